@@ -1,0 +1,10 @@
+//! The probabilistic event lambda-calculus: its terms, their types and their printer.
+//!
+//! This crate is internal to pel and has no stable API. Use the `pel` crate.
+
+pub mod builtin;
+pub mod literal;
+pub mod print;
+pub mod support;
+pub mod term;
+pub mod types;

@@ -1,0 +1,115 @@
+//! Constants, and how they are written in source.
+
+use dashu_base::{Abs, BitTest, UnsignedAbs};
+use dashu_int::UBig;
+use dashu_ratio::RBig;
+use std::fmt::{self, Write};
+use std::sync::Arc;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Literal {
+    Int(i64),
+    /// Kept exactly, so that `0.1` is 1/10 for whoever can use that.
+    Real(RBig),
+    Text(Arc<str>),
+}
+
+impl fmt::Display for Literal {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Literal::Int(number) => write!(out, "{number}"),
+            Literal::Real(number) => out.write_str(&exact_real(number)),
+            Literal::Text(text) => out.write_str(&quoted(text)),
+        }
+    }
+}
+
+/// The nearest float.
+pub fn to_float(number: &RBig) -> f64 {
+    number.to_f64().value()
+}
+
+/// A Real as a decimal if it has a finite one, and else as a quotient.
+pub fn exact_real(number: &RBig) -> String {
+    let denominator = number.denominator();
+    let scale = UBig::from(10u8).pow(denominator.bit_len());
+    if !(&scale % denominator).is_zero() {
+        return number.to_string();
+    }
+    let places = denominator.bit_len();
+    let digits = (number.numerator().unsigned_abs() * scale / denominator).to_string();
+    let digits = "0".repeat((places + 1).saturating_sub(digits.len())) + &digits;
+    let (whole, fraction) = digits.split_at(digits.len() - places);
+    let fraction = fraction.trim_end_matches('0');
+    let float = to_float(number);
+    // Where the float's shortest form names this very number, both kinds of Real print alike.
+    let short = format!("{float:?}");
+    if short.contains('e')
+        && parse_decimal(short.trim_start_matches('-')) == Some(number.clone().abs())
+    {
+        return short;
+    }
+    let sign = if *number < RBig::ZERO { "-" } else { "" };
+    format!(
+        "{sign}{whole}.{}",
+        if fraction.is_empty() { "0" } else { fraction }
+    )
+}
+
+/// The exact value of digits with an optional point and exponent, unless the exponent is absurd.
+pub fn parse_decimal(text: &str) -> Option<RBig> {
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let digits: UBig = [whole, fraction].concat().parse().ok()?;
+    let exponent = exponent.parse::<i16>().ok()? as isize - fraction.len() as isize;
+    let scale = UBig::from(10u8).pow(exponent.unsigned_abs());
+    Some(if exponent < 0 {
+        RBig::from_parts(digits.into(), scale)
+    } else {
+        RBig::from(digits * scale)
+    })
+}
+
+/// Whether a terminal could act on this character, or reorder the text around it.
+pub fn is_control(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// A string literal for `text`. It holds no control character.
+pub fn quoted(text: &str) -> String {
+    let mut out = String::from('"');
+    for character in text.chars() {
+        match character {
+            '"' | '\\' => out.extend(['\\', character]),
+            '\n' => out.push_str("\\n"),
+            '\t' => out.push_str("\\t"),
+            _ if is_control(character) => _ = write!(out, "\\u{{{:x}}}", character as u32),
+            _ => out.push(character),
+        }
+    }
+    out + "\""
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn decimals_round_trip() {
+        for text in [
+            "0.1",
+            "2.0",
+            "0.0",
+            "123.456",
+            "1e-20",
+            "0.0009765625",
+            "1.5e300",
+        ] {
+            assert_eq!(exact_real(&parse_decimal(text).unwrap()), text);
+        }
+        assert_eq!(
+            exact_real(&RBig::from_parts((-1).into(), 3u8.into())),
+            "-1/3"
+        );
+    }
+}

@@ -1,0 +1,102 @@
+//! Small tools that every stage uses: index types, source spans, deep recursion and cycles.
+
+/// Declares a distinct type for one kind of index.
+#[macro_export]
+macro_rules! index_type {
+    ($(#[$meta:meta])* $name:ident) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(pub u32);
+
+        impl $name {
+            pub fn new(index: usize) -> Self {
+                Self(index as u32)
+            }
+
+            #[inline]
+            pub fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+    };
+}
+
+/// A range of bytes. All the texts of one compilation share one space of offsets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    /// The smallest span that covers both.
+    pub fn to(self, other: Span) -> Span {
+        Span {
+            start: self.start.min(other.start),
+            end: self.end.max(other.end),
+        }
+    }
+}
+
+/// Runs `work`, on a new stack segment if this one is nearly full.
+///
+/// Every recursion whose depth the input decides goes through here.
+#[inline]
+pub fn deep<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(128 << 10, 4 << 20, work)
+}
+
+/// The strongly connected components reachable from `roots`, by Tarjan's algorithm.
+///
+/// A component comes after all that it reaches, and otherwise in the order of the roots and edges.
+pub fn components(edges: &[Vec<usize>], roots: impl IntoIterator<Item = usize>) -> Vec<Vec<usize>> {
+    const UNSEEN: usize = 0;
+    const FINISHED: usize = usize::MAX;
+    // While a node is open, `low` is the least position (from 1) in `open` that it reaches.
+    let mut low = vec![UNSEEN; edges.len()];
+    let (mut open, mut found) = (Vec::new(), Vec::new());
+    for root in roots {
+        let mut path = Vec::new();
+        let mut entering = (low[root] == UNSEEN).then_some(root);
+        loop {
+            if let Some(node) = entering.take() {
+                open.push(node);
+                low[node] = open.len();
+                path.push((node, open.len(), 0));
+            }
+            let Some((node, position, next)) = path.last_mut() else {
+                break;
+            };
+            match edges[*node].get(*next) {
+                Some(&target) if low[target] == UNSEEN => entering = Some(target),
+                Some(&target) => {
+                    low[*node] = low[*node].min(low[target]);
+                    *next += 1;
+                }
+                None => {
+                    if low[*node] == *position {
+                        let component = open.split_off(*position - 1);
+                        component.iter().for_each(|&member| low[member] = FINISHED);
+                        found.push(component);
+                    }
+                    path.pop();
+                }
+            }
+        }
+    }
+    found
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn components_come_after_what_they_reach() {
+        let edges = [vec![1], vec![2, 3], vec![1], vec![], vec![0], vec![5]];
+        assert_eq!(
+            components(&edges, [0, 4]),
+            [vec![3], vec![1, 2], vec![0], vec![4]]
+        );
+    }
+}

@@ -1,0 +1,180 @@
+//! PEL terms with names: what the front end makes, and what lowering and the rewriter take.
+//!
+//! The first six forms are the paper's. The others add data, recursion and the continuation monad.
+//! Every binder has a [`Name`] of its own, and a term is a tree: no node has two parents.
+
+use crate::builtin::{Family, Primitive};
+use crate::index_type;
+use crate::literal::Literal;
+use crate::support::Span;
+use crate::types::{Constructor, TypeId, Types};
+use std::sync::Arc;
+
+index_type!(TermId);
+index_type!(
+    /// A variable or a label.
+    Name
+);
+
+#[derive(Clone, Debug)]
+pub enum Term {
+    Variable(Name),
+    Lambda(Name, TermId),
+    Apply(TermId, TermId),
+    /// `gen a. N`, where the event `a` comes from the draw.
+    Generator(Name, Draw, TermId),
+    /// `N <+a> M`.
+    Choice(Name, TermId, TermId),
+    /// `@a`.
+    Outcome(Name),
+    Literal(Literal),
+    Construct(Constructor, Vec<TermId>),
+    /// The type is what the variable in the primitive's signature stands for.
+    Primitive(Primitive, TypeId, Vec<TermId>, Span),
+    /// Runs a term, and takes the arm for its constructor or literal, or else the default.
+    Case(TermId, Vec<Arm>, Option<(Name, TermId)>),
+    /// `N; M`.
+    Sequence(TermId, TermId),
+    /// `let x = M in N`, which means `(\x. N) M`.
+    Let(Name, TermId, TermId),
+    /// Lambdas that may use each other, and the term in which they are bound.
+    Recursive(Vec<(Name, TermId)>, TermId),
+    /// `return V`, which means `\k. k V`.
+    Return(TermId),
+    /// `bind M (\x. N)`, which means `\k. M (\x. N k)`.
+    Bind(Name, TermId, TermId),
+}
+
+/// Where an event comes from. A `Flip` with no parameter is the paper's fair generator.
+#[derive(Clone, Debug)]
+pub struct Draw {
+    pub family: Family,
+    pub parameters: Vec<TermId>,
+    pub span: Span,
+}
+
+impl Draw {
+    pub fn fair(span: Span) -> Draw {
+        Draw {
+            family: Family::Flip,
+            parameters: Vec::new(),
+            span,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Arm {
+    pub test: Test,
+    pub fields: Vec<Name>,
+    pub body: TermId,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Test {
+    Constructor(Constructor),
+    Literal(Literal),
+}
+
+/// The store of a program's terms and names.
+#[derive(Clone, Debug, Default)]
+pub struct Terms {
+    terms: Vec<Term>,
+    names: Vec<Arc<str>>,
+}
+
+impl Terms {
+    pub fn add(&mut self, term: Term) -> TermId {
+        self.terms.push(term);
+        TermId::new(self.terms.len() - 1)
+    }
+
+    /// A name distinct from all others, however it is spelt.
+    pub fn fresh(&mut self, spelling: impl Into<Arc<str>>) -> Name {
+        self.names.push(spelling.into());
+        Name::new(self.names.len() - 1)
+    }
+
+    pub fn spelling(&self, name: Name) -> &Arc<str> {
+        &self.names[name.index()]
+    }
+
+    pub fn name_count(&self) -> usize {
+        self.names.len()
+    }
+
+    pub fn all(&self) -> &[Term] {
+        &self.terms
+    }
+
+    /// The term `root` and all below it.
+    pub fn descendants(&self, root: TermId) -> impl Iterator<Item = &Term> {
+        let mut pending = vec![root];
+        std::iter::from_fn(move || {
+            let term = &self[pending.pop()?];
+            term.for_each_child(|child| pending.push(child));
+            Some(term)
+        })
+    }
+}
+
+impl std::ops::Index<TermId> for Terms {
+    type Output = Term;
+
+    fn index(&self, id: TermId) -> &Term {
+        &self.terms[id.index()]
+    }
+}
+
+impl Term {
+    pub fn for_each_child(&self, mut visit: impl FnMut(TermId)) {
+        match self {
+            Term::Variable(_) | Term::Outcome(_) | Term::Literal(_) => {}
+            Term::Lambda(_, body) | Term::Return(body) => visit(*body),
+            Term::Apply(first, second)
+            | Term::Choice(_, first, second)
+            | Term::Sequence(first, second)
+            | Term::Let(_, first, second)
+            | Term::Bind(_, first, second) => [*first, *second].into_iter().for_each(visit),
+            Term::Generator(_, draw, body) => draw
+                .parameters
+                .iter()
+                .chain([body])
+                .copied()
+                .for_each(visit),
+            Term::Construct(_, parts) | Term::Primitive(_, _, parts, _) => {
+                parts.iter().copied().for_each(visit)
+            }
+            Term::Case(subject, arms, default) => {
+                visit(*subject);
+                arms.iter()
+                    .map(|arm| arm.body)
+                    .chain(default.map(|d| d.1))
+                    .for_each(visit);
+            }
+            Term::Recursive(functions, body) => {
+                functions.iter().map(|f| f.1).chain([*body]).for_each(visit)
+            }
+        }
+    }
+
+    /// The variable or label that this node itself uses.
+    pub fn mentions(&self) -> Option<Name> {
+        match self {
+            Term::Variable(name) | Term::Choice(name, ..) | Term::Outcome(name) => Some(*name),
+            _ => None,
+        }
+    }
+}
+
+/// A whole program in PEL.
+#[derive(Clone, Debug)]
+pub struct Module {
+    pub terms: Terms,
+    pub types: Types,
+    pub root: TermId,
+    pub result: TypeId,
+    /// Whether `root` is a computation of the continuation monad. If so, every argument, field and
+    /// operand in it is a value, and lowering needs no thunks.
+    pub monadic: bool,
+}

@@ -1,0 +1,225 @@
+//! Declared types, and the ground types that annotate the primitives of a term.
+
+use crate::index_type;
+use crate::support::deep;
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use std::sync::Arc;
+
+index_type!(
+    /// An interned [`Type`]: equal types have equal ids.
+    TypeId
+);
+index_type!(DataId);
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Type {
+    /// The annotation of an untyped term, and the type of a value that nothing looks at.
+    Unknown,
+    Int,
+    Real,
+    Text,
+    Function(TypeId, TypeId),
+    Data(DataId, Vec<TypeId>),
+    /// A parameter of the datatype whose field this is.
+    Parameter(usize),
+}
+
+impl TypeId {
+    pub const UNKNOWN: TypeId = TypeId(0);
+    pub const INT: TypeId = TypeId(1);
+    pub const REAL: TypeId = TypeId(2);
+    pub const TEXT: TypeId = TypeId(3);
+}
+
+impl DataId {
+    pub const BOOL: DataId = DataId(0);
+    pub const LIST: DataId = DataId(1);
+    pub const UNIT: DataId = DataId(2);
+    pub const PAIR: DataId = DataId(3);
+}
+
+/// A constructor: the one at `index` in the declaration of `data`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Constructor {
+    pub data: DataId,
+    pub index: u32,
+}
+
+impl Constructor {
+    pub const FALSE: Constructor = Constructor {
+        data: DataId::BOOL,
+        index: 0,
+    };
+    pub const TRUE: Constructor = Constructor {
+        data: DataId::BOOL,
+        index: 1,
+    };
+    pub const NIL: Constructor = Constructor {
+        data: DataId::LIST,
+        index: 0,
+    };
+    pub const CONS: Constructor = Constructor {
+        data: DataId::LIST,
+        index: 1,
+    };
+    pub const UNIT: Constructor = Constructor {
+        data: DataId::UNIT,
+        index: 0,
+    };
+
+    pub fn boolean(value: bool) -> Constructor {
+        if value { Self::TRUE } else { Self::FALSE }
+    }
+}
+
+/// How the values of a datatype are written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Notation {
+    Bool,
+    List,
+    Tuple,
+    Declared,
+}
+
+#[derive(Clone, Debug)]
+pub struct Datatype {
+    pub name: Arc<str>,
+    pub notation: Notation,
+    pub parameters: usize,
+    pub variants: Vec<Variant>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Variant {
+    pub name: Arc<str>,
+    pub fields: Vec<TypeId>,
+}
+
+/// All the types of one program. `Bool`, lists and tuples are datatypes like any other.
+#[derive(Clone, Debug)]
+pub struct Types {
+    interned: IndexSet<Type, FxBuildHasher>,
+    pub datatypes: Vec<Datatype>,
+    tuples: FxHashMap<usize, DataId>,
+}
+
+impl Default for Types {
+    fn default() -> Self {
+        let interned = [Type::Unknown, Type::Int, Type::Real, Type::Text]
+            .into_iter()
+            .collect();
+        let mut types = Types {
+            interned,
+            datatypes: Vec::new(),
+            tuples: FxHashMap::default(),
+        };
+        let item = types.intern(Type::Parameter(0));
+        let list = types.list_of(item);
+        let variant = |name: &str, fields| Variant {
+            name: name.into(),
+            fields,
+        };
+        let truths = vec![variant("false", vec![]), variant("true", vec![])];
+        types.declare("Bool", Notation::Bool, 0, truths);
+        let cells = vec![variant("[]", vec![]), variant("::", vec![item, list])];
+        types.declare("List", Notation::List, 1, cells);
+        types.tuple(0);
+        types.tuple(2);
+        types
+    }
+}
+
+impl Types {
+    pub fn intern(&mut self, ty: Type) -> TypeId {
+        TypeId::new(self.interned.insert_full(ty).0)
+    }
+
+    pub fn get(&self, id: TypeId) -> &Type {
+        &self.interned[id.index()]
+    }
+
+    pub fn count(&self) -> usize {
+        self.interned.len()
+    }
+
+    pub fn list_of(&mut self, item: TypeId) -> TypeId {
+        self.intern(Type::Data(DataId::LIST, vec![item]))
+    }
+
+    pub fn declare(
+        &mut self,
+        name: &str,
+        notation: Notation,
+        parameters: usize,
+        variants: Vec<Variant>,
+    ) -> DataId {
+        self.datatypes.push(Datatype {
+            name: name.into(),
+            notation,
+            parameters,
+            variants,
+        });
+        DataId::new(self.datatypes.len() - 1)
+    }
+
+    /// The constructor of tuples with `size` parts.
+    pub fn tuple(&mut self, size: usize) -> Constructor {
+        if !self.tuples.contains_key(&size) {
+            let fields = (0..size).map(|i| self.intern(Type::Parameter(i))).collect();
+            let variants = vec![Variant {
+                name: "()".into(),
+                fields,
+            }];
+            let data = self.declare("()", Notation::Tuple, size, variants);
+            self.tuples.insert(size, data);
+        }
+        Constructor {
+            data: self.tuples[&size],
+            index: 0,
+        }
+    }
+
+    pub fn datatype(&self, data: DataId) -> &Datatype {
+        &self.datatypes[data.index()]
+    }
+
+    pub fn variant(&self, constructor: Constructor) -> &Variant {
+        &self.datatype(constructor.data).variants[constructor.index as usize]
+    }
+
+    pub fn arity(&self, constructor: Constructor) -> usize {
+        self.variant(constructor).fields.len()
+    }
+
+    /// For each constructor of a ground datatype, the types of its fields. Other types have none.
+    pub fn fields(&mut self, ty: TypeId) -> Vec<Vec<TypeId>> {
+        let Type::Data(data, arguments) = self.get(ty).clone() else {
+            return Vec::new();
+        };
+        let variants = self.datatype(data).variants.clone();
+        let mut ground = |fields: &[TypeId]| {
+            fields
+                .iter()
+                .map(|&f| self.substitute(f, &arguments))
+                .collect()
+        };
+        variants
+            .iter()
+            .map(|variant| ground(&variant.fields))
+            .collect()
+    }
+
+    fn substitute(&mut self, ty: TypeId, arguments: &[TypeId]) -> TypeId {
+        let inner = |types: &mut Types, part| deep(|| types.substitute(part, arguments));
+        let substituted = match self.get(ty).clone() {
+            Type::Parameter(index) => return arguments[index],
+            Type::Function(from, to) => Type::Function(inner(self, from), inner(self, to)),
+            Type::Data(data, parts) => {
+                Type::Data(data, parts.iter().map(|&p| inner(self, p)).collect())
+            }
+            _ => return ty,
+        };
+        self.intern(substituted)
+    }
+}

@@ -1,0 +1,65 @@
+//! Errors and warnings, as data. The `pel` crate renders them.
+
+use pel_calculus::support::Span;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Diagnostic {
+    pub message: String,
+    pub span: Option<Span>,
+    pub hint: Option<String>,
+}
+
+pub type Result<T> = std::result::Result<T, Diagnostic>;
+
+impl Diagnostic {
+    pub fn new(span: Span, message: impl Into<String>) -> Diagnostic {
+        Diagnostic {
+            message: message.into(),
+            span: Some(span),
+            hint: None,
+        }
+    }
+
+    pub fn hint(self, hint: impl Into<String>) -> Diagnostic {
+        Diagnostic {
+            hint: Some(hint.into()),
+            ..self
+        }
+    }
+
+    /// Hints at the candidate most like `written`, or gives `otherwise` if none is close.
+    pub fn suggest<'a>(
+        self,
+        written: &str,
+        candidates: impl IntoIterator<Item = &'a str>,
+        otherwise: &str,
+    ) -> Diagnostic {
+        match similar(written, candidates) {
+            Some(name) => self.hint(format!("did you mean `{name}`?")),
+            None => self.hint(otherwise),
+        }
+    }
+}
+
+/// The candidate that `written` is most likely a misspelling of.
+pub fn similar<'a>(
+    written: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<&'a str> {
+    let length = written.chars().count();
+    let allowed = (length / 3).clamp(1, 4).min(length.saturating_sub(1));
+    let lower = written.to_lowercase();
+    let near = candidates
+        .into_iter()
+        .filter(|name| length < 200 && name.chars().count().abs_diff(length) <= allowed);
+    let ranked = near.map(|name| (strsim::osa_distance(&lower, &name.to_lowercase()), name));
+    ranked
+        .filter(|(distance, _)| *distance <= allowed)
+        .min()
+        .map(|(_, name)| name)
+}
+
+/// "1 field", "2 fields".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,489 @@
+//! Hindley–Milner type inference, with classes for numbers and for comparison.
+//!
+//! Only functions are generalised: were `let x = 1 <+> 2` generic in its number type, each type
+//! that it was used at would draw again. Generators and choices pass types through, as in §5.
+
+use crate::Purpose;
+use crate::declarations::Declared;
+use crate::diagnostic::{Diagnostic, Result};
+use crate::hoist::Hoisted;
+use crate::resolve::{Names, Referent};
+use crate::syntax::{
+    AnnotationId, BinderId, Constant, Expr, ExprId, Pattern, PatternId, Source, Syntax,
+};
+use crate::unify::{Class, Failure, Head, Node, Ty, TypeWriter, Unifier};
+use pel_calculus::builtin::Slot;
+use pel_calculus::support::{Span, deep};
+use pel_calculus::types::{Constructor, DataId, Type, TypeId, Types};
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+use std::sync::Arc;
+
+/// What the translation needs in order to give every number and comparison one ground type.
+pub struct Typing {
+    pub unifier: Unifier,
+    /// The type of each integer literal, and the variable of each built-in's signature.
+    pub exprs: FxHashMap<ExprId, Ty>,
+    pub patterns: FxHashMap<PatternId, Ty>,
+    /// For each generalised function, the generic variables of its group that have a class.
+    pub generics: FxHashMap<BinderId, Rc<[Ty]>>,
+    /// What those variables stand for at a use of the function from outside its group.
+    pub instances: FxHashMap<ExprId, Vec<Ty>>,
+    pub result: Ty,
+    pub result_text: String,
+}
+
+pub fn infer(
+    syntax: &Syntax,
+    declared: &Declared,
+    names: &Names,
+    hoisted: &Hoisted,
+    purpose: Purpose,
+) -> Result<Typing> {
+    let mut unifier = Unifier::new(&declared.hold_functions);
+    let free = names
+        .free
+        .iter()
+        .map(|_| unifier.variable(0, Class::Any))
+        .collect();
+    let typing = Typing {
+        unifier,
+        exprs: FxHashMap::default(),
+        patterns: FxHashMap::default(),
+        generics: FxHashMap::default(),
+        instances: FxHashMap::default(),
+        result: Ty(0),
+        result_text: String::new(),
+    };
+    let binders = vec![Ty(0); syntax.binders.len()];
+    let mut checker = Checker {
+        syntax,
+        types: &declared.types,
+        names,
+        hoisted,
+        typing,
+        binders,
+        free,
+        written: Vec::new(),
+        level: 0,
+    };
+    for group in &names.groups {
+        let definitions = group
+            .definitions
+            .iter()
+            .map(|&index| &syntax.definitions[index]);
+        let first = &syntax.definitions[group.definitions[0]];
+        if syntax.is_function(first.value) && first.replaced.is_none() {
+            checker.functions(&definitions.map(|d| (d.binder, d.value)).collect::<Vec<_>>())?;
+        } else {
+            let ty = checker.fresh(Class::Any);
+            first
+                .replaced
+                .iter()
+                .chain([&first.value])
+                .try_for_each(|&value| checker.check(value, ty))?;
+            checker.binders[first.binder.index()] = ty;
+            checker.written.clear();
+        }
+    }
+    let main = &syntax.definitions[syntax.main];
+    let mut typing = checker.typing;
+    typing.result = checker.binders[main.binder.index()];
+    typing.result_text =
+        TypeWriter::new(&mut typing.unifier, &declared.types, "Int", 100_000).text(typing.result);
+    if purpose == Purpose::Run
+        && typing
+            .unifier
+            .restrict(typing.result, u32::MAX, Class::Ordered, None)
+            .is_err()
+    {
+        let shown =
+            TypeWriter::new(&mut typing.unifier, &declared.types, "Int", 200).text(typing.result);
+        let error = Diagnostic::new(
+            syntax.span(main.value),
+            format!("the result has type `{shown}`, and functions cannot be listed as outcomes"),
+        );
+        return Err(
+            error.hint("is an argument missing? To see a function's normal form, use `pel reduce`")
+        );
+    }
+    Ok(typing)
+}
+
+struct Checker<'a> {
+    syntax: &'a Syntax,
+    types: &'a Types,
+    names: &'a Names,
+    hoisted: &'a Hoisted,
+    typing: Typing,
+    /// The type of each variable, and of each label's outcome.
+    binders: Vec<Ty>,
+    free: Vec<Ty>,
+    /// The type variables that the annotations of the enclosing definitions have named.
+    written: Vec<(Arc<str>, Ty)>,
+    level: u32,
+}
+
+impl Checker<'_> {
+    fn functions(&mut self, functions: &[(BinderId, ExprId)]) -> Result<()> {
+        let written = self.written.len();
+        self.level += 1;
+        for (binder, _) in functions {
+            self.binders[binder.index()] = self.fresh(Class::Any);
+        }
+        for &(binder, value) in functions {
+            self.check(value, self.binders[binder.index()])?;
+            self.written.truncate(written);
+        }
+        self.level -= 1;
+        let generalise = |(binder, _): &(BinderId, _)| {
+            self.typing
+                .unifier
+                .generalise(self.binders[binder.index()], self.level)
+        };
+        let generics: Rc<[Ty]> = functions.iter().flat_map(generalise).collect();
+        self.typing.generics.extend(
+            functions
+                .iter()
+                .map(|function| (function.0, generics.clone())),
+        );
+        Ok(())
+    }
+
+    fn check(&mut self, id: ExprId, expected: Ty) -> Result<()> {
+        // A draw that moves to the top is outside every function, so none may generalise its type.
+        let hoisted = !self.hoisted.sites.is_empty()
+            && matches!(
+                self.hoisted.sites.get(&self.names.spine(self.syntax, id).0),
+                Some(Some(_))
+            );
+        let level = self.level;
+        self.level = if hoisted { 0 } else { level };
+        let checked = deep(|| self.form(id, expected));
+        self.level = level;
+        checked
+    }
+
+    fn infer(&mut self, id: ExprId) -> Result<Ty> {
+        let ty = self.fresh(Class::Any);
+        self.check(id, ty)?;
+        Ok(ty)
+    }
+
+    fn form(&mut self, id: ExprId, expected: Ty) -> Result<()> {
+        let (syntax, span) = (self.syntax, self.syntax.span(id));
+        match syntax.expr(id) {
+            Expr::Name(_)
+            | Expr::Prelude(_)
+            | Expr::Constructor(_)
+            | Expr::Operator(_)
+            | Expr::Outcome(_) => {
+                let found = self.reference(id);
+                self.expect(span, expected, found)
+            }
+            Expr::Constant(constant) => {
+                let found = self.constant(constant);
+                self.typing.exprs.insert(id, found);
+                self.expect(span, expected, found)
+            }
+            Expr::List(items) => {
+                let item = self.fresh(Class::Any);
+                let list = self.data(DataId::LIST, &[item]);
+                items.iter().try_for_each(|&each| self.check(each, item))?;
+                self.expect(span, expected, list)
+            }
+            Expr::Lambda(parameters, body) => {
+                let mut parts: Vec<Ty> = (0..=parameters.len())
+                    .map(|_| self.fresh(Class::Any))
+                    .collect();
+                let found = self.arrows(&parts);
+                self.expect(span, expected, found)?;
+                parameters
+                    .iter()
+                    .zip(&parts)
+                    .try_for_each(|(&pattern, &ty)| self.pattern(pattern, ty))?;
+                self.check(*body, parts.swap_remove(parameters.len()))
+            }
+            Expr::Apply(function, arguments) => {
+                let found = self.application(*function, arguments)?;
+                self.expect(span, expected, found)
+            }
+            Expr::Generator(label, source, body) => {
+                if let Source::Chance(chance) = source {
+                    let real = self.slot(Slot::Real, expected);
+                    self.check(*chance, real)?;
+                }
+                self.binders[label.index()] = match source {
+                    Source::Draw(draw) => self.infer(*draw)?,
+                    _ => self.data(DataId::BOOL, &[]),
+                };
+                self.check(*body, expected)
+            }
+            Expr::Choice(label, left, right) => {
+                if let Some(label) = label {
+                    let (outcome, boolean) = (self.reference(id), self.data(DataId::BOOL, &[]));
+                    let hint = format!(
+                        "a choice needs a two-way event; the outcome of this one is `@{}`",
+                        label.text
+                    );
+                    self.expect(label.span, boolean, outcome)
+                        .map_err(|error| error.hint(hint))?;
+                }
+                self.check(*left, expected)?;
+                self.check(*right, expected)
+            }
+            Expr::Sequence(first, second) => {
+                let discarded = self.infer(*first)?;
+                if let Node::Applied(Head::Function, _) = self.typing.unifier.look(discarded).1 {
+                    let error = Diagnostic::new(
+                        syntax.span(*first),
+                        "this is a function, so running it does nothing",
+                    );
+                    return Err(error.hint("is an argument missing?"));
+                }
+                self.check(*second, expected)
+            }
+            Expr::Let(pattern, value, body) => self.arms(*value, &[(*pattern, *body)], expected),
+            Expr::Match(subject, arms) => self.arms(*subject, arms, expected),
+            Expr::Functions(functions, _, body) => {
+                self.functions(functions)?;
+                self.check(*body, expected)
+            }
+            Expr::If(condition, yes, no) => {
+                let boolean = self.data(DataId::BOOL, &[]);
+                self.check(*condition, boolean)?;
+                // The constant that stands for `&&` or `||` lies at the operator, and goes first.
+                let (first, second) = if syntax.span(*no) < syntax.span(*yes) {
+                    (no, yes)
+                } else {
+                    (yes, no)
+                };
+                self.check(*first, expected)?;
+                self.check(*second, expected)
+            }
+            Expr::Annotated(inner, annotation) => {
+                let written = self.annotation(*annotation);
+                self.check(*inner, written)?;
+                self.expect(span, expected, written)
+            }
+        }
+    }
+
+    fn application(&mut self, function: ExprId, arguments: &[ExprId]) -> Result<Ty> {
+        let mut ty = self.infer(function)?;
+        for &argument in arguments {
+            let parts = match self.typing.unifier.look(ty).1 {
+                Node::Applied(Head::Function, parts) => [parts[0], parts[1]],
+                _ => {
+                    let parts = [self.fresh(Class::Any), self.fresh(Class::Any)];
+                    let arrow = self.arrows(&parts);
+                    if self
+                        .typing
+                        .unifier
+                        .unify(ty, arrow)
+                        .is_err_and(|failure| failure != Failure::TooLarge)
+                    {
+                        let shown = self.writer().text(ty);
+                        let message = format!(
+                            "this is given as an argument, but what comes before it has type `{shown}`, and is not a function"
+                        );
+                        return Err(Diagnostic::new(self.syntax.span(argument), message)
+                            .hint("is an operator, a comma or a pair of parentheses missing?"));
+                    }
+                    parts
+                }
+            };
+            self.check(argument, parts[0])?;
+            ty = parts[1];
+        }
+        Ok(ty)
+    }
+
+    fn arms(&mut self, subject: ExprId, arms: &[(PatternId, ExprId)], expected: Ty) -> Result<()> {
+        let ty = self.infer(subject)?;
+        arms.iter()
+            .try_for_each(|&(pattern, _)| self.pattern(pattern, ty))?;
+        arms.iter()
+            .try_for_each(|&(_, body)| self.check(body, expected))
+    }
+
+    fn pattern(&mut self, id: PatternId, expected: Ty) -> Result<()> {
+        let (pattern, span) = &self.syntax.patterns[id.index()];
+        match pattern {
+            Pattern::Wildcard => {}
+            Pattern::Binder(binder) => self.binders[binder.index()] = expected,
+            Pattern::Constant(constant) => {
+                let found = self.constant(constant);
+                self.typing.patterns.insert(id, found);
+                self.expect(*span, expected, found)?;
+            }
+            Pattern::Annotated(inner, annotation) => {
+                let written = self.annotation(*annotation);
+                self.expect(*span, expected, written)?;
+                deep(|| self.pattern(*inner, written))?;
+            }
+            Pattern::Constructor(_, fields) => {
+                let parts = self.constructor(self.names.constructors[&id]);
+                self.expect(*span, expected, parts[fields.len()])?;
+                fields
+                    .iter()
+                    .zip(parts)
+                    .try_for_each(|(&field, ty)| deep(|| self.pattern(field, ty)))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The type of whatever `id` refers to.
+    fn reference(&mut self, id: ExprId) -> Ty {
+        let (mut slots, result) = match self.names.referent(id) {
+            Some(Referent::Primitive(primitive)) => primitive.signature(),
+            Some(Referent::Draw(family)) => (family.signature().0.to_vec(), family.signature().1),
+            Some(Referent::Constructor(constructor)) => {
+                let parts = self.constructor(constructor);
+                return self.arrows(&parts);
+            }
+            Some(Referent::Free(index)) => return self.free[index],
+            Some(Referent::Binder(binder)) => return self.instance(id, binder),
+            None => return self.fresh(Class::Any),
+        };
+        let variable = self.fresh(match slots[0] {
+            Slot::Number => Class::Number,
+            Slot::Ordered => Class::Ordered,
+            _ => Class::Any,
+        });
+        self.typing.exprs.insert(id, variable);
+        slots.push(result);
+        let parts: Vec<Ty> = slots
+            .into_iter()
+            .map(|slot| self.slot(slot, variable))
+            .collect();
+        self.arrows(&parts)
+    }
+
+    fn instance(&mut self, id: ExprId, binder: BinderId) -> Ty {
+        let Typing {
+            unifier,
+            generics,
+            instances,
+            ..
+        } = &mut self.typing;
+        let ty = self.binders[binder.index()];
+        let Some(generics) = generics.get(&binder) else {
+            return ty;
+        };
+        let mut copies = FxHashMap::default();
+        instances.insert(
+            id,
+            generics
+                .iter()
+                .map(|&generic| unifier.instantiate(generic, self.level, &mut copies))
+                .collect(),
+        );
+        unifier.instantiate(ty, self.level, &mut copies)
+    }
+
+    fn slot(&mut self, slot: Slot, variable: Ty) -> Ty {
+        let item = match slot {
+            Slot::Unit => return self.data(DataId::UNIT, &[]),
+            Slot::Bool => return self.data(DataId::BOOL, &[]),
+            Slot::Int => return self.declared(TypeId::INT, &[]),
+            Slot::Real => return self.declared(TypeId::REAL, &[]),
+            Slot::Number | Slot::Ordered | Slot::Any => return variable,
+            Slot::Weights => self.slot(Slot::Real, variable),
+            Slot::Values => variable,
+            Slot::WeightedValues => {
+                let weight = self.slot(Slot::Real, variable);
+                self.data(DataId::PAIR, &[variable, weight])
+            }
+        };
+        self.data(DataId::LIST, &[item])
+    }
+
+    /// The types of a constructor's fields, and then of its result.
+    fn constructor(&mut self, constructor: Constructor) -> Vec<Ty> {
+        let types = self.types;
+        let arguments: Vec<Ty> = (0..types.datatype(constructor.data).parameters)
+            .map(|_| self.fresh(Class::Any))
+            .collect();
+        let mut parts: Vec<Ty> = types
+            .variant(constructor)
+            .fields
+            .iter()
+            .map(|&field| self.declared(field, &arguments))
+            .collect();
+        parts.push(self.data(constructor.data, &arguments));
+        parts
+    }
+
+    fn annotation(&mut self, id: AnnotationId) -> Ty {
+        let (ty, variables) = &self.names.annotations[&id];
+        let mut arguments = Vec::new();
+        for name in variables {
+            let known = self
+                .written
+                .iter()
+                .find(|(known, _)| known == name)
+                .map(|entry| entry.1);
+            let variable = known.unwrap_or_else(|| self.fresh(Class::Any));
+            self.written
+                .extend(known.is_none().then(|| (name.clone(), variable)));
+            arguments.push(variable);
+        }
+        self.declared(*ty, &arguments)
+    }
+
+    fn declared(&mut self, ty: TypeId, arguments: &[Ty]) -> Ty {
+        let (head, parts) = match self.types.get(ty) {
+            Type::Parameter(index) => return arguments[*index],
+            Type::Unknown => return self.fresh(Class::Any),
+            Type::Int => (Head::Int, vec![]),
+            Type::Real => (Head::Real, vec![]),
+            Type::Text => (Head::Text, vec![]),
+            Type::Function(from, to) => (Head::Function, vec![*from, *to]),
+            Type::Data(data, parts) => (Head::Data(*data), parts.clone()),
+        };
+        let parts: Vec<Ty> = parts
+            .into_iter()
+            .map(|part| deep(|| self.declared(part, arguments)))
+            .collect();
+        self.typing.unifier.applied(head, &parts)
+    }
+
+    fn constant(&mut self, constant: &Constant) -> Ty {
+        match constant {
+            Constant::Integer(_) => self.fresh(Class::Number),
+            Constant::Decimal(_) => self.declared(TypeId::REAL, &[]),
+            Constant::Text(_) => self.declared(TypeId::TEXT, &[]),
+        }
+    }
+
+    /// The function from all but the last of `parts` to the last.
+    fn arrows(&mut self, parts: &[Ty]) -> Ty {
+        let (result, parameters) = (parts[parts.len() - 1], &parts[..parts.len() - 1]);
+        parameters.iter().rfold(result, |to, &from| {
+            self.typing.unifier.applied(Head::Function, &[from, to])
+        })
+    }
+
+    fn data(&mut self, data: DataId, parts: &[Ty]) -> Ty {
+        self.typing.unifier.applied(Head::Data(data), parts)
+    }
+
+    fn fresh(&mut self, class: Class) -> Ty {
+        self.typing.unifier.variable(self.level, class)
+    }
+
+    fn writer(&mut self) -> TypeWriter<'_> {
+        TypeWriter::new(&mut self.typing.unifier, self.types, "number", 200)
+    }
+
+    fn expect(&mut self, span: Span, expected: Ty, found: Ty) -> Result<()> {
+        let Err(failure) = self.typing.unifier.unify(expected, found) else {
+            return Ok(());
+        };
+        let mut writer = self.writer();
+        let (expected, found) = (writer.text(expected), writer.text(found));
+        Err(crate::mismatch::explain(span, failure, &expected, &found))
+    }
+}

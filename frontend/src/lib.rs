@@ -1,0 +1,74 @@
+//! The front end: text → syntax → names → types → decision trees → PEL.
+//!
+//! This crate is internal to pel and has no stable API. Use the `pel` crate.
+
+mod declarations;
+mod diagnostic;
+mod hoist;
+mod infer;
+mod lexer;
+mod matches;
+mod mismatch;
+mod parser;
+mod resolve;
+mod sources;
+mod syntax;
+mod translate;
+mod unify;
+
+pub use diagnostic::{Diagnostic, similar};
+pub use sources::{MAX_SOURCE_BYTES, Sources};
+pub use translate::Strategy;
+
+use diagnostic::Result;
+use pel_calculus::term::Module;
+
+/// How much a program must satisfy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// Closed and typed, with a result that can be listed.
+    Run,
+    /// Closed and typed.
+    Check,
+    /// It may be open, and keeps its types only if it has them.
+    Reduce,
+}
+
+#[derive(Clone, Debug)]
+pub struct Translation {
+    pub module: Module,
+    /// The type of the result, if the program has one.
+    pub type_text: Option<String>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// Checks the program in `sources` and translates it to PEL.
+pub fn translate(sources: &Sources, strategy: Strategy, purpose: Purpose) -> Result<Translation> {
+    let syntax = parser::parse(sources)?;
+    let mut declared = declarations::declare(&syntax)?;
+    let names = resolve::resolve(&syntax, &mut declared, purpose == Purpose::Reduce)?;
+    let hoisted = if strategy == Strategy::ByValue {
+        hoist::plan(&syntax, &names)?
+    } else {
+        Default::default()
+    };
+    let typing = match infer::infer(&syntax, &declared, &names, &hoisted, purpose) {
+        Ok(typing) => Some(typing),
+        Err(_) if purpose == Purpose::Reduce => None,
+        Err(error) => return Err(error),
+    };
+    let decisions = matches::compile(&syntax, &declared.types, &names)?;
+    let type_text = typing.as_ref().map(|typing| typing.result_text.clone());
+    let program = translate::Checked {
+        syntax: &syntax,
+        names: &names,
+        decisions: &decisions,
+        hoisted: &hoisted,
+    };
+    let module = translate::translate(program, declared.types, typing, strategy)?;
+    Ok(Translation {
+        module,
+        type_text,
+        warnings: hoisted.warnings,
+    })
+}

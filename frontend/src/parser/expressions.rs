@@ -1,0 +1,319 @@
+//! Reads expressions.
+
+use super::Parser;
+use crate::diagnostic::{Diagnostic, Result};
+use crate::lexer::{Token, unescape};
+use crate::syntax::{Constant, ConstructorName, Expr, ExprId, Pattern, Source, Word};
+use pel_calculus::builtin::Primitive;
+use pel_calculus::literal::{parse_decimal, to_float};
+use pel_calculus::support::Span;
+use pel_calculus::types::Constructor;
+
+const SEQUENCE: u8 = 1;
+const CHOICE: u8 = 2;
+const COMPARISON: u8 = 5;
+const NEGATION: u8 = 9;
+
+/// The precedence of an infix operator, and the least precedence that its right operand may have.
+fn precedence(token: Token) -> Option<(u8, u8)> {
+    Some(match token {
+        Token::Semicolon => (SEQUENCE, SEQUENCE),
+        Token::Choice => (CHOICE, CHOICE),
+        Token::Or => (3, 3),
+        Token::And => (4, 4),
+        Token::Operator(Primitive::Compare(_)) => (COMPARISON, COMPARISON + 1),
+        Token::Cons | Token::Append => (6, 6),
+        Token::Operator(Primitive::Add | Primitive::Subtract) => (7, 8),
+        Token::Operator(_) => (8, NEGATION),
+        _ => return None,
+    })
+}
+
+impl Parser<'_> {
+    pub(super) fn expression(&mut self) -> Result<ExprId> {
+        self.above(SEQUENCE)
+    }
+
+    /// Reads an expression whose operators have at least this precedence.
+    fn above(&mut self, least: u8) -> Result<ExprId> {
+        self.nested(|parser| {
+            let start = parser.span();
+            let mut left = parser.operand()?;
+            let mut last = None;
+            while let Some((level, right_level)) =
+                precedence(parser.peek()).filter(|p| p.0 >= least)
+            {
+                if level == COMPARISON && last == Some(level) {
+                    return Err(Diagnostic::new(parser.span(), "comparisons do not chain")
+                        .hint("write `a < b && b < c`"));
+                }
+                last = Some(level);
+                let (token, text, span) = (parser.peek(), parser.text(), parser.span());
+                parser.advance();
+                let right = parser.above(right_level)?;
+                let expr = parser.infix(token, text, span, left, right);
+                left = parser.add(expr, start);
+            }
+            Ok(left)
+        })
+    }
+
+    fn infix(&mut self, token: Token, text: &str, span: Span, left: ExprId, right: ExprId) -> Expr {
+        let constructor = |constructor| Expr::Constructor(ConstructorName::Builtin(constructor));
+        let function = match token {
+            Token::Operator(primitive) => Expr::Operator(primitive),
+            Token::Cons => constructor(Constructor::CONS),
+            Token::Append => Expr::Prelude("_append"),
+            Token::And => {
+                return Expr::If(
+                    left,
+                    right,
+                    self.add_at(constructor(Constructor::FALSE), span),
+                );
+            }
+            Token::Or => {
+                return Expr::If(
+                    left,
+                    self.add_at(constructor(Constructor::TRUE), span),
+                    right,
+                );
+            }
+            Token::Choice => {
+                let label = text
+                    .strip_prefix("⊕_")
+                    .or_else(|| text.strip_prefix("<+")?.strip_suffix('>'));
+                let label = label.filter(|label| !label.is_empty()).map(|label| Word {
+                    text: label.into(),
+                    span,
+                });
+                return Expr::Choice(label, left, right);
+            }
+            _ => return Expr::Sequence(left, right),
+        };
+        Expr::Apply(self.add_at(function, span), vec![left, right])
+    }
+
+    fn operand(&mut self) -> Result<ExprId> {
+        let start = self.span();
+        let expr = if self.eat(Token::Lambda) {
+            let parameters = self.atomic_patterns()?;
+            if parameters.is_empty() {
+                return Err(self
+                    .unexpected("a parameter")
+                    .hint("write `\\x. body`, or `\\(). body` for no argument"));
+            }
+            self.expect(Token::Dot, "`.`")
+                .map_err(|error| error.hint("write `\\x. body`"))?;
+            Expr::Lambda(parameters, self.expression()?)
+        } else if self.eat(Token::Gen) {
+            self.generator()?
+        } else if self.eat(Token::Let) {
+            self.binding()?
+        } else if self.eat(Token::If) {
+            let condition = self.expression()?;
+            self.expect(Token::Then, "`then`")?;
+            let yes = self.expression()?;
+            self.expect(Token::Else, "`else`")?;
+            Expr::If(condition, yes, self.above(CHOICE)?)
+        } else if self.eat(Token::Operator(Primitive::Subtract)) {
+            if self.peek() == Token::Number {
+                Expr::Constant(self.number(true)?)
+            } else {
+                Expr::Apply(
+                    self.add_at(Expr::Operator(Primitive::Negate), start),
+                    vec![self.above(NEGATION)?],
+                )
+            }
+        } else {
+            return self.application();
+        };
+        Ok(self.add(expr, start))
+    }
+
+    fn generator(&mut self) -> Result<Expr> {
+        let label = self.binder("the name of a label")?;
+        let drawn = self.eat(Token::Tilde);
+        let mut source = Source::Fair;
+        if drawn || self.peek() == Token::Open {
+            self.expect(Token::Open, "`(`")?;
+            let inner = self.expression()?;
+            self.expect(Token::Close, "`)`")?;
+            source = if drawn {
+                Source::Draw(inner)
+            } else {
+                Source::Chance(inner)
+            };
+        }
+        self.expect(Token::Dot, "`.`")
+            .map_err(|error| error.hint("write `gen a. body`"))?;
+        Ok(Expr::Generator(label, source, self.expression()?))
+    }
+
+    /// Reads what follows `let`.
+    fn binding(&mut self) -> Result<Expr> {
+        let recursive = self.eat(Token::Rec);
+        let has_parameters = self.peek() == Token::Name
+            && !matches!(
+                self.tokens[self.position + 1].0,
+                Token::Equals | Token::Cons | Token::Colon
+            );
+        let mut functions = Vec::new();
+        if recursive || has_parameters {
+            while functions.is_empty() || (recursive && self.eat(Token::Comma)) {
+                let (binder, value) = (self.binder("a name")?, self.defined_value()?);
+                if !self.syntax.is_function(value) {
+                    let error = Diagnostic::new(
+                        self.syntax.binder(binder).span,
+                        "only a function can be recursive",
+                    );
+                    return Err(error.hint("give it a parameter, such as `()`"));
+                }
+                functions.push((binder, value));
+            }
+        } else {
+            let pattern = self.annotated_pattern()?;
+            self.expect(Token::Equals, "`=`")?;
+            let value = self.expression()?;
+            match self.syntax.patterns[pattern.index()].0 {
+                Pattern::Binder(binder) if self.syntax.is_function(value) => {
+                    functions.push((binder, value))
+                }
+                _ => {
+                    self.expect(Token::In, "`in`")?;
+                    return Ok(Expr::Let(pattern, value, self.expression()?));
+                }
+            }
+        }
+        self.expect(Token::In, "`in`")?;
+        Ok(Expr::Functions(functions, recursive, self.expression()?))
+    }
+
+    fn application(&mut self) -> Result<ExprId> {
+        let start = self.span();
+        let function = self
+            .atom()?
+            .ok_or_else(|| self.unexpected("an expression"))?;
+        let mut arguments = Vec::new();
+        while let Some(argument) = self.atom()? {
+            arguments.push(argument);
+        }
+        // As in the paper, a last argument that is a lambda or a generator needs no parentheses.
+        if matches!(self.peek(), Token::Lambda | Token::Gen) {
+            arguments.push(self.operand()?);
+        }
+        if arguments.is_empty() {
+            return Ok(function);
+        }
+        Ok(self.add(Expr::Apply(function, arguments), start))
+    }
+
+    fn atom(&mut self) -> Result<Option<ExprId>> {
+        let (start, token, text) = (self.span(), self.peek(), self.text());
+        if let Some(constant) = self.constant()? {
+            return Ok(Some(self.add(Expr::Constant(constant), start)));
+        }
+        if !matches!(
+            token,
+            Token::Name
+                | Token::Capitalised
+                | Token::Bool(_)
+                | Token::At
+                | Token::OpenList
+                | Token::Open
+                | Token::Match
+        ) {
+            return Ok(None);
+        }
+        self.advance();
+        let expr = match token {
+            Token::Name => Expr::Name(text.into()),
+            Token::Capitalised => Expr::Constructor(ConstructorName::Declared(text.into())),
+            Token::Bool(value) => {
+                Expr::Constructor(ConstructorName::Builtin(Constructor::boolean(value)))
+            }
+            Token::At => Expr::Outcome(self.word(Token::Name, "the name of a label")?),
+            Token::OpenList => Expr::List(self.separated(Token::CloseList, Self::expression)?),
+            Token::Match => self.matching()?,
+            _ => {
+                let parts = self.separated(Token::Close, Self::annotated_expression)?;
+                let tuple = Expr::Constructor(ConstructorName::Tuple(parts.len()));
+                match parts[..] {
+                    [] => tuple,
+                    [only] => return Ok(Some(only)),
+                    _ => Expr::Apply(self.add(tuple, start), parts),
+                }
+            }
+        };
+        Ok(Some(self.add(expr, start)))
+    }
+
+    fn annotated_expression(&mut self) -> Result<ExprId> {
+        let (start, inner) = (self.span(), self.expression()?);
+        if !self.eat(Token::Colon) {
+            return Ok(inner);
+        }
+        let annotation = self.annotation()?;
+        Ok(self.add(Expr::Annotated(inner, annotation), start))
+    }
+
+    fn matching(&mut self) -> Result<Expr> {
+        let subject = self.expression()?;
+        self.expect(Token::With, "`with`")?;
+        self.eat(Token::Bar);
+        let mut arms = Vec::new();
+        while arms.is_empty() || self.eat(Token::Bar) {
+            let pattern = self.pattern()?;
+            self.expect(Token::Arrow, "`->`")?;
+            arms.push((pattern, self.expression()?));
+        }
+        self.expect(Token::End, "`|` or `end`")?;
+        Ok(Expr::Match(subject, arms))
+    }
+
+    pub(super) fn constant(&mut self) -> Result<Option<Constant>> {
+        match self.peek() {
+            Token::Number => self.number(false).map(Some),
+            Token::Text => {
+                let text = unescape(self.text(), self.span())?;
+                self.advance();
+                Ok(Some(Constant::Text(text.into())))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    pub(super) fn number(&mut self, negative: bool) -> Result<Constant> {
+        let (text, span) = (self.text(), self.span());
+        self.expect(Token::Number, "a number")?;
+        if self.span().start == span.end
+            && matches!(
+                self.peek(),
+                Token::Name | Token::Capitalised | Token::Wildcard
+            )
+        {
+            let error = Diagnostic::new(self.span(), "a name cannot follow a number directly");
+            return Err(error.hint("write `2 * x` to multiply, and numbers without `_`"));
+        }
+        let fits =
+            |value: &_| to_float(value).is_finite() && (to_float(value) != 0.0 || value.is_zero());
+        let Some(value) = (text.len() <= 5000)
+            .then(|| parse_decimal(text))
+            .flatten()
+            .filter(fits)
+        else {
+            let error = Diagnostic::new(
+                span,
+                "this number is too large, too small or too long for a Real",
+            );
+            return Err(error.hint(
+                "Reals reach from about 1e-323 to 1e308; `log_score` takes smaller weights",
+            ));
+        };
+        let value = if negative { -value } else { value };
+        Ok(if text.contains(['.', 'e', 'E']) {
+            Constant::Decimal(value)
+        } else {
+            Constant::Integer(value)
+        })
+    }
+}

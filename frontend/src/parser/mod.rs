@@ -1,0 +1,336 @@
+//! A recursive-descent parser, with precedence climbing for operators. This file reads declarations.
+
+mod expressions;
+mod patterns;
+
+use crate::diagnostic::{Diagnostic, Result};
+use crate::lexer::{Token, tokenise};
+use crate::sources::{MAX_SOURCE_BYTES, Source, Sources};
+use crate::syntax::{BinderId, Definition, Expr, ExprId, Syntax, TypeDeclaration, Word};
+use pel_calculus::support::{Span, deep};
+
+/// How deep forms may nest. Each link of a chain of `let`s or `else if`s is one level.
+const MAX_NESTING: usize = 200_000;
+
+pub fn parse(sources: &Sources) -> Result<Syntax> {
+    let last = sources.settings().last().unwrap_or(sources.program());
+    if last.start + last.text.len() - sources.program().start > MAX_SOURCE_BYTES {
+        let message = format!(
+            "the program is larger than the limit of {} MiB",
+            MAX_SOURCE_BYTES >> 20
+        );
+        return Err(Diagnostic {
+            message,
+            span: None,
+            hint: None,
+        });
+    }
+    let mut syntax = Syntax {
+        prelude_end: sources.program().start as u32,
+        ..Syntax::default()
+    };
+    Parser::new(sources.prelude(), &mut syntax)?.declarations()?;
+    syntax.prelude_definitions = syntax.definitions.len();
+    Parser::new(sources.program(), &mut syntax)?.program()?;
+    for setting in sources.settings() {
+        Parser::new(setting, &mut syntax)?.setting()?;
+    }
+    Ok(syntax)
+}
+
+struct Parser<'a> {
+    source: &'a Source,
+    tokens: Vec<(Token, Span)>,
+    position: usize,
+    nesting: usize,
+    syntax: &'a mut Syntax,
+}
+
+impl<'a> Parser<'a> {
+    fn new(source: &'a Source, syntax: &'a mut Syntax) -> Result<Self> {
+        Ok(Parser {
+            source,
+            tokens: tokenise(source)?,
+            position: 0,
+            nesting: 0,
+            syntax,
+        })
+    }
+
+    fn program(&mut self) -> Result<()> {
+        if self.peek() == Token::EndOfText {
+            return Err(Diagnostic::new(self.span(), "the program is empty")
+                .hint("write an expression, such as `flip 0.5`"));
+        }
+        if matches!(self.peek(), Token::Type | Token::Param | Token::Def) {
+            self.declarations()?;
+        } else {
+            let value = self.whole_expression()?;
+            let binder = self.add_binder(Word {
+                text: "main".into(),
+                span: self.syntax.span(value),
+            });
+            self.syntax.definitions.push(Definition {
+                binder,
+                value,
+                is_param: false,
+                replaced: None,
+            });
+        }
+        let is_main =
+            |definition: &Definition| &*self.syntax.binder(definition.binder).text == "main";
+        let main = self.syntax.definitions.iter().position(is_main);
+        let missing = || {
+            Diagnostic::new(self.span(), "the program has no `main`")
+                .hint("give the result as `def main = ...`")
+        };
+        self.syntax.main = main.ok_or_else(missing)?;
+        Ok(())
+    }
+
+    fn setting(&mut self) -> Result<()> {
+        let value = self.whole_expression()?;
+        let Syntax {
+            definitions,
+            binders,
+            exprs,
+            ..
+        } = &mut *self.syntax;
+        let name = |definition: &Definition| &*binders[definition.binder.index()].text;
+        let wanted = &self.source.name;
+        let Some(param) = definitions
+            .iter_mut()
+            .find(|d| d.is_param && name(d) == wanted)
+        else {
+            let params: Vec<&str> = definitions
+                .iter()
+                .filter(|d| d.is_param)
+                .map(name)
+                .collect();
+            let known = if params.is_empty() {
+                "declare it with `param name = value`".into()
+            } else {
+                format!("its params are: {}", params.join(", "))
+            };
+            let error = Diagnostic::new(
+                exprs[value.index()].1,
+                format!("the program has no param `{}`", wanted.escape_debug()),
+            );
+            return Err(error.suggest(wanted, params, &known));
+        };
+        param.replaced.get_or_insert(param.value);
+        param.value = value;
+        Ok(())
+    }
+
+    fn whole_expression(&mut self) -> Result<ExprId> {
+        let value = self.expression()?;
+        if matches!(self.peek(), Token::Type | Token::Param | Token::Def) {
+            let error =
+                Diagnostic::new(self.span(), "a declaration cannot follow a bare expression");
+            return Err(error.hint("start the expression with `def main =`"));
+        }
+        self.expect(Token::EndOfText, "an operator or the end of the text")?;
+        Ok(value)
+    }
+
+    fn declarations(&mut self) -> Result<()> {
+        loop {
+            let is_param = self.peek() == Token::Param;
+            if self.eat(Token::Type) {
+                self.type_declaration()?;
+            } else if self.eat(Token::Def) || self.eat(Token::Param) {
+                let binder = self.binder("a name")?;
+                if is_param && !matches!(self.peek(), Token::Equals | Token::Colon) {
+                    return Err(self
+                        .unexpected("`=`")
+                        .hint("a param is a constant; use `def` for a function"));
+                }
+                let value = self.defined_value()?;
+                self.syntax.definitions.push(Definition {
+                    binder,
+                    value,
+                    is_param,
+                    replaced: None,
+                });
+            } else {
+                return self.expect(Token::EndOfText, "an operator, `def`, `param` or `type`");
+            }
+        }
+    }
+
+    /// Reads `pattern* (: type)? = expr`.
+    fn defined_value(&mut self) -> Result<ExprId> {
+        let start = self.span();
+        let parameters = self.atomic_patterns()?;
+        let annotation = if self.eat(Token::Colon) {
+            Some(self.annotation()?)
+        } else {
+            None
+        };
+        self.expect(Token::Equals, "`=`")?;
+        let mut value = self.expression()?;
+        if let Some(annotation) = annotation {
+            value = self.add(Expr::Annotated(value, annotation), self.syntax.span(value));
+        }
+        Ok(if parameters.is_empty() {
+            value
+        } else {
+            self.add(Expr::Lambda(parameters, value), start)
+        })
+    }
+
+    fn type_declaration(&mut self) -> Result<()> {
+        let name = self.word(
+            Token::Capitalised,
+            "a type name, which starts with a capital",
+        )?;
+        let (mut parameters, mut variants) = (Vec::new(), Vec::new());
+        while self.peek() == Token::Name {
+            parameters.push(self.word(Token::Name, "a type variable")?);
+        }
+        self.expect(Token::Equals, "`=`")?;
+        self.eat(Token::Bar);
+        while variants.is_empty() || self.eat(Token::Bar) {
+            let constructor = self.word(
+                Token::Capitalised,
+                "a constructor, which starts with a capital",
+            )?;
+            variants.push((constructor, self.atomic_annotations()?));
+        }
+        self.syntax.types.push(TypeDeclaration {
+            name,
+            parameters,
+            variants,
+        });
+        Ok(())
+    }
+
+    /// Reads items separated by commas, and then `close`.
+    fn separated<T>(
+        &mut self,
+        close: Token,
+        mut item: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let mut items = Vec::new();
+        while !self.eat(close) {
+            items.push(item(self)?);
+            if self.peek() != close {
+                self.expect(
+                    Token::Comma,
+                    if close == Token::Close {
+                        "`,` or `)`"
+                    } else {
+                        "`,` or `]`"
+                    },
+                )?;
+            }
+        }
+        Ok(items)
+    }
+
+    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.nesting == MAX_NESTING {
+            let error = Diagnostic::new(
+                self.span(),
+                format!("this is nested more than {MAX_NESTING} deep"),
+            );
+            return Err(error.hint("split it into several `def`s"));
+        }
+        self.nesting += 1;
+        let parsed = deep(|| parse(self));
+        self.nesting -= 1;
+        parsed
+    }
+
+    /// Adds an expression that reaches from `start` to the last token read.
+    fn add(&mut self, expr: Expr, start: Span) -> ExprId {
+        self.add_at(expr, self.since(start))
+    }
+
+    fn add_at(&mut self, expr: Expr, span: Span) -> ExprId {
+        self.syntax.exprs.push((expr, span));
+        ExprId::new(self.syntax.exprs.len() - 1)
+    }
+
+    fn add_binder(&mut self, word: Word) -> BinderId {
+        self.syntax.binders.push(word);
+        BinderId::new(self.syntax.binders.len() - 1)
+    }
+
+    fn binder(&mut self, wanted: &str) -> Result<BinderId> {
+        let word = self.word(Token::Name, wanted)?;
+        Ok(self.add_binder(word))
+    }
+
+    fn word(&mut self, token: Token, wanted: &str) -> Result<Word> {
+        let word = Word {
+            text: self.text().into(),
+            span: self.span(),
+        };
+        self.expect(token, wanted)?;
+        Ok(word)
+    }
+
+    fn peek(&self) -> Token {
+        self.tokens[self.position].0
+    }
+
+    fn span(&self) -> Span {
+        self.tokens[self.position].1
+    }
+
+    fn since(&self, start: Span) -> Span {
+        start.to(self.tokens[self.position.saturating_sub(1)].1)
+    }
+
+    fn text(&self) -> &'a str {
+        let Span { start, end } = self.span();
+        &self.source.text[start as usize - self.source.start..end as usize - self.source.start]
+    }
+
+    fn advance(&mut self) {
+        self.position = (self.position + 1).min(self.tokens.len() - 1);
+    }
+
+    fn eat(&mut self, token: Token) -> bool {
+        let found = self.peek() == token;
+        if found {
+            self.advance();
+        }
+        found
+    }
+
+    fn expect(&mut self, token: Token, wanted: &str) -> Result<()> {
+        if self.eat(token) {
+            Ok(())
+        } else {
+            Err(self.unexpected(wanted))
+        }
+    }
+
+    fn unexpected(&self, wanted: &str) -> Diagnostic {
+        let found = match self.peek() {
+            Token::EndOfText => "the end of the text".into(),
+            Token::Text => "a string".into(),
+            Token::Number => "a number".into(),
+            _ => format!("`{}`", self.text().chars().take(40).collect::<String>()),
+        };
+        let hint = match (self.peek(), wanted) {
+            (Token::Equals, _) => "`=` defines a name; compare with `==`".into(),
+            (Token::Dot, _) => "a number has digits on both sides of its point, as in `0.5`".into(),
+            (Token::Lambda | Token::If | Token::Let | Token::Gen, _)
+                if !wanted.contains("name") =>
+            {
+                "as an argument, this needs parentheses".into()
+            }
+            (_, "`in`") => "write `let name = value in body`".into(),
+            (_, "`then`" | "`else`") => "write `if condition then value else value`".into(),
+            (_, "`|` or `end`" | "`with`" | "`->`") => {
+                "write `match value with | pattern -> result end`".into()
+            }
+            _ => format!("something is missing or left over here: {wanted} comes next"),
+        };
+        Diagnostic::new(self.span(), format!("expected {wanted}, but found {found}")).hint(hint)
+    }
+}

@@ -1,0 +1,422 @@
+//! Finds what each name refers to, and the order in which the definitions depend on each other.
+
+use crate::declarations::{Declared, twice};
+use crate::diagnostic::{Diagnostic, Result, counted};
+use crate::syntax::{
+    AnnotationId, BinderId, ConstructorName, Expr, ExprId, Pattern, PatternId, Source, Syntax, Word,
+};
+use indexmap::IndexSet;
+use pel_calculus::builtin::{Family, Primitive};
+use pel_calculus::support::{Span, components, deep};
+use pel_calculus::types::{Constructor, TypeId};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Referent {
+    Binder(BinderId),
+    Primitive(Primitive),
+    Draw(Family),
+    Constructor(Constructor),
+    /// A free variable or label of an open term, as an index into [`Names::free`].
+    Free(usize),
+}
+
+#[derive(Default)]
+pub struct Names {
+    /// For names, constructors, operators, labelled choices and outcomes.
+    referents: Vec<Option<Referent>>,
+    pub constructors: FxHashMap<PatternId, Constructor>,
+    /// Each annotation, with the names of the variables that its parameters stand for.
+    pub annotations: FxHashMap<AnnotationId, (TypeId, IndexSet<Arc<str>>)>,
+    /// Each free name, and whether it is a label.
+    pub free: IndexSet<(Arc<str>, bool)>,
+    /// The definitions in the order in which they run. A group of several is mutually recursive.
+    pub groups: Vec<Group>,
+    pub main_is_used: bool,
+}
+
+pub struct Group {
+    pub definitions: Vec<usize>,
+    pub recursive: bool,
+}
+
+impl Names {
+    pub fn referent(&self, id: ExprId) -> Option<Referent> {
+        self.referents[id.index()]
+    }
+
+    /// The head of an application and all its arguments, however they are parenthesised.
+    pub fn spine(&self, syntax: &Syntax, id: ExprId) -> (ExprId, Vec<ExprId>) {
+        let (mut head, mut arguments) = (syntax.bare(id), Vec::new());
+        while let Expr::Apply(function, more) = syntax.expr(head) {
+            arguments.extend(more.iter().rev());
+            head = syntax.bare(*function);
+        }
+        arguments.reverse();
+        (head, arguments)
+    }
+
+    /// The family and parameters of a draw that has all its parameters.
+    pub fn draw(&self, syntax: &Syntax, id: ExprId) -> Option<(Family, Vec<ExprId>)> {
+        let (head, arguments) = self.spine(syntax, id);
+        match self.referent(head) {
+            Some(Referent::Draw(family)) if arguments.len() == family.signature().0.len() => {
+                Some((family, arguments))
+            }
+            _ => None,
+        }
+    }
+}
+
+pub fn resolve(syntax: &Syntax, declared: &mut Declared, open: bool) -> Result<Names> {
+    let names = Names {
+        referents: vec![None; syntax.exprs.len()],
+        ..Names::default()
+    };
+    let mut resolver = Resolver {
+        syntax,
+        declared,
+        open,
+        names,
+        scope: Scope::default(),
+        labels: Scope::default(),
+        prelude: Scope::default(),
+        used: Vec::new(),
+    };
+    let primitives =
+        Primitive::named().map(|primitive| (primitive.name(), Referent::Primitive(primitive)));
+    for (name, referent) in
+        primitives.chain(Family::all().map(|family| (family.name(), Referent::Draw(family))))
+    {
+        resolver.scope.insert(name.into(), vec![referent]);
+    }
+    let index_of: FxHashMap<_, _> = syntax
+        .definitions
+        .iter()
+        .enumerate()
+        .map(|(i, d)| (d.binder, i))
+        .collect();
+    let mut needs = Vec::new();
+    let (prelude, program) = syntax.definitions.split_at(syntax.prelude_definitions);
+    for definitions in [prelude, program] {
+        resolver.bind(
+            "name",
+            &definitions
+                .iter()
+                .map(|definition| definition.binder)
+                .collect::<Vec<_>>(),
+        )?;
+        for definition in definitions {
+            definition
+                .replaced
+                .iter()
+                .chain([&definition.value])
+                .try_for_each(|&value| resolver.expr(value))?;
+            let mut needed: Vec<usize> = resolver
+                .used
+                .drain(..)
+                .filter_map(|binder| index_of.get(&binder).copied())
+                .collect();
+            needed.sort_unstable();
+            needs.push(needed);
+        }
+        resolver.prelude = resolver.scope.clone();
+        resolver.scope.retain(|name, _| !name.starts_with('_'));
+    }
+    resolver.names.main_is_used = needs.iter().any(|needed| needed.contains(&syntax.main));
+    resolver.names.groups = order(syntax, &needs)?;
+    Ok(resolver.names)
+}
+
+/// Puts values in the order written, but after what they need, and `main` last.
+fn order(syntax: &Syntax, needs: &[Vec<usize>]) -> Result<Vec<Group>> {
+    let is_value = |index: usize| !syntax.is_function(syntax.definitions[index].value);
+    let mut roots: Vec<usize> = (syntax.prelude_definitions..needs.len()).collect();
+    roots.sort_by_key(|&index| (!is_value(index), index == syntax.main));
+    let group = |definitions: Vec<usize>| {
+        let recursive = definitions.len() > 1 || needs[definitions[0]].contains(&definitions[0]);
+        match definitions
+            .iter()
+            .find(|&&index| recursive && is_value(index))
+        {
+            None => Ok(Group {
+                definitions,
+                recursive,
+            }),
+            Some(&value) => {
+                let name = syntax.binder(syntax.definitions[value].binder);
+                let error = Diagnostic::new(
+                    name.span,
+                    format!("the value `{}` is defined in terms of itself", name.text),
+                );
+                Err(error
+                    .hint("only a function can be recursive: give it a parameter, such as `()`"))
+            }
+        }
+    };
+    components(needs, roots).into_iter().map(group).collect()
+}
+
+/// For each name, what it has meant in the enclosing scopes, innermost last.
+type Scope = FxHashMap<Arc<str>, Vec<Referent>>;
+
+struct Resolver<'a> {
+    syntax: &'a Syntax,
+    declared: &'a mut Declared,
+    open: bool,
+    names: Names,
+    scope: Scope,
+    labels: Scope,
+    prelude: Scope,
+    used: Vec<BinderId>,
+}
+
+impl Resolver<'_> {
+    fn expr(&mut self, id: ExprId) -> Result<()> {
+        let referent = deep(|| self.form(id))?;
+        if let Some(Referent::Binder(binder)) = referent {
+            self.used.push(binder);
+        }
+        self.names.referents[id.index()] = referent;
+        Ok(())
+    }
+
+    fn form(&mut self, id: ExprId) -> Result<Option<Referent>> {
+        let (syntax, span) = (self.syntax, self.syntax.span(id));
+        match syntax.expr(id) {
+            Expr::Name(name) => return self.variable(name, span).map(Some),
+            Expr::Prelude(name) => return Ok(self.prelude.get(*name).map(|meanings| meanings[0])),
+            Expr::Operator(primitive) => return Ok(Some(Referent::Primitive(*primitive))),
+            Expr::Constructor(ConstructorName::Declared(name))
+                if self.open && !self.declared.constructors.contains_key(name) =>
+            {
+                return Ok(Some(self.free(name, false)));
+            }
+            Expr::Constructor(name) => {
+                return Ok(Some(Referent::Constructor(self.constructor(name, span)?)));
+            }
+            Expr::Outcome(label) => return self.label(label).map(Some),
+            Expr::Choice(Some(label), left, right) => {
+                self.expr(*left)?;
+                let label = self.label(label)?;
+                self.expr(*right)?;
+                return Ok(Some(label));
+            }
+            Expr::Generator(label, source, body) => self.generator(*label, *source, *body)?,
+            Expr::Lambda(parameters, body) => self.parameters(parameters, *body)?,
+            Expr::Let(pattern, value, body) => {
+                self.expr(*value)?;
+                self.parameters(&[*pattern], *body)?;
+            }
+            Expr::Match(subject, arms) => {
+                self.expr(*subject)?;
+                arms.iter()
+                    .try_for_each(|&(pattern, body)| self.parameters(&[pattern], body))?;
+            }
+            Expr::Functions(functions, recursive, body) => {
+                let (binders, values): (Vec<_>, Vec<_>) = functions.iter().copied().unzip();
+                let (outside, inside) = values.split_at(if *recursive { 0 } else { values.len() });
+                outside.iter().try_for_each(|&value| self.expr(value))?;
+                self.bind("name", &binders)?;
+                inside
+                    .iter()
+                    .chain([body])
+                    .try_for_each(|&value| self.expr(value))?;
+                self.unbind(&binders);
+            }
+            Expr::Annotated(inner, annotation) => {
+                self.expr(*inner)?;
+                self.annotation(*annotation)?;
+            }
+            _ => syntax
+                .children(id)
+                .into_iter()
+                .try_for_each(|child| self.expr(child))?,
+        }
+        Ok(None)
+    }
+
+    fn generator(&mut self, label: BinderId, source: Source, body: ExprId) -> Result<()> {
+        if let Source::Chance(inner) | Source::Draw(inner) = source {
+            self.expr(inner)?;
+        }
+        if let Source::Draw(draw) = source
+            && self.names.draw(self.syntax, draw).is_none()
+        {
+            let error = Diagnostic::new(
+                self.syntax.span(draw),
+                "an event must come from a built-in draw with all its parameters",
+            );
+            return Err(error.hint("for example, `gen d ~ (uniform 1 6). @d + @d`"));
+        }
+        let name = &self.syntax.binder(label).text;
+        self.labels
+            .entry(name.clone())
+            .or_default()
+            .push(Referent::Binder(label));
+        self.expr(body)?;
+        self.labels.get_mut(name).and_then(Vec::pop);
+        Ok(())
+    }
+
+    /// Resolves `body` in the scope of `patterns`, each of which may hide the names of those before.
+    fn parameters(&mut self, patterns: &[PatternId], body: ExprId) -> Result<()> {
+        let mut binders = Vec::new();
+        for &pattern in patterns {
+            let earlier = binders.len();
+            self.pattern(pattern, &mut binders)?;
+            self.bind("variable", &binders[earlier..])?;
+        }
+        self.expr(body)?;
+        self.unbind(&binders);
+        Ok(())
+    }
+
+    fn pattern(&mut self, id: PatternId, binders: &mut Vec<BinderId>) -> Result<()> {
+        let (pattern, span) = &self.syntax.patterns[id.index()];
+        match pattern {
+            Pattern::Wildcard | Pattern::Constant(_) => {}
+            Pattern::Binder(binder) => binders.push(*binder),
+            Pattern::Annotated(inner, annotation) => {
+                deep(|| self.pattern(*inner, binders))?;
+                self.annotation(*annotation)?;
+            }
+            Pattern::Constructor(name, fields) => {
+                let constructor = self.constructor(name, *span)?;
+                let variant = self.declared.types.variant(constructor);
+                if variant.fields.len() != fields.len() {
+                    let has = counted(variant.fields.len(), "field");
+                    let error = Diagnostic::new(
+                        *span,
+                        format!(
+                            "`{}` has {has}, but this pattern gives it {}",
+                            variant.name,
+                            fields.len()
+                        ),
+                    );
+                    return Err(error.hint(format!(
+                        "write `({}{})`",
+                        variant.name,
+                        " _".repeat(variant.fields.len())
+                    )));
+                }
+                self.names.constructors.insert(id, constructor);
+                fields
+                    .iter()
+                    .try_for_each(|&field| deep(|| self.pattern(field, binders)))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn annotation(&mut self, id: AnnotationId) -> Result<()> {
+        let mut variables = IndexSet::new();
+        let ty = self.declared.written(self.syntax, id, &mut |name, _| {
+            Ok(variables.insert_full(name.clone()).0)
+        })?;
+        self.names.annotations.insert(id, (ty, variables));
+        Ok(())
+    }
+
+    fn bind(&mut self, kind: &str, binders: &[BinderId]) -> Result<()> {
+        let mut seen = FxHashSet::default();
+        for &binder in binders {
+            let word = self.syntax.binder(binder);
+            if !seen.insert(&word.text) {
+                return Err(twice(kind, word));
+            }
+            self.scope
+                .entry(word.text.clone())
+                .or_default()
+                .push(Referent::Binder(binder));
+        }
+        Ok(())
+    }
+
+    fn unbind(&mut self, binders: &[BinderId]) {
+        for &binder in binders {
+            self.scope
+                .get_mut(&self.syntax.binder(binder).text)
+                .and_then(Vec::pop);
+        }
+    }
+
+    fn variable(&mut self, name: &Arc<str>, span: Span) -> Result<Referent> {
+        match self.scope.get(name).and_then(|meanings| meanings.last()) {
+            Some(&referent) => Ok(referent),
+            None if self.open => Ok(self.free(name, false)),
+            None => {
+                let error = Diagnostic::new(span, format!("unknown name `{name}`"));
+                if self
+                    .labels
+                    .get(name)
+                    .is_some_and(|meanings| !meanings.is_empty())
+                {
+                    return Err(
+                        error.hint(format!("`{name}` is a label; its outcome is `@{name}`"))
+                    );
+                }
+                Err(error.suggest(name, visible(&self.scope), "define it with `let` or `def`"))
+            }
+        }
+    }
+
+    fn label(&mut self, label: &Word) -> Result<Referent> {
+        match self
+            .labels
+            .get(&label.text)
+            .and_then(|meanings| meanings.last())
+        {
+            Some(&referent) => Ok(referent),
+            None if self.open => Ok(self.free(&label.text, true)),
+            None => {
+                let error = Diagnostic::new(
+                    label.span,
+                    format!("no `gen` makes the label `{}`", label.text),
+                );
+                Err(error.suggest(
+                    &label.text,
+                    visible(&self.labels),
+                    &format!("put `gen {}.` around its uses", label.text),
+                ))
+            }
+        }
+    }
+
+    fn free(&mut self, name: &Arc<str>, is_label: bool) -> Referent {
+        Referent::Free(self.names.free.insert_full((name.clone(), is_label)).0)
+    }
+
+    fn constructor(&mut self, name: &ConstructorName, span: Span) -> Result<Constructor> {
+        match name {
+            ConstructorName::Builtin(constructor) => Ok(*constructor),
+            ConstructorName::Tuple(size) => Ok(self.declared.types.tuple(*size)),
+            ConstructorName::Declared(name) => self
+                .declared
+                .constructors
+                .get(name)
+                .copied()
+                .ok_or_else(|| {
+                    let known = self
+                        .declared
+                        .constructors
+                        .keys()
+                        .map(|known| &**known)
+                        .chain(["true", "false"]);
+                    Diagnostic::new(span, format!("unknown constructor `{name}`")).suggest(
+                        name,
+                        known,
+                        "declare it with `type`; a variable starts with a small letter",
+                    )
+                }),
+        }
+    }
+}
+
+fn visible(scope: &Scope) -> impl Iterator<Item = &str> {
+    scope
+        .iter()
+        .filter(|(_, meanings)| !meanings.is_empty())
+        .map(|(name, _)| &**name)
+}

@@ -1,0 +1,71 @@
+//! The texts of one compilation: the prelude, the program, and the values given for its params.
+
+use pel_calculus::support::Span;
+
+/// The most text that one compilation takes.
+pub const MAX_SOURCE_BYTES: usize = 16 << 20;
+
+const PRELUDE: &str = include_str!("prelude.pel");
+
+#[derive(Clone, Debug)]
+pub struct Source {
+    /// What messages call this text. For a setting, it is the name of the param.
+    pub name: String,
+    pub text: String,
+    /// The offset that spans give to the first byte.
+    pub start: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Sources {
+    sources: Vec<Source>,
+}
+
+impl Sources {
+    pub fn new(name: &str, text: &str) -> Sources {
+        let mut sources = Sources {
+            sources: Vec::new(),
+        };
+        sources.add("prelude", PRELUDE);
+        sources.add(name, text);
+        sources
+    }
+
+    /// Replaces the value of the param `name` by the expression `text`.
+    pub fn set(&mut self, name: &str, text: &str) {
+        self.add(name, text);
+    }
+
+    fn add(&mut self, name: &str, text: &str) {
+        let start = self
+            .sources
+            .last()
+            .map_or(0, |last| last.start + last.text.len() + 1);
+        self.sources.push(Source {
+            name: name.into(),
+            text: text.into(),
+            start,
+        });
+    }
+
+    pub fn prelude(&self) -> &Source {
+        &self.sources[0]
+    }
+
+    pub fn program(&self) -> &Source {
+        &self.sources[1]
+    }
+
+    pub fn settings(&self) -> &[Source] {
+        &self.sources[2..]
+    }
+
+    /// The text that holds `span`, and whether it is a setting.
+    pub fn locate(&self, span: Span) -> (&Source, bool) {
+        let index = self
+            .sources
+            .partition_point(|source| source.start <= span.start as usize)
+            - 1;
+        (&self.sources[index], index >= 2)
+    }
+}

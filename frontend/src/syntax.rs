@@ -1,0 +1,193 @@
+//! The syntax tree. Nodes live in flat stores, so that no depth of nesting makes dropping it recurse.
+//!
+//! The parser has already spelt out what is only notation: operators are applications, `&&` and `||`
+//! are `If`s, and a function definition is a `Lambda`.
+
+use dashu_ratio::RBig;
+use pel_calculus::builtin::Primitive;
+use pel_calculus::index_type;
+use pel_calculus::support::Span;
+use pel_calculus::types::Constructor;
+use std::sync::Arc;
+
+index_type!(ExprId);
+index_type!(PatternId);
+index_type!(AnnotationId);
+index_type!(
+    /// A place that binds a variable or a label.
+    BinderId
+);
+
+/// A name as written.
+#[derive(Clone, Debug)]
+pub struct Word {
+    pub text: Arc<str>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum Expr {
+    Name(Arc<str>),
+    /// A prelude function that an operator stands for, and that no definition can hide.
+    Prelude(&'static str),
+    Constructor(ConstructorName),
+    Operator(Primitive),
+    Constant(Constant),
+    List(Vec<ExprId>),
+    Lambda(Vec<PatternId>, ExprId),
+    Apply(ExprId, Vec<ExprId>),
+    Generator(BinderId, Source, ExprId),
+    /// A labelled choice, or else a sum.
+    Choice(Option<Word>, ExprId, ExprId),
+    Outcome(Word),
+    Sequence(ExprId, ExprId),
+    Let(PatternId, ExprId, ExprId),
+    /// Named lambdas, whether they are in their own scope, and the body.
+    Functions(Vec<(BinderId, ExprId)>, bool, ExprId),
+    If(ExprId, ExprId, ExprId),
+    Match(ExprId, Vec<(PatternId, ExprId)>),
+    Annotated(ExprId, AnnotationId),
+}
+
+/// Where a generator's event comes from.
+#[derive(Clone, Copy, Debug)]
+pub enum Source {
+    Fair,
+    Chance(ExprId),
+    Draw(ExprId),
+}
+
+#[derive(Clone, Debug)]
+pub enum ConstructorName {
+    Builtin(Constructor),
+    Tuple(usize),
+    Declared(Arc<str>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Constant {
+    /// A number with no point or exponent, which serves as an Int or as a Real.
+    Integer(RBig),
+    Decimal(RBig),
+    Text(Arc<str>),
+}
+
+#[derive(Clone, Debug)]
+pub enum Pattern {
+    Wildcard,
+    Binder(BinderId),
+    Constant(Constant),
+    Constructor(ConstructorName, Vec<PatternId>),
+    Annotated(PatternId, AnnotationId),
+}
+
+#[derive(Clone, Debug)]
+pub enum Annotation {
+    Variable(Arc<str>),
+    Named(Arc<str>, Vec<AnnotationId>),
+    Tuple(Vec<AnnotationId>),
+    Function(AnnotationId, AnnotationId),
+}
+
+#[derive(Clone, Debug)]
+pub struct TypeDeclaration {
+    pub name: Word,
+    pub parameters: Vec<Word>,
+    pub variants: Vec<(Word, Vec<AnnotationId>)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Definition {
+    pub binder: BinderId,
+    pub value: ExprId,
+    pub is_param: bool,
+    /// The value in the source, if a setting replaced it. It still fixes the type.
+    pub replaced: Option<ExprId>,
+}
+
+#[derive(Debug, Default)]
+pub struct Syntax {
+    pub exprs: Vec<(Expr, Span)>,
+    pub patterns: Vec<(Pattern, Span)>,
+    pub annotations: Vec<(Annotation, Span)>,
+    pub binders: Vec<Word>,
+    pub types: Vec<TypeDeclaration>,
+    /// The prelude's definitions, and then the program's.
+    pub definitions: Vec<Definition>,
+    pub prelude_definitions: usize,
+    /// The offset at which the prelude's text ends.
+    pub prelude_end: u32,
+    /// The index of `main` among the definitions.
+    pub main: usize,
+}
+
+impl Syntax {
+    pub fn expr(&self, id: ExprId) -> &Expr {
+        &self.exprs[id.index()].0
+    }
+
+    pub fn span(&self, id: ExprId) -> Span {
+        self.exprs[id.index()].1
+    }
+
+    pub fn binder(&self, id: BinderId) -> &Word {
+        &self.binders[id.index()]
+    }
+
+    /// The expression under any annotations.
+    pub fn bare(&self, mut id: ExprId) -> ExprId {
+        while let Expr::Annotated(inner, _) = self.expr(id) {
+            id = *inner;
+        }
+        id
+    }
+
+    /// The pattern under any annotations.
+    pub fn bare_pattern(&self, mut id: PatternId) -> (PatternId, &Pattern) {
+        loop {
+            match &self.patterns[id.index()].0 {
+                Pattern::Annotated(inner, _) => id = *inner,
+                pattern => return (id, pattern),
+            }
+        }
+    }
+
+    pub fn is_function(&self, id: ExprId) -> bool {
+        matches!(self.expr(self.bare(id)), Expr::Lambda(..))
+    }
+
+    pub fn in_prelude(&self, span: Span) -> bool {
+        span.start < self.prelude_end
+    }
+
+    /// The expressions directly inside `id`, from left to right.
+    pub fn children(&self, id: ExprId) -> Vec<ExprId> {
+        match self.expr(id) {
+            Expr::Name(_)
+            | Expr::Prelude(_)
+            | Expr::Constructor(_)
+            | Expr::Operator(_)
+            | Expr::Constant(_)
+            | Expr::Outcome(_) => vec![],
+            Expr::List(items) => items.clone(),
+            Expr::Lambda(_, body)
+            | Expr::Annotated(body, _)
+            | Expr::Generator(_, Source::Fair, body) => vec![*body],
+            Expr::Apply(function, arguments) => [&[*function], &arguments[..]].concat(),
+            Expr::Generator(_, Source::Chance(first) | Source::Draw(first), second)
+            | Expr::Choice(_, first, second)
+            | Expr::Sequence(first, second)
+            | Expr::Let(_, first, second) => vec![*first, *second],
+            Expr::Functions(functions, _, body) => functions
+                .iter()
+                .map(|function| function.1)
+                .chain([*body])
+                .collect(),
+            Expr::If(condition, yes, no) => vec![*condition, *yes, *no],
+            Expr::Match(subject, arms) => [*subject]
+                .into_iter()
+                .chain(arms.iter().map(|arm| arm.1))
+                .collect(),
+        }
+    }
+}

@@ -1,0 +1,414 @@
+//! The three translations into PEL.
+//!
+//! - `cbn` (§2) reads `N <+> M` as `gen a. N <+a> M`, and leaves the rest as it is.
+//! - `cbv` (§7) gives each sum a label, and closes the whole term with their generators.
+//! - `strict` is `cbn` inside the continuation monad, which makes every argument a value first.
+//!
+//! One traversal serves all three: by name, `returned` and `operand` add nothing to a term.
+
+mod definitions;
+mod patterns;
+
+use crate::diagnostic::{Diagnostic, Result};
+use crate::hoist::Hoisted;
+use crate::infer::Typing;
+use crate::matches::Decisions;
+use crate::resolve::{Names, Referent};
+use crate::syntax::{BinderId, Expr, ExprId, Source, Syntax};
+use crate::unify::Ty;
+use definitions::Meaning;
+use pel_calculus::builtin::Family;
+use pel_calculus::support::{Span, deep};
+use pel_calculus::term::{Arm, Draw, Module, Name, Term, TermId, Terms, Test};
+use pel_calculus::types::{Constructor, TypeId, Types};
+use rustc_hash::FxHashMap;
+
+/// How many nodes a translation may have, once generic functions are copied for each of their types.
+const MAX_TERMS: usize = 20_000_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Strategy {
+    Strict,
+    ByName,
+    ByValue,
+}
+
+#[derive(Clone, Copy)]
+pub struct Checked<'a> {
+    pub syntax: &'a Syntax,
+    pub names: &'a Names,
+    pub decisions: &'a Decisions,
+    pub hoisted: &'a Hoisted,
+}
+
+pub fn translate(
+    program: Checked,
+    types: Types,
+    typing: Option<Typing>,
+    strategy: Strategy,
+) -> Result<Module> {
+    let mut terms = Terms::default();
+    let free = program
+        .names
+        .free
+        .iter()
+        .map(|(name, _)| terms.fresh(name.clone()))
+        .collect();
+    let monadic = strategy == Strategy::Strict;
+    let mut translator = Translator {
+        program,
+        typing,
+        monadic,
+        terms,
+        types,
+        free,
+        meanings: vec![Meaning::Unbound; program.syntax.binders.len()],
+        groups: Vec::new(),
+        ground: FxHashMap::default(),
+        labels: FxHashMap::default(),
+        caller: None,
+    };
+    let root = translator.program()?;
+    let result = translator.typing.as_ref().map(|typing| typing.result);
+    let result = translator.ground_type(result);
+    Ok(Module {
+        terms: translator.terms,
+        types: translator.types,
+        root,
+        result,
+        monadic,
+    })
+}
+
+/// The computations that must run, in this order, before a term whose operands they name.
+type Pending = Vec<(Name, TermId)>;
+
+struct Translator<'a> {
+    program: Checked<'a>,
+    typing: Option<Typing>,
+    monadic: bool,
+    terms: Terms,
+    types: Types,
+    free: Vec<Name>,
+    meanings: Vec<Meaning>,
+    groups: Vec<definitions::Group>,
+    /// What the generic variables stand for in the copies being translated.
+    ground: FxHashMap<Ty, TypeId>,
+    /// The labels of hoisted sums and draws.
+    labels: FxHashMap<ExprId, Name>,
+    /// Where the user called the prelude function being translated, if faults should point there.
+    caller: Option<Span>,
+}
+
+impl Translator<'_> {
+    fn expr(&mut self, id: ExprId) -> Result<TermId> {
+        if self.terms.all().len() > MAX_TERMS {
+            let error = Diagnostic::new(
+                self.span(id),
+                "the program is too large, once each function is copied for the types that it is used at",
+            );
+            return Err(error.hint("annotate numbers as `Int` or `Real`"));
+        }
+        let mut pending = Pending::new();
+        let last = deep(|| self.form(id, &mut pending))?;
+        Ok(self.after(pending, last))
+    }
+
+    fn form(&mut self, id: ExprId, pending: &mut Pending) -> Result<TermId> {
+        let Checked { syntax, names, .. } = self.program;
+        let span = self.span(id);
+        let term = match syntax.expr(id) {
+            Expr::Name(_)
+            | Expr::Prelude(_)
+            | Expr::Constructor(_)
+            | Expr::Operator(_)
+            | Expr::Apply(..) => return self.application(id, pending),
+            Expr::Annotated(inner, _) => return self.expr(*inner),
+            Expr::Constant(constant) => {
+                let ty = self
+                    .typing
+                    .as_ref()
+                    .and_then(|typing| typing.exprs.get(&id).copied());
+                let literal = self.literal(constant, ty, span)?;
+                return Ok(self.returned(Term::Literal(literal)));
+            }
+            Expr::List(items) => {
+                let items = self.operands(items, pending)?;
+                let list = items.into_iter().rfold(
+                    Term::Construct(Constructor::NIL, Vec::new()),
+                    |tail, item| {
+                        Term::Construct(Constructor::CONS, vec![item, self.terms.add(tail)])
+                    },
+                );
+                return Ok(self.returned(list));
+            }
+            Expr::Lambda(parameters, body) => {
+                let lambda = self.function(parameters, *body)?;
+                return Ok(self.returned_id(lambda));
+            }
+            Expr::Outcome(_) => return Ok(self.returned(Term::Outcome(self.label(id)))),
+            Expr::Generator(label, source, body) => {
+                let draw = match *source {
+                    Source::Fair => Draw::fair(span),
+                    Source::Chance(chance) => Draw {
+                        family: Family::Flip,
+                        parameters: self.operands(&[chance], pending)?,
+                        span: self.span(chance),
+                    },
+                    Source::Draw(draw) => {
+                        let (family, parameters) = names
+                            .draw(syntax, draw)
+                            .expect("resolution has checked the draw");
+                        Draw {
+                            family,
+                            parameters: self.operands(&parameters, pending)?,
+                            span: self.span(draw),
+                        }
+                    }
+                };
+                Term::Generator(self.bind(*label), draw, self.expr(*body)?)
+            }
+            Expr::Choice(Some(_), left, right) => {
+                Term::Choice(self.label(id), self.expr(*left)?, self.expr(*right)?)
+            }
+            Expr::Choice(None, left, right) => {
+                let hoisted = self.hoisted_label(id);
+                let label = hoisted.unwrap_or_else(|| self.terms.fresh("a"));
+                let choice = Term::Choice(label, self.expr(*left)?, self.expr(*right)?);
+                if hoisted.is_some() {
+                    choice
+                } else {
+                    Term::Generator(label, Draw::fair(span), self.terms.add(choice))
+                }
+            }
+            Expr::Sequence(first, second) => match (self.expr(*first)?, self.expr(*second)?) {
+                (first, second) if self.monadic => Term::Bind(self.terms.fresh("_"), first, second),
+                (first, second) => Term::Sequence(first, second),
+            },
+            Expr::If(condition, yes, no) => {
+                let condition = self.operand(*condition, pending)?;
+                let mut arm = |value, body| {
+                    Ok(Arm {
+                        test: Test::Constructor(Constructor::boolean(value)),
+                        fields: Vec::new(),
+                        body: self.expr(body)?,
+                    })
+                };
+                Term::Case(condition, vec![arm(true, *yes)?, arm(false, *no)?], None)
+            }
+            Expr::Let(pattern, value, body) => return self.matching(*value, &[(*pattern, *body)]),
+            Expr::Match(subject, arms) => return self.matching(*subject, arms),
+            Expr::Functions(functions, recursive, body) => {
+                let group = self.declare_functions(functions.clone(), *recursive);
+                let body = self.expr(*body)?;
+                return self.define_functions(group, body);
+            }
+        };
+        Ok(self.terms.add(term))
+    }
+
+    fn application(&mut self, id: ExprId, pending: &mut Pending) -> Result<TermId> {
+        let Checked { syntax, names, .. } = self.program;
+        let (head, arguments) = names.spine(syntax, id);
+        let referent = names
+            .referent(head)
+            .filter(|_| !matches!(syntax.expr(head), Expr::Choice(..) | Expr::Outcome(_)));
+        let arity = match referent {
+            Some(Referent::Primitive(primitive)) => primitive.signature().0.len(),
+            Some(Referent::Draw(family)) => family.signature().0.len(),
+            Some(Referent::Constructor(constructor)) => self.types.arity(constructor),
+            _ => 0,
+        };
+        let (own, rest) = arguments.split_at(arity.min(arguments.len()));
+        let function = match (referent, self.hoisted_draw(head)) {
+            (_, Some(label)) => self.returned(Term::Outcome(label)),
+            (None, _) => self.expr(head)?,
+            (Some(Referent::Binder(binder)), _) => {
+                let name = self.variable(binder, Some(head), self.span(id));
+                self.returned(Term::Variable(name))
+            }
+            (Some(Referent::Free(index)), _) => self.returned(Term::Variable(self.free[index])),
+            (Some(builtin), _) => {
+                let mut operands = self.operands(own, pending)?;
+                let missing: Vec<Name> =
+                    (own.len()..arity).map(|_| self.terms.fresh("x")).collect();
+                operands.extend(
+                    missing
+                        .iter()
+                        .map(|&name| self.terms.add(Term::Variable(name))),
+                );
+                let body = self.builtin(builtin, head, operands, self.span(id));
+                if missing.is_empty() {
+                    body
+                } else {
+                    let lambda = self.lambda(&missing, body);
+                    self.returned_id(lambda)
+                }
+            }
+        };
+        if rest.is_empty() {
+            return Ok(function);
+        }
+        let function = self.named(function, pending);
+        let arguments = self.operands(rest, pending)?;
+        Ok(self.apply(function, arguments, pending))
+    }
+
+    /// A primitive, draw or constructor, applied to all that it takes.
+    fn builtin(
+        &mut self,
+        builtin: Referent,
+        head: ExprId,
+        operands: Vec<TermId>,
+        span: Span,
+    ) -> TermId {
+        match builtin {
+            Referent::Primitive(primitive) => {
+                let ty = self
+                    .typing
+                    .as_ref()
+                    .and_then(|typing| typing.exprs.get(&head).copied());
+                let term = Term::Primitive(primitive, self.ground_type(ty), operands, span);
+                if !(self.monadic && primitive.is_evidence()) {
+                    return self.returned(term);
+                }
+                let sequence = Term::Sequence(
+                    self.terms.add(term),
+                    self.returned(Term::Construct(Constructor::UNIT, Vec::new())),
+                );
+                self.terms.add(sequence)
+            }
+            Referent::Draw(family) => {
+                let label = self.terms.fresh("a");
+                let outcome = self.returned(Term::Outcome(label));
+                self.terms.add(Term::Generator(
+                    label,
+                    Draw {
+                        family,
+                        parameters: operands,
+                        span,
+                    },
+                    outcome,
+                ))
+            }
+            Referent::Constructor(constructor) => {
+                self.returned(Term::Construct(constructor, operands))
+            }
+            Referent::Binder(_) | Referent::Free(_) => unreachable!("variables are not built in"),
+        }
+    }
+
+    fn apply(&mut self, function: TermId, arguments: Vec<TermId>, pending: &mut Pending) -> TermId {
+        let mut result = None;
+        for argument in arguments {
+            let function = result.map_or(function, |partial| self.named(partial, pending));
+            result = Some(self.terms.add(Term::Apply(function, argument)));
+        }
+        result.unwrap_or(function)
+    }
+
+    /// The function of `names`, of which there is at least one.
+    fn lambda(&mut self, names: &[Name], body: TermId) -> TermId {
+        let body = names[1..]
+            .iter()
+            .rfold(body, |body, &name| self.returned(Term::Lambda(name, body)));
+        self.terms.add(Term::Lambda(names[0], body))
+    }
+
+    fn operands(&mut self, ids: &[ExprId], pending: &mut Pending) -> Result<Vec<TermId>> {
+        ids.iter().map(|&id| self.operand(id, pending)).collect()
+    }
+
+    fn operand(&mut self, id: ExprId, pending: &mut Pending) -> Result<TermId> {
+        let term = self.expr(id)?;
+        Ok(self.named(term, pending))
+    }
+
+    /// A term that can stand for the result of `computation` in an argument or a field.
+    fn named(&mut self, computation: TermId, pending: &mut Pending) -> TermId {
+        match self.terms[computation] {
+            _ if !self.monadic => computation,
+            Term::Return(value)
+                if !matches!(self.terms[value], Term::Primitive(..) | Term::Outcome(_)) =>
+            {
+                value
+            }
+            _ => {
+                let name = self.terms.fresh("v");
+                pending.push((name, computation));
+                self.terms.add(Term::Variable(name))
+            }
+        }
+    }
+
+    fn after(&mut self, pending: Pending, last: TermId) -> TermId {
+        pending
+            .into_iter()
+            .rfold(last, |rest, (name, value)| self.define(name, value, rest))
+    }
+
+    /// `body`, with `name` for the result of `computation`.
+    fn define(&mut self, name: Name, computation: TermId, body: TermId) -> TermId {
+        self.terms.add(if self.monadic {
+            Term::Bind(name, computation, body)
+        } else {
+            Term::Let(name, computation, body)
+        })
+    }
+
+    fn returned(&mut self, value: Term) -> TermId {
+        let value = self.terms.add(value);
+        self.returned_id(value)
+    }
+
+    fn returned_id(&mut self, value: TermId) -> TermId {
+        if self.monadic {
+            self.terms.add(Term::Return(value))
+        } else {
+            value
+        }
+    }
+
+    fn bind(&mut self, binder: BinderId) -> Name {
+        let name = self
+            .terms
+            .fresh(self.program.syntax.binder(binder).text.clone());
+        self.meanings[binder.index()] = Meaning::Variable(name, false);
+        name
+    }
+
+    fn label(&self, id: ExprId) -> Name {
+        match self.program.names.referent(id) {
+            Some(Referent::Free(index)) => self.free[index],
+            Some(Referent::Binder(binder))
+                if let Meaning::Variable(name, _) = self.meanings[binder.index()] =>
+            {
+                name
+            }
+            _ => unreachable!("resolution has bound every label"),
+        }
+    }
+
+    fn hoisted_draw(&mut self, head: ExprId) -> Option<Name> {
+        self.program
+            .hoisted
+            .sites
+            .get(&head)?
+            .as_ref()
+            .and_then(|_| self.hoisted_label(head))
+    }
+
+    fn hoisted_label(&mut self, site: ExprId) -> Option<Name> {
+        let index = self.program.hoisted.sites.get_index_of(&site)?;
+        Some(
+            *self
+                .labels
+                .entry(site)
+                .or_insert_with(|| self.terms.fresh(crate::unify::letter(index))),
+        )
+    }
+
+    fn span(&self, id: ExprId) -> Span {
+        self.caller.unwrap_or(self.program.syntax.span(id))
+    }
+}
