@@ -1,0 +1,261 @@
+//! Closure conversion.
+//!
+//! `\x. \y. M` becomes one function of two parameters, after one for what it captures, if anything.
+//! A use with both arguments calls it directly. Any other makes a closure, and closures take one
+//! argument at a time: each *stage* adds its argument to a new closure, and the last makes the call.
+
+use super::builder::{Captures, Open};
+use super::{Lowerer, Value};
+use crate::{Atom, FunctionId, Kind, Op, Var};
+use pel_calculus::term::{Name, Term, TermId, Terms};
+use std::rc::Rc;
+
+/// A function takes at most this many parameters at once; any more belong to its result.
+const MAX_ARITY: usize = 64;
+
+#[derive(Clone)]
+pub struct Known {
+    id: FunctionId,
+    captured: Option<Atom>,
+    /// For each parameter, whether the caller runs the argument although the module is by name.
+    eager: Rc<[bool]>,
+}
+
+/// The parameters and the body of a lambda, and of those that it at once returns.
+pub fn uncurry(terms: &Terms, mut body: TermId) -> (Vec<Name>, TermId) {
+    let mut parameters = Vec::new();
+    loop {
+        let inner = if let Term::Return(value) = terms[body] {
+            value
+        } else {
+            body
+        };
+        match terms[inner] {
+            Term::Lambda(name, rest) if parameters.len() < MAX_ARITY => {
+                parameters.push(name);
+                body = rest;
+            }
+            _ => return (parameters, body),
+        }
+    }
+}
+
+/// The head of an application, and its arguments.
+pub fn spine(terms: &Terms, mut head: TermId) -> (TermId, Vec<TermId>) {
+    let mut arguments = Vec::new();
+    while let Term::Apply(function, argument) = terms[head] {
+        arguments.push(argument);
+        head = function;
+    }
+    arguments.reverse();
+    (head, arguments)
+}
+
+impl Lowerer<'_> {
+    /// An `anonymous` lambda of one parameter is its own closure's code.
+    pub(super) fn lambda(&mut self, name: &str, lambda: TermId, anonymous: bool) -> Value {
+        let mut known = self.declare(name, lambda);
+        let mut open = self.body(lambda);
+        if anonymous && *known.eager == [false] {
+            return Value::Plain(self.enclose(Kind::Closure, known.id, open));
+        }
+        let captures = open.free();
+        if !captures.is_empty() {
+            open.capture(self.fresh(), &captures, 0);
+            known.captured = Some(self.record(&captures));
+        }
+        self.close(known.id, open);
+        Value::Function(known, Vec::new())
+    }
+
+    pub(super) fn recursive(&mut self, functions: &[(Name, TermId)]) {
+        let terms = self.terms;
+        let mentioned = functions
+            .iter()
+            .flat_map(|function| terms.descendants(function.1))
+            .filter_map(Term::mentions);
+        let captures = mentioned
+            .filter_map(|name| self.values[name.index()].as_ref())
+            .any(|value| match value {
+                Value::Plain(atom) | Value::Thunk(atom) | Value::Event(atom) => {
+                    atom.var().is_some()
+                }
+                Value::Function(known, arguments) => known
+                    .captured
+                    .iter()
+                    .chain(arguments)
+                    .any(|atom| atom.var().is_some()),
+            });
+        let holder = captures.then(|| self.fresh());
+        let mut declared = Vec::new();
+        for &(name, lambda) in functions {
+            let known = Known {
+                captured: holder.map(Atom::Var),
+                ..self.declare(terms.spelling(name), lambda)
+            };
+            self.values[name.index()] = Some(Value::Function(known.clone(), Vec::new()));
+            declared.push(known);
+        }
+        let bodies: Vec<Open> = functions
+            .iter()
+            .map(|function| self.body(function.1))
+            .collect();
+        let captures: Captures = bodies
+            .iter()
+            .flat_map(Open::free)
+            .filter(|&var| Some(var) != holder)
+            .collect();
+        let captured = holder.map(|_| self.record(&captures));
+        for ((known, mut open), (name, _)) in declared.into_iter().zip(bodies).zip(functions) {
+            if let Some(holder) = holder {
+                open.capture(holder, &captures, 0);
+            }
+            self.close(known.id, open);
+            self.values[name.index()] =
+                Some(Value::Function(Known { captured, ..known }, Vec::new()));
+        }
+    }
+
+    fn declare(&mut self, name: &str, lambda: TermId) -> Known {
+        let eager = uncurry(self.terms, lambda)
+            .0
+            .iter()
+            .map(|name| self.eager[name.index()])
+            .collect();
+        Known {
+            id: self.reserve(name),
+            captured: None,
+            eager,
+        }
+    }
+
+    fn body(&mut self, lambda: TermId) -> Open {
+        let (parameters, body) = uncurry(self.terms, lambda);
+        let params: Vec<Var> = parameters.iter().map(|_| self.fresh()).collect();
+        for (name, &param) in parameters.iter().zip(&params) {
+            let param = Atom::Var(param);
+            self.values[name.index()] = Some(if self.eager[name.index()] {
+                Value::Plain(param)
+            } else {
+                self.received(param)
+            });
+        }
+        self.open(params, |lowerer| {
+            lowerer.emit(Op::Step(1), &[]);
+            lowerer.atom(body)
+        })
+    }
+
+    fn record(&mut self, captures: &Captures) -> Atom {
+        let fields: Vec<Atom> = captures.iter().copied().map(Atom::Var).collect();
+        if fields.is_empty() {
+            Atom::ZERO
+        } else {
+            self.alloc(Kind::Product, &fields)
+        }
+    }
+
+    /// A thunk or an event that runs `body`.
+    pub(super) fn suspend(&mut self, kind: Kind, body: impl FnOnce(&mut Self) -> Atom) -> Atom {
+        let id = self.reserve(if kind == Kind::Thunk {
+            "thunk"
+        } else {
+            "event"
+        });
+        let open = self.open(Vec::new(), |lowerer| {
+            if kind == Kind::Thunk {
+                lowerer.emit(Op::Step(1), &[]);
+            }
+            body(lowerer)
+        });
+        self.enclose(kind, id, open)
+    }
+
+    /// An object that holds the code of `open` and all that it captures.
+    fn enclose(&mut self, kind: Kind, id: FunctionId, mut open: Open) -> Atom {
+        let captures = open.free();
+        open.capture(self.fresh(), &captures, 1);
+        self.close(id, open);
+        let fields: Vec<Atom> = [Atom::Code(id)]
+            .into_iter()
+            .chain(captures.into_iter().map(Atom::Var))
+            .collect();
+        self.alloc(kind, &fields)
+    }
+
+    pub(super) fn application(&mut self, id: TermId) -> Value {
+        let (head, arguments) = spine(self.terms, id);
+        let (mut function, mut rest) = (self.run(head), &arguments[..]);
+        while let [next, later @ ..] = rest {
+            (function, rest) = match function {
+                Value::Function(known, given) if given.len() + rest.len() >= known.eager.len() => {
+                    let (now, later) = rest.split_at(known.eager.len() - given.len());
+                    (Value::Plain(self.call(&known, &given, now)), later)
+                }
+                Value::Function(known, mut given) => {
+                    given.push(self.argument(*next));
+                    (Value::Function(known, given), later)
+                }
+                closure => {
+                    let args = [self.materialise(closure), self.argument(*next)];
+                    (Value::Plain(self.emit(Op::CallClosure, &args)), later)
+                }
+            };
+        }
+        function
+    }
+
+    /// Calls `known` with the arguments that it was `given` earlier, and then the `rest`.
+    fn call(&mut self, known: &Known, given: &[Atom], rest: &[TermId]) -> Atom {
+        let mut args: Vec<Atom> = known.captured.into_iter().collect();
+        for (&atom, &eager) in given.iter().zip(&*known.eager) {
+            args.push(if eager { self.force(atom) } else { atom });
+        }
+        for (&term, &eager) in rest.iter().zip(&known.eager[given.len()..]) {
+            args.push(if eager {
+                self.atom(term)
+            } else {
+                self.argument(term)
+            });
+        }
+        self.emit(Op::Call(known.id), &args)
+    }
+
+    pub(super) fn closure(&mut self, known: &Known, given: &[Atom]) -> Atom {
+        let code = Atom::Code(self.stage(known, given.len()));
+        let fields: Vec<Atom> = [code]
+            .iter()
+            .chain(&known.captured)
+            .chain(given)
+            .copied()
+            .collect();
+        self.alloc(Kind::Closure, &fields)
+    }
+
+    fn stage(&mut self, known: &Known, count: usize) -> FunctionId {
+        if let Some(&stage) = self.stages.get(&(known.id, count)) {
+            return stage;
+        }
+        let stage = self.reserve(&format!(
+            "{}.{count}",
+            self.program.functions[known.id.index()].name
+        ));
+        self.stages.insert((known.id, count), stage);
+        let (closure, argument) = (self.fresh(), self.fresh());
+        self.define(stage, vec![closure, argument], |lowerer| {
+            let mut fields =
+                (1..).map(|index| lowerer.emit(Op::Field(index), &[Atom::Var(closure)]));
+            let known = Known {
+                captured: known.captured.and_then(|_| fields.next()),
+                ..known.clone()
+            };
+            let given: Vec<Atom> = fields.take(count).chain([Atom::Var(argument)]).collect();
+            if given.len() == known.eager.len() {
+                lowerer.call(&known, &given, &[])
+            } else {
+                lowerer.closure(&known, &given)
+            }
+        });
+        stage
+    }
+}

@@ -1,0 +1,145 @@
+//! Lowers primitives and draws.
+
+use super::Lowerer;
+use super::whole_values::Helper;
+use crate::parameters::takes_list;
+use crate::{Atom, IntOp, Op, RealOp};
+use pel_calculus::builtin::{Comparison, Family, Primitive};
+use pel_calculus::support::Span;
+use pel_calculus::term::{Draw, TermId};
+use pel_calculus::types::TypeId;
+
+impl Lowerer<'_> {
+    pub(super) fn primitive(
+        &mut self,
+        primitive: Primitive,
+        ty: TypeId,
+        operands: &[TermId],
+        span: Span,
+    ) -> Atom {
+        let mut args: Vec<Atom> = operands.iter().map(|&operand| self.atom(operand)).collect();
+        let real = ty == TypeId::REAL;
+        let zero = if real { Atom::Real(0) } else { Atom::ZERO };
+        let number = |int, float| if real { Op::Real(float) } else { Op::Int(int) };
+        let subtract = number(IntOp::Subtract, RealOp::Subtract);
+        let op = match primitive {
+            Primitive::Add => number(IntOp::Add, RealOp::Add),
+            Primitive::Subtract => subtract,
+            Primitive::Multiply => number(IntOp::Multiply, RealOp::Multiply),
+            Primitive::Quotient => Op::Int(IntOp::Quotient),
+            Primitive::Modulo => Op::Int(IntOp::Modulo),
+            Primitive::Negate => return self.emit_at(subtract, &[zero, args[0]], span),
+            Primitive::Divide => {
+                if !real {
+                    args.iter_mut()
+                        .for_each(|arg| *arg = self.emit(Op::Real(RealOp::FromInt), &[*arg]));
+                }
+                Op::Real(RealOp::Divide)
+            }
+            Primitive::Compare(comparison) => {
+                return self.compare(comparison, ty, args[0], args[1], span);
+            }
+            Primitive::Min | Primitive::Max => {
+                let comparison = if primitive == Primitive::Min {
+                    Comparison::Less
+                } else {
+                    Comparison::Greater
+                };
+                let first = self.compare(comparison, ty, args[0], args[1], span);
+                return self.emit(Op::Select, &[first, args[0], args[1]]);
+            }
+            Primitive::Abs => {
+                let negative = self.compare(Comparison::Less, ty, args[0], zero, span);
+                let negated = self.emit_at(subtract, &[zero, args[0]], span);
+                return self.emit(Op::Select, &[negative, negated, args[0]]);
+            }
+            Primitive::ToReal => Op::Real(RealOp::FromInt),
+            Primitive::Floor => Op::Real(RealOp::Floor),
+            Primitive::Round => Op::Real(RealOp::Round),
+            Primitive::Sqrt => Op::Real(RealOp::Sqrt),
+            Primitive::Exp => Op::Real(RealOp::Exp),
+            Primitive::Log => Op::Real(RealOp::Log),
+            Primitive::Pow => Op::Real(RealOp::Pow),
+            Primitive::LogDensity(family) => {
+                args[0] = self.draw_parameter(family, args[0]);
+                Op::LogDensity(family)
+            }
+            Primitive::Observe => {
+                self.emit_at(Op::Observe, &args, span);
+                return Atom::ZERO;
+            }
+            Primitive::Score | Primitive::LogScore => {
+                self.tick();
+                self.emit_at(
+                    if primitive == Primitive::Score {
+                        Op::Score
+                    } else {
+                        Op::LogScore
+                    },
+                    &args,
+                    span,
+                );
+                return Atom::ZERO;
+            }
+            Primitive::BadIndex => unreachable!("it is lowered as an exit"),
+        };
+        self.emit_at(op, &args, span)
+    }
+
+    fn compare(
+        &mut self,
+        comparison: Comparison,
+        ty: TypeId,
+        left: Atom,
+        right: Atom,
+        span: Span,
+    ) -> Atom {
+        if ty == TypeId::REAL {
+            return self.compare_reals(comparison, left, right, span);
+        }
+        let shape = self.program.shapes.of(ty);
+        if self.program.shapes.is_word(shape) {
+            return self.emit(Op::Compare(comparison), &[left, right]);
+        }
+        let order = self.call_helper(Helper::Order, shape, &[left, right]);
+        self.emit(Op::Compare(comparison), &[order, Atom::ZERO])
+    }
+
+    pub(super) fn compare_reals(
+        &mut self,
+        comparison: Comparison,
+        left: Atom,
+        right: Atom,
+        span: Span,
+    ) -> Atom {
+        self.emit_at(Op::Real(RealOp::Defined), &[left, right], span);
+        self.emit(Op::Real(RealOp::Compare(comparison)), &[left, right])
+    }
+
+    /// Runs the parameters, and draws. By name, only the value that is picked is run.
+    pub(super) fn draw(&mut self, draw: &Draw) -> Atom {
+        let parameters = self.draw_parameters(draw);
+        let outcome = self.emit_at(Op::Draw(draw.family), &parameters, draw.span);
+        if matches!(draw.family, Family::Pick | Family::Choose) {
+            self.force(outcome)
+        } else {
+            outcome
+        }
+    }
+
+    pub(super) fn draw_parameters(&mut self, draw: &Draw) -> Vec<Atom> {
+        let parameter = |&term: &TermId| {
+            let atom = self.atom(term);
+            self.draw_parameter(draw.family, atom)
+        };
+        draw.parameters.iter().map(parameter).collect()
+    }
+
+    fn draw_parameter(&mut self, family: Family, atom: Atom) -> Atom {
+        if self.program.by_name && takes_list(family) {
+            self.call_helper(Helper::Items(family), Default::default(), &[atom])
+        } else {
+            atom
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! Generates the functions that walk a whole value of some shape.
+
+use super::Lowerer;
+use crate::shape::{Shape, ShapeId};
+use crate::{Atom, Cause, Exit, IntOp, Kind, Op, Var};
+use pel_calculus::builtin::{Comparison, Family};
+use pel_calculus::support::{Span, deep};
+use pel_calculus::types::Constructor;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Helper {
+    /// Gives -1, 0 or 1, as the first value is below, equal to or above the second.
+    Order,
+    /// Runs a by-name value in full, from left to right, and gives a copy that has no thunks.
+    Export,
+    /// Runs the cells and weights of a draw's by-name list, and leaves its values as thunks.
+    Items(Family),
+}
+
+impl Lowerer<'_> {
+    /// What `main` returns for its result.
+    pub(super) fn finish_result(&mut self, shape: ShapeId, value: Atom) -> Atom {
+        match self.program.shapes.count(shape) {
+            Some(_) => self.rank(shape, value),
+            None if self.program.by_name => self.export(shape, value),
+            None => value,
+        }
+    }
+
+    fn rank(&mut self, shape: ShapeId, value: Atom) -> Atom {
+        let Shape::Data { variants, .. } = self.program.shapes[shape].clone() else {
+            return value;
+        };
+        let mut rank = if variants[0].is_empty() {
+            value
+        } else {
+            Atom::ZERO
+        };
+        for (index, &part) in (0..).zip(&variants[0]) {
+            let count = Atom::Int(self.program.shapes.count(part).unwrap_or(1) as i64);
+            let field = self.run_field(value, index);
+            let args = [
+                self.emit(Op::Wrapping(IntOp::Multiply), &[rank, count]),
+                deep(|| self.rank(part, field)),
+            ];
+            rank = self.emit(Op::Wrapping(IntOp::Add), &args);
+        }
+        rank
+    }
+
+    pub(super) fn call_helper(&mut self, helper: Helper, shape: ShapeId, args: &[Atom]) -> Atom {
+        if !self.helpers.contains_key(&(helper, shape)) {
+            let id = self.reserve(&format!("{helper:?}").to_lowercase());
+            self.helpers.insert((helper, shape), id);
+            let params: Vec<Var> = args.iter().map(|_| self.fresh()).collect();
+            let (first, last) = (Atom::Var(params[0]), Atom::Var(params[params.len() - 1]));
+            self.define(id, params, |lowerer| {
+                lowerer.emit(Op::Step(1), &[]);
+                match helper {
+                    Helper::Order => lowerer.order_data(shape, first, last),
+                    Helper::Export => {
+                        lowerer.by_variant(shape, first, first, |lowerer, constructor, parts| {
+                            lowerer.export_fields(first, constructor, parts)
+                        })
+                    }
+                    Helper::Items(family) => lowerer.items(family, first),
+                }
+            });
+        }
+        self.emit(Op::Call(self.helpers[&(helper, shape)]), args)
+    }
+
+    fn order(&mut self, shape: ShapeId, left: Atom, right: Atom) -> Atom {
+        let sides = [Comparison::Greater, Comparison::Less].map(|comparison| {
+            match self.program.shapes[shape] {
+                Shape::Real => Some(self.compare_reals(comparison, left, right, Span::default())),
+                _ if self.program.shapes.is_word(shape) => {
+                    Some(self.emit(Op::Compare(comparison), &[left, right]))
+                }
+                _ => None,
+            }
+        });
+        match sides {
+            [Some(above), Some(below)] => self.emit(Op::Wrapping(IntOp::Subtract), &[above, below]),
+            _ => self.call_helper(Helper::Order, shape, &[left, right]),
+        }
+    }
+
+    fn order_data(&mut self, shape: ShapeId, left: Atom, right: Atom) -> Atom {
+        let fields = |lowerer: &mut Self| {
+            lowerer.by_variant(shape, left, Atom::ZERO, |lowerer, _, parts| {
+                lowerer.order_fields(left, right, parts)
+            })
+        };
+        if matches!(&self.program.shapes[shape], Shape::Data { variants, .. } if variants.len() == 1)
+        {
+            return fields(self);
+        }
+        let tags = [left, right].map(|value| self.emit(Op::Tag, &[value]));
+        let same = self.emit(Op::Compare(Comparison::Equal), &tags);
+        self.either(same, fields, |lowerer| {
+            let below = lowerer.emit(Op::Compare(Comparison::Less), &tags);
+            lowerer.emit(Op::Select, &[below, Atom::Int(-1), Atom::ONE])
+        })
+    }
+
+    fn order_fields(&mut self, left: Atom, right: Atom, parts: &[ShapeId]) -> Atom {
+        let join = self.join();
+        for (index, &part) in (0..).zip(parts) {
+            let (this, that) = (self.run_field(left, index), self.run_field(right, index));
+            let order = self.order(part, this, that);
+            let next = (index as usize + 1 < parts.len()).then(|| {
+                let differs = self.emit(Op::Compare(Comparison::NotEqual), &[order, Atom::ZERO]);
+                self.branch(differs)
+            });
+            self.leave(Exit::Jump(join, [order][..].into()), next.unwrap_or(join));
+        }
+        self.joined()
+    }
+
+    fn export(&mut self, shape: ShapeId, value: Atom) -> Atom {
+        if self.program.shapes.is_word(shape) {
+            value
+        } else {
+            self.call_helper(Helper::Export, shape, &[value])
+        }
+    }
+
+    fn export_fields(&mut self, value: Atom, constructor: Constructor, parts: &[ShapeId]) -> Atom {
+        let mut fields = Vec::new();
+        for (index, &part) in (0..).zip(parts) {
+            let field = self.run_field(value, index);
+            fields.push(self.export(part, field));
+        }
+        self.construct(constructor, &fields)
+    }
+
+    fn items(&mut self, family: Family, list: Atom) -> Atom {
+        let is_cell = self.is(list, Constructor::CONS);
+        let cell = |lowerer: &mut Self| {
+            let item = match family {
+                Family::Pick => lowerer.emit(Op::Field(0), &[list]),
+                Family::Categorical => lowerer.run_field(list, 0),
+                _ => {
+                    let pair = lowerer.run_field(list, 0);
+                    let parts = [
+                        lowerer.emit(Op::Field(0), &[pair]),
+                        lowerer.run_field(pair, 1),
+                    ];
+                    lowerer.alloc(Kind::Product, &parts)
+                }
+            };
+            let rest = lowerer.run_field(list, 1);
+            let rest = lowerer.call_helper(Helper::Items(family), ShapeId::default(), &[rest]);
+            lowerer.construct(Constructor::CONS, &[item, rest])
+        };
+        self.either(is_cell, cell, |_| Atom::ZERO)
+    }
+
+    /// Runs `arm` for the constructor of `value` if that has fields, and gives `plain` if not.
+    fn by_variant(
+        &mut self,
+        shape: ShapeId,
+        value: Atom,
+        plain: Atom,
+        mut arm: impl FnMut(&mut Self, Constructor, &[ShapeId]) -> Atom,
+    ) -> Atom {
+        let Shape::Data { data, variants, .. } = self.program.shapes[shape].clone() else {
+            return self.fault(Cause::TooDeep, Span::default());
+        };
+        if let [only] = &variants[..] {
+            return arm(self, Constructor { data, index: 0 }, only);
+        }
+        let join = self.join();
+        for (index, parts) in (0..).zip(&variants).filter(|(_, parts)| !parts.is_empty()) {
+            let matched = self.is(value, Constructor { data, index });
+            let otherwise = self.branch(matched);
+            let result = arm(self, Constructor { data, index }, parts);
+            self.leave(Exit::Jump(join, [result][..].into()), otherwise);
+        }
+        self.leave(Exit::Jump(join, [plain][..].into()), join);
+        self.joined()
+    }
+
+    fn run_field(&mut self, object: Atom, index: u32) -> Atom {
+        let field = self.emit(Op::Field(index), &[object]);
+        self.force(field)
+    }
+}

@@ -1,0 +1,201 @@
+//! Spells draws out as cheap operations on random bits, for the sampler.
+//!
+//! It is done here, and not in the engines, so that both use the same bits in the same order.
+
+use super::Optimiser;
+use crate::eval::threshold;
+use crate::parameters::Parameters;
+use crate::{Atom, Function, FunctionId, Inst, IntOp, Kind, Op, Program, RealOp, Target};
+use pel_calculus::builtin::Family;
+use pel_calculus::support::Span;
+
+/// A chance is rounded down to a multiple of 2^-62.
+pub const THRESHOLD_BITS: u32 = 62;
+
+pub(super) fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
+    if optimiser.options.target != Target::Sampler
+        || !function.insts().any(|inst| matches!(inst.op, Op::Draw(_)))
+    {
+        return false;
+    }
+    let mut replacements = super::tidy::Replacements::new(function);
+    let mut changed = false;
+    for index in 0..function.blocks.len() {
+        let old = std::mem::take(&mut function.blocks[index].insts);
+        let mut speller = Speller {
+            program: optimiser.program,
+            function,
+            insts: Vec::new(),
+            span: Span::default(),
+        };
+        for inst in old {
+            speller.span = inst.span;
+            match inst.op {
+                Op::Draw(family) if let Some(outcome) = speller.draw(family, &inst.args) => {
+                    replacements.set(inst.out, outcome);
+                    changed = true;
+                }
+                _ => speller.insts.push(inst),
+            }
+        }
+        function.blocks[index].insts = speller.insts;
+    }
+    replacements.apply(function);
+    changed
+}
+
+struct Speller<'a> {
+    program: &'a mut Program,
+    function: &'a mut Function,
+    insts: Vec<Inst>,
+    span: Span,
+}
+
+impl Speller<'_> {
+    fn emit(&mut self, op: Op, args: &[Atom]) -> Atom {
+        self.function.emit(&mut self.insts, op, args, self.span)
+    }
+
+    fn draw(&mut self, family: Family, args: &[Atom]) -> Option<Atom> {
+        Some(match (family, args) {
+            (Family::Flip, _)
+                if args
+                    .iter()
+                    .all(|&chance| chance == Atom::Real(0.5f64.to_bits())) =>
+            {
+                self.emit(Op::Bit, &[])
+            }
+            (Family::Flip, _) => {
+                let threshold = self.emit(Op::Threshold, args);
+                self.emit(Op::Coin, &[threshold])
+            }
+            (Family::Uniform, &[low, _]) => {
+                let width = self.emit(Op::Width, args);
+                let offset = self.emit(Op::Below, &[width]);
+                self.emit(Op::Wrapping(IntOp::Add), &[offset, low])
+            }
+            (Family::UniformReal, &[low, high]) => {
+                let width = self.emit(Op::Real(RealOp::Subtract), &[high, low]);
+                self.scaled(family, args, Op::Unit, width, low)
+            }
+            (Family::Normal, &[mean, deviation]) => {
+                self.scaled(family, args, Op::StandardNormal, deviation, mean)
+            }
+            (Family::Exponential, &[rate]) => {
+                self.emit(Op::Validate(family), args);
+                let scale = self.emit(
+                    Op::Real(RealOp::Divide),
+                    &[Atom::Real(1f64.to_bits()), rate],
+                );
+                self.scaled(family, args, Op::StandardExponential, scale, Atom::Real(0))
+            }
+            (Family::Categorical | Family::Pick | Family::Choose, [Atom::Static(_)]) => {
+                return self.table(family, args);
+            }
+            _ => return None,
+        })
+    }
+
+    fn scaled(
+        &mut self,
+        family: Family,
+        args: &[Atom],
+        standard: Op,
+        scale: Atom,
+        shift: Atom,
+    ) -> Atom {
+        self.emit(Op::Validate(family), args);
+        let drawn = self.emit(standard, &[]);
+        let stretched = self.emit(Op::Real(RealOp::Multiply), &[drawn, scale]);
+        self.emit(Op::Real(RealOp::Add), &[stretched, shift])
+    }
+
+    /// Draws from a constant list: picks a column, and then one of its two values by a coin.
+    fn table(&mut self, family: Family, args: &[Atom]) -> Option<Atom> {
+        let mut parameters = Parameters::read(family, args, self.program);
+        parameters.validate(&self.program.reals).ok()?;
+        if family == Family::Categorical {
+            parameters.values = (0..parameters.weights.len() as i64)
+                .map(Atom::Int)
+                .collect();
+        }
+        let (chances, values) = (parameters.chances(&self.program.reals), &parameters.values);
+        if let [first, _] = chances[..] {
+            let heads = self.emit(Op::Coin, &[Atom::Int(threshold(first) as i64)]);
+            return Some(self.emit(Op::Select, &[heads, values[0], values[1]]));
+        }
+        let column = self.emit(Op::Below, &[Atom::Int(values.len() as i64)]);
+        if family == Family::Pick {
+            return self.look_up(values, column);
+        }
+        let columns = alias_table(&chances);
+        let thresholds: Vec<Atom> = columns
+            .iter()
+            .map(|column| Atom::Int(column.0 as i64))
+            .collect();
+        let aliases: Vec<Atom> = columns.iter().map(|column| values[column.1]).collect();
+        let threshold = self.look_up(&thresholds, column)?;
+        let args = [
+            self.emit(Op::Coin, &[threshold]),
+            self.look_up(values, column)?,
+            self.look_up(&aliases, column)?,
+        ];
+        Some(self.emit(Op::Select, &args))
+    }
+
+    fn look_up(&mut self, table: &[Atom], index: Atom) -> Option<Atom> {
+        let table = self.program.constant(Kind::Product, table)?;
+        Some(self.emit(Op::Index, &[table, index]))
+    }
+}
+
+/// Walker's alias table, in integers so that it is exact: for each column, the threshold of its own
+/// value and the index of the other.
+fn alias_table(chances: &[f64]) -> Vec<(u64, usize)> {
+    let full = 1i128 << THRESHOLD_BITS;
+    let count = chances.len() as i128;
+    let mut shares: Vec<i128> = chances
+        .iter()
+        .map(|&chance| i128::from(threshold(chance)) * count)
+        .collect();
+    let largest = (0..shares.len())
+        .max_by_key(|&index| shares[index])
+        .unwrap_or(0);
+    shares[largest] += full * count - shares.iter().sum::<i128>();
+    let (mut short, mut tall): (Vec<usize>, Vec<usize>) =
+        (0..shares.len()).partition(|&index| shares[index] < full);
+    let mut columns: Vec<(u64, usize)> = (0..shares.len())
+        .map(|index| (full as u64, index))
+        .collect();
+    while let (Some(needy), Some(&donor)) = (short.pop(), tall.last()) {
+        columns[needy] = (shares[needy] as u64, donor);
+        shares[donor] -= full - shares[needy];
+        if shares[donor] < full {
+            short.extend(tall.pop());
+        }
+    }
+    columns
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_alias_table_gives_each_value_its_chance() {
+        let chances = [0.5, 0.0, 0.125, 0.375 - 1e-12, 1e-12];
+        let mut found = [0.0; 5];
+        for (own, (threshold, other)) in alias_table(&chances).into_iter().enumerate() {
+            let kept = threshold as f64 / 2f64.powi(62);
+            found[own] += kept / 5.0;
+            found[other] += (1.0 - kept) / 5.0;
+        }
+        assert_eq!(found[1], 0.0);
+        assert!(
+            found
+                .iter()
+                .zip(chances)
+                .all(|(found, wanted)| (found - wanted).abs() <= f64::EPSILON)
+        );
+    }
+}

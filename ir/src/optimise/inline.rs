@@ -1,0 +1,106 @@
+//! Replaces calls of small functions by their bodies. A loop counts as small; recursion does not.
+
+use super::{Optimiser, State};
+use crate::{Atom, Block, BlockId, Exit, Function, FunctionId, Inst, Op, Var};
+
+/// The sizes up to which a function is inlined: anywhere; into a caller of ordinary size; there, if
+/// it gets a constant or a new object, or has no other caller.
+const TINY: usize = 8;
+const SMALL: usize = 50;
+const PROMISING: usize = 160;
+/// The size of an ordinary caller. Register allocation takes more than linear time beyond it.
+const ORDINARY: usize = 1200;
+
+pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
+    let mut is_object = vec![false; function.vars as usize];
+    function
+        .insts()
+        .for_each(|inst| is_object[inst.out.index()] = matches!(inst.op, Op::Alloc(_)));
+    let (mut size, mut changed) = (function.size(), false);
+    for index in 0..function.blocks.len() {
+        // From the end, so that splitting a block moves each instruction once.
+        for position in (0..function.blocks[index].insts.len()).rev() {
+            let call = &function.blocks[index].insts[position];
+            let Op::Call(id) = call.op else { continue };
+            optimiser.optimise(id);
+            let done = *optimiser.state(id) == State::Done;
+            let callee = &optimiser.program.functions[id.index()];
+            let known = call
+                .args
+                .iter()
+                .any(|arg| arg.var().is_none_or(|var| is_object[var.index()]));
+            let limit = match size < ORDINARY {
+                true if known
+                    || optimiser
+                        .callers
+                        .get(id.index())
+                        .is_none_or(|&callers| callers <= 1) =>
+                {
+                    PROMISING
+                }
+                true => SMALL,
+                false => TINY,
+            };
+            if done && callee.blocks.len() <= limit && callee.size() <= limit && !callee.calls(id) {
+                size += callee.size();
+                splice(
+                    function,
+                    index,
+                    position,
+                    callee,
+                    optimiser.options.count_every_call,
+                );
+                changed = true;
+            }
+        }
+    }
+    changed
+}
+
+/// Replaces the call at `position` in the block `index` by the body of `callee`.
+pub fn splice(
+    function: &mut Function,
+    index: usize,
+    position: usize,
+    callee: &Function,
+    keep_step: bool,
+) {
+    let (first_var, first_block) = (function.vars, function.blocks.len() as u32 + 1);
+    let block = &mut function.blocks[index];
+    let insts = block.insts.split_off(position + 1);
+    let Some(Inst { out, args, .. }) = block.insts.pop() else {
+        return;
+    };
+    let exit = std::mem::replace(&mut block.exit, Exit::Jump(BlockId(first_block), args));
+    let after = function.add_block(Block {
+        params: vec![out],
+        insts,
+        exit,
+    });
+    function.vars += callee.vars;
+    for mut block in callee.blocks.iter().cloned() {
+        block
+            .params
+            .iter_mut()
+            .chain(block.insts.iter_mut().map(|inst| &mut inst.out))
+            .for_each(|var| var.0 += first_var);
+        block.uses_mut().for_each(|atom| {
+            *atom = atom
+                .var()
+                .map_or(*atom, |var| Atom::Var(Var(var.0 + first_var)))
+        });
+        block
+            .exit
+            .retarget(|target| BlockId(target.0 + first_block));
+        if let Exit::Return(value) = block.exit {
+            block.exit = Exit::Jump(after, [value][..].into());
+        }
+        function.blocks.push(block);
+    }
+    // The entry's step stood for the call. Every loop has a step of its own.
+    if !keep_step {
+        function.blocks[first_block as usize]
+            .insts
+            .retain(|inst| !matches!(inst.op, Op::Step(_)));
+    }
+}

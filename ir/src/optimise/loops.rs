@@ -1,0 +1,48 @@
+//! Turns a function's tail calls of itself into a loop.
+
+use super::Optimiser;
+use crate::{Atom, Block, BlockId, Exit, Function, FunctionId, Op, Target, Var};
+
+pub fn run(optimiser: &mut Optimiser, id: FunctionId, function: &mut Function) -> bool {
+    let calls_itself = |block: &Block| {
+        block
+            .tail_call()
+            .is_some_and(|call| call.op == Op::Call(id))
+    };
+    if optimiser.options.target == Target::Symbolic || !function.blocks.iter().any(calls_itself) {
+        return false;
+    }
+    let head = open_loop(function);
+    for block in function
+        .blocks
+        .iter_mut()
+        .filter(|block| calls_itself(block))
+    {
+        if let Some(call) = block.insts.pop() {
+            block.exit = Exit::Jump(head, call.args);
+        }
+    }
+    true
+}
+
+/// Moves the entry to a new block, to which a new entry jumps.
+pub fn open_loop(function: &mut Function) -> BlockId {
+    let params: Vec<Var> = (0..function.params().len())
+        .map(|_| function.fresh())
+        .collect();
+    let head = BlockId::new(function.blocks.len());
+    let jump = Exit::Jump(head, params.iter().copied().map(Atom::Var).collect());
+    function.add_block(Block::new(params, jump));
+    function.blocks.swap(0, head.index());
+    // Each turn of the loop must cost a step, even where inlining has dropped the callee's.
+    if !function.blocks[head.index()]
+        .insts
+        .iter()
+        .any(|inst| matches!(inst.op, Op::Step(_)))
+    {
+        let mut step = Vec::new();
+        function.emit(&mut step, Op::Step(1), &[], Default::default());
+        function.blocks[head.index()].insts.splice(0..0, step);
+    }
+    head
+}

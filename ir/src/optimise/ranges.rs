@@ -1,0 +1,159 @@
+//! Bounds on integers and on the size of Reals, with which folding removes checks.
+
+use crate::{IntOp, Op, RealOp};
+use pel_calculus::builtin::{Comparison, Family};
+
+/// The integers from `low` to `high`. It is wide enough to hold a product that overflows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Range {
+    pub low: i128,
+    pub high: i128,
+}
+
+impl Range {
+    pub const ANY: Range = Range {
+        low: i64::MIN as i128,
+        high: i64::MAX as i128,
+    };
+    pub const BOOL: Range = Range { low: 0, high: 1 };
+
+    pub fn exactly(number: i64) -> Range {
+        Range {
+            low: number.into(),
+            high: number.into(),
+        }
+    }
+
+    pub fn within(self, outer: Range) -> bool {
+        outer.low <= self.low && self.high <= outer.high
+    }
+
+    pub fn union(self, other: Range) -> Range {
+        Range {
+            low: self.low.min(other.low),
+            high: self.high.max(other.high),
+        }
+    }
+
+    /// What the two have in common. If that is nothing, the code is never reached.
+    pub fn meet(self, other: Range) -> Range {
+        let common = Range {
+            low: self.low.max(other.low),
+            high: self.high.min(other.high),
+        };
+        if common.low <= common.high {
+            common
+        } else {
+            other
+        }
+    }
+
+    /// The part of `self` for which the comparison with something in `other` can hold.
+    pub fn refined(self, comparison: Comparison, other: Range) -> Range {
+        let Range { mut low, mut high } = self;
+        match comparison {
+            Comparison::Equal => (low, high) = (other.low, other.high),
+            Comparison::NotEqual if other.low == other.high => {
+                low += i128::from(low == other.low);
+                high -= i128::from(high == other.low);
+            }
+            Comparison::NotEqual => {}
+            Comparison::Less => high = other.high - 1,
+            Comparison::LessOrEqual => high = other.high,
+            Comparison::Greater => low = other.low + 1,
+            Comparison::GreaterOrEqual => low = other.low,
+        }
+        Range { low, high }.meet(self)
+    }
+
+    /// The result of the comparison, if the ranges settle it.
+    pub fn decides(self, comparison: Comparison, other: Range) -> Option<bool> {
+        use std::cmp::Ordering::*;
+        let possible = [
+            (Less, self.low < other.high),
+            (Equal, self.low <= other.high && other.low <= self.high),
+            (Greater, self.high > other.low),
+        ];
+        let mut results = possible
+            .into_iter()
+            .filter(|case| case.1)
+            .map(|case| comparison.holds(case.0));
+        results
+            .next()
+            .filter(|&first| results.all(|result| result == first))
+    }
+}
+
+/// The range of `op`, if it can be done on these operands without a check.
+pub fn unchecked(op: IntOp, a: Range, b: Range) -> Option<Range> {
+    Some(unbounded(op, a, b)?).filter(|range| range.within(Range::ANY))
+}
+
+fn unbounded(op: IntOp, a: Range, b: Range) -> Option<Range> {
+    let (low, high) = match op {
+        IntOp::Add => (a.low + b.low, a.high + b.high),
+        IntOp::Subtract => (a.low - b.high, a.high - b.low),
+        IntOp::Multiply => {
+            let corners = [
+                a.low * b.low,
+                a.low * b.high,
+                a.high * b.low,
+                a.high * b.high,
+            ];
+            (corners.into_iter().min()?, corners.into_iter().max()?)
+        }
+        _ if a.low < 0 || b.low <= 0 => return None,
+        IntOp::Quotient => (a.low / b.high, a.high / b.low),
+        IntOp::Modulo => (0, a.high.min(b.high - 1)),
+    };
+    Some(Range { low, high })
+}
+
+/// The range of the result of `op`, whose operand `i` is in `arg(i)`.
+pub fn of(op: Op, arg: impl Fn(usize) -> Range) -> Range {
+    match op {
+        Op::Int(IntOp::Modulo) if arg(1).low > 0 => Range {
+            low: 0,
+            high: arg(1).high - 1,
+        },
+        Op::Int(IntOp::Quotient) if arg(1).low > 0 => arg(0).union(Range::exactly(0)),
+        Op::Int(op) => {
+            unbounded(op, arg(0), arg(1)).map_or(Range::ANY, |range| range.meet(Range::ANY))
+        }
+        Op::Wrapping(op) => unchecked(op, arg(0), arg(1)).unwrap_or(Range::ANY),
+        Op::Compare(_)
+        | Op::Real(RealOp::Compare(_))
+        | Op::Bit
+        | Op::Coin
+        | Op::Draw(Family::Flip) => Range::BOOL,
+        Op::Select => arg(1).union(arg(2)),
+        Op::Below if arg(0).low > 0 => Range {
+            low: 0,
+            high: arg(0).high - 1,
+        },
+        Op::Width => unchecked(IntOp::Subtract, arg(1), arg(0))
+            .filter(|gap| gap.high < Range::ANY.high)
+            .map_or(Range::ANY, |gap| Range {
+                low: 1,
+                high: gap.high.max(0) + 1,
+            }),
+        Op::Draw(Family::Uniform) => arg(0).union(arg(1)),
+        Op::Draw(Family::Binomial) => arg(0).union(Range::exactly(0)),
+        _ => Range::ANY,
+    }
+}
+
+/// A bound on the absolute value of the Real that `op` gives. Where it is finite, the Real is defined.
+pub fn magnitude(op: Op, arg: impl Fn(usize) -> f64) -> f64 {
+    let bound = match op {
+        Op::Unit | Op::Draw(Family::Beta) => 1.0,
+        Op::StandardNormal | Op::StandardExponential => 1e6,
+        Op::Real(RealOp::FromInt) => 1e19,
+        Op::Real(RealOp::Add | RealOp::Subtract) => arg(0) + arg(1),
+        Op::Real(RealOp::Multiply) => arg(0) * arg(1),
+        Op::Real(RealOp::Sqrt) => arg(0).sqrt(),
+        Op::Select => arg(1).max(arg(2)),
+        _ => f64::INFINITY,
+    };
+    if bound.is_nan() { f64::INFINITY } else { bound }
+}

@@ -1,0 +1,182 @@
+//! Copies a function for the closures, tuples and constants that a call is known to pass.
+//!
+//! The copy takes only the unknown parts, and rebuilds the objects on entry. Folding then makes
+//! calls of the closures direct, and the objects are dead. A recursive call that passes them on has
+//! the same pattern, and so calls the copy.
+
+use super::Optimiser;
+use crate::{
+    Atom, Atoms, Block, BlockId, Exit, Function, FunctionId, Inst, Kind, Op, Program, Var,
+};
+use rustc_hash::FxHashMap;
+
+const MAX_DEPTH: usize = 4;
+const MAX_PARAMS: usize = 16;
+const MAX_SIZE: usize = 1000;
+/// How many copies of one function may be under way at once. It ends the copying of a recursion
+/// that builds ever larger closures.
+const MAX_NESTED: u32 = 3;
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Pattern {
+    Unknown,
+    Constant(Atom),
+    Object(Kind, Vec<Pattern>),
+}
+
+pub struct Copies {
+    made: FxHashMap<(FunctionId, Vec<Pattern>), FunctionId>,
+    /// The function of the source that each copy stems from.
+    origins: FxHashMap<FunctionId, FunctionId>,
+    under_way: FxHashMap<FunctionId, u32>,
+    /// How many more instructions may be copied.
+    room: usize,
+}
+
+impl Copies {
+    pub fn new(program_size: usize) -> Copies {
+        Copies {
+            made: FxHashMap::default(),
+            origins: FxHashMap::default(),
+            under_way: FxHashMap::default(),
+            room: 5000 + 2 * program_size,
+        }
+    }
+}
+
+pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
+    let definitions = function.definitions();
+    let mut calls = FxHashMap::default();
+    for inst in function.insts() {
+        let Op::Call(callee) = inst.op else { continue };
+        let mut unknowns = Atoms::new();
+        let mut describe = |(position, &arg): (usize, &Atom)| match arg {
+            Atom::Var(_) => pattern(arg, &definitions, MAX_DEPTH, &mut unknowns),
+            _ if is_worth_fixing(optimiser.program, callee, position, arg) => {
+                Pattern::Constant(arg)
+            }
+            _ => {
+                unknowns.push(arg);
+                Pattern::Unknown
+            }
+        };
+        let patterns: Vec<Pattern> = inst.args.iter().enumerate().map(&mut describe).collect();
+        if unknowns.len() <= MAX_PARAMS
+            && patterns.iter().any(|pattern| *pattern != Pattern::Unknown)
+            && let Some(copy) = copy(optimiser, callee, patterns)
+        {
+            calls.insert(inst.out, (Op::Call(copy), unknowns));
+        }
+    }
+    let changed = !calls.is_empty();
+    for inst in function
+        .blocks
+        .iter_mut()
+        .flat_map(|block| &mut block.insts)
+    {
+        if let Some(call) = calls.remove(&inst.out) {
+            (inst.op, inst.args) = call;
+        }
+    }
+    changed
+}
+
+/// A closure is worth a copy, and so is a constant that a recursion passes on unchanged.
+fn is_worth_fixing(program: &Program, id: FunctionId, position: usize, constant: Atom) -> bool {
+    let callee = &program.functions[id.index()];
+    if callee.blocks.len() > MAX_SIZE || callee.size() > MAX_SIZE {
+        return false;
+    }
+    let mut recursive = callee
+        .insts()
+        .filter(|inst| inst.op == Op::Call(id))
+        .peekable();
+    let is_invariant = recursive.peek().is_some()
+        && recursive.all(|call| call.args[position] == Atom::Var(callee.params()[position]));
+    is_invariant || matches!(program.object(constant), Some((Kind::Closure, _)))
+}
+
+fn pattern(
+    atom: Atom,
+    definitions: &[Option<&Inst>],
+    depth: usize,
+    unknowns: &mut Atoms,
+) -> Pattern {
+    match atom.var().and_then(|var| definitions[var.index()]) {
+        Some(Inst {
+            op: Op::Alloc(kind @ (Kind::Closure | Kind::Product | Kind::Ready)),
+            args,
+            ..
+        }) if depth > 0 && args.len() <= MAX_PARAMS => Pattern::Object(
+            *kind,
+            args.iter()
+                .map(|&field| pattern(field, definitions, depth - 1, unknowns))
+                .collect(),
+        ),
+        None if let Atom::Code(_) = atom => Pattern::Constant(atom),
+        _ => {
+            unknowns.push(atom);
+            Pattern::Unknown
+        }
+    }
+}
+
+fn copy(
+    optimiser: &mut Optimiser,
+    callee: FunctionId,
+    patterns: Vec<Pattern>,
+) -> Option<FunctionId> {
+    let (copies, key) = (&mut optimiser.copies, (callee, patterns));
+    if let Some(&made) = copies.made.get(&key) {
+        return Some(made);
+    }
+    let origin = copies.origins.get(&callee).copied().unwrap_or(callee);
+    let original = &optimiser.program.functions[callee.index()];
+    if original.blocks.len() > MAX_SIZE
+        || original.size() > MAX_SIZE
+        || copies.under_way.get(&origin) >= Some(&MAX_NESTED)
+    {
+        return None;
+    }
+    copies.room = copies.room.checked_sub(original.size())?;
+    let mut function = original.clone();
+    let mut entry = Block::new(Vec::new(), Exit::Return(Atom::ZERO));
+    let args = key
+        .1
+        .iter()
+        .map(|pattern| rebuild(pattern, &mut function, &mut entry.params, &mut entry.insts))
+        .collect();
+    entry.exit = Exit::Jump(BlockId::new(function.blocks.len()), args);
+    let last = function.add_block(entry);
+    function.blocks.swap(0, last.index());
+    super::tidy::run(&mut function);
+    let id = optimiser.program.add_function(function);
+    copies.made.insert(key, id);
+    copies.origins.insert(id, origin);
+    *copies.under_way.entry(origin).or_default() += 1;
+    optimiser.optimise(id);
+    *optimiser.copies.under_way.entry(origin).or_default() -= 1;
+    Some(id)
+}
+
+fn rebuild(
+    pattern: &Pattern,
+    function: &mut Function,
+    params: &mut Vec<Var>,
+    insts: &mut Vec<Inst>,
+) -> Atom {
+    match pattern {
+        Pattern::Constant(atom) => *atom,
+        Pattern::Unknown => {
+            params.push(function.fresh());
+            Atom::Var(params[params.len() - 1])
+        }
+        Pattern::Object(kind, fields) => {
+            let fields: Vec<Atom> = fields
+                .iter()
+                .map(|field| rebuild(field, function, params, insts))
+                .collect();
+            function.emit(insts, Op::Alloc(*kind), &fields, Default::default())
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Spells out `Force` and `Read` for the VM and the JIT: a test, and a call if the value is not there.
+//!
+//! A thunk keeps its value if the clock did not tick while it ran. An event always keeps its outcome,
+//! and puts the clock back, since whoever reads it again gets the same.
+
+use crate::{Atom, Atoms, Block, BlockId, Exit, Function, FunctionId, Inst, Op, Program};
+use pel_calculus::builtin::Comparison;
+
+pub fn run(program: &mut Program) {
+    if !program.has(|op| matches!(op, Op::Force | Op::Read)) {
+        return;
+    }
+    let count = program.functions.len();
+    let (force, read) = (
+        program.add_function(first_use(Op::Force)),
+        program.add_function(first_use(Op::Read)),
+    );
+    for function in &mut program.functions[..count] {
+        let blocks = function.blocks.len();
+        for index in 0..blocks {
+            for position in (0..function.blocks[index].insts.len()).rev() {
+                match function.blocks[index].insts[position].op {
+                    Op::Force => expand(function, index, position, force),
+                    Op::Read => expand(function, index, position, read),
+                    _ => {}
+                }
+            }
+        }
+        if function.blocks.len() > blocks {
+            super::tidy::run(function);
+        }
+    }
+}
+
+fn expand(function: &mut Function, index: usize, position: usize, slow: FunctionId) {
+    let mut insts = std::mem::take(&mut function.blocks[index].insts);
+    let later = insts.split_off(position + 1);
+    let Some(Inst {
+        out, args, span, ..
+    }) = insts.pop()
+    else {
+        return;
+    };
+    let after = function.add_block(Block {
+        params: vec![out],
+        insts: later,
+        exit: function.blocks[index].exit.clone(),
+    });
+    let [ready, waiting] = [Op::Field(0), Op::Call(slow)].map(|op| {
+        let mut insts = Vec::new();
+        let value = function.emit(&mut insts, op, &args, span);
+        function.add_block(Block {
+            params: Vec::new(),
+            insts,
+            exit: Exit::Jump(after, [value][..].into()),
+        })
+    });
+    function.blocks[index].exit = Exit::Branch(
+        function.emit(&mut insts, Op::IsReady, &args, span),
+        ready,
+        waiting,
+    );
+    function.blocks[index].insts = insts;
+}
+
+fn first_use(op: Op) -> Function {
+    let mut function = Function {
+        name: op.to_string().into(),
+        ..Function::default()
+    };
+    let (object, span) = (function.fresh(), Default::default());
+    let (mut entry, mut keep) = (Vec::new(), Vec::new());
+    let before = function.emit(&mut entry, Op::Clock, &[], span);
+    let value = function.emit(&mut entry, Op::CallClosure, &[Atom::Var(object)], span);
+    function.emit(&mut keep, Op::Settle, &[Atom::Var(object), value], span);
+    let exit = if op == Op::Read {
+        function.emit(&mut entry, Op::SetClock, &[before], span);
+        Exit::Jump(BlockId(1), Atoms::new())
+    } else {
+        let after = function.emit(&mut entry, Op::Clock, &[], span);
+        Exit::Branch(
+            function.emit(
+                &mut entry,
+                Op::Compare(Comparison::Equal),
+                &[before, after],
+                span,
+            ),
+            BlockId(1),
+            BlockId(2),
+        )
+    };
+    function.blocks = vec![
+        Block {
+            params: vec![object],
+            insts: entry,
+            exit,
+        },
+        Block {
+            params: Vec::new(),
+            insts: keep,
+            exit: Exit::Return(value),
+        },
+        Block::new(Vec::new(), Exit::Return(value)),
+    ];
+    super::tidy::run(&mut function);
+    function
+}

@@ -1,0 +1,135 @@
+//! The layouts of ground types, for the code that compares, runs and reads whole values.
+
+use indexmap::IndexSet;
+use pel_calculus::index_type;
+use pel_calculus::support::deep;
+use pel_calculus::types::{DataId, Notation, Type, TypeId, Types};
+
+index_type!(ShapeId);
+
+/// How many shapes there may be beyond those that the program's own types account for. Only a type
+/// such as `type T a = A a | B (T (a, a))`, whose parts have ever larger types, needs more.
+const SPARE_SHAPES: usize = 200;
+
+#[derive(Clone, Debug)]
+pub enum Shape {
+    Int,
+    Real,
+    Text,
+    Data {
+        data: DataId,
+        /// The shapes of each constructor's fields.
+        variants: Vec<Vec<ShapeId>>,
+        /// The number of values, if this is a small tuple of constructors without fields, or one of those.
+        count: Option<u64>,
+    },
+    TooDeep,
+}
+
+#[derive(Clone, Debug)]
+pub struct Shapes {
+    pub types: Types,
+    known: IndexSet<TypeId>,
+    shapes: Vec<Shape>,
+    limit: usize,
+}
+
+impl Shapes {
+    pub fn new(types: Types) -> Shapes {
+        Shapes {
+            limit: 8 * types.count() + SPARE_SHAPES,
+            types,
+            known: IndexSet::new(),
+            shapes: Vec::new(),
+        }
+    }
+
+    /// The shape of `ty`. Those of its parts are found with it, the nearest first.
+    pub fn of(&mut self, ty: TypeId) -> ShapeId {
+        let (id, first_new) = (
+            ShapeId::new(self.known.insert_full(ty).0),
+            self.shapes.len(),
+        );
+        while let Some(&ty) = self.known.get_index(self.shapes.len()) {
+            let shape = match self.types.get(ty) {
+                Type::Real => Shape::Real,
+                Type::Text => Shape::Text,
+                Type::Data(..) if self.shapes.len() - first_new > self.limit => Shape::TooDeep,
+                &Type::Data(data, _) => {
+                    let mut part = |field| ShapeId::new(self.known.insert_full(field).0);
+                    let variants = self
+                        .types
+                        .fields(ty)
+                        .into_iter()
+                        .map(|fields| fields.into_iter().map(&mut part).collect());
+                    Shape::Data {
+                        data,
+                        variants: variants.collect(),
+                        count: None,
+                    }
+                }
+                _ => Shape::Int,
+            };
+            self.shapes.push(shape);
+        }
+        let mut visited = vec![false; self.shapes.len()];
+        (first_new..self.shapes.len())
+            .for_each(|new| _ = self.find_count(ShapeId::new(new), &mut visited));
+        id
+    }
+
+    fn find_count(&mut self, id: ShapeId, visited: &mut [bool]) -> Option<u64> {
+        let Shape::Data {
+            data,
+            variants,
+            count,
+        } = self[id].clone()
+        else {
+            return None;
+        };
+        if std::mem::replace(&mut visited[id.index()], true) {
+            return count;
+        }
+        let count = if self.is_word(id) {
+            Some(variants.len() as u64)
+        } else if self.types.datatype(data).notation == Notation::Tuple {
+            variants[0].iter().try_fold(1u64, |product, &part| {
+                product
+                    .checked_mul(deep(|| self.find_count(part, visited))?)
+                    .filter(|&product| product < 1 << 62)
+            })
+        } else {
+            None
+        };
+        self.shapes[id.index()] = Shape::Data {
+            data,
+            variants,
+            count,
+        };
+        count
+    }
+
+    pub fn count(&self, id: ShapeId) -> Option<u64> {
+        if let Shape::Data { count, .. } = self[id] {
+            count
+        } else {
+            None
+        }
+    }
+
+    /// Whether no value of this shape is an object.
+    pub fn is_word(&self, id: ShapeId) -> bool {
+        match &self[id] {
+            Shape::Data { variants, .. } => variants.iter().all(Vec::is_empty),
+            shape => !matches!(shape, Shape::TooDeep),
+        }
+    }
+}
+
+impl std::ops::Index<ShapeId> for Shapes {
+    type Output = Shape;
+
+    fn index(&self, id: ShapeId) -> &Shape {
+        &self.shapes[id.index()]
+    }
+}
