@@ -1,0 +1,323 @@
+//! Code for draws and evidence. It takes the same bytes as `pel_runtime::random`: where a draw is not
+//! the usual case, it leaves its bytes in the stream and has the runtime do the whole draw.
+
+use crate::function::Translator;
+use crate::state::Cached;
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
+use cranelift_codegen::isa::CallConv;
+use pel_calculus::builtin::Family;
+use pel_ir::{Atom, Inst, Op, THRESHOLD_BITS};
+use pel_runtime::context::Mode;
+use pel_runtime::random::{AHEAD, MEDIUM, NARROW, REFILL_AT, Random};
+use pel_runtime::weight::Scaled;
+use pel_runtime::{Context, ORDINARY_LOG_SCORE, Request};
+use std::mem::offset_of;
+
+const MANTISSA: usize = offset_of!(Context, weight.mantissa);
+const LOG_WEIGHT: usize = offset_of!(Context, log_weight);
+
+extern "C" fn normal(random: &mut Random) -> f64 {
+    random.normal()
+}
+
+extern "C" fn exponential(random: &mut Random) -> f64 {
+    random.exponential()
+}
+
+impl Translator<'_> {
+    pub fn chance(&mut self, inst: &Inst) -> Option<Value> {
+        let sampling = self.shared.mode != Mode::Enumerate;
+        match inst.op {
+            Op::Bit => return Some(self.bit()),
+            Op::Coin => return Some(self.coin(inst)),
+            Op::Below => return Some(self.below(inst)),
+            Op::Unit => {
+                let word = self.peek(7);
+                self.advance(Cached::Position, 7);
+                let bits = self.builder.ins().band_imm_s(word, (1 << 53) - 1);
+                let (whole, scale) = (
+                    self.builder.ins().fcvt_from_sint(F64, bits),
+                    self.builder.ins().f64const(0.5f64.powi(53)),
+                );
+                return Some(self.builder.ins().fmul(whole, scale));
+            }
+            Op::StandardNormal | Op::StandardExponential => return self.standard(inst.op),
+            Op::Threshold => {
+                let chance = self.real(inst.args[0]);
+                let invalid = self.outside(chance, 0.0, 1.0);
+                self.fail_if(invalid, inst);
+                let scale = self.builder.ins().f64const((1u64 << THRESHOLD_BITS) as f64);
+                let scaled = self.builder.ins().fmul(chance, scale);
+                return Some(self.builder.ins().fcvt_to_sint(I64, scaled));
+            }
+            Op::Width => {
+                let (low, high) = (self.word(inst.args[0]), self.word(inst.args[1]));
+                let invalid = self.builder.ins().icmp(IntCC::SignedGreaterThan, low, high);
+                self.fail_if(invalid, inst);
+                let gap = self.builder.ins().isub(high, low);
+                return Some(self.builder.ins().iadd_imm_s(gap, 1));
+            }
+            Op::Validate(family @ (Family::UniformReal | Family::Normal | Family::Exponential))
+                if sampling =>
+            {
+                self.validate(family, inst)
+            }
+            Op::Observe => self.observe(inst),
+            Op::Score | Op::LogScore if sampling => self.score(inst),
+            _ => return Some(self.delegate(inst)),
+        }
+        None
+    }
+
+    /// The next bytes of the stream, of which up to `count` will be taken.
+    fn peek(&mut self, count: usize) -> Value {
+        if self.random_bytes < count {
+            self.top_up();
+            self.random_bytes = AHEAD;
+        }
+        self.random_bytes -= count;
+        self.read(count)
+    }
+
+    fn read(&mut self, count: usize) -> Value {
+        let (context, position) = (self.context(), self.get(Cached::Position));
+        let (address, flags, offset) = (
+            self.builder.ins().iadd(context, position),
+            MemFlagsData::new().with_notrap(),
+            offset_of!(Context, random.buffer) as i32,
+        );
+        match count {
+            1 => self.builder.ins().uload8(I64, flags, address, offset),
+            2 => self.builder.ins().uload16(I64, flags, address, offset),
+            4 => self.builder.ins().uload32(flags, address, offset),
+            _ => self.builder.ins().load(I64, flags, address, offset),
+        }
+    }
+
+    fn top_up(&mut self) {
+        let position = self.get(Cached::Position);
+        let is_low = self.builder.ins().icmp_imm_u(
+            IntCC::UnsignedGreaterThanOrEqual,
+            position,
+            REFILL_AT as i64,
+        );
+        self.rarely(is_low, |this| {
+            this.request(Request::Random, &[], Cached::Position.bit())
+        });
+    }
+
+    fn bit(&mut self) -> Value {
+        let bits = self.get(Cached::Bits);
+        let is_empty = self.builder.ins().icmp_imm_u(IntCC::Equal, bits, 1);
+        self.rarely(is_empty, |this| {
+            // The buffer has this much to spare beyond what `peek` hands out.
+            let word = this.read(8);
+            let marked = this.builder.ins().bor_imm_s(word, i64::MIN);
+            this.set(Cached::Bits, marked);
+            this.advance(Cached::Position, 8);
+            this.top_up();
+        });
+        let bits = self.get(Cached::Bits);
+        let rest = self.builder.ins().ushr_imm_u(bits, 1);
+        self.set(Cached::Bits, rest);
+        self.builder.ins().band_imm_s(bits, 1)
+    }
+
+    fn coin(&mut self, inst: &Inst) -> Value {
+        let (byte, threshold) = (self.peek(1), self.word(inst.args[0]));
+        let top = self
+            .builder
+            .ins()
+            .ushr_imm_u(threshold, i64::from(THRESHOLD_BITS - 8));
+        let is_tie = self.builder.ins().icmp(IntCC::Equal, byte, top);
+        // A tie yields a byte that compares as the whole draw came out.
+        let byte = self.unless(is_tie, byte, |this| {
+            let heads = this.delegate(inst);
+            this.advance(Cached::Position, -1);
+            this.builder.ins().isub(top, heads)
+        });
+        self.advance(Cached::Position, 1);
+        self.builder.ins().icmp(IntCC::SignedLessThan, byte, top)
+    }
+
+    fn below(&mut self, inst: &Inst) -> Value {
+        let width = self.word(inst.args[0]);
+        // The size of the random number in bytes, the number, and the remainder below which to look again.
+        let (size, number, doubtful) = match inst.args[0] {
+            Atom::Int(known) if (1..=MEDIUM).contains(&(known as u64)) => {
+                let size = if known as u64 <= NARROW { 2 } else { 4 };
+                (
+                    self.constant(size),
+                    self.peek(size as usize),
+                    self.constant((1 << (8 * size)) % known as u64),
+                )
+            }
+            _ => {
+                let (word, is_narrow) = (
+                    self.peek(4),
+                    self.builder.ins().icmp_imm_u(
+                        IntCC::UnsignedLessThanOrEqual,
+                        width,
+                        NARROW as i64,
+                    ),
+                );
+                let (two, four, short) = (
+                    self.constant(2),
+                    self.constant(4),
+                    self.builder.ins().band_imm_s(word, 0xffff),
+                );
+                let last = self.builder.ins().iadd_imm_s(width, -1);
+                let (is_wide, always) = (
+                    self.builder.ins().icmp_imm_u(
+                        IntCC::UnsignedGreaterThanOrEqual,
+                        last,
+                        MEDIUM as i64,
+                    ),
+                    self.constant(u64::MAX),
+                );
+                (
+                    self.builder.ins().select(is_narrow, two, four),
+                    self.builder.ins().select(is_narrow, short, word),
+                    self.builder.ins().select(is_wide, always, width),
+                )
+            }
+        };
+        let (product, bits, one) = (
+            self.builder.ins().imul(number, width),
+            self.builder.ins().ishl_imm_u(size, 3),
+            self.constant(1),
+        );
+        let unit = self.builder.ins().ishl(one, bits);
+        let mask = self.builder.ins().iadd_imm_s(unit, -1);
+        let (low, high) = (
+            self.builder.ins().band(product, mask),
+            self.builder.ins().ushr(product, bits),
+        );
+        let is_doubtful = self
+            .builder
+            .ins()
+            .icmp(IntCC::UnsignedLessThan, low, doubtful);
+        let result = self.unless(is_doubtful, high, |this| {
+            let (result, position) = (this.delegate(inst), this.get(Cached::Position));
+            let before = this.builder.ins().isub(position, size);
+            this.set(Cached::Position, before);
+            result
+        });
+        let position = self.get(Cached::Position);
+        let after = self.builder.ins().iadd(position, size);
+        self.set(Cached::Position, after);
+        result
+    }
+
+    fn standard(&mut self, op: Op) -> Option<Value> {
+        let context = self.context();
+        let random = self
+            .builder
+            .ins()
+            .iadd_imm_s(context, offset_of!(Context, random) as i64);
+        self.write_back(Cached::Position.bit());
+        let result = self.call_rust(
+            CallConv::SystemV,
+            if op == Op::StandardNormal {
+                normal as *const ()
+            } else {
+                exponential as *const ()
+            },
+            &[random],
+            Some(F64),
+        );
+        self.reload(Cached::Position.bit());
+        self.random_bytes = 0;
+        result
+    }
+
+    /// Whether `number` is undefined or not from `least` to `most`.
+    fn outside(&mut self, number: Value, least: f64, most: f64) -> Value {
+        let (least, most) = (
+            self.builder.ins().f64const(least),
+            self.builder.ins().f64const(most),
+        );
+        let (below, above) = (
+            self.builder
+                .ins()
+                .fcmp(FloatCC::UnorderedOrLessThan, number, least),
+            self.builder.ins().fcmp(FloatCC::GreaterThan, number, most),
+        );
+        self.builder.ins().bor(below, above)
+    }
+
+    /// Leaves to the runtime whatever is not plainly valid.
+    fn validate(&mut self, family: Family, inst: &Inst) {
+        let (first, last) = (
+            self.real(inst.args[0]),
+            self.real(inst.args[inst.args.len() - 1]),
+        );
+        // Adding `x - x` changes nothing, unless `x` is not finite.
+        let spread = self.builder.ins().fsub(
+            if family == Family::UniformReal {
+                last
+            } else {
+                first
+            },
+            first,
+        );
+        let spread = if family == Family::UniformReal {
+            spread
+        } else {
+            self.builder.ins().fadd(spread, last)
+        };
+        let doubtful = self.outside(spread, f64::MIN_POSITIVE, f64::MAX);
+        self.rarely(doubtful, |this| _ = this.delegate(inst));
+    }
+
+    fn observe(&mut self, inst: &Inst) {
+        let holds = self.value(inst.args[0]);
+        let Some(next_run) = self
+            .next_run
+            .filter(|_| self.shared.mode != Mode::Enumerate)
+        else {
+            let failed = self.builder.ins().icmp_imm_u(IntCC::Equal, holds, 0);
+            return self.fail_if(failed, inst);
+        };
+        let (rest, rejected) = (self.builder.create_block(), self.builder.create_block());
+        self.builder.ins().brif(holds, rest, &[], rejected, &[]);
+        self.enter(rejected);
+        if self.shared.mode == Mode::Record {
+            for (offset, word) in [
+                (MANTISSA, 1f64.to_bits()),
+                (offset_of!(Context, weight.exponent), 0),
+                (LOG_WEIGHT, 0),
+            ] {
+                let word = self.constant(word);
+                self.store(offset, word);
+            }
+        }
+        self.builder.ins().jump(next_run, &[]);
+        self.enter(rest);
+    }
+
+    fn score(&mut self, inst: &Inst) {
+        let offset = if inst.op == Op::Score {
+            MANTISSA
+        } else {
+            LOG_WEIGHT
+        };
+        let (score, old) = (self.real(inst.args[0]), self.load(F64, offset));
+        let (new, unusual) = if inst.op == Op::Score {
+            let product = self.builder.ins().fmul(old, score);
+            (product, self.outside(product, Scaled::LEAST, Scaled::MOST))
+        } else {
+            (
+                self.builder.ins().fadd(old, score),
+                self.outside(score, -ORDINARY_LOG_SCORE, ORDINARY_LOG_SCORE),
+            )
+        };
+        let new = self.unless(unusual, new, |this| {
+            this.delegate(inst);
+            this.load(F64, offset)
+        });
+        self.store(offset, new);
+    }
+}

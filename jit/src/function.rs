@@ -1,0 +1,417 @@
+//! Translates one function: its blocks, its calls, and for `main` the loop over runs.
+
+use crate::state::{self, ALL, Cached, Fields};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, I8, I64};
+use cranelift_codegen::ir::{
+    self as clif, AbiParam, BlockArg, FuncRef, InstBuilder, MemFlagsData, SigRef, Signature, Type,
+    Value,
+};
+use cranelift_codegen::isa::CallConv;
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
+use cranelift_jit::JITModule;
+use cranelift_module::{FuncId, Module};
+use pel_calculus::support::Span;
+use pel_ir::graph::{loop_heads, predecessors};
+use pel_ir::{Atom, Block, Exit, Function, FunctionId, Inst, Op, Program};
+use pel_runtime::context::{Mode, WINDOW};
+use pel_runtime::image::Image;
+use pel_runtime::{Context, Request, Site};
+use rustc_hash::FxHashMap;
+use std::mem::offset_of;
+
+pub struct Shared<'a> {
+    pub program: &'a Program,
+    pub image: &'a Image,
+    pub mode: Mode,
+    pub ids: &'a [FuncId],
+    pub touched: Vec<Fields>,
+}
+
+pub fn signature(params: usize) -> Signature {
+    Signature {
+        params: vec![AbiParam::new(I64); params],
+        returns: vec![AbiParam::new(I64)],
+        call_conv: CallConv::Tail,
+    }
+}
+
+pub struct Translator<'a> {
+    pub shared: &'a Shared<'a>,
+    pub builder: FunctionBuilder<'a>,
+    pub sites: &'a mut Vec<Site>,
+    pub span: Span,
+    pub cached: Fields,
+    pub cache: [Variable; 4],
+    /// How many random bytes may be taken before the buffer must be checked again.
+    pub random_bytes: usize,
+    /// In `main`, the block that starts the next run.
+    pub next_run: Option<clif::Block>,
+    /// The variables that live in floating-point registers.
+    pub is_real: Vec<bool>,
+    module: &'a mut JITModule,
+    function: &'a Function,
+    values: Vec<Option<Value>>,
+    blocks: Vec<clif::Block>,
+    signatures: FxHashMap<Signature, SigRef>,
+    callees: FxHashMap<FunctionId, FuncRef>,
+}
+
+pub fn translate(
+    shared: &Shared,
+    id: FunctionId,
+    module: &mut JITModule,
+    sites: &mut Vec<Site>,
+    out: &mut clif::Function,
+    scratch: &mut FunctionBuilderContext,
+) {
+    let (function, config) = (
+        &shared.program.functions[id.index()],
+        module.target_config(),
+    );
+    out.signature = signature(function.params().len());
+    let mut builder = FunctionBuilder::new(out, scratch);
+    let entry = builder.create_block();
+    builder.append_block_params_for_function_params(entry);
+    let mut translator = Translator {
+        shared,
+        sites,
+        span: Span::default(),
+        cached: state::cached_by(function),
+        cache: Cached::EACH.map(|_| builder.declare_var(I64)),
+        random_bytes: 0,
+        next_run: (id == shared.program.main).then(|| builder.create_block()),
+        is_real: crate::arithmetic::real_variables(shared.program, function),
+        module,
+        function,
+        values: vec![None; function.vars as usize],
+        blocks: function
+            .blocks
+            .iter()
+            .map(|_| builder.create_block())
+            .collect(),
+        signatures: FxHashMap::default(),
+        callees: FxHashMap::default(),
+        builder,
+    };
+    translator.enter(entry);
+    translator.body(entry, shared.touched[id.index()]);
+    translator.builder.seal_all_blocks();
+    translator.builder.finalize(config);
+}
+
+impl Translator<'_> {
+    fn body(&mut self, entry: clif::Block, touched: Fields) {
+        let function = self.function;
+        for (index, block) in function.blocks.iter().enumerate() {
+            for (position, param) in block.params.iter().enumerate() {
+                let ty = if self.is_real[param.index()] {
+                    F64
+                } else {
+                    I64
+                };
+                self.values[param.index()] = Some(if index == 0 {
+                    self.builder.block_params(entry)[position]
+                } else {
+                    self.builder.append_block_param(self.blocks[index], ty)
+                });
+            }
+        }
+        self.reload(ALL);
+        self.builder.ins().jump(self.blocks[0], &[]);
+        let (heads, predecessors) = (loop_heads(function), predecessors(function));
+        let (mut random_bytes, mut stack_is_checked) = (Vec::new(), Vec::new());
+        for (index, block) in function.blocks.iter().enumerate() {
+            self.builder.switch_to_block(self.blocks[index]);
+            if index == 0 && self.next_run.is_some() {
+                self.begin_run(touched);
+            } else if !heads[index] {
+                self.builder.seal_block(self.blocks[index]);
+            }
+            let earlier = || {
+                predecessors[index]
+                    .iter()
+                    .map(|source| source.index())
+                    .filter(|&source| source < index)
+            };
+            self.random_bytes = earlier()
+                .map(|source| random_bytes[source])
+                .min()
+                .filter(|_| !heads[index])
+                .unwrap_or(0);
+            // `main` is at the top of the stack.
+            let mut checked = self.next_run.is_some()
+                || (index > 0 && earlier().all(|source| stack_is_checked[source]));
+            self.block(block, &mut checked);
+            random_bytes.push(self.random_bytes);
+            stack_is_checked.push(checked);
+        }
+        if let Some(next_run) = self.next_run {
+            self.end_run(next_run);
+        }
+    }
+
+    fn block(&mut self, block: &Block, stack_is_checked: &mut bool) {
+        let tail_call = block.tail_call().filter(|_| self.next_run.is_none());
+        for inst in &block.insts[..block.insts.len() - usize::from(tail_call.is_some())] {
+            if inst.op.is_call() && !std::mem::replace(stack_is_checked, true) {
+                let (pointer, limit) = (
+                    self.builder.ins().get_stack_pointer(I64),
+                    self.load(I64, offset_of!(Context, stack.limit)),
+                );
+                let too_deep = self
+                    .builder
+                    .ins()
+                    .icmp(IntCC::UnsignedLessThan, pointer, limit);
+                self.rarely(too_deep, |this| this.request(Request::Stack, &[], 0));
+            }
+            self.span = inst.span;
+            self.values[inst.out.index()] = self.instruction(inst);
+        }
+        match &block.exit {
+            Exit::Jump(target, args) => {
+                let params = self.function.blocks[target.index()].params.iter().zip(args);
+                let args: Vec<BlockArg> = params
+                    .map(|(param, &arg)| {
+                        if self.is_real[param.index()] {
+                            self.real(arg)
+                        } else {
+                            self.word(arg)
+                        }
+                        .into()
+                    })
+                    .collect();
+                self.builder.ins().jump(self.blocks[target.index()], &args);
+            }
+            Exit::Branch(condition, yes, no) => {
+                let condition = self.value(*condition);
+                self.builder.ins().brif(
+                    condition,
+                    self.blocks[yes.index()],
+                    &[],
+                    self.blocks[no.index()],
+                    &[],
+                );
+            }
+            Exit::Return(_) if let Some(call) = tail_call => _ = self.call(call, true),
+            Exit::Return(value) => {
+                let value = self.word(*value);
+                match self.next_run {
+                    Some(next_run) => self.finish(value, next_run),
+                    None => self.leave(value),
+                }
+            }
+            Exit::Fault(cause, span) => {
+                self.span = *span;
+                self.request(Request::Fault(*cause), &[], 0);
+                self.unreachable();
+            }
+        }
+    }
+
+    /// An operation that has no result gives the word 0.
+    fn instruction(&mut self, inst: &Inst) -> Option<Value> {
+        match inst.op {
+            Op::Call(_) | Op::CallClosure => self.call(inst, false),
+            Op::Step(count) => {
+                let fuel = self.advance(Cached::Fuel, -i64::from(count));
+                let spent = self
+                    .builder
+                    .ins()
+                    .icmp_imm_s(IntCC::SignedLessThan, fuel, 0);
+                let fields = state::used_by_runtime(inst.op, self.shared.program, self.shared.mode);
+                self.rarely(spent, |this| this.request(Request::Fuel, &[], fields));
+                None
+            }
+            Op::Int(op) => Some(self.checked(op, inst)),
+            Op::Wrapping(op) => Some(self.wrapping(op, inst)),
+            Op::Compare(comparison) => Some(self.compare(comparison, inst)),
+            Op::Real(op) if !self.shared.program.reals.is_exact() => self.float(op, inst),
+            Op::Select => Some(self.select(inst)),
+            Op::Alloc(_)
+            | Op::Field(_)
+            | Op::Fill(_)
+            | Op::Index
+            | Op::Tag
+            | Op::IsReady
+            | Op::Settle
+            | Op::Tick
+            | Op::Clock
+            | Op::SetClock => self.object(inst),
+            _ => self.chance(inst),
+        }
+    }
+
+    fn call(&mut self, inst: &Inst, is_tail: bool) -> Option<Value> {
+        let args: Vec<Value> = inst.args.iter().map(|&arg| self.word(arg)).collect();
+        let touched = match inst.op {
+            Op::Call(callee) if !is_tail => self.shared.touched[callee.index()],
+            _ => ALL,
+        };
+        self.write_back(touched);
+        let call = if let Op::Call(callee) = inst.op {
+            let callee = self.callee(callee);
+            if is_tail {
+                self.builder.ins().return_call(callee, &args)
+            } else {
+                self.builder.ins().call(callee, &args)
+            }
+        } else {
+            let (signature, code) = (
+                self.import(signature(args.len())),
+                self.builder
+                    .ins()
+                    .load(I64, MemFlagsData::trusted(), args[0], 8),
+            );
+            if is_tail {
+                self.builder
+                    .ins()
+                    .return_call_indirect(signature, code, &args)
+            } else {
+                self.builder.ins().call_indirect(signature, code, &args)
+            }
+        };
+        let result = *self.builder.inst_results(call).first()?;
+        self.reload(touched);
+        if touched & Cached::Position.bit() != 0 {
+            self.random_bytes = 0;
+        }
+        Some(result)
+    }
+
+    fn leave(&mut self, value: Value) {
+        self.write_back(ALL);
+        self.builder.ins().return_(&[value]);
+    }
+
+    /// Resets what the program uses, as `Context::begin_run` does.
+    fn begin_run(&mut self, touched: Fields) {
+        if touched & Cached::Fuel.bit() != 0 {
+            let (fuel, zero) = (
+                self.load(I64, offset_of!(Context, first_fuel)),
+                self.constant(0),
+            );
+            self.set(Cached::Fuel, fuel);
+            self.store(offset_of!(Context, refuelled), zero);
+        }
+        if touched & Cached::HeapNext.bit() != 0 {
+            let (start, end) = (
+                self.load(I64, offset_of!(Context, heap.start)),
+                self.load(I64, offset_of!(Context, heap.end)),
+            );
+            self.set(Cached::HeapNext, start);
+            self.store(offset_of!(Context, heap.limit), end);
+        }
+    }
+
+    fn finish(&mut self, value: Value, next_run: clif::Block) {
+        self.span = Span::default();
+        if self.shared.mode == Mode::Count {
+            let start = self.load(I64, offset_of!(Context, window_start));
+            let index = self.builder.ins().isub(value, start);
+            let outside = self.builder.ins().icmp_imm_u(
+                IntCC::UnsignedGreaterThanOrEqual,
+                index,
+                WINDOW as i64,
+            );
+            let (inside, rare) = (self.builder.create_block(), self.builder.create_block());
+            self.builder.set_cold_block(rare);
+            self.builder.ins().brif(outside, rare, &[], inside, &[]);
+            self.enter(inside);
+            let (context, offset) = (self.context(), self.builder.ins().ishl_imm_u(index, 3));
+            let (slot, window) = (
+                self.builder.ins().iadd(context, offset),
+                offset_of!(Context, window) as i32,
+            );
+            let count = self
+                .builder
+                .ins()
+                .load(I64, MemFlagsData::trusted(), slot, window);
+            let count = self.builder.ins().iadd_imm_s(count, 1);
+            self.builder
+                .ins()
+                .store(MemFlagsData::trusted(), count, slot, window);
+            self.builder.ins().jump(next_run, &[]);
+            self.enter(rare);
+        }
+        self.request(
+            Request::Finish,
+            &[value],
+            if self.shared.mode == Mode::Enumerate {
+                ALL
+            } else {
+                0
+            },
+        );
+        self.builder.ins().jump(next_run, &[]);
+    }
+
+    fn end_run(&mut self, next_run: clif::Block) {
+        self.enter(next_run);
+        let left = self.load(I64, offset_of!(Context, runs_left));
+        let (left, done) = (
+            self.builder.ins().iadd_imm_s(left, -1),
+            self.builder.create_block(),
+        );
+        self.store(offset_of!(Context, runs_left), left);
+        self.builder.set_cold_block(done);
+        self.builder
+            .ins()
+            .brif(left, self.blocks[0], &[], done, &[]);
+        self.enter(done);
+        self.leave(left);
+    }
+
+    pub fn constant(&mut self, word: u64) -> Value {
+        self.builder.ins().iconst(I64, word as i64)
+    }
+
+    pub fn type_of(&self, value: Value) -> Type {
+        self.builder.func.dfg.value_type(value)
+    }
+
+    /// The value of an atom, in whatever type it was made.
+    pub fn value(&mut self, atom: Atom) -> Value {
+        match atom {
+            Atom::Var(var) => self.values[var.index()].unwrap_or_else(|| self.constant(0)),
+            Atom::Code(id) => {
+                let callee = self.callee(id);
+                self.builder.ins().func_addr(I64, callee)
+            }
+            constant => self.constant(self.shared.image.word(constant).unwrap_or(0)),
+        }
+    }
+
+    pub fn word(&mut self, atom: Atom) -> Value {
+        let value = self.value(atom);
+        match self.type_of(value) {
+            F64 => self.builder.ins().bitcast(I64, MemFlagsData::new(), value),
+            I8 => self.builder.ins().uextend(I64, value),
+            _ => value,
+        }
+    }
+
+    pub fn real(&mut self, atom: Atom) -> Value {
+        if let Some(word) = atom.word() {
+            return self.builder.ins().f64const(f64::from_bits(word));
+        }
+        match self.value(atom) {
+            value if self.type_of(value) == F64 => value,
+            word => self.builder.ins().bitcast(F64, MemFlagsData::new(), word),
+        }
+    }
+
+    pub fn import(&mut self, signature: Signature) -> SigRef {
+        *self
+            .signatures
+            .entry(signature)
+            .or_insert_with_key(|signature| self.builder.import_signature(signature.clone()))
+    }
+
+    fn callee(&mut self, id: FunctionId) -> FuncRef {
+        *self.callees.entry(id).or_insert_with(|| {
+            self.module
+                .declare_func_in_func(self.shared.ids[id.index()], self.builder.func)
+        })
+    }
+}

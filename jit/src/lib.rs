@@ -1,0 +1,17 @@
+//! Compiles the IR to machine code with Cranelift.
+//!
+//! This crate is internal to pel and has no stable API. Use the `pel` crate.
+
+mod arithmetic;
+mod code;
+mod draws;
+mod function;
+mod objects;
+mod requests;
+mod state;
+mod switch;
+
+pub use code::Jit;
+
+/// Whether machine code can run here. Elsewhere, [`Jit::new`] fails.
+pub const IS_SUPPORTED: bool = cfg!(all(target_arch = "x86_64", unix));

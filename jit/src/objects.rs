@@ -1,0 +1,124 @@
+//! Code for objects, thunks and events.
+
+use crate::function::Translator;
+use crate::state::Cached;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
+use pel_ir::{Atom, FIRST_ADDRESS, Inst, Kind, Op};
+use pel_runtime::context::Mode;
+use pel_runtime::heap::{READY, header};
+use pel_runtime::{Context, Request};
+use std::mem::offset_of;
+
+/// The offset of a field from the object's address.
+fn place(field: u32) -> i32 {
+    8 * (field as i32 + 1)
+}
+
+impl Translator<'_> {
+    pub fn object(&mut self, inst: &Inst) -> Option<Value> {
+        let (flags, clock) = (MemFlagsData::trusted(), offset_of!(Context, clock));
+        let ty = if self.is_real[inst.out.index()] {
+            F64
+        } else {
+            I64
+        };
+        let first = match (inst.op, inst.args.first()) {
+            (Op::Alloc(kind), _) => return Some(self.allocate(kind, &inst.args)),
+            (_, Some(&first)) => self.word(first),
+            (_, None) => self.load(I64, clock),
+        };
+        match inst.op {
+            Op::Field(index) => {
+                return Some(self.builder.ins().load(ty, flags, first, place(index)));
+            }
+            Op::Index => {
+                let index = self.word(inst.args[1]);
+                let offset = self.builder.ins().ishl_imm_u(index, 3);
+                let address = self.builder.ins().iadd(first, offset);
+                return Some(self.builder.ins().load(ty, flags, address, place(0)));
+            }
+            Op::Tag => {
+                // For a constructor without fields, the load is aimed at the context, and is not used.
+                let (is_index, context) = (
+                    self.builder.ins().icmp_imm_u(
+                        IntCC::UnsignedLessThan,
+                        first,
+                        FIRST_ADDRESS as i64,
+                    ),
+                    self.context(),
+                );
+                let address = self.builder.ins().select(is_index, context, first);
+                let tag = self.builder.ins().uload16(I64, flags, address, 0);
+                return Some(self.builder.ins().select(is_index, first, tag));
+            }
+            Op::IsReady => {
+                let tag = self.builder.ins().uload16(I64, flags, first, 0);
+                return Some(
+                    self.builder
+                        .ins()
+                        .icmp_imm_u(IntCC::Equal, tag, READY as i64),
+                );
+            }
+            Op::Clock => return Some(first),
+            Op::Settle if self.shared.mode == Mode::Enumerate => _ = self.delegate(inst),
+            Op::Settle => {
+                let ready = self.constant(READY);
+                self.builder.ins().istore16(flags, ready, first, 0);
+                self.fill(first, 0, inst.args[1]);
+            }
+            Op::Fill(index) => self.fill(first, index, inst.args[1]),
+            _ => {
+                let time = self
+                    .builder
+                    .ins()
+                    .iadd_imm_s(first, i64::from(inst.op == Op::Tick));
+                self.store(clock, time);
+            }
+        }
+        None
+    }
+
+    fn allocate(&mut self, kind: Kind, fields: &[Atom]) -> Value {
+        let size = i64::from(place(fields.len() as u32));
+        let (next, limit) = (
+            self.get(Cached::HeapNext),
+            self.load(I64, offset_of!(Context, heap.limit)),
+        );
+        let end = self.builder.ins().iadd_imm_s(next, size);
+        let is_full = self
+            .builder
+            .ins()
+            .icmp(IntCC::UnsignedGreaterThan, end, limit);
+        // The address is a block's parameter after this, so Cranelift cannot keep it as an offset from
+        // another object, where the collector would not see it.
+        self.rarely(is_full, |this| {
+            this.request(Request::Heap(fields.len() + 1), &[], Cached::HeapNext.bit())
+        });
+        let (object, header) = (
+            self.get(Cached::HeapNext),
+            self.constant(header(kind, fields.len())),
+        );
+        self.advance(Cached::HeapNext, size);
+        self.builder
+            .ins()
+            .store(MemFlagsData::trusted(), header, object, 0);
+        (0..)
+            .zip(fields)
+            .for_each(|(index, &field)| self.fill(object, index, field));
+        object
+    }
+
+    fn fill(&mut self, object: Value, index: u32, atom: Atom) {
+        let value = self.value(atom);
+        let value = if self.type_of(value) == F64 {
+            value
+        } else {
+            self.word(atom)
+        };
+        self.builder
+            .ins()
+            .store(MemFlagsData::trusted(), value, object, place(index));
+    }
+}

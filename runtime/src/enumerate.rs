@@ -1,0 +1,477 @@
+//! The enumerator: it makes every run, by depth-first search with iterative deepening on weight.
+//!
+//! A round cuts each branch that weighs less than its floor, so it ends even on an endless tree, and
+//! is fair to both sides. The floor falls until what is cut is within the tolerance. Rounds are paced
+//! to grow about eightfold, so that repeating the earlier ones costs little.
+//!
+//! To try a fork's next outcome, the run is resumed from a copy of its stack. Where the stack is so
+//! deep that copying would cost more than running, the fork has no copy, and the run is replayed from
+//! the nearest fork that has.
+#![allow(unsafe_code)]
+
+use crate::alternatives::Alternatives;
+use crate::context::{Context, Mode, Stop};
+use crate::heap::{Live, Mark};
+use crate::limits::{Limit, Limits};
+use crate::value::read_key;
+use crate::weight::Weight;
+use crate::{Engine, Located, score};
+use pel_ir::Op;
+use pel_ir::eval::{Fault, Reals};
+use pel_ir::parameters::Parameters;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::atomic::Ordering::Relaxed;
+
+/// Nothing is cut for good until this many runs have been made.
+pub const UNCUT_RUNS: u64 = 1000;
+/// Work is counted in forks and runs, and this many steps count as one of those.
+const STEPS_PER_UNIT: u64 = 32;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Plan {
+    pub tolerance: f64,
+    /// The most work that may be done.
+    pub budget: u64,
+    /// Whether to collect garbage at every allocation, which tests the collector.
+    pub stress: bool,
+}
+
+/// What an exact engine has found. Weights are not normalised.
+#[derive(Debug)]
+pub struct Weighed<W> {
+    pub outcomes: Vec<(Box<[u64]>, W)>,
+    pub unresolved: W,
+    /// The limit that left more unresolved than the tolerance allows, if one did.
+    pub limit: Option<Limit>,
+    /// What the Reals in the keys stand for.
+    pub reals: Reals,
+}
+
+pub fn enumerate<W: Weight>(
+    engine: &dyn Engine,
+    plan: Plan,
+    limits: &Limits,
+) -> Result<Weighed<W>, Located> {
+    let context = match Context::new(engine, Mode::Enumerate, limits, plan.stress) {
+        Ok(context) => context,
+        Err(limit) => {
+            return Ok(Weighed {
+                outcomes: Vec::new(),
+                unresolved: W::ONE,
+                limit: Some(limit),
+                reals: Reals::Float,
+            });
+        }
+    };
+    let mut search = Search::<W> {
+        engine,
+        context,
+        forks: Vec::new(),
+        bytes: 0,
+        work: 0,
+        endless: FxHashSet::default(),
+        round: Round::new(0.0),
+    };
+    let mut best: Round<W> = Round {
+        cut: W::ONE,
+        ..Round::new(0.0)
+    };
+    // How many bits the floor falls below the heaviest branch cut so far, and the last round's work.
+    let (mut stride, mut last_work) = (14.0_f64, 1000);
+    let limit = loop {
+        let before = search.work;
+        // A bold round may prove far too large. It is then given up, and tried again less boldly.
+        let allowance = if stride > 2.0 {
+            plan.budget.min(before + 200_000 + 64 * last_work)
+        } else {
+            plan.budget
+        };
+        let end = search.explore(best.heaviest_cut - stride, allowance)?;
+        let round = std::mem::replace(&mut search.round, Round::new(0.0));
+        if end.is_ok()
+            || round.share(&round.cut.plus(&round.endless))
+                < best.share(&best.cut.plus(&best.endless))
+        {
+            best = Round {
+                heaviest_cut: if end.is_ok() {
+                    round.heaviest_cut
+                } else {
+                    best.heaviest_cut
+                },
+                ..round
+            };
+        }
+        match end {
+            Err(Limit::Work(_)) if allowance < plan.budget => stride /= 2.5,
+            Err(limit) => break Some(limit),
+            Ok(())
+                if best.cut.is_zero()
+                    || (best.runs >= UNCUT_RUNS
+                        && best.share(&best.cut) <= plan.tolerance.log2()) =>
+            {
+                break (!best.endless.is_zero()).then_some(Limit::Steps);
+            }
+            Ok(()) => {
+                let growth = ((search.work - before) as f64 / last_work as f64).log2();
+                stride = (stride * (3.0 / growth.max(1.5))).max(1.0);
+                last_work = search.work - before;
+            }
+        }
+    };
+    let (outcomes, reals) = (
+        best.outcomes.into_iter().collect(),
+        search.context.reals.clone(),
+    );
+    Ok(Weighed {
+        outcomes,
+        unresolved: best.cut.plus(&best.endless),
+        limit,
+        reals,
+    })
+}
+
+struct Round<W> {
+    /// The base-2 logarithm of the least weight that is explored.
+    floor: f64,
+    heaviest_cut: f64,
+    outcomes: FxHashMap<Box<[u64]>, W>,
+    cut: W,
+    /// The weight of the runs that reached the step limit.
+    endless: W,
+    runs: u64,
+}
+
+impl<W: Weight> Round<W> {
+    fn new(floor: f64) -> Self {
+        Round {
+            floor,
+            heaviest_cut: floor,
+            outcomes: FxHashMap::default(),
+            cut: W::ZERO,
+            endless: W::ZERO,
+            runs: 0,
+        }
+    }
+
+    /// The base-2 logarithm of the share that `part` has of the round's whole weight.
+    fn share(&self, part: &W) -> f64 {
+        let mut whole = self.cut.plus(&self.endless).scaled();
+        self.outcomes
+            .values()
+            .for_each(|weight| whole.add(&weight.scaled()));
+        if part.is_zero() {
+            f64::NEG_INFINITY
+        } else {
+            part.log2() - whole.log2()
+        }
+    }
+}
+
+struct Fork<W> {
+    /// The weight of the run when it came to the fork.
+    weight: W,
+    alternatives: Alternatives<W>,
+    chosen: u64,
+    /// What `pick` or `choose` chooses from, in the run that last came here.
+    values: Vec<u64>,
+    copy: Option<Copy>,
+}
+
+struct Copy {
+    stack: Vec<u64>,
+    heap: Mark,
+    counters: (i64, u64, u64),
+}
+
+impl<W: Weight> Fork<W> {
+    fn bytes(&self) -> usize {
+        2 * size_of::<Self>()
+            + self.weight.bytes()
+            + 8 * (self.values.len() + self.copy.as_ref().map_or(0, |copy| copy.stack.len()))
+    }
+
+    fn outcome(&self) -> u64 {
+        if self.values.is_empty() {
+            self.chosen
+        } else {
+            self.values[self.chosen as usize]
+        }
+    }
+}
+
+struct Search<'a, W> {
+    engine: &'a dyn Engine,
+    context: Box<Context<'a>>,
+    forks: Vec<Fork<W>>,
+    /// The memory that the forks and the outcomes take.
+    bytes: usize,
+    work: u64,
+    /// The choices of each run that reached the step limit, so that later rounds need not repeat it.
+    endless: FxHashSet<Vec<u64>>,
+    round: Round<W>,
+}
+
+impl<W: Weight> Search<'_, W> {
+    /// Makes one round. If a limit ends it, all that it has not explored counts as cut.
+    fn explore(&mut self, floor: f64, allowance: u64) -> Result<Result<(), Limit>, Located> {
+        (self.round, self.bytes) = (
+            Round {
+                heaviest_cut: f64::NEG_INFINITY,
+                ..Round::new(floor)
+            },
+            0,
+        );
+        let mut weight = W::ONE;
+        loop {
+            let mut end = self.run(&mut weight, allowance)?;
+            if self.round.runs.is_multiple_of(256) {
+                self.context.limits.control.progress.fetch_add(256, Relaxed);
+            }
+            if end.is_err() {
+                self.round.cut.add(&weight);
+            }
+            loop {
+                if self.forks.is_empty() {
+                    return Ok(end);
+                }
+                if end.is_ok()
+                    && let Some(next) = self.advance()
+                {
+                    end = self.check(allowance);
+                    if end.is_ok() {
+                        weight = next;
+                        break;
+                    }
+                    self.round.cut.add(&next);
+                }
+                self.close_fork();
+            }
+        }
+    }
+
+    fn check(&mut self, allowance: u64) -> Result<(), Limit> {
+        self.work += 1;
+        if self.work > allowance {
+            return Err(Limit::Work("the tree of runs"));
+        }
+        if self.bytes + 32 * self.context.heap.trail.len() > self.context.limits.room() {
+            return Err(Limit::Memory);
+        }
+        if self.work.is_multiple_of(64) {
+            self.context.limits.poll()
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Moves the last fork to its next outcome that is above the floor, and gives that branch's weight.
+    fn advance(&mut self) -> Option<W> {
+        let fork = self.forks.last_mut()?;
+        let weight = fork.weight.times(fork.alternatives.peek()?);
+        let size = weight.log2();
+        if size < self.round.floor {
+            self.round.heaviest_cut = self.round.heaviest_cut.max(size);
+            return None;
+        }
+        fork.chosen = fork.alternatives.next()?.0;
+        self.work += weight.bytes() as u64 / 16;
+        Some(weight)
+    }
+
+    fn close_fork(&mut self) {
+        let Some(fork) = self.forks.pop() else { return };
+        self.bytes -= fork.bytes();
+        if fork.alternatives.peek().is_some() {
+            self.round
+                .cut
+                .add(&fork.weight.times(&fork.alternatives.rest()));
+        }
+    }
+
+    /// Follows the forks' choices, and then the likeliest outcomes, to the end of one run.
+    fn run(&mut self, weight: &mut W, allowance: u64) -> Result<Result<(), Limit>, Located> {
+        if self.is_known_endless(weight) {
+            return Ok(Ok(()));
+        }
+        let mut depth = self.go_back();
+        let (mut counted, mut uncopied) = (self.context.steps(), 0);
+        self.go_on(depth);
+        loop {
+            let copies = || {
+                self.forks
+                    .iter()
+                    .filter_map(|fork| Some([&fork.copy.as_ref()?.stack[..], &fork.values]))
+                    .flatten()
+            };
+            let stop = self.context.outcome(self.engine, copies);
+            let steps = self
+                .context
+                .steps()
+                .saturating_sub(std::mem::replace(&mut counted, self.context.steps()));
+            self.work += steps / STEPS_PER_UNIT;
+            uncopied += 16 * steps as usize + 200;
+            match stop {
+                Some(Stop::Ask(Op::Draw(family), operands, count, span)) => {
+                    let parameters = Parameters::read(family, &operands[..count], &Live(()));
+                    if let Some(fork) = self.forks.get_mut(depth) {
+                        fork.values = parameters.values;
+                        self.work += 1;
+                    } else {
+                        self.open_fork(parameters, weight, &mut uncopied)
+                            .map_err(|fault| Located { fault, span })?;
+                        let Some(next) = self.advance() else {
+                            return Ok(Ok(()));
+                        };
+                        *weight = next;
+                        if self.is_known_endless(weight) {
+                            return Ok(Ok(()));
+                        }
+                    }
+                    depth += 1;
+                    self.context.result = self.forks[depth - 1].outcome();
+                }
+                // The weight that a fork holds has the scores before it.
+                Some(Stop::Ask(..)) if depth < self.forks.len() => {}
+                Some(Stop::Ask(op, [word, ..], _, span)) => {
+                    *weight = weight.times(
+                        &score(op, word, &self.context.reals)
+                            .map_err(|fault| Located { fault, span })?,
+                    )
+                }
+                Some(Stop::Fault(fault)) => return Err(fault),
+                Some(Stop::Limit(limit)) if limit != Limit::Steps => return Ok(Err(limit)),
+                end => return self.end_run(end, weight).map(Ok),
+            }
+            if weight.is_zero() {
+                return self.end_run(None, weight).map(Ok);
+            }
+            if let Err(limit) = self.check(allowance) {
+                return Ok(Err(limit));
+            }
+            // SAFETY: the run has just stopped to ask, and a draw has been given one of its outcomes.
+            unsafe { self.engine.resume(&mut self.context) };
+        }
+    }
+
+    /// Puts the context back to the last fork that has a copy, and gives the number of forks behind it.
+    fn go_back(&mut self) -> usize {
+        let context = &mut *self.context;
+        let Some((index, copy)) = self
+            .forks
+            .iter()
+            .enumerate()
+            .rev()
+            .find_map(|(index, fork)| Some((index, fork.copy.as_ref()?)))
+        else {
+            context.heap.trail.clear();
+            context.begin_run();
+            return 0;
+        };
+        context.stack.restore(&copy.stack);
+        context.heap.rewind(&copy.heap);
+        (context.fuel, context.refuelled, context.clock) = copy.counters;
+        context.result = self.forks[index].outcome();
+        index + 1
+    }
+
+    fn go_on(&mut self, depth: usize) {
+        if depth == 0 {
+            return self.engine.start(&mut self.context);
+        }
+        // SAFETY: `go_back` has restored a run that stopped at a fork, and the collector has kept all
+        // that the copy and the fork's values reach.
+        unsafe { self.engine.resume(&mut self.context) };
+    }
+
+    /// `uncopied` is the cost of the run since its last copy, in words that could be copied for as much.
+    fn open_fork(
+        &mut self,
+        parameters: Parameters,
+        weight: &W,
+        uncopied: &mut usize,
+    ) -> Result<(), Fault> {
+        let context = &*self.context;
+        let (alternatives, stack) = (
+            Alternatives::new(&parameters, &context.reals)?,
+            context.stack.words(),
+        );
+        let copy = (stack.len() <= *uncopied + 200 && self.bytes < context.limits.max_memory / 8)
+            .then(|| {
+                *uncopied = 0;
+                Copy {
+                    stack: stack.to_vec(),
+                    heap: context.heap.mark(),
+                    counters: (context.fuel, context.refuelled, context.clock),
+                }
+            });
+        let fork = Fork {
+            weight: weight.clone(),
+            alternatives,
+            chosen: 0,
+            values: parameters.values,
+            copy,
+        };
+        self.bytes += fork.bytes();
+        self.forks.push(fork);
+        Ok(())
+    }
+
+    fn choices(&self) -> Vec<u64> {
+        self.forks.iter().map(|fork| fork.chosen).collect()
+    }
+
+    fn is_known_endless(&mut self, weight: &W) -> bool {
+        let known = !self.endless.is_empty()
+            && self.forks.len() <= 64
+            && self.endless.contains(&self.choices());
+        if known {
+            self.round.endless.add(weight);
+            self.round.runs += 1;
+        }
+        known
+    }
+
+    fn end_run(&mut self, end: Option<Stop>, weight: &W) -> Result<(), Located> {
+        self.round.runs += 1;
+        let context = &mut *self.context;
+        match end {
+            Some(Stop::Finished(value)) => {
+                read_key(
+                    context.program,
+                    &context.reals,
+                    value,
+                    &Live(()),
+                    &mut context.key,
+                )
+                .map_err(|fault| Located {
+                    fault,
+                    span: Default::default(),
+                })?;
+                self.work += context.key.len() as u64 / STEPS_PER_UNIT;
+                if let Some(known) = self.round.outcomes.get_mut(&context.key[..]) {
+                    known.add(weight);
+                } else {
+                    // An outcome is in two rounds at once, and later in the report.
+                    self.bytes += 300 + 64 * context.key.len() + 3 * weight.bytes();
+                    self.round
+                        .outcomes
+                        .insert(context.key[..].into(), weight.clone());
+                }
+            }
+            Some(Stop::Limit(_)) => {
+                self.round.endless.add(weight);
+                // Only a slow run is worth remembering, and only one that no score has weighed.
+                if context.steps() > 100_000
+                    && self.forks.len() <= 64
+                    && !context
+                        .program
+                        .has(|op| matches!(op, Op::Score | Op::LogScore))
+                {
+                    self.endless.insert(self.choices());
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,56 @@
+//! What the engines share: memory, random streams, limits, values, and the two ways to answer a draw.
+//!
+//! An [`Engine`] runs a program on a [`Context`] until the context stops it. All of a stopped run is
+//! in the context, so the sampler, the enumerator and the collector are each written once.
+//!
+//! This crate is internal to pel and has no stable API. Use the `pel` crate.
+
+pub mod alternatives;
+pub mod context;
+pub mod enumerate;
+pub mod heap;
+pub mod image;
+pub mod limits;
+pub mod random;
+mod region;
+pub mod sample;
+mod serve;
+pub mod sketch;
+pub mod stack;
+pub mod tally;
+pub mod value;
+pub mod weight;
+
+pub use context::{Context, Stop};
+pub use serve::{ORDINARY_LOG_SCORE, Request, Site, score};
+
+use pel_calculus::support::Span;
+use pel_ir::Program;
+use pel_ir::eval::Fault;
+
+/// A compiled program.
+pub trait Engine: Send + Sync {
+    fn program(&self) -> &Program;
+
+    /// The most stack that one call takes, in bytes.
+    fn frame_size(&self) -> usize;
+
+    /// Begins a run. When sampling, it goes on to the next for as long as the context has runs left.
+    fn start(&self, context: &mut Context);
+
+    /// Goes on with the run that `context` holds, from the request that stopped it.
+    ///
+    /// # Safety
+    ///
+    /// The context's stack and heap must hold a run of this engine, stopped by a fork, a score or a
+    /// collection. After a fork, the context's `result` must be an outcome of the draw.
+    #[allow(unsafe_code)]
+    unsafe fn resume(&self, context: &mut Context);
+}
+
+/// A fault, and the source that caused it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Located {
+    pub fault: Fault,
+    pub span: Span,
+}

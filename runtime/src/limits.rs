@@ -1,0 +1,72 @@
+//! The limits on one command, and the reasons for which it may stop early.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::time::Instant;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Limit {
+    Steps,
+    Stack,
+    Memory,
+    /// An exact engine has done all the work that it may. This is what grew.
+    Work(&'static str),
+    Time,
+    Interrupt,
+}
+
+/// What another thread can do to a running command, and see of it.
+#[derive(Debug, Default)]
+pub struct Control {
+    pub interrupted: AtomicBool,
+    /// The runs made so far.
+    pub progress: AtomicU64,
+}
+
+#[derive(Debug)]
+pub struct Limits {
+    pub max_steps: u64,
+    pub max_memory: usize,
+    pub deadline: Option<Instant>,
+    pub control: Arc<Control>,
+    /// The bytes that all threads have claimed.
+    pub claimed: AtomicUsize,
+}
+
+impl Limits {
+    /// Whether the command must stop now.
+    pub fn poll(&self) -> Result<(), Limit> {
+        if self.control.interrupted.load(Relaxed) {
+            return Err(Limit::Interrupt);
+        }
+        if self
+            .deadline
+            .is_some_and(|deadline| Instant::now() >= deadline)
+        {
+            Err(Limit::Time)
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn claim(&self, bytes: usize) -> Result<(), Limit> {
+        let more = |claimed: usize| {
+            claimed
+                .checked_add(bytes)
+                .filter(|&total| total <= self.max_memory)
+        };
+        self.claimed
+            .fetch_update(Relaxed, Relaxed, more)
+            .map(|_| ())
+            .map_err(|_| Limit::Memory)
+    }
+
+    pub fn release(&self, bytes: usize) {
+        self.claimed.fetch_sub(bytes, Relaxed);
+    }
+
+    /// The bytes that nothing has claimed.
+    pub fn room(&self) -> usize {
+        self.max_memory.saturating_sub(self.claimed.load(Relaxed))
+    }
+}

@@ -1,0 +1,261 @@
+//! The sampler.
+//!
+//! Runs are cut into blocks, whose sizes depend on nothing but their numbers. Each block has its own
+//! random stream, and the blocks' tallies are merged in order. So a result depends on the seed, and
+//! on neither the engine nor the number of threads.
+
+use crate::context::{Context, Mode, Stop};
+use crate::limits::{Limit, Limits};
+use crate::random::Random;
+use crate::tally::Tally;
+use crate::weight::Scaled;
+use crate::{Engine, Located};
+use std::collections::BTreeMap;
+use std::ops::{ControlFlow, Range};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Condvar, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+/// Blocks start small, so that a few slow runs are still spread over the threads, and double in size
+/// after each `BLOCKS_PER_SIZE`, so that many quick runs do not pay for merging.
+const FIRST_SIZE: u64 = 64;
+const BLOCKS_PER_SIZE: u64 = 16;
+const DOUBLINGS: u64 = 12;
+
+/// The number of the first run of `block`.
+pub fn first_run(block: u64) -> u64 {
+    let doublings = (block / BLOCKS_PER_SIZE).min(DOUBLINGS);
+    let earlier = BLOCKS_PER_SIZE * FIRST_SIZE * ((1 << doublings) - 1);
+    earlier.saturating_add(
+        (block - doublings * BLOCKS_PER_SIZE).saturating_mul(FIRST_SIZE << doublings),
+    )
+}
+
+/// How many blocks hold the first `runs` runs.
+pub fn blocks_for(runs: u64) -> u64 {
+    let last_small = BLOCKS_PER_SIZE * DOUBLINGS;
+    let small = (0..last_small).find(|&block| first_run(block) >= runs);
+    small.unwrap_or_else(|| {
+        last_small
+            + runs
+                .saturating_sub(first_run(last_small))
+                .div_ceil(FIRST_SIZE << DOUBLINGS)
+    })
+}
+
+pub struct Plan {
+    pub seed: u64,
+    /// The runs of the whole job, of which this call makes those in `blocks`.
+    pub runs: u64,
+    pub blocks: Range<u64>,
+    pub threads: usize,
+    /// The mode that the engine was compiled for.
+    pub mode: Mode,
+    /// Whether the watcher is given each run. It needs [`Mode::Record`].
+    pub keep_draws: bool,
+    /// Whether to collect garbage at every allocation, which tests the collector.
+    pub stress: bool,
+}
+
+/// It is called after each block, in order, with the tally so far and the block's draws.
+pub type Watcher<'a> = dyn FnMut(&Tally, Vec<(Box<[u64]>, Scaled)>) -> ControlFlow<()> + Send + 'a;
+
+/// The tally, and the limit that ended it early, if one did.
+pub fn sample(
+    engine: &dyn Engine,
+    plan: &Plan,
+    limits: &Limits,
+    watcher: &mut Watcher,
+) -> Result<(Tally, Option<Limit>), Located> {
+    let first = plan.blocks.start;
+    let merger = Merger {
+        total: Tally::new(engine.program()),
+        handed_out: first,
+        merged: first,
+        waiting: BTreeMap::new(),
+        end: Ok(None),
+        watcher,
+    };
+    let shared = Shared {
+        engine,
+        plan,
+        limits,
+        merger: Mutex::new(merger),
+        room: Condvar::new(),
+        done: AtomicBool::new(false),
+    };
+    let mut contexts = Vec::new();
+    // Where memory is short, fewer threads run, so that each has room to work.
+    while (contexts.len() as u64) < (plan.threads as u64).clamp(1, (plan.blocks.end - first).max(1))
+        && (contexts.is_empty() || limits.room() > limits.max_memory / 2)
+    {
+        match Context::new(engine, plan.mode, limits, plan.stress) {
+            Ok(context) => contexts.push(context),
+            Err(limit) if contexts.is_empty() => {
+                return Ok((Tally::new(engine.program()), Some(limit)));
+            }
+            Err(_) => break,
+        }
+    }
+    std::thread::scope(|scope| {
+        let (mut contexts, shared) = (contexts.into_iter(), &shared);
+        let own = contexts.next();
+        for mut context in contexts {
+            // If the system has no more threads, the others do this one's share.
+            _ = std::thread::Builder::new().spawn_scoped(scope, move || shared.work(&mut context));
+        }
+        own.map(|mut context| shared.work(&mut context))
+    });
+    let merger = shared
+        .merger
+        .into_inner()
+        .unwrap_or_else(PoisonError::into_inner);
+    Ok((merger.total, merger.end?))
+}
+
+/// How a block ended.
+type End = Result<Option<Limit>, Located>;
+
+struct Merger<'a, 'w> {
+    total: Tally,
+    handed_out: u64,
+    merged: u64,
+    waiting: BTreeMap<u64, (Tally, End)>,
+    end: End,
+    watcher: &'a mut Watcher<'w>,
+}
+
+struct Shared<'a, 'w> {
+    engine: &'a dyn Engine,
+    plan: &'a Plan,
+    limits: &'a Limits,
+    merger: Mutex<Merger<'a, 'w>>,
+    room: Condvar,
+    done: AtomicBool,
+}
+
+impl Shared<'_, '_> {
+    fn work(&self, context: &mut Context) {
+        let lock = || self.merger.lock().unwrap_or_else(PoisonError::into_inner);
+        let ahead = if self.plan.keep_draws { 2 } else { 16 } * self.plan.threads as u64;
+        let (mut merger, mut batch) = (lock(), 1);
+        loop {
+            let too_far = |merger: &mut Merger| {
+                merger.handed_out - merger.merged > ahead && !self.done.load(Relaxed)
+            };
+            merger = self
+                .room
+                .wait_while(merger, too_far)
+                .unwrap_or_else(PoisonError::into_inner);
+            let block = merger.handed_out;
+            if block >= self.plan.blocks.end
+                || self.done.load(Relaxed)
+                || merger.waiting.values().any(|(_, end)| *end != Ok(None))
+            {
+                return;
+            }
+            merger.handed_out += 1;
+            context.tally = Tally {
+                summarised: merger.total.summarised,
+                draws: self.plan.keep_draws.then(Vec::new),
+                ..Tally::new(context.program)
+            };
+            drop(merger);
+            let end = self.block(context, block, &mut batch);
+            context.empty_window();
+            merger = lock();
+            merger
+                .waiting
+                .insert(block, (std::mem::take(&mut context.tally), end));
+            self.merge(&mut merger);
+        }
+    }
+
+    fn merge(&self, merger: &mut Merger) {
+        while !self.done.load(Relaxed)
+            && let Some((mut tally, end)) = merger.waiting.remove(&merger.merged)
+        {
+            let draws = tally.draws.take().unwrap_or_default();
+            merger.total.merge(tally);
+            merger.merged += 1;
+            let enough = (merger.watcher)(&merger.total, draws).is_break();
+            self.done.store(enough || end != Ok(None), Relaxed);
+            merger.end = end;
+        }
+        self.room.notify_all();
+    }
+
+    /// Runs a block, in batches that take a few milliseconds, between which the limits are polled.
+    fn block(&self, context: &mut Context, block: u64, batch: &mut u64) -> End {
+        let size = first_run(block + 1).min(self.plan.runs) - first_run(block);
+        context.random = Random::new(self.plan.seed, block);
+        (context.window_start, context.window_is_placed) = (0, false);
+        while context.tally.runs < size && !self.done.load(Relaxed) {
+            if let Err(limit) = self.limits.poll() {
+                return Ok(Some(limit));
+            }
+            let (started, runs) = (Instant::now(), (*batch).min(size - context.tally.runs));
+            context.runs_left = runs;
+            let end = self.batch(context);
+            context.tally.runs += runs - context.runs_left;
+            self.limits.control.progress.fetch_add(runs, Relaxed);
+            if end != Ok(None) {
+                return end;
+            }
+            *batch = if started.elapsed() < Duration::from_millis(4) {
+                (*batch).max(2 * runs)
+            } else {
+                runs.div_ceil(2)
+            };
+        }
+        Ok(None)
+    }
+
+    fn batch(&self, context: &mut Context) -> End {
+        while context.runs_left > 0 {
+            self.engine.start(context);
+            let Some(stop) = context.outcome(self.engine, std::iter::empty) else {
+                break;
+            };
+            context.runs_left -= 1;
+            let weight = context.take_weight();
+            match stop {
+                Stop::Fault(fault) => return Err(fault),
+                Stop::Limit(limit) => {
+                    context.tally.record_unresolved(weight);
+                    if !(limit == Limit::Steps && context.program.count_every_call) {
+                        return Ok(Some(limit));
+                    }
+                }
+                _ => {}
+            }
+        }
+        Ok(None)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_blocks_just_cover_the_runs() {
+        for runs in [
+            1,
+            64,
+            65,
+            1024,
+            1025,
+            100_000,
+            4_193_280,
+            4_193_281,
+            10u64.pow(15),
+        ] {
+            let blocks = blocks_for(runs);
+            assert!(
+                first_run(blocks - 1) < runs && runs <= first_run(blocks),
+                "{runs}"
+            );
+        }
+    }
+}

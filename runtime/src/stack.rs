@@ -1,0 +1,70 @@
+//! The stack of a run. Both engines grow it downward, and keep on it all that they need to resume.
+#![allow(unsafe_code)]
+
+use crate::limits::{Limit, Limits};
+use crate::region::{GRAIN, Region};
+
+/// Room below the limit for the runtime's own functions, which compiled code calls on this stack.
+const MARGIN: usize = 256 << 10;
+/// The stack holds this many of the largest frame, and at least `LEAST_SIZE` bytes.
+const CALLS: usize = 1 << 21;
+const LEAST_SIZE: usize = 512 << 20;
+
+#[repr(C)]
+pub struct Stack<'a> {
+    /// An engine asks for more before it makes a call from below this address.
+    pub limit: usize,
+    pub top: usize,
+    /// The lowest address in use by a stopped run.
+    pub pointer: usize,
+    margin: usize,
+    region: Region<'a>,
+}
+
+impl<'a> Stack<'a> {
+    pub fn new(frame_size: usize, limits: &'a Limits) -> Result<Self, Limit> {
+        let margin = (MARGIN + 3 * frame_size).next_multiple_of(GRAIN);
+        let size = (frame_size * CALLS).max(LEAST_SIZE).min(limits.max_memory) + 2 * margin;
+        let mut region = Region::reserve(size, limits)?;
+        region.grow(margin + GRAIN, true)?;
+        let top = region.addresses().end;
+        Ok(Stack {
+            limit: top - GRAIN,
+            top,
+            pointer: top,
+            margin,
+            region,
+        })
+    }
+
+    pub fn grow(&mut self) -> Result<(), Limit> {
+        let wanted = self.region.claimed().min(32 << 20);
+        if self.region.claimed() == self.region.addresses().len() {
+            return Err(Limit::Stack);
+        }
+        self.region
+            .grow(wanted.min(self.region.room()).max(GRAIN), true)
+            .map_err(|_| Limit::Stack)?;
+        self.limit = self.top - self.region.claimed() + self.margin;
+        Ok(())
+    }
+
+    /// The words of the stopped run.
+    pub fn words(&self) -> &[u64] {
+        assert!((self.top - self.region.claimed()..=self.top).contains(&self.pointer));
+        // SAFETY: the range is in the usable part of the region, and no run is using it.
+        unsafe {
+            std::slice::from_raw_parts(self.pointer as *const u64, (self.top - self.pointer) / 8)
+        }
+    }
+
+    /// Puts back what [`Stack::words`] once gave.
+    pub fn restore(&mut self, words: &[u64]) {
+        assert!(size_of_val(words) <= self.region.claimed());
+        self.pointer = self.top - size_of_val(words);
+        // SAFETY: as in `words`; and `words` is borrowed apart from `self`, so it is elsewhere.
+        unsafe {
+            std::ptr::copy_nonoverlapping(words.as_ptr(), self.pointer as *mut u64, words.len())
+        };
+    }
+}

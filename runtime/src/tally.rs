@@ -1,0 +1,201 @@
+//! What is kept of sampled runs.
+
+use crate::sketch::{Moments, Sketch};
+use crate::weight::Scaled;
+use pel_ir::Program;
+use pel_ir::shape::Shape;
+use rustc_hash::FxHashMap;
+
+/// Past this many distinct results, or this many words of them, only the summaries are kept.
+pub const MAX_OUTCOMES: usize = 100_000;
+const MAX_WORDS: usize = 1 << 25;
+
+/// A number of runs, their weights, and the squares of their weights.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Sums {
+    pub count: u64,
+    pub weight: f64,
+    pub squares: f64,
+}
+
+impl Sums {
+    #[inline]
+    pub fn add(&mut self, other: Sums) {
+        self.count += other.count;
+        self.weight += other.weight;
+        self.squares += other.squares;
+    }
+
+    fn scale(&mut self, factor: f64) {
+        self.weight *= factor;
+        self.squares *= factor * factor;
+    }
+
+    /// The share that these runs have of `whole`, and its standard error by the delta method.
+    pub fn share_of(&self, whole: &Sums) -> (f64, f64) {
+        let share = self.weight / whole.weight;
+        let spread = self.squares * (1.0 - share).powi(2)
+            + (whole.squares - self.squares).max(0.0) * share * share;
+        (share, spread.sqrt() / whole.weight)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Numbers {
+    #[default]
+    None,
+    Ints,
+    Reals,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Tally {
+    /// The runs tried, rejected ones too.
+    pub runs: u64,
+    /// Every weight here is in units of 2 to this power, which follows the largest weight.
+    pub exponent: i64,
+    pub finished: Sums,
+    pub unresolved: Sums,
+    pub outcomes: FxHashMap<Box<[u64]>, Sums>,
+    pub words: usize,
+    pub summarised: bool,
+    pub numbers: Numbers,
+    /// The moments of a numeric result under the weights, and under their squares.
+    pub moments: [Moments; 2],
+    pub sketch: Sketch,
+    /// Each run's key and weight in order, if they are wanted.
+    pub draws: Option<Vec<(Box<[u64]>, Scaled)>>,
+}
+
+impl Tally {
+    pub fn new(program: &Program) -> Tally {
+        let numbers = match program.shapes[program.result] {
+            Shape::Int => Numbers::Ints,
+            Shape::Real => Numbers::Reals,
+            _ => Numbers::None,
+        };
+        Tally {
+            numbers,
+            ..Tally::default()
+        }
+    }
+
+    /// All the runs that were not rejected.
+    pub fn total(&self) -> Sums {
+        let mut total = self.finished;
+        total.add(self.unresolved);
+        total
+    }
+
+    /// Counts `count` runs with this result, each of this weight.
+    #[inline]
+    pub fn record(&mut self, key: &[u64], count: u64, weight: Scaled) {
+        let sums = self.sums(count, weight);
+        self.finished.add(sums);
+        if self.numbers != Numbers::None {
+            let number = if self.numbers == Numbers::Ints {
+                key[0] as i64 as f64
+            } else {
+                f64::from_bits(key[0])
+            };
+            self.moments[0].add(number, sums.weight);
+            self.moments[1].add(number, sums.squares);
+            self.sketch.add(number, sums.weight);
+        }
+        if let Some(draws) = &mut self.draws {
+            draws.push((key.into(), weight));
+        }
+        self.add_outcome(key, sums);
+    }
+
+    pub fn record_unresolved(&mut self, weight: Scaled) {
+        let sums = self.sums(1, weight);
+        self.unresolved.add(sums);
+    }
+
+    /// Adds the runs of `other`, but not its draws.
+    pub fn merge(&mut self, mut other: Tally) {
+        self.runs += other.runs;
+        if other.total().count == 0 {
+            return;
+        }
+        let exponent = if self.total().count == 0 {
+            other.exponent
+        } else {
+            self.exponent.max(other.exponent)
+        };
+        self.rescale(exponent);
+        other.rescale(exponent);
+        self.finished.add(other.finished);
+        self.unresolved.add(other.unresolved);
+        self.moments
+            .iter_mut()
+            .zip(other.moments)
+            .for_each(|(own, other)| own.merge(other));
+        self.sketch.merge(other.sketch);
+        if other.summarised {
+            self.summarise();
+        }
+        other
+            .outcomes
+            .iter()
+            .for_each(|(key, &sums)| self.add_outcome(key, sums));
+    }
+
+    #[inline]
+    fn add_outcome(&mut self, key: &[u64], sums: Sums) {
+        if self.summarised {
+            return;
+        }
+        if let Some(known) = self.outcomes.get_mut(key) {
+            return known.add(sums);
+        }
+        self.words += key.len();
+        self.outcomes.insert(key.into(), sums);
+        if self.outcomes.len() > MAX_OUTCOMES || self.words > MAX_WORDS {
+            self.summarise();
+        }
+    }
+
+    fn summarise(&mut self) {
+        (self.summarised, self.outcomes, self.words) = (true, FxHashMap::default(), 0);
+    }
+
+    #[inline]
+    fn sums(&mut self, count: u64, weight: Scaled) -> Sums {
+        let mut each = weight.relative_to(self.exponent);
+        if each > 1e30 || (each != 1.0 && self.total().count == 0) {
+            self.rescale(
+                weight
+                    .exponent
+                    .saturating_add(libm::frexp(weight.mantissa).1.into()),
+            );
+            each = weight.relative_to(self.exponent);
+        }
+        Sums {
+            count,
+            weight: each * count as f64,
+            squares: each * each * count as f64,
+        }
+    }
+
+    fn rescale(&mut self, exponent: i64) {
+        let factor = Scaled {
+            mantissa: 1.0,
+            exponent: std::mem::replace(&mut self.exponent, exponent),
+        }
+        .relative_to(exponent);
+        if factor != 1.0 && self.total().count > 0 {
+            self.outcomes
+                .values_mut()
+                .chain([&mut self.finished, &mut self.unresolved])
+                .for_each(|sums| sums.scale(factor));
+            self.moments[0].scale(factor);
+            self.moments[1].scale(factor * factor);
+            self.sketch
+                .bins
+                .values_mut()
+                .for_each(|weight| *weight *= factor);
+        }
+    }
+}

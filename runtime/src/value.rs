@@ -1,0 +1,229 @@
+//! Results, outside any heap.
+//!
+//! While they are counted, results are *keys*: their words in preorder, or just their rank. What is
+//! reported is a list of tokens, which describes itself. Both are flat, so that depth costs no stack.
+
+use dashu_ratio::RBig;
+use pel_calculus::literal::{exact_real, quoted, to_float};
+use pel_calculus::support::deep;
+use pel_calculus::types::Notation;
+use pel_ir::eval::{Fault, Reals};
+use pel_ir::parameters::Objects;
+use pel_ir::shape::{Shape, ShapeId};
+use pel_ir::{Cause, Program};
+use std::cmp::Ordering;
+use std::fmt::Write;
+use std::sync::Arc;
+
+const MAX_KEY_WORDS: usize = 1 << 25;
+
+/// Replaces `key` by that of the result `value`.
+#[inline]
+pub fn read_key<O: Objects>(
+    program: &Program,
+    reals: &Reals,
+    value: O::Value,
+    objects: &O,
+    key: &mut Vec<u64>,
+) -> Result<(), Fault> {
+    key.clear();
+    if program.shapes.count(program.result).is_some() {
+        key.push(objects.word(value));
+        return Ok(());
+    }
+    let mut pending = smallvec::SmallVec::<[_; 16]>::new();
+    pending.push((program.result, value));
+    while let Some((shape, value)) = pending.pop() {
+        match &program.shapes[shape] {
+            _ if key.len() > MAX_KEY_WORDS => {
+                return Err(Fault::new(
+                    "the result is too large to list",
+                    "return a summary of it, such as its length",
+                ));
+            }
+            Shape::TooDeep => return Err(Cause::TooDeep.into()),
+            Shape::Real if !reals.is_exact() => match f64::from_bits(objects.word(value)) {
+                real if real.is_nan() => return Err(Fault::undefined()),
+                // Adding zero makes -0.0 and 0.0 one outcome.
+                real => key.push((real + 0.0).to_bits()),
+            },
+            Shape::Data { variants, .. } => {
+                let tag = objects.tag(value);
+                key.push(tag as u64);
+                pending.extend(
+                    variants[tag]
+                        .iter()
+                        .enumerate()
+                        .rev()
+                        .map(|(index, &part)| (part, objects.field(value, index))),
+                );
+            }
+            _ => key.push(objects.word(value)),
+        }
+    }
+    Ok(())
+}
+
+/// Values of one type compare as their lists of tokens do.
+#[derive(Clone, Debug, PartialEq, PartialOrd)]
+pub enum Token {
+    /// Closes a tuple, a list or a constructor.
+    End,
+    Bool(bool),
+    Int(i64),
+    Real(f64),
+    Fraction(Box<RBig>),
+    Text(Arc<str>),
+    Tuple,
+    List,
+    Constructor(u32, Arc<str>),
+    /// The state of a variable in a network, by its place in the declaration.
+    State(u32, Arc<str>),
+}
+
+impl Token {
+    pub fn opens(&self) -> bool {
+        matches!(self, Token::Tuple | Token::List | Token::Constructor(..))
+    }
+
+    pub fn number(&self) -> Option<f64> {
+        match self {
+            Token::Int(number) => Some(*number as f64),
+            Token::Real(number) => Some(*number),
+            Token::Fraction(number) => Some(to_float(number)),
+            _ => None,
+        }
+    }
+}
+
+pub fn order(first: &[Token], second: &[Token]) -> Ordering {
+    first.partial_cmp(second).unwrap_or(Ordering::Equal)
+}
+
+/// The tokens of the result with this key.
+pub fn tokens(program: &Program, reals: &Reals, key: &[u64]) -> Vec<Token> {
+    let mut unranked = Vec::new();
+    if program.shapes.count(program.result).is_some() {
+        unrank(program, program.result, key[0], &mut unranked);
+    }
+    let (mut tokens, mut words) = (
+        Vec::new(),
+        if unranked.is_empty() { key } else { &unranked }
+            .iter()
+            .copied(),
+    );
+    // Each shape still to read, and whether it is the rest of a list; or else an end.
+    let mut pending = vec![Some((program.result, false))];
+    while let Some(next) = pending.pop() {
+        let Some((shape, is_rest)) = next else {
+            tokens.push(Token::End);
+            continue;
+        };
+        let word = words.next().unwrap_or(0);
+        match &program.shapes[shape] {
+            Shape::Real => tokens.push(
+                reals
+                    .exact(word)
+                    .map_or(Token::Real(f64::from_bits(word)), |real| {
+                        Token::Fraction(Box::new(real.clone()))
+                    }),
+            ),
+            Shape::Text => tokens.push(Token::Text(program.texts[word as usize].clone())),
+            Shape::Int | Shape::TooDeep => tokens.push(Token::Int(word as i64)),
+            Shape::Data { data, variants, .. } => {
+                let datatype = program.shapes.types.datatype(*data);
+                let token = match datatype.notation {
+                    Notation::Bool => Token::Bool(word == 1),
+                    Notation::List => Token::List,
+                    Notation::Tuple => Token::Tuple,
+                    Notation::Declared => Token::Constructor(
+                        word as u32,
+                        datatype.variants[word as usize].name.clone(),
+                    ),
+                };
+                let is_list = token == Token::List;
+                if !is_rest {
+                    pending.extend(token.opens().then_some(None));
+                    tokens.push(token);
+                }
+                pending.extend(
+                    variants[word as usize]
+                        .iter()
+                        .enumerate()
+                        .rev()
+                        .map(|(index, &part)| Some((part, is_list && index == 1))),
+                );
+            }
+        }
+    }
+    tokens
+}
+
+fn unrank(program: &Program, shape: ShapeId, rank: u64, key: &mut Vec<u64>) {
+    let Shape::Data {
+        variants,
+        count: Some(count),
+        ..
+    } = &program.shapes[shape]
+    else {
+        return;
+    };
+    key.push(if variants[0].is_empty() { rank } else { 0 });
+    let mut below = *count;
+    for &part in &variants[0] {
+        let count = program.shapes.count(part).unwrap_or(1);
+        below /= count;
+        deep(|| unrank(program, part, rank / below % count, key));
+    }
+}
+
+/// A value in source syntax.
+pub fn text(tokens: &[Token]) -> String {
+    let mut out = String::new();
+    // For each open token: what closes it, what comes before its next part, and whether it is a constructor.
+    let mut open: Vec<(&str, &str, bool)> = Vec::new();
+    for (index, token) in tokens.iter().enumerate() {
+        if *token == Token::End {
+            out.push_str(open.pop().map_or("", |entry| entry.0));
+            continue;
+        }
+        let mut is_field = false;
+        if let Some((_, before, is_constructor)) = open.last_mut() {
+            out.push_str(std::mem::replace(
+                before,
+                if *is_constructor { " " } else { ", " },
+            ));
+            is_field = *is_constructor;
+        }
+        let number = match token {
+            Token::Int(number) => number.to_string(),
+            Token::Real(number) => format!("{number:?}"),
+            Token::Fraction(number) => exact_real(number),
+            _ => String::new(),
+        };
+        _ = match token {
+            Token::Bool(value) => write!(out, "{value}"),
+            Token::Text(text) => write!(out, "{}", quoted(text)),
+            Token::State(_, name) => write!(out, "{name}"),
+            Token::Tuple | Token::List => {
+                let (opening, closing) = if *token == Token::Tuple {
+                    ("(", ")")
+                } else {
+                    ("[", "]")
+                };
+                open.push((closing, "", false));
+                write!(out, "{opening}")
+            }
+            Token::Constructor(_, name) => {
+                let wrapped = is_field && tokens[index + 1] != Token::End;
+                open.push((if wrapped { ")" } else { "" }, " ", true));
+                write!(out, "{}{name}", if wrapped { "(" } else { "" })
+            }
+            _ if is_field && (number.starts_with('-') || number.contains('/')) => {
+                write!(out, "({number})")
+            }
+            _ => write!(out, "{number}"),
+        };
+    }
+    out
+}

@@ -1,0 +1,146 @@
+//! The instructions, of 16 bytes each. The first operand of most is the register that they write.
+//!
+//! Register `r` is the word `r + 1` below the frame's base. The word after a function's registers
+//! takes the place to return to, and the callee's registers follow, so that a caller moves arguments
+//! straight into them. A tail call moves them into its own, and jumps.
+
+use pel_ir::Program;
+use pel_runtime::Site;
+use std::fmt::Write;
+
+pub type Register = u32;
+/// The index of an instruction.
+pub type Label = u32;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Instruction {
+    Move(Register, Register),
+    Constant(Register, u64),
+    /// Loads the label of a function.
+    Code(Register, Label),
+    /// Moves the third register to the first if the second is not zero.
+    MoveIf(Register, Register, Register),
+
+    Add(Register, Register, Register),
+    AddConstant(Register, Register, i32),
+    Subtract(Register, Register, Register),
+    Multiply(Register, Register, Register),
+    Quotient(Register, Register, Register),
+    Modulo(Register, Register, Register),
+    WrappingAdd(Register, Register, Register),
+    WrappingAddConstant(Register, Register, i32),
+    WrappingSubtract(Register, Register, Register),
+    WrappingMultiply(Register, Register, Register),
+    /// Compares by a mask, whose bits 0, 1 and 2 say whether less, equal and greater count as true.
+    Compare(u8, Register, Register, Register),
+    CompareConstant(u8, Register, Register, i32),
+
+    RealAdd(Register, Register, Register),
+    RealSubtract(Register, Register, Register),
+    RealMultiply(Register, Register, Register),
+    RealDivide(Register, Register, Register),
+    RealCompare(u8, Register, Register, Register),
+    Defined(Register, Register),
+    FromInt(Register, Register),
+
+    /// Allocates an object with this header. Its fields are then set one by one.
+    Allocate(Register, u64),
+    /// Allocates an object of two fields, with this tag.
+    Pair(u16, Register, Register, Register),
+    SetField(Register, u32, Register),
+    Field(Register, Register, u32),
+    Index(Register, Register, Register),
+    Tag(Register, Register),
+    IsReady(Register, Register),
+    Tick,
+    Clock(Register),
+    SetClock(Register),
+
+    Bit(Register),
+    Coin(Register, Register),
+    CoinConstant(Register, u64),
+    Below(Register, Register),
+    /// A uniform integer of this width from this lower bound.
+    Uniform(Register, u32, i32),
+    Unit(Register),
+    Normal(Register),
+    Exponential(Register),
+    Observe(Register),
+    LogScore(Register),
+    Step(u32),
+    /// Leaves the operation to the runtime.
+    Request,
+
+    Jump(Label),
+    /// A jump to a step, and that step.
+    StepAndJump(u32, Label),
+    JumpIf(Register, Label),
+    JumpUnless(Register, Label),
+    JumpOnCompare(u8, Register, Register, Label),
+    JumpOnConstant(u8, Register, i32, Label),
+    /// Calls a function from a frame of this many registers.
+    Call(Register, u32, Label),
+    CallClosure(Register, u32),
+    /// Jumps to the code of the closure in register 0.
+    TailCallClosure,
+    Return(Register),
+    /// Gives the result of `main`, and starts the next run.
+    Finish(Register),
+    NextRun,
+}
+
+const _: () = assert!(size_of::<Instruction>() == 16);
+
+/// What to ask of the runtime when an instruction cannot go on by itself.
+#[derive(Clone, Copy, Debug)]
+pub struct Fallback {
+    pub site: Site,
+    pub operands: [Register; 3],
+    /// Where the result goes. If there is no such place, the instruction is then tried again.
+    pub out: Option<Register>,
+    /// The number of registers in the frame.
+    pub frame: u32,
+}
+
+#[derive(Default)]
+pub struct Bytecode {
+    pub instructions: Vec<Instruction>,
+    pub fallbacks: Vec<Option<Fallback>>,
+    pub entries: Vec<Label>,
+    pub main: Label,
+    /// The most words that a function writes below its base.
+    pub largest_frame: u32,
+}
+
+impl Bytecode {
+    pub fn listing(&self, program: &Program) -> String {
+        let (mut text, mut entries) = (
+            String::new(),
+            self.entries.iter().zip(&program.functions).peekable(),
+        );
+        for (label, (instruction, fallback)) in
+            (0..).zip(self.instructions.iter().zip(&self.fallbacks))
+        {
+            if let Some((_, function)) = entries.next_if(|entry| *entry.0 == label) {
+                _ = writeln!(text, "{}:", function.name);
+            }
+            _ = match (instruction, fallback) {
+                (
+                    Instruction::Request,
+                    Some(Fallback {
+                        site,
+                        operands,
+                        out,
+                        ..
+                    }),
+                ) => writeln!(
+                    text,
+                    "{label:6}  Request({out:?}, {:?}, {operands:?})",
+                    site.request
+                ),
+                _ => writeln!(text, "{label:6}  {instruction:?}"),
+            };
+        }
+        text
+    }
+}
