@@ -1,0 +1,152 @@
+//! A distribution, found exactly or estimated.
+
+use crate::{Diagnostic, Engine, Error, Limit, Summary, Value};
+use pel_runtime::weight::{Scaled, Weight};
+
+/// With W the weight of the finished runs and U that of the unfinished ones, an outcome of weight w
+/// has `p` = w / (W + U). So while no score is above 1, its true probability lies between `p` and
+/// `p + unresolved`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Answer {
+    /// In ascending order of value. None has weight 0.
+    pub outcomes: Vec<Outcome>,
+    /// U / (W + U).
+    pub unresolved: f64,
+    /// W + U. It may be too small for a float, and then `log_evidence` still has it.
+    pub evidence: f64,
+    pub log_evidence: f64,
+    /// The engine that answered.
+    pub engine: Engine,
+    /// For a number: its mean and spread over the finished runs.
+    pub summary: Option<Summary>,
+    /// Present if the answer is an estimate.
+    pub sampling: Option<Sampling>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Outcome {
+    pub value: Value,
+    pub p: f64,
+    /// `p` in lowest terms, such as `3/4` or `1`, if fractions were asked for.
+    pub fraction: Option<String>,
+    /// If sampled: the standard error of `p`.
+    pub stderr: Option<f64>,
+    /// If sampled: the number of runs with this result.
+    pub count: Option<u64>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Sampling {
+    /// The runs tried, rejected ones too.
+    pub samples: u64,
+    /// The runs that were not rejected.
+    pub accepted: u64,
+    /// How many runs of equal weight would be worth as much.
+    pub effective_samples: f64,
+    pub seed: u64,
+    /// Whether there were too many distinct results to keep, so that there are no outcomes.
+    pub summarised: bool,
+}
+
+impl Answer {
+    /// The outcome whose value is written as `text`.
+    pub fn outcome(&self, text: &str) -> Option<&Outcome> {
+        self.outcomes
+            .iter()
+            .find(|outcome| outcome.value.to_string() == text)
+    }
+
+    /// The probability of the value written as `text`, or 0 if it is not listed.
+    pub fn p(&self, text: &str) -> f64 {
+        self.outcome(text).map_or(0.0, |outcome| outcome.p)
+    }
+
+    /// The answer for some weighed values, which are distinct.
+    pub(crate) fn exact<W: Weight>(
+        mut weighed: Vec<(Value, W)>,
+        unresolved: &W,
+        engine: Engine,
+    ) -> Answer {
+        weighed.retain(|(_, weight)| !weight.is_zero());
+        weighed.sort_by(|a, b| a.0.cmp(&b.0));
+        let total = W::total(weighed.iter().map(|(_, weight)| weight)).plus(unresolved);
+        let is_one = W::EXACT && total.fraction() == W::ONE.fraction();
+        let share = |weight: &W| {
+            if total.is_zero() || is_one {
+                weight.clone()
+            } else {
+                weight.over(&total)
+            }
+        };
+        let float = |weight: &W| {
+            weight
+                .fraction()
+                .map_or(weight.scaled().float(), |fraction| {
+                    pel_calculus::literal::to_float(&fraction)
+                })
+        };
+        let outcome = |(value, weight): (Value, W)| {
+            let share = share(&weight);
+            Outcome {
+                value,
+                p: float(&share),
+                fraction: share.fraction().map(|fraction| fraction.to_string()),
+                stderr: None,
+                count: None,
+            }
+        };
+        let outcomes: Vec<Outcome> = weighed.into_iter().map(outcome).collect();
+        let (summary, log_evidence) = (
+            Summary::of_outcomes(&outcomes),
+            if is_one {
+                0.0
+            } else {
+                Scaled::ln(total.scaled())
+            },
+        );
+        Answer {
+            outcomes,
+            unresolved: float(&share(unresolved)),
+            evidence: float(&total),
+            log_evidence,
+            engine,
+            summary,
+            sampling: None,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// The answer itself, unless a limit cut it short or nothing met the evidence.
+    pub(crate) fn conclude(
+        self,
+        limit: Option<pel_runtime::limits::Limit>,
+        max_steps: u64,
+    ) -> Result<Answer, Error> {
+        if let Some(limit) = limit {
+            let (limit, diagnostic) = Limit::explain(limit, max_steps);
+            return Err(Error::Limit {
+                limit,
+                diagnostic,
+                partial: Box::new(self),
+            });
+        }
+        match &self.sampling {
+            _ if self.log_evidence > f64::NEG_INFINITY => Ok(self),
+            None => Err(Error::Evidence(Diagnostic::plain(
+                "the evidence is impossible: no run meets all that is observed",
+                "check each `observe` and `score`",
+            ))),
+            Some(Sampling { samples, .. }) => {
+                let hint = "it is impossible or rare: try more samples or `pel exact`, or `score` in place of `observe`";
+                Err(Error::Evidence(Diagnostic::plain(
+                    format!("none of the {samples} runs met the evidence"),
+                    hint,
+                )))
+            }
+        }
+    }
+}

@@ -1,0 +1,297 @@
+//! The commands and their flags.
+
+use crate::terminal::Watch;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use pel::{Builder, Engine, Error, ExactOptions, Model, SampleOptions, Strategy};
+use std::path::PathBuf;
+use std::time::Duration;
+
+/// A compiler for probabilistic programs
+#[derive(Parser)]
+#[command(
+    name = "pel",
+    version,
+    after_help = "Example:\n  pel run -e 'uniform 1 6 + uniform 1 6'"
+)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Give the exact answer if it comes quickly, and else sample
+    #[command(after_help = "Example:\n  pel run -e 'max (uniform 1 20) (uniform 1 20)'")]
+    Run {
+        #[command(flatten)]
+        program: Program,
+        #[command(flatten)]
+        sampling: Sampling,
+        #[command(flatten)]
+        limits: Limits,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Find the distribution of the result
+    #[command(after_help = "Example:\n  pel exact --rational -e 'uniform 1 6 + uniform 1 6'")]
+    Exact {
+        #[command(flatten)]
+        program: Program,
+        #[command(flatten)]
+        exact: Exact,
+        #[command(flatten)]
+        limits: Limits,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Estimate the distribution, with standard errors
+    #[command(after_help = "Example:\n  pel sample -n 1e5 --seed 1 -e 'uniform_real 0 1 < 0.3'")]
+    Sample {
+        #[command(flatten)]
+        program: Program,
+        #[command(flatten)]
+        sampling: Sampling,
+        #[command(flatten)]
+        limits: Limits,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Print the program's type
+    #[command(after_help = "Example:\n  pel check -e '\\f x. f (x <+> x)'")]
+    Check {
+        #[command(flatten)]
+        program: Program,
+        #[arg(long, value_enum, default_value_t)]
+        format: Format,
+    },
+    /// Print one stage of compilation
+    #[command(
+        after_help = "Example:\n  pel emit pel --strategy cbv -e '(\\x. x == x) (true <+> false)'"
+    )]
+    Emit {
+        stage: Stage,
+        #[command(flatten)]
+        program: Program,
+    },
+}
+
+#[derive(Args)]
+#[group(skip)]
+pub struct Program {
+    /// A file, or `-` for standard input
+    #[arg(required_unless_present = "source")]
+    pub file: Option<PathBuf>,
+    /// The program itself, in place of a file
+    #[arg(short = 'e', conflicts_with = "file", allow_hyphen_values = true)]
+    pub source: Option<String>,
+    /// When a sum or a draw is made [default: strict]
+    #[arg(long, value_parser = named(Strategy::ALL, Strategy::name))]
+    pub strategy: Option<Strategy>,
+    /// Replace the value of a param
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    pub set: Vec<(String, String)>,
+    /// `-O0` turns the optimiser off
+    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1, value_parser = clap::value_parser!(u8).range(0..=3))]
+    pub level: u8,
+}
+
+impl Program {
+    pub fn builder(&self) -> Result<Builder, Error> {
+        let mut builder = match &self.file {
+            Some(path) if path.as_os_str() == "-" => {
+                Model::builder(pel::read_text("stdin", std::io::stdin())?).name("stdin")
+            }
+            Some(path) => Model::load(path)?,
+            None => Model::builder(self.source.clone().unwrap_or_default()).name("-e"),
+        };
+        builder = self.strategy.into_iter().fold(builder, Builder::strategy);
+        Ok(self
+            .set
+            .iter()
+            .fold(builder, |builder, (name, value)| builder.set(name, value))
+            .optimise(self.level > 0))
+    }
+}
+
+#[derive(Args)]
+#[group(skip)]
+pub struct Exact {
+    /// `vm` and `jit` enumerate the runs
+    #[arg(long, default_value = "auto", value_parser = named(Engine::ALL, Engine::name))]
+    engine: Engine,
+    /// Compute in exact fractions
+    #[arg(long)]
+    rational: bool,
+    /// The share that may be cut from an endless or huge tree of runs
+    #[arg(long, default_value = "1e-12")]
+    tolerance: f64,
+}
+
+impl Exact {
+    pub fn options(&self, limits: pel::Limits) -> ExactOptions {
+        ExactOptions::default()
+            .engine(self.engine)
+            .rational(self.rational)
+            .tolerance(self.tolerance)
+            .limits(limits)
+    }
+}
+
+#[derive(Args)]
+#[group(skip)]
+pub struct Sampling {
+    /// How many runs to try, rejected ones too [default: 1e6]
+    #[arg(short = 'n', long, value_name = "N", value_parser = count)]
+    samples: Option<u64>,
+    /// Repeat an earlier result [default: random]
+    #[arg(long)]
+    seed: Option<u64>,
+    /// [default: all cores]
+    #[arg(long)]
+    threads: Option<usize>,
+    /// Sample until each standard error is below E; `-n` is then the most runs
+    #[arg(long, value_name = "E")]
+    precision: Option<f64>,
+    /// `auto` is the JIT, where the machine has it
+    #[arg(long, default_value = "auto", value_parser = named(&Engine::ALL[..3], Engine::name))]
+    engine: Engine,
+}
+
+impl Sampling {
+    pub fn options(&self, limits: pel::Limits) -> SampleOptions {
+        let mut options = SampleOptions::default().engine(self.engine).limits(limits);
+        options = self
+            .samples
+            .into_iter()
+            .fold(options, SampleOptions::samples);
+        options = self.seed.into_iter().fold(options, SampleOptions::seed);
+        options = self
+            .threads
+            .into_iter()
+            .fold(options, SampleOptions::threads);
+        self.precision
+            .into_iter()
+            .fold(options, SampleOptions::precision)
+    }
+}
+
+#[derive(Args)]
+#[group(skip)]
+#[command(next_help_heading = "Limits")]
+pub struct Limits {
+    /// The most calls in one run [default: 1e9], or for `reduce` the most rewrites [default: 1e7]
+    #[arg(long, value_name = "N", value_parser = count)]
+    max_steps: Option<u64>,
+    /// The most memory, such as 256M
+    #[arg(long, value_name = "SIZE", default_value = "4G", value_parser = size)]
+    max_memory: usize,
+    /// Stop after this long, and print what is known
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    timeout: Option<Duration>,
+}
+
+impl Limits {
+    pub fn options(&self, watch: &Watch) -> pel::Limits {
+        let mut limits = pel::Limits::default()
+            .max_memory(self.max_memory)
+            .handle(watch.handle());
+        limits = self
+            .max_steps
+            .into_iter()
+            .fold(limits, pel::Limits::max_steps);
+        self.timeout.into_iter().fold(limits, pel::Limits::timeout)
+    }
+}
+
+#[derive(Args)]
+#[group(skip)]
+#[command(next_help_heading = "Output")]
+pub struct Output {
+    #[arg(long, value_enum, default_value_t)]
+    pub format: Format,
+    /// List every outcome in the table, however many there are
+    #[arg(long)]
+    pub all: bool,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    #[default]
+    Table,
+    Json,
+    Csv,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Stage {
+    Pel,
+    Ir,
+    Bytecode,
+    Clif,
+}
+
+impl From<Stage> for pel::Stage {
+    fn from(stage: Stage) -> pel::Stage {
+        match stage {
+            Stage::Pel => pel::Stage::Pel,
+            Stage::Ir => pel::Stage::Ir,
+            Stage::Bytecode => pel::Stage::Bytecode,
+            Stage::Clif => pel::Stage::Clif,
+        }
+    }
+}
+
+/// Reads one of `choices` by its name.
+pub fn named<T: Copy + Send + Sync>(
+    choices: &'static [T],
+    name: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T> {
+    let find = move |text: String| {
+        choices
+            .iter()
+            .copied()
+            .find(|&choice| name(choice) == text)
+            .ok_or("unknown name")
+    };
+    PossibleValuesParser::new(choices.iter().map(|&choice| name(choice))).try_map(find)
+}
+
+fn assignment(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
+    Ok((name.trim().into(), value.into()))
+}
+
+fn count(text: &str) -> Result<u64, &'static str> {
+    let text = text.replace('_', "");
+    let float = || {
+        text.parse::<f64>()
+            .ok()
+            .filter(|number| number.fract() == 0.0 && (0.0..1e19).contains(number))
+    };
+    text.parse()
+        .ok()
+        .or_else(|| float().map(|number| number as u64))
+        .ok_or("write a whole number, such as 1000 or 1e6")
+}
+
+fn size(text: &str) -> Result<usize, &'static str> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let unit = unit.to_uppercase();
+    let power = ["", "K", "M", "G", "T"]
+        .iter()
+        .position(|known| *known == unit.trim_end_matches('B').trim_end_matches('I'));
+    match (number.trim().parse::<f64>(), power) {
+        (Ok(number), Some(power)) if number > 0.0 => {
+            Ok((number * 1024f64.powi(power as i32)) as usize)
+        }
+        _ => Err("write a size such as 512M or 4G"),
+    }
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    text.parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("write a number of seconds, such as 2.5")
+}

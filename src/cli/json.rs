@@ -1,0 +1,124 @@
+//! Answers as JSON. Values can nest deeper than a tree of JSON may, so objects are joined from text.
+
+use pel::{Answer, Limit, Outcome};
+use serde_json::Value;
+
+/// An object, with its fields in the order given.
+#[derive(Default)]
+pub struct Object(Vec<String>);
+
+impl Object {
+    pub fn field(self, key: &str, value: impl Into<Value>) -> Object {
+        self.raw(key, &value.into().to_string())
+    }
+
+    pub fn optional(self, key: &str, value: Option<impl Into<Value>>) -> Object {
+        value
+            .into_iter()
+            .fold(self, |object, value| object.field(key, value))
+    }
+
+    /// Adds a field whose value is already JSON.
+    pub fn raw(mut self, key: &str, json: &str) -> Object {
+        self.0.push(format!("{}: {json}", string(key)));
+        self
+    }
+
+    /// Adds an array, with a line for each item.
+    pub fn array(self, key: &str, items: impl IntoIterator<Item = Object>) -> Object {
+        let lines: Vec<String> = items
+            .into_iter()
+            .map(|item| format!("\n  {}", item.text()))
+            .collect();
+        self.raw(
+            key,
+            &format!(
+                "[{}{}]",
+                lines.join(","),
+                if lines.is_empty() { "" } else { "\n" }
+            ),
+        )
+    }
+
+    pub fn text(self) -> String {
+        format!("{{{}}}", self.0.join(", "))
+    }
+
+    /// The text of a whole document. JSON leaves some control characters bare, and this does not.
+    pub fn finish(self) -> String {
+        let mut out = String::new();
+        for character in self.text().chars() {
+            if character > '~' && pel_calculus::literal::is_control(character) {
+                out += &format!("\\u{:04x}", character as u32)
+            } else {
+                out.push(character)
+            }
+        }
+        out + "\n"
+    }
+}
+
+pub fn string(text: &str) -> String {
+    Value::from(text).to_string()
+}
+
+pub fn outcome(outcome: &Outcome) -> Object {
+    let object = Object::default()
+        .field("text", outcome.value.to_string())
+        .raw("value", &outcome.value.to_json())
+        .field("p", outcome.p);
+    object
+        .optional("fraction", outcome.fraction.as_deref())
+        .optional("stderr", outcome.stderr)
+        .optional("count", outcome.count)
+}
+
+pub fn answer(answer: &Answer, limit: Option<Limit>) -> Object {
+    let mut object = Object::default()
+        .array("outcomes", answer.outcomes.iter().map(outcome))
+        .field("unresolved", answer.unresolved)
+        .field("evidence", answer.evidence)
+        .field("log_evidence", answer.log_evidence)
+        .field(
+            "method",
+            if answer.sampling.is_some() {
+                "sample"
+            } else {
+                "exact"
+            },
+        )
+        .field("engine", answer.engine.name())
+        .optional("limit", limit.map(Limit::name));
+    if let Some(sampling) = &answer.sampling {
+        object = object
+            .field("samples", sampling.samples)
+            .field("accepted", sampling.accepted)
+            .field("effective_samples", sampling.effective_samples);
+        object = object
+            .field("seed", sampling.seed)
+            .field("summarised", sampling.summarised);
+    }
+    if let Some(summary) = &answer.summary {
+        let quantiles = summary
+            .quantiles
+            .iter()
+            .fold(Object::default(), |object, (level, value)| {
+                object.field(&level.to_string(), *value)
+            });
+        let bins = summary.histogram.iter().map(|bin| {
+            Object::default()
+                .field("low", bin.low)
+                .field("high", bin.high)
+                .field("p", bin.p)
+        });
+        object = object
+            .field("mean", summary.mean)
+            .optional("mean_stderr", summary.stderr)
+            .field("variance", summary.variance);
+        object = object
+            .field("sd", summary.variance.sqrt())
+            .raw("quantiles", &quantiles.text())
+            .array("histogram", bins);
+    }
+    object
+}

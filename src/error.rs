@@ -1,0 +1,291 @@
+//! What can go wrong, and how it is shown.
+
+use crate::Answer;
+use ariadne::{CharSet, Config, Label, Report, ReportKind, Source};
+use pel_calculus::literal::is_control;
+use pel_frontend::Sources;
+use std::fmt;
+use std::ops::Range;
+
+/// A line longer than this is not quoted, nor are more lines than this.
+const MAX_QUOTED_BYTES: usize = 600;
+const MAX_QUOTED_LINES: usize = 6;
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Error {
+    /// The program or its input cannot be read, or is not well typed.
+    Compile(Diagnostic),
+    /// A run of positive probability did what has no meaning, such as dividing by zero.
+    Fault(Diagnostic),
+    /// No run meets the evidence.
+    Evidence(Diagnostic),
+    /// The options make no sense.
+    Usage(Diagnostic),
+    /// The work ended early. `partial` is what is known, with the rest as unresolved.
+    #[non_exhaustive]
+    Limit {
+        limit: Limit,
+        diagnostic: Diagnostic,
+        partial: Box<Answer>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Limit {
+    Steps,
+    Stack,
+    Memory,
+    /// The work that may be done when there is no timeout.
+    Work,
+    Time,
+    Interrupt,
+}
+
+impl Limit {
+    pub fn name(self) -> &'static str {
+        ["steps", "stack", "memory", "work", "time", "interrupt"][self as usize]
+    }
+
+    pub(crate) fn explain(
+        limit: pel_runtime::limits::Limit,
+        max_steps: u64,
+    ) -> (Limit, Diagnostic) {
+        use pel_runtime::limits::Limit as Reached;
+        let (limit, message, hint) = match limit {
+            Reached::Steps => (
+                Limit::Steps,
+                format!("a run reached the limit of {max_steps} steps"),
+                "it may never end; `--max-steps` sets the limit",
+            ),
+            Reached::Stack => (
+                Limit::Stack,
+                "the recursion is too deep: it reached the memory limit of the stack".into(),
+                "does it have a base case? A tail call takes no stack",
+            ),
+            Reached::Memory => (
+                Limit::Memory,
+                "the memory limit was reached".into(),
+                "`--max-memory` sets it; where an exact answer is too large, use `pel sample`",
+            ),
+            Reached::Work(grown) => (
+                Limit::Work,
+                format!("{grown} grew past the limit on work"),
+                "use `pel sample` or a larger `--tolerance`, or allow more with `--timeout`",
+            ),
+            Reached::Time => (
+                Limit::Time,
+                "the time limit was reached".into(),
+                "`--timeout` sets it",
+            ),
+            Reached::Interrupt => (
+                Limit::Interrupt,
+                "interrupted".into(),
+                "the result is what was known so far",
+            ),
+        };
+        (limit, Diagnostic::plain(message, hint))
+    }
+}
+
+impl Error {
+    pub fn diagnostic(&self) -> &Diagnostic {
+        match self {
+            Error::Compile(diagnostic)
+            | Error::Fault(diagnostic)
+            | Error::Evidence(diagnostic)
+            | Error::Usage(diagnostic)
+            | Error::Limit { diagnostic, .. } => diagnostic,
+        }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        self.diagnostic().fmt(out)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// A place in a text. Lines and columns count from 1.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Location {
+    pub file: String,
+    pub line: usize,
+    pub column: usize,
+}
+
+/// An error or a warning. It displays as a report that quotes the source.
+#[derive(Clone, Debug)]
+pub struct Diagnostic(Box<Details>);
+
+#[derive(Clone, Debug)]
+struct Details {
+    message: String,
+    hint: Option<String>,
+    is_warning: bool,
+    location: Option<Location>,
+    /// The lines at the location, and the characters of them that are meant.
+    quote: Option<(String, Range<usize>)>,
+}
+
+impl Diagnostic {
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    pub fn hint(&self) -> Option<&str> {
+        self.0.hint.as_deref()
+    }
+
+    pub fn location(&self) -> Option<&Location> {
+        self.0.location.as_ref()
+    }
+
+    #[doc(hidden)]
+    pub fn plain(message: impl AsRef<str>, hint: &str) -> Diagnostic {
+        let hint = (!hint.is_empty()).then(|| harmless(hint));
+        Diagnostic(Box::new(Details {
+            message: harmless(message.as_ref()),
+            hint,
+            is_warning: false,
+            location: None,
+            quote: None,
+        }))
+    }
+
+    pub(crate) fn into_warning(mut self) -> Diagnostic {
+        self.0.is_warning = true;
+        self
+    }
+
+    pub(crate) fn in_sources(found: &pel_frontend::Diagnostic, sources: &Sources) -> Diagnostic {
+        let diagnostic = Diagnostic::plain(&found.message, found.hint.as_deref().unwrap_or(""));
+        let Some(span) = found.span.filter(|span| span.end > 0) else {
+            return diagnostic;
+        };
+        let (source, is_setting) = sources.locate(span);
+        let file = if is_setting {
+            format!("--set {}", source.name)
+        } else {
+            source.name.clone()
+        };
+        diagnostic.at(
+            &file,
+            &source.text,
+            span.start as usize - source.start..span.end as usize - source.start,
+        )
+    }
+
+    /// Points at the bytes `range` of `text`.
+    pub(crate) fn at(mut self, file: &str, text: &str, range: Range<usize>) -> Diagnostic {
+        let (before, after) = text.split_at(text.floor_char_boundary(range.start));
+        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        let column = before[line_start..].chars().count();
+        self.0.location = Some(Location {
+            file: harmless(file),
+            line: before.matches('\n').count() + 1,
+            column: column + 1,
+        });
+        let meant = &after[..after.floor_char_boundary(range.len())];
+        let meant = if meant.lines().count() > MAX_QUOTED_LINES {
+            meant.lines().next().unwrap_or("")
+        } else {
+            meant
+        };
+        let line_end = before.len()
+            + meant.len()
+            + after[meant.len()..]
+                .find('\n')
+                .unwrap_or(after.len() - meant.len());
+        let lines: Vec<&str> = text[line_start..line_end].split('\n').collect();
+        if lines.iter().all(|line| line.len() <= MAX_QUOTED_BYTES) {
+            let quote = lines
+                .into_iter()
+                .map(harmless)
+                .collect::<Vec<_>>()
+                .join("\n")
+                + " ";
+            self.0.quote = Some((quote, column..column + meant.chars().count().max(1)));
+        }
+        self
+    }
+
+    /// The report, with a terminal's colours or without.
+    pub fn render(&self, colour: bool) -> String {
+        let Details {
+            message,
+            hint,
+            is_warning,
+            location,
+            quote,
+        } = &*self.0;
+        if let (Some(Location { file, line, .. }), Some((lines, meant))) = (location, quote) {
+            let (kind, tint) = if *is_warning {
+                (ReportKind::Warning, ariadne::Color::Yellow)
+            } else {
+                (ReportKind::Error, ariadne::Color::Red)
+            };
+            // Empty lines stand for those before the quote, so that its lines have their numbers.
+            let meant = meant.start + line - 1..meant.end + line - 1;
+            let mut report = Report::build(kind, (file, meant.clone())).with_message(message);
+            report = report.with_config(
+                Config::new()
+                    .with_color(colour)
+                    .with_char_set(CharSet::Unicode),
+            );
+            report.add_label(
+                Label::new((file, meant.clone()))
+                    .with_message("here")
+                    .with_color(tint),
+            );
+            report.with_helps(hint);
+            let mut bytes = Vec::new();
+            if report
+                .finish()
+                .write(
+                    (file, Source::from("\n".repeat(line - 1) + lines)),
+                    &mut bytes,
+                )
+                .is_ok()
+            {
+                return String::from_utf8_lossy(&bytes)
+                    .lines()
+                    .map(str::trim_end)
+                    .collect::<Vec<_>>()
+                    .join("\n");
+            }
+        }
+        let place = location
+            .as_ref()
+            .map_or(String::new(), |Location { file, line, column }| {
+                format!("\n  at {file}:{line}:{column}")
+            });
+        let help = hint
+            .as_ref()
+            .map_or(String::new(), |hint| format!("\n  Help: {hint}"));
+        format!(
+            "{}: {message}{place}{help}",
+            if *is_warning { "Warning" } else { "Error" }
+        )
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(&self.render(false))
+    }
+}
+
+/// `text` with one harmless character in place of each that a terminal would act on.
+pub fn harmless(text: &str) -> String {
+    let replace = |character: char| match character {
+        '\t' | '\r' | '\u{2028}' | '\u{2029}' => ' ',
+        _ if is_control(character) => char::REPLACEMENT_CHARACTER,
+        _ => character,
+    };
+    text.chars().map(replace).collect()
+}

@@ -1,0 +1,37 @@
+//! pel compiles probabilistic programs, and answers them exactly or by sampling.
+//!
+//! ```
+//! use pel::{ExactOptions, Model, SampleOptions};
+//!
+//! let dice = Model::builder("param n = 1  def main = sum (repeat n (\\(). uniform 1 6))").set("n", "2").compile()?;
+//!
+//! let exact = dice.exact(&ExactOptions::default().rational(true))?;
+//! assert_eq!(exact.outcome("7").and_then(|seven| seven.fraction.as_deref()), Some("1/6"));
+//!
+//! let sampled = dice.sample(&SampleOptions::default().samples(100_000).seed(1))?;
+//! assert!((sampled.p("7") - 1.0 / 6.0).abs() < 0.01);
+//! # Ok::<(), pel::Error>(())
+//! ```
+//!
+//! What this crate exports stays compatible from release to release, except for items that are hidden
+//! from these pages. The crates that it is built from are internal.
+
+mod answer;
+mod decode;
+mod error;
+mod exact;
+mod model;
+mod options;
+mod sample;
+mod summary;
+mod value;
+
+pub use answer::{Answer, Outcome, Sampling};
+pub use error::{Diagnostic, Error, Limit, Location};
+pub use model::{Builder, Model, Stage};
+pub use options::{Engine, ExactOptions, Handle, Limits, SampleOptions, Strategy};
+pub use summary::{Bin, Summary};
+pub use value::{Value, View};
+
+#[doc(hidden)]
+pub use {decode::read_text, error::harmless};

@@ -1,0 +1,228 @@
+//! A checked program, and the pipeline from it to an engine.
+
+use crate::{Diagnostic, Engine, Error, Limits, Strategy};
+use pel_calculus::print::{Style, print};
+use pel_frontend::{Purpose, Sources, Translation};
+use pel_ir::{Program, Target};
+use pel_runtime::Located;
+use pel_runtime::context::Mode;
+use std::path::Path;
+
+/// How many warnings are shown, before a count of the rest.
+const MAX_WARNINGS: usize = 5;
+
+/// A program's text and settings.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Builder {
+    name: String,
+    text: String,
+    pub(crate) strategy: Option<Strategy>,
+    settings: Vec<(String, String)>,
+    optimise: bool,
+    stress: bool,
+}
+
+impl Builder {
+    /// Sets what messages call the text.
+    pub fn name(self, name: impl Into<String>) -> Builder {
+        Builder {
+            name: name.into(),
+            ..self
+        }
+    }
+
+    pub fn strategy(self, strategy: Strategy) -> Builder {
+        Builder {
+            strategy: Some(strategy),
+            ..self
+        }
+    }
+
+    /// Replaces the value of a `param` by an expression, such as `0.25` or `[1, 2]`.
+    pub fn set(mut self, param: impl Into<String>, expression: impl ToString) -> Builder {
+        self.settings.push((param.into(), expression.to_string()));
+        self
+    }
+
+    /// Turns the optimiser on or off. That changes which random bits are used, but no distribution.
+    pub fn optimise(self, optimise: bool) -> Builder {
+        Builder { optimise, ..self }
+    }
+
+    /// Runs the collector at every allocation, to test it.
+    #[doc(hidden)]
+    pub fn stress_collector(self) -> Builder {
+        Builder {
+            stress: true,
+            ..self
+        }
+    }
+
+    /// Checks the program and translates it to PEL.
+    pub fn compile(&self) -> Result<Model, Error> {
+        let (sources, translation) = self.translate(Purpose::Run)?;
+        let warnings = warnings(&translation, &sources);
+        Ok(Model {
+            sources,
+            translation,
+            warnings,
+            optimise: self.optimise,
+            stress: self.stress,
+        })
+    }
+
+    /// The program's principal type. Unlike a model, it may be a function.
+    pub fn check(&self) -> Result<String, Error> {
+        Ok(self
+            .translate(Purpose::Check)?
+            .1
+            .type_text
+            .unwrap_or_default())
+    }
+
+    /// The text of one stage of compiling for the sampler. It is for reading, and may change.
+    pub fn emit(&self, stage: Stage) -> Result<String, Error> {
+        if stage == Stage::Pel {
+            let module = self.translate(Purpose::Reduce)?.1.module;
+            return Ok(print(
+                &module.terms,
+                &module.types,
+                module.root,
+                Style {
+                    lines: true,
+                    ..Style::default()
+                },
+            )
+            .0 + "\n");
+        }
+        let program = self
+            .compile()?
+            .lower(Target::Sampler, false, &Limits::default());
+        let mode = Mode::for_sampling(&program);
+        Ok(match stage {
+            Stage::Bytecode => pel_vm::Vm::new(program, mode).listing(),
+            Stage::Clif => jit(program, mode, true)?.listing().into(),
+            _ => program.to_string(),
+        })
+    }
+
+    pub(crate) fn translate(&self, purpose: Purpose) -> Result<(Sources, Translation), Error> {
+        let mut sources = Sources::new(&self.name, &self.text);
+        self.settings
+            .iter()
+            .for_each(|(param, value)| sources.set(param, value));
+        match pel_frontend::translate(
+            &sources,
+            self.strategy.unwrap_or_default().translation(),
+            purpose,
+        ) {
+            Ok(translation) => Ok((sources, translation)),
+            Err(error) => Err(Error::Compile(Diagnostic::in_sources(&error, &sources))),
+        }
+    }
+}
+
+pub fn warnings(translation: &Translation, sources: &Sources) -> Vec<Diagnostic> {
+    let shown = translation
+        .warnings
+        .iter()
+        .take(MAX_WARNINGS)
+        .map(|warning| Diagnostic::in_sources(warning, sources));
+    let rest = translation.warnings.len().saturating_sub(MAX_WARNINGS);
+    shown
+        .chain((rest > 0).then(|| Diagnostic::plain(format!("and {rest} more like these"), "")))
+        .map(Diagnostic::into_warning)
+        .collect()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// The translation into the calculus.
+    Pel,
+    /// The closure IR.
+    Ir,
+    Bytecode,
+    /// Cranelift's IR.
+    Clif,
+}
+
+/// A program that is ready to be asked. Several threads may use one at once.
+#[derive(Clone, Debug)]
+pub struct Model {
+    sources: Sources,
+    pub(crate) translation: Translation,
+    warnings: Vec<Diagnostic>,
+    optimise: bool,
+    pub(crate) stress: bool,
+}
+
+impl Model {
+    pub fn builder(source: impl Into<String>) -> Builder {
+        Builder {
+            name: "source".into(),
+            text: source.into(),
+            strategy: None,
+            settings: Vec::new(),
+            optimise: true,
+            stress: false,
+        }
+    }
+
+    /// Starts from a file, in any usual encoding.
+    pub fn load(path: impl AsRef<Path>) -> Result<Builder, Error> {
+        let (name, text) = crate::decode::read_file(path.as_ref())?;
+        Ok(Model::builder(text).name(name))
+    }
+
+    /// Compiles with the default settings.
+    pub fn compile(source: impl Into<String>) -> Result<Model, Error> {
+        Model::builder(source).compile()
+    }
+
+    /// The type of the result.
+    pub fn result_type(&self) -> &str {
+        self.translation.type_text.as_deref().unwrap_or_default()
+    }
+
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    pub(crate) fn lower(&self, target: Target, rational: bool, limits: &Limits) -> Program {
+        let options = pel_ir::Options {
+            target,
+            optimise: self.optimise,
+            rational,
+            count_every_call: limits.max_steps.is_some(),
+        };
+        pel_ir::compile(&self.translation.module, options)
+    }
+
+    pub(crate) fn fault(&self, Located { fault, span }: Located) -> Error {
+        let found = pel_frontend::Diagnostic::new(span, fault.message).hint(fault.hint);
+        Error::Fault(Diagnostic::in_sources(&found, &self.sources))
+    }
+}
+
+/// The engine that runs `program`, and which it is.
+pub fn engine(
+    choice: Engine,
+    program: Program,
+    mode: Mode,
+) -> Result<(Box<dyn pel_runtime::Engine>, Engine), Error> {
+    if choice == Engine::Vm || (choice == Engine::Auto && !pel_jit::IS_SUPPORTED) {
+        return Ok((Box::new(pel_vm::Vm::new(program, mode)), Engine::Vm));
+    }
+    Ok((Box::new(jit(program, mode, false)?), Engine::Jit))
+}
+
+fn jit(program: Program, mode: Mode, listed: bool) -> Result<pel_jit::Jit, Error> {
+    pel_jit::Jit::new(program, mode, listed).map_err(|error| {
+        Error::Compile(Diagnostic::plain(
+            format!("cannot make machine code: {error}"),
+            "use `--engine vm`",
+        ))
+    })
+}

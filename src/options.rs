@@ -1,0 +1,190 @@
+//! The choices that a caller can make. Each type starts from its default, and has a setter for each.
+
+use pel_runtime::limits::Control;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+/// When a sum or a draw is made.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Strategy {
+    /// Each time evaluation reaches it. Arguments are evaluated first, from left to right.
+    #[default]
+    Strict,
+    /// Call-by-name: at each use of it.
+    Cbn,
+    /// The paper's call-by-value: once for its place in the source.
+    Cbv,
+}
+
+impl Strategy {
+    pub const ALL: &[Strategy] = &[Strategy::Strict, Strategy::Cbn, Strategy::Cbv];
+
+    pub fn name(self) -> &'static str {
+        ["strict", "cbn", "cbv"][self as usize]
+    }
+
+    pub(crate) fn translation(self) -> pel_frontend::Strategy {
+        match self {
+            Strategy::Strict => pel_frontend::Strategy::Strict,
+            Strategy::Cbn => pel_frontend::Strategy::ByName,
+            Strategy::Cbv => pel_frontend::Strategy::ByValue,
+        }
+    }
+}
+
+/// What runs a program.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Whichever suits the program and the machine.
+    #[default]
+    Auto,
+    /// The bytecode interpreter.
+    Vm,
+    /// Machine code.
+    Jit,
+}
+
+impl Engine {
+    pub const ALL: &[Engine] = &[Engine::Auto, Engine::Vm, Engine::Jit];
+
+    pub fn name(self) -> &'static str {
+        ["auto", "vm", "jit"][self as usize]
+    }
+}
+
+/// Lets another thread watch or stop the work that it is given to. Its clones are the same handle.
+#[derive(Clone, Debug, Default)]
+pub struct Handle(Arc<Control>);
+
+impl Handle {
+    /// Makes the work end soon, with [`Limit::Interrupt`](crate::Limit::Interrupt).
+    pub fn interrupt(&self) {
+        self.0.interrupted.store(true, Relaxed);
+    }
+
+    /// About how many runs have been made.
+    pub fn runs(&self) -> u64 {
+        self.0.progress.load(Relaxed)
+    }
+}
+
+/// Declares a setter for each field.
+macro_rules! setters {
+    ($($(#[$meta:meta])* $name:ident: $ty:ty),* $(,)?) => {
+        $(
+            $(#[$meta])*
+            #[must_use]
+            pub fn $name(mut self, $name: $ty) -> Self {
+                self.$name = $name.into();
+                self
+            }
+        )*
+    };
+}
+
+/// Bounds on the work of one call.
+#[derive(Clone, Debug)]
+pub struct Limits {
+    pub(crate) max_steps: Option<u64>,
+    pub(crate) max_memory: usize,
+    pub(crate) timeout: Option<Duration>,
+    pub(crate) handle: Handle,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Limits {
+            max_steps: None,
+            max_memory: 4 << 30,
+            timeout: None,
+            handle: Handle::default(),
+        }
+    }
+}
+
+impl Limits {
+    setters! {
+        /// The most calls in one run: 10^9 unless set. If it is set, a sampled run that reaches it
+        /// counts as unresolved, and sampling goes on.
+        max_steps: u64,
+        /// The most memory, in bytes: 4 GiB unless set.
+        max_memory: usize,
+        timeout: Duration,
+        handle: Handle,
+    }
+
+    /// Starts the clock.
+    pub(crate) fn start(&self) -> pel_runtime::limits::Limits {
+        pel_runtime::limits::Limits {
+            max_steps: self.max_steps.unwrap_or(1_000_000_000).min(1 << 62),
+            max_memory: self.max_memory,
+            deadline: self
+                .timeout
+                .and_then(|timeout| Instant::now().checked_add(timeout)),
+            control: self.handle.0.clone(),
+            claimed: 0.into(),
+        }
+    }
+}
+
+/// How to find an exact answer.
+#[derive(Clone, Debug)]
+pub struct ExactOptions {
+    pub(crate) engine: Engine,
+    pub(crate) rational: bool,
+    pub(crate) tolerance: f64,
+    pub(crate) limits: Limits,
+}
+
+impl Default for ExactOptions {
+    fn default() -> Self {
+        ExactOptions {
+            engine: Engine::Auto,
+            rational: false,
+            tolerance: 1e-12,
+            limits: Limits::default(),
+        }
+    }
+}
+
+impl ExactOptions {
+    setters! {
+        engine: Engine,
+        /// Whether Reals and probabilities are exact fractions.
+        rational: bool,
+        /// The share of the weight that may be cut from an endless or huge tree of runs: 1e-12 unless set.
+        tolerance: f64,
+        limits: Limits,
+    }
+}
+
+/// How to sample.
+#[derive(Clone, Debug, Default)]
+pub struct SampleOptions {
+    pub(crate) samples: Option<u64>,
+    pub(crate) seed: Option<u64>,
+    pub(crate) threads: Option<usize>,
+    pub(crate) precision: Option<f64>,
+    pub(crate) engine: Engine,
+    pub(crate) limits: Limits,
+}
+
+impl SampleOptions {
+    setters! {
+        /// The number of runs, rejected ones too: a million unless set. With a precision, it is the
+        /// most runs: 10^11 unless set.
+        samples: u64,
+        /// Within one release, a seed gives the same answer on any engine and number of threads. It is
+        /// random unless set.
+        seed: u64,
+        /// All cores are used unless this is set.
+        threads: usize,
+        /// Sample until each standard error is below this.
+        precision: f64,
+        engine: Engine,
+        limits: Limits,
+    }
+}

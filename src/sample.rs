@@ -1,0 +1,231 @@
+//! Estimates from samples.
+
+use crate::model::engine;
+use crate::summary::points;
+use crate::{
+    Answer, Diagnostic, Engine, Error, Model, Outcome, SampleOptions, Sampling, Summary, Value,
+};
+use pel_ir::eval::Reals;
+use pel_ir::{Program, Target};
+use pel_runtime::context::Mode;
+use pel_runtime::limits::{Limit, Limits};
+use pel_runtime::sample::{Plan, blocks_for, sample};
+use pel_runtime::tally::{Numbers, Tally};
+use pel_runtime::value::tokens;
+use pel_runtime::weight::Scaled;
+use rand::TryRng;
+use std::ops::ControlFlow;
+
+/// An estimate that evidence has left with fewer effective samples than this gets a warning.
+const FEW_SAMPLES: f64 = 100.0;
+const MAX_THREADS: usize = 1024;
+
+/// It is given each finished run's value and log weight, and says whether to go on.
+type Sink<'a> = dyn FnMut(Value, f64) -> ControlFlow<()> + Send + 'a;
+
+impl Model {
+    /// An estimate of the distribution of the result.
+    pub fn sample(&self, options: &SampleOptions) -> Result<Answer, Error> {
+        self.sample_within(options, &options.limits.start(), None)
+    }
+
+    /// Samples, and gives `each` the value and the log weight of every finished run, in order. Sampling
+    /// ends soon after `each` breaks.
+    pub fn sample_each(
+        &self,
+        options: &SampleOptions,
+        mut each: impl FnMut(Value, f64) -> ControlFlow<()> + Send,
+    ) -> Result<Answer, Error> {
+        self.sample_within(options, &options.limits.start(), Some(&mut each))
+    }
+
+    pub(crate) fn sample_within(
+        &self,
+        options: &SampleOptions,
+        limits: &Limits,
+        mut sink: Option<&mut Sink>,
+    ) -> Result<Answer, Error> {
+        let program = self.lower(Target::Sampler, false, &options.limits);
+        let mut plan = self.plan(options, &program)?;
+        if sink.is_some() {
+            (plan.mode, plan.keep_draws) = (Mode::Record, true);
+        }
+        let (engine, choice) = engine(options.engine, program, plan.mode)?;
+        let program = engine.program();
+        let mut is_precise = false;
+        let mut watcher = |tally: &Tally, draws: Vec<(Box<[u64]>, Scaled)>| {
+            if let Some(sink) = &mut sink {
+                draws.into_iter().try_for_each(|(key, weight)| {
+                    sink(Value(tokens(program, &Reals::Float, &key)), weight.ln())
+                })?;
+            }
+            is_precise = options
+                .precision
+                .is_some_and(|wanted| has_precision(tally, wanted));
+            if is_precise {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        };
+        let (tally, limit) =
+            sample(&*engine, &plan, limits, &mut watcher).map_err(|fault| self.fault(fault))?;
+        let imprecise = (options.precision.is_some() && !is_precise).then_some(Limit::Work(
+            "the number of samples that the precision needs",
+        ));
+        estimate(program, &tally, plan.seed, choice).conclude(
+            limit.or(imprecise.filter(|_| tally.total().count > 0)),
+            limits.max_steps,
+        )
+    }
+
+    pub(crate) fn plan(&self, options: &SampleOptions, program: &Program) -> Result<Plan, Error> {
+        let runs = options.samples.unwrap_or(if options.precision.is_some() {
+            100_000_000_000
+        } else {
+            1_000_000
+        });
+        let threads = options.threads.unwrap_or_else(|| {
+            std::thread::available_parallelism()
+                .map_or(1, usize::from)
+                .min(MAX_THREADS)
+        });
+        let rules = [
+            (
+                (1..=1 << 62).contains(&runs),
+                "the number of samples must be from 1 to 2^62",
+            ),
+            (
+                (1..=MAX_THREADS).contains(&threads),
+                "the number of threads must be from 1 to 1024",
+            ),
+            (
+                options.precision.is_none_or(|precision| precision > 0.0),
+                "the precision must be above 0",
+            ),
+        ];
+        if let Some((_, rule)) = rules.iter().find(|rule| !rule.0) {
+            return Err(Error::Usage(Diagnostic::plain(rule, "")));
+        }
+        // A random seed is short enough to type, and to survive readers of JSON that use floats.
+        let seed = options.seed.unwrap_or_else(|| {
+            rand::rngs::SysRng
+                .try_next_u64()
+                .unwrap_or(std::process::id().into())
+                >> 24
+        });
+        Ok(Plan {
+            seed,
+            runs,
+            blocks: 0..blocks_for(runs),
+            threads,
+            mode: Mode::for_sampling(program),
+            keep_draws: false,
+            stress: self.stress,
+        })
+    }
+}
+
+fn effective_samples(tally: &Tally) -> f64 {
+    let total = tally.total();
+    if total.count == 0 {
+        0.0
+    } else {
+        total.weight * total.weight / total.squares
+    }
+}
+
+fn stderr_of_mean(tally: &Tally) -> f64 {
+    tally.moments[1]
+        .squares_about(tally.moments[0].mean())
+        .sqrt()
+        / tally.moments[0].weight
+}
+
+fn has_precision(tally: &Tally, wanted: f64) -> bool {
+    // With fewer runs than this, an outcome as likely as `wanted` might not have been seen at all.
+    effective_samples(tally) >= (3.0 / wanted).max(1000.0)
+        && (tally.numbers == Numbers::None
+            || tally.finished.count == 0
+            || stderr_of_mean(tally) < wanted)
+        && tally
+            .outcomes
+            .values()
+            .chain([&tally.unresolved])
+            .all(|sums| sums.share_of(&tally.total()).1 < wanted)
+}
+
+pub fn estimate(program: &Program, tally: &Tally, seed: u64, engine: Engine) -> Answer {
+    let total = tally.total();
+    let outcome = |(key, sums): (&[u64], &pel_runtime::tally::Sums)| {
+        let (p, stderr) = sums.share_of(&total);
+        Outcome {
+            value: Value(tokens(program, &Reals::Float, key)),
+            p,
+            fraction: None,
+            stderr: Some(stderr),
+            count: Some(sums.count),
+        }
+    };
+    let mut outcomes: Vec<Outcome> = tally
+        .outcomes
+        .iter()
+        .map(|(key, sums)| outcome((key, sums)))
+        .collect();
+    outcomes.sort_by(|a, b| a.value.cmp(&b.value));
+    let summary = (tally.numbers != Numbers::None && tally.finished.count > 0).then(|| {
+        let binned = || {
+            tally
+                .sketch
+                .ranges()
+                .into_iter()
+                .map(|(low, high, weight)| (low, high, weight / total.weight))
+                .collect()
+        };
+        let summary = Summary::new(
+            tally.moments[0],
+            &points(&outcomes).unwrap_or_else(binned),
+            tally.numbers == Numbers::Ints,
+        );
+        Summary {
+            stderr: Some(stderr_of_mean(tally)),
+            ..summary
+        }
+    });
+    let effective = effective_samples(tally);
+    let mut warnings = Vec::new();
+    if total.count > 0 && effective < FEW_SAMPLES && effective < tally.runs as f64 / 2.0 {
+        let message = format!(
+            "the estimate rests on about {effective:.0} of the {} runs, so it and its standard errors are unreliable",
+            tally.runs
+        );
+        warnings.push(
+            Diagnostic::plain(message, "take more samples, or use `pel exact`").into_warning(),
+        );
+    }
+    let evidence = if tally.runs == 0 {
+        Scaled::new(1.0, 0)
+    } else {
+        Scaled::new(total.weight / tally.runs as f64, tally.exponent)
+    };
+    Answer {
+        outcomes,
+        unresolved: if total.count == 0 {
+            1.0
+        } else {
+            tally.unresolved.weight / total.weight
+        },
+        evidence: evidence.float(),
+        log_evidence: evidence.ln(),
+        engine,
+        summary,
+        sampling: Some(Sampling {
+            samples: tally.runs,
+            accepted: total.count,
+            effective_samples: effective,
+            seed,
+            summarised: tally.summarised,
+        }),
+        warnings,
+    }
+}

@@ -1,0 +1,156 @@
+//! The mean, quantiles and histogram of a numeric result.
+
+use crate::{Outcome, View};
+use pel_runtime::sketch::Moments;
+
+const LEVELS: [f64; 7] = [0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975];
+/// The histogram has at most about this many bins of one width.
+const BINS: f64 = 25.0;
+/// Its bins of one width may leave out this share at each end, which then gets one wide bin.
+const TAIL: f64 = 0.001;
+
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Summary {
+    pub mean: f64,
+    pub variance: f64,
+    /// If sampled: the standard error of the mean.
+    pub stderr: Option<f64>,
+    /// Pairs of a level and its quantile, for 2.5, 5, 25, 50, 75, 95 and 97.5 per cent.
+    pub quantiles: Vec<(f64, f64)>,
+    pub histogram: Vec<Bin>,
+}
+
+/// The numbers from `low` up to, but not including, `high`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Bin {
+    pub low: f64,
+    pub high: f64,
+    pub p: f64,
+}
+
+/// A probability that is spread evenly between two numbers, which may be the same.
+pub type Piece = (f64, f64, f64);
+
+impl Summary {
+    pub(crate) fn of_outcomes(outcomes: &[Outcome]) -> Option<Summary> {
+        let pieces = points(outcomes)?;
+        let mut moments = Moments::default();
+        pieces
+            .iter()
+            .for_each(|&(number, _, p)| moments.add(number, p));
+        Some(Summary::new(
+            moments,
+            &pieces,
+            matches!(outcomes[0].value.view(), View::Int(_)),
+        ))
+    }
+
+    /// `pieces` are in ascending order, and there is at least one.
+    pub(crate) fn new(moments: Moments, pieces: &[Piece], is_whole: bool) -> Summary {
+        let mean = moments.mean();
+        let quantiles = LEVELS
+            .iter()
+            .map(|&level| (level, quantile(pieces, level, is_whole)))
+            .collect();
+        Summary {
+            mean,
+            variance: moments.squares_about(mean) / moments.weight,
+            stderr: None,
+            quantiles,
+            histogram: histogram(pieces, is_whole),
+        }
+    }
+}
+
+/// The outcomes as pieces, if they are numbers.
+pub fn points(outcomes: &[Outcome]) -> Option<Vec<Piece>> {
+    outcomes.first()?;
+    outcomes
+        .iter()
+        .map(|outcome| {
+            outcome
+                .value
+                .number()
+                .map(|number| (number, number, outcome.p))
+        })
+        .collect()
+}
+
+/// The least number at or below which lies this share of the probability.
+fn quantile(pieces: &[Piece], level: f64, is_whole: bool) -> f64 {
+    // Rounding must not push a level that falls just at the end of a piece into the next.
+    let mut left = level * (1.0 - 1e-12) * pieces.iter().map(|piece| piece.2).sum::<f64>();
+    for &(low, high, p) in pieces {
+        if left <= p {
+            let number = if high > low {
+                low + (high - low) * left / p
+            } else {
+                low
+            };
+            return if is_whole { number.round() } else { number };
+        }
+        left -= p;
+    }
+    pieces[pieces.len() - 1].1
+}
+
+fn histogram(pieces: &[Piece], is_whole: bool) -> Vec<Bin> {
+    let (least, most) = (pieces[0].0, pieces[pieces.len() - 1].1);
+    let (low, high) = (
+        quantile(pieces, TAIL, is_whole),
+        quantile(pieces, 1.0 - TAIL, is_whole),
+    );
+    let rough = ((high - low) / BINS).max(if is_whole {
+        1.0
+    } else {
+        1e-9 * low.abs().max(1e-290)
+    });
+    if !(rough.is_finite() && least.is_finite() && most.is_finite()) {
+        return Vec::new();
+    }
+    // The width is 1, 2 or 5 times a power of ten, and the edges are read from decimals to be round.
+    let exponent = rough.log10().floor() as i32;
+    let step = [1, 2, 5]
+        .into_iter()
+        .find(|&step| step as f64 * 10f64.powi(exponent) >= rough)
+        .unwrap_or(10);
+    let edge = |index: i64| {
+        format!("{}e{exponent}", index * step)
+            .parse::<f64>()
+            .unwrap_or(0.0)
+    };
+    let index = |number: f64| (number / edge(1)).floor() as i64;
+    let mut edges: Vec<f64> = (index(low)..=index(high) + 1).map(edge).collect();
+    if least < edges[0] {
+        edges.insert(
+            0,
+            edge(index(least).min(index(low) - 1).max(i64::MIN / 16)).min(least),
+        );
+    }
+    if most >= edges[edges.len() - 1] {
+        edges.push(
+            edge(index(most).max(index(high) + 1).min(i64::MAX / 16) + 1).max(most.next_up()),
+        );
+    }
+    let mut bins: Vec<Bin> = edges
+        .windows(2)
+        .map(|pair| Bin {
+            low: pair[0],
+            high: pair[1],
+            p: 0.0,
+        })
+        .collect();
+    for &(from, to, p) in pieces {
+        let first = bins.partition_point(|bin| bin.high <= from);
+        for bin in bins[first..].iter_mut().take_while(|bin| bin.low <= to) {
+            bin.p += if to > from {
+                p * (to.min(bin.high) - from.max(bin.low)) / (to - from)
+            } else {
+                p
+            };
+        }
+    }
+    bins
+}

@@ -1,0 +1,119 @@
+//! The value of an outcome.
+
+use pel_runtime::value::{Token, order, text};
+use std::cmp::Ordering;
+use std::fmt;
+
+/// A value that a program gave. It displays in source syntax, and values of one type are in the
+/// order of pel's `<`.
+#[derive(Clone, PartialEq)]
+pub struct Value(pub(crate) Vec<Token>);
+
+/// The outermost layer of a [`Value`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum View<'a> {
+    Bool(bool),
+    Int(i64),
+    /// A Real, or the float nearest to an exact one.
+    Real(f64),
+    /// A string, or the state of a variable in a network.
+    Text(&'a str),
+    /// A tuple, or `()`.
+    Tuple(Vec<Value>),
+    List(Vec<Value>),
+    Constructor(&'a str, Vec<Value>),
+}
+
+impl Value {
+    pub fn view(&self) -> View<'_> {
+        match &self.0[0] {
+            Token::Bool(value) => View::Bool(*value),
+            Token::Int(number) => View::Int(*number),
+            Token::Text(text) | Token::State(_, text) => View::Text(text),
+            Token::Tuple | Token::End => View::Tuple(self.parts()),
+            Token::List => View::List(self.parts()),
+            Token::Constructor(_, name) => View::Constructor(name, self.parts()),
+            real @ (Token::Real(_) | Token::Fraction(_)) => {
+                View::Real(real.number().unwrap_or_default())
+            }
+        }
+    }
+
+    /// The value as a float, if it is a number.
+    pub fn number(&self) -> Option<f64> {
+        self.0[0].number()
+    }
+
+    fn parts(&self) -> Vec<Value> {
+        let (mut parts, mut part, mut depth) = (Vec::new(), Vec::new(), 0);
+        for token in &self.0[1..self.0.len() - 1] {
+            part.push(token.clone());
+            depth += i64::from(token.opens()) - i64::from(*token == Token::End);
+            if depth == 0 {
+                parts.push(Value(std::mem::take(&mut part)));
+            }
+        }
+        parts
+    }
+
+    /// The value as JSON. Tuples and lists are arrays. A constructor is its name, or if it has fields
+    /// an object whose one key is its name. An infinite Real is `null`.
+    pub fn to_json(&self) -> String {
+        let (mut out, mut closers) = (String::new(), Vec::new());
+        let string = |text: &str| serde_json::Value::from(text).to_string();
+        for (index, token) in self.0.iter().enumerate() {
+            if index > 0 && *token != Token::End && !self.0[index - 1].opens() {
+                out += ", ";
+            }
+            let (text, closer) = match token {
+                Token::End => (closers.pop().unwrap_or("").into(), None),
+                Token::Bool(value) => (value.to_string(), None),
+                Token::Int(number) => (number.to_string(), None),
+                Token::Real(_) | Token::Fraction(_) => {
+                    (serde_json::Value::from(token.number()).to_string(), None)
+                }
+                Token::Text(text) | Token::State(_, text) => (string(text), None),
+                Token::Tuple | Token::List => ("[".into(), Some("]")),
+                Token::Constructor(_, name) if self.0[index + 1] == Token::End => {
+                    (string(name), Some(""))
+                }
+                Token::Constructor(_, name) => (format!("{{{}: [", string(name)), Some("]}")),
+            };
+            out += &text;
+            closers.extend(closer);
+        }
+        out
+    }
+
+    #[doc(hidden)]
+    pub fn tokens(&self) -> &[Token] {
+        &self.0
+    }
+}
+
+impl Eq for Value {}
+
+impl PartialOrd for Value {
+    fn partial_cmp(&self, other: &Value) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Ord for Value {
+    fn cmp(&self, other: &Value) -> Ordering {
+        order(&self.0, &other.0)
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.pad(&text(&self.0))
+    }
+}
+
+impl fmt::Debug for Value {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        fmt::Display::fmt(self, out)
+    }
+}

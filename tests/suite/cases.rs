@@ -1,0 +1,143 @@
+//! Runs the cases in the `.jsonl` files here. A case has a program, commands, and what they must give.
+
+use crate::support::{Ran, pel};
+use dashu_ratio::RBig;
+use serde_json::Value;
+
+const SAMPLES: f64 = 20_000.0;
+
+#[test]
+fn core() {
+    run_all(include_str!("core.jsonl"));
+}
+
+fn run_all(lines: &str) {
+    let folder = tempfile::tempdir().unwrap();
+    for line in lines.lines() {
+        let case: Value = serde_json::from_str(line).unwrap();
+        let mut path = folder
+            .path()
+            .join(format!("case{}", case["suffix"].as_str().unwrap_or(".pel")));
+        match case["source"].as_str() {
+            Some(source) => std::fs::write(&path, source).unwrap(),
+            None => path = case["file"].as_str().unwrap().into(),
+        }
+        let mut sampled = Vec::new();
+        for command in texts(&case["commands"]) {
+            let mut words: Vec<&str> = command
+                .split(' ')
+                .chain(path.to_str())
+                .chain(texts(&case["args"]))
+                .collect();
+            words.extend(if words[0] == "sample" {
+                &["-n", "20000", "--seed", "7"][..]
+            } else {
+                &[]
+            });
+            words.extend(if words[0] == "check" {
+                &[][..]
+            } else {
+                &["--format", "json"]
+            });
+            let ran = pel(&words);
+            judge(
+                &case,
+                &words,
+                &ran,
+                &format!(
+                    "{} under `{command}`:\n{}{}",
+                    case["name"], ran.stdout, ran.stderr
+                ),
+            );
+            sampled.extend(
+                (words[0] == "sample" && ran.status == 0).then(|| ran.json()["outcomes"].clone()),
+            );
+        }
+        assert!(
+            sampled.iter().all(|outcomes| *outcomes == sampled[0]),
+            "{}",
+            case["name"]
+        );
+    }
+}
+
+fn texts(array: &Value) -> impl Iterator<Item = &str> {
+    array
+        .as_array()
+        .into_iter()
+        .flatten()
+        .filter_map(Value::as_str)
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_str().map_or_else(
+        || value.as_f64().unwrap_or(0.0),
+        |fraction| fraction.parse::<RBig>().unwrap().to_f64().value(),
+    )
+}
+
+fn judge(case: &Value, words: &[&str], ran: &Ran, context: &str) {
+    assert!(
+        case["status"]
+            .as_array()
+            .map_or(ran.status == 0, |allowed| allowed
+                .contains(&ran.status.into())),
+        "{context}"
+    );
+    for (stream, text) in [("stdout", &ran.stdout), ("stderr", &ran.stderr)] {
+        for pattern in texts(&case[stream]) {
+            assert!(
+                fancy_regex::Regex::new(&format!("(?i){pattern}"))
+                    .unwrap()
+                    .is_match(text)
+                    .unwrap(),
+                "no /{pattern}/ in {context}"
+            );
+        }
+    }
+    let Some(wanted) = case["outcomes"].as_object() else {
+        return;
+    };
+    let result = ran.json();
+    let found = result["outcomes"].as_array().unwrap();
+    assert!(
+        case["partial"] == true
+            || found
+                .iter()
+                .all(|outcome| wanted.contains_key(outcome["text"].as_str().unwrap())),
+        "{context}"
+    );
+    for (text, fraction) in wanted {
+        let (outcome, p) = (
+            found
+                .iter()
+                .find(|outcome| outcome["text"] == **text)
+                .unwrap_or(&Value::Null),
+            number(fraction),
+        );
+        let runs = SAMPLES * case.get("evidence").map_or(1.0, number).min(1.0);
+        let slack = if words[0] == "sample" {
+            5.5 * (p * (1.0 - p) / runs).sqrt() + 6.0 / runs
+        } else {
+            1e-9
+        };
+        assert!(
+            (number(&outcome["p"]) - p).abs() <= slack,
+            "P({text}) in {context}"
+        );
+        assert!(
+            !words.contains(&"--rational") || outcome["fraction"] == *fraction,
+            "P({text}) in {context}"
+        );
+    }
+    for key in ["evidence", "log_evidence", "unresolved"]
+        .into_iter()
+        .filter(|key| words[0] == "exact" && !case[key].is_null())
+    {
+        let slack = 1e-8 * number(&case[key]).abs() + if key == "evidence" { 0.0 } else { 1e-9 };
+        assert!(
+            (number(&result[key]) - number(&case[key])).abs() <= slack,
+            "{key} in {context}"
+        );
+    }
+}

@@ -1,0 +1,371 @@
+//! Seeded random programs that are well typed and always end.
+
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+#[derive(Clone, Debug, PartialEq)]
+enum Type {
+    Bool,
+    Int,
+    Real,
+    Tree,
+    List(Box<Type>),
+    Pair(Box<Type>, Box<Type>),
+    Function(Box<Type>, Box<Type>),
+}
+
+pub struct Generator {
+    rng: ChaCha8Rng,
+    scope: Vec<(String, Type)>,
+    labels: Vec<(String, Type)>,
+    names: usize,
+    /// How many more sums and draws may be written.
+    draws: usize,
+    /// Whether a run may fault, and a draw may have parameters that are not constants.
+    wild: bool,
+}
+
+pub fn program(seed: u64, wild: bool) -> String {
+    let mut generator = Generator {
+        rng: ChaCha8Rng::seed_from_u64(seed),
+        scope: Vec::new(),
+        labels: Vec::new(),
+        names: 0,
+        draws: 6,
+        wild,
+    };
+    let ty = generator.data_type(2);
+    format!(
+        "type Tree = Leaf | Tip Bool | Node Tree Int Tree\ndef main = {}",
+        generator.expr(&ty, 3 + (seed % 3) as u32)
+    )
+}
+
+impl Generator {
+    fn below(&mut self, count: u32) -> u32 {
+        self.rng.random_range(0..count)
+    }
+
+    fn one_of(&mut self, options: &[&str]) -> String {
+        options.choose(&mut self.rng).unwrap().to_string()
+    }
+
+    fn data_type(&mut self, depth: u32) -> Type {
+        match self.below(if depth == 0 { 6 } else { 9 }) {
+            0 | 1 => Type::Bool,
+            2..=4 => Type::Int,
+            5 => Type::Real,
+            6 => Type::Tree,
+            7 => Type::List(self.data_type(depth - 1).into()),
+            _ => Type::Pair(
+                self.data_type(depth - 1).into(),
+                self.data_type(depth - 1).into(),
+            ),
+        }
+    }
+
+    fn any_type(&mut self) -> Type {
+        if self.below(4) == 0 {
+            Type::Function(self.data_type(1).into(), self.data_type(1).into())
+        } else {
+            self.data_type(1)
+        }
+    }
+
+    /// New names for `types`, and an expression in their scope.
+    fn under(&mut self, types: &[&Type], ty: &Type, depth: u32) -> (Vec<String>, String) {
+        let names: Vec<String> = types.iter().map(|_| self.name()).collect();
+        self.scope.extend(
+            names
+                .iter()
+                .cloned()
+                .zip(types.iter().map(|&ty| ty.clone())),
+        );
+        let body = self.expr(ty, depth);
+        self.scope.truncate(self.scope.len() - types.len());
+        (names, body)
+    }
+
+    fn name(&mut self) -> String {
+        self.names += 1;
+        format!("x{}", self.names)
+    }
+
+    fn may_draw(&mut self) -> bool {
+        self.draws = self.draws.saturating_sub(1);
+        self.draws > 0
+    }
+
+    fn expr(&mut self, ty: &Type, depth: u32) -> String {
+        let named: Vec<String> = self
+            .scope
+            .iter()
+            .filter(|entry| entry.1 == *ty)
+            .map(|entry| entry.0.clone())
+            .collect();
+        let outcomes = self
+            .labels
+            .iter()
+            .filter(|entry| entry.1 == *ty)
+            .map(|entry| format!("@{}", entry.0));
+        let named: Vec<String> = named.into_iter().chain(outcomes).collect();
+        if !named.is_empty() && self.below(depth + 2) < 2 - u32::from(self.below(5) == 0) {
+            return named.choose(&mut self.rng).unwrap().clone();
+        }
+        if depth == 0 || self.below(3) == 0 {
+            format!("({})", self.typed(ty, depth))
+        } else {
+            format!("({})", self.general(ty, depth - 1))
+        }
+    }
+
+    /// A form that can have any type.
+    fn general(&mut self, ty: &Type, depth: u32) -> String {
+        let (other, second) = (self.any_type(), self.data_type(1));
+        let coins: Vec<String> = self
+            .labels
+            .iter()
+            .filter(|label| label.1 == Type::Bool)
+            .map(|label| label.0.clone())
+            .collect();
+        match self.below(17) {
+            0 | 1 if self.may_draw() => {
+                format!("{} <+> {}", self.expr(ty, depth), self.expr(ty, depth))
+            }
+            2 | 3 if self.may_draw() => {
+                let (label, many) = (self.name(), self.below(3) == 0);
+                let source = if many {
+                    " ~ (uniform 0 2)".into()
+                } else {
+                    self.one_of(&["", "", "(1/4)"])
+                };
+                self.labels
+                    .push((label.clone(), if many { Type::Int } else { Type::Bool }));
+                let body = self.expr(ty, depth + 1);
+                self.labels.pop();
+                format!("gen {label}{source}. {body}")
+            }
+            0..=5 if !coins.is_empty() => format!(
+                "{} <+{}> {}",
+                self.expr(ty, depth),
+                coins.choose(&mut self.rng).unwrap(),
+                self.expr(ty, depth)
+            ),
+            6 => format!(
+                "if {} then {} else {}",
+                self.expr(&Type::Bool, depth),
+                self.expr(ty, depth),
+                self.expr(ty, depth)
+            ),
+            7 => format!(
+                "{} {}",
+                self.expr(
+                    &Type::Function(other.clone().into(), ty.clone().into()),
+                    depth
+                ),
+                self.expr(&other, depth)
+            ),
+            8 => {
+                let (value, (x, body)) = (
+                    self.expr(
+                        &Type::Pair(other.clone().into(), second.clone().into()),
+                        depth,
+                    ),
+                    self.under(&[&other, &second], ty, depth),
+                );
+                format!("let ({}, {}) = {value} in {body}", x[0], x[1])
+            }
+            9 => {
+                let list = Type::List(second.clone().into());
+                let (subject, empty, (x, cell)) = (
+                    self.expr(&list, depth),
+                    self.expr(ty, depth),
+                    self.under(&[&second, &list], ty, depth),
+                );
+                format!(
+                    "match {subject} with | [] -> {empty} | {} :: {} -> {cell} end",
+                    x[0], x[1]
+                )
+            }
+            10 => {
+                let subject = format!(
+                    "({}, {})",
+                    self.expr(&Type::Tree, depth),
+                    self.expr(&Type::Int, depth)
+                );
+                let ((x, first), tip) = (
+                    self.under(&[&Type::Tree, &Type::Int], ty, depth),
+                    self.expr(ty, 0),
+                );
+                let (y, rest) = self.under(&[&Type::Tree], ty, depth);
+                format!(
+                    "match {subject} with | (Node {} {} Leaf, _) -> {first} | (Tip true, 1) -> {tip} | ({}, _) -> {rest} end",
+                    x[0], x[1], y[0]
+                )
+            }
+            11 => {
+                let (start, (x, step), go) = (
+                    self.expr(ty, depth),
+                    self.under(&[&Type::Int, ty], ty, depth),
+                    self.name(),
+                );
+                let (count, state) = (&x[0], &x[1]);
+                let call = if self.below(2) == 0 {
+                    format!("{go} ({count} - 1) {step}")
+                } else {
+                    format!("(\\{state}. {step}) ({go} ({count} - 1) {state})")
+                };
+                format!(
+                    "let rec {go} ({count} : Int) {state} = if {count} <= 0 then {state} else {call} in {go} {} {start}",
+                    self.below(3)
+                )
+            }
+            12 => {
+                let (x, step) = self.under(&[ty, &second], ty, depth);
+                format!(
+                    "fold (\\{} {}. {step}) {} {}",
+                    x[0],
+                    x[1],
+                    self.expr(ty, depth),
+                    self.expr(&Type::List(second.into()), depth)
+                )
+            }
+            13 if self.below(2) == 0 => format!(
+                "observe ({} || {}); {}",
+                self.expr(&Type::Bool, depth),
+                self.expr(&Type::Bool, 0),
+                self.expr(ty, depth)
+            ),
+            13 => format!(
+                "score (if {} then 0.25 else 1.5); {}",
+                self.expr(&Type::Bool, depth),
+                self.expr(ty, depth)
+            ),
+            _ => {
+                let (value, (x, body)) = (
+                    self.expr(&other, depth),
+                    self.under(&[&other], ty, depth + 1),
+                );
+                format!("let {} = {value} in {body}", x[0])
+            }
+        }
+    }
+
+    /// A form that only this type has.
+    fn typed(&mut self, ty: &Type, depth: u32) -> String {
+        let (choice, inner) = (
+            self.below(if depth == 0 { 2 } else { 7 }),
+            depth.saturating_sub(1),
+        );
+        let other = self.data_type(1);
+        let list = Type::List(other.clone().into());
+        match (ty, choice) {
+            (Type::Bool, 0 | 2) if self.may_draw() => match self.wild && choice == 2 {
+                true => format!("flip (if {} then 0.25 else 1)", self.expr(ty, inner)),
+                false => self.one_of(&["flip 0.5", "flip 0.3", "true <+> false"]),
+            },
+            (Type::Bool, 0 | 1) => self.one_of(&["true", "false"]),
+            (Type::Bool, 3) => format!(
+                "{} {} not {}",
+                self.expr(ty, inner),
+                self.one_of(&["&&", "||"]),
+                self.expr(ty, inner)
+            ),
+            (Type::Bool, 4) => format!(
+                "contains {} {}",
+                self.expr(&other, inner),
+                self.expr(&list, inner)
+            ),
+            (Type::Bool, _) => format!(
+                "{} {} {}",
+                self.expr(&other, inner),
+                self.one_of(&["==", "!=", "<", "<=", ">", ">="]),
+                self.expr(&other, inner)
+            ),
+            (Type::Int, 0) if self.may_draw() => {
+                self.one_of(&[
+                    "uniform (-1) 1",
+                    "categorical [1, 0, 3]",
+                    "binomial 2 0.5",
+                    "pick [2, 5]",
+                    "choose [(0, 1), (3, 2), (1, 1)]",
+                ]) + " : Int"
+            }
+            (Type::Int, 0 | 1) => self.one_of(&["0", "1", "2", "3", "-2"]) + " : Int",
+            (Type::Int, 2) if self.wild => match self.below(4) {
+                0 if self.may_draw() => format!("uniform 0 ({} % 3)", self.expr(ty, inner)),
+                1 => format!("4611686018427387904 * {}", self.expr(ty, inner)),
+                _ => format!(
+                    "{} {} {}",
+                    self.expr(ty, inner),
+                    self.one_of(&["//", "%"]),
+                    self.expr(ty, inner)
+                ),
+            },
+            (Type::Int, 2) => format!(
+                "{} {}",
+                self.expr(ty, inner),
+                self.one_of(&["% 3", "// 2", "% (-2)", "// 3"])
+            ),
+            (Type::Int, 3) => format!("length {}", self.expr(&list, inner)),
+            (Type::Int, 4) => format!(
+                "{} {}",
+                self.one_of(&["floor", "round"]),
+                self.expr(&Type::Real, inner)
+            ),
+            (Type::Real, 0 | 1) => self.one_of(&["0.5", "-1.5", "2.0", "0.25"]),
+            (Type::Real, 2 | 3) => format!("{} / 4", self.expr(&Type::Int, inner)),
+            (Type::Int | Type::Real, _) if self.below(4) == 0 => format!(
+                "{} {} (abs {})",
+                self.one_of(&["min", "max"]),
+                self.expr(ty, inner),
+                self.expr(ty, inner)
+            ),
+            (Type::Int | Type::Real, _) => format!(
+                "{} {} {}",
+                self.expr(ty, inner),
+                self.one_of(&["+", "-", "+", "*"]),
+                self.expr(ty, inner)
+            ),
+            (Type::Tree, 0) => "Leaf".into(),
+            (Type::Tree, 1 | 2) => format!("Tip {}", self.expr(&Type::Bool, inner)),
+            (Type::Tree, _) => format!(
+                "Node {} {} {}",
+                self.expr(ty, inner),
+                self.expr(&Type::Int, inner),
+                self.expr(ty, inner)
+            ),
+            (Type::List(item), 0) => format!("drop 1 [{}]", self.expr(item, 0)),
+            (Type::List(item), 1 | 2) => {
+                format!("[{}, {}]", self.expr(item, inner), self.expr(item, inner))
+            }
+            (Type::List(item), 3) => {
+                format!("{} :: {}", self.expr(item, inner), self.expr(ty, inner))
+            }
+            (Type::List(item), 4) => format!(
+                "map {} {}",
+                self.expr(&Type::Function(other.into(), item.clone()), inner),
+                self.expr(&list, inner)
+            ),
+            (Type::List(item), 5) => format!(
+                "filter {} {}",
+                self.expr(&Type::Function(item.clone(), Type::Bool.into()), inner),
+                self.expr(ty, inner)
+            ),
+            (Type::List(_), _) => format!(
+                "{} {}",
+                self.one_of(&["reverse", "sort", "take 1"]),
+                self.expr(ty, inner)
+            ),
+            (Type::Pair(first, second), _) => {
+                format!("{}, {}", self.expr(first, inner), self.expr(second, inner))
+            }
+            (Type::Function(from, to), _) => {
+                let (x, body) =
+                    self.under(&[from], to, depth.saturating_sub(u32::from(choice > 3)));
+                format!("\\{}. {body}", x[0])
+            }
+        }
+    }
+}
