@@ -136,10 +136,7 @@ impl Answer {
         }
         match &self.sampling {
             _ if self.log_evidence > f64::NEG_INFINITY => Ok(self),
-            None => Err(Error::Evidence(Diagnostic::plain(
-                "the evidence is impossible: no run meets all that is observed",
-                "check each `observe` and `score`",
-            ))),
+            None => Err(impossible_evidence()),
             Some(Sampling { samples, .. }) => {
                 let hint = "it is impossible or rare: try more samples or `pel exact`, or `score` in place of `observe`";
                 Err(Error::Evidence(Diagnostic::plain(
@@ -149,4 +146,11 @@ impl Answer {
             }
         }
     }
+}
+
+pub fn impossible_evidence() -> Error {
+    Error::Evidence(Diagnostic::plain(
+        "the evidence is impossible: no run meets all that is observed",
+        "check each `observe` and `score`",
+    ))
 }

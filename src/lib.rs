@@ -17,6 +17,7 @@
 //! from these pages. The crates that it is built from are internal.
 
 mod answer;
+pub mod calculus;
 mod decode;
 mod error;
 mod exact;

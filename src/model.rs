@@ -81,6 +81,19 @@ impl Builder {
             .unwrap_or_default())
     }
 
+    /// The derivation of that type, by the rules of §5 of the paper. It is for reading, and may change.
+    pub fn derivation(&self) -> Result<String, Error> {
+        let text = self
+            .translate(Purpose::Derive)?
+            .1
+            .type_text
+            .unwrap_or_default();
+        Ok(text
+            .lines()
+            .map(|line| crate::error::harmless(line) + "\n")
+            .collect())
+    }
+
     /// The text of one stage of compiling for the sampler. It is for reading, and may change.
     pub fn emit(&self, stage: Stage) -> Result<String, Error> {
         if stage == Stage::Pel {

@@ -85,6 +85,8 @@ macro_rules! setters {
     };
 }
 
+pub(crate) use setters;
+
 /// Bounds on the work of one call.
 #[derive(Clone, Debug)]
 pub struct Limits {

@@ -1,10 +1,11 @@
-//! The probabilistic event lambda-calculus: its terms, their types and their printer.
+//! The probabilistic event lambda-calculus: its terms, their printer and their reductions.
 //!
 //! This crate is internal to pel and has no stable API. Use the `pel` crate.
 
 pub mod builtin;
 pub mod literal;
 pub mod print;
+pub mod rewrite;
 pub mod support;
 pub mod term;
 pub mod types;

@@ -29,6 +29,9 @@ pub struct Typing {
     pub generics: FxHashMap<BinderId, Rc<[Ty]>>,
     /// What those variables stand for at a use of the function from outside its group.
     pub instances: FxHashMap<ExprId, Vec<Ty>>,
+    /// The type of every expression, of each variable, and of each label's outcome.
+    pub every: Vec<Ty>,
+    pub binders: Vec<Ty>,
     pub result: Ty,
     pub result_text: String,
 }
@@ -52,17 +55,17 @@ pub fn infer(
         patterns: FxHashMap::default(),
         generics: FxHashMap::default(),
         instances: FxHashMap::default(),
+        every: vec![Ty(0); syntax.exprs.len()],
+        binders: vec![Ty(0); syntax.binders.len()],
         result: Ty(0),
         result_text: String::new(),
     };
-    let binders = vec![Ty(0); syntax.binders.len()];
     let mut checker = Checker {
         syntax,
         types: &declared.types,
         names,
         hoisted,
         typing,
-        binders,
         free,
         written: Vec::new(),
         level: 0,
@@ -82,13 +85,13 @@ pub fn infer(
                 .iter()
                 .chain([&first.value])
                 .try_for_each(|&value| checker.check(value, ty))?;
-            checker.binders[first.binder.index()] = ty;
+            checker.typing.binders[first.binder.index()] = ty;
             checker.written.clear();
         }
     }
     let main = &syntax.definitions[syntax.main];
     let mut typing = checker.typing;
-    typing.result = checker.binders[main.binder.index()];
+    typing.result = typing.binders[main.binder.index()];
     typing.result_text =
         TypeWriter::new(&mut typing.unifier, &declared.types, "Int", 100_000).text(typing.result);
     if purpose == Purpose::Run
@@ -116,8 +119,6 @@ struct Checker<'a> {
     names: &'a Names,
     hoisted: &'a Hoisted,
     typing: Typing,
-    /// The type of each variable, and of each label's outcome.
-    binders: Vec<Ty>,
     free: Vec<Ty>,
     /// The type variables that the annotations of the enclosing definitions have named.
     written: Vec<(Arc<str>, Ty)>,
@@ -129,17 +130,17 @@ impl Checker<'_> {
         let written = self.written.len();
         self.level += 1;
         for (binder, _) in functions {
-            self.binders[binder.index()] = self.fresh(Class::Any);
+            self.typing.binders[binder.index()] = self.fresh(Class::Any);
         }
         for &(binder, value) in functions {
-            self.check(value, self.binders[binder.index()])?;
+            self.check(value, self.typing.binders[binder.index()])?;
             self.written.truncate(written);
         }
         self.level -= 1;
         let generalise = |(binder, _): &(BinderId, _)| {
             self.typing
                 .unifier
-                .generalise(self.binders[binder.index()], self.level)
+                .generalise(self.typing.binders[binder.index()], self.level)
         };
         let generics: Rc<[Ty]> = functions.iter().flat_map(generalise).collect();
         self.typing.generics.extend(
@@ -157,6 +158,7 @@ impl Checker<'_> {
                 self.hoisted.sites.get(&self.names.spine(self.syntax, id).0),
                 Some(Some(_))
             );
+        self.typing.every[id.index()] = expected;
         let level = self.level;
         self.level = if hoisted { 0 } else { level };
         let checked = deep(|| self.form(id, expected));
@@ -213,7 +215,7 @@ impl Checker<'_> {
                     let real = self.slot(Slot::Real, expected);
                     self.check(*chance, real)?;
                 }
-                self.binders[label.index()] = match source {
+                self.typing.binders[label.index()] = match source {
                     Source::Draw(draw) => self.infer(*draw)?,
                     _ => self.data(DataId::BOOL, &[]),
                 };
@@ -311,7 +313,7 @@ impl Checker<'_> {
         let (pattern, span) = &self.syntax.patterns[id.index()];
         match pattern {
             Pattern::Wildcard => {}
-            Pattern::Binder(binder) => self.binders[binder.index()] = expected,
+            Pattern::Binder(binder) => self.typing.binders[binder.index()] = expected,
             Pattern::Constant(constant) => {
                 let found = self.constant(constant);
                 self.typing.patterns.insert(id, found);
@@ -362,13 +364,13 @@ impl Checker<'_> {
     }
 
     fn instance(&mut self, id: ExprId, binder: BinderId) -> Ty {
+        let ty = self.typing.binders[binder.index()];
         let Typing {
             unifier,
             generics,
             instances,
             ..
         } = &mut self.typing;
-        let ty = self.binders[binder.index()];
         let Some(generics) = generics.get(&binder) else {
             return ty;
         };

@@ -3,6 +3,7 @@
 //! This crate is internal to pel and has no stable API. Use the `pel` crate.
 
 mod declarations;
+mod derivation;
 mod diagnostic;
 mod hoist;
 mod infer;
@@ -30,6 +31,8 @@ pub enum Purpose {
     Run,
     /// Closed and typed.
     Check,
+    /// The same, and the text of its type is that of the whole derivation.
+    Derive,
     /// It may be open, and keeps its types only if it has them.
     Reduce,
 }
@@ -52,13 +55,16 @@ pub fn translate(sources: &Sources, strategy: Strategy, purpose: Purpose) -> Res
     } else {
         Default::default()
     };
-    let typing = match infer::infer(&syntax, &declared, &names, &hoisted, purpose) {
+    let mut typing = match infer::infer(&syntax, &declared, &names, &hoisted, purpose) {
         Ok(typing) => Some(typing),
         Err(_) if purpose == Purpose::Reduce => None,
         Err(error) => return Err(error),
     };
     let decisions = matches::compile(&syntax, &declared.types, &names)?;
-    let type_text = typing.as_ref().map(|typing| typing.result_text.clone());
+    let type_text = typing.as_mut().map(|typing| match purpose {
+        Purpose::Derive => derivation::derivation(sources, &syntax, &declared.types, typing),
+        _ => typing.result_text.clone(),
+    });
     let program = translate::Checked {
         syntax: &syntax,
         names: &names,

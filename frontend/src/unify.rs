@@ -235,7 +235,7 @@ impl Unifier {
 
 /// Writes types, with one spelling for each variable in all that it writes.
 pub struct TypeWriter<'a> {
-    unifier: &'a mut Unifier,
+    pub unifier: &'a mut Unifier,
     types: &'a Types,
     letters: FxHashMap<Ty, usize>,
     /// What a variable that must be a number is called.

@@ -62,8 +62,23 @@ pub enum Command {
     Check {
         #[command(flatten)]
         program: Program,
+        /// Print the derivation of the type
+        #[arg(long)]
+        derivation: bool,
         #[arg(long, value_enum, default_value_t)]
         format: Format,
+    },
+    /// Rewrite a term as the paper does; it may be open and untyped
+    #[command(
+        after_help = "Example:\n  pel reduce --trace -e 'gen a. (\\x. x == x) (true <+a> false)'"
+    )]
+    Reduce {
+        #[command(flatten)]
+        program: Program,
+        #[command(flatten)]
+        reduce: crate::reduce::Reduce,
+        #[command(flatten)]
+        limits: Limits,
     },
     /// Print one stage of compilation
     #[command(
@@ -85,7 +100,7 @@ pub struct Program {
     /// The program itself, in place of a file
     #[arg(short = 'e', conflicts_with = "file", allow_hyphen_values = true)]
     pub source: Option<String>,
-    /// When a sum or a draw is made [default: strict]
+    /// When a sum or a draw is made [default: strict, and cbn for `reduce`]
     #[arg(long, value_parser = named(Strategy::ALL, Strategy::name))]
     pub strategy: Option<Strategy>,
     /// Replace the value of a param

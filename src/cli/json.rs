@@ -58,7 +58,7 @@ impl Object {
     }
 }
 
-pub fn string(text: &str) -> String {
+fn string(text: &str) -> String {
     Value::from(text).to_string()
 }
 

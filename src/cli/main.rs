@@ -3,6 +3,8 @@
 mod arguments;
 mod csv;
 mod json;
+mod latex;
+mod reduce;
 mod table;
 mod terminal;
 
@@ -12,20 +14,41 @@ use pel::{Answer, Error, Model};
 use std::process::ExitCode;
 use terminal::{print, report};
 
-fn main() -> ExitCode {
-    let Err(error) = run(Arguments::parse().command) else {
-        return ExitCode::SUCCESS;
-    };
-    report(error.diagnostic());
-    ExitCode::from(match error {
-        Error::Usage(_) => 2,
-        Error::Limit { .. } => 3,
-        _ => 1,
-    })
+/// Why a command failed, and its exit status.
+struct Failure {
+    status: u8,
+    diagnostic: pel::Diagnostic,
 }
 
-fn run(command: Command) -> Result<(), Error> {
-    match command {
+impl From<Error> for Failure {
+    fn from(error: Error) -> Failure {
+        let status = match error {
+            Error::Usage(_) => 2,
+            Error::Limit { .. } => 3,
+            _ => 1,
+        };
+        Failure {
+            status,
+            diagnostic: error.diagnostic().clone(),
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    let Err(failure) = run(Arguments::parse().command) else {
+        return ExitCode::SUCCESS;
+    };
+    report(&failure.diagnostic);
+    ExitCode::from(failure.status)
+}
+
+fn run(command: Command) -> Result<(), Failure> {
+    let done = match command {
+        Command::Reduce {
+            program,
+            reduce,
+            limits,
+        } => return reduce.run(&program, &limits),
         Command::Run {
             program,
             sampling,
@@ -56,16 +79,28 @@ fn run(command: Command) -> Result<(), Error> {
             let answer = model.sample(&sampling.options(limits.options(&watch)));
             show(watch.finish(answer), &output)
         }
-        Command::Check { program, format } => {
-            let ty = program.builder()?.check()?;
-            print(&if format == Format::Json {
-                format!("{{\"type\": {}}}\n", json::string(&ty))
-            } else {
-                ty + "\n"
+        Command::Check {
+            program,
+            derivation,
+            format,
+        } => {
+            let builder = program.builder()?;
+            let (ty, derivation) = (
+                builder.check()?,
+                derivation.then(|| builder.derivation()).transpose()?,
+            );
+            print(&match format {
+                Format::Json => json::Object::default()
+                    .field("type", ty)
+                    .optional("derivation", derivation)
+                    .finish(),
+                Format::Csv => csv::document([vec!["type".into()], vec![ty]]),
+                Format::Table => derivation.unwrap_or(ty + "\n"),
             })
         }
         Command::Emit { stage, program } => print(&program.builder()?.emit(stage.into())?),
-    }
+    };
+    Ok(done?)
 }
 
 fn compile(program: &arguments::Program) -> Result<Model, Error> {

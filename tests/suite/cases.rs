@@ -11,6 +11,11 @@ fn core() {
     run_all(include_str!("core.jsonl"));
 }
 
+#[test]
+fn calculus() {
+    run_all(include_str!("calculus.jsonl"));
+}
+
 fn run_all(lines: &str) {
     let folder = tempfile::tempdir().unwrap();
     for line in lines.lines() {
@@ -94,6 +99,14 @@ fn judge(case: &Value, words: &[&str], ran: &Ran, context: &str) {
                 "no /{pattern}/ in {context}"
             );
         }
+    }
+    if let Some(wanted) = case["normal_form"].as_str() {
+        let term = |text: &str| text.parse::<pel::calculus::Term>().unwrap();
+        assert_eq!(
+            term(ran.json()["normal_form"].as_str().unwrap()),
+            term(wanted),
+            "{context}"
+        );
     }
     let Some(wanted) = case["outcomes"].as_object() else {
         return;

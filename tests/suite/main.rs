@@ -8,3 +8,5 @@ mod engines;
 mod generate;
 mod language;
 mod support;
+mod terms;
+mod theorems;

@@ -1,0 +1,74 @@
+"""Runs whole processes, and prints tables."""
+
+import json
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+PEL = ROOT / "target/release/pel"
+PEERS = ROOT / "bench/peers"
+REPEATS = int(os.environ.get("PEL_BENCH_REPEATS", "3"))
+
+Command = Sequence[object]
+
+
+@dataclass
+class Run:
+    cpu: float
+    wall: float
+    output: str
+    command: Command
+
+    def json(self) -> Any:
+        return json.loads(self.output)
+
+    def megabytes(self) -> float:
+        """The peak memory of another run. A child of this process would count our memory too."""
+        words = ["time", "-f", "%M", *map(str, self.command)]
+        done = subprocess.run(words, capture_output=True, text=True, check=True)
+        return int(done.stderr.split()[-1]) / 1024
+
+
+def once(command: Command) -> Run:
+    with tempfile.TemporaryFile("w+") as output:
+        started = time.perf_counter()
+        child = subprocess.Popen([str(word) for word in command], stdout=output, cwd=ROOT)
+        _, status, usage = os.wait4(child.pid, 0)
+        wall = time.perf_counter() - started
+        child.returncode = os.waitstatus_to_exitcode(status)
+        require(child.returncode == 0, f"{command} ended with status {child.returncode}")
+        output.seek(0)
+        return Run(usage.ru_utime + usage.ru_stime, wall, output.read(), command)
+
+
+def race(*commands: Command, repeats: int = REPEATS) -> list[Run]:
+    """The quickest run of each command. They take turns, so that noise falls on all alike."""
+    rounds = [[once(command) for command in commands] for _ in range(repeats)]
+    return [min(runs, key=lambda run: run.wall) for runs in zip(*rounds, strict=True)]
+
+
+def pel(*words: object) -> Command:
+    return [PEL, *words, "--format", "json"]
+
+
+def require(holds: bool, complaint: str) -> None:
+    if not holds:
+        raise SystemExit(f"benchmark failed: {complaint}")
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def cell(value: object) -> str:
+        if not isinstance(value, float):
+            return str(value)
+        return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+
+    print("| " + " | ".join(header) + " |\n|" + " --- |" * len(header))
+    for row in rows:
+        print("| " + " | ".join(map(cell, row)) + " |", flush=True)
+    print()

@@ -1,0 +1,20 @@
+//! The paper's reductions, on terms without names.
+//!
+//! Nothing here shares code with the compiler's later stages, so each is a check on the other.
+
+pub mod by_value;
+mod constants;
+pub mod convert;
+pub mod distribution;
+mod expr;
+mod normalise;
+pub mod parallel;
+pub mod projective;
+mod rewriter;
+mod rules;
+mod substitute;
+
+pub use expr::{Expr, Kind, Redexes};
+pub use rewriter::{Budget, Order, Rewriter, Step, Stop};
+pub use rules::Rule;
+pub use substitute::Work;

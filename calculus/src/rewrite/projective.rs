@@ -1,0 +1,110 @@
+//! Projective reduction (§6): `H[gen a. N]` becomes the formal sum `H[π0 N] + H[π1 N]`.
+//!
+//! It is interleaved with head β-reduction, and each summand gets a turn in every round, so that one
+//! that never ends holds up no other.
+
+use super::constants::{Need, bias, is_weighed_rest, need, weight};
+use super::distribution::Sum;
+use super::{Expr, Kind, Redexes, Rewriter, Rule, Work};
+use dashu_base::BitTest;
+use dashu_ratio::RBig;
+
+/// The next step on a summand.
+pub enum Move {
+    Rewrite(Vec<usize>, Rule),
+    /// The summand becomes these, each with its share of the weight.
+    Split(Vec<usize>, (&'static str, &'static str), Vec<(Expr, RBig)>),
+}
+
+/// The projective or head step of `term`. A head normal form has none.
+pub fn head_move(work: &mut Work, term: &Expr) -> Option<Move> {
+    if let Some(score) = weight(term) {
+        let rest = if is_weighed_rest(term) {
+            term[1].clone()
+        } else {
+            Expr::constant(crate::types::Constructor::UNIT)
+        };
+        return Some(Move::Split(
+            Vec::new(),
+            Rule::Score.names(),
+            vec![(rest, score)],
+        ));
+    }
+    let (mut path, mut focus) = (Vec::new(), term);
+    loop {
+        work.0 += 1;
+        if let Some(bias) = bias(focus) {
+            let mut side = |side| {
+                let projection = work.project(focus.body(), 0, side);
+                term.with_at(&path, work.shift(&projection, 0, -1))
+            };
+            let summands = vec![(side(0), bias.clone()), (side(1), RBig::ONE - bias)];
+            return Some(Move::Split(path, ("π", "pi"), summands));
+        }
+        let rules = focus.rules(Redexes::All);
+        if let Some(&rule) = rules
+            .iter()
+            .find(|rule| !rule.is_permutative() || **rule == Rule::BoxVoid)
+        {
+            return Some(Move::Rewrite(path, rule));
+        }
+        let further = match need(focus) {
+            Need::Subterm(further) => further,
+            _ if matches!(focus.kind, Kind::Lambda(_)) => [0][..].into(),
+            _ => return None,
+        };
+        focus = focus.at(&further);
+        path.extend(further);
+    }
+}
+
+impl Rewriter<'_> {
+    /// The weighted terms that have no move, found by making `next_move` on every summand in turn.
+    pub fn reduce_to_sum(
+        &mut self,
+        term: Expr,
+        next_move: impl Fn(&mut Work, &Expr) -> Option<Move>,
+    ) -> Sum {
+        let (mut finished, mut round) = (Sum::default(), Sum::default());
+        self.size = term.size;
+        round.add(term, RBig::ONE);
+        while !round.terms.is_empty() {
+            for (term, weight) in std::mem::take(&mut round.terms) {
+                match next_move(&mut self.work, &term) {
+                    None => self.merge(&mut finished, term, weight),
+                    Some(_) if self.stop.is_some() => finished.unresolved += weight,
+                    Some(Move::Rewrite(path, rule)) => {
+                        let next = self.step_at(&term, &path, rule);
+                        self.merge(&mut round, next, weight);
+                    }
+                    Some(Move::Split(path, rule, summands)) => {
+                        let digits = weight.denominator().bit_len() as u64 / 64;
+                        self.work.0 += digits * digits.isqrt();
+                        if !self.admit(
+                            &term,
+                            &path,
+                            rule,
+                            summands.iter().map(|summand| summand.0.size).sum(),
+                        ) {
+                            finished.unresolved += weight;
+                            continue;
+                        }
+                        summands.into_iter().for_each(|(summand, share)| {
+                            self.merge(&mut round, summand, share * &weight)
+                        });
+                    }
+                }
+            }
+        }
+        finished.sort();
+        finished
+    }
+
+    fn merge(&mut self, sum: &mut Sum, term: Expr, weight: RBig) {
+        let (count, size) = (sum.terms.len(), term.size);
+        sum.add(term, weight);
+        if sum.terms.len() == count {
+            self.size = self.size.saturating_sub(size);
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! Takes steps within a budget, and tells a watcher of each.
+
+use super::rules::rules_at;
+use super::{Expr, Redexes, Rule, Work};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+/// The work that is allowed for each step of the budget, and in any case.
+const WORK_PER_STEP: u64 = 8;
+const LEAST_WORK: u64 = 50_000_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// Finds the normal form whenever there is one, and wastes few steps. See `normalise.rs`.
+    Normal,
+    /// The leftmost of the outermost redexes.
+    Outermost,
+    /// The leftmost of the innermost redexes.
+    Innermost,
+    /// Any redex, each as likely as the others, by this seed.
+    Random(u64),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stop {
+    Steps,
+    Size,
+    Work,
+    /// The caller asked for it.
+    Polled,
+}
+
+#[derive(Clone, Copy)]
+pub struct Budget<'a> {
+    pub steps: u64,
+    /// The most nodes in the term.
+    pub size: u64,
+    /// It is asked now and then whether to stop.
+    pub poll: &'a dyn Fn() -> bool,
+}
+
+/// A term, and the step that is about to be taken in it.
+pub struct Step {
+    pub term: Expr,
+    pub path: Vec<usize>,
+    pub rule: (&'static str, &'static str),
+}
+
+pub struct Rewriter<'a> {
+    pub steps: u64,
+    pub stop: Option<Stop>,
+    pub work: Work,
+    /// It is given each step, until it returns `false`.
+    pub watcher: Option<&'a mut dyn FnMut(Step) -> bool>,
+    budget: Budget<'a>,
+    next_poll: u64,
+    /// The size of the whole term.
+    pub(super) size: u64,
+    /// The terms around the one being rewritten, outermost first, each with the child that leads on.
+    pub(super) context: Vec<(Expr, usize)>,
+}
+
+impl<'a> Rewriter<'a> {
+    pub fn new(budget: Budget<'a>) -> Self {
+        Rewriter {
+            steps: 0,
+            stop: None,
+            work: Work(0),
+            watcher: None,
+            budget,
+            next_poll: 0,
+            size: 0,
+            context: Vec::new(),
+        }
+    }
+
+    /// The normal form, or if `stop` is then set, the term reached.
+    pub fn reduce(&mut self, mut term: Expr, which: Redexes, order: Order) -> Expr {
+        self.size = term.size;
+        if order == Order::Normal {
+            return self.normalise(term, which);
+        }
+        let mut rng = ChaCha8Rng::seed_from_u64(if let Order::Random(seed) = order {
+            seed
+        } else {
+            0
+        });
+        while self.stop.is_none() && term.redexes(which) > 0 {
+            let rank = if let Order::Random(_) = order {
+                rng.random_range(0..term.redexes(which))
+            } else {
+                0
+            };
+            let (path, rule) = redex(&term, which, rank, order == Order::Innermost);
+            term = self.step_at(&term, &path, rule);
+        }
+        term
+    }
+
+    pub fn step_at(&mut self, term: &Expr, path: &[usize], rule: Rule) -> Expr {
+        self.work.0 += path.len() as u64;
+        let contractum = self.work.contract(term.at(path), rule);
+        let next = term.with_at(path, contractum);
+        if self.admit(term, path, rule.names(), next.size) {
+            next
+        } else {
+            term.clone()
+        }
+    }
+
+    /// Counts a step at `path` in `term`, which would leave this size in its place, unless the budget
+    /// forbids it.
+    pub(super) fn admit(
+        &mut self,
+        term: &Expr,
+        path: &[usize],
+        rule: (&'static str, &'static str),
+        size: u64,
+    ) -> bool {
+        let size = self.size.saturating_sub(term.size).saturating_add(size);
+        let polled = self.work.0 >= self.next_poll && {
+            self.next_poll = self.work.0 + 10_000;
+            (self.budget.poll)()
+        };
+        let limits = [
+            (self.steps >= self.budget.steps, Stop::Steps),
+            (size > self.budget.size, Stop::Size),
+            (
+                self.work.0
+                    > self
+                        .budget
+                        .steps
+                        .saturating_mul(WORK_PER_STEP)
+                        .max(LEAST_WORK),
+                Stop::Work,
+            ),
+            (polled, Stop::Polled),
+        ];
+        self.stop = self.stop.or(limits
+            .into_iter()
+            .find(|limit| limit.0)
+            .map(|limit| limit.1));
+        if self.stop.is_some() {
+            return false;
+        }
+        (self.steps, self.size) = (self.steps + 1, size);
+        if let Some(watcher) = &mut self.watcher {
+            let whole = self
+                .context
+                .iter()
+                .rfold(term.clone(), |inner, (outer, child)| {
+                    outer.with(*child, inner)
+                });
+            let path = self
+                .context
+                .iter()
+                .map(|level| level.1)
+                .chain(path.iter().copied())
+                .collect();
+            if !watcher(Step {
+                term: whole,
+                path,
+                rule,
+            }) {
+                self.watcher = None;
+            }
+        }
+        true
+    }
+}
+
+impl Expr {
+    /// The rules whose redex is this whole term.
+    pub fn rules(&self, which: Redexes) -> smallvec::SmallVec<[Rule; 4]> {
+        let mut rules = smallvec::SmallVec::new();
+        rules_at(self, |rule| {
+            rules.extend(which.include(rule).then_some(rule))
+        });
+        rules
+    }
+
+    /// Every redex, as its path and rule, outermost and leftmost first.
+    pub fn all_redexes(&self, which: Redexes) -> impl Iterator<Item = (Vec<usize>, Rule)> {
+        (0..self.redexes(which)).map(move |rank| redex(self, which, rank, false))
+    }
+}
+
+/// The redex that has `rank` others before it. A term comes before its children, or after them.
+fn redex(
+    mut term: &Expr,
+    which: Redexes,
+    mut rank: u32,
+    children_first: bool,
+) -> (Vec<usize>, Rule) {
+    let mut path = Vec::new();
+    'descent: loop {
+        let rules = term.rules(which);
+        if !children_first {
+            match rules.get(rank as usize) {
+                Some(&rule) => return (path, rule),
+                None => rank -= rules.len() as u32,
+            }
+        }
+        for (index, child) in term.children.iter().enumerate() {
+            if rank < child.redexes(which) {
+                path.push(index);
+                term = child;
+                continue 'descent;
+            }
+            rank -= child.redexes(which);
+        }
+        return (path, rules[rank as usize]);
+    }
+}

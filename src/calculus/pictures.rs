@@ -1,0 +1,114 @@
+//! Pictures of terms, in Graphviz's DOT.
+
+use super::Term;
+use pel_calculus::rewrite::distribution::{Decision, decision};
+use pel_calculus::rewrite::{Kind, Redexes};
+use std::collections::VecDeque;
+use std::fmt::Write;
+
+/// A picture has at most about this many nodes, and a label this many characters.
+const MAX_NODES: usize = 300;
+const MAX_LABEL: usize = 120;
+/// The reducts of a term with more nodes than this are not drawn.
+const MAX_TERM: u64 = 500;
+
+impl Term {
+    /// The decision tree at the top of a normal form. Where it is cut for size, a node is dashed.
+    pub fn tree_dot(&self, unicode: bool) -> String {
+        let mut out = String::from("digraph tree {\n  ordering=out;\n  node [shape=plaintext];\n");
+        let (mut pending, mut count) = (VecDeque::from([(0, self.expr.clone())]), 1);
+        while let Some((node, term)) = pending.pop_front() {
+            let (label, shape, edges) = match (decision(&term), &term.kind) {
+                (Decision::Fork(..) | Decision::Weigh(..), _) if count >= MAX_NODES => {
+                    ("…".into(), ", shape=box, style=dashed", Vec::new())
+                }
+                (Decision::Fork(bias, [left, right]), Kind::Generator(hint, _)) => (
+                    hint.0.to_string(),
+                    ", shape=box",
+                    vec![
+                        (bias.to_string(), left),
+                        ((dashu_ratio::RBig::ONE - bias).to_string(), right),
+                    ],
+                ),
+                (Decision::Weigh(score, rest), _) => (
+                    format!("score {score}"),
+                    ", shape=ellipse",
+                    Vec::from_iter((!score.is_zero()).then(|| (String::new(), rest))),
+                ),
+                _ => (self.vocabulary.text(&term, unicode), "", Vec::new()),
+            };
+            _ = writeln!(out, "  n{node} [label={}{shape}];", quoted(&label));
+            for (label, branch) in edges {
+                _ = writeln!(out, "  n{node} -> n{count} [label={}];", quoted(&label));
+                pending.push_back((count, branch));
+                count += 1;
+            }
+        }
+        out + "}\n"
+    }
+
+    /// The graph of all reductions. A normal form has a double border. Where the graph is cut for
+    /// size, a term whose reducts are not drawn is dashed.
+    pub fn graph_dot(&self, only_permutative: bool, unicode: bool) -> String {
+        let which = if only_permutative {
+            Redexes::Permutative
+        } else {
+            Redexes::All
+        };
+        let (mut out, mut terms, mut node) = (
+            String::from("digraph reductions {\n  node [shape=box];\n"),
+            vec![self.expr.clone()],
+            0,
+        );
+        while let Some(term) = terms.get(node).cloned() {
+            let is_cut = terms.len() >= MAX_NODES || term.size > MAX_TERM;
+            let border = if term.redexes(which) == 0 {
+                ", peripheries=2"
+            } else if is_cut {
+                ", style=dashed"
+            } else {
+                ""
+            };
+            _ = writeln!(
+                out,
+                "  n{node} [label={}{border}];",
+                quoted(&self.vocabulary.text(&term, unicode))
+            );
+            for (path, rule) in term.all_redexes(which).take_while(|_| !is_cut) {
+                let reduct = term.with_at(&path, super::Work(0).contract(term.at(&path), rule));
+                let target = terms
+                    .iter()
+                    .position(|known| *known == reduct)
+                    .unwrap_or(terms.len());
+                terms.extend((target == terms.len()).then_some(reduct));
+                _ = writeln!(
+                    out,
+                    "  n{node} -> n{target} [label={}];",
+                    quoted(if unicode {
+                        rule.names().0
+                    } else {
+                        rule.names().1
+                    })
+                );
+            }
+            node += 1;
+        }
+        out + "}\n"
+    }
+}
+
+/// A DOT string that shows `text` as it is.
+fn quoted(text: &str) -> String {
+    let shown: String = text
+        .chars()
+        .take(MAX_LABEL)
+        .chain(text.chars().nth(MAX_LABEL).map(|_| '…'))
+        .collect();
+    format!(
+        "\"{}\"",
+        shown
+            .replace('\\', "\\\\")
+            .replace('"', "\\\"")
+            .replace('&', "&amp;")
+    )
+}

@@ -1,0 +1,465 @@
+//! The paper's results, tried on random terms.
+
+use crate::engines::for_programs;
+use crate::support::{fractions, seeds};
+use crate::terms::{CONTEXT, source, typed, untyped};
+use pel::calculus::{Mode, Order, ReduceOptions, Term};
+use pel::{Limits, Model, Strategy};
+use pel_calculus::rewrite::projective::{Move, head_move};
+use pel_calculus::rewrite::{Expr, Kind, Redexes, Rule, Work, by_value, parallel};
+use std::collections::HashSet;
+
+const ORDERS: [Order; 5] = [
+    Order::Normal,
+    Order::Outermost,
+    Order::Innermost,
+    Order::Random(1),
+    Order::Random(2),
+];
+
+fn parse(text: &str) -> Term {
+    text.parse().unwrap()
+}
+
+fn terms(make: fn(u64) -> String, count: u64) -> impl Iterator<Item = Term> {
+    seeds(count).map(move |seed| parse(&make(seed)))
+}
+
+fn reduced(term: &Term, mode: Mode, order: Order, steps: u64) -> Option<Term> {
+    let reduction = term
+        .reduce(
+            &ReduceOptions::default()
+                .mode(mode)
+                .order(order)
+                .limits(Limits::default().max_steps(steps).max_memory(8 << 20)),
+        )
+        .unwrap();
+    reduction.term.filter(|_| reduction.limit.is_none())
+}
+
+fn p_normal(term: &Term) -> Term {
+    reduced(term, Mode::Permutative, Order::Normal, 1_000_000).unwrap()
+}
+
+/// Some terms on the way from `term` to its normal form, by random steps.
+fn along_a_reduction(term: &Term, steps: u64) -> Vec<Term> {
+    let options = ReduceOptions::default()
+        .order(Order::Random(3))
+        .trace(true)
+        .limits(Limits::default().max_steps(steps));
+    term.reduce(&options)
+        .unwrap()
+        .trace
+        .iter()
+        .map(|step| step.term().clone())
+        .collect()
+}
+
+/// A term as a tree over the paper's signature: a symbol's rank in the precedence, its name, and its parts.
+#[derive(PartialEq)]
+struct Ranked(u32, String, Vec<Ranked>);
+
+/// Gives each generator a number as its hint, in an order that extends the order of labels. Steps keep
+/// hints, so a label has the same number before and after one, as it has the same name in the paper.
+fn numbered(term: &Expr, count: &mut u32) -> Expr {
+    let mut kind = term.kind.clone();
+    if let Kind::Generator(hint, _) = &mut kind {
+        *count += 1;
+        hint.0 = count.to_string().into();
+    }
+    Expr::new(
+        kind,
+        term.children.iter().map(|child| numbered(child, count)),
+    )
+}
+
+fn ranked(term: &Expr, labels: &[u32]) -> Ranked {
+    let parts = || {
+        term.children
+            .iter()
+            .map(|child| ranked(child, labels))
+            .collect()
+    };
+    match &term.kind {
+        Kind::Choice(label) => Ranked(
+            labels[labels.len() - 1 - *label as usize],
+            "choice".into(),
+            parts(),
+        ),
+        Kind::Generator(hint, _) => Ranked(
+            1000,
+            hint.0.to_string(),
+            vec![ranked(
+                term.body(),
+                &[labels, &[hint.0.parse().unwrap()]].concat(),
+            )],
+        ),
+        Kind::Lambda(_) | Kind::Apply(_) => Ranked(1001, term.children.len().to_string(), parts()),
+        leaf => Ranked(0, format!("{leaf:?}"), Vec::new()),
+    }
+}
+
+/// The recursive path order of §3.
+fn is_below(small: &Ranked, large: &Ranked) -> bool {
+    if large
+        .2
+        .iter()
+        .any(|part| part == small || is_below(small, part))
+    {
+        return true;
+    }
+    if (small.0, &small.1) != (large.0, &large.1) {
+        return 0 < small.0
+            && small.0 < large.0
+            && small.2.iter().all(|part| is_below(part, large));
+    }
+    let (mut added, mut removed): (Vec<&Ranked>, Vec<&Ranked>) =
+        (small.2.iter().collect(), large.2.iter().collect());
+    added.retain(|part| {
+        removed
+            .iter()
+            .position(|old| old == part)
+            .map(|index| removed.remove(index))
+            .is_none()
+    });
+    !removed.is_empty()
+        && added
+            .iter()
+            .all(|new| removed.iter().any(|old| is_below(new, old)))
+}
+
+#[test]
+fn every_rule_fires_and_each_permutative_step_descends_in_the_path_order() {
+    let mut fired = HashSet::new();
+    for term in terms(untyped, 150)
+        .flat_map(|term| along_a_reduction(&term, 12))
+        .filter(|term| term.expr().size < 30)
+    {
+        let before = numbered(term.expr(), &mut 0);
+        for (path, rule) in before.all_redexes(Redexes::All) {
+            fired.insert(rule);
+            let after = before.with_at(&path, Work(0).contract(before.at(&path), rule));
+            assert!(
+                rule == Rule::Beta || is_below(&ranked(&after, &[]), &ranked(&before, &[])),
+                "{rule:?} at {path:?} in {term}"
+            );
+        }
+    }
+    assert_eq!(fired.len(), 13, "{fired:?}");
+}
+
+#[test]
+fn every_order_of_permutative_steps_gives_one_normal_form() {
+    for term in terms(untyped, 200) {
+        let normal = p_normal(&term);
+        let others: Vec<Term> = ORDERS
+            .iter()
+            .filter_map(|&order| reduced(&term, Mode::Permutative, order, 20_000))
+            .collect();
+        assert!(
+            (others.len() == ORDERS.len() || term.expr().size > 25)
+                && others.iter().all(|other| *other == normal),
+            "{term}"
+        );
+    }
+}
+
+/// Whether `term` is a tree of sums whose leaves satisfy `leaf`.
+fn is_sum_of(term: &Expr, leaf: fn(&Expr) -> bool) -> bool {
+    let Kind::Generator(..) = term.kind else {
+        return leaf(term);
+    };
+    term.body().kind == Kind::Choice(0)
+        && term
+            .body()
+            .children
+            .iter()
+            .all(|side| !side.has_labels() && is_sum_of(side, leaf))
+}
+
+fn is_p1(term: &Expr) -> bool {
+    match term.kind {
+        Kind::Lambda(_) => is_p1(&term[0]),
+        Kind::Apply(_) => is_p1(&term[0]) && is_sum_of(&term[1], is_p1),
+        _ => term.children.is_empty(),
+    }
+}
+
+fn is_n1(term: &Expr) -> bool {
+    match term.kind {
+        Kind::Lambda(_) => is_n1(&term[0]),
+        Kind::Apply(_) => {
+            !matches!(term[0].kind, Kind::Lambda(_))
+                && is_n1(&term[0])
+                && is_sum_of(&term[1], is_n1)
+        }
+        _ => term.children.is_empty(),
+    }
+}
+
+#[test]
+fn normal_forms_fit_their_grammars() {
+    for term in terms(untyped, 300) {
+        assert!(is_sum_of(p_normal(&term).expr(), is_p1), "{term}");
+        assert!(
+            reduced(&term, Mode::Full, Order::Normal, 3000)
+                .is_none_or(|normal| is_sum_of(normal.expr(), is_n1)),
+            "{term}"
+        );
+    }
+}
+
+#[test]
+fn reduction_is_confluent_and_the_default_order_finds_the_normal_form() {
+    let mut normalised = 0;
+    for term in terms(untyped, 250) {
+        let others = ORDERS
+            .iter()
+            .map(|&order| (Mode::Full, order))
+            .chain([(Mode::Complete, Order::Normal)]);
+        for other in others.filter_map(|(mode, order)| reduced(&term, mode, order, 400)) {
+            assert_eq!(
+                reduced(&term, Mode::Full, Order::Normal, 100_000),
+                Some(other),
+                "{term}"
+            );
+            normalised += 1;
+        }
+    }
+    assert!(normalised > 1000);
+}
+
+/// All that one complete step can reach, if there are few β-redexes.
+fn complete_reducts(term: &Term) -> Option<Vec<Term>> {
+    let count = term
+        .expr()
+        .all_redexes(Redexes::All)
+        .filter(|redex| redex.1 == Rule::Beta)
+        .count();
+    (count <= 7).then(|| {
+        (0..1u32 << count)
+            .map(|chosen| p_normal(&term.parallel_step(|redex| chosen >> redex & 1 == 1)))
+            .collect()
+    })
+}
+
+#[test]
+fn complete_reduction_has_the_diamond_property() {
+    let mut closed = 0;
+    for term in terms(untyped, 250).filter(|term| term.expr().size < 30) {
+        let developed = p_normal(&term.parallel_step(|_| true));
+        for reduct in complete_reducts(&term).into_iter().flatten().take(8) {
+            // Every complete reduct has a complete step to the full development, so any two can meet.
+            if let Some(further) = complete_reducts(&reduct) {
+                assert!(further.contains(&developed), "{term} to {reduct}");
+                closed += 1;
+            }
+        }
+    }
+    assert!(closed > 200);
+}
+
+#[test]
+fn a_labelled_permutative_step_commutes_with_the_labelled_reduct() {
+    for (seed, term) in terms(untyped, 200).enumerate() {
+        let mut bits = (0..).map(|bit| (seed * 7 + 3) >> (bit % 8) & 1 == 1);
+        let labelled = parallel::label(term.expr(), &mut || bits.next().unwrap());
+        let reduct = |labelled: &Expr| p_normal(&term.like(Work(0).reduct(labelled)));
+        for (path, rule) in labelled.all_redexes(Redexes::Permutative) {
+            assert_eq!(
+                reduct(&Work(0).labelled_step(&labelled, &path, rule)),
+                reduct(&labelled),
+                "{term}"
+            );
+        }
+    }
+}
+
+/// The paper says that labelled p-reduction has the same normal forms as p-reduction.
+#[test]
+fn counterexample_labels_can_block_idempotence() {
+    let term = parse(r"(\x. x) y <+> (\x. x) y");
+    let mut first = [true, false].into_iter();
+    assert_eq!(
+        parallel::label(term.expr(), &mut || first.next().unwrap()).redexes(Redexes::Permutative),
+        0
+    );
+    assert_eq!(p_normal(&term), parse(r"(\x. x) y"));
+}
+
+#[test]
+fn types_are_preserved_and_typed_terms_normalise_in_every_order() {
+    for term in terms(typed, 120) {
+        for reduct in along_a_reduction(&term, 6).iter().flat_map(|term| {
+            term.reducts()
+                .take(3)
+                .map(|step| step.1)
+                .collect::<Vec<_>>()
+        }) {
+            let ty = Model::builder(format!("\\{CONTEXT}. {reduct}")).check();
+            assert_eq!(
+                ty.unwrap(),
+                "Int -> Int -> (Int -> Int) -> (Int -> Int -> Int) -> Int",
+                "{reduct}"
+            );
+        }
+        assert!(
+            ORDERS.iter().all(|&order| term.expr().size > 25
+                || reduced(&term, Mode::Full, order, 200_000).is_some()),
+            "{term}"
+        );
+    }
+}
+
+#[test]
+fn permutative_reduction_simulates_projective_reduction() {
+    let mut split = 0;
+    for term in terms(untyped, 300).flat_map(|term| along_a_reduction(&term, 3)) {
+        let Some(Move::Split(path, _, sides)) = head_move(&mut Work(0), term.expr()) else {
+            continue;
+        };
+        let generator = term.expr().at(&path);
+        let sum = generator.with(
+            generator.children.len() - 1,
+            Expr::choice(0, sides[0].0.clone(), sides[1].0.clone()),
+        );
+        assert_eq!(p_normal(&term), p_normal(&term.like(sum)), "{term}");
+        split += 1;
+    }
+    assert!(split > 100);
+}
+
+fn translated(term: &Term, source: &Expr) -> Term {
+    term.like(by_value::label_closure(by_value::open_interpretation(
+        source,
+    )))
+}
+
+/// The normal form's distribution, as a set.
+fn outcomes(term: &Term, mode: Mode) -> HashSet<(Expr, String)> {
+    let distribution = term
+        .reduce(&ReduceOptions::default().mode(mode).distribution(true))
+        .unwrap()
+        .distribution
+        .unwrap();
+    distribution
+        .outcomes
+        .into_iter()
+        .map(|outcome| (outcome.term.expr().clone(), outcome.fraction))
+        .collect()
+}
+
+#[test]
+fn the_call_by_value_translation_simulates_the_source_calculus() {
+    let (mut sums, mut betas) = (0, 0);
+    for text in seeds(250).map(source) {
+        let term = parse(&text);
+        let closed = translated(&term, term.expr());
+        assert_eq!(
+            closed,
+            Model::builder(&text)
+                .strategy(Strategy::Cbv)
+                .term()
+                .unwrap(),
+            "{text}"
+        );
+        assert_eq!(
+            outcomes(&closed, Mode::Full),
+            outcomes(&term, Mode::ByValue),
+            "{text}"
+        );
+        let (count, open) = by_value::open_interpretation(term.expr());
+        for (position, path) in (0..).zip(by_value::sums(term.expr())) {
+            // The sum's label is made the outermost, and the others keep their order.
+            let own = count - 1 - position;
+            let permuted = Work(0).relabel(&open, |label| {
+                if label == own {
+                    count - 1
+                } else {
+                    label - u32::from(label > own)
+                }
+            });
+            let sides = by_value::resolve(term.expr(), &path)
+                .iter()
+                .map(|side| translated(&term, side).expr().clone())
+                .collect::<Vec<_>>();
+            let sum = Expr::generator("a", Expr::choice(0, sides[0].clone(), sides[1].clone()));
+            assert_eq!(
+                p_normal(&term.like(by_value::label_closure((count, permuted)))),
+                p_normal(&term.like(sum)),
+                "{text}"
+            );
+            sums += 1;
+        }
+        let is_value_redex = |(path, rule): &(Vec<usize>, Rule)| {
+            *rule == Rule::Beta && by_value::sums(&term.expr().at(path)[1]).is_empty()
+        };
+        for (path, rule) in term.expr().all_redexes(Redexes::All).filter(is_value_redex) {
+            let next = term
+                .expr()
+                .with_at(&path, Work(0).contract(term.expr().at(&path), rule));
+            assert!(
+                closed
+                    .reducts()
+                    .any(|(step, reduct)| step.rule() == "β" && reduct == translated(&term, &next)),
+                "{text}"
+            );
+            betas += 1;
+        }
+    }
+    assert!(sums > 100 && betas > 100);
+}
+
+#[test]
+fn what_is_printed_parses_back() {
+    let programs = seeds(40)
+        .map(|seed| crate::generate::program(seed, true))
+        .filter(|program| {
+            !program
+                .lines()
+                .skip(1)
+                .any(|line| line.contains(['L', 'T', 'N']))
+        });
+    for term in terms(untyped, 150)
+        .chain(programs.map(|program| parse(&program)))
+        .flat_map(|term| along_a_reduction(&term, 4))
+    {
+        assert_eq!(
+            parse(&term.to_string()).to_string().replace(".0", ""),
+            term.to_string().replace(".0", "")
+        );
+        assert_eq!(parse(&format!("{term:#}")), parse(&term.to_string()));
+    }
+    terms(untyped, 150)
+        .flat_map(|term| along_a_reduction(&term, 8))
+        .for_each(|term| assert_eq!(parse(&term.to_string()), term));
+}
+
+#[test]
+fn the_normal_form_has_the_distribution_that_the_compiler_finds() {
+    for_programs(4_000_000, 120, false, |builder, reference, context| {
+        let reduction = builder
+            .term()
+            .unwrap()
+            .reduce(&ReduceOptions::default().distribution(true));
+        let read = reduction.map_or_else(
+            |error| fractions(&Err(error)),
+            |reduction| {
+                let outcomes = reduction.distribution.unwrap().outcomes;
+                outcomes
+                    .iter()
+                    .map(|outcome| format!("{} {}", outcome.term, outcome.fraction))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            },
+        );
+        assert_eq!(read, fractions(reference), "{context}");
+        let jit = builder.compile().unwrap().exact(
+            &pel::ExactOptions::default()
+                .engine(pel::Engine::Jit)
+                .rational(true)
+                .tolerance(0.0),
+        );
+        assert_eq!(read, fractions(&jit), "{context}");
+    });
+}
