@@ -4,109 +4,228 @@ use crate::model::engine;
 use crate::{Answer, Diagnostic, Engine, Error, ExactOptions, Limit, Model, SampleOptions, Value};
 use dashu_ratio::RBig;
 use pel_calculus::term::Term;
-use pel_ir::Target;
+use pel_ir::{Program, Target};
 use pel_runtime::context::Mode;
-use pel_runtime::enumerate::{Plan, enumerate};
-use pel_runtime::limits::Limits;
+use pel_runtime::enumerate::{Plan, Weighed, enumerate};
+use pel_runtime::limits::{Limit as Reached, Limits};
 use pel_runtime::value::tokens;
-use pel_runtime::weight::{Scaled, Weight};
+use pel_runtime::weight::Scaled;
+use pel_symbolic::{Mass, Stop};
 
-/// The work that `exact` may do when it has no timeout, and that `run` may do before it samples.
-/// A unit takes about a tenth of a microsecond.
-const FULL_BUDGET: u64 = 150_000_000;
-const QUICK_BUDGET: u64 = 5_000_000;
+/// The work that each engine may do when there is no timeout. Each takes some seconds.
+const ENUMERATION_WORK: u64 = 150_000_000;
+pub const SYMBOLIC_WORK: u64 = 600_000_000;
+/// `run` allows this many times less before it samples.
+const HASTE: u64 = 30;
+/// A tree of runs that takes no more work than this is enumerated without more ado.
+const SMALL_TREE: u64 = 2_000;
+
+pub fn check_tolerance(options: &ExactOptions) -> Result<(), Error> {
+    if (0.0..1.0).contains(&options.tolerance) {
+        Ok(())
+    } else {
+        Err(Error::Usage(Diagnostic::plain(
+            "the tolerance must be at least 0 and below 1",
+            "",
+        )))
+    }
+}
 
 impl Model {
     /// The distribution of the result.
     pub fn exact(&self, options: &ExactOptions) -> Result<Answer, Error> {
-        let budget = if options.limits.timeout.is_some() {
-            u64::MAX / 128
+        check_tolerance(options)?;
+        let scale = if options.limits.timeout.is_some() {
+            |_| u64::MAX / 256
         } else {
-            FULL_BUDGET
+            |work| work
         };
-        self.exact_within(options, &options.limits.start(), budget)
+        let search = Search {
+            model: self,
+            options,
+            limits: &options.limits.start(),
+            scale,
+        };
+        if options.rational {
+            search.answer::<RBig>()
+        } else {
+            search.answer::<Scaled>()
+        }
     }
 
     /// The exact answer if it comes quickly, and else an estimate made with these options.
     pub fn run(&self, options: &SampleOptions) -> Result<Answer, Error> {
         let limits = options.limits.start();
-        let is_continuous = |term: &Term| matches!(term, Term::Generator(_, draw, _) if draw.family.is_continuous());
-        if !self
-            .translation
-            .module
-            .terms
-            .all()
-            .iter()
-            .any(is_continuous)
+        self.quickly_within(options, &limits)
+            .unwrap_or_else(|| self.sample_within(options, &limits, None))
+    }
+
+    /// The exact answer, if it comes quickly.
+    #[doc(hidden)]
+    pub fn quickly(&self, options: &SampleOptions) -> Option<Result<Answer, Error>> {
+        self.quickly_within(options, &options.limits.start())
+    }
+
+    fn quickly_within(
+        &self,
+        options: &SampleOptions,
+        limits: &Limits,
+    ) -> Option<Result<Answer, Error>> {
+        if self
+            .has(|term| matches!(term, Term::Generator(_, draw, _) if draw.family.is_continuous()))
         {
-            match self.exact_within(
-                &ExactOptions::default()
-                    .engine(options.engine)
-                    .limits(options.limits.clone()),
-                &limits,
-                QUICK_BUDGET,
-            ) {
-                Err(Error::Limit {
-                    limit: Limit::Work | Limit::Memory,
-                    ..
-                }) => {}
-                answer => return answer,
+            return None;
+        }
+        let options = &ExactOptions::default()
+            .engine(options.engine)
+            .limits(options.limits.clone());
+        Some(
+            Search {
+                model: self,
+                options,
+                limits,
+                scale: |work| work / HASTE,
+            }
+            .answer::<Scaled>(),
+        )
+        .filter(|found| !is_too_large(found))
+    }
+
+    fn has(&self, wanted: impl Fn(&Term) -> bool) -> bool {
+        self.translation.module.terms.all().iter().any(wanted)
+    }
+}
+
+fn is_too_large(found: &Result<Answer, Error>) -> bool {
+    matches!(
+        found,
+        Err(Error::Limit {
+            limit: Limit::Work | Limit::Memory,
+            ..
+        })
+    )
+}
+
+struct Search<'a> {
+    model: &'a Model,
+    options: &'a ExactOptions,
+    limits: &'a Limits,
+    /// The work that is allowed, given the usual amount.
+    scale: fn(u64) -> u64,
+}
+
+impl Search<'_> {
+    fn answer<W: Mass>(&self) -> Result<Answer, Error> {
+        let (choice, work) = (self.options.engine, (self.scale)(ENUMERATION_WORK));
+        if matches!(choice, Engine::Vm | Engine::Jit)
+            || (choice == Engine::Auto
+                && !self.model.has(|term| matches!(term, Term::Generator(..))))
+        {
+            return self.enumerate::<W>(choice, self.options.tolerance, work);
+        }
+        if choice == Engine::Auto {
+            // Only enumeration counts steps, so it has more of a chance where they are to be counted.
+            let small = if self.options.limits.max_steps.is_some() {
+                ENUMERATION_WORK / HASTE
+            } else {
+                SMALL_TREE
+            };
+            let found = self.enumerate::<W>(Engine::Vm, 0.0, small);
+            if !is_too_large(&found) {
+                return found;
             }
         }
-        self.sample_within(options, &limits, None)
-    }
-
-    fn exact_within(
-        &self,
-        options: &ExactOptions,
-        limits: &Limits,
-        budget: u64,
-    ) -> Result<Answer, Error> {
-        if !(0.0..1.0).contains(&options.tolerance) {
-            return Err(Error::Usage(Diagnostic::plain(
-                "the tolerance must be at least 0 and below 1",
-                "",
-            )));
-        }
-        let plan = Plan {
-            tolerance: options.tolerance,
-            budget,
-            stress: self.stress,
+        let shared = match self.share::<W>() {
+            None => return self.enumerate::<W>(Engine::Auto, self.options.tolerance, work),
+            Some(found) if choice == Engine::Symbolic || !is_too_large(&found) => return found,
+            Some(found) => found,
         };
-        if options.rational {
-            self.weigh::<RBig>(options, plan, limits)
-        } else {
-            self.weigh::<Scaled>(options, plan, limits)
+        match (
+            self.enumerate::<W>(Engine::Auto, self.options.tolerance, work / 3),
+            &shared,
+        ) {
+            (
+                Err(Error::Limit {
+                    limit: Limit::Work,
+                    partial,
+                    ..
+                }),
+                Err(Error::Limit { partial: other, .. }),
+            ) if partial.unresolved >= other.unresolved => shared,
+            (enumerated, _) => enumerated,
         }
     }
 
-    fn weigh<W: Weight>(
-        &self,
-        options: &ExactOptions,
-        plan: Plan,
-        limits: &Limits,
-    ) -> Result<Answer, Error> {
-        self.enumerate::<W>(options.engine, options, plan, limits)
-    }
-
-    fn enumerate<W: Weight>(
+    fn enumerate<W: Mass>(
         &self,
         choice: Engine,
-        options: &ExactOptions,
-        plan: Plan,
-        limits: &Limits,
+        tolerance: f64,
+        budget: u64,
     ) -> Result<Answer, Error> {
         let (engine, choice) = engine(
             choice,
-            self.lower(Target::Enumerator, W::EXACT, &options.limits),
+            self.model
+                .lower(Target::Enumerator, W::EXACT, &self.options.limits),
             Mode::Enumerate,
         )?;
-        let found = enumerate::<W>(&*engine, plan, limits).map_err(|fault| self.fault(fault))?;
+        let found = enumerate::<W>(
+            &*engine,
+            Plan {
+                tolerance,
+                budget,
+                stress: self.model.stress,
+            },
+            self.limits,
+        );
+        self.report(
+            engine.program(),
+            found.map_err(|fault| self.model.fault(fault))?,
+            choice,
+        )
+    }
+
+    /// The symbolic engine's answer, unless sharing does not apply.
+    fn share<W: Mass>(&self) -> Option<Result<Answer, Error>> {
+        let program = self
+            .model
+            .lower(Target::Symbolic, W::EXACT, &crate::Limits::default());
+        let mut found = match pel_symbolic::infer::<W>(
+            &program,
+            self.options.tolerance,
+            (self.scale)(SYMBOLIC_WORK),
+            self.limits,
+        ) {
+            Ok(found) => found,
+            Err(Stop::Fault(fault)) => return Some(Err(self.model.fault(fault))),
+            Err(Stop::Limit(limit)) => Weighed {
+                outcomes: Vec::new(),
+                unresolved: W::ONE,
+                limit: Some(limit),
+                reals: program.reals.clone(),
+            },
+            Err(Stop::Unsupported | Stop::Table(_)) => return None,
+        };
+        if found.outcomes.is_empty() && !found.unresolved.is_zero() {
+            found.limit.get_or_insert(Reached::Steps);
+        }
+        Some(self.report(&program, found, Engine::Symbolic).map(|mut answer| {
+            let warning = Diagnostic::plain(format!("a run may never end: the chance is {:.3e}, and it is left as unresolved", answer.unresolved), "");
+            answer.warnings.extend((answer.unresolved > self.options.tolerance).then(|| warning.into_warning()));
+            answer
+        }))
+    }
+
+    fn report<W: Mass>(
+        &self,
+        program: &Program,
+        found: Weighed<W>,
+        engine: Engine,
+    ) -> Result<Answer, Error> {
         let weighed = found
             .outcomes
             .into_iter()
-            .map(|(key, weight)| (Value(tokens(engine.program(), &found.reals, &key)), weight));
-        Answer::exact(weighed.collect(), &found.unresolved, choice)
-            .conclude(found.limit, limits.max_steps)
+            .map(|(key, weight)| (Value(tokens(program, &found.reals, &key)), weight));
+        Answer::exact(weighed.collect(), &found.unresolved, engine)
+            .conclude(found.limit, self.limits.max_steps)
     }
 }

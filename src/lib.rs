@@ -18,21 +18,30 @@
 
 mod answer;
 pub mod calculus;
+mod data;
 mod decode;
 mod error;
 mod exact;
+mod marginals;
 mod model;
+mod network;
 mod options;
 mod sample;
 mod summary;
 mod value;
 
 pub use answer::{Answer, Outcome, Sampling};
+pub use data::Data;
 pub use error::{Diagnostic, Error, Limit, Location};
 pub use model::{Builder, Model, Stage};
+pub use network::Network;
 pub use options::{Engine, ExactOptions, Handle, Limits, SampleOptions, Strategy};
 pub use summary::{Bin, Summary};
 pub use value::{Value, View};
 
 #[doc(hidden)]
-pub use {decode::read_text, error::harmless};
+pub use {
+    decode::{read_file, read_text},
+    error::harmless,
+    model::declarations,
+};

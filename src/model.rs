@@ -1,6 +1,6 @@
 //! A checked program, and the pipeline from it to an engine.
 
-use crate::{Diagnostic, Engine, Error, Limits, Strategy};
+use crate::{Data, Diagnostic, Engine, Error, Limits, Strategy};
 use pel_calculus::print::{Style, print};
 use pel_frontend::{Purpose, Sources, Translation};
 use pel_ir::{Program, Target};
@@ -19,6 +19,7 @@ pub struct Builder {
     text: String,
     pub(crate) strategy: Option<Strategy>,
     settings: Vec<(String, String)>,
+    data: Vec<(String, Data)>,
     optimise: bool,
     stress: bool,
 }
@@ -42,6 +43,12 @@ impl Builder {
     /// Replaces the value of a `param` by an expression, such as `0.25` or `[1, 2]`.
     pub fn set(mut self, param: impl Into<String>, expression: impl ToString) -> Builder {
         self.settings.push((param.into(), expression.to_string()));
+        self
+    }
+
+    /// Replaces the value of a `param` by data, which is never compiled as code.
+    pub fn data(mut self, param: impl Into<String>, data: Data) -> Builder {
+        self.data.push((param.into(), data));
         self
     }
 
@@ -125,15 +132,31 @@ impl Builder {
         self.settings
             .iter()
             .for_each(|(param, value)| sources.set(param, value));
-        match pel_frontend::translate(
+        self.data
+            .iter()
+            .for_each(|(param, _)| sources.supply(param));
+        let translated = pel_frontend::translate(
             &sources,
             self.strategy.unwrap_or_default().translation(),
             purpose,
-        ) {
-            Ok(translation) => Ok((sources, translation)),
-            Err(error) => Err(Error::Compile(Diagnostic::in_sources(&error, &sources))),
+        );
+        let mut translation =
+            translated.map_err(|error| Error::Compile(Diagnostic::in_sources(&error, &sources)))?;
+        let pel_calculus::term::Module { terms, types, .. } = &mut translation.module;
+        for &(index, hole, ty) in &translation.holes {
+            let (param, data) = &self.data[index];
+            let value = data.term(param, ty, terms, types)?;
+            terms.replace(hole, value);
         }
+        Ok((sources, translation))
     }
+}
+
+/// The name and the text of each declaration in `text`.
+pub fn declarations(name: &str, text: &str) -> Result<Vec<(String, String)>, Error> {
+    let sources = Sources::new(name, text);
+    pel_frontend::split_declarations(&sources)
+        .map_err(|error| Error::Compile(Diagnostic::in_sources(&error, &sources)))
 }
 
 pub fn warnings(translation: &Translation, sources: &Sources) -> Vec<Diagnostic> {
@@ -178,6 +201,7 @@ impl Model {
             text: source.into(),
             strategy: None,
             settings: Vec::new(),
+            data: Vec::new(),
             optimise: true,
             stress: false,
         }

@@ -45,13 +45,15 @@ pub enum Engine {
     Vm,
     /// Machine code.
     Jit,
+    /// Exact inference that shares work between runs. It does not sample.
+    Symbolic,
 }
 
 impl Engine {
-    pub const ALL: &[Engine] = &[Engine::Auto, Engine::Vm, Engine::Jit];
+    pub const ALL: &[Engine] = &[Engine::Auto, Engine::Vm, Engine::Jit, Engine::Symbolic];
 
     pub fn name(self) -> &'static str {
-        ["auto", "vm", "jit"][self as usize]
+        ["auto", "vm", "jit", "symbolic"][self as usize]
     }
 }
 

@@ -73,7 +73,13 @@ impl Model {
         let imprecise = (options.precision.is_some() && !is_precise).then_some(Limit::Work(
             "the number of samples that the precision needs",
         ));
-        estimate(program, &tally, plan.seed, choice).conclude(
+        estimate(
+            |key| Value(tokens(program, &Reals::Float, key)),
+            &tally,
+            plan.seed,
+            choice,
+        )
+        .conclude(
             limit.or(imprecise.filter(|_| tally.total().count > 0)),
             limits.max_steps,
         )
@@ -91,6 +97,10 @@ impl Model {
                 .min(MAX_THREADS)
         });
         let rules = [
+            (
+                options.engine != Engine::Symbolic,
+                "the symbolic engine does not sample",
+            ),
             (
                 (1..=1 << 62).contains(&runs),
                 "the number of samples must be from 1 to 2^62",
@@ -155,12 +165,18 @@ fn has_precision(tally: &Tally, wanted: f64) -> bool {
             .all(|sums| sums.share_of(&tally.total()).1 < wanted)
 }
 
-pub fn estimate(program: &Program, tally: &Tally, seed: u64, engine: Engine) -> Answer {
+/// `value` gives the value that a key stands for.
+pub fn estimate(
+    value: impl Fn(&[u64]) -> Value,
+    tally: &Tally,
+    seed: u64,
+    engine: Engine,
+) -> Answer {
     let total = tally.total();
     let outcome = |(key, sums): (&[u64], &pel_runtime::tally::Sums)| {
         let (p, stderr) = sums.share_of(&total);
         Outcome {
-            value: Value(tokens(program, &Reals::Float, key)),
+            value: value(key),
             p,
             fraction: None,
             stderr: Some(stderr),

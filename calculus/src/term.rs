@@ -89,6 +89,10 @@ impl Terms {
         TermId::new(self.terms.len() - 1)
     }
 
+    pub fn replace(&mut self, id: TermId, term: Term) {
+        self.terms[id.index()] = term;
+    }
+
     /// A name distinct from all others, however it is spelt.
     pub fn fresh(&mut self, spelling: impl Into<Arc<str>>) -> Name {
         self.names.push(spelling.into());

@@ -117,7 +117,8 @@ impl Planner<'_> {
                 constant
             }
             (_, Some(Referent::Primitive(primitive))) => !primitive.is_evidence(),
-            (Expr::Constant(_) | Expr::Prelude(_), _) | (_, Some(Referent::Constructor(_))) => true,
+            (Expr::Constant(_) | Expr::Hole(_) | Expr::Prelude(_), _)
+            | (_, Some(Referent::Constructor(_))) => true,
             (Expr::List(_) | Expr::Apply(..) | Expr::Annotated(..), _) => self
                 .syntax
                 .children(id)

@@ -188,6 +188,7 @@ impl Checker<'_> {
                 self.typing.exprs.insert(id, found);
                 self.expect(span, expected, found)
             }
+            Expr::Hole(_) => Ok(()),
             Expr::List(items) => {
                 let item = self.fresh(Class::Any);
                 let list = self.data(DataId::LIST, &[item]);

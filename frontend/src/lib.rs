@@ -18,11 +18,16 @@ mod translate;
 mod unify;
 
 pub use diagnostic::{Diagnostic, similar};
+pub use parser::split_declarations;
 pub use sources::{MAX_SOURCE_BYTES, Sources};
 pub use translate::Strategy;
 
 use diagnostic::Result;
-use pel_calculus::term::Module;
+use pel_calculus::term::{Module, TermId};
+use pel_calculus::types::TypeId;
+
+/// The number of a supplied param, a term that stands in for its value, and that value's type.
+pub type Hole = (usize, TermId, TypeId);
 
 /// How much a program must satisfy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,6 +45,8 @@ pub enum Purpose {
 #[derive(Clone, Debug)]
 pub struct Translation {
     pub module: Module,
+    /// The terms that the caller must replace by the values of supplied params.
+    pub holes: Vec<Hole>,
     /// The type of the result, if the program has one.
     pub type_text: Option<String>,
     pub warnings: Vec<Diagnostic>,
@@ -71,9 +78,10 @@ pub fn translate(sources: &Sources, strategy: Strategy, purpose: Purpose) -> Res
         decisions: &decisions,
         hoisted: &hoisted,
     };
-    let module = translate::translate(program, declared.types, typing, strategy)?;
+    let (module, holes) = translate::translate(program, declared.types, typing, strategy)?;
     Ok(Translation {
         module,
+        holes,
         type_text,
         warnings: hoisted.warnings,
     })

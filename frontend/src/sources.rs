@@ -19,12 +19,15 @@ pub struct Source {
 #[derive(Clone, Debug)]
 pub struct Sources {
     sources: Vec<Source>,
+    /// The params whose values will be put in after translation.
+    pub(crate) supplied: Vec<String>,
 }
 
 impl Sources {
     pub fn new(name: &str, text: &str) -> Sources {
         let mut sources = Sources {
             sources: Vec::new(),
+            supplied: Vec::new(),
         };
         sources.add("prelude", PRELUDE);
         sources.add(name, text);
@@ -34,6 +37,11 @@ impl Sources {
     /// Replaces the value of the param `name` by the expression `text`.
     pub fn set(&mut self, name: &str, text: &str) {
         self.add(name, text);
+    }
+
+    /// Leaves a hole for the value of the param `name`. See [`crate::Translation::holes`].
+    pub fn supply(&mut self, name: &str) {
+        self.supplied.push(name.into());
     }
 
     fn add(&mut self, name: &str, text: &str) {

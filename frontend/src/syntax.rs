@@ -33,6 +33,8 @@ pub enum Expr {
     Constructor(ConstructorName),
     Operator(Primitive),
     Constant(Constant),
+    /// The value of a param, to be supplied later. It is the hole with this number.
+    Hole(usize),
     List(Vec<ExprId>),
     Lambda(Vec<PatternId>, ExprId),
     Apply(ExprId, Vec<ExprId>),
@@ -168,6 +170,7 @@ impl Syntax {
             | Expr::Constructor(_)
             | Expr::Operator(_)
             | Expr::Constant(_)
+            | Expr::Hole(_)
             | Expr::Outcome(_) => vec![],
             Expr::List(items) => items.clone(),
             Expr::Lambda(_, body)

@@ -3,7 +3,9 @@
 use crate::terminal::Watch;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use pel::{Builder, Engine, Error, ExactOptions, Model, SampleOptions, Strategy};
+use pel::{
+    Builder, Data, Diagnostic, Engine, Error, ExactOptions, Model, Network, SampleOptions, Strategy,
+};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -52,11 +54,37 @@ pub enum Command {
         program: Program,
         #[command(flatten)]
         sampling: Sampling,
+        /// Write every sample and its weight: as JSON Lines if the name ends in .jsonl, else as CSV
+        #[arg(long, value_name = "FILE", conflicts_with = "marginals")]
+        draws: Option<PathBuf>,
         #[command(flatten)]
         limits: Limits,
         #[command(flatten)]
         output: Output,
     },
+    /// Show a program under the three strategies, side by side
+    #[command(after_help = "Example:\n  pel compare -e '(\\x. x == x) (true <+> false)'")]
+    Compare {
+        #[command(flatten)]
+        program: Program,
+        #[command(flatten)]
+        sampling: Sampling,
+        #[command(flatten)]
+        limits: Limits,
+        #[arg(long, value_enum, default_value_t)]
+        format: Format,
+    },
+    /// Try expressions and definitions one at a time
+    #[command(after_help = "Example:\n  pel repl examples/craps.pel")]
+    Repl {
+        /// A program whose declarations to start with
+        file: Option<PathBuf>,
+        #[command(flatten)]
+        limits: Limits,
+    },
+    /// Print a script that completes pel's commands in a shell
+    #[command(after_help = "Example:\n  source <(pel completions bash)")]
+    Completions { shell: clap_complete::Shell },
     /// Print the program's type
     #[command(after_help = "Example:\n  pel check -e '\\f x. f (x <+> x)'")]
     Check {
@@ -106,26 +134,90 @@ pub struct Program {
     /// Replace the value of a param
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     pub set: Vec<(String, String)>,
+    /// Give a param the rows of a CSV file, its named columns, or a JSON file
+    #[arg(long, value_name = "NAME=FILE[:COLUMN]", value_parser = assignment)]
+    pub data: Vec<(String, String)>,
+    /// In a network, a variable to ask about; with none, each is asked about by itself
+    #[arg(long, value_name = "VARIABLE")]
+    pub query: Vec<String>,
+    /// In a network, the state that a variable is known to have
+    #[arg(long, value_name = "VARIABLE=STATE", value_parser = assignment)]
+    pub observe: Vec<(String, String)>,
     /// `-O0` turns the optimiser off
     #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1, value_parser = clap::value_parser!(u8).range(0..=3))]
     pub level: u8,
 }
 
+/// What a file holds.
+pub enum Subject {
+    Program(Builder),
+    Network(Network),
+}
+
 impl Program {
-    pub fn builder(&self) -> Result<Builder, Error> {
-        let mut builder = match &self.file {
+    pub fn subject(&self) -> Result<Subject, Error> {
+        let (name, text) = match &self.file {
             Some(path) if path.as_os_str() == "-" => {
-                Model::builder(pel::read_text("stdin", std::io::stdin())?).name("stdin")
+                ("stdin".into(), pel::read_text("stdin", std::io::stdin())?)
             }
-            Some(path) => Model::load(path)?,
-            None => Model::builder(self.source.clone().unwrap_or_default()).name("-e"),
+            Some(path) => pel::read_file(path)?,
+            None => ("-e".into(), self.source.clone().unwrap_or_default()),
         };
-        builder = self.strategy.into_iter().fold(builder, Builder::strategy);
-        Ok(self
+        if !Network::recognises(&name, &text) {
+            require(
+                self.query.is_empty() && self.observe.is_empty(),
+                "`--query` and `--observe` are for a network",
+            )?;
+            return self
+                .configure(Model::builder(text).name(name))
+                .map(Subject::Program);
+        }
+        require(
+            self.set.is_empty() && self.data.is_empty() && self.strategy.is_none(),
+            "a network has no params and no strategy",
+        )?;
+        let network = self
+            .query
+            .iter()
+            .try_fold(Network::parse(&name, &text)?, |network, variable| {
+                network.query(variable)
+            })?;
+        self.observe
+            .iter()
+            .try_fold(network, |network, (variable, state)| {
+                network.observe(variable, state.trim())
+            })
+            .map(Subject::Network)
+    }
+
+    /// The program, or the network as one.
+    pub fn builder(&self) -> Result<Builder, Error> {
+        match self.subject()? {
+            Subject::Program(builder) => Ok(builder),
+            Subject::Network(network) => self.configure(Model::builder(network.source())),
+        }
+    }
+
+    fn configure(&self, builder: Builder) -> Result<Builder, Error> {
+        let builder = self
+            .strategy
+            .into_iter()
+            .fold(builder.optimise(self.level > 0), Builder::strategy);
+        let builder = self
             .set
             .iter()
-            .fold(builder, |builder, (name, value)| builder.set(name, value))
-            .optimise(self.level > 0))
+            .fold(builder, |builder, (name, value)| builder.set(name, value));
+        self.data.iter().try_fold(builder, |builder, (name, file)| {
+            Ok(builder.data(name, Data::load(file)?))
+        })
+    }
+}
+
+pub fn require(holds: bool, rule: &str) -> Result<(), Error> {
+    if holds {
+        Ok(())
+    } else {
+        Err(Error::Usage(Diagnostic::plain(rule, "")))
     }
 }
 
@@ -228,6 +320,12 @@ pub struct Output {
     /// List every outcome in the table, however many there are
     #[arg(long)]
     pub all: bool,
+    /// Give the distribution of each part of a tuple
+    #[arg(long)]
+    pub marginals: bool,
+    /// Also draw the distribution
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
@@ -240,21 +338,12 @@ pub enum Format {
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Stage {
+    /// A network as a pel program
+    Source,
     Pel,
     Ir,
     Bytecode,
     Clif,
-}
-
-impl From<Stage> for pel::Stage {
-    fn from(stage: Stage) -> pel::Stage {
-        match stage {
-            Stage::Pel => pel::Stage::Pel,
-            Stage::Ir => pel::Stage::Ir,
-            Stage::Bytecode => pel::Stage::Bytecode,
-            Stage::Clif => pel::Stage::Clif,
-        }
-    }
 }
 
 /// Reads one of `choices` by its name.

@@ -14,6 +14,7 @@ pub fn cell(text: &str) -> String {
 
 pub fn document(rows: impl IntoIterator<Item = Vec<String>>) -> String {
     let mut writer = csv::WriterBuilder::new()
+        .buffer_capacity(256)
         .flexible(true)
         .from_writer(Vec::new());
     for row in rows {
@@ -25,6 +26,23 @@ pub fn document(rows: impl IntoIterator<Item = Vec<String>>) -> String {
 
 pub fn answer(answer: &Answer) -> String {
     document(rows(answer))
+}
+
+/// Several answers, told apart by a first column. A header is repeated only where the columns change.
+pub fn named(column: &str, answers: &[(String, Answer)]) -> String {
+    let (mut lines, mut header) = (Vec::new(), Vec::new());
+    for (name, answer) in answers {
+        let mut rows = rows(answer);
+        let own = rows.remove(0);
+        if std::mem::replace(&mut header, own) != header {
+            lines.push([&[column.to_string()], &header[..]].concat());
+        }
+        lines.extend(
+            rows.into_iter()
+                .map(|row| [vec![name.clone()], row].concat()),
+        );
+    }
+    document(lines)
 }
 
 /// A header, and a row for each outcome, or for each bin if there were too many outcomes to keep.

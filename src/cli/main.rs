@@ -1,16 +1,22 @@
 //! The `pel` command.
 
 mod arguments;
+mod ask;
+mod compare;
 mod csv;
+mod files;
 mod json;
 mod latex;
+mod plot;
 mod reduce;
+mod repl;
 mod table;
 mod terminal;
 
-use arguments::{Arguments, Command, Format, Output};
-use clap::Parser;
-use pel::{Answer, Error, Model};
+use arguments::{Arguments, Command, Format, Stage, Subject};
+use ask::Method;
+use clap::{CommandFactory, Parser};
+use pel::Error;
 use std::process::ExitCode;
 use terminal::{print, report};
 
@@ -54,30 +60,36 @@ fn run(command: Command) -> Result<(), Failure> {
             sampling,
             limits,
             output,
-        } => {
-            let (model, watch) = (compile(&program)?, terminal::Watch::start());
-            let answer = model.run(&sampling.options(limits.options(&watch)));
-            show(watch.finish(answer), &output)
-        }
+        } => ask::run(&program, Method::Quickest(&sampling), &limits, &output),
         Command::Exact {
             program,
             exact,
             limits,
             output,
-        } => {
-            let (model, watch) = (compile(&program)?, terminal::Watch::start());
-            let answer = model.exact(&exact.options(limits.options(&watch)));
-            show(watch.finish(answer), &output)
-        }
+        } => ask::run(&program, Method::Exact(&exact), &limits, &output),
         Command::Sample {
             program,
             sampling,
+            draws,
             limits,
             output,
-        } => {
-            let (model, watch) = (compile(&program)?, terminal::Watch::start());
-            let answer = model.sample(&sampling.options(limits.options(&watch)));
-            show(watch.finish(answer), &output)
+        } => ask::run(
+            &program,
+            Method::Sample(&sampling, draws.as_deref()),
+            &limits,
+            &output,
+        ),
+        Command::Compare {
+            program,
+            sampling,
+            limits,
+            format,
+        } => compare::run(&program, &sampling, &limits, format),
+        Command::Repl { file, limits } => repl::run(file.as_deref(), &limits),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "pel", &mut script);
+            print(&String::from_utf8_lossy(&script))
         }
         Command::Check {
             program,
@@ -98,32 +110,16 @@ fn run(command: Command) -> Result<(), Failure> {
                 Format::Table => derivation.unwrap_or(ty + "\n"),
             })
         }
-        Command::Emit { stage, program } => print(&program.builder()?.emit(stage.into())?),
+        Command::Emit { stage, program } => print(&match stage {
+            Stage::Source if let Subject::Network(network) = program.subject()? => network.source(),
+            Stage::Source => {
+                return Ok(arguments::require(false, "`emit source` is for a network")?);
+            }
+            Stage::Pel => program.builder()?.emit(pel::Stage::Pel)?,
+            Stage::Ir => program.builder()?.emit(pel::Stage::Ir)?,
+            Stage::Bytecode => program.builder()?.emit(pel::Stage::Bytecode)?,
+            Stage::Clif => program.builder()?.emit(pel::Stage::Clif)?,
+        }),
     };
     Ok(done?)
-}
-
-fn compile(program: &arguments::Program) -> Result<Model, Error> {
-    let model = program.builder()?.compile()?;
-    model.warnings().iter().for_each(report);
-    Ok(model)
-}
-
-/// Prints an answer, or what is known of it.
-fn show(result: Result<Answer, Error>, output: &Output) -> Result<(), Error> {
-    let (answer, limit) = match &result {
-        Ok(answer) => (answer, None),
-        Err(Error::Limit { partial, limit, .. }) => (&**partial, Some(*limit)),
-        Err(_) => return result.map(|_| ()),
-    };
-    print(&match output.format {
-        Format::Table => table::answer(answer, output.all),
-        Format::Json => json::answer(answer, limit).finish(),
-        Format::Csv => csv::answer(answer),
-    })?;
-    if output.format == Format::Csv {
-        terminal::note(&table::method(answer));
-    }
-    answer.warnings.iter().for_each(report);
-    result.map(|_| ())
 }

@@ -18,11 +18,15 @@ pub struct Row {
 }
 
 pub fn answer(answer: &Answer, all: bool) -> String {
-    let mut out = distribution(answer, all) + "\n";
-    if let Some(summary) = &answer.summary {
-        out += &numbers(summary, answer.unresolved);
-    }
-    out + &method(answer) + "\n"
+    body(answer, all) + if answer.summary.is_none() { "\n" } else { "" } + &method(answer) + "\n"
+}
+
+/// The table, and the summary of a number.
+pub fn body(answer: &Answer, all: bool) -> String {
+    distribution(answer, all)
+        + &answer.summary.as_ref().map_or(String::new(), |summary| {
+            format!("\n{}", numbers(summary, answer.unresolved))
+        })
 }
 
 /// The table itself.

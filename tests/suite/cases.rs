@@ -16,6 +16,11 @@ fn calculus() {
     run_all(include_str!("calculus.jsonl"));
 }
 
+#[test]
+fn scale() {
+    run_all(include_str!("scale.jsonl"));
+}
+
 fn run_all(lines: &str) {
     let folder = tempfile::tempdir().unwrap();
     for line in lines.lines() {
@@ -74,10 +79,17 @@ fn texts(array: &Value) -> impl Iterator<Item = &str> {
         .filter_map(Value::as_str)
 }
 
+fn exact(text: &str) -> RBig {
+    text.parse()
+        .ok()
+        .or_else(|| pel_calculus::literal::parse_decimal(text))
+        .unwrap()
+}
+
 fn number(value: &Value) -> f64 {
     value.as_str().map_or_else(
         || value.as_f64().unwrap_or(0.0),
-        |fraction| fraction.parse::<RBig>().unwrap().to_f64().value(),
+        |fraction| exact(fraction).to_f64().value(),
     )
 }
 
@@ -139,7 +151,8 @@ fn judge(case: &Value, words: &[&str], ran: &Ran, context: &str) {
             "P({text}) in {context}"
         );
         assert!(
-            !words.contains(&"--rational") || outcome["fraction"] == *fraction,
+            !words.contains(&"--rational")
+                || outcome["fraction"].as_str().map(exact) == fraction.as_str().map(exact),
             "P({text}) in {context}"
         );
     }

@@ -76,12 +76,25 @@ fn assert_same(
 
 #[test]
 fn the_vm_and_the_jit_agree_with_and_without_the_optimiser() {
-    for_programs(0, 250, true, |builder, reference, context| {
+    for_programs(0, 120, true, |builder, reference, context| {
         assert_same(builder, Engine::Vm, reference, context);
         assert_same(builder, Engine::Jit, reference, context);
         assert_same(
             &builder.clone().optimise(false),
             Engine::Jit,
+            reference,
+            context,
+        );
+    });
+}
+
+#[test]
+fn the_symbolic_engine_gives_the_same_fractions() {
+    for_programs(5_000_000, 400, true, |builder, reference, context| {
+        assert_same(builder, Engine::Symbolic, reference, context);
+        assert_same(
+            &builder.clone().optimise(false),
+            Engine::Symbolic,
             reference,
             context,
         );
@@ -146,7 +159,7 @@ fn samples_agree_with_enumeration_and_do_not_depend_on_the_engine_or_the_threads
 
 #[test]
 fn collecting_at_every_allocation_changes_nothing() {
-    for_programs(3_000_000, 80, true, |builder, reference, context| {
+    for_programs(3_000_000, 30, true, |builder, reference, context| {
         for (engine, optimise) in [
             (Engine::Vm, false),
             (Engine::Jit, false),

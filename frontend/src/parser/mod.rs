@@ -33,9 +33,75 @@ pub fn parse(sources: &Sources) -> Result<Syntax> {
     syntax.prelude_definitions = syntax.definitions.len();
     Parser::new(sources.program(), &mut syntax)?.program()?;
     for setting in sources.settings() {
-        Parser::new(setting, &mut syntax)?.setting()?;
+        let value = Parser::new(setting, &mut syntax)?.whole_expression()?;
+        replace_param(&mut syntax, &setting.name, value)?;
+    }
+    for (hole, name) in sources.supplied.iter().enumerate() {
+        syntax.exprs.push((Expr::Hole(hole), Span::default()));
+        let value = ExprId::new(syntax.exprs.len() - 1);
+        replace_param(&mut syntax, name, value)?;
     }
     Ok(syntax)
+}
+
+/// The name and the text of each declaration of the program. A bare expression is `main`.
+pub fn split_declarations(sources: &Sources) -> Result<Vec<(String, String)>> {
+    let (source, mut syntax) = (sources.program(), Syntax::default());
+    let mut parser = Parser::new(source, &mut syntax)?;
+    if !matches!(parser.peek(), Token::Type | Token::Param | Token::Def) {
+        return parser
+            .whole_expression()
+            .map(|_| vec![("main".into(), format!("def main =\n{}", source.text))]);
+    }
+    parser.declarations()?;
+    let text = |first: Span, last: Span| {
+        source.text[first.start as usize - source.start..last.end as usize - source.start]
+            .to_string()
+    };
+    let each = parser
+        .tokens
+        .chunk_by(|_, next| !matches!(next.0, Token::Type | Token::Param | Token::Def));
+    Ok(each
+        .map(|tokens| {
+            (
+                text(tokens[1].1, tokens[1].1),
+                text(tokens[0].1, tokens[tokens.len() - 1].1),
+            )
+        })
+        .collect())
+}
+
+fn replace_param(syntax: &mut Syntax, wanted: &str, value: ExprId) -> Result<()> {
+    let Syntax {
+        definitions,
+        binders,
+        exprs,
+        ..
+    } = syntax;
+    let name = |definition: &Definition| &*binders[definition.binder.index()].text;
+    let Some(param) = definitions
+        .iter_mut()
+        .find(|d| d.is_param && name(d) == wanted)
+    else {
+        let params: Vec<&str> = definitions
+            .iter()
+            .filter(|d| d.is_param)
+            .map(name)
+            .collect();
+        let known = if params.is_empty() {
+            "declare it with `param name = value`".into()
+        } else {
+            format!("its params are: {}", params.join(", "))
+        };
+        let error = Diagnostic::new(
+            exprs[value.index()].1,
+            format!("the program has no param `{}`", wanted.escape_debug()),
+        );
+        return Err(error.suggest(wanted, params, &known));
+    };
+    param.replaced.get_or_insert(param.value);
+    param.value = value;
+    Ok(())
 }
 
 struct Parser<'a> {
@@ -85,41 +151,6 @@ impl<'a> Parser<'a> {
                 .hint("give the result as `def main = ...`")
         };
         self.syntax.main = main.ok_or_else(missing)?;
-        Ok(())
-    }
-
-    fn setting(&mut self) -> Result<()> {
-        let value = self.whole_expression()?;
-        let Syntax {
-            definitions,
-            binders,
-            exprs,
-            ..
-        } = &mut *self.syntax;
-        let name = |definition: &Definition| &*binders[definition.binder.index()].text;
-        let wanted = &self.source.name;
-        let Some(param) = definitions
-            .iter_mut()
-            .find(|d| d.is_param && name(d) == wanted)
-        else {
-            let params: Vec<&str> = definitions
-                .iter()
-                .filter(|d| d.is_param)
-                .map(name)
-                .collect();
-            let known = if params.is_empty() {
-                "declare it with `param name = value`".into()
-            } else {
-                format!("its params are: {}", params.join(", "))
-            };
-            let error = Diagnostic::new(
-                exprs[value.index()].1,
-                format!("the program has no param `{}`", wanted.escape_debug()),
-            );
-            return Err(error.suggest(wanted, params, &known));
-        };
-        param.replaced.get_or_insert(param.value);
-        param.value = value;
         Ok(())
     }
 

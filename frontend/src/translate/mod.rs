@@ -46,7 +46,7 @@ pub fn translate(
     types: Types,
     typing: Option<Typing>,
     strategy: Strategy,
-) -> Result<Module> {
+) -> Result<(Module, Vec<crate::Hole>)> {
     let mut terms = Terms::default();
     let free = program
         .names
@@ -67,17 +67,21 @@ pub fn translate(
         ground: FxHashMap::default(),
         labels: FxHashMap::default(),
         caller: None,
+        holes: Vec::new(),
     };
     let root = translator.program()?;
     let result = translator.typing.as_ref().map(|typing| typing.result);
     let result = translator.ground_type(result);
-    Ok(Module {
-        terms: translator.terms,
-        types: translator.types,
-        root,
-        result,
-        monadic,
-    })
+    Ok((
+        Module {
+            terms: translator.terms,
+            types: translator.types,
+            root,
+            result,
+            monadic,
+        },
+        translator.holes,
+    ))
 }
 
 /// The computations that must run, in this order, before a term whose operands they name.
@@ -98,6 +102,7 @@ struct Translator<'a> {
     labels: FxHashMap<ExprId, Name>,
     /// Where the user called the prelude function being translated, if faults should point there.
     caller: Option<Span>,
+    holes: Vec<crate::Hole>,
 }
 
 impl Translator<'_> {
@@ -131,6 +136,16 @@ impl Translator<'_> {
                     .and_then(|typing| typing.exprs.get(&id).copied());
                 let literal = self.literal(constant, ty, span)?;
                 return Ok(self.returned(Term::Literal(literal)));
+            }
+            Expr::Hole(hole) => {
+                let ty = self.typing.as_ref().map(|typing| typing.every[id.index()]);
+                let (ty, term) = (
+                    self.ground_type(ty),
+                    self.terms
+                        .add(Term::Construct(Constructor::UNIT, Vec::new())),
+                );
+                self.holes.push((*hole, term, ty));
+                return Ok(self.returned_id(term));
             }
             Expr::List(items) => {
                 let items = self.operands(items, pending)?;

@@ -1,0 +1,169 @@
+//! `pel run`, `pel exact` and `pel sample`.
+
+use crate::arguments::{Exact, Format, Limits, Output, Program, Sampling, Subject, require};
+use crate::terminal::{Watch, note, print, report};
+use crate::{csv, files, json, plot, table};
+use pel::{Answer, Error, Limit, Model, Network};
+use std::path::Path;
+
+#[derive(Clone, Copy)]
+pub enum Method<'a> {
+    Quickest(&'a Sampling),
+    Exact(&'a Exact),
+    /// With the file for the single samples.
+    Sample(&'a Sampling, Option<&'a Path>),
+}
+
+/// One answer with no name, or several marginals with theirs.
+pub type Answers = Vec<(String, Answer)>;
+
+pub fn run(
+    program: &Program,
+    method: Method,
+    limits: &Limits,
+    output: &Output,
+) -> Result<(), Error> {
+    require(
+        output.plot.iter().all(|path| {
+            path.extension()
+                .is_some_and(|ending| ending.eq_ignore_ascii_case("svg"))
+        }),
+        "a plot's name must end in .svg",
+    )?;
+    let result = match program.subject()? {
+        Subject::Program(builder) => {
+            let (model, watch) = (builder.compile()?, Watch::start());
+            model.warnings().iter().for_each(report);
+            let result = of_model(&model, method, limits.options(&watch), output.marginals);
+            watch.finish(result)
+        }
+        Subject::Network(network) => {
+            let watch = Watch::start();
+            let result = of_network(
+                &network,
+                method,
+                limits.options(&watch),
+                output.marginals || program.query.is_empty(),
+            );
+            watch.finish(result)
+        }
+    };
+    match &result {
+        Ok(answers) => show(answers, None, output)?,
+        Err(Error::Limit { partial, limit, .. }) => {
+            show(&whole((**partial).clone()), Some(*limit), output)?
+        }
+        Err(_) => {}
+    }
+    result.map(|_| ())
+}
+
+fn whole(answer: Answer) -> Answers {
+    vec![(String::new(), answer)]
+}
+
+fn of_model(
+    model: &Model,
+    method: Method,
+    limits: pel::Limits,
+    marginals: bool,
+) -> Result<Answers, Error> {
+    let numbered = |parts: Vec<Answer>| {
+        (1..)
+            .map(|number: usize| format!("part {number}"))
+            .zip(parts)
+            .collect()
+    };
+    let exact = |answer: Answer| {
+        if marginals {
+            numbered(answer.marginals())
+        } else {
+            whole(answer)
+        }
+    };
+    match method {
+        Method::Exact(options) => model.exact(&options.options(limits)).map(exact),
+        Method::Quickest(options) if !marginals => model.run(&options.options(limits)).map(whole),
+        Method::Quickest(options)
+            if let Some(result) = model.quickly(&options.options(limits.clone())) =>
+        {
+            result.map(exact)
+        }
+        Method::Sample(options, Some(path)) => {
+            files::write_draws(model, &options.options(limits), path).map(whole)
+        }
+        Method::Quickest(options) | Method::Sample(options, _) if marginals => model
+            .sample_marginals(&options.options(limits))
+            .map(numbered),
+        Method::Quickest(options) | Method::Sample(options, _) => {
+            model.sample(&options.options(limits)).map(whole)
+        }
+    }
+}
+
+fn of_network(
+    network: &Network,
+    method: Method,
+    limits: pel::Limits,
+    marginals: bool,
+) -> Result<Answers, Error> {
+    match method {
+        Method::Exact(options) if marginals => network.exact_marginals(&options.options(limits)),
+        Method::Exact(options) => network.exact(&options.options(limits)).map(whole),
+        Method::Quickest(options)
+            if let Some(result) = network.quickly(&options.options(limits.clone()), marginals) =>
+        {
+            result
+        }
+        Method::Sample(_, Some(_)) => {
+            of_model(&Model::compile(network.source())?, method, limits, false)
+        }
+        Method::Quickest(options) | Method::Sample(options, _) if marginals => {
+            network.sample_marginals(&options.options(limits))
+        }
+        Method::Quickest(options) | Method::Sample(options, _) => {
+            network.sample(&options.options(limits)).map(whole)
+        }
+    }
+}
+
+fn show(answers: &Answers, limit: Option<Limit>, output: &Output) -> Result<(), Error> {
+    let (name, first) = &answers[0];
+    print(&match output.format {
+        Format::Table if name.is_empty() => table::answer(first, output.all),
+        Format::Json if name.is_empty() => json::answer(first, limit).finish(),
+        Format::Csv if name.is_empty() => csv::answer(first),
+        Format::Table => {
+            answers
+                .iter()
+                .map(|(name, answer)| {
+                    format!(
+                        "{}\n{}\n",
+                        pel::harmless(name),
+                        table::body(answer, output.all)
+                    )
+                })
+                .collect::<String>()
+                + &table::method(first)
+                + "\n"
+        }
+        Format::Json => json::Object::default()
+            .array(
+                "marginals",
+                answers
+                    .iter()
+                    .map(|(name, answer)| json::answer(answer, limit).field("name", &**name)),
+            )
+            .finish(),
+        Format::Csv => csv::named("variable", answers),
+    })?;
+    if output.format == Format::Csv {
+        note(&table::method(first));
+    }
+    first.warnings.iter().for_each(report);
+    output.plot.iter().try_for_each(|path| {
+        files::replace(path, |file| {
+            std::io::Write::write_all(file, plot::svg(answers)?.as_bytes())
+        })
+    })
+}

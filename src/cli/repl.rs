@@ -1,0 +1,191 @@
+//! `pel repl`.
+
+use crate::arguments::{Limits, require};
+use crate::table;
+use crate::terminal::{Watch, print, report};
+use pel::calculus::ReduceOptions;
+use pel::{Builder, Diagnostic, Error, Model, SampleOptions, Strategy};
+use rustyline::error::ReadlineError;
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+
+const HELP: &str =
+    "An expression prints its distribution. A `def`, `param` or `type` is kept, and replaces one of
+the same name. An unfinished line goes on in the next.
+:type EXPR       print the type
+:reduce EXPR     print the steps to the normal form
+:strategy NAME   use strict, cbn or cbv
+:load FILE       keep the declarations of a file
+:quit            leave, as Ctrl-D does
+";
+
+#[derive(Default)]
+struct Session {
+    /// The name and text of each declaration.
+    declarations: Vec<(String, String)>,
+    strategy: Option<Strategy>,
+}
+
+pub fn run(file: Option<&Path>, limits: &Limits) -> Result<(), Error> {
+    let failed = |error: ReadlineError| {
+        Error::Compile(Diagnostic::plain(
+            format!("cannot read the terminal: {error}"),
+            "",
+        ))
+    };
+    let (mut editor, mut session) = (
+        rustyline::DefaultEditor::new().map_err(failed)?,
+        Session::default(),
+    );
+    let history = std::env::var_os("HOME")
+        .map(|home| PathBuf::from(home).join(".pel_history"))
+        .filter(|_| std::io::stdin().is_terminal());
+    // There is no history the first time, and losing it is no reason to stop.
+    history
+        .iter()
+        .for_each(|path| _ = editor.load_history(path));
+    file.iter().try_for_each(|path| session.load(path))?;
+    if std::io::stdin().is_terminal() {
+        print("pel: type an expression, or :help\n")?;
+    }
+    let mut input = String::new();
+    loop {
+        let line = match editor.readline(if input.is_empty() { "pel> " } else { "...> " }) {
+            Ok(line) if [":quit", ":q"].contains(&line.trim()) => return Ok(()),
+            Ok(line) => line,
+            Err(ReadlineError::Interrupted) => {
+                input.clear();
+                continue;
+            }
+            Err(ReadlineError::Eof) => {
+                return if input.is_empty() {
+                    Ok(())
+                } else {
+                    session.enter(input.trim(), limits)
+                };
+            }
+            Err(error) => return Err(failed(error)),
+        };
+        input = format!("{input}\n{line}");
+        let result = session.enter(input.trim(), limits);
+        if line.trim().is_empty()
+            || !result.as_ref().is_err_and(|error| {
+                error
+                    .diagnostic()
+                    .message()
+                    .ends_with("found the end of the text")
+            })
+        {
+            result
+                .err()
+                .iter()
+                .for_each(|error| report(error.diagnostic()));
+            _ = editor.add_history_entry(std::mem::take(&mut input).trim());
+            history
+                .iter()
+                .for_each(|path| _ = editor.append_history(path));
+        }
+    }
+}
+
+impl Session {
+    fn enter(&mut self, input: &str, limits: &Limits) -> Result<(), Error> {
+        let (command, rest) = input
+            .split_once(char::is_whitespace)
+            .map_or((input, ""), |(command, rest)| (command, rest.trim()));
+        match command {
+            _ if input
+                .lines()
+                .all(|line| line.trim().is_empty() || line.trim().starts_with('#')) =>
+            {
+                Ok(())
+            }
+            "def" | "param" | "type" => self.declare("input", input),
+            ":help" | ":h" | ":?" => print(HELP),
+            ":load" | ":l" => self.load(Path::new(rest)),
+            ":type" | ":t" => print(&(self.program(rest).check()? + "\n")),
+            ":strategy" | ":s" => {
+                let named = Strategy::ALL
+                    .iter()
+                    .copied()
+                    .find(|strategy| strategy.name() == rest);
+                require(
+                    named.is_some() || rest.is_empty(),
+                    "the strategies are strict, cbn and cbv",
+                )?;
+                self.strategy = named.or(self.strategy);
+                print(&format!("{}\n", self.strategy.unwrap_or_default().name()))
+            }
+            ":reduce" | ":r" => {
+                let (term, watch) = (self.program(rest).term()?, Watch::start());
+                let reduction = term.reduce(
+                    &ReduceOptions::default()
+                        .trace(true)
+                        .limits(limits.options(&watch).max_steps(200)),
+                );
+                let reduction = watch.finish(reduction)?;
+                print(&crate::reduce::text(&reduction, false))?;
+                reduction.limit.iter().for_each(|limit| report(&limit.1));
+                Ok(())
+            }
+            _ if command.starts_with(':') => require(false, "unknown command; `:help` lists them"),
+            _ => {
+                let (model, watch) = (self.program(input).compile()?, Watch::start());
+                let result = model.run(&SampleOptions::default().limits(limits.options(&watch)));
+                let result = watch.finish(result);
+                model
+                    .warnings()
+                    .iter()
+                    .chain(result.iter().flat_map(|answer| &answer.warnings))
+                    .for_each(report);
+                if let Err(Error::Limit { partial, .. }) = &result {
+                    print(&table::answer(partial, false))?;
+                }
+                print(&table::answer(&result?, false))
+            }
+        }
+    }
+
+    fn load(&mut self, path: &Path) -> Result<(), Error> {
+        let (name, text) = pel::read_file(path)?;
+        self.declare(&name, &text)
+    }
+
+    /// Keeps the declarations in `text`, if the session is still well typed with them.
+    fn declare(&mut self, name: &str, text: &str) -> Result<(), Error> {
+        let new = pel::declarations(name, text)?;
+        let mut declarations = self.declarations.clone();
+        declarations.retain(|old| new.iter().all(|new| new.0 != old.0));
+        declarations.extend(new);
+        let next = Session {
+            declarations,
+            strategy: None,
+        };
+        next.program("()").check()?;
+        self.declarations = next.declarations;
+        Ok(())
+    }
+
+    /// The program whose result is `expression`. A loaded file's own `main` is kept as `main'`.
+    fn program(&self, expression: &str) -> Builder {
+        let expression = if expression == "main" {
+            "main'"
+        } else {
+            expression
+        };
+        let uses_main = expression.contains("main'");
+        let kept = self
+            .declarations
+            .iter()
+            .filter(|declaration| declaration.0 != "main" || uses_main);
+        let kept: String = kept.map(|(name, text)| if name == "main" { text.replacen("main", "main'", 1) } else { text.clone() } + "\n").collect();
+        let source = if kept.is_empty() {
+            expression.into()
+        } else {
+            format!("{kept}def main =\n{expression}")
+        };
+        self.strategy
+            .into_iter()
+            .fold(Model::builder(source).name("input"), Builder::strategy)
+    }
+}

@@ -1,0 +1,129 @@
+//! The distribution of each part of a tuple.
+
+use crate::sample::estimate;
+use crate::{Answer, Error, Model, Outcome, SampleOptions, Value, View};
+use dashu_ratio::RBig;
+use pel_runtime::tally::{MAX_OUTCOMES, Numbers, Tally};
+use pel_runtime::value::Token;
+use pel_runtime::weight::{Scaled, Weight};
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+
+fn parts(value: &Value) -> Vec<Value> {
+    match value.view() {
+        View::Tuple(parts) if !parts.is_empty() => parts,
+        _ => vec![value.clone()],
+    }
+}
+
+impl Answer {
+    /// For an exact answer whose outcomes are tuples, the distribution of each part. For an estimate,
+    /// use [`Model::sample_marginals`], which also gives standard errors.
+    pub fn marginals(&self) -> Vec<Answer> {
+        let fraction = |outcome: &Outcome| outcome.fraction.as_ref()?.parse::<RBig>().ok();
+        match self
+            .outcomes
+            .iter()
+            .map(fraction)
+            .collect::<Option<Vec<RBig>>>()
+        {
+            _ if self.outcomes.is_empty() => vec![self.clone()],
+            Some(fractions) => self.split(&RBig::ONE.less(&RBig::total(&fractions)), fractions),
+            None => self.split(
+                &Scaled::new(self.unresolved, 0),
+                self.outcomes
+                    .iter()
+                    .map(|outcome| Scaled::new(outcome.p, 0))
+                    .collect(),
+            ),
+        }
+    }
+
+    fn split<W: Weight>(&self, unresolved: &W, weights: Vec<W>) -> Vec<Answer> {
+        let mut columns: Vec<BTreeMap<Value, W>> = parts(&self.outcomes[0].value)
+            .iter()
+            .map(|_| BTreeMap::new())
+            .collect();
+        for (outcome, weight) in self.outcomes.iter().zip(weights) {
+            columns
+                .iter_mut()
+                .zip(parts(&outcome.value))
+                .for_each(|(column, part)| column.entry(part).or_insert(W::ZERO).add(&weight));
+        }
+        columns
+            .into_iter()
+            .map(|column| {
+                self.with_outcomes_of(Answer::exact(
+                    column.into_iter().collect(),
+                    unresolved,
+                    self.engine,
+                ))
+            })
+            .collect()
+    }
+
+    fn with_outcomes_of(&self, part: Answer) -> Answer {
+        let summarised = part.sampling.is_some_and(|sampling| sampling.summarised);
+        let sampling = self.sampling.clone().map(|sampling| crate::Sampling {
+            summarised,
+            ..sampling
+        });
+        Answer {
+            outcomes: part.outcomes,
+            summary: part.summary,
+            sampling,
+            warnings: self.warnings.clone(),
+            ..*self
+        }
+    }
+}
+
+/// The tally of one part. A value that is no number is known by the order in which it was first seen.
+#[derive(Default)]
+struct Column {
+    tally: Tally,
+    seen: BTreeMap<Value, u64>,
+}
+
+impl Model {
+    /// An estimate for each part of a tuple, all from the same runs, in bounded memory.
+    pub fn sample_marginals(&self, options: &SampleOptions) -> Result<Vec<Answer>, Error> {
+        let mut columns: Vec<Column> = Vec::new();
+        let whole = self.sample_each(options, |value, log_weight| {
+            let (parts, weight) = (
+                parts(&value),
+                Scaled::from_log(log_weight).unwrap_or(Scaled::ZERO),
+            );
+            columns.resize_with(parts.len(), Column::default);
+            for (Column { tally, seen }, part) in columns.iter_mut().zip(parts) {
+                let next = seen.len() as u64;
+                let (numbers, key) = match part.0[0] {
+                    Token::Int(number) => (Numbers::Ints, number as u64),
+                    Token::Real(number) => (Numbers::Reals, number.to_bits()),
+                    _ if seen.len() > MAX_OUTCOMES => (Numbers::None, next),
+                    _ => (Numbers::None, *seen.entry(part).or_insert(next)),
+                };
+                tally.numbers = numbers;
+                tally.record(&[key], 1, weight);
+            }
+            ControlFlow::Continue(())
+        })?;
+        let marginal = |Column { mut tally, seen }: Column| {
+            let values: BTreeMap<u64, Value> =
+                seen.into_iter().map(|(value, key)| (key, value)).collect();
+            tally.unresolved.weight =
+                tally.finished.weight * whole.unresolved / (1.0 - whole.unresolved);
+            let value = |key: &[u64]| match tally.numbers {
+                Numbers::Ints => Value(vec![Token::Int(key[0] as i64)]),
+                Numbers::Reals => Value(vec![Token::Real(f64::from_bits(key[0]))]),
+                Numbers::None => values[&key[0]].clone(),
+            };
+            whole.with_outcomes_of(estimate(value, &tally, 0, whole.engine))
+        };
+        Ok(if columns.is_empty() {
+            vec![whole]
+        } else {
+            columns.into_iter().map(marginal).collect()
+        })
+    }
+}

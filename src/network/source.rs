@@ -1,0 +1,111 @@
+//! A network as a pel program.
+//!
+//! A state is its index, and a table is data: a balanced tree of rows. An observed variable is not
+//! drawn, but scores the run by its chance, which is likelihood weighting.
+
+use super::Network;
+use pel_calculus::literal::quoted;
+use std::fmt::Write;
+
+const PREAMBLE: &str =
+    "# A state is its index. A table is a tree of rows, one for each assignment of the parents.
+type Table = Row (List Real) | Split Int Table Table
+
+def row i table =
+  match table with
+  | Row chances -> chances
+  | Split middle low high -> if i < middle then row i low else row i high
+  end
+
+def seen state chances = score (nth state chances / sum chances); state
+";
+
+/// The program whose result is the states of `query`, as strings if they are to be `named`.
+pub fn program(network: &Network, query: &[usize], named: bool) -> String {
+    let name = |index: usize| {
+        let letters = network.variables[index]
+            .name
+            .chars()
+            .take(40)
+            .map(|letter| {
+                if letter.is_ascii_alphanumeric() {
+                    letter
+                } else {
+                    '_'
+                }
+            });
+        format!("v{index}_{}", letters.collect::<String>())
+    };
+    let mut out = String::from(PREAMBLE);
+    for index in network.needed(query) {
+        let variable = &network.variables[index];
+        let step = |row: String, &parent: &usize| {
+            if row.is_empty() {
+                name(parent)
+            } else {
+                format!(
+                    "({row} * {} + {})",
+                    network.variables[parent].states.len(),
+                    name(parent)
+                )
+            }
+        };
+        let row = variable.parents.iter().fold(String::new(), step);
+        let mut seen = network
+            .evidence
+            .iter()
+            .filter(|evidence| evidence.0 == index)
+            .map(|evidence| evidence.1);
+        let first = seen.next();
+        let contradiction = if seen.any(|other| Some(other) != first) {
+            "observe false; "
+        } else {
+            ""
+        };
+        let how = first.map_or("categorical".into(), |state| format!("seen {state}"));
+        _ = write!(
+            out,
+            "\ndef {} = {contradiction}{how} (row {} (",
+            name(index),
+            if row.is_empty() { "0" } else { &row }
+        );
+        tree(
+            &variable
+                .table
+                .chunks(variable.states.len())
+                .collect::<Vec<_>>(),
+            0,
+            &mut out,
+        );
+        out += "))\n";
+    }
+    let part = |&index: &usize| {
+        let states: Vec<String> = network.variables[index]
+            .states
+            .iter()
+            .map(|state| quoted(state))
+            .collect();
+        if named {
+            format!("nth {} [{}]", name(index), states.join(", "))
+        } else {
+            name(index)
+        }
+    };
+    out + &format!(
+        "\ndef main = ({})\n",
+        query.iter().map(part).collect::<Vec<_>>().join(", ")
+    )
+}
+
+fn tree(rows: &[&[f64]], first: usize, out: &mut String) {
+    if rows.iter().all(|row| *row == rows[0]) {
+        _ = write!(out, "Row {:?}", rows[0]);
+        return;
+    }
+    let middle = rows.len() / 2;
+    _ = write!(out, "Split {} (", first + middle);
+    tree(&rows[..middle], first, out);
+    *out += ")\n  (";
+    tree(&rows[middle..], first + middle, out);
+    *out += ")";
+}

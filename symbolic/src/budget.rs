@@ -1,0 +1,82 @@
+//! The bounds on the engine's time and memory, and its reasons for stopping.
+
+use pel_ir::FunctionId;
+use pel_runtime::Located;
+use pel_runtime::limits::{Limit, Limits};
+
+#[derive(Debug)]
+pub enum Stop {
+    Limit(Limit),
+    Fault(Located),
+    /// The program does something for which work cannot be shared, and must be enumerated.
+    Unsupported,
+    /// Within the crate: chance controls this function's recursion, so start again and table it.
+    Table(FunctionId),
+}
+
+impl From<Limit> for Stop {
+    fn from(limit: Limit) -> Stop {
+        Stop::Limit(limit)
+    }
+}
+
+/// A unit of work is about one entry of a table, and takes some tens of nanoseconds.
+pub struct Budget<'a> {
+    pub left: u64,
+    /// The bytes that are held until the engine is done.
+    pub(crate) held: usize,
+    next_poll: u64,
+    limits: &'a Limits,
+}
+
+impl<'a> Budget<'a> {
+    pub fn new(work: u64, limits: &'a Limits) -> Self {
+        Budget {
+            left: work,
+            held: 0,
+            next_poll: work,
+            limits,
+        }
+    }
+
+    /// Spends work on the thing that `what` names.
+    #[inline]
+    pub fn spend(&mut self, work: usize, what: &'static str) -> Result<(), Limit> {
+        self.left = self
+            .left
+            .checked_sub(work as u64)
+            .ok_or(Limit::Work(what))?;
+        if self.left <= self.next_poll {
+            self.next_poll = self.left.saturating_sub(100_000);
+            self.limits.poll()?;
+        }
+        Ok(())
+    }
+
+    pub fn hold(&mut self, bytes: usize) -> Result<(), Limit> {
+        self.held += bytes;
+        self.fits(0)
+    }
+
+    /// Whether there is room for `bytes` more for a while. Tables double as they grow, so half is spare.
+    pub fn fits(&self, bytes: usize) -> Result<(), Limit> {
+        if self.held.saturating_add(bytes) > self.limits.max_memory / 2 {
+            Err(Limit::Memory)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Runs `attempt` with at most this much of the work.
+    pub fn trial<T>(&mut self, work: u64, attempt: impl FnOnce(&mut Budget) -> T) -> T {
+        let allowed = work.min(self.left);
+        let mut part = Budget {
+            left: allowed,
+            next_poll: allowed,
+            ..*self
+        };
+        let result = attempt(&mut part);
+        self.left -= allowed - part.left;
+        result
+    }
+}

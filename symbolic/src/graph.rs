@@ -1,0 +1,82 @@
+//! Discrete variables, each with a table given its parents, and weights on their states.
+
+use crate::Mass;
+use pel_calculus::index_type;
+use smallvec::SmallVec;
+
+index_type!(VariableId);
+
+/// A row is an assignment of the parents, numbered with the last parent changing fastest.
+#[derive(Clone, Debug)]
+pub enum Table<W> {
+    /// The state for each row.
+    Function(Vec<u32>),
+    /// Rows, states and chances, without the zeros. The chances of each row add up to one.
+    Chances(Vec<(u32, u32, W)>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Variable<W> {
+    pub size: usize,
+    /// They are distinct, and come before it.
+    pub parents: SmallVec<[VariableId; 3]>,
+    pub table: Table<W>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Graph<W> {
+    pub variables: Vec<Variable<W>>,
+    /// A weight for each state of a variable, by which the runs are multiplied.
+    pub evidence: Vec<(VariableId, Vec<W>)>,
+}
+
+impl<W> Default for Graph<W> {
+    fn default() -> Self {
+        Graph {
+            variables: Vec::new(),
+            evidence: Vec::new(),
+        }
+    }
+}
+
+impl<W: Mass> Graph<W> {
+    pub fn add(&mut self, variable: Variable<W>) -> VariableId {
+        self.variables.push(variable);
+        VariableId::new(self.variables.len() - 1)
+    }
+
+    /// Whether the `query` or the evidence depends on each variable. The others sum to one.
+    pub fn needed(&self, query: &[VariableId]) -> Vec<bool> {
+        let mut needed = vec![false; self.variables.len()];
+        query
+            .iter()
+            .chain(self.evidence.iter().map(|evidence| &evidence.0))
+            .for_each(|root| needed[root.index()] = true);
+        for index in (0..needed.len()).rev() {
+            if needed[index] {
+                self.variables[index]
+                    .parents
+                    .iter()
+                    .for_each(|parent| needed[parent.index()] = true);
+            }
+        }
+        needed
+    }
+}
+
+impl<W> std::ops::Index<VariableId> for Graph<W> {
+    type Output = Variable<W>;
+
+    fn index(&self, id: VariableId) -> &Variable<W> {
+        &self.variables[id.index()]
+    }
+}
+
+impl<W> Table<W> {
+    pub fn entries(&self) -> usize {
+        match self {
+            Table::Function(states) => states.len(),
+            Table::Chances(chances) => chances.len(),
+        }
+    }
+}

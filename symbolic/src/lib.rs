@@ -1,0 +1,172 @@
+//! Exact inference that shares work between runs.
+//!
+//! - `unfold` evaluates a program once, with each random value a variable of a `graph`.
+//! - `eliminate` sums the variables out. Bayesian networks are such graphs from the start.
+//! - `tabled` takes the recursion that chance controls, and turns it into `equations`.
+//!
+//! This crate is internal to pel and has no stable API. Use the `pel` crate.
+
+mod budget;
+pub mod eliminate;
+mod equations;
+mod factor;
+pub mod graph;
+mod linear;
+mod mass;
+mod order;
+mod store;
+mod tabled;
+mod unfold;
+
+pub use budget::{Budget, Stop};
+pub use mass::Mass;
+
+use pel_ir::Program;
+use pel_runtime::Located;
+use pel_runtime::enumerate::Weighed;
+use pel_runtime::limits::{Limit, Limits};
+use pel_runtime::value::read_key;
+use rustc_hash::FxHashSet;
+use store::{Store, Value};
+use tabled::Batches;
+
+/// How a run, or a call, ends.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+enum End {
+    Value(Value),
+    Fault(Box<Located>),
+    /// It was not followed to its end.
+    Cut,
+    /// It never ends.
+    Endless,
+}
+
+/// How far endless things are followed.
+#[derive(Clone, Copy)]
+struct Depth {
+    /// The base-2 logarithm of the chance that may be cut from one draw.
+    floor: f64,
+    /// How many states of a recursion are solved for.
+    states: usize,
+}
+
+/// The distribution of a program that was compiled for [`pel_ir::Target::Symbolic`].
+pub fn infer<W: Mass>(
+    program: &Program,
+    tolerance: f64,
+    work: u64,
+    limits: &Limits,
+) -> Result<Weighed<W>, Stop> {
+    let (mut tabled, mut best) = (FxHashSet::default(), None);
+    let mut depth = Depth {
+        floor: (tolerance / 1e4).max(1e-300).log2(),
+        states: 300,
+    };
+    // Most of the work is for unfolding. If that fails, the whole program is tabled.
+    let (mut budget, mut unfolds) = (Budget::new(work / 2, limits), true);
+    let mut shared = (Store::new(program), Batches::default());
+    loop {
+        let (store, tables) = &mut shared;
+        let found = match unfolds {
+            true => unfold::run::<W>(program, store, tables, &tabled, depth, &mut budget),
+            false => tables
+                .solve(
+                    program,
+                    store,
+                    program.main,
+                    vec![Vec::new()],
+                    depth,
+                    &mut budget,
+                )
+                .map(|mut calls| calls.swap_remove(0).ends),
+        };
+        let ends = match found {
+            Ok(ends) => ends,
+            Err(Stop::Table(function)) => {
+                tabled.insert(function);
+                continue;
+            }
+            Err(Stop::Limit(limit @ (Limit::Work(_) | Limit::Memory)))
+                if unfolds && best.is_none() && limit != Limit::Work(tabled::STATES) =>
+            {
+                (budget, unfolds, shared) = (
+                    Budget::new(work / 6, limits),
+                    false,
+                    (Store::new(program), Batches::default()),
+                );
+                continue;
+            }
+            Err(Stop::Limit(limit)) => {
+                return best
+                    .map(|best| Weighed {
+                        limit: Some(limit),
+                        ..best
+                    })
+                    .ok_or(Stop::Limit(limit));
+            }
+            Err(Stop::Unsupported) if best.is_some() => {
+                return best
+                    .map(|best| Weighed {
+                        limit: Some(Limit::Work("the recursion")),
+                        ..best
+                    })
+                    .ok_or(Stop::Unsupported);
+            }
+            Err(stop) => return Err(stop),
+        };
+        let (weighed, cut) = weigh(program, store, ends)?;
+        let total =
+            W::total(weighed.outcomes.iter().map(|outcome| &outcome.1)).plus(&weighed.unresolved);
+        if cut.is_zero() || cut.log2() - total.log2() <= tolerance.log2() {
+            return Ok(weighed);
+        }
+        best = Some(weighed);
+        depth = Depth {
+            floor: 1.5 * depth.floor,
+            states: 3 * depth.states,
+        };
+    }
+}
+
+/// The result, and the part of what it leaves unresolved that was cut.
+fn weigh<W: Mass>(
+    program: &Program,
+    store: &Store,
+    ends: Vec<(End, W)>,
+) -> Result<(Weighed<W>, W), Stop> {
+    let (mut outcomes, mut unresolved, mut cut) = (
+        indexmap::IndexMap::<Box<[u64]>, W, rustc_hash::FxBuildHasher>::default(),
+        W::ZERO,
+        W::ZERO,
+    );
+    let mut key = Vec::new();
+    for (end, weight) in ends.into_iter().filter(|end| !end.1.is_zero()) {
+        match end {
+            End::Fault(fault) => return Err(Stop::Fault(*fault)),
+            End::Value(value) => {
+                read_key(program, &store.reals, value, store, &mut key).map_err(|fault| {
+                    Stop::Fault(Located {
+                        fault,
+                        span: Default::default(),
+                    })
+                })?;
+                outcomes
+                    .entry(key[..].into())
+                    .or_insert(W::ZERO)
+                    .add(&weight);
+            }
+            End::Cut => cut.add(&weight),
+            End::Endless => unresolved.add(&weight),
+        }
+    }
+    unresolved.add(&cut);
+    Ok((
+        Weighed {
+            outcomes: outcomes.into_iter().collect(),
+            unresolved,
+            limit: None,
+            reals: store.reals.clone(),
+        },
+        cut,
+    ))
+}

@@ -1,0 +1,132 @@
+//! The weights inside a table.
+//!
+//! A table of fractions is kept as integers over one denominator, so that it needs no greatest common
+//! divisors until the end. A table of floats gives each its own exponent, so that none underflows.
+
+use dashu_base::{BitTest, Gcd, UnsignedAbs};
+use dashu_int::UBig;
+use dashu_ratio::RBig;
+use pel_runtime::weight::{Scaled, Weight};
+
+pub trait Mass: Weight {
+    type Entry: Clone;
+    const NONE: Self::Entry;
+    const UNIT: Self::Entry;
+
+    /// Entries in the proportion of `weights`, and what to divide them by.
+    fn entries<'a>(
+        weights: impl Iterator<Item = &'a Self> + Clone,
+    ) -> (Vec<Self::Entry>, Self::Entry);
+    fn quotient(entry: Self::Entry, divisor: &Self::Entry) -> Self;
+    fn product(first: &Self::Entry, second: &Self::Entry) -> Self::Entry;
+    fn add_product(sum: &mut Self::Entry, first: &Self::Entry, second: &Self::Entry);
+    fn is_none(entry: &Self::Entry) -> bool;
+    /// The bytes that an entry takes outside itself.
+    fn extra_bytes(entry: &Self::Entry) -> usize;
+    /// Values of this type near `estimate`, the simplest first.
+    fn guesses(estimate: Scaled) -> [Self; 2];
+}
+
+impl Mass for Scaled {
+    type Entry = Scaled;
+    const NONE: Scaled = Scaled::ZERO;
+    const UNIT: Scaled = Scaled::ONE;
+
+    fn entries<'a>(weights: impl Iterator<Item = &'a Scaled> + Clone) -> (Vec<Scaled>, Scaled) {
+        (weights.copied().collect(), Scaled::ONE)
+    }
+
+    fn quotient(entry: Scaled, divisor: &Scaled) -> Scaled {
+        entry.over(divisor)
+    }
+
+    #[inline(always)]
+    fn product(first: &Scaled, second: &Scaled) -> Scaled {
+        first.times(second)
+    }
+
+    #[inline(always)]
+    fn add_product(sum: &mut Scaled, first: &Scaled, second: &Scaled) {
+        sum.add(&first.times(second));
+    }
+
+    #[inline(always)]
+    fn is_none(entry: &Scaled) -> bool {
+        entry.is_zero()
+    }
+
+    fn extra_bytes(_: &Scaled) -> usize {
+        0
+    }
+
+    fn guesses(estimate: Scaled) -> [Scaled; 2] {
+        [estimate; 2]
+    }
+}
+
+impl Mass for RBig {
+    type Entry = UBig;
+    const NONE: UBig = UBig::ZERO;
+    const UNIT: UBig = UBig::ONE;
+
+    fn entries<'a>(weights: impl Iterator<Item = &'a RBig> + Clone) -> (Vec<UBig>, UBig) {
+        let widen = |common: UBig, own: &UBig| {
+            if common == *own {
+                common
+            } else {
+                &common / (&common).gcd(own) * own
+            }
+        };
+        let common = weights
+            .clone()
+            .map(RBig::denominator)
+            .fold(UBig::ONE, widen);
+        (
+            weights
+                .map(|weight| weight.numerator().unsigned_abs() * (&common / weight.denominator()))
+                .collect(),
+            common,
+        )
+    }
+
+    fn quotient(entry: UBig, divisor: &UBig) -> RBig {
+        RBig::from_parts(entry.into(), divisor.clone())
+    }
+
+    #[inline]
+    fn product(first: &UBig, second: &UBig) -> UBig {
+        if second.is_one() {
+            first.clone()
+        } else {
+            first * second
+        }
+    }
+
+    #[inline]
+    fn add_product(sum: &mut UBig, first: &UBig, second: &UBig) {
+        match (first.is_one(), second.is_one()) {
+            (true, _) => *sum += second,
+            (_, true) => *sum += first,
+            _ => *sum += first * second,
+        }
+    }
+
+    #[inline]
+    fn is_none(entry: &UBig) -> bool {
+        entry.is_zero()
+    }
+
+    fn extra_bytes(entry: &UBig) -> usize {
+        entry.bit_len() / 8
+    }
+
+    fn guesses(estimate: Scaled) -> [RBig; 2] {
+        let exact = |number: f64| RBig::try_from(number).unwrap_or_default();
+        [1e-6, 1e-12].map(|slack| {
+            RBig::simplest_in(
+                exact(estimate.float() * (1.0 - slack)),
+                exact(estimate.float() * (1.0 + slack)),
+            )
+        })
+    }
+}

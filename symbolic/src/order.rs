@@ -1,0 +1,167 @@
+//! Orders in which to multiply factors.
+//!
+//! No one heuristic suits everything. Following the program keeps only states that can occur, which
+//! wins where values determine each other, as in sorting. Min-fill sees the shape of the graph, and
+//! wins on networks. So each makes a plan, and the plans race.
+
+use crate::graph::{Graph, VariableId};
+use rustc_hash::FxHashSet;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+/// The min-fill heuristic does not count the fill of a variable with more neighbours than this.
+const MAX_NEIGHBOURS: usize = 48;
+
+pub enum Plan {
+    /// Take in the variables' tables in this order, and sum each variable out after its last use.
+    Sweep(Vec<VariableId>),
+    /// Sum the variables out in this order.
+    Eliminate(Vec<VariableId>),
+}
+
+/// The order in which the program made the variables, but with each draw put off until it is used.
+pub fn as_written<W>(graph: &Graph<W>, needed: &[bool], roots: &[VariableId]) -> Plan {
+    let derived = (0..needed.len())
+        .map(VariableId::new)
+        .filter(|&id| needed[id.index()] && !graph[id].parents.is_empty());
+    depth_first(graph, derived.chain(roots.iter().copied()))
+}
+
+/// Each variable as late as possible, after the longest chain that it needs.
+pub fn on_demand<W>(graph: &Graph<W>, roots: &[VariableId]) -> Plan {
+    let mut roots = roots.to_vec();
+    roots.sort_unstable();
+    depth_first(graph, roots.into_iter())
+}
+
+fn depth_first<W>(graph: &Graph<W>, roots: impl Iterator<Item = VariableId>) -> Plan {
+    let mut heights = vec![0; graph.variables.len()];
+    for (index, variable) in graph.variables.iter().enumerate() {
+        heights[index] = variable
+            .parents
+            .iter()
+            .map(|parent| heights[parent.index()] + 1)
+            .max()
+            .unwrap_or(0);
+    }
+    let (mut done, mut order) = (vec![false; heights.len()], Vec::new());
+    for root in roots {
+        let mut path = vec![root];
+        while let Some(&last) = path.last().filter(|_| !done[root.index()]) {
+            match graph[last]
+                .parents
+                .iter()
+                .filter(|parent| !done[parent.index()])
+                .max_by_key(|parent| heights[parent.index()])
+            {
+                Some(&parent) => path.push(parent),
+                None => {
+                    done[last.index()] = true;
+                    order.extend(path.pop());
+                }
+            }
+        }
+    }
+    Plan::Sweep(order)
+}
+
+/// A greedy order, and the number of entries that its tables would have if they were dense. Next is
+/// the variable that links the fewest pairs of states not yet linked, or unless `by_fill`, the one
+/// whose table is smallest.
+pub fn greedy(
+    scopes: &[Vec<VariableId>],
+    sizes: &[f64],
+    kept: &[VariableId],
+    by_fill: bool,
+) -> (Plan, f64) {
+    let mut neighbours = vec![FxHashSet::<usize>::default(); sizes.len()];
+    let mut pending = vec![false; sizes.len()];
+    for scope in scopes {
+        for variable in scope {
+            pending[variable.index()] = !kept.contains(variable);
+            neighbours[variable.index()].extend(
+                scope
+                    .iter()
+                    .filter(|other| *other != variable)
+                    .map(|other| other.index()),
+            );
+        }
+    }
+    let score = |neighbours: &[FxHashSet<usize>], variable: usize| {
+        let around = &neighbours[variable];
+        if around.len() > MAX_NEIGHBOURS {
+            return (f64::MAX.to_bits(), around.len() as u64);
+        }
+        let size = around.iter().map(|&other| sizes[other]).product::<f64>() * sizes[variable];
+        let unlinked = |&a: &usize| {
+            sizes[a]
+                * around
+                    .iter()
+                    .filter(|&&b| a < b && !neighbours[a].contains(&b))
+                    .map(|&b| sizes[b])
+                    .sum::<f64>()
+        };
+        // The bits of floats that are not negative are in the floats' order.
+        (
+            if by_fill {
+                (around.iter().map(unlinked).sum::<f64>() + 0.0).to_bits()
+            } else {
+                0
+            },
+            size.to_bits(),
+        )
+    };
+    let mut scores: Vec<_> = (0..sizes.len())
+        .map(|variable| {
+            if pending[variable] {
+                score(&neighbours, variable)
+            } else {
+                (0, 0)
+            }
+        })
+        .collect();
+    let mut queue: BinaryHeap<_> = (0..sizes.len())
+        .filter(|&variable| pending[variable])
+        .map(|variable| Reverse((scores[variable], variable)))
+        .collect();
+    let (mut order, mut cost) = (Vec::new(), 0.0);
+    while let Some(Reverse((queued, variable))) = queue.pop() {
+        if queued != scores[variable] || !std::mem::take(&mut pending[variable]) {
+            continue;
+        }
+        order.push(VariableId::new(variable));
+        let around: Vec<usize> = neighbours[variable].drain().collect();
+        if around.len() > MAX_NEIGHBOURS {
+            order.extend(
+                (0..sizes.len())
+                    .filter(|&rest| pending[rest])
+                    .map(VariableId::new),
+            );
+            return (Plan::Eliminate(order), f64::INFINITY);
+        }
+        cost += f64::from_bits(queued.1);
+        let mut changed: FxHashSet<usize> = around.iter().copied().collect();
+        for &a in &around {
+            neighbours[a].remove(&variable);
+            for &b in &around {
+                if a != b
+                    && neighbours[a].insert(b)
+                    && a < b
+                    && by_fill
+                    && neighbours[a].len() <= MAX_NEIGHBOURS
+                {
+                    changed.extend(
+                        neighbours[a]
+                            .iter()
+                            .filter(|common| neighbours[b].contains(common)),
+                    );
+                }
+            }
+        }
+        for other in changed.into_iter().filter(|&other| pending[other]) {
+            scores[other] = score(&neighbours, other);
+            queue.push(Reverse((scores[other], other)));
+        }
+    }
+    (Plan::Eliminate(order), cost)
+}

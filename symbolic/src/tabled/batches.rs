@@ -1,0 +1,92 @@
+//! Remembers what has been solved, and what has been explored of what was too large to solve whole.
+
+use super::Tables;
+use super::explore::Explorer;
+use crate::store::{Store, Value};
+use crate::{Budget, Depth, End, Mass, Stop};
+use pel_ir::{FunctionId, Program};
+use rustc_hash::FxHashMap;
+
+/// Up to this many states are explored, whatever their weight, in the hope that they are all. Where
+/// the answer is to be a fraction, it is worth more.
+const HOPEFUL_STATES: usize = 40_000;
+const HOPEFUL_EXACT_STATES: usize = 200_000;
+
+/// How a call ends.
+#[derive(Clone)]
+pub struct Solved<W> {
+    pub ends: Vec<(End, W)>,
+    /// Whether evidence keeps the weights from adding up to one.
+    pub is_weighed: bool,
+}
+
+/// The calls of one function with several lists of arguments.
+struct Batch<W> {
+    /// They are dropped once nothing is left to explore.
+    tables: Option<Tables<W>>,
+    /// The answers, and how many states they took in.
+    solved: (Vec<Solved<W>>, usize),
+}
+
+pub struct Batches<W>(FxHashMap<(FunctionId, Vec<Vec<Value>>), Batch<W>>);
+
+impl<W> Default for Batches<W> {
+    fn default() -> Self {
+        Batches(FxHashMap::default())
+    }
+}
+
+impl<W: Mass> Batches<W> {
+    pub fn solve(
+        &mut self,
+        program: &Program,
+        store: &mut Store,
+        function: FunctionId,
+        lists: Vec<Vec<Value>>,
+        depth: Depth,
+        budget: &mut Budget,
+    ) -> Result<Vec<Solved<W>>, Stop> {
+        let (wanted, held) = (depth.states.saturating_mul(lists.len()), budget.held);
+        let batch = self
+            .0
+            .entry((function, lists.clone()))
+            .or_insert_with(|| Batch {
+                tables: Some(Tables::default()),
+                solved: (Vec::new(), 0),
+            });
+        if let Some(tables) = batch.tables.as_mut().filter(|_| batch.solved.1 < wanted) {
+            let mut explorer = Explorer {
+                tables,
+                program,
+                store,
+                budget,
+            };
+            let roots: Vec<usize> = lists
+                .into_iter()
+                .map(|args| explorer.enter(function, args.into(), 0.0))
+                .collect::<Result<_, _>>()?;
+            explorer.explore(wanted.max(if W::EXACT {
+                HOPEFUL_EXACT_STATES
+            } else {
+                HOPEFUL_STATES
+            }))?;
+            let is_whole = tables.frontier.is_empty();
+            batch.solved = (
+                tables.solve(&roots, if is_whole { usize::MAX } else { wanted }, budget)?,
+                wanted,
+            );
+            if is_whole {
+                (batch.tables, budget.held) = (None, held);
+            }
+        }
+        let bytes = batch
+            .solved
+            .0
+            .iter()
+            .flat_map(|solved| &solved.ends)
+            .map(|end| 32 + end.1.bytes())
+            .sum();
+        budget.hold(bytes)?;
+        Ok(batch.solved.0.clone())
+    }
+}

@@ -1,0 +1,497 @@
+//! Operations that draw, weigh or may fault, tabled calls, and the program's result.
+
+use super::{FALSE, Reached, TRUE, UNFOLDING, Unfolder};
+use crate::eliminate::joint;
+use crate::graph::{Table, Variable, VariableId};
+use crate::store::{Fields, Value};
+use crate::tabled::Solved;
+use crate::{End, Mass, Stop};
+use indexmap::IndexSet;
+use pel_calculus::builtin::Family;
+use pel_ir::eval::Fault;
+use pel_ir::parameters::{Objects, Parameters, takes_list};
+use pel_ir::{FunctionId, Inst, Op};
+use pel_runtime::alternatives::Alternatives;
+use pel_runtime::limits::Limit;
+use pel_runtime::{Located, score};
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+/// The most outcomes of one draw, and the most lists of arguments for one draw or tabled call.
+const MAX_OUTCOMES: usize = 4_000_000;
+const MAX_CASES: usize = 300_000;
+
+fn fault(fault: Fault, inst: &Inst) -> End {
+    End::Fault(Box::new(Located {
+        fault,
+        span: inst.span,
+    }))
+}
+
+impl<W: Mass> Unfolder<'_, '_, W> {
+    pub(super) fn effect(&mut self, inst: &Inst, args: &[Value]) -> Reached {
+        match inst.op {
+            Op::Observe => {
+                self.weigh(args[0], &[W::ZERO, W::ONE])?;
+                Ok((args[0] != FALSE).then_some(FALSE))
+            }
+            Op::Draw(family) if let Some(picked) = self.pick(inst, family, args)? => Ok(picked),
+            Op::Draw(family) => self.by_cases(args, |this, cases| {
+                cases
+                    .iter()
+                    .map(|args| this.draw(inst, family, args))
+                    .collect()
+            }),
+            Op::Score | Op::LogScore => self.by_cases(args, |this, cases| {
+                let solved = |args: &Vec<Value>| match score::<W>(
+                    inst.op,
+                    this.store.word(args[0]),
+                    &this.store.reals,
+                ) {
+                    Ok(weight) => Solved {
+                        ends: vec![(End::Value(FALSE), weight)],
+                        is_weighed: true,
+                    },
+                    Err(error) => Solved {
+                        ends: vec![(fault(error, inst), W::ONE)],
+                        is_weighed: false,
+                    },
+                };
+                Ok(cases.iter().map(solved).collect())
+            }),
+            Op::Validate(family) | Op::LogDensity(family) if takes_list(family) => {
+                self.by_cases(args, |this, cases| {
+                    let end = |args: &Vec<Value>| {
+                        this.store
+                            .compute(inst.op, args)
+                            .map_or_else(|error| fault(error, inst), End::Value)
+                    };
+                    Ok(cases
+                        .iter()
+                        .map(end)
+                        .map(|end| Solved {
+                            ends: vec![(end, W::ONE)],
+                            is_weighed: false,
+                        })
+                        .collect())
+                })
+            }
+            _ => self.arithmetic(inst, args),
+        }
+    }
+
+    fn arithmetic(&mut self, inst: &Inst, args: &[Value]) -> Reached {
+        let args: Fields = args.iter().map(|&arg| self.shape(arg)).collect();
+        let compute = |this: &mut Self, words: &[u64]| {
+            this.store.compute(
+                inst.op,
+                &words
+                    .iter()
+                    .map(|&word| Value::Word(word))
+                    .collect::<Fields>(),
+            )
+        };
+        let (mut faults, mut some) = (false, None);
+        let result = self.map(&args, |this, words| match compute(this, words) {
+            Ok(result) => *some.insert(this.store.word(result)),
+            Err(_) => {
+                faults = true;
+                some.unwrap_or(0)
+            }
+        })?;
+        if faults {
+            let halt = self.map(&args, |this, words| {
+                compute(this, words).map_or_else(|error| this.code(fault(error, inst)), |_| 0)
+            })?;
+            self.halt_where(halt)?;
+        }
+        Ok(some.map(|_| result))
+    }
+
+    fn draw(&mut self, inst: &Inst, family: Family, args: &[Value]) -> Result<Solved<W>, Stop> {
+        let parameters = Parameters::read(family, args, self.store);
+        let mut alternatives = match Alternatives::<W>::new(&parameters, &self.store.reals) {
+            Ok(alternatives) => alternatives,
+            Err(error) => {
+                return Ok(Solved {
+                    ends: vec![(fault(error, inst), W::ONE)],
+                    is_weighed: false,
+                });
+            }
+        };
+        let too_many = Limit::Work("the number of outcomes of one draw");
+        let is_cut = alternatives
+            .left()
+            .is_none_or(|left| family == Family::Binomial && left > 5000);
+        if !is_cut && alternatives.left() > Some(MAX_OUTCOMES as u128) {
+            return Err(too_many.into());
+        }
+        let mut ends = Vec::new();
+        while let Some((outcome, chance)) = alternatives.next() {
+            self.budget.spend(1 + chance.bytes() / 8, UNFOLDING)?;
+            let is_small = is_cut && chance.log2() < self.depth.floor - 10.0;
+            ends.push((
+                End::Value(
+                    parameters
+                        .values
+                        .get(outcome as usize)
+                        .copied()
+                        .unwrap_or(Value::Word(outcome)),
+                ),
+                chance,
+            ));
+            if is_small && alternatives.peek().is_some() {
+                ends.push((End::Cut, alternatives.rest()));
+                break;
+            }
+            if ends.len() > MAX_OUTCOMES {
+                return Err(too_many.into());
+            }
+        }
+        Ok(Solved {
+            ends,
+            is_weighed: false,
+        })
+    }
+
+    /// `pick` or `choose` from a list in which only the values are random: draws an index, and merges.
+    fn pick(
+        &mut self,
+        inst: &Inst,
+        family: Family,
+        args: &[Value],
+    ) -> Result<Option<Option<Value>>, Stop> {
+        if !matches!(family, Family::Pick | Family::Choose) || self.store.is_known(args[0]) {
+            return Ok(None);
+        }
+        let (mut list, mut values, mut items) = (args[0], Vec::new(), Vec::new());
+        while let Some((kind, &[item, rest])) = self.store.get(list) {
+            let index = Value::Word(values.len() as u64);
+            let (value, item) = match self.store.get(item).filter(|_| family == Family::Choose) {
+                Some((pair, &[value, weight])) => {
+                    (value, self.store.object(pair, [index, weight].into()))
+                }
+                _ => (item, index),
+            };
+            values.push(value);
+            items.push((kind, item));
+            list = rest;
+        }
+        if list != FALSE {
+            return Ok(None);
+        }
+        let indices = items.into_iter().rfold(FALSE, |rest, (kind, item)| {
+            self.store.object(kind, [item, rest].into())
+        });
+        let Some(index) = self.by_cases(&[indices], |this, cases| {
+            cases
+                .iter()
+                .map(|args| this.draw(inst, family, args))
+                .collect()
+        })?
+        else {
+            return Ok(Some(None));
+        };
+        let mut picked = values[0];
+        for (position, &value) in (0..).zip(&values).skip(1) {
+            let is_it = self.map(&[index], |_, words| u64::from(words[0] == position))?;
+            picked = self.merge(is_it, value, picked, &mut FxHashMap::default())?;
+        }
+        Ok(Some(Some(picked)))
+    }
+
+    pub(super) fn table(&mut self, callee: FunctionId, args: &[Value]) -> Reached {
+        self.by_cases(args, |this, cases| {
+            this.tables.solve(
+                this.program,
+                this.store,
+                callee,
+                cases,
+                this.depth,
+                this.budget,
+            )
+        })
+    }
+
+    /// Lists what `args` can be, has `solve` say how each case ends, and makes that a variable.
+    fn by_cases(
+        &mut self,
+        args: &[Value],
+        solve: impl FnOnce(&mut Self, Vec<Vec<Value>>) -> Result<Vec<Solved<W>>, Stop>,
+    ) -> Reached {
+        self.effects += 1;
+        let (case, cases) = self.cases(args)?;
+        let solved = solve(self, cases)?;
+        let totals: Vec<W> = solved
+            .iter()
+            .map(|case| {
+                if case.is_weighed {
+                    W::total(case.ends.iter().map(|end| &end.1))
+                } else {
+                    W::ONE
+                }
+            })
+            .collect();
+        if solved.iter().any(|case| case.is_weighed) {
+            self.weigh(case, &totals)?;
+        }
+        let (parents, rows): (_, Vec<u64>) = self
+            .view(case)
+            .map_or((Default::default(), vec![0]), |(variable, words)| {
+                ([variable][..].into(), words.to_vec())
+            });
+        let (mut ends, mut chances) = (IndexSet::<&End, FxBuildHasher>::default(), Vec::new());
+        for (row, &case) in (0..).zip(&rows) {
+            let (Some(solved), Some(total)) =
+                (solved.get(case as usize), totals.get(case as usize))
+            else {
+                return Ok(None);
+            };
+            let mut own: Vec<(u32, u32, W)> = solved
+                .ends
+                .iter()
+                .filter(|end| !end.1.is_zero())
+                .map(|(end, weight)| {
+                    (
+                        row,
+                        ends.insert_full(end).0 as u32,
+                        if solved.is_weighed {
+                            weight.over(total)
+                        } else {
+                            weight.clone()
+                        },
+                    )
+                })
+                .collect();
+            own.sort_by_key(|chance| chance.1);
+            own.dedup_by(|later, earlier| {
+                (later.1 == earlier.1)
+                    .then(|| earlier.2.add(&later.2))
+                    .is_some()
+            });
+            // A case of weight zero still needs a row that adds up to one.
+            own.extend(own.is_empty().then_some((row, 0, W::ONE)));
+            self.budget
+                .hold(own.iter().map(|chance| 8 + chance.2.bytes()).sum())?;
+            self.budget.spend(own.len(), UNFOLDING)?;
+            chances.append(&mut own);
+        }
+        let values: Vec<Option<Value>> = ends
+            .iter()
+            .map(|end| {
+                if let End::Value(value) = end {
+                    Some(*value)
+                } else {
+                    None
+                }
+            })
+            .collect();
+        let halts: Vec<u64> = ends
+            .iter()
+            .map(|&end| {
+                if let End::Value(_) = end {
+                    0
+                } else {
+                    self.code(end.clone())
+                }
+            })
+            .collect();
+        // Where each row has one end, the result is another view of the same variable.
+        let (variable, states): (VariableId, Vec<usize>) = match parents {
+            _ if chances.len() == rows.len()
+                && !ends.is_empty()
+                && let Some((variable, _)) = self.view(case) =>
+            {
+                (
+                    variable,
+                    chances.iter().map(|chance| chance.1 as usize).collect(),
+                )
+            }
+            parents => (
+                self.graph.add(Variable {
+                    size: ends.len().max(1),
+                    parents,
+                    table: Table::Chances(chances),
+                }),
+                (0..ends.len()).collect(),
+            ),
+        };
+        let halt = self.new_view(variable, states.iter().map(|&state| halts[state]).collect())?;
+        self.halt_where(halt)?;
+        let result = self.lift(
+            variable,
+            &states
+                .iter()
+                .map(|&state| values[state])
+                .collect::<Vec<_>>(),
+        )?;
+        Ok(values.iter().any(Option::is_some).then_some(result))
+    }
+
+    /// The distinct values that `args` can have together, and the index of the one that they have.
+    fn cases(&mut self, args: &[Value]) -> Result<(Value, Vec<Vec<Value>>), Stop> {
+        let views: Vec<Value> = self.views_in(args).into_iter().collect();
+        if self.variables(args).iter().fold(1usize, |rows, &variable| {
+            rows.saturating_mul(self.graph[variable].size)
+        }) > 64 * MAX_CASES
+        {
+            return Err(Limit::Work("the number of arguments of a draw or a recursion").into());
+        }
+        let mut cases = IndexSet::<Vec<Value>, FxBuildHasher>::default();
+        let case = self.map(&views, |this, words| {
+            if cases.len() > MAX_CASES {
+                return 0;
+            }
+            let mut known = views
+                .iter()
+                .copied()
+                .zip(words.iter().map(|&word| Value::Word(word)))
+                .collect();
+            cases
+                .insert_full(
+                    args.iter()
+                        .map(|&arg| this.instance(arg, &mut known))
+                        .collect(),
+                )
+                .0 as u64
+        })?;
+        self.budget
+            .spend(10 * cases.len() * (1 + views.len()), UNFOLDING)?;
+        if cases.len() > MAX_CASES {
+            Err(Limit::Work("the number of arguments of a draw or a recursion").into())
+        } else {
+            Ok((case, cases.into_iter().collect()))
+        }
+    }
+
+    /// Whether the guards hold and the run has not halted.
+    fn is_running(&mut self) -> Result<Value, Stop> {
+        self.unguarded(|this| {
+            let known = this
+                .guards
+                .iter()
+                .rposition(|guard| guard.whole.is_some())
+                .unwrap_or(0);
+            let mut whole = this.guards[known].whole.unwrap_or(TRUE);
+            for index in known + 1..this.guards.len() {
+                whole = this.and(whole, this.guards[index].condition)?;
+                this.guards[index].whole = Some(whole);
+            }
+            if this.halt == FALSE {
+                Ok(whole)
+            } else {
+                this.map(&[whole, this.halt], |_, words| {
+                    u64::from(words[0] != 0 && words[1] == 0)
+                })
+            }
+        })
+    }
+
+    /// Multiplies the weight of the runs that get here by `weights[index]`.
+    fn weigh(&mut self, index: Value, weights: &[W]) -> Result<(), Stop> {
+        let running = self.is_running()?;
+        let index = self.unguarded(|this| {
+            this.map(&[running, index], |_, words| {
+                if words[0] != 0 { words[1] } else { u64::MAX }
+            })
+        })?;
+        let (variable, words) = self.view(index).unwrap_or_else(|| {
+            let certain = Variable {
+                size: 1,
+                parents: Default::default(),
+                table: Table::Function(vec![0]),
+            };
+            (self.graph.add(certain), [self.store.word(index)].into())
+        });
+        self.budget.hold(200 + words.len() * size_of::<W>())?;
+        self.graph.evidence.push((
+            variable,
+            words
+                .iter()
+                .map(|&word| weights.get(word as usize).cloned().unwrap_or(W::ONE))
+                .collect(),
+        ));
+        Ok(())
+    }
+
+    fn code(&mut self, end: End) -> u64 {
+        self.halts.insert_full(end).0 as u64 + 1
+    }
+
+    pub(super) fn halt_with(&mut self, end: End) -> Result<(), Stop> {
+        let code = Value::Word(self.code(end));
+        self.halt_where(code)
+    }
+
+    /// Halts the runs that get here, where `code` is not 0.
+    fn halt_where(&mut self, code: Value) -> Result<(), Stop> {
+        if code != FALSE {
+            let halt = std::mem::replace(&mut self.halt, FALSE);
+            let guard = self.is_running()?;
+            let own = self.unguarded(|this| {
+                this.map(
+                    &[guard, code],
+                    |_, words| if words[0] != 0 { words[1] } else { 0 },
+                )
+            })?;
+            self.halt = self.unguarded(|this| {
+                this.map(&[halt, own], |_, words| {
+                    if words[0] != 0 { words[0] } else { words[1] }
+                })
+            })?;
+        }
+        Ok(())
+    }
+
+    /// The weight of each end of the program.
+    pub(super) fn conclude(mut self, result: Option<Value>) -> Result<Vec<(End, W)>, Stop> {
+        let views = self.views_in(&[self.halt, result.unwrap_or(FALSE)]);
+        let shared = |this: &Self, view: Value| {
+            views
+                .iter()
+                .filter(|&&other| {
+                    this.view(other).map(|view| view.0) == this.view(view).map(|view| view.0)
+                })
+                .count()
+                > 1
+        };
+        let mut sources = Vec::new();
+        let mut query = IndexSet::<VariableId>::new();
+        for &view in &views {
+            let source = if views.len() > 200 || shared(&self, view) {
+                view
+            } else {
+                self.narrow(view)?
+            };
+            sources.extend(
+                self.view(source)
+                    .map(|(variable, words)| (view, query.insert_full(variable).0, words)),
+            );
+        }
+        let mut ends = Vec::new();
+        for (states, weight) in joint(
+            &self.graph,
+            &query.into_iter().collect::<Vec<_>>(),
+            self.budget,
+        )? {
+            self.budget
+                .spend(5 * sources.len(), "the number of outcomes")?;
+            self.budget.hold(self.store.take_bytes())?;
+            let mut known = sources
+                .iter()
+                .map(|(view, position, words)| {
+                    (*view, Value::Word(words[states[*position] as usize]))
+                })
+                .collect();
+            match (self.instance(self.halt, &mut known), result) {
+                (Value::Word(code @ 1..), _) => {
+                    ends.push((self.halts[code as usize - 1].clone(), weight))
+                }
+                (_, Some(result)) => {
+                    ends.push((End::Value(self.instance(result, &mut known)), weight))
+                }
+                (_, None) => return Err(Stop::Unsupported),
+            }
+        }
+        Ok(ends)
+    }
+}

@@ -1,0 +1,417 @@
+//! Evaluates a program once, for all its runs together.
+//!
+//! A draw makes a variable of the graph. Both arms of a random branch are run, each under its guard,
+//! and their results are merged by shape, so that a list of 100 dice is one list. Evidence counts
+//! where the guard holds. A run that faults or is cut has *halted*: that is one more random value,
+//! and later evidence does not count against it. This file has the control flow.
+
+mod effects;
+mod shapes;
+mod views;
+
+use crate::graph::{Graph, VariableId};
+use crate::store::{Fields, Store, Value};
+use crate::tabled::Batches;
+use crate::{Budget, Depth, End, Mass, Stop};
+use indexmap::IndexSet;
+use pel_calculus::support::deep;
+use pel_ir::parameters::Objects;
+use pel_ir::{BlockId, Exit, Function, FunctionId, Inst, Kind, Op, Program};
+use pel_runtime::Located;
+use pel_runtime::limits::Limit;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use std::rc::Rc;
+
+const UNFOLDING: &str = "the unfolded program";
+/// The deepest that calls may nest. Tabling and enumeration go deeper.
+const MAX_NESTING: usize = 300_000;
+
+const FALSE: Value = Value::Word(0);
+const TRUE: Value = Value::Word(1);
+
+/// A value, unless no run gets this far.
+type Reached<T = Value> = Result<Option<T>, Stop>;
+
+pub fn run<W: Mass>(
+    program: &Program,
+    store: &mut Store,
+    tables: &mut Batches<W>,
+    tabled: &FxHashSet<FunctionId>,
+    depth: Depth,
+    budget: &mut Budget,
+) -> Result<Vec<(End, W)>, Stop> {
+    let mut unfolder = Unfolder {
+        program,
+        store,
+        tables,
+        tabled,
+        depth,
+        budget,
+        graph: Graph::default(),
+        views: IndexSet::default(),
+        mixtures: IndexSet::default(),
+        shapes: IndexSet::default(),
+        narrowed: FxHashMap::default(),
+        allowed: FxHashMap::default(),
+        guards: vec![Guard {
+            condition: TRUE,
+            whole: Some(TRUE),
+            forced: Vec::new(),
+        }],
+        forced: FxHashMap::default(),
+        halt: FALSE,
+        halts: IndexSet::default(),
+        effects: 0,
+        active: vec![None; program.functions.len()],
+        nesting: 0,
+        joins: program.functions.iter().map(joins).collect(),
+    };
+    let result = unfolder.call(program.main, Fields::new())?;
+    unfolder.conclude(result)
+}
+
+struct Guard {
+    condition: Value,
+    /// The conjunction of this condition and all around it, once it has been needed.
+    whole: Option<Value>,
+    /// The thunks whose values hold only under this guard.
+    forced: Vec<Value>,
+}
+
+#[derive(Clone)]
+struct Activation {
+    guards: usize,
+    /// Each argument, with the number of states that the guards left to it if it is a view.
+    args: smallvec::SmallVec<[(Value, usize); 3]>,
+}
+
+struct Unfolder<'a, 'b, W> {
+    program: &'a Program,
+    store: &'a mut Store,
+    tables: &'a mut Batches<W>,
+    tabled: &'a FxHashSet<FunctionId>,
+    depth: Depth,
+    budget: &'a mut Budget<'b>,
+    graph: Graph<W>,
+    /// A view is a variable, and a word for each of its states.
+    views: IndexSet<(VariableId, Rc<[u64]>), FxBuildHasher>,
+    /// A mixture is a view of shapes, and an object of each shape that has fields.
+    mixtures: IndexSet<(Value, Fields), FxBuildHasher>,
+    shapes: IndexSet<shapes::Shape, FxBuildHasher>,
+    /// For a view with few words, the same value as a view of a variable that has just those.
+    narrowed: FxHashMap<Value, Value>,
+    /// The states of a variable that the guards allow, if not all.
+    allowed: FxHashMap<VariableId, Rc<[bool]>>,
+    guards: Vec<Guard>,
+    forced: FxHashMap<Value, Value>,
+    /// 0 while the run goes on, and else one more than the index of its end in `halts`.
+    halt: Value,
+    halts: IndexSet<End, FxBuildHasher>,
+    /// How many draws and scores there have been.
+    effects: u64,
+    /// The latest call of each function that is running.
+    active: Vec<Option<Activation>>,
+    nesting: usize,
+    joins: Vec<Vec<Option<BlockId>>>,
+}
+
+/// For each block, the first that all paths from it meet in. Where there is none, they return apart.
+fn joins(function: &Function) -> Vec<Option<BlockId>> {
+    let mut joins: Vec<Option<BlockId>> = vec![None; function.blocks.len()];
+    for (index, block) in function.blocks.iter().enumerate().rev() {
+        let meet = |mut a: Option<BlockId>, mut b: Option<BlockId>| {
+            while a != b {
+                if a? < b? {
+                    a = joins[a?.index()]
+                } else {
+                    b = joins[b?.index()]
+                }
+            }
+            a
+        };
+        joins[index] = block.exit.targets().map(Some).reduce(meet).flatten();
+    }
+    joins
+}
+
+/// How a stretch of a function ends: with the values for the block that it runs to, or with a tail call.
+enum Flow {
+    Values(Fields),
+    Call(FunctionId, Fields),
+}
+
+impl<W: Mass> Unfolder<'_, '_, W> {
+    fn call(&mut self, mut callee: FunctionId, mut args: Fields) -> Reached {
+        self.nesting += 1;
+        if self.nesting > MAX_NESTING {
+            return Err(Limit::Work("the depth of the recursion").into());
+        }
+        let mut replaced: Vec<(FunctionId, Option<Activation>)> = Vec::new();
+        let result = loop {
+            args.iter_mut().for_each(|arg| *arg = self.settled(*arg));
+            if self.should_table(callee, &args)? {
+                break self.table(callee, &args)?;
+            }
+            let activation = Activation {
+                guards: self.guards.len(),
+                args: args.iter().map(|&arg| (arg, self.breadth(arg))).collect(),
+            };
+            let earlier = self.active[callee.index()].replace(activation);
+            if replaced.iter().all(|entry| entry.0 != callee) {
+                replaced.push((callee, earlier));
+            }
+            let function = &self.program.functions[callee.index()];
+            let mut frame = vec![FALSE; function.vars as usize];
+            frame
+                .iter_mut()
+                .zip(&args)
+                .for_each(|(slot, &arg)| *slot = arg);
+            self.budget.spend(2 + frame.len() / 8, UNFOLDING)?;
+            self.budget.hold(self.store.take_bytes())?;
+            match deep(|| self.stretch(callee, &mut frame, BlockId(0), None))? {
+                Some(Flow::Call(next, next_args)) => (callee, args) = (next, next_args),
+                Some(Flow::Values(values)) => break Some(values[0]),
+                None => break None,
+            }
+        };
+        replaced
+            .into_iter()
+            .for_each(|(function, earlier)| self.active[function.index()] = earlier);
+        self.nesting -= 1;
+        Ok(result)
+    }
+
+    /// Recursion under a random guard is unfolded only if it is sure to end: if it walks down a value,
+    /// or narrows the range of one.
+    fn should_table(&mut self, callee: FunctionId, args: &[Value]) -> Result<bool, Stop> {
+        let earlier = match &self.active[callee.index()] {
+            _ if self.tabled.contains(&callee) => return Ok(true),
+            Some(earlier) if earlier.guards < self.guards.len() => earlier.args.clone(),
+            _ => return Ok(false),
+        };
+        let function = &self.program.functions[callee.index()];
+        let is_lookup = function.insts().all(|inst| {
+            inst.op == Op::Call(callee)
+                || matches!(inst.op, Op::Step(_))
+                || inst.op.effect() != pel_ir::Effect::Any
+        });
+        if is_lookup && self.variables(args).len() == 1 {
+            return Ok(true);
+        }
+        let variable = |value| self.view(value).map(|view| view.0);
+        let shrinks = |(&(old, breadth), &new): (&(Value, usize), &Value)| {
+            self.is_part(new, old)
+                || (self.breadth(new) < breadth
+                    && (variable(new) == variable(old)
+                        || variable(old).is_some_and(|old| {
+                            self.allowed.contains_key(&old) && variable(new).is_none()
+                        })))
+        };
+        if earlier.iter().zip(args).any(shrinks) {
+            Ok(false)
+        } else {
+            Err(Stop::Table(callee))
+        }
+    }
+
+    /// Runs from the block `start` to the block `end`, or else out of the function.
+    fn stretch(
+        &mut self,
+        id: FunctionId,
+        frame: &mut [Value],
+        mut start: BlockId,
+        end: Option<BlockId>,
+    ) -> Reached<Flow> {
+        let function = &self.program.functions[id.index()];
+        let mut passed: Option<Fields> = None;
+        while Some(start) != end {
+            let block = &function.blocks[start.index()];
+            block
+                .params
+                .iter()
+                .zip(passed.iter().flatten())
+                .for_each(|(param, &value)| frame[param.index()] = value);
+            self.budget.spend(1 + block.insts.len(), UNFOLDING)?;
+            for inst in &block.insts {
+                let args: Fields = inst
+                    .args
+                    .iter()
+                    .map(|&arg| self.settled(self.store.read(arg, frame)))
+                    .collect();
+                if block.tail_call().is_some_and(|call| call.out == inst.out)
+                    && let Some(callee) = self.store.callee(inst.op, &args)
+                {
+                    return Ok(Some(Flow::Call(callee, args)));
+                }
+                let Some(value) = self.instruction(inst, args)? else {
+                    return Ok(None);
+                };
+                frame[inst.out.index()] = value;
+            }
+            let args: Fields = block
+                .exit
+                .args()
+                .iter()
+                .map(|&arg| self.settled(self.store.read(arg, frame)))
+                .collect();
+            (start, passed) = match block.exit {
+                Exit::Return(_) => return Ok(Some(Flow::Values(args))),
+                Exit::Fault(cause, span) => {
+                    return self
+                        .halt_with(End::Fault(
+                            Located {
+                                fault: cause.into(),
+                                span,
+                            }
+                            .into(),
+                        ))
+                        .map(|()| None);
+                }
+                Exit::Jump(target, _) => (target, Some(args)),
+                Exit::Branch(_, yes, no) if !matches!(args[0], Value::View(_)) => {
+                    (if args[0] != FALSE { yes } else { no }, None)
+                }
+                Exit::Branch(_, yes, no) => {
+                    let join = self.joins[id.index()][start.index()];
+                    let merged = self.either(args[0], |this, holds| {
+                        match deep(|| this.stretch(id, frame, if holds { yes } else { no }, join))?
+                        {
+                            Some(Flow::Call(callee, args)) => {
+                                Ok(this.call(callee, args)?.map(|value| [value][..].into()))
+                            }
+                            Some(Flow::Values(values)) => Ok(Some(values)),
+                            None => Ok(None),
+                        }
+                    })?;
+                    match join {
+                        Some(join) if merged.is_some() => (join, merged),
+                        _ => return Ok(merged.map(Flow::Values)),
+                    }
+                }
+            };
+        }
+        Ok(Some(Flow::Values(passed.unwrap_or_default())))
+    }
+
+    /// Runs `arm` where a random `condition` holds and where it does not, and merges what they give.
+    fn either(
+        &mut self,
+        condition: Value,
+        mut arm: impl FnMut(&mut Self, bool) -> Reached<Fields>,
+    ) -> Reached<Fields> {
+        let negation = self.map(&[condition], |_, words| u64::from(words[0] == 0))?;
+        let (yes, no) = (
+            self.guarded(condition, |this| arm(this, true))?,
+            self.guarded(negation, |this| arm(this, false))?,
+        );
+        let (Some(yes), Some(no)) = (&yes, &no) else {
+            return Ok(yes.or(no));
+        };
+        let mut done = FxHashMap::default();
+        yes.iter()
+            .zip(no)
+            .map(|(&yes, &no)| self.merge(condition, yes, no, &mut done))
+            .collect::<Result<_, _>>()
+            .map(Some)
+    }
+
+    fn guarded<T>(
+        &mut self,
+        condition: Value,
+        work: impl FnOnce(&mut Self) -> Reached<T>,
+    ) -> Reached<T> {
+        let Some((variable, words)) = self.view(condition) else {
+            return if condition == FALSE {
+                Ok(None)
+            } else {
+                work(self)
+            };
+        };
+        let allowed = (0..words.len())
+            .map(|state| words[state] != 0 && self.is_allowed(variable, state))
+            .collect();
+        let before = self.allowed.insert(variable, allowed);
+        self.guards.push(Guard {
+            condition,
+            whole: None,
+            forced: Vec::new(),
+        });
+        let result = work(self);
+        self.guards
+            .pop()
+            .into_iter()
+            .flat_map(|guard| guard.forced)
+            .for_each(|thunk| _ = self.forced.remove(&thunk));
+        match before {
+            Some(before) => self.allowed.insert(variable, before),
+            None => self.allowed.remove(&variable),
+        };
+        result
+    }
+
+    fn instruction(&mut self, inst: &Inst, args: Fields) -> Reached {
+        match (inst.op, args.first()) {
+            (
+                Op::Field(_) | Op::CallClosure | Op::Force | Op::Read,
+                Some(&mixture @ Value::Mixture(_)),
+            ) => self.for_each_shape(mixture, |this, object| {
+                this.instruction(inst, [object].iter().chain(&args[1..]).copied().collect())
+            }),
+            (Op::Alloc(Kind::Event), _) => self.event(args),
+            (Op::Alloc(kind), _) => Ok(Some(self.store.object(kind, args))),
+            (Op::Force, Some(thunk)) if let Some(&value) = self.forced.get(thunk) => {
+                Ok(Some(value))
+            }
+            (op, _) if let Some(callee) = self.store.callee(op, &args) => {
+                let (effects, thunk) = (
+                    self.effects,
+                    args.first().copied().filter(|_| op == Op::Force),
+                );
+                let result = self.call(callee, args)?;
+                if let (Some(thunk), Some(value), Some(guard)) =
+                    (thunk, result, self.guards.last_mut())
+                    && effects == self.effects
+                {
+                    guard.forced.push(thunk);
+                    self.forced.insert(thunk, value);
+                }
+                Ok(result)
+            }
+            (Op::CallClosure, _) => Ok(None),
+            (Op::Field(index), Some(&object)) => Ok(self
+                .store
+                .get(object)
+                .and_then(|object| object.1.get(index as usize).copied())),
+            (Op::Force | Op::Read, Some(&object)) => Ok(Some(self.store.field(object, 0))),
+            (Op::Select, Some(&condition @ Value::View(_))) => self
+                .merge(condition, args[1], args[2], &mut FxHashMap::default())
+                .map(Some),
+            (Op::Select, Some(&condition)) => {
+                Ok(Some(args[if condition == FALSE { 2 } else { 1 }]))
+            }
+            (Op::Tag, Some(&value)) => self.constructor(value).map(Some),
+            (Op::Step(_) | Op::Tick, _) => Ok(Some(FALSE)),
+            _ => self.effect(inst, &args),
+        }
+    }
+
+    /// Decides an event where it is made, which is wrong if that halts or weighs the run.
+    fn event(&mut self, fields: Fields) -> Reached {
+        let (code, before) = (
+            FunctionId(self.store.word(fields[0]) as u32),
+            (self.halt, self.graph.evidence.len()),
+        );
+        let closure = self.store.object(Kind::Closure, fields);
+        let outcome = self
+            .call(code, [closure][..].into())?
+            .ok_or(Stop::Unsupported)?;
+        if self.graph.evidence.len() != before.1
+            || (self.halt != before.0
+                && self.program.by_name
+                && self.halts.iter().any(|end| *end != End::Cut))
+        {
+            return Err(Stop::Unsupported);
+        }
+        Ok(Some(self.store.object(Kind::Ready, [outcome][..].into())))
+    }
+}

@@ -1,0 +1,281 @@
+//! Random objects.
+//!
+//! Objects of one shape merge field by field. Those of different shapes, as `[]` and a list cell, make
+//! a *mixture*: a view that says which shape it has, and one object for each shape with fields.
+
+use super::views::Variables;
+use super::{Reached, UNFOLDING, Unfolder};
+use crate::graph::VariableId;
+use crate::store::{Fields, MixtureId, Value};
+use crate::{Mass, Stop};
+use indexmap::{IndexMap, IndexSet};
+use pel_calculus::support::deep;
+use pel_ir::Kind;
+use pel_ir::parameters::Objects;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// An object's kind, its number of fields, and its code if it has some.
+pub type Shape = (Kind, usize, u64);
+
+/// The words from this on stand for shapes, and the others for themselves.
+const FIRST_SHAPE: u64 = 0x7ff7_5a5a << 32;
+
+impl<W: Mass> Unfolder<'_, '_, W> {
+    /// The word for a value's shape, which may be random.
+    pub(super) fn shape(&mut self, value: Value) -> Value {
+        match (value, self.shape_of(value)) {
+            (Value::Mixture(id), _) => self.mixtures[id.index()].0,
+            (_, Some(shape)) => Value::Word(FIRST_SHAPE + self.shapes.insert_full(shape).0 as u64),
+            _ => value,
+        }
+    }
+
+    fn shape_of(&self, object: Value) -> Option<Shape> {
+        let (kind, fields) = self.store.get(object)?;
+        Some((
+            kind,
+            fields.len(),
+            if matches!(kind, Kind::Closure | Kind::Thunk) {
+                self.store.word(fields[0])
+            } else {
+                0
+            },
+        ))
+    }
+
+    fn objects(&self, value: Value) -> Fields {
+        match value {
+            Value::Mixture(id) => self.mixtures[id.index()].1.clone(),
+            Value::Object(_) => [value][..].into(),
+            _ => Fields::new(),
+        }
+    }
+
+    /// What a mixture is when its shape has this word.
+    pub(super) fn member(&self, mixture: Value, word: u64) -> Value {
+        let shape = self
+            .shapes
+            .get_index(word.wrapping_sub(FIRST_SHAPE) as usize)
+            .copied();
+        self.objects(mixture)
+            .into_iter()
+            .find(|&object| self.shape_of(object) == shape)
+            .unwrap_or(Value::Word(word))
+    }
+
+    fn mixture(&mut self, shape: Value, mut objects: Fields) -> Value {
+        if let Value::Word(_) = shape {
+            return objects
+                .into_iter()
+                .find(|&object| self.shape(object) == shape)
+                .unwrap_or(shape);
+        }
+        objects.shrink_to_fit();
+        if objects.is_empty() {
+            shape
+        } else {
+            Value::Mixture(MixtureId::new(
+                self.mixtures.insert_full((shape, objects)).0,
+            ))
+        }
+    }
+
+    /// The index of a value's constructor.
+    pub(super) fn constructor(&mut self, value: Value) -> Result<Value, Stop> {
+        let shape = self.shape(value);
+        self.map(&[shape], |this, words| {
+            this.shapes
+                .get_index(words[0].wrapping_sub(FIRST_SHAPE) as usize)
+                .map_or(words[0], |shape| shape.0.tag().into())
+        })
+    }
+
+    /// `yes` where the random `condition` holds, and else `no`.
+    pub(super) fn merge(
+        &mut self,
+        condition: Value,
+        yes: Value,
+        no: Value,
+        done: &mut FxHashMap<(Value, Value), Value>,
+    ) -> Result<Value, Stop> {
+        if let Some(&merged) = done.get(&(yes, no)).or((yes == no).then_some(&yes)) {
+            return Ok(merged);
+        }
+        self.budget.spend(5, UNFOLDING)?;
+        let shape = match (self.shape(yes), self.shape(no)) {
+            (first, second) if first == second => first,
+            (first, second) => self.map(&[condition, first, second], |_, words| {
+                if words[0] != 0 { words[1] } else { words[2] }
+            })?,
+        };
+        let mut objects = self.objects(yes);
+        for other in self.objects(no) {
+            let Some(same) = objects
+                .iter_mut()
+                .find(|object| self.shape_of(**object) == self.shape_of(other))
+            else {
+                objects.push(other);
+                continue;
+            };
+            let (kind, count, _) = self.shape_of(other).unwrap_or((Kind::Product, 0, 0));
+            let field = |index| {
+                deep(|| {
+                    self.merge(
+                        condition,
+                        self.store.field(*same, index),
+                        self.store.field(other, index),
+                        done,
+                    )
+                })
+            };
+            let fields = (0..count).map(field).collect::<Result<_, _>>()?;
+            *same = self.store.object(kind, fields);
+        }
+        let merged = self.mixture(shape, objects);
+        done.insert((yes, no), merged);
+        Ok(merged)
+    }
+
+    /// Runs `work` on each object that a mixture can be, under the guard that it is.
+    pub(super) fn for_each_shape(
+        &mut self,
+        mixture: Value,
+        mut work: impl FnMut(&mut Self, Value) -> Reached,
+    ) -> Reached {
+        let (shape, mut result) = (self.shape(mixture), None);
+        for object in self.objects(mixture) {
+            let own = self.shape(object);
+            let condition = self.map(&[shape, own], |_, words| u64::from(words[0] == words[1]))?;
+            result = match (self.guarded(condition, |this| work(this, object))?, result) {
+                (Some(value), Some(others)) => {
+                    Some(self.merge(condition, value, others, &mut FxHashMap::default())?)
+                }
+                (value, others) => value.or(others),
+            };
+        }
+        Ok(result)
+    }
+
+    /// The value that is `values[state]` when `variable` is in `state`. Nothing in them is random, and
+    /// where one is missing, any value will do.
+    pub(super) fn lift(
+        &mut self,
+        variable: VariableId,
+        values: &[Option<Value>],
+    ) -> Result<Value, Stop> {
+        let Some(&first) = values.iter().flatten().next() else {
+            return Ok(Value::Word(0));
+        };
+        if values.iter().flatten().all(|&value| value == first) {
+            return Ok(first);
+        }
+        self.budget.spend(2 * values.len(), UNFOLDING)?;
+        let mut examples = IndexMap::new();
+        let mut word = |value: Value| {
+            let shape = self.shape(value);
+            examples.extend(self.shape_of(value).map(|own| (shape, own)));
+            self.store.word(shape)
+        };
+        let words = values
+            .iter()
+            .map(|value| word(value.unwrap_or(first)))
+            .collect();
+        let mut objects = Fields::new();
+        for shape @ (kind, count, _) in examples.into_values() {
+            let column = |this: &Self, index| -> Vec<_> {
+                values
+                    .iter()
+                    .map(|value| {
+                        value
+                            .filter(|&value| this.shape_of(value) == Some(shape))
+                            .map(|object| this.store.field(object, index))
+                    })
+                    .collect()
+            };
+            let fields = (0..count)
+                .map(|index| deep(|| self.lift(variable, &column(self, index))))
+                .collect::<Result<_, _>>()?;
+            objects.push(self.store.object(kind, fields));
+        }
+        let shape = self.new_view(variable, words)?;
+        Ok(self.mixture(shape, objects))
+    }
+
+    /// The distinct views in some values.
+    pub(super) fn views_in(&self, values: &[Value]) -> IndexSet<Value> {
+        let (mut pending, mut seen, mut views) =
+            (values.to_vec(), FxHashSet::default(), IndexSet::new());
+        while let Some(value) = pending.pop() {
+            match value {
+                _ if self.store.is_known(value) || !seen.insert(value) => {}
+                Value::Mixture(id) => pending.extend(
+                    [self.mixtures[id.index()].0]
+                        .iter()
+                        .chain(&self.mixtures[id.index()].1),
+                ),
+                _ if let Some((_, fields)) = self.store.get(value) => pending.extend(fields),
+                view => _ = views.insert(view),
+            }
+        }
+        views
+    }
+
+    /// The distinct variables that some values depend on.
+    pub(super) fn variables(&self, values: &[Value]) -> Variables {
+        let variables: IndexSet<VariableId> = self
+            .views_in(values)
+            .into_iter()
+            .filter_map(|view| Some(self.view(view)?.0))
+            .collect();
+        variables.into_iter().collect()
+    }
+
+    /// What `value` is, given the word of each view in it. The results for objects are added to `known`.
+    pub(super) fn instance(&mut self, value: Value, known: &mut FxHashMap<Value, Value>) -> Value {
+        if let Some(&instance) = known
+            .get(&value)
+            .or(self.store.is_known(value).then_some(&value))
+        {
+            return instance;
+        }
+        let instance = match self
+            .store
+            .get(value)
+            .map(|(kind, fields)| (kind, Fields::from(fields)))
+        {
+            Some((kind, fields)) => {
+                let fields = fields
+                    .into_iter()
+                    .map(|field| deep(|| self.instance(field, known)))
+                    .collect();
+                self.store.object(kind, fields)
+            }
+            None => {
+                let shape = self.shape(value);
+                let member = self.member(value, self.store.word(known[&shape]));
+                self.instance(member, known)
+            }
+        };
+        known.insert(value, instance);
+        instance
+    }
+
+    /// Whether `part` lies in the first two layers of `whole`, and so is smaller.
+    pub(super) fn is_part(&self, part: Value, whole: Value) -> bool {
+        let fields = |value| {
+            self.objects(value)
+                .into_iter()
+                .filter(|&object| self.shape_of(object).is_some_and(|shape| shape.2 == 0))
+                .flat_map(|object| {
+                    self.store
+                        .get(object)
+                        .map_or(&[][..], |object| object.1)
+                        .iter()
+                        .copied()
+                })
+        };
+        let is_it = |field: Value| field == part || self.settled(field) == part;
+        fields(whole).any(|field| is_it(field) || fields(field).any(is_it))
+            && (!matches!(part, Value::View(_)))
+    }
+}

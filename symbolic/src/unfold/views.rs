@@ -1,0 +1,256 @@
+//! Random words.
+//!
+//! A function of one variable is a *view* of it, and adds nothing to the graph. A guard on a view
+//! rules out states of its variable, so the other views of that variable are known better there.
+
+use super::{UNFOLDING, Unfolder};
+use crate::graph::{Table, Variable, VariableId};
+use crate::store::{Value, ViewId};
+use crate::{Mass, Stop};
+use indexmap::IndexSet;
+use pel_ir::parameters::Objects;
+use pel_runtime::limits::Limit;
+use rustc_hash::FxBuildHasher;
+use smallvec::SmallVec;
+use std::rc::Rc;
+
+/// The most rows in the table of one operation.
+const MAX_ROWS: usize = 1 << 24;
+
+pub type Variables = SmallVec<[VariableId; 3]>;
+
+impl<W: Mass> Unfolder<'_, '_, W> {
+    pub(super) fn view(&self, value: Value) -> Option<(VariableId, Rc<[u64]>)> {
+        if let Value::View(id) = value {
+            Some(self.views[id.index()].clone())
+        } else {
+            None
+        }
+    }
+
+    /// The value that is `words[state]` when `variable` is in `state`.
+    pub(super) fn new_view(
+        &mut self,
+        variable: VariableId,
+        words: Vec<u64>,
+    ) -> Result<Value, Stop> {
+        if words.iter().all(|&word| word == words[0]) {
+            return Ok(Value::Word(words.first().copied().unwrap_or(0)));
+        }
+        self.budget.hold(80 + 8 * words.len())?;
+        Ok(Value::View(ViewId::new(
+            self.views.insert_full((variable, words.into())).0,
+        )))
+    }
+
+    pub(super) fn is_allowed(&self, variable: VariableId, state: usize) -> bool {
+        self.allowed
+            .get(&variable)
+            .is_none_or(|allowed| allowed[state])
+    }
+
+    /// The words that a value can be under the guards, with repeats.
+    pub(super) fn possible(&self, value: Value) -> impl Iterator<Item = u64> {
+        let (words, allowed): (&[u64], _) = match value {
+            Value::View(id) => (
+                &self.views[id.index()].1,
+                self.allowed.get(&self.views[id.index()].0),
+            ),
+            _ => (&[], None),
+        };
+        let known = words.is_empty().then(|| self.store.word(value));
+        words
+            .iter()
+            .enumerate()
+            .filter(move |(state, _)| allowed.is_none_or(|allowed| allowed[*state]))
+            .map(|(_, &word)| word)
+            .chain(known)
+    }
+
+    /// A view whose word the guards decide is that word, and a mixture whose shape they decide is that shape.
+    #[inline]
+    pub(super) fn settled(&self, value: Value) -> Value {
+        match value {
+            Value::View(id) if self.allowed.contains_key(&self.views[id.index()].0) => {
+                let mut words = self.possible(value);
+                words
+                    .next()
+                    .filter(|&first| words.all(|word| word == first))
+                    .map_or(value, Value::Word)
+            }
+            Value::Mixture(id)
+                if let Value::Word(shape) = self.settled(self.mixtures[id.index()].0) =>
+            {
+                self.member(value, shape)
+            }
+            _ => value,
+        }
+    }
+
+    /// How many states the guards leave to the variable of a view. Other values have none.
+    pub(super) fn breadth(&self, value: Value) -> usize {
+        let Value::View(id) = value else { return 0 };
+        let (variable, words) = &self.views[id.index()];
+        self.allowed.get(variable).map_or(words.len(), |allowed| {
+            allowed.iter().filter(|allowed| **allowed).count()
+        })
+    }
+
+    /// The same value as a view of a variable with no more states than it has words, if that is far fewer.
+    pub(super) fn narrow(&mut self, value: Value) -> Result<Value, Stop> {
+        let Some((variable, words)) = self.view(value).filter(|view| view.1.len() > 4) else {
+            return Ok(value);
+        };
+        if !self.narrowed.contains_key(&value) {
+            let mut distinct = IndexSet::<u64, FxBuildHasher>::default();
+            let states = words
+                .iter()
+                .map(|&word| distinct.insert_full(word).0 as u32)
+                .collect();
+            let narrowed = if 4 * distinct.len() > words.len() {
+                value
+            } else {
+                self.function([variable][..].into(), states, distinct)?
+            };
+            self.narrowed.insert(value, narrowed);
+        }
+        Ok(self.narrowed[&value])
+    }
+
+    fn function(
+        &mut self,
+        parents: Variables,
+        states: Vec<u32>,
+        words: IndexSet<u64, FxBuildHasher>,
+    ) -> Result<Value, Stop> {
+        self.budget.hold(150 + 4 * states.len())?;
+        let variable = self.graph.add(Variable {
+            size: words.len().max(1),
+            parents,
+            table: Table::Function(states),
+        });
+        self.new_view(variable, words.into_iter().collect())
+    }
+
+    /// Calls `visit` with the states of `variables` in each row, or with none if the guards rule it out.
+    pub(super) fn for_rows(
+        &mut self,
+        variables: &[VariableId],
+        mut visit: impl FnMut(&mut Self, Option<&[usize]>) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
+        let sizes: SmallVec<[usize; 3]> = variables
+            .iter()
+            .map(|&variable| self.graph[variable].size)
+            .collect();
+        let rows = sizes.iter().try_fold(1usize, |rows, &size| {
+            rows.checked_mul(size).filter(|&rows| rows <= MAX_ROWS)
+        });
+        let rows = rows.ok_or(Limit::Work(
+            "the number of values that one operation combines",
+        ))?;
+        self.budget.spend(5 + rows / 2, UNFOLDING)?;
+        let limits: SmallVec<[(usize, Rc<[bool]>); 3]> = variables
+            .iter()
+            .enumerate()
+            .filter_map(|(index, variable)| Some((index, self.allowed.get(variable)?.clone())))
+            .collect();
+        let mut states: SmallVec<[usize; 3]> = sizes.iter().map(|_| 0).collect();
+        for _ in 0..rows {
+            visit(
+                self,
+                limits
+                    .iter()
+                    .all(|(index, allowed)| allowed[states[*index]])
+                    .then_some(&states),
+            )?;
+            for (state, &size) in states.iter_mut().zip(&sizes).rev() {
+                *state = if *state + 1 == size { 0 } else { *state + 1 };
+                if *state != 0 {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The word that `function` makes of the words of `args`. Where the guards fail, it is any word.
+    pub(super) fn map(
+        &mut self,
+        args: &[Value],
+        mut function: impl FnMut(&mut Self, &[u64]) -> u64,
+    ) -> Result<Value, Stop> {
+        let distinct = |this: &Self, args: &[Value]| {
+            let mut variables: Variables = args
+                .iter()
+                .filter_map(|&arg| Some(this.view(arg)?.0))
+                .collect();
+            variables.sort_unstable();
+            variables.dedup();
+            variables
+        };
+        let mut args: SmallVec<[Value; 3]> = args.into();
+        if distinct(self, &args).len() > 1 {
+            // A view is narrowed only if it is the one use of its variable here, and no guard is on that.
+            for index in 0..args.len() {
+                let variable = self.view(args[index]).map(|view| view.0);
+                if variable.is_some_and(|variable| !self.allowed.contains_key(&variable))
+                    && args
+                        .iter()
+                        .filter(|&&arg| self.view(arg).map(|view| view.0) == variable)
+                        .count()
+                        == 1
+                {
+                    args[index] = self.narrow(args[index])?;
+                }
+            }
+        }
+        let variables = distinct(self, &args);
+        let source = |(index, &arg): (usize, &Value)| {
+            self.view(arg).and_then(|(variable, words)| {
+                Some((
+                    index,
+                    variables.iter().position(|&own| own == variable)?,
+                    words,
+                ))
+            })
+        };
+        let sources: SmallVec<[_; 3]> = args.iter().enumerate().filter_map(source).collect();
+        let mut words: SmallVec<[u64; 3]> = args.iter().map(|&arg| self.store.word(arg)).collect();
+        let (mut results, mut states) = (IndexSet::<u64, FxBuildHasher>::default(), Vec::new());
+        self.for_rows(&variables, |this, row| {
+            states.push(row.map_or(0, |row| {
+                sources
+                    .iter()
+                    .for_each(|(index, position, view)| words[*index] = view[row[*position]]);
+                results.insert_full(function(this, &words)).0 as u32
+            }));
+            Ok(())
+        })?;
+        match variables[..] {
+            _ if results.len() <= 1 => Ok(Value::Word(results.pop().unwrap_or(0))),
+            [only] => self.new_view(
+                only,
+                states
+                    .into_iter()
+                    .map(|state| results[state as usize])
+                    .collect(),
+            ),
+            _ => self.function(variables, states, results),
+        }
+    }
+
+    pub(super) fn and(&mut self, first: Value, second: Value) -> Result<Value, Stop> {
+        match (first, second) {
+            (Value::Word(1), other) | (other, Value::Word(1)) => Ok(other),
+            _ => self.map(&[first, second], |_, words| words[0] & words[1]),
+        }
+    }
+
+    /// Runs `work` as if there were no guards, so that what it computes holds in every run.
+    pub(super) fn unguarded<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let allowed = std::mem::take(&mut self.allowed);
+        let result = work(self);
+        self.allowed = allowed;
+        result
+    }
+}
