@@ -19,5 +19,7 @@ def rewriter() -> None:
         for size, run in zip((12, 16), race(make(12), make(16)), strict=True):
             text = run.json()["normal_form"]
             require(text.count(mark) == 2**size, f"{name} {size} has the wrong normal form")
-            rows.append([f"{name}, 2^{size}", run.json()["steps"], run.cpu, 1e9 * run.cpu / len(text)])
+            rows.append(
+                [f"{name}, 2^{size}", run.json()["steps"], run.cpu, 1e9 * run.cpu / len(text)]
+            )
     table(["term", "steps", "seconds", "ns for each character printed"], rows)

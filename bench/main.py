@@ -2,18 +2,26 @@
 
 import sys
 
-import calculus
+import bindings
+import exact
 import sampling
+
+import calculus
 
 SECTIONS = {
     "rust": sampling.rust,
     "peers": sampling.peers,
     "scaling": sampling.scaling,
+    "programs": exact.programs,
+    "networks": exact.networks,
     "calculus": calculus.rewriter,
+    "python": bindings.python,
 }
 
-for name in sys.argv[1:] or SECTIONS:
-    if name not in SECTIONS:
-        sys.exit(f"the sections are: {', '.join(SECTIONS)}")
-    print(f"## {name}\n")
-    SECTIONS[name]()
+# The workers of a cluster import this file.
+if __name__ == "__main__":
+    for name in sys.argv[1:] or SECTIONS:
+        if name not in SECTIONS:
+            sys.exit(f"the sections are: {', '.join(SECTIONS)}")
+        print(f"## {name}\n")
+        SECTIONS[name]()

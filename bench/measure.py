@@ -5,9 +5,10 @@ import os
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -72,3 +73,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for row in rows:
         print("| " + " | ".join(map(cell, row)) + " |", flush=True)
     print()
+
+
+def with_means(rows: Iterator[list[object]], first: int) -> Iterator[list[object]]:
+    """Adds a row for the geometric means of the columns from `first` on."""
+    seen = []
+    for row in rows:
+        seen.append([float(str(ratio)) for ratio in row[first:]])
+        yield row
+    yield ["geometric mean", *[""] * (first - 1), *map(geometric_mean, zip(*seen, strict=True))]

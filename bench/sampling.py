@@ -6,9 +6,8 @@ import tempfile
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
-from statistics import geometric_mean
 
-from measure import PEERS, ROOT, Command, Run, once, pel, race, require, table
+from measure import PEERS, ROOT, Command, Run, once, pel, race, require, table, with_means
 
 BASELINE = ROOT / "target/baseline/release/baseline"
 WEBPPL = ROOT / "target/peers/node_modules/.bin/webppl"
@@ -69,15 +68,6 @@ def nanoseconds(name: str, samples: int, styles: list[str]) -> list[float]:
     for count, run in zip(counts, runs, strict=True):
         check(name, count, run)
     return [1e9 * run.cpu / count for count, run in zip(counts, runs, strict=True)]
-
-
-def with_means(rows: Iterator[list[object]], first: int) -> Iterator[list[object]]:
-    """Adds a row for the geometric means of the columns from `first` on."""
-    seen = []
-    for row in rows:
-        seen.append([float(str(ratio)) for ratio in row[first:]])
-        yield row
-    yield ["geometric mean", *[""] * (first - 1), *map(geometric_mean, zip(*seen, strict=True))]
 
 
 def rust() -> None:

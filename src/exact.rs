@@ -13,10 +13,10 @@ use pel_runtime::weight::Scaled;
 use pel_symbolic::{Mass, Stop};
 
 /// The work that each engine may do when there is no timeout. Each takes some seconds.
-const ENUMERATION_WORK: u64 = 150_000_000;
-pub const SYMBOLIC_WORK: u64 = 600_000_000;
+const ENUMERATION_WORK: u64 = 100_000_000;
+pub const SYMBOLIC_WORK: u64 = 360_000_000;
 /// `run` allows this many times less before it samples.
-const HASTE: u64 = 30;
+const HASTE: u64 = 12;
 /// A tree of runs that takes no more work than this is enumerated without more ado.
 const SMALL_TREE: u64 = 2_000;
 
@@ -141,7 +141,7 @@ impl Search<'_> {
             Some(found) => found,
         };
         match (
-            self.enumerate::<W>(Engine::Auto, self.options.tolerance, work / 3),
+            self.enumerate::<W>(Engine::Auto, self.options.tolerance, work / 8),
             &shared,
         ) {
             (

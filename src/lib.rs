@@ -27,6 +27,8 @@ mod model;
 mod network;
 mod options;
 mod sample;
+#[doc(hidden)]
+pub mod shard;
 mod summary;
 mod value;
 

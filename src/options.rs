@@ -123,7 +123,7 @@ impl Limits {
     /// Starts the clock.
     pub(crate) fn start(&self) -> pel_runtime::limits::Limits {
         pel_runtime::limits::Limits {
-            max_steps: self.max_steps.unwrap_or(1_000_000_000).min(1 << 62),
+            max_steps: self.max_steps.unwrap_or(pel_ir::DEFAULT_STEPS).min(1 << 62),
             max_memory: self.max_memory,
             deadline: self
                 .timeout

@@ -149,6 +149,7 @@ fn bits(number: &RBig) -> usize {
 }
 
 /// The result of `op`, if it depends on nothing but the words of its operands.
+#[inline]
 pub fn eval(op: Op, args: &[u64], reals: &mut Reals) -> Option<Result<u64, Fault>> {
     let arg = |index: usize| args.get(index).copied().unwrap_or(0);
     let (a, b) = (arg(0), arg(1));

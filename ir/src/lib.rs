@@ -19,6 +19,9 @@ pub use verify::verify;
 
 use pel_calculus::term::Module;
 
+/// The most calls in one run, unless the user sets a limit. The optimiser relies on it.
+pub const DEFAULT_STEPS: u64 = 1_000_000_000;
+
 /// What will answer a program's draws.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Target {

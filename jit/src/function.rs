@@ -13,7 +13,7 @@ use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
 use pel_calculus::support::Span;
 use pel_ir::graph::{loop_heads, predecessors};
-use pel_ir::{Atom, Block, Exit, Function, FunctionId, Inst, Op, Program};
+use pel_ir::{Atom, Block, Exit, Function, FunctionId, Inst, Op, Program, Var};
 use pel_runtime::context::{Mode, WINDOW};
 use pel_runtime::image::Image;
 use pel_runtime::{Context, Request, Site};
@@ -52,6 +52,10 @@ pub struct Translator<'a> {
     module: &'a mut JITModule,
     function: &'a Function,
     values: Vec<Option<Value>>,
+    /// The heads of loops that are only a test. It is repeated at the end of the loop, which saves a
+    /// jump in each turn, so what such a block defines is defined in several places.
+    is_repeated: Vec<bool>,
+    redefined: FxHashMap<Var, Variable>,
     blocks: Vec<clif::Block>,
     signatures: FxHashMap<Signature, SigRef>,
     callees: FxHashMap<FunctionId, FuncRef>,
@@ -90,6 +94,13 @@ pub fn translate(
             .iter()
             .map(|_| builder.create_block())
             .collect(),
+        is_repeated: function
+            .blocks
+            .iter()
+            .zip(loop_heads(function))
+            .map(|(block, is_head)| is_head && is_test(block))
+            .collect(),
+        redefined: FxHashMap::default(),
         signatures: FxHashMap::default(),
         callees: FxHashMap::default(),
         builder,
@@ -98,6 +109,18 @@ pub fn translate(
     translator.body(entry, shared.touched[id.index()]);
     translator.builder.seal_all_blocks();
     translator.builder.finalize(config);
+}
+
+fn is_test(block: &Block) -> bool {
+    let is_cheap = |inst: &Inst| {
+        matches!(
+            inst.op,
+            Op::Step(_) | Op::Compare(_) | Op::Wrapping(_) | Op::Select
+        )
+    };
+    matches!(block.exit, Exit::Branch(..))
+        && block.insts.len() <= 6
+        && block.insts.iter().all(is_cheap)
 }
 
 impl Translator<'_> {
@@ -119,7 +142,18 @@ impl Translator<'_> {
         }
         self.reload(ALL);
         self.builder.ins().jump(self.blocks[0], &[]);
-        let (heads, predecessors) = (loop_heads(function), predecessors(function));
+        let (mut heads, predecessors) = (loop_heads(function), predecessors(function));
+        for (block, _) in function
+            .blocks
+            .iter()
+            .zip(&self.is_repeated)
+            .filter(|entry| *entry.1)
+        {
+            block
+                .exit
+                .targets()
+                .for_each(|target| heads[target.index()] = true);
+        }
         let (mut random_bytes, mut stack_is_checked) = (Vec::new(), Vec::new());
         for (index, block) in function.blocks.iter().enumerate() {
             self.builder.switch_to_block(self.blocks[index]);
@@ -142,7 +176,12 @@ impl Translator<'_> {
             // `main` is at the top of the stack.
             let mut checked = self.next_run.is_some()
                 || (index > 0 && earlier().all(|source| stack_is_checked[source]));
-            self.block(block, &mut checked);
+            let params: Vec<Value> = block
+                .params
+                .iter()
+                .filter_map(|param| self.values[param.index()])
+                .collect();
+            self.block(index, index, &params, &mut checked);
             random_bytes.push(self.random_bytes);
             stack_is_checked.push(checked);
         }
@@ -151,7 +190,14 @@ impl Translator<'_> {
         }
     }
 
-    fn block(&mut self, block: &Block, stack_is_checked: &mut bool) {
+    /// Translates the block `index`, in the place of the block `place`.
+    fn block(&mut self, index: usize, place: usize, params: &[Value], stack_is_checked: &mut bool) {
+        let block = &self.function.blocks[index];
+        block
+            .params
+            .iter()
+            .zip(params)
+            .for_each(|(&param, &value)| self.define(param, Some(value), index));
         let tail_call = block.tail_call().filter(|_| self.next_run.is_none());
         for inst in &block.insts[..block.insts.len() - usize::from(tail_call.is_some())] {
             if inst.op.is_call() && !std::mem::replace(stack_is_checked, true) {
@@ -166,22 +212,28 @@ impl Translator<'_> {
                 self.rarely(too_deep, |this| this.request(Request::Stack, &[], 0));
             }
             self.span = inst.span;
-            self.values[inst.out.index()] = self.instruction(inst);
+            let value = self.instruction(inst);
+            self.define(inst.out, value, index);
         }
         match &block.exit {
             Exit::Jump(target, args) => {
                 let params = self.function.blocks[target.index()].params.iter().zip(args);
-                let args: Vec<BlockArg> = params
+                let args: Vec<Value> = params
                     .map(|(param, &arg)| {
                         if self.is_real[param.index()] {
                             self.real(arg)
                         } else {
                             self.word(arg)
                         }
-                        .into()
                     })
                     .collect();
-                self.builder.ins().jump(self.blocks[target.index()], &args);
+                if self.is_repeated[target.index()] && target.index() <= place {
+                    return self.block(target.index(), place, &args, stack_is_checked);
+                }
+                self.builder.ins().jump(
+                    self.blocks[target.index()],
+                    &args.into_iter().map(BlockArg::from).collect::<Vec<_>>(),
+                );
             }
             Exit::Branch(condition, yes, no) => {
                 let condition = self.value(*condition);
@@ -206,6 +258,18 @@ impl Translator<'_> {
                 self.request(Request::Fault(*cause), &[], 0);
                 self.unreachable();
             }
+        }
+    }
+
+    fn define(&mut self, var: Var, value: Option<Value>, block: usize) {
+        self.values[var.index()] = value;
+        if let Some(value) = value.filter(|_| self.is_repeated[block]) {
+            let ty = self.type_of(value);
+            let variable = *self
+                .redefined
+                .entry(var)
+                .or_insert_with(|| self.builder.declare_var(ty));
+            self.builder.def_var(variable, value);
         }
     }
 
@@ -373,6 +437,9 @@ impl Translator<'_> {
     /// The value of an atom, in whatever type it was made.
     pub fn value(&mut self, atom: Atom) -> Value {
         match atom {
+            Atom::Var(var) if let Some(&variable) = self.redefined.get(&var) => {
+                self.builder.use_var(variable)
+            }
             Atom::Var(var) => self.values[var.index()].unwrap_or_else(|| self.constant(0)),
             Atom::Code(id) => {
                 let callee = self.callee(id);

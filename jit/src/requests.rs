@@ -36,11 +36,7 @@ impl Translator<'_> {
         });
         let site = self.constant(self.sites.as_ptr().wrapping_add(self.sites.len() - 1) as u64);
         self.write_back(fields);
-        let is_rare = self
-            .builder
-            .current_block()
-            .is_some_and(|block| self.builder.func.layout.is_cold(block));
-        let (convention, entry) = if is_rare {
+        let (convention, entry) = if self.is_rare() {
             (
                 CallConv::PreserveAll,
                 switch::request_preserving as *const (),
@@ -114,10 +110,19 @@ impl Translator<'_> {
     fn branch_to_rare(&mut self, condition: Value, otherwise: Block, args: &[BlockArg]) {
         let rare = self.builder.create_block();
         self.builder.set_cold_block(rare);
+        if self.is_rare() {
+            self.builder.set_cold_block(otherwise);
+        }
         self.builder
             .ins()
             .brif(condition, rare, &[], otherwise, args);
         self.enter(rare);
+    }
+
+    fn is_rare(&self) -> bool {
+        self.builder
+            .current_block()
+            .is_some_and(|block| self.builder.func.layout.is_cold(block))
     }
 
     /// Goes on in a block to which nothing more will jump.

@@ -1,6 +1,6 @@
 //! Variable elimination: the inference core that programs and networks share.
 
-use crate::factor::{Factor, Key, Projection, Scope, TABLES, width};
+use crate::factor::{Derived, Factor, Key, Projection, Scope, TABLES, width};
 use crate::graph::{Graph, Table, VariableId};
 use crate::order::{self, Plan};
 use crate::{Budget, Mass};
@@ -86,10 +86,11 @@ impl<'a, W: Mass> Problem<'a, W> {
             .map(|evidence| evidence.0)
             .chain(self.query.iter().copied())
             .collect();
-        let mut allowance = 6 * variables
-            .iter()
-            .map(|&id| graph[id].table.entries() as u64 + 30)
-            .sum::<u64>();
+        let mut allowance = 1_500_000
+            + 8 * variables
+                .iter()
+                .map(|&id| graph[id].table.entries() as u64 + 30)
+                .sum::<u64>();
         let is_program = variables
             .iter()
             .any(|&id| matches!(graph[id].table, Table::Function(_)));
@@ -116,6 +117,9 @@ impl<'a, W: Mass> Problem<'a, W> {
             return self.follow(&best, budget);
         }
         plans.extend([best, order::on_demand(graph, &roots)]);
+        if is_program && cost <= 50.0 * CHEAP {
+            plans.swap(0, 1);
+        }
         if !is_program {
             plans = plans
                 .drain(1..2)
@@ -175,6 +179,15 @@ impl<'a, W: Mass> Problem<'a, W> {
         match plan {
             Plan::Sweep(order) => {
                 for &id in order {
+                    if let Some(derived) = self.derived(id) {
+                        let linked = derived
+                            .strides
+                            .iter()
+                            .flat_map(|parent| pool.take(parent.0))
+                            .collect();
+                        pool.extend(linked, &derived, budget)?;
+                        continue;
+                    }
                     let table = self.factor(id, budget)?;
                     let linked = table
                         .scope
@@ -225,6 +238,28 @@ impl<'a, W: Mass> Problem<'a, W> {
             .filter(|member| self.fixed[member.index()].is_none())
             .map(|member| self.field(member))
             .collect()
+    }
+
+    /// A function on which no evidence bears directly.
+    fn derived(&self, id: VariableId) -> Option<Derived<'a>> {
+        let (variable, mut stride) = (&self.graph[id], 1);
+        let Table::Function(states) = &variable.table else {
+            return None;
+        };
+        let is_plain = !self.evidence.contains_key(&id)
+            && variable
+                .parents
+                .iter()
+                .all(|parent| self.fixed[parent.index()].is_none());
+        let with_stride = |&parent: &VariableId| {
+            let next = stride * self.graph[parent].size;
+            (parent, std::mem::replace(&mut stride, next))
+        };
+        is_plain.then(|| Derived {
+            field: self.field(id),
+            states,
+            strides: variable.parents.iter().rev().map(with_stride).collect(),
+        })
     }
 
     /// A variable's table, times the evidence on it.
@@ -324,6 +359,35 @@ impl<W: Mass> Pool<W> {
         taken
     }
 
+    /// Multiplies the factors of a function's parents, which share no variable, and adds the function.
+    fn extend(
+        &mut self,
+        mut linked: Vec<Factor<W>>,
+        derived: &Derived,
+        budget: &mut Budget,
+    ) -> Result<(), Limit> {
+        linked.sort_by_key(|factor| factor.entries.len());
+        let (last, mut rest) = (
+            linked.pop().unwrap_or_else(Factor::one),
+            linked.pop().unwrap_or_else(Factor::one),
+        );
+        for other in linked {
+            rest = rest.times(&other, None, |_| true, self.bytes + last.bytes(), budget)?;
+        }
+        derived
+            .strides
+            .iter()
+            .for_each(|parent| self.uses[parent.0.index()] -= 1);
+        self.put(last.times(
+            &rest,
+            Some(derived),
+            |variable| self.uses[variable.index()] > 1,
+            self.bytes + last.bytes() + rest.bytes(),
+            budget,
+        )?);
+        Ok(())
+    }
+
     /// Multiplies, the smallest factors first, and sums out each variable that no other factor has.
     fn multiply(
         &mut self,
@@ -348,6 +412,7 @@ impl<W: Mass> Pool<W> {
                 .for_each(|field| self.uses[field.0.index()] -= 1);
             product = product.times(
                 &other,
+                None,
                 |variable| self.uses[variable.index()] > 1,
                 self.bytes + product.bytes() + other.bytes(),
                 budget,

@@ -20,6 +20,7 @@ pub struct Factor<W: Mass> {
     pub divisor: W::Entry,
 }
 
+#[inline]
 pub fn width(size: usize) -> u32 {
     size.next_power_of_two().ilog2()
 }
@@ -69,6 +70,45 @@ impl Projection {
     }
 }
 
+/// A variable that is a function of others, which a product can add without making a table of it.
+pub struct Derived<'a> {
+    pub field: (VariableId, u32),
+    pub states: &'a [u32],
+    /// Each parent, with how far one step of it moves in `states`.
+    pub strides: Vec<(VariableId, usize)>,
+}
+
+impl Derived<'_> {
+    /// The part of the row that a key of `scope` gives, leaving out the parents that `skip` picks.
+    fn row(
+        this: Option<&Self>,
+        scope: &Scope,
+        skip: impl Fn(VariableId) -> bool,
+    ) -> impl Fn(Key) -> usize {
+        let field = |&(parent, stride): &(VariableId, usize)| {
+            let position = scope
+                .iter()
+                .position(|field| field.0 == parent && field.1 > 0 && !skip(parent))?;
+            Some((
+                bits(&scope[..position]),
+                (1usize << scope[position].1) - 1,
+                stride,
+            ))
+        };
+        let fields: smallvec::SmallVec<[_; 3]> = this
+            .iter()
+            .flat_map(|this| &this.strides)
+            .filter_map(field)
+            .collect();
+        move |key| {
+            fields
+                .iter()
+                .map(|&(shift, mask, stride)| ((key >> shift) as usize & mask) * stride)
+                .sum()
+        }
+    }
+}
+
 /// A map from keys to small numbers: an array where the keys have few bits, and else a hash table.
 enum Slots {
     Dense(Vec<u32>),
@@ -83,7 +123,10 @@ impl Slots {
         if bits <= 25 && 1 << bits <= 16 * uses + 64 {
             Slots::Dense(vec![EMPTY; 1 << bits])
         } else {
-            Slots::Sparse(FxHashMap::default())
+            Slots::Sparse(FxHashMap::with_capacity_and_hasher(
+                uses.min(1 << 12),
+                Default::default(),
+            ))
         }
     }
 
@@ -125,6 +168,7 @@ impl<W: Mass> Factor<W> {
     pub fn times(
         &self,
         other: &Self,
+        derived: Option<&Derived>,
         keep: impl Fn(VariableId) -> bool,
         held: usize,
         budget: &mut Budget,
@@ -136,13 +180,22 @@ impl<W: Mass> Factor<W> {
         };
         let (shared, own): (Scope, Scope) =
             small.scope.iter().partition(|field| large.has(field.0));
-        let scope: Scope = large
+        let mut scope: Scope = large
             .scope
             .iter()
             .chain(&own)
             .copied()
             .filter(|field| keep(field.0))
             .collect();
+        let (sums, shift) = (
+            scope.len() < large.scope.len() + own.len(),
+            bits(&scope).min(Key::BITS - 1),
+        );
+        scope.extend(derived.map(|derived| derived.field));
+        let (large_row, small_row) = (
+            Derived::row(derived, &large.scope, |_| false),
+            Derived::row(derived, &small.scope, |variable| large.has(variable)),
+        );
         if bits(&scope) > Key::BITS {
             return Err(Limit::Work(TABLES));
         }
@@ -161,6 +214,7 @@ impl<W: Mass> Factor<W> {
             links.push((
                 to_result.of(*key),
                 std::mem::replace(firsts.slot(to_shared.of(*key)), index),
+                small_row(*key),
             ));
             groups += usize::from(links[index as usize].1 == EMPTY);
         }
@@ -172,11 +226,10 @@ impl<W: Mass> Factor<W> {
             .entries
             .len()
             .saturating_mul(small.entries.len() / groups.max(1));
-        let mut places =
-            (scope.len() < large.scope.len() + own.len()).then(|| Slots::new(bits(&scope), pairs));
+        let mut places = sums.then(|| Slots::new(bits(&scope), pairs));
         let mut result = Factor::<W> {
             scope,
-            entries: Vec::new(),
+            entries: Vec::with_capacity(large.entries.len()),
             divisor: W::product(&self.divisor, &other.divisor),
         };
         let (cost, mut done) = (
@@ -186,8 +239,12 @@ impl<W: Mass> Factor<W> {
         );
         for (key, weight) in &large.entries {
             let (base, mut next) = (to_result.of(*key), firsts.get(to_shared.of(*key)));
-            while let Some(&(rest, later)) = links.get(next as usize) {
-                let (key, other) = (base | rest, &small.entries[next as usize].1);
+            let row = large_row(*key);
+            while let Some(&(rest, later, offset)) = links.get(next as usize) {
+                let state = derived.map_or(0, |derived| {
+                    Key::from(derived.states[row + offset]) << shift
+                });
+                let (key, other) = (base | rest | state, &small.entries[next as usize].1);
                 match places.as_mut().map(|places| places.slot(key)) {
                     Some(&mut place) if place != EMPTY => {
                         W::add_product(&mut result.entries[place as usize].1, weight, other)

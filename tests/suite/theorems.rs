@@ -311,6 +311,49 @@ fn types_are_preserved_and_typed_terms_normalise_in_every_order() {
     }
 }
 
+/// Takes the permutative steps that `wanted` picks, for as long as there are any.
+fn permuted(mut term: Expr, wanted: impl Fn(&Expr, &[usize], Rule) -> bool) -> Expr {
+    while let Some((path, rule)) = {
+        term.all_redexes(Redexes::Permutative)
+            .find(|(path, rule)| wanted(&term, path, *rule))
+    } {
+        term = term.with_at(&path, Work(0).contract(term.at(&path), rule));
+    }
+    term
+}
+
+/// Moves up, and cancels, the choices on the label of the generator at the top.
+fn split_outermost(term: Expr) -> Expr {
+    permuted(term, |term, path, rule| {
+        let child = match rule {
+            Rule::CancelLeft | Rule::PlusLambda | Rule::PlusFunction | Rule::PlusLeft => 0,
+            Rule::CancelRight | Rule::PlusArgument | Rule::PlusRight => 1,
+            Rule::PlusBox => term.at(path).children.len() - 1,
+            _ => return false,
+        };
+        let path = [path, &[child]].concat();
+        let generators: u32 = (0..path.len())
+            .map(|depth| term.at(&path[..depth]).binds(path[depth]).1)
+            .sum();
+        term.at(&path).kind == Kind::Choice(generators - 1)
+    })
+}
+
+/// The paper asks no closedness, but a choice on an outer label stops the inner one from rising.
+#[test]
+fn counterexample_a_free_label_blocks_the_simulation_of_a_projective_step() {
+    let (term, sum) = (
+        parse("gen a. (x <+a> y) <+b> z"),
+        parse("(x <+b> z) <+> (y <+b> z)"),
+    );
+    let mut reached = vec![term.clone()];
+    while let Some(next) = reached.pop() {
+        assert_ne!(next, sum);
+        reached.extend(next.reducts().map(|step| step.1));
+    }
+    assert_eq!(p_normal(&term), p_normal(&sum));
+}
+
 #[test]
 fn permutative_reduction_simulates_projective_reduction() {
     let mut split = 0;
@@ -323,10 +366,28 @@ fn permutative_reduction_simulates_projective_reduction() {
             generator.children.len() - 1,
             Expr::choice(0, sides[0].0.clone(), sides[1].0.clone()),
         );
-        assert_eq!(p_normal(&term), p_normal(&term.like(sum)), "{term}");
-        split += 1;
+        let is_lifting = |term: &Expr, path: &[usize], rule| {
+            matches!(rule, Rule::BoxLambda | Rule::BoxFunction)
+                && (0..path.len()).all(|depth| {
+                    path[depth] == 0
+                        && matches!(
+                            term.at(&path[..depth]).kind,
+                            Kind::Lambda(_) | Kind::Apply(_)
+                        )
+                })
+        };
+        let lifted = permuted(term.expr().clone(), is_lifting);
+        if generator.body().has_label(0) {
+            assert!(split_outermost(lifted) == sum, "{term}");
+            split += 1;
+        } else {
+            assert!(
+                Work(0).contract(&lifted, Rule::BoxVoid) == sides[0].0,
+                "{term}"
+            );
+        }
     }
-    assert!(split > 100);
+    assert!(split > 50);
 }
 
 fn translated(term: &Term, source: &Expr) -> Term {
@@ -372,7 +433,7 @@ fn the_call_by_value_translation_simulates_the_source_calculus() {
         for (position, path) in (0..).zip(by_value::sums(term.expr())) {
             // The sum's label is made the outermost, and the others keep their order.
             let own = count - 1 - position;
-            let permuted = Work(0).relabel(&open, |label| {
+            let moved = Work(0).relabel(&open, |label| {
                 if label == own {
                     count - 1
                 } else {
@@ -384,9 +445,9 @@ fn the_call_by_value_translation_simulates_the_source_calculus() {
                 .map(|side| translated(&term, side).expr().clone())
                 .collect::<Vec<_>>();
             let sum = Expr::generator("a", Expr::choice(0, sides[0].clone(), sides[1].clone()));
-            assert_eq!(
-                p_normal(&term.like(by_value::label_closure((count, permuted)))),
-                p_normal(&term.like(sum)),
+            let split = split_outermost(by_value::label_closure((count, moved)));
+            assert!(
+                permuted(split, |_, _, rule| rule == Rule::BoxVoid) == sum,
                 "{text}"
             );
             sums += 1;

@@ -17,8 +17,18 @@ pub fn run(program: &mut Program, function: &mut Function) -> bool {
     let (dominators, predecessors) = (Dominators::new(function), predecessors(function));
     let mut replacements = Replacements::new(function);
     let facts = vec![Facts::UNKNOWN; function.vars as usize];
+    let has_loops = predecessors
+        .iter()
+        .enumerate()
+        .any(|(index, sources)| sources.last().is_some_and(|last| last.index() >= index));
+    let drifts = if has_loops && !program.count_every_call {
+        super::counters::drifts(function)
+    } else {
+        FxHashMap::default()
+    };
     let mut folder = Folder {
         program,
+        drifts,
         dominators,
         facts,
         seen: FxHashMap::default(),
@@ -95,6 +105,7 @@ fn instead(op: Op, args: &[Atom]) -> Option<Rewrite> {
 struct Folder<'a> {
     program: &'a mut Program,
     dominators: Dominators,
+    drifts: FxHashMap<Var, Range>,
     facts: Vec<Facts>,
     seen: FxHashMap<(Op, Atoms), (Var, BlockId)>,
     here: BlockId,
@@ -105,9 +116,8 @@ struct Folder<'a> {
 impl Folder<'_> {
     /// Learns what the edges into the current block say.
     fn enter(&mut self, function: &Function, sources: &[BlockId]) {
-        if sources.last().is_none_or(|&last| last >= self.here) {
-            return;
-        }
+        let is_loop = sources.last().is_none_or(|&last| last >= self.here);
+        let sources = &sources[..sources.partition_point(|&source| source < self.here)];
         for (position, param) in function.blocks[self.here.index()].params.iter().enumerate() {
             let passed = || {
                 sources.iter().map(|&source| {
@@ -124,13 +134,25 @@ impl Folder<'_> {
             let magnitude = passed()
                 .map(|(_, arg)| self.magnitude(arg))
                 .fold(0.0, f64::max);
-            self.facts[param.index()] = Facts {
-                range,
-                magnitude,
-                ..Facts::UNKNOWN
+            let drifted = self
+                .drifts
+                .get(param)
+                .and_then(|&drift| ranges::unchecked(IntOp::Add, range, drift));
+            self.facts[param.index()] = if is_loop {
+                Facts {
+                    range: drifted.unwrap_or(Range::ANY),
+                    ..Facts::UNKNOWN
+                }
+            } else {
+                Facts {
+                    range,
+                    magnitude,
+                    ..Facts::UNKNOWN
+                }
             };
         }
-        if let [source] = sources
+        if !is_loop
+            && let [source] = sources
             && let Exit::Branch(condition, yes, _) = function.blocks[source.index()].exit
         {
             let holds = yes == self.here;

@@ -4,6 +4,7 @@
 //! pass may drop work only if it can neither fault, diverge nor weigh the run, and never merges two
 //! draws, copies one, or moves one across a lambda.
 
+mod counters;
 mod dead;
 pub mod draws;
 mod evaluate;
@@ -13,12 +14,14 @@ mod inline;
 mod loops;
 mod prune;
 mod ranges;
+mod recursion;
 mod select;
 mod specialise;
 mod thread;
 mod thunks;
 pub mod tidy;
 mod unbox;
+mod unroll;
 
 use crate::verify::verify_function;
 use crate::{Function, FunctionId, Op, Options, Program, Target};
@@ -30,10 +33,11 @@ const MAX_ROUNDS: usize = 12;
 /// A pass changes `function`, a working copy of the function `id`, and says whether it did.
 type Pass = fn(optimiser: &mut Optimiser, id: FunctionId, function: &mut Function) -> bool;
 
-const PASSES: [(&str, Pass); 10] = [
+const PASSES: [(&str, Pass); 11] = [
     ("draws", draws::run),
     ("evaluate", evaluate::run),
     ("events", events::run),
+    ("unroll", unroll::run),
     ("inline", inline::run),
     ("loops", loops::run),
     ("unbox", unbox::run),
@@ -54,8 +58,17 @@ pub fn run(program: &mut Program, options: Options) {
                 callers[callee.index()] += 1;
             }
         }
+        let small = program
+            .functions
+            .iter()
+            .enumerate()
+            .filter(|(_, function)| unroll::is_small(function));
+        let lowered = small
+            .map(|(index, function)| (FunctionId::new(index), function.clone()))
+            .collect();
         let mut optimiser = Optimiser {
             program,
+            lowered,
             options,
             states: Vec::new(),
             callers,
@@ -72,6 +85,10 @@ pub fn run(program: &mut Program, options: Options) {
         }
     }
     if options.target != Target::Symbolic {
+        if options.optimise {
+            prune::run(program);
+            recursion::run(program);
+        }
         thunks::run(program);
     }
     prune::run(program);
@@ -96,6 +113,8 @@ enum State {
 struct Optimiser<'a> {
     program: &'a mut Program,
     options: Options,
+    /// The small functions, as they were before optimisation.
+    lowered: rustc_hash::FxHashMap<FunctionId, Function>,
     states: Vec<State>,
     /// How many direct calls each function had at first.
     callers: Vec<u32>,

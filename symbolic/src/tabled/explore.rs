@@ -89,7 +89,7 @@ impl<'a, W: Mass> Explorer<'a, '_, W> {
                 0
             },
         );
-        self.budget.spend(40 + size, STATES)?;
+        self.budget.spend(60 + size, STATES)?;
         let (index, is_new) = self.tables.items.insert_full((call, item));
         self.budget
             .hold(100 + if is_new { 350 + 16 * size } else { 0 })?;

@@ -8,7 +8,7 @@ use crate::tabled::Solved;
 use crate::{End, Mass, Stop};
 use indexmap::IndexSet;
 use pel_calculus::builtin::Family;
-use pel_ir::eval::Fault;
+use pel_ir::eval::{Fault, eval};
 use pel_ir::parameters::{Objects, Parameters, takes_list};
 use pel_ir::{FunctionId, Inst, Op};
 use pel_runtime::alternatives::Alternatives;
@@ -82,22 +82,18 @@ impl<W: Mass> Unfolder<'_, '_, W> {
     fn arithmetic(&mut self, inst: &Inst, args: &[Value]) -> Reached {
         let args: Fields = args.iter().map(|&arg| self.shape(arg)).collect();
         let compute = |this: &mut Self, words: &[u64]| {
-            this.store.compute(
-                inst.op,
-                &words
-                    .iter()
-                    .map(|&word| Value::Word(word))
-                    .collect::<Fields>(),
-            )
+            eval(inst.op, words, &mut this.store.reals).unwrap_or(Ok(0))
         };
+        let bytes = self.store.reals.bytes();
         let (mut faults, mut some) = (false, None);
         let result = self.map(&args, |this, words| match compute(this, words) {
-            Ok(result) => *some.insert(this.store.word(result)),
+            Ok(result) => *some.insert(result),
             Err(_) => {
                 faults = true;
                 some.unwrap_or(0)
             }
         })?;
+        self.budget.hold(self.store.reals.bytes() - bytes)?;
         if faults {
             let halt = self.map(&args, |this, words| {
                 compute(this, words).map_or_else(|error| this.code(fault(error, inst)), |_| 0)

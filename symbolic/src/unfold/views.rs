@@ -216,7 +216,14 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         };
         let sources: SmallVec<[_; 3]> = args.iter().enumerate().filter_map(source).collect();
         let mut words: SmallVec<[u64; 3]> = args.iter().map(|&arg| self.store.word(arg)).collect();
-        let (mut results, mut states) = (IndexSet::<u64, FxBuildHasher>::default(), Vec::new());
+        if sources.is_empty() {
+            return Ok(Value::Word(function(self, &words)));
+        }
+        let expected = sources.iter().map(|source| source.2.len()).sum();
+        let (mut results, mut states) = (
+            IndexSet::with_capacity_and_hasher(expected, FxBuildHasher),
+            Vec::with_capacity(expected),
+        );
         self.for_rows(&variables, |this, row| {
             states.push(row.map_or(0, |row| {
                 sources

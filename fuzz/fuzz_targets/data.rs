@@ -1,0 +1,26 @@
+//! Any bytes, read as CSV or JSON, are refused with a message or have the param's type.
+#![no_main]
+
+use pel::{Data, Model};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let Ok(text) = pel::read_text("input", bytes) else {
+        return;
+    };
+    let (ty, data) = match bytes.len() % 3 {
+        0 => (
+            "List (String, Bool, Real)",
+            Ok(Data::csv("input", text, None)),
+        ),
+        1 => ("List Real", Ok(Data::csv("input", text, Some("seconds")))),
+        _ => ("List (Int, List Real)", Data::json("input", &text)),
+    };
+    match data.and_then(|data| {
+        Model::builder(format!("param x : {ty} = []  def main = x"))
+            .data("x", data)
+            .compile()
+    }) {
+        Err(error) => assert!(!error.to_string().is_empty()),
+        Ok(model) => assert_eq!(model.result_type(), ty),
+    }
+});

@@ -1,0 +1,86 @@
+//! Bounds the counters of loops, so that they need no check for overflow.
+//!
+//! Every turn of a loop costs a step. So under the default step limit, a variable that changes by a
+//! bounded amount in each turn stays within that amount times the limit of where it started.
+
+use super::ranges::{self, Range};
+use crate::graph::predecessors;
+use crate::{Atom, DEFAULT_STEPS, Function, Inst, IntOp, Op, Var};
+use rustc_hash::FxHashMap;
+
+const MAX_DEPTH: usize = 6;
+
+/// How far each parameter of a loop's head can move from its first value, where that is known.
+pub fn drifts(function: &Function) -> FxHashMap<Var, Range> {
+    let (definitions, mut drifts) = (function.definitions(), FxHashMap::default());
+    for (index, sources) in predecessors(function).iter().enumerate() {
+        let turns = || {
+            sources
+                .iter()
+                .filter(|source| source.index() >= index)
+                .map(|source| function.blocks[source.index()].exit.args())
+        };
+        for (position, &param) in function.blocks[index]
+            .params
+            .iter()
+            .enumerate()
+            .filter(|_| turns().next().is_some())
+        {
+            let each = turns().try_fold(Range::exactly(0), |all, args| {
+                Some(all.union(change(args[position], param, &definitions, MAX_DEPTH)?))
+            });
+            let total = each.and_then(|each| {
+                ranges::unchecked(
+                    IntOp::Multiply,
+                    each,
+                    Range::exactly(2 * DEFAULT_STEPS as i64),
+                )
+            });
+            drifts.extend(total.map(|total| (param, total)));
+        }
+    }
+    drifts
+}
+
+/// The range of `atom - param`.
+fn change(atom: Atom, param: Var, definitions: &[Option<&Inst>], depth: usize) -> Option<Range> {
+    if atom == Atom::Var(param) {
+        return Some(Range::exactly(0));
+    }
+    let inst = definitions[atom.var()?.index()].filter(|_| depth > 0)?;
+    let changed = |index: usize| change(inst.args[index], param, definitions, depth - 1);
+    let by = |op, own: usize| {
+        ranges::unchecked(
+            op,
+            changed(own)?,
+            range(inst.args[1 - own], definitions, depth),
+        )
+    };
+    match inst.op {
+        Op::Int(IntOp::Add) | Op::Wrapping(IntOp::Add) => {
+            by(IntOp::Add, 0).or_else(|| by(IntOp::Add, 1))
+        }
+        Op::Int(IntOp::Subtract) | Op::Wrapping(IntOp::Subtract) => by(IntOp::Subtract, 0),
+        Op::Select => Some(changed(1)?.union(changed(2)?)),
+        _ => None,
+    }
+}
+
+fn range(atom: Atom, definitions: &[Option<&Inst>], depth: usize) -> Range {
+    match atom {
+        Atom::Int(number) => Range::exactly(number),
+        Atom::Var(var)
+            if depth > 0
+                && let Some(inst) = definitions[var.index()] =>
+        {
+            let args: Vec<Range> = inst
+                .args
+                .iter()
+                .take(3)
+                .map(|&arg| range(arg, definitions, depth - 1))
+                .collect();
+            ranges::of(inst.op, |index| args[index])
+        }
+        _ => Range::ANY,
+    }
+}

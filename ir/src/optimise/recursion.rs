@@ -1,0 +1,101 @@
+//! Makes cheaper the recursion that is not a loop. It comes last, since it leaves objects that change.
+//!
+//! A function that returns `x :: itself` builds its list front to back, in a loop: each cell's tail
+//! is filled when the next is known. Going back to a fork may leave a stale tail, but that is filled
+//! again before it is read. Any other small recursive function is inlined into itself once.
+
+use super::inline::splice;
+use super::loops::open_loop;
+use crate::{Atom, Block, Exit, Function, FunctionId, Kind, Op, Program};
+use pel_calculus::support::Span;
+
+const MAX_DOUBLED: usize = 30;
+
+pub fn run(program: &mut Program) {
+    for index in 0..program.functions.len() {
+        let id = FunctionId::new(index);
+        let mut function = std::mem::take(&mut program.functions[index]);
+        if function
+            .blocks
+            .iter()
+            .any(|block| ends_with_cell(block, id))
+            && function
+                .blocks
+                .iter()
+                .all(|block| block.tail_call().is_none())
+        {
+            build_forward(&mut function, id);
+        } else if function.calls(id) && function.size() <= MAX_DOUBLED {
+            double(&mut function, id, program);
+        }
+        program.functions[index] = function;
+    }
+}
+
+/// Whether the block ends by calling `id`, and returning a cell with that as its tail.
+fn ends_with_cell(block: &Block, id: FunctionId) -> bool {
+    let ([.., call, cell], Exit::Return(result)) = (&block.insts[..], &block.exit) else {
+        return false;
+    };
+    let tail = Atom::Var(call.out);
+    call.op == Op::Call(id)
+        && matches!(cell.op, Op::Alloc(Kind::Variant(_)))
+        && result.var() == Some(cell.out)
+        && matches!(cell.args[..], [item, rest] if item != tail && rest == tail)
+}
+
+fn build_forward(function: &mut Function, id: FunctionId) {
+    let (head, last, span) = (open_loop(function), function.fresh(), Span::default());
+    function.blocks[head.index()].params.push(last);
+    let mut first = Atom::ZERO;
+    for index in 0..function.blocks.len() {
+        let goes_on = ends_with_cell(&function.blocks[index], id);
+        let (mut insts, mut exit) = (
+            std::mem::take(&mut function.blocks[index].insts),
+            function.blocks[index].exit.clone(),
+        );
+        match &mut exit {
+            // The tail of this extra cell will be the whole list.
+            Exit::Jump(_, args) if index == 0 => {
+                first = function.emit(&mut insts, Op::Alloc(Kind::Product), &[Atom::ZERO; 2], span);
+                args.push(first);
+            }
+            Exit::Return(result) => {
+                let mut call = goes_on.then(|| insts.remove(insts.len() - 2));
+                insts
+                    .last_mut()
+                    .filter(|_| goes_on)
+                    .into_iter()
+                    .for_each(|cell| cell.args[1] = Atom::ZERO);
+                function.emit(&mut insts, Op::Fill(1), &[Atom::Var(last), *result], span);
+                call.iter_mut().for_each(|call| call.args.push(*result));
+                exit = call.map_or_else(
+                    || Exit::Return(function.emit(&mut insts, Op::Field(1), &[first], span)),
+                    |call| Exit::Jump(head, call.args),
+                );
+            }
+            _ => {}
+        }
+        (function.blocks[index].insts, function.blocks[index].exit) = (insts, exit);
+    }
+    super::tidy::run(function);
+}
+
+fn double(function: &mut Function, id: FunctionId, program: &mut Program) {
+    let body = function.clone();
+    for (index, block) in body.blocks.iter().enumerate() {
+        for (position, _) in block
+            .insts
+            .iter()
+            .enumerate()
+            .rev()
+            .filter(|(_, inst)| inst.op == Op::Call(id))
+        {
+            splice(function, index, position, &body, program.count_every_call);
+        }
+    }
+    super::tidy::run(function);
+    super::fold::run(program, function);
+    super::dead::run(function);
+    super::tidy::run(function);
+}

@@ -1,0 +1,80 @@
+//! Unrolls a small recursion on a small constant, or on a list whose cells have just been made.
+//!
+//! So `sum (repeat 4 die)` becomes four draws and three additions, and no list.
+
+use super::Optimiser;
+use super::inline::splice;
+use crate::{Atom, Exit, Function, FunctionId, Kind, Op, Target};
+
+const MAX_COUNT: i64 = 8;
+const MAX_CALLEE: usize = 30;
+const MAX_CALLER: usize = 300;
+const MAX_TURNS: usize = 40;
+
+pub fn run(optimiser: &mut Optimiser, id: FunctionId, function: &mut Function) -> bool {
+    let (mut turns, is_recursive) = (0, function.calls(id));
+    while turns < MAX_TURNS
+        && !is_recursive
+        && optimiser.options.target != Target::Symbolic
+        && let Some((block, position, callee)) = find(optimiser, function)
+    {
+        splice(
+            function,
+            block,
+            position,
+            &optimiser.lowered[&callee],
+            optimiser.options.count_every_call,
+        );
+        optimiser.clean(function, "unroll");
+        turns += 1;
+    }
+    turns > 0
+}
+
+/// Whether a function is worth keeping as it was lowered, before its recursion becomes a loop.
+pub fn is_small(function: &Function) -> bool {
+    function.size() <= MAX_CALLEE
+}
+
+fn find(optimiser: &Optimiser, function: &Function) -> Option<(usize, usize, FunctionId)> {
+    let definitions = (function.blocks.len() <= MAX_CALLER && function.size() <= MAX_CALLER)
+        .then(|| function.definitions())?;
+    let is_cell = |arg: &Atom| {
+        arg.var()
+            .and_then(|var| definitions[var.index()])
+            .is_some_and(|inst| matches!(inst.op, Op::Alloc(Kind::Variant(_))))
+    };
+    for (block, position, call) in function
+        .blocks
+        .iter()
+        .enumerate()
+        .flat_map(|(index, block)| {
+            block
+                .insts
+                .iter()
+                .enumerate()
+                .map(move |(position, inst)| (index, position, inst))
+        })
+    {
+        let Op::Call(id) = call.op else { continue };
+        let Some(callee) = optimiser.lowered.get(&id) else {
+            continue;
+        };
+        // The argument that the callee first branches on. The parameters are a function's first variables.
+        let entry = &callee.blocks[0];
+        let test = entry.insts.last().filter(|test| matches!((test.op, &entry.exit), (Op::Compare(_), Exit::Branch(condition, ..)) if condition.var() == Some(test.out)));
+        let tested = test
+            .filter(|test| test.args[1].var().is_none())
+            .and_then(|test| call.args.get(test.args[0].var()?.index()));
+        let is_decided =
+            tested.is_some_and(|arg| is_cell(arg) || matches!(arg, Atom::Int(0..=MAX_COUNT)));
+        if if callee.calls(id) {
+            is_decided
+        } else {
+            callee.blocks.len() == 1 && call.args.iter().any(is_cell)
+        } {
+            return Some((block, position, id));
+        }
+    }
+    None
+}

@@ -1,0 +1,30 @@
+"""A compiler for probabilistic programs.
+
+>>> import pel
+>>> pel.compile("uniform 1 6 + uniform 1 6").exact(rational=True)[7]
+Fraction(1, 6)
+"""
+
+from ._calculus import Reduction, reduce
+from ._errors import CompileError, Error, EvidenceError, FaultError, LimitError, UsageError
+from ._model import Model, Network, compile, load
+from ._native import VERSION as __version__
+from ._result import Constructor, Result
+
+__all__ = [
+    "CompileError",
+    "Constructor",
+    "Error",
+    "EvidenceError",
+    "FaultError",
+    "LimitError",
+    "Model",
+    "Network",
+    "Reduction",
+    "Result",
+    "UsageError",
+    "__version__",
+    "compile",
+    "load",
+    "reduce",
+]

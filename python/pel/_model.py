@@ -1,0 +1,177 @@
+"""Programs and networks."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from . import _cluster, _native, _params
+from ._errors import UsageError
+from ._options import Limits, Options
+from ._result import Result
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+    from typing_extensions import Unpack
+
+
+def compile(
+    source: str,
+    params: Mapping[str, Any] | None = None,
+    strategy: str = "strict",
+    *,
+    name: str = "source",
+) -> Model:
+    """Checks a program. `params` replaces the values of its params."""
+    model = Model((name, source, strategy, *_params.encode(params or {})))
+    _warn(model._program.warnings())
+    return model
+
+
+def load(
+    path: str | PathLike[str], params: Mapping[str, Any] | None = None, strategy: str = "strict"
+) -> Any:
+    """Reads a program, which gives a `Model`, or a BIF file, which gives a `Network`."""
+    name, text, is_network = _native.read(path)
+    if is_network and (params or strategy != "strict"):
+        raise UsageError("a network has no params and no strategy")
+    return Network(text, name) if is_network else compile(text, params, strategy, name=name)
+
+
+def _warn(messages: list[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
+
+
+class Model:
+    """A compiled program. Several threads may use one at once, and it can be pickled."""
+
+    def __init__(self, recipe: _cluster.Recipe) -> None:
+        self._recipe = recipe
+        self._program = _native.Program(*recipe)
+
+    def __reduce__(self) -> tuple[type[Model], tuple[_cluster.Recipe]]:
+        return Model, (self._recipe,)
+
+    def __repr__(self) -> str:
+        return f"<pel.Model of {self.type}>"
+
+    @property
+    def type(self) -> str:
+        """The type of the result."""
+        return self._program.result_type()
+
+    def exact(
+        self,
+        *,
+        rational: bool = False,
+        engine: str = "auto",
+        tolerance: float | None = None,
+        **limits: Unpack[Limits],
+    ) -> Result:
+        """The distribution of the result."""
+        result = Result(**self._program.exact(Options(engine, rational, tolerance, **limits)))
+        _warn(result.warnings)
+        return result
+
+    def sample(
+        self,
+        n: int | None = None,
+        seed: int | None = None,
+        *,
+        threads: int | None = None,
+        engine: str = "auto",
+        precision: float | None = None,
+        client: Any = None,
+        **limits: Unpack[Limits],
+    ) -> Result:
+        """An estimate from `n` runs, a million unless given: here, or on a Dask `client`."""
+        options = Options(
+            engine, samples=n, seed=seed, threads=threads, precision=precision, **limits
+        )
+        if client is None:
+            result = Result(**self._program.sample(options))
+        else:
+            result = Result(**_cluster.sample(client, self._recipe, self._program, options))
+        _warn(result.warnings)
+        return result
+
+    def draws(self, n: int, seed: int | None = None, **limits: Unpack[Limits]) -> NDArray[Any]:
+        """The results of `n` runs, without those that `observe` rejects."""
+        values, log_weights = self.weighted_draws(n, seed, **limits)
+        if len(log_weights) and log_weights.min() != log_weights.max():
+            raise UsageError("the runs have different weights, so use `weighted_draws`")
+        return values
+
+    def weighted_draws(
+        self, n: int, seed: int | None = None, **limits: Unpack[Limits]
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The results of the finished runs among `n`, and the logarithms of their weights."""
+        import numpy
+
+        values, log_weights = self._program.draws(Options(samples=n, seed=seed, **limits))
+        parts = set(self.type.removeprefix("(").removesuffix(")").split(", "))
+        if len(parts) == 1 and parts <= {"Bool", "Int", "Real"}:
+            return numpy.array(values), numpy.array(log_weights)
+        return numpy.fromiter(values, object, len(values)), numpy.array(log_weights)
+
+
+class Network:
+    """A Bayesian network, from text in the BIF format.
+
+    A `query` is one variable, or several for their joint distribution. With none, the answer is a
+    dictionary with a `Result` for every variable.
+    """
+
+    def __init__(self, text: str, name: str = "network") -> None:
+        self._network = _native.Network(name, text)
+
+    @property
+    def variables(self) -> list[str]:
+        return self._network.variables()
+
+    def exact(
+        self,
+        query: str | Sequence[str] = (),
+        observe: Mapping[str, object] | None = None,
+        *,
+        rational: bool = False,
+        **limits: Unpack[Limits],
+    ) -> Any:
+        asked, options = self._ask(query, observe), Options(rational=rational, **limits)
+        if query:
+            return Result(**asked.exact(options))
+        return {name: Result(**fields) for name, fields in asked.marginals(options, False)}
+
+    def sample(
+        self,
+        n: int | None = None,
+        seed: int | None = None,
+        *,
+        query: str | Sequence[str] = (),
+        observe: Mapping[str, object] | None = None,
+        client: Any = None,
+        **options: Any,
+    ) -> Any:
+        """An estimate by likelihood weighting. It takes the options of `Model.sample`."""
+        if query:
+            return self.model(query, observe).sample(n, seed, client=client, **options)
+        if client is not None:
+            raise UsageError("on a cluster, a network needs a query")
+        found = self._ask((), observe).marginals(Options(samples=n, seed=seed, **options), True)
+        _warn(found[0][1]["warnings"])
+        return {name: Result(**fields) for name, fields in found}
+
+    def model(
+        self, query: str | Sequence[str] = (), observe: Mapping[str, object] | None = None
+    ) -> Model:
+        """The same question as a program."""
+        return compile(self._ask(query, observe).source())
+
+    def _ask(
+        self, query: str | Sequence[str], observe: Mapping[str, object] | None
+    ) -> _native.Network:
+        seen = [(variable, str(state)) for variable, state in (observe or {}).items()]
+        return self._network.ask([query] if isinstance(query, str) else list(query), seen)

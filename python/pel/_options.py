@@ -1,0 +1,38 @@
+"""The options of one call, as the native code reads them."""
+
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+from ._errors import UsageError
+
+
+class Limits(TypedDict, total=False):
+    """The limits that any call takes. Memory is in bytes, and time in seconds."""
+
+    max_steps: int | None
+    max_memory: int | None
+    timeout: float | None
+
+
+@dataclass(frozen=True)
+class Options:
+    engine: str = "auto"
+    rational: bool = False
+    tolerance: float | None = None
+    samples: int | None = None
+    seed: int | None = None
+    threads: int | None = None
+    precision: float | None = None
+    max_steps: int | None = None
+    max_memory: int | None = None
+    timeout: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.engine not in ("auto", "vm", "jit", "symbolic"):
+            raise UsageError("the engines are auto, vm, jit and symbolic")
+        for name in ("samples", "seed", "threads", "max_steps", "max_memory"):
+            given: Any = getattr(self, name)
+            if given is not None:
+                if not 0 <= given < 2**64 or given != int(given):
+                    raise UsageError(f"{name} must be a whole number from 0 to 2^64, not {given}")
+                object.__setattr__(self, name, int(given))

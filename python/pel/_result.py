@@ -1,0 +1,115 @@
+"""A distribution, as a mapping from outcome to probability."""
+
+import html
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+# With more outcomes than this, a table shows the likeliest, and a plot of numbers is a histogram.
+_MAX_ROWS = 50
+
+
+class Constructor(NamedTuple):
+    """A value of a declared type. One with no fields is just its name, as a string."""
+
+    name: str
+    fields: tuple[Any, ...]
+
+
+def _hashable(key: Any) -> Any:
+    return tuple(map(_hashable, key)) if isinstance(key, list | tuple) else key
+
+
+@dataclass(eq=False, repr=False)
+class Result(Mapping[Any, float | Fraction]):
+    """The outcomes in ascending order. Tuples and lists are both Python tuples.
+
+    `errors` has the standard error of each probability, and `stderr` that of the mean.
+    """
+
+    chances: dict[Any, float | Fraction]
+    errors: dict[Any, float]
+    counts: dict[Any, int]
+    unresolved: float
+    evidence: float
+    log_evidence: float
+    engine: str
+    warnings: list[str]
+    mean: float | None = None
+    variance: float | None = None
+    stderr: float | None = None
+    quantiles: dict[float, float] = field(default_factory=dict)
+    histogram: list[tuple[float, float, float]] = field(default_factory=list)
+    samples: int | None = None
+    effective_samples: float | None = None
+    seed: int | None = None
+    summarised: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(next(iter(self), None), bool) and self.unresolved < 1:
+            self.mean = float(self.get(True, 0)) / (1 - self.unresolved)
+            self.variance = self.mean * (1 - self.mean)
+            self.stderr = self.errors.get(True, 0.0) if self.samples else None
+
+    def __getitem__(self, outcome: Any) -> float | Fraction:
+        return self.chances[_hashable(outcome) if isinstance(outcome, list) else outcome]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.chances)
+
+    def __len__(self) -> int:
+        return len(self.chances)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each outcome, or for each bin if they were too many to keep."""
+        import pandas
+
+        if self.summarised:
+            return pandas.DataFrame(self.histogram, columns=["low", "high", "p"])
+        columns = {"value": list(self), "p": [float(p) for p in self.values()]}
+        if self.samples is not None:
+            columns |= {"stderr": list(self.errors.values()), "count": list(self.counts.values())}
+        frame = pandas.DataFrame(columns)
+        frame.attrs["unresolved"] = self.unresolved
+        return frame
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draws bars with two standard errors on matplotlib axes, and returns those."""
+        import matplotlib.pyplot
+
+        ax = ax or matplotlib.pyplot.subplots()[1]
+        if self.histogram and (self.summarised or len(self) > _MAX_ROWS):
+            lows, highs, chances = zip(*self.histogram, strict=True)
+            ax.stairs(chances, [*lows, highs[-1]], fill=True)
+        else:
+            rows = self._rows()
+            errors = [2 * (row[2] or 0) for row in rows] if self.samples else None
+            ax.bar(range(len(rows)), [float(row[1]) for row in rows], yerr=errors)
+            ax.set_xticks(range(len(rows)), [row[0] for row in rows], parse_math=False)
+        ax.set(xlabel="value", ylabel="probability")
+        return ax
+
+    def _rows(self) -> list[tuple[str, float | Fraction, float | None]]:
+        shown = set(sorted(self, key=self.chances.__getitem__, reverse=True)[:_MAX_ROWS])
+        rows = [(repr(key), p, self.errors.get(key)) for key, p in self.items() if key in shown]
+        if self.summarised:
+            rows = [(f"{low:g} to {high:g}", p, None) for low, high, p in self.histogram]
+        if rest := [float(p) for key, p in self.items() if key not in shown]:
+            rows.append((f"({len(rest)} more)", sum(rest), None))
+        return rows + ([("(unresolved)", self.unresolved, None)] if self.unresolved else [])
+
+    def _cells(self) -> list[tuple[str, str]]:
+        def chance(p: float | Fraction) -> str:
+            is_short = isinstance(p, Fraction) and p.denominator < 10**12
+            return str(p) if is_short else f"{float(p):.6g}"
+
+        rows = self._rows()
+        return [(key, chance(p) + (f" ± {error:.2g}" if error else "")) for key, p, error in rows]
+
+    def __repr__(self) -> str:
+        return "Result({" + ", ".join(f"{key}: {p}" for key, p in self._cells()) + "})"
+
+    def _repr_html_(self) -> str:
+        rows = (f"<tr><td>{html.escape(key)}</td><td>{p}</td></tr>" for key, p in self._cells())
+        return f"<table><tr><th>value</th><th>p</th></tr>{''.join(rows)}</table>"

@@ -1,0 +1,189 @@
+//! Values, answers and errors as Python objects.
+
+use pel::calculus::Reduction;
+use pel::{Answer, Diagnostic, Error, Value};
+use pel_runtime::value::Token;
+use pyo3::IntoPyObjectExt;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyTuple};
+
+pub fn value<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyAny>> {
+    // The parts so far of each open tuple, list or constructor.
+    let mut open: Vec<(&Token, Vec<Bound<PyAny>>)> = Vec::new();
+    for token in value.tokens() {
+        let object = match token {
+            Token::Bool(value) => value.into_bound_py_any(py)?,
+            Token::Int(number) => number.into_bound_py_any(py)?,
+            Token::Real(number) => number.into_bound_py_any(py)?,
+            Token::Fraction(number) => fraction(py, &number.to_string())?,
+            Token::Text(text) | Token::State(_, text) => (&**text).into_bound_py_any(py)?,
+            Token::Tuple | Token::List | Token::Constructor(..) => {
+                open.push((token, Vec::new()));
+                continue;
+            }
+            Token::End => match open.pop() {
+                Some((Token::Constructor(_, name), parts)) if parts.is_empty() => {
+                    (&**name).into_bound_py_any(py)?
+                }
+                Some((Token::Constructor(_, name), parts)) => py
+                    .import("pel._result")?
+                    .call_method1("Constructor", (&**name, PyTuple::new(py, parts)?))?,
+                closed => {
+                    PyTuple::new(py, closed.map_or(Vec::new(), |closed| closed.1))?.into_any()
+                }
+            },
+        };
+        match open.last_mut() {
+            Some((_, parts)) => parts.push(object),
+            None => return Ok(object),
+        }
+    }
+    Ok(py.None().into_bound(py))
+}
+
+/// Python refuses to read very long integers from decimal text, but `Decimal` does not.
+fn fraction<'py>(py: Python<'py>, text: &str) -> PyResult<Bound<'py, PyAny>> {
+    let (numerator, denominator) = text.split_once('/').unwrap_or((text, "1"));
+    let whole = |digits: &str| {
+        py.import("decimal")?
+            .call_method1("Decimal", (digits,))?
+            .call_method0("__int__")
+    };
+    py.import("fractions")?
+        .call_method1("Fraction", (whole(numerator)?, whole(denominator)?))
+}
+
+/// The arguments of `pel.Result`.
+pub fn answer<'py>(py: Python<'py>, answer: &Answer) -> PyResult<Bound<'py, PyDict>> {
+    let [fields, chances, errors, counts] = [(); 4].map(|()| PyDict::new(py));
+    for outcome in &answer.outcomes {
+        let key = value(py, &outcome.value)?;
+        chances.set_item(
+            &key,
+            outcome.fraction.as_ref().map_or_else(
+                || outcome.p.into_bound_py_any(py),
+                |text| fraction(py, text),
+            )?,
+        )?;
+        outcome
+            .stderr
+            .iter()
+            .try_for_each(|stderr| errors.set_item(&key, stderr))?;
+        outcome
+            .count
+            .iter()
+            .try_for_each(|count| counts.set_item(&key, count))?;
+    }
+    [("chances", chances), ("errors", errors), ("counts", counts)]
+        .into_iter()
+        .try_for_each(|(name, table)| fields.set_item(name, table))?;
+    let figures = [
+        ("unresolved", answer.unresolved),
+        ("evidence", answer.evidence),
+        ("log_evidence", answer.log_evidence),
+    ];
+    figures
+        .into_iter()
+        .try_for_each(|(name, figure)| fields.set_item(name, figure))?;
+    fields.set_item("engine", answer.engine.name())?;
+    fields.set_item(
+        "warnings",
+        answer
+            .warnings
+            .iter()
+            .map(Diagnostic::message)
+            .collect::<Vec<_>>(),
+    )?;
+    if let Some(summary) = &answer.summary {
+        fields.set_item("mean", summary.mean)?;
+        fields.set_item("variance", summary.variance)?;
+        fields.set_item("stderr", summary.stderr)?;
+        fields.set_item(
+            "quantiles",
+            PyDict::from_sequence(&summary.quantiles.clone().into_bound_py_any(py)?)?,
+        )?;
+        fields.set_item(
+            "histogram",
+            summary
+                .histogram
+                .iter()
+                .map(|bin| (bin.low, bin.high, bin.p))
+                .collect::<Vec<_>>(),
+        )?;
+    }
+    if let Some(sampling) = &answer.sampling {
+        fields.set_item("samples", sampling.samples)?;
+        fields.set_item("effective_samples", sampling.effective_samples)?;
+        fields.set_item("seed", sampling.seed)?;
+        fields.set_item("summarised", sampling.summarised)?;
+    }
+    Ok(fields)
+}
+
+/// The arguments of `pel.Reduction`, and under `limit` its name and message if one was reached.
+pub fn reduction<'py>(py: Python<'py>, reduction: &Reduction) -> PyResult<Bound<'py, PyDict>> {
+    let [fields, outcomes] = [(); 2].map(|()| PyDict::new(py));
+    for outcome in reduction
+        .distribution
+        .iter()
+        .flat_map(|distribution| &distribution.outcomes)
+    {
+        outcomes.set_item(outcome.term.to_string(), fraction(py, &outcome.fraction)?)?;
+    }
+    fields.set_item("term", reduction.term.as_ref().map(ToString::to_string))?;
+    fields.set_item("steps", reduction.steps)?;
+    fields.set_item(
+        "trace",
+        reduction
+            .trace
+            .iter()
+            .map(|step| (step.rule(), step.term().to_string()))
+            .collect::<Vec<_>>(),
+    )?;
+    fields.set_item("outcomes", outcomes)?;
+    fields.set_item(
+        "unresolved",
+        reduction
+            .distribution
+            .as_ref()
+            .map_or(0.0, |distribution| distribution.unresolved),
+    )?;
+    fields.set_item(
+        "limit",
+        reduction
+            .limit
+            .as_ref()
+            .map(|(limit, diagnostic)| (limit.name(), diagnostic.message())),
+    )?;
+    Ok(fields)
+}
+
+pub fn raise(py: Python, error: Error) -> PyErr {
+    let exception = || {
+        let (diagnostic, errors) = (error.diagnostic(), py.import("pel._errors")?);
+        let location = diagnostic
+            .location()
+            .map(|location| (&location.file, location.line, location.column));
+        let (report, message) = (diagnostic.to_string(), diagnostic.message());
+        let report = report.strip_prefix("Error: ").unwrap_or(&report);
+        let class = match &error {
+            Error::Limit { limit, partial, .. } => {
+                let partial = py.import("pel._result")?.call_method(
+                    "Result",
+                    (),
+                    Some(&answer(py, partial)?),
+                )?;
+                return errors.call_method1(
+                    "LimitError",
+                    (report, message, location, limit.name(), partial),
+                );
+            }
+            Error::Fault(_) => "FaultError",
+            Error::Evidence(_) => "EvidenceError",
+            Error::Usage(_) => "UsageError",
+            _ => "CompileError",
+        };
+        errors.call_method1(class, (report, message, location))
+    };
+    exception().map_or_else(|failure| failure, PyErr::from_value)
+}

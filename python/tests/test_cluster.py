@@ -1,0 +1,53 @@
+"""These start their own cluster of worker processes on loopback."""
+
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pel
+import pytest
+from distributed import Client, LocalCluster
+
+WALK = "def walk n at = if n == 0 then at else walk (n - 1) (at + (1 <+> -1))  def main = walk 99 0"
+
+
+@pytest.fixture
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+def test_a_cluster_gives_the_local_counts(client):
+    weighted = "let x = uniform 1 6 in score (real x); (x, flip 0.5)"
+    for source, n in [(WALK, 1), (WALK, 1_000_003), (weighted, 200_000)]:
+        model = pel.compile(source)
+        here, there = model.sample(n, seed=3), model.sample(n, seed=3, client=client)
+        assert there.counts == here.counts
+        assert there.evidence == pytest.approx(here.evidence, rel=1e-12)
+    with pytest.raises(pel.FaultError, match="zero"):
+        pel.compile("1 // uniform 0 9").sample(1000, seed=1, client=client)
+
+
+def test_a_worker_can_die_in_mid_run(client):
+    model, n = pel.compile(WALK), 20_000_000
+    address, pid = next(iter(client.run(os.getpid).items()))
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(model.sample, n, seed=3, client=client)
+        while not any("sample" in str(key) for key in client.processing([address])[address]):
+            assert not running.done()
+            time.sleep(0.01)
+        os.kill(pid, signal.SIGKILL)
+        assert running.result().counts == model.sample(n, seed=3).counts
+
+
+def test_a_worker_with_another_version_is_refused(client):
+    def pretend():
+        import pel
+
+        pel._native.VERSION = "0.0.0"
+
+    client.run(pretend)
+    with pytest.raises(pel.UsageError, match="0.0.0"):
+        pel.compile("flip 0.5").sample(1000, client=client)

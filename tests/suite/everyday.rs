@@ -1,0 +1,316 @@
+//! Files in and out, and the terminal.
+
+use crate::support::{Ran, command, pel};
+use pel::{Data, ExactOptions, Model, Network};
+use std::io::Write;
+use std::process::Stdio;
+
+/// The value that a param of this type gets from a file, or the message.
+fn read(ty: &str, name: &str, bytes: &[u8]) -> String {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join(name.split(':').next().unwrap()), bytes).unwrap();
+    let source = format!("type C = Red | Blue Int  param x : {ty} = []  def main = x");
+    let model = Data::load(folder.path().join(name).to_str().unwrap())
+        .and_then(|data| Model::builder(source).data("x", data).compile());
+    match model {
+        Ok(model) => model.exact(&ExactOptions::default()).unwrap().outcomes[0]
+            .value
+            .to_string(),
+        Err(error) => error
+            .diagnostic()
+            .message()
+            .split_once(": ")
+            .unwrap()
+            .1
+            .into(),
+    }
+}
+
+#[test]
+fn csv_is_read_as_people_save_it() {
+    let utf16: Vec<u8> = "\u{feff}name\tok\tx\r\ncafé\tTRUE\t1.5\r\nb\tno\t-2\r\n"
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
+    let files: [&[u8]; 5] = [
+        "name,ok,x\ncafé,yes,1.5\nb,false,-2".as_bytes(),
+        "\u{feff}Survey, 2026\n\nname,ok,x\n\"café\",1,1.50\n,,\nb,0,-2e0\n\n".as_bytes(),
+        b"name;ok;x\r\ncaf\xe9;Yes;1,5\r\nb;No;-2\r\n",
+        "café,true,1.5\nb,false,−2\n".as_bytes(),
+        &utf16,
+    ];
+    for file in files {
+        assert_eq!(
+            read("List (String, Bool, Real)", "t.csv", file),
+            "[(\"café\", true, 1.5), (\"b\", false, -2.0)]"
+        );
+    }
+    assert_eq!(
+        read("List Real", "t.csv:x", b"x\n1,5\n2,25\n"),
+        "[1.5, 2.25]"
+    );
+    assert_eq!(
+        read("List Real", "t.csv:x", b"a;x\n1;1.234,5\n2;2.000\n"),
+        "[1234.5, 2000.0]"
+    );
+    assert_eq!(
+        read("List (Int, C)", "t.csv:b,a", b"a,b\nRed,2\n"),
+        "[(2, Red)]"
+    );
+}
+
+#[test]
+fn what_is_wrong_or_ambiguous_in_data_is_located() {
+    assert_eq!(
+        read("List Int", "t.csv:x", b"x,y\n\n1,2\n1.5,3\n"),
+        "row 4, column `x`: expected an Int, but found `1.5`"
+    );
+    assert_eq!(
+        read("List Int", "t.csv:x", b"x,y\n,2\n"),
+        "row 2, column `x`: expected an Int, but found an empty cell"
+    );
+    assert!(
+        read("List Real", "t.csv:x", b"x;y\n1,500;2\n")
+            .starts_with("row 2, column `x`: `1,500` is ambiguous")
+    );
+    assert_eq!(
+        read("List Real", "t.csv:y", b"x,y\n1,2\n1,2,5\n"),
+        "row 3 has 3 cells, but the table has 2 columns"
+    );
+    assert_eq!(
+        read("List Int", "t.csv:z", b"x,y\n1,2\n"),
+        "there is no column `z`; the columns are: x, y"
+    );
+    assert_eq!(
+        read(
+            "List (Int, C)",
+            "t.json",
+            br#"[[1, "Red"], [2, {"Blue": [true]}]]"#
+        ),
+        "at `x[1][1][0]`, expected an Int, but found `true`"
+    );
+    assert_eq!(
+        read("List Real", "t.json:a", br#"[{"a": 1}, {"a": 0.1}]"#),
+        "[1.0, 0.1]"
+    );
+}
+
+const SPRINKLER: &str = include_str!("../../examples/sprinkler.bif");
+
+#[test]
+fn a_network_and_its_program_agree_on_every_engine() {
+    let network = Network::parse("n", SPRINKLER)
+        .unwrap()
+        .observe("Wet", "yes")
+        .unwrap()
+        .query("Rain")
+        .unwrap()
+        .query("Sprinkler")
+        .unwrap();
+    let fractions = |answer: pel::Answer| {
+        answer
+            .outcomes
+            .into_iter()
+            .map(|outcome| (outcome.value.to_json(), outcome.fraction.unwrap()))
+            .collect::<std::collections::BTreeMap<_, _>>()
+    };
+    let options = ExactOptions::default().rational(true);
+    let wanted = fractions(network.exact(&options).unwrap());
+    assert_eq!(wanted[r#"["yes", "on"]"#], "99/719");
+    for &engine in pel::Engine::ALL {
+        assert_eq!(
+            fractions(
+                Model::compile(network.source())
+                    .unwrap()
+                    .exact(&options.clone().engine(engine))
+                    .unwrap()
+            ),
+            wanted
+        );
+    }
+    let marginals = pel(&[
+        "sample",
+        "examples/sprinkler.bif",
+        "--observe",
+        "Wet=yes",
+        "-n",
+        "1e5",
+        "--seed",
+        "1",
+        "--format",
+        "json",
+    ])
+    .json();
+    let rain = &marginals["marginals"][2]["outcomes"][0];
+    assert!(
+        (rain["p"].as_f64().unwrap() - 509.0 / 719.0).abs()
+            < 6.0 * rain["stderr"].as_f64().unwrap()
+    );
+}
+
+#[test]
+fn faulty_networks_get_located_errors() {
+    let edits = [
+        ("(no) 0.5, 0.5;", ""),
+        ("(no) 0.5, 0.5", "(yes) 0.5, 0.5"),
+        ("(no) 0.5, 0.5", "(maybe) 0.5, 0.5"),
+        ("(no) 0.5, 0.5", "(no) 0.5, 0.6"),
+        ("(no) 0.5, 0.5", "(no) -0.5, 1.5"),
+        ("Rain | Cloudy", "Rain | Clouds"),
+        ("Rain | Cloudy", "Rain | Wet"),
+        ("[ 2 ] { on", "[ 3 ] { on"),
+        ("1.0;\n}", "1.0;"),
+    ];
+    insta::assert_snapshot!(
+        edits
+            .map(
+                |(old, new)| Network::parse("n.bif", &SPRINKLER.replace(old, new))
+                    .unwrap_err()
+                    .to_string()
+            )
+            .join("\n")
+    );
+}
+
+fn with_file(name: &str, arguments: &[&str]) -> (Ran, String) {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join(name);
+    std::fs::write(&path, "old").unwrap();
+    let ran = pel(&[arguments, &[path.to_str().unwrap()]].concat());
+    assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+    (ran, std::fs::read_to_string(path).unwrap())
+}
+
+#[test]
+fn an_output_file_is_replaced_only_by_a_complete_one() {
+    let (_, draws) = with_file(
+        "d.csv",
+        &[
+            "sample",
+            "-n",
+            "2",
+            "-e",
+            "score 0.5; (-1, true)",
+            "--draws",
+        ],
+    );
+    assert_eq!(
+        draws,
+        format!(
+            "value1,value2,weight,log_weight\n{}",
+            format!("-1,true,0.5,{}\n", 0.5f64.ln()).repeat(2)
+        )
+    );
+    let (ran, kept) = with_file(
+        "d.jsonl",
+        &[
+            "sample",
+            "--seed",
+            "1",
+            "-e",
+            "1 // uniform 0 999",
+            "--draws",
+        ],
+    );
+    assert_eq!((ran.status, &*kept), (1, "old"));
+}
+
+#[test]
+fn text_stays_text() {
+    let source = r#""<b>&\u{1b}[0m" <+> "\\end{document}$""#;
+    let (ran, svg) = with_file("p.svg", &["sample", "-n", "99", "-e", source, "--plot"]);
+    assert!(
+        svg.contains("&lt;b&gt;&amp;")
+            && svg.contains("probability")
+            && !ran.stdout.contains('\x1b')
+    );
+    assert_eq!(
+        pel(&["reduce", "-e", source, "--trace", "--format", "latex"])
+            .stdout
+            .matches("\\end{document}")
+            .count(),
+        1
+    );
+    assert!(
+        pel(&["reduce", "-e", source, "--dot", "tree"])
+            .stdout
+            .contains(r#"label="\"<b>&amp;\\u{1b}[0m\"""#)
+    );
+    assert!(
+        !pel(&["run", "-e", "nope # \x1b[2J"])
+            .stderr
+            .contains('\x1b')
+    );
+    let network = "variable a { type discrete [1] { =1+1 }; } probability (a) { table 1; }";
+    assert_eq!(
+        pel(&["exact", "-e", network, "--query", "a", "--format", "csv"]).stdout,
+        "value,p\n'=1+1,1.0\n"
+    );
+}
+
+#[test]
+fn marginals_split_a_tuple() {
+    let parts = pel(&[
+        "exact",
+        "--rational",
+        "--marginals",
+        "--format",
+        "json",
+        "-e",
+        "let x = uniform 1 3 in (x, x > 1)",
+    ])
+    .json();
+    assert_eq!(
+        (
+            parts["marginals"][0]["mean"].as_f64(),
+            parts["marginals"][1]["outcomes"][1]["fraction"].as_str()
+        ),
+        (Some(2.0), Some("2/3"))
+    );
+}
+
+#[test]
+fn a_reduction_graph_and_a_limit() {
+    insta::assert_snapshot!(
+        pel(&[
+            "reduce",
+            "--dot",
+            "graph",
+            "-e",
+            r"gen a. (\x. x) (y <+a> z)"
+        ])
+        .stdout
+    );
+    let stopped = pel(&[
+        "reduce",
+        "--max-steps",
+        "9",
+        "--format",
+        "json",
+        "-e",
+        r"(\x. x x) (\x. x x)",
+    ]);
+    assert_eq!(
+        (stopped.status, stopped.json()["term"].as_str()),
+        (3, Some(r"(\x. x x) (\x. x x)"))
+    );
+}
+
+#[test]
+fn the_repl_keeps_definitions() {
+    let mut child = command()
+        .arg("repl")
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    let input = "def c () = 1\ndef c () =\n  0 <+> 1\ndef bad = nope\n:type c\nc () + c ()\n:strategy cbv\nc () + c ()\n:load examples/craps.pel\n:type roll\n:reduce (\\x. x) y\n";
+    child
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(input.as_bytes())
+        .unwrap();
+    insta::assert_snapshot!(String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap());
+}

@@ -1,0 +1,123 @@
+//! The manual's commands print what it shows, and the examples give their known answers.
+
+use crate::support::pel;
+use std::path::Path;
+
+/// The words of a command, which may have single quotes.
+fn words(command: &str) -> Vec<&str> {
+    command
+        .split('\'')
+        .enumerate()
+        .flat_map(|(index, part)| {
+            if index % 2 == 1 {
+                vec![part]
+            } else {
+                part.split_whitespace().collect()
+            }
+        })
+        .collect()
+}
+
+#[test]
+fn each_console_block_shows_what_its_command_prints() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let mut commands = 0;
+    for path in root
+        .join("docs")
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .chain([root.join("README.md")])
+    {
+        let page = std::fs::read_to_string(&path).unwrap();
+        let mut blocks = page.split("```console\n$ pel ");
+        let mut expected = blocks.next().unwrap().to_string();
+        for block in blocks {
+            let (command, after) = (
+                block.lines().next().unwrap(),
+                &block[block.find("```").unwrap()..],
+            );
+            let ran = pel(&words(command));
+            // The pages show the JIT, which some processors do not have.
+            let stdout = if cfg!(target_arch = "x86_64") || !command.contains("sample") {
+                ran.stdout
+            } else {
+                ran.stdout.replace("engine vm", "engine jit")
+            };
+            expected += &format!("```console\n$ pel {command}\n{stdout}{}{after}", ran.stderr);
+            commands += 1;
+        }
+        if std::env::var("INSTA_UPDATE").is_ok_and(|update| update == "always") {
+            std::fs::write(&path, expected).unwrap();
+        } else {
+            assert_eq!(page, expected, "{}", path.display());
+        }
+    }
+    assert!(commands > 10);
+}
+
+#[test]
+fn each_example_gives_its_known_answer() {
+    let harmonic = |n: u32| (1..=n).map(|k| 1.0 / f64::from(k)).sum::<f64>();
+    let distinct: f64 = (0..23).map(|k| 1.0 - f64::from(k) / 365.0).product();
+    let rain = 0.9 * (0.7 * 9.0 + 0.3 * 2.0)
+        / (0.9 * (0.7 * 9.0 + 0.3 * 2.0) + 0.2 * (0.3 * 9.0 + 0.7 * 2.0));
+    // An outcome or `mean`, its value, and the slack, which for a sampled example is 6 standard errors.
+    let known = [
+        ("ab_test", "true", 1.0 / 6.0, 0.008),
+        ("ability_score", "mean", 15869.0 / 1296.0, 1e-9),
+        ("aces", "0", 35673.0 / 54145.0, 1e-9),
+        ("birthday", "false", distinct, 0.01),
+        ("coupons", "mean", 6.0 * harmonic(6), 1e-9),
+        ("craps", "true", 244.0 / 495.0, 1e-9),
+        ("measurement", "mean", (10.0 + 4.0 * 30.3) / 13.0, 0.007),
+        ("medical_test", "true", 2.0 / 13.0, 1e-9),
+        ("monty_hall", "2", 2.0 / 3.0, 1e-9),
+        ("quicksort", "mean", 18.0 * harmonic(8) - 32.0, 1e-9),
+        ("retry", "Acknowledged", 1.0 - 0.19f64.powi(3), 1e-9),
+        ("weather", "true", rain, 1e-9),
+        ("wet_grass", "true", 509.0 / 719.0, 1e-9),
+    ];
+    let files = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("examples")
+        .read_dir()
+        .unwrap();
+    assert_eq!(
+        files
+            .filter(|file| file
+                .as_ref()
+                .unwrap()
+                .path()
+                .extension()
+                .is_some_and(|ending| ending == "pel"))
+            .count(),
+        known.len()
+    );
+    for (name, what, value, slack) in known {
+        let command = if slack > 1e-9 { "sample" } else { "run" };
+        let result = pel(&[
+            command,
+            &format!("examples/{name}.pel"),
+            "-n",
+            "1e5",
+            "--seed",
+            "1",
+            "--format",
+            "json",
+        ])
+        .json();
+        let outcome = result["outcomes"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .find(|outcome| outcome["text"] == what);
+        let found = outcome
+            .map_or(&result[what], |outcome| &outcome["p"])
+            .as_f64()
+            .unwrap();
+        assert!(
+            (found - value).abs() < slack,
+            "{name}: {found}, not {value}"
+        );
+    }
+}
