@@ -33,14 +33,14 @@ impl Data {
     /// Reads `FILE`, or `FILE:column` for one column of a CSV file, or `FILE:a,b` for several. A file
     /// is JSON if its name ends in `.json` or `.jsonl`.
     pub fn load(specification: &str) -> Result<Data, Error> {
-        let splits = specification
+        let mut splits = specification
             .match_indices(':')
             .map(|(at, _)| (&specification[..at], Some(&specification[at + 1..])));
         let (path, columns) = [(specification, None)]
             .into_iter()
             .chain(splits.clone())
             .find(|(path, _)| Path::new(path).exists())
-            .or(splits.last())
+            .or(splits.next_back())
             .unwrap_or((specification, None));
         let (name, text) = crate::decode::read_file(Path::new(path))?;
         if ![".json", ".jsonl"].iter().any(|ending| {

@@ -17,8 +17,9 @@ const ENUMERATION_WORK: u64 = 100_000_000;
 pub const SYMBOLIC_WORK: u64 = 360_000_000;
 /// `run` allows this many times less before it samples.
 const HASTE: u64 = 12;
-/// A tree of runs that takes no more work than this is enumerated without more ado.
+/// A tree of runs that takes no more work than this, and no more steps in a run, is just enumerated.
 const SMALL_TREE: u64 = 2_000;
+const SHORT_RUN: u64 = 10_000_000;
 
 pub fn check_tolerance(options: &ExactOptions) -> Result<(), Error> {
     if (0.0..1.0).contains(&options.tolerance) {
@@ -123,19 +124,21 @@ impl Search<'_> {
         {
             return self.enumerate::<W>(choice, self.options.tolerance, work);
         }
+        let mut shared_work = (self.scale)(SYMBOLIC_WORK);
         if choice == Engine::Auto {
-            // Only enumeration counts steps, so it has more of a chance where they are to be counted.
-            let small = if self.options.limits.max_steps.is_some() {
-                ENUMERATION_WORK / HASTE
-            } else {
-                SMALL_TREE
-            };
-            let found = self.enumerate::<W>(Engine::Vm, 0.0, small);
-            if !is_too_large(&found) {
-                return found;
+            match self.probe::<W>() {
+                // Runs this long either loop, which shows at once, or suit the JIT.
+                Err(Error::Limit {
+                    limit: Limit::Steps,
+                    ..
+                }) if self.options.limits.max_steps.is_none() => {
+                    shared_work = shared_work.min(SYMBOLIC_WORK / HASTE)
+                }
+                found if !is_too_large(&found) => return found,
+                _ => {}
             }
         }
-        let shared = match self.share::<W>() {
+        let shared = match self.share::<W>(shared_work) {
             None => return self.enumerate::<W>(Engine::Auto, self.options.tolerance, work),
             Some(found) if choice == Engine::Symbolic || !is_too_large(&found) => return found,
             Some(found) => found,
@@ -154,6 +157,21 @@ impl Search<'_> {
             ) if partial.unresolved >= other.unresolved => shared,
             (enumerated, _) => enumerated,
         }
+    }
+
+    /// Enumerates a small tree of short runs. Only enumeration counts steps, so it has more of a chance
+    /// where they are to be counted.
+    fn probe<W: Mass>(&self) -> Result<Answer, Error> {
+        if self.options.limits.max_steps.is_some() {
+            return self.enumerate::<W>(Engine::Vm, 0.0, ENUMERATION_WORK / HASTE);
+        }
+        let limits = &Limits {
+            max_steps: SHORT_RUN,
+            control: self.limits.control.clone(),
+            claimed: 0.into(),
+            ..*self.limits
+        };
+        Search { limits, ..*self }.enumerate::<W>(Engine::Vm, 0.0, SMALL_TREE)
     }
 
     fn enumerate<W: Mass>(
@@ -185,31 +203,27 @@ impl Search<'_> {
     }
 
     /// The symbolic engine's answer, unless sharing does not apply.
-    fn share<W: Mass>(&self) -> Option<Result<Answer, Error>> {
+    fn share<W: Mass>(&self, work: u64) -> Option<Result<Answer, Error>> {
         let program = self
             .model
             .lower(Target::Symbolic, W::EXACT, &crate::Limits::default());
-        let mut found = match pel_symbolic::infer::<W>(
-            &program,
-            self.options.tolerance,
-            (self.scale)(SYMBOLIC_WORK),
-            self.limits,
-        ) {
-            Ok(found) => found,
-            Err(Stop::Fault(fault)) => return Some(Err(self.model.fault(fault))),
-            Err(Stop::Limit(limit)) => Weighed {
-                outcomes: Vec::new(),
-                unresolved: W::ONE,
-                limit: Some(limit),
-                reals: program.reals.clone(),
-            },
-            Err(Stop::Unsupported | Stop::Table(_)) => return None,
-        };
+        let mut found =
+            match pel_symbolic::infer::<W>(&program, self.options.tolerance, work, self.limits) {
+                Ok(found) => found,
+                Err(Stop::Fault(fault)) => return Some(Err(self.model.fault(fault))),
+                Err(Stop::Limit(limit)) => Weighed {
+                    outcomes: Vec::new(),
+                    unresolved: W::ONE,
+                    limit: Some(limit),
+                    reals: program.reals.clone(),
+                },
+                Err(Stop::Unsupported | Stop::Table(_)) => return None,
+            };
         if found.outcomes.is_empty() && !found.unresolved.is_zero() {
             found.limit.get_or_insert(Reached::Steps);
         }
         Some(self.report(&program, found, Engine::Symbolic).map(|mut answer| {
-            let warning = Diagnostic::plain(format!("a run may never end: the chance is {:.3e}, and it is left as unresolved", answer.unresolved), "");
+            let warning = Diagnostic::plain(format!("a run may never end: the chance is at most {:.3e}, which is left as unresolved", answer.unresolved), "");
             answer.warnings.extend((answer.unresolved > self.options.tolerance).then(|| warning.into_warning()));
             answer
         }))

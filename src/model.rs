@@ -10,6 +10,8 @@ use std::path::Path;
 
 /// How many warnings are shown, before a count of the rest.
 const MAX_WARNINGS: usize = 5;
+/// A function longer than this takes seconds to compile, so the VM is the better choice for it.
+const MAX_JIT_FUNCTION: usize = 50_000;
 
 /// A program's text and settings.
 #[derive(Clone, Debug)]
@@ -249,7 +251,10 @@ pub fn engine(
     program: Program,
     mode: Mode,
 ) -> Result<(Box<dyn pel_runtime::Engine>, Engine), Error> {
-    if choice == Engine::Vm || (choice == Engine::Auto && !pel_jit::IS_SUPPORTED) {
+    if choice == Engine::Vm
+        || (choice == Engine::Auto
+            && (!pel_jit::IS_SUPPORTED || program.largest_function() > MAX_JIT_FUNCTION))
+    {
         return Ok((Box::new(pel_vm::Vm::new(program, mode)), Engine::Vm));
     }
     Ok((Box::new(jit(program, mode, false)?), Engine::Jit))

@@ -34,5 +34,5 @@ with tempfile.NamedTemporaryFile("w", suffix=".pm") as file:
     file.flush()
     program = stormpy.parse_prism_program(file.name)
 goal = stormpy.parse_properties('P=? [F "goal"]', program)
-model = stormpy.build_sparse_exact_model(program, goal)
-print(stormpy.model_checking(model, goal[0]).at(model.initial_states[0]))
+model = stormpy.build_model[stormpy.Rational](program, goal)
+print(stormpy.model_checking(model, goal[0]).get_value(model.initial_states[0]))

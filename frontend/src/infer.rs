@@ -43,7 +43,7 @@ pub fn infer(
     hoisted: &Hoisted,
     purpose: Purpose,
 ) -> Result<Typing> {
-    let mut unifier = Unifier::new(&declared.hold_functions);
+    let mut unifier = Unifier::new(&declared.hold_functions, syntax.exprs.len());
     let free = names
         .free
         .iter()

@@ -16,8 +16,9 @@ index_type!(Ty);
 /// The level of a generalised variable.
 pub const GENERIC: u32 = u32::MAX;
 
-/// How many nodes of types one program may copy or search.
-const BUDGET: usize = 20_000_000;
+/// How many nodes of types a program may copy or search: in any case, and for each expression.
+const LEAST_BUDGET: usize = 3_000_000;
+const BUDGET_PER_EXPRESSION: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Class {
@@ -88,14 +89,16 @@ pub struct Unifier {
     table: InPlaceUnificationTable<Ty>,
     hold_functions: FxHashSet<DataId>,
     work: usize,
+    budget: usize,
 }
 
 impl Unifier {
-    pub fn new(hold_functions: &[DataId]) -> Unifier {
+    pub fn new(hold_functions: &[DataId], expressions: usize) -> Unifier {
         Unifier {
             table: Default::default(),
             hold_functions: hold_functions.iter().copied().collect(),
             work: 0,
+            budget: LEAST_BUDGET + BUDGET_PER_EXPRESSION * expressions,
         }
     }
 
@@ -115,7 +118,7 @@ impl Unifier {
 
     pub fn unify(&mut self, first: Ty, second: Ty) -> Result<(), Failure> {
         match (self.look(first), self.look(second)) {
-            _ if self.work > BUDGET => return Err(Failure::TooLarge),
+            _ if self.work > self.budget => return Err(Failure::TooLarge),
             ((a, _), (b, _)) if a == b => return Ok(()),
             ((variable, Node::Variable { level, class }), (other, _))
             | ((other, _), (variable, Node::Variable { level, class })) => {
@@ -219,7 +222,7 @@ impl Unifier {
                 level: GENERIC,
                 class,
             } => self.variable(level, class),
-            Node::Applied(head, parts) if !parts.is_empty() && self.work <= BUDGET => {
+            Node::Applied(head, parts) if !parts.is_empty() && self.work <= self.budget => {
                 let parts: Vec<Ty> = parts
                     .iter()
                     .map(|&part| deep(|| self.instantiate(part, level, copies)))

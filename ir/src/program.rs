@@ -455,6 +455,10 @@ impl Program {
         Some((*kind, fields))
     }
 
+    pub fn largest_function(&self) -> usize {
+        self.functions.iter().map(Function::size).max().unwrap_or(0)
+    }
+
     pub fn has(&self, wanted: impl Fn(Op) -> bool) -> bool {
         self.functions
             .iter()

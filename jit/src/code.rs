@@ -14,6 +14,8 @@ use pel_runtime::{Context, Engine, Site};
 use std::error::Error;
 use std::mem::ManuallyDrop;
 
+const MAX_OPTIMISED: usize = 5000;
+
 /// The code is freed with this value. A run borrows it, through its context, for as long as it lasts.
 pub struct Jit {
     program: Program,
@@ -38,7 +40,16 @@ impl Jit {
             return Err("the JIT needs an x86-64 processor".into());
         }
         let mut flags = settings::builder();
-        flags.set("opt_level", "speed")?;
+        // Cranelift's optimiser sinks each value to its first use. In a very long function that keeps so
+        // many alive that register allocation takes quadratic time.
+        flags.set(
+            "opt_level",
+            if program.largest_function() > MAX_OPTIMISED {
+                "none"
+            } else {
+                "speed"
+            },
+        )?;
         flags.set(
             "enable_verifier",
             if cfg!(debug_assertions) {

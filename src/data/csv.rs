@@ -143,6 +143,9 @@ pub fn read(
         .collect();
     let width = header.map_or(columns.len(), |header| rows[header].cells.len());
     rows.drain(..first);
+    if rows.is_empty() {
+        return Err("there are no rows of data".into());
+    }
     let decimals: Vec<Decimal> = columns
         .iter()
         .map(|&column| decimal(&rows, column, separator))
@@ -184,10 +187,13 @@ fn item_of(maker: &Maker, list: TypeId) -> TypeId {
 type Layout = (Vec<usize>, Option<usize>, usize);
 
 fn named_columns(rows: &[Row], wanted: &str) -> Result<Layout, String> {
+    // Capitals matter only where they tell two columns apart.
     let places = |row: &Row, name: &str| {
-        (0..row.cells.len())
-            .filter(|&column| row.cell(column) == name.trim())
-            .collect::<Vec<_>>()
+        let alike = (0..row.cells.len())
+            .filter(|&column| row.cell(column).to_lowercase() == name.trim().to_lowercase());
+        let (same, other): (Vec<usize>, Vec<usize>) =
+            alike.partition(|&column| row.cell(column) == name.trim());
+        if same.is_empty() { other } else { same }
     };
     for names in [vec![wanted], wanted.split(',').collect()] {
         if let Some(header) = rows

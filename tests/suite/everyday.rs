@@ -90,6 +90,10 @@ fn what_is_wrong_or_ambiguous_in_data_is_located() {
         "at `x[1][1][0]`, expected an Int, but found `true`"
     );
     assert_eq!(
+        read("List Int", "t.csv:x", b"X,y\n"),
+        "there are no rows of data"
+    );
+    assert_eq!(
         read("List Real", "t.json:a", br#"[{"a": 1}, {"a": 0.1}]"#),
         "[1.0, 0.1]"
     );

@@ -201,6 +201,76 @@ fn a_given_step_limit_measures_termination() {
 }
 
 #[test]
+fn the_symbolic_engine_solves_loops_and_sums_that_enumeration_cannot() {
+    let cases = [
+        (
+            "def f () = if flip 1e-20 then true else if flip 3e-20 then false else f ()  def main = f ()",
+            "true",
+            0.25,
+            0.0,
+        ),
+        (
+            "def f () = true <+> not (f ())  def main = f ()",
+            "true",
+            2.0 / 3.0,
+            0.0,
+        ),
+        ("def f n = f n  def main = 1 <+> f 0", "1", 0.5, 0.5),
+        (
+            "def f n = if n == 0 then 0 else (observe (flip 0.5); 0 <+> f n)  def main = f (0 <+> 1) + 1",
+            "1",
+            1.0,
+            0.0,
+        ),
+        (
+            "let xs = repeat 300 (\\(). 0 <+> 1) in observe (sum xs >= 299); sum xs",
+            "300",
+            1.0 / 301.0,
+            0.0,
+        ),
+        (
+            "def w n at = if n == 0 then at else if flip 0.5 then w (n - 1) (at + 1) else w (n - 1) (at - 1)  def main = w 301 0 > 0",
+            "true",
+            0.5,
+            0.0,
+        ),
+        (
+            "def f n = if flip 0.5 then n else if flip 0.5 then f (n + 1) else f (n + 2)  def main = f 0",
+            "1",
+            0.125,
+            0.0,
+        ),
+        (
+            "sum (repeat (uniform 1 8) (\\(). uniform 1 6)) == 1",
+            "true",
+            1.0 / 48.0,
+            0.0,
+        ),
+    ];
+    for (source, value, p, unresolved) in cases {
+        let answer = Model::compile(source)
+            .unwrap()
+            .exact(&ExactOptions::default().engine(Engine::Symbolic))
+            .unwrap();
+        assert_eq!(answer.engine, Engine::Symbolic, "{source}");
+        assert!(
+            (answer.p(value) - p).abs() < 1e-12 && (answer.unresolved - unresolved).abs() < 1e-12,
+            "{source}"
+        );
+    }
+}
+
+#[test]
+fn types_that_double_are_refused() {
+    let definitions: String = (0..30)
+        .map(|i| format!("def f{} x = f{i} (f{i} x)\n", i + 1))
+        .collect();
+    let error =
+        Model::compile(format!("def f0 x = (x, x)\n{definitions}def main = f30 1")).unwrap_err();
+    assert!(error.diagnostic().message().contains("too large"));
+}
+
+#[test]
 fn the_tolerance_bounds_what_is_cut() {
     let model = Model::compile("def n () = if flip 0.6 then 0 else if flip 0.9 then 1 + n () else 2 + n ()  def main = n ()").unwrap();
     for &engine in Engine::ALL {

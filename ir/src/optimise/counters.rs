@@ -29,13 +29,13 @@ pub fn drifts(function: &Function) -> FxHashMap<Var, Range> {
             let each = turns().try_fold(Range::exactly(0), |all, args| {
                 Some(all.union(change(args[position], param, &definitions, MAX_DEPTH)?))
             });
-            let total = each.and_then(|each| {
-                ranges::unchecked(
-                    IntOp::Multiply,
-                    each,
-                    Range::exactly(2 * DEFAULT_STEPS as i64),
-                )
-            });
+            // The bound is the same both ways. It is there to remove checks, and should not decide the
+            // program's own tests, which would change the limit that an endless loop is stopped by.
+            let most = Range {
+                low: -2 * i128::from(DEFAULT_STEPS),
+                high: 2 * i128::from(DEFAULT_STEPS),
+            };
+            let total = each.and_then(|each| ranges::unchecked(IntOp::Multiply, each, most));
             drifts.extend(total.map(|total| (param, total)));
         }
     }

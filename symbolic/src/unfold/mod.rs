@@ -273,19 +273,12 @@ impl<W: Mass> Unfolder<'_, '_, W> {
                 }
                 Exit::Branch(_, yes, no) => {
                     let join = self.joins[id.index()][start.index()];
-                    let merged = self.either(args[0], |this, holds| {
-                        match deep(|| this.stretch(id, frame, if holds { yes } else { no }, join))?
-                        {
-                            Some(Flow::Call(callee, args)) => {
-                                Ok(this.call(callee, args)?.map(|value| [value][..].into()))
-                            }
-                            Some(Flow::Values(values)) => Ok(Some(values)),
-                            None => Ok(None),
-                        }
-                    })?;
-                    match join {
-                        Some(join) if merged.is_some() => (join, merged),
-                        _ => return Ok(merged.map(Flow::Values)),
+                    let arm = |this: &mut Self, holds| {
+                        deep(|| this.stretch(id, frame, if holds { yes } else { no }, join))
+                    };
+                    match (self.either(args[0], arm)?, join) {
+                        (Some(Flow::Values(values)), Some(join)) => (join, Some(values)),
+                        (flow, _) => return Ok(flow),
                     }
                 }
             };
@@ -294,25 +287,53 @@ impl<W: Mass> Unfolder<'_, '_, W> {
     }
 
     /// Runs `arm` where a random `condition` holds and where it does not, and merges what they give.
+    /// Two tail calls of one function that differ only in numbers become one call, under no guard.
     fn either(
         &mut self,
         condition: Value,
-        mut arm: impl FnMut(&mut Self, bool) -> Reached<Fields>,
-    ) -> Reached<Fields> {
+        mut arm: impl FnMut(&mut Self, bool) -> Reached<Flow>,
+    ) -> Reached<Flow> {
         let negation = self.map(&[condition], |_, words| u64::from(words[0] == 0))?;
-        let (yes, no) = (
+        let flows = (
             self.guarded(condition, |this| arm(this, true))?,
             self.guarded(negation, |this| arm(this, false))?,
         );
-        let (Some(yes), Some(no)) = (&yes, &no) else {
-            return Ok(yes.or(no));
+        let is_word = |value: &Value| matches!(value, Value::Word(_) | Value::View(_));
+        if let (Some(Flow::Call(callee, yes)), Some(Flow::Call(other, no))) = &flows
+            && callee == other
+            && !self.tabled.contains(callee)
+            && yes
+                .iter()
+                .zip(no)
+                .all(|(yes, no)| yes == no || (is_word(yes) && is_word(no)))
+        {
+            return Ok(Some(Flow::Call(
+                *callee,
+                self.merge_all(condition, yes, no)?,
+            )));
+        }
+        let mut finish = |guard, flow| match flow {
+            Some(Flow::Call(callee, args)) => Ok(self
+                .guarded(guard, |this| this.call(callee, args))?
+                .map(|value| [value][..].into())),
+            Some(Flow::Values(values)) => Ok::<Option<Fields>, Stop>(Some(values)),
+            None => Ok(None),
         };
+        Ok(
+            match (finish(condition, flows.0)?, finish(negation, flows.1)?) {
+                (Some(yes), Some(no)) => Some(self.merge_all(condition, &yes, &no)?),
+                (yes, no) => yes.or(no),
+            }
+            .map(Flow::Values),
+        )
+    }
+
+    fn merge_all(&mut self, condition: Value, yes: &[Value], no: &[Value]) -> Result<Fields, Stop> {
         let mut done = FxHashMap::default();
         yes.iter()
             .zip(no)
             .map(|(&yes, &no)| self.merge(condition, yes, no, &mut done))
-            .collect::<Result<_, _>>()
-            .map(Some)
+            .collect()
     }
 
     fn guarded<T>(
