@@ -11,7 +11,18 @@ from pathlib import Path
 
 from measure import PEERS, ROOT, Command, once, pel, race, require, table, with_means
 
-NETWORKS = ["alarm", "hailfinder", "water", "andes", "pigs", "barley", "mildew", "munin", "link", "diabetes"]
+NETWORKS = [
+    "alarm",
+    "hailfinder",
+    "water",
+    "andes",
+    "pigs",
+    "barley",
+    "mildew",
+    "munin",
+    "link",
+    "diabetes",
+]
 
 
 def exact(name: str, *options: object) -> Command:
