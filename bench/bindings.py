@@ -21,10 +21,10 @@ def python() -> None:
     import pel
     from distributed import Client
 
-    model, runs = pel.load(ROOT / "bench/workloads/sample/ruin.pel"), 10**7
+    model, runs = pel.load(ROOT / "bench/workloads/sample/ruin.pel"), 5 * 10**6
     rounds = [
         (timed(lambda: model.sample(runs, 1, threads=1))[0], once(sample("ruin", runs)).wall)
-        for _ in range(REPEATS)
+        for _ in range(3 * REPEATS)
     ]
     library, command = map(min, zip(*rounds, strict=True))
     long = int(20 * runs / library)

@@ -88,7 +88,8 @@ def rust() -> None:
 
 def peers() -> None:
     def row(name: str, samples: int) -> list[object]:
-        few, some = samples // 500, samples // 4
+        # Forward sampling in WebPPL fails when it is asked for 160,000 samples.
+        few, some = min(samples // 500, 40_000), samples // 4
         numba = once([sys.executable, PEERS / "with_numba.py", name, some])
         options = ["--random-seed", 1, "--", "--workload", name, "--samples", few]
         webppl = once([WEBPPL, PEERS / "workloads.wppl", *options])

@@ -6,7 +6,7 @@ can be run anywhere, and again if its worker is lost. Tallies are merged as a tr
 
 import time
 import uuid
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from threading import Lock
 from typing import Any
@@ -38,27 +38,21 @@ def sample(
     each = replace(options, seed=job.seed(), threads=options.threads or 1, timeout=None)
     by_size = min((options.samples or 0) // _RUNS_PER_TASK, _MAX_TASKS)
     ranges = job.ranges(max(_TASKS_PER_THREAD * sum(client.nthreads().values()), by_size, 1))
-    # The work is one node of the graph, so that a worker gets the program and its data once.
-    name = f"pel-{uuid.uuid4().hex}"
-    work = client.submit(_Work(_native.VERSION, recipe, each, deadline).itself, key=name)
+    # The tasks depend on no other, or the scheduler would keep them all on the worker that has that.
+    name, work = f"pel-{uuid.uuid4().hex}", _Work(_native.VERSION, recipe, each, deadline)
     tallies = client.map(_run, ranges, work=work, key=f"{name}-sample")
     while len(tallies) > 1:
         groups = [tallies[at : at + _FAN_IN] for at in range(0, len(tallies), _FAN_IN)]
         tallies = client.map(_merge, groups, version=_native.VERSION, key=f"{name}-{len(groups)}")
-    try:
-        return job.finish(tallies[0].result(), options)
-    finally:
-        client.cancel([work, *tallies])
+    return job.finish(tallies[0].result(), options)
 
 
+@dataclass(frozen=True)
 class _Work:
-    def __init__(
-        self, version: str, recipe: Recipe, options: Options, deadline: float | None
-    ) -> None:
-        self.version, self.recipe, self.options, self.deadline = version, recipe, options, deadline
-
-    def itself(self) -> "_Work":
-        return self
+    version: str
+    recipe: Recipe
+    options: Options
+    deadline: float | None
 
 
 def _require(version: str) -> None:
