@@ -1,0 +1,277 @@
+//! Folds constants, shares repeated work, and uses what is known of objects, ranges and branches.
+
+mod rules;
+
+pub use rules::constant;
+
+use super::ranges::{self, Range};
+use super::tidy::Replacements;
+use crate::graph::{Dominators, loop_heads, predecessors};
+use crate::{Atom, Atoms, BlockId, Effect, Exit, Function, Inst, IntOp, Kind, Op, Program, Var};
+use pel_calculus::support::Span;
+use rules::Rewrite;
+use rustc_hash::FxHashMap;
+
+/// Says whether it removed a branch.
+pub fn run(program: &mut Program, function: &mut Function) -> bool {
+    let (dominators, predecessors) = (Dominators::new(function), predecessors(function));
+    let mut replacements = Replacements::new(function);
+    let facts = vec![Facts::UNKNOWN; function.vars as usize];
+    let drifts = if !program.count_every_call && loop_heads(function).contains(&true) {
+        super::counters::drifts(function)
+    } else {
+        FxHashMap::default()
+    };
+    let mut folder = Folder {
+        program,
+        drifts,
+        dominators,
+        facts,
+        seen: FxHashMap::default(),
+        here: BlockId(0),
+        insts: Vec::new(),
+        span: Span::default(),
+    };
+    let mut reshaped = false;
+    for (index, sources) in predecessors.iter().enumerate() {
+        folder.here = BlockId::new(index);
+        folder.enter(function, sources);
+        let block = &mut function.blocks[index];
+        for Inst {
+            out,
+            op,
+            mut args,
+            span,
+        } in std::mem::take(&mut block.insts)
+        {
+            args.iter_mut()
+                .for_each(|arg| *arg = folder.settled(replacements.get(*arg)));
+            folder.span = span;
+            let result = folder.fold(op, args, Some(out));
+            if result != Atom::Var(out) {
+                replacements.set(out, result);
+            }
+        }
+        block.insts = std::mem::take(&mut folder.insts);
+        // A returned variable stays as it is, since it may be the result of a tail call.
+        let returns = matches!(block.exit, Exit::Return(_));
+        for arg in block.exit.args_mut() {
+            *arg = if returns {
+                replacements.get(*arg)
+            } else {
+                folder.settled(replacements.get(*arg))
+            };
+        }
+        if let Exit::Branch(Atom::Int(condition), yes, no) = block.exit {
+            block.exit = Exit::Jump(if condition != 0 { yes } else { no }, Atoms::new());
+            reshaped = true;
+        }
+    }
+    function.vars = folder.facts.len() as u32;
+    reshaped
+}
+
+#[derive(Clone)]
+struct Facts {
+    definition: Option<(Op, Atoms)>,
+    range: Range,
+    magnitude: f64,
+    /// Narrower ranges, each of which holds in the blocks that one block dominates.
+    refinements: Vec<(BlockId, Range)>,
+}
+
+impl Facts {
+    const UNKNOWN: Facts = Facts {
+        definition: None,
+        range: Range::ANY,
+        magnitude: f64::INFINITY,
+        refinements: Vec::new(),
+    };
+}
+
+struct Folder<'a> {
+    program: &'a mut Program,
+    dominators: Dominators,
+    drifts: FxHashMap<Var, Range>,
+    facts: Vec<Facts>,
+    seen: FxHashMap<(Op, Atoms), (Var, BlockId)>,
+    here: BlockId,
+    insts: Vec<Inst>,
+    span: Span,
+}
+
+impl Folder<'_> {
+    /// Learns what the edges into the current block say.
+    fn enter(&mut self, function: &Function, sources: &[BlockId]) {
+        let is_loop = sources.last().is_none_or(|&last| last >= self.here);
+        let sources = &sources[..sources.partition_point(|&source| source < self.here)];
+        for (position, param) in function.blocks[self.here.index()].params.iter().enumerate() {
+            let passed = || {
+                sources.iter().map(|&source| {
+                    (
+                        source,
+                        function.blocks[source.index()].exit.args()[position],
+                    )
+                })
+            };
+            let range = passed()
+                .map(|(source, arg)| self.range_in(arg, source))
+                .reduce(Range::union)
+                .unwrap_or(Range::ANY);
+            let magnitude = passed()
+                .map(|(_, arg)| self.magnitude(arg))
+                .fold(0.0, f64::max);
+            let drifted = self
+                .drifts
+                .get(param)
+                .and_then(|&drift| ranges::unchecked(IntOp::Add, range, drift));
+            self.facts[param.index()] = if is_loop {
+                Facts {
+                    range: drifted.unwrap_or(Range::ANY),
+                    ..Facts::UNKNOWN
+                }
+            } else {
+                Facts {
+                    range,
+                    magnitude,
+                    ..Facts::UNKNOWN
+                }
+            };
+        }
+        if !is_loop
+            && let [source] = sources
+            && let Exit::Branch(condition, yes, _) = function.blocks[source.index()].exit
+        {
+            let holds = yes == self.here;
+            self.refine(condition, Range::exactly(holds.into()));
+            if let Some((Op::Compare(comparison), &[a, b])) = self.definition(condition) {
+                let comparison = if holds {
+                    comparison
+                } else {
+                    comparison.negated()
+                };
+                self.refine(a, self.range(a).refined(comparison, self.range(b)));
+                self.refine(
+                    b,
+                    self.range(b).refined(comparison.mirrored(), self.range(a)),
+                );
+            }
+        }
+    }
+
+    fn refine(&mut self, atom: Atom, range: Range) {
+        if let Atom::Var(var) = atom
+            && range != self.range(atom)
+        {
+            self.facts[var.index()].refinements.push((self.here, range));
+        }
+    }
+
+    /// Emits what is left of an operation, and gives its result.
+    fn fold(&mut self, mut op: Op, mut args: Atoms, out: Option<Var>) -> Atom {
+        while let Some(rewrite) = self.rewrite(op, &args) {
+            match rewrite {
+                Rewrite::Value(atom) => return atom,
+                Rewrite::Instead(new_op, new_args) => (op, args) = (new_op, new_args),
+            }
+        }
+        let shareable = match op {
+            Op::Alloc(kind) => !kind.is_mutable(),
+            _ => op == Op::Read || matches!(op.effect(), Effect::None | Effect::Fault),
+        };
+        let key = (op, args.clone());
+        if shareable
+            && let Some(&(earlier, home)) = self.seen.get(&key)
+            && self.dominators.dominates(home, self.here)
+        {
+            return Atom::Var(earlier);
+        }
+        let out = out.unwrap_or_else(|| {
+            self.facts.push(Facts::UNKNOWN);
+            Var::new(self.facts.len() - 1)
+        });
+        let (range, magnitude) = (
+            ranges::of(op, |i| self.range(args[i])),
+            ranges::magnitude(op, |i| self.magnitude(args[i])),
+        );
+        if shareable {
+            self.seen.insert(key.clone(), (out, self.here));
+        }
+        self.facts[out.index()] = Facts {
+            definition: Some(key),
+            range,
+            magnitude,
+            refinements: Vec::new(),
+        };
+        self.insts.push(Inst {
+            out,
+            op,
+            args,
+            span: self.span,
+        });
+        Atom::Var(out)
+    }
+
+    fn emit(&mut self, op: Op, args: &[Atom]) -> Atom {
+        self.fold(op, args.into(), None)
+    }
+
+    fn definition(&self, atom: Atom) -> Option<(Op, &[Atom])> {
+        self.facts[atom.var()?.index()]
+            .definition
+            .as_ref()
+            .map(|(op, args)| (*op, &args[..]))
+    }
+
+    fn object(&self, atom: Atom) -> Option<(Kind, &[Atom])> {
+        match self.definition(atom) {
+            Some((Op::Alloc(kind), fields)) => Some((kind, fields)),
+            _ => self.program.object(atom),
+        }
+    }
+
+    fn is_real(&self, atom: Atom, number: i8) -> bool {
+        matches!(atom, Atom::Real(word) if self.program.reals.compare(word, number).is_some_and(|order| order.is_eq()))
+    }
+
+    /// The atom, or the only value that it can have here.
+    fn settled(&self, atom: Atom) -> Atom {
+        let range = self.range(atom);
+        if range.low == range.high {
+            Atom::Int(range.low as i64)
+        } else {
+            atom
+        }
+    }
+
+    fn range(&self, atom: Atom) -> Range {
+        self.range_in(atom, self.here)
+    }
+
+    fn range_in(&self, atom: Atom, block: BlockId) -> Range {
+        match atom {
+            Atom::Int(number) => Range::exactly(number),
+            Atom::Var(var) => {
+                let facts = &self.facts[var.index()];
+                let refinement = facts
+                    .refinements
+                    .iter()
+                    .rev()
+                    .take(8)
+                    .find(|(home, _)| self.dominators.dominates(*home, block));
+                refinement.map_or(facts.range, |refinement| refinement.1)
+            }
+            _ => Range::ANY,
+        }
+    }
+
+    fn magnitude(&self, atom: Atom) -> f64 {
+        match atom {
+            Atom::Real(word) if !self.program.reals.float(word).is_nan() => {
+                self.program.reals.float(word).abs()
+            }
+            Atom::Var(var) => self.facts[var.index()].magnitude,
+            _ => f64::INFINITY,
+        }
+    }
+}
