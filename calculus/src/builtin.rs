@@ -167,6 +167,7 @@ impl Family {
     }
 
     /// The types of the parameters, and of the outcome.
+    #[inline]
     pub fn signature(self) -> (&'static [Slot], Slot) {
         use Slot::*;
         match self {
@@ -182,6 +183,7 @@ impl Family {
         }
     }
 
+    #[inline]
     pub fn is_continuous(self) -> bool {
         self.signature().1 == Slot::Real
     }

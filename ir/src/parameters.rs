@@ -3,7 +3,7 @@
 use crate::eval::{Fault, Reals};
 use crate::{Atom, Program};
 use pel_calculus::builtin::Family;
-use std::cmp::Ordering::{Equal, Greater, Less};
+use std::cmp::Ordering::{Equal, Greater};
 
 /// Up to this many trials, or up to this rate, a count fits in an Int and a Real alike.
 const MAX_COUNT: f64 = 1e15;
@@ -50,8 +50,45 @@ impl Objects for Program {
     }
 }
 
+#[inline]
 pub fn takes_list(family: Family) -> bool {
     matches!(family, Family::Categorical | Family::Pick | Family::Choose)
+}
+
+/// The rule that the parameters of a family break, if they are numbers and break one.
+#[inline(always)]
+pub fn check(family: Family, [a, b]: [u64; 2], reals: &Reals) -> Result<(), &'static str> {
+    let finite = |word| reals.float(word).is_finite();
+    let positive = |word| finite(word) && reals.compare(word, 0) == Some(Greater);
+    let is_chance =
+        |word| reals.compare(word, 0) >= Some(Equal) && reals.compare(word, 1) <= Some(Equal);
+    let (x, y) = (reals.float(a), reals.float(b));
+    let (valid, rule) = match family {
+        Family::Flip => (is_chance(a), "a chance from 0 to 1"),
+        Family::Uniform => (
+            a as i64 <= b as i64,
+            "a lower bound that is at most its upper bound",
+        ),
+        Family::Binomial => (
+            a <= MAX_COUNT as u64 && is_chance(b),
+            "from 0 to 10^15 trials and a chance from 0 to 1",
+        ),
+        Family::Geometric => (
+            is_chance(a) && x >= 1.0 / MAX_COUNT,
+            "a chance from 10^-15 to 1",
+        ),
+        Family::Poisson => ((0.0..=MAX_COUNT).contains(&x), "a rate from 0 to 10^15"),
+        Family::UniformReal => (
+            x <= y && (y - x).is_finite(),
+            "finite bounds, the lower one first",
+        ),
+        Family::Normal => (
+            finite(a) && positive(b),
+            "a finite mean and a standard deviation above 0",
+        ),
+        _ => (positive(a) && positive(b), "finite parameters above 0"),
+    };
+    if valid { Ok(()) } else { Err(rule) }
 }
 
 impl Parameters {
@@ -119,45 +156,7 @@ impl<T: Copy> Parameters<T> {
         let Some([a, b]) = self.scalars else {
             return self.validate_list(reals);
         };
-        let finite = |word| reals.float(word).is_finite();
-        let positive = |word| finite(word) && reals.compare(word, 0) == Some(Greater);
-        let is_chance = |word| {
-            matches!(
-                (reals.compare(word, 0), reals.compare(word, 1)),
-                (Some(Equal | Greater), Some(Less | Equal))
-            )
-        };
-        let (x, y) = (reals.float(a), reals.float(b));
-        let (valid, rule) = match self.family {
-            Family::Flip => (is_chance(a), "a chance from 0 to 1"),
-            Family::Uniform => (
-                a as i64 <= b as i64,
-                "a lower bound that is at most its upper bound",
-            ),
-            Family::Binomial => (
-                a <= MAX_COUNT as u64 && is_chance(b),
-                "from 0 to 10^15 trials and a chance from 0 to 1",
-            ),
-            Family::Geometric => (
-                is_chance(a) && x >= 1.0 / MAX_COUNT,
-                "a chance from 10^-15 to 1",
-            ),
-            Family::Poisson => ((0.0..=MAX_COUNT).contains(&x), "a rate from 0 to 10^15"),
-            Family::UniformReal => (
-                x <= y && (y - x).is_finite(),
-                "finite bounds, the lower one first",
-            ),
-            Family::Normal => (
-                finite(a) && positive(b),
-                "a finite mean and a standard deviation above 0",
-            ),
-            _ => (positive(a) && positive(b), "finite parameters above 0"),
-        };
-        if valid {
-            Ok(())
-        } else {
-            Err(self.invalid(rule, [a, b], reals))
-        }
+        check(self.family, [a, b], reals).map_err(|rule| self.invalid(rule, [a, b], reals))
     }
 
     #[cold]

@@ -64,6 +64,10 @@ impl Translator<'_> {
             {
                 self.validate(family, inst)
             }
+            Op::Draw(family) if sampling => return Some(self.direct_draw(family, inst)),
+            Op::LogDensity(family) if !self.shared.program.reals.is_exact() => {
+                return Some(self.direct_density(family, inst));
+            }
             Op::Observe => self.observe(inst),
             Op::Score | Op::LogScore if sampling => self.score(inst),
             _ => return Some(self.delegate(inst)),

@@ -56,6 +56,9 @@ pub struct Translator<'a> {
     /// jump in each turn, so what such a block defines is defined in several places.
     is_repeated: Vec<bool>,
     redefined: FxHashMap<Var, Variable>,
+    is_distant: Vec<bool>,
+    /// The place and type of each distant variable that has been made.
+    spilled: FxHashMap<Var, (clif::StackSlot, Type)>,
     blocks: Vec<clif::Block>,
     signatures: FxHashMap<Signature, SigRef>,
     callees: FxHashMap<FunctionId, FuncRef>,
@@ -101,6 +104,8 @@ pub fn translate(
             .map(|(block, is_head)| is_head && is_test(block))
             .collect(),
         redefined: FxHashMap::default(),
+        is_distant: crate::distant::distant_variables(function),
+        spilled: FxHashMap::default(),
         signatures: FxHashMap::default(),
         callees: FxHashMap::default(),
         builder,
@@ -263,8 +268,14 @@ impl Translator<'_> {
 
     fn define(&mut self, var: Var, value: Option<Value>, block: usize) {
         self.values[var.index()] = value;
-        if let Some(value) = value.filter(|_| self.is_repeated[block]) {
-            let ty = self.type_of(value);
+        let Some(value) = value else { return };
+        let ty = self.type_of(value);
+        if self.is_distant[var.index()] {
+            let word = clif::StackSlotData::new(clif::StackSlotKind::ExplicitSlot, 8, 3);
+            let place = || (self.builder.create_sized_stack_slot(word), ty);
+            let slot = self.spilled.entry(var).or_insert_with(place).0;
+            self.builder.ins().stack_store(I64, value, slot, 0);
+        } else if self.is_repeated[block] {
             let variable = *self
                 .redefined
                 .entry(var)
@@ -437,6 +448,9 @@ impl Translator<'_> {
     /// The value of an atom, in whatever type it was made.
     pub fn value(&mut self, atom: Atom) -> Value {
         match atom {
+            Atom::Var(var) if let Some(&(slot, ty)) = self.spilled.get(&var) => {
+                self.builder.ins().stack_load(I64, ty, slot, 0)
+            }
             Atom::Var(var) if let Some(&variable) = self.redefined.get(&var) => {
                 self.builder.use_var(variable)
             }

@@ -4,6 +4,8 @@
 
 mod arithmetic;
 mod code;
+mod direct;
+mod distant;
 mod draws;
 mod function;
 mod objects;

@@ -3,6 +3,7 @@
 
 use crate::heap::Heap;
 use crate::limits::{Limit, Limits};
+use crate::prepared::Prepared;
 use crate::random::Random;
 use crate::stack::Stack;
 use crate::tally::Tally;
@@ -62,6 +63,7 @@ pub struct Context<'a> {
     pub mode: Mode,
     pub(crate) stop: Option<Stop>,
     pub(crate) window_is_placed: bool,
+    pub(crate) prepared: Prepared,
     pub(crate) tally: Tally,
     pub(crate) key: Vec<u64>,
     pub(crate) reals: Reals,
@@ -130,6 +132,7 @@ impl<'a> Context<'a> {
             mode,
             stop: None,
             window_is_placed: false,
+            prepared: Prepared::default(),
             tally: Tally::default(),
             key: Vec::new(),
             reals: program.reals.clone(),

@@ -11,6 +11,7 @@ pub mod enumerate;
 pub mod heap;
 pub mod image;
 pub mod limits;
+pub mod prepared;
 pub mod random;
 mod region;
 pub mod sample;

@@ -159,15 +159,10 @@ impl Random {
             Family::Pick => parameters.values[self.below(parameters.values.len() as u64) as usize],
             Family::Categorical => self.index(&parameters.chances(&Reals::Float)) as u64,
             Family::Choose => parameters.values[self.index(&parameters.chances(&Reals::Float))],
-            Family::Binomial => Binomial::new(first, b).ok()?.sample(self),
-            Family::Geometric => (self.exponential() / -(-a).ln_1p()) as u64,
-            Family::Poisson if a == 0.0 => 0,
-            Family::Poisson => Poisson::new(a).ok()?.sample(self) as u64,
             Family::UniformReal => (self.unit() * (b - a) + a).to_bits(),
             Family::Normal => (self.normal() * b + a).to_bits(),
             Family::Exponential => (self.exponential() / a).to_bits(),
-            Family::Beta => Beta::new(a, b).ok()?.sample(self).to_bits(),
-            Family::Gamma => Gamma::new(a, b).ok()?.sample(self).to_bits(),
+            family => Shaped::new(family, [first, second])?.draw(self),
         })
     }
 
@@ -181,6 +176,47 @@ impl Random {
                 };
                 point = rest;
             }
+        }
+    }
+}
+
+/// A distribution that takes some work to set up.
+pub enum Shaped {
+    Binomial(Binomial),
+    /// Whole multiples of this in a standard exponential draw.
+    Geometric(f64),
+    /// None has the rate 0.
+    Poisson(Option<Poisson<f64>>),
+    Beta(Beta<f64>),
+    Gamma(Gamma<f64>),
+}
+
+impl Shaped {
+    /// From valid parameters, unless they are too extreme or the family is another.
+    #[inline(always)]
+    pub fn new(family: Family, scalars: [u64; 2]) -> Option<Shaped> {
+        let [a, b] = scalars.map(f64::from_bits);
+        Some(match family {
+            Family::Binomial => Shaped::Binomial(Binomial::new(scalars[0], b).ok()?),
+            Family::Geometric => Shaped::Geometric(-(-a).ln_1p()),
+            Family::Poisson if a == 0.0 => Shaped::Poisson(None),
+            Family::Poisson => Shaped::Poisson(Some(Poisson::new(a).ok()?)),
+            Family::Beta => Shaped::Beta(Beta::new(a, b).ok()?),
+            Family::Gamma => Shaped::Gamma(Gamma::new(a, b).ok()?),
+            _ => return None,
+        })
+    }
+
+    #[inline(always)]
+    pub fn draw(&self, random: &mut Random) -> u64 {
+        match self {
+            Shaped::Binomial(binomial) => binomial.sample(random),
+            Shaped::Geometric(unit) => (random.exponential() / unit) as u64,
+            Shaped::Poisson(poisson) => poisson
+                .as_ref()
+                .map_or(0, |poisson| poisson.sample(random) as u64),
+            Shaped::Beta(beta) => beta.sample(random).to_bits(),
+            Shaped::Gamma(gamma) => gamma.sample(random).to_bits(),
         }
     }
 }

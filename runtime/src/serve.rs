@@ -5,11 +5,12 @@ use crate::Located;
 use crate::context::{Context, Mode, Stop, WINDOW};
 use crate::heap::Live;
 use crate::limits::Limit;
+use crate::prepared::slot;
 use crate::value::read_key;
 use crate::weight::{Scaled, Weight};
 use pel_calculus::support::Span;
 use pel_ir::eval::{Fault, Reals, eval};
-use pel_ir::parameters::Parameters;
+use pel_ir::parameters::{Parameters, takes_list};
 use pel_ir::{Cause, Op};
 use std::cmp::Ordering;
 
@@ -92,7 +93,12 @@ impl Context<'_> {
                     op, operands, count, site.span,
                 )));
             }
-            Request::Op(op, count) => return self.operation(op, &operands[..count]),
+            Request::Op(op, count) => {
+                let args = &operands[..count];
+                return self
+                    .quickly(op, args, site.span)
+                    .map_or_else(|| self.operation(op, args), Ok);
+            }
             Request::Fault(cause) => return Err(Fault::from(cause).into()),
             Request::Heap(words) if !self.heap.next_gap(words) => {
                 return Err(Interruption::Stop(Stop::Full(words)));
@@ -103,6 +109,25 @@ impl Context<'_> {
             Request::Finish => self.finish(operands[0])?,
         }
         Ok(0)
+    }
+
+    /// The result of a draw or a log density, in the ordinary case.
+    #[inline]
+    fn quickly(&mut self, op: Op, args: &[u64], span: Span) -> Option<u64> {
+        match (op, args) {
+            // SAFETY: the caller of `serve` vouches for the operands.
+            (Op::Draw(family), &[first, ..]) => unsafe {
+                self.quick_draw(family, slot(span), [first, args[args.len() - 1]])
+            },
+            (Op::LogDensity(family), &[first, .., point])
+                if !takes_list(family) && !self.reals.is_exact() =>
+            {
+                let log =
+                    self.quick_density(family, slot(span), [first, args[args.len() - 2]], point);
+                (!log.is_nan()).then_some(log.to_bits())
+            }
+            _ => None,
+        }
     }
 
     #[inline]

@@ -60,6 +60,8 @@ impl Moments {
 }
 
 const MAX_BINS: usize = 8192;
+/// A bin that weighs this much of the heaviest moves no quantile.
+const NEGLIGIBLE: f64 = 1e-14;
 
 /// A histogram whose bins are the floats that share their leading bits. It drops another bit
 /// whenever it has too many bins, so it is as fine as the numbers allow, whatever their scale.
@@ -91,6 +93,24 @@ impl Sketch {
 
     #[inline]
     fn shrink(&mut self) {
+        if self.bins.len() > MAX_BINS {
+            self.make_room();
+        }
+    }
+
+    /// Where evidence is strong, most bins weigh next to nothing. Forgetting those keeps the rest fine.
+    #[cold]
+    fn make_room(&mut self) {
+        let floor = NEGLIGIBLE * self.bins.values().copied().fold(0.0, f64::max);
+        if self
+            .bins
+            .values()
+            .filter(|&&weight| weight <= floor)
+            .count()
+            >= MAX_BINS / 4
+        {
+            self.bins.retain(|_, weight| *weight > floor);
+        }
         while self.bins.len() > MAX_BINS {
             let mut bins: Vec<u64> = self.bins.keys().copied().collect();
             bins.sort_unstable();
@@ -106,7 +126,8 @@ impl Sketch {
     fn coarsen(&mut self, bits: u32) {
         if bits > 0 {
             self.dropped += bits;
-            for (bin, weight) in std::mem::take(&mut self.bins) {
+            let fine: Vec<(u64, f64)> = self.bins.drain().collect();
+            for (bin, weight) in fine {
                 *self.bins.entry(bin >> bits).or_default() += weight;
             }
         }

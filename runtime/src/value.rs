@@ -31,37 +31,39 @@ pub fn read_key<O: Objects>(
         key.push(objects.word(value));
         return Ok(());
     }
-    let mut pending = smallvec::SmallVec::<[_; 16]>::new();
-    pending.push((program.result, value));
-    while let Some((shape, value)) = pending.pop() {
+    // Each object that has fields still to be read, with the next index and the shapes of all.
+    let mut open = smallvec::SmallVec::<[(O::Value, usize, &[ShapeId]); 8]>::new();
+    let (mut shape, mut value) = (program.result, value);
+    loop {
         match &program.shapes[shape] {
-            _ if key.len() > MAX_KEY_WORDS => {
-                return Err(Fault::new(
-                    "the result is too large to list",
-                    "return a summary of it, such as its length",
-                ));
-            }
             Shape::TooDeep => return Err(Cause::TooDeep.into()),
             Shape::Real if !reals.is_exact() => match f64::from_bits(objects.word(value)) {
                 real if real.is_nan() => return Err(Fault::undefined()),
                 // Adding zero makes -0.0 and 0.0 one outcome.
                 real => key.push((real + 0.0).to_bits()),
             },
+            Shape::Data { .. } if key.len() > MAX_KEY_WORDS => {
+                let hint = "return a summary of it, such as its length";
+                return Err(Fault::new("the result is too large to list", hint));
+            }
             Shape::Data { variants, .. } => {
                 let tag = objects.tag(value);
                 key.push(tag as u64);
-                pending.extend(
-                    variants[tag]
-                        .iter()
-                        .enumerate()
-                        .rev()
-                        .map(|(index, &part)| (part, objects.field(value, index))),
-                );
+                if !variants[tag].is_empty() {
+                    open.push((value, 0, &variants[tag]));
+                }
             }
             _ => key.push(objects.word(value)),
         }
+        let Some((object, index, parts)) = open.last_mut() else {
+            return Ok(());
+        };
+        (shape, value) = (parts[*index], objects.field(*object, *index));
+        *index += 1;
+        if *index == parts.len() {
+            open.pop();
+        }
     }
-    Ok(())
 }
 
 /// Values of one type compare as their lists of tokens do.

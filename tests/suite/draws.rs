@@ -78,6 +78,20 @@ fn weighted_draws_pass_chi_square_tests() {
     assert_fits("categorical [1, 0 <+> 0, 3]", &[0.25, 0.0, 0.75]);
     assert_fits("choose [(1, 3), (0, 1)]", &[0.25, 0.75]);
     assert_fits(
+        "let w = 1 <+> 3 in choose [(2, 0), (1, w), (0, 1)]",
+        &[0.375, 0.625, 0.0],
+    );
+    assert_fits(
+        "categorical [1e308, 0.5e308 <+> 1e308]",
+        &[7.0 / 12.0, 5.0 / 12.0],
+    );
+    assert_fits("categorical [1e-320, 1e-320 <+> 0]", &[0.75, 0.25]);
+    assert_fits("pick [0, 1 <+> 2]", &[0.5, 0.25, 0.25]);
+    assert_fits(
+        "binomial 1 (0.25 <+> 1) + binomial (0 <+> 1) 1",
+        &[0.1875, 0.5, 0.3125],
+    );
+    assert_fits(
         "fst (pick [(0, 1), (1, 1), (1, 2)])",
         &[1.0 / 3.0, 2.0 / 3.0],
     );
@@ -150,15 +164,58 @@ fn log_densities_match_closed_forms() {
         ("gamma_log_pdf 2 3 6", 6.0 / 9.0 * (-2f64).exp()),
     ];
     for (source, density) in cases {
-        let answer = Model::compile(format!("exp ({source})"))
-            .unwrap()
-            .exact(&ExactOptions::default())
-            .unwrap();
-        assert!(
-            (answer.outcomes[0].value.number().unwrap() - density).abs() <= 1e-12 * density,
-            "{source}"
-        );
+        // Without the optimiser, the engines work it out.
+        for (optimise, engine) in [
+            (true, Engine::Vm),
+            (false, Engine::Vm),
+            (false, Engine::Jit),
+        ] {
+            let model = Model::builder(format!("exp ({source})")).optimise(optimise);
+            let options = SampleOptions::default().samples(2).engine(engine);
+            let answer = model.compile().unwrap().sample(&options).unwrap();
+            let found = answer.outcomes[0].value.number().unwrap();
+            assert!((found - density).abs() <= 1e-12 * density, "{source}");
+        }
     }
+}
+
+#[test]
+fn parameters_that_change_are_checked_each_time() {
+    for (source, fault) in [
+        (
+            "normal_log_pdf 0 (pick [1, 1, 2, 0]) 1",
+            "standard deviation above 0",
+        ),
+        ("normal_log_pdf 0 1 (pick [1, log 0] - log 0)", "undefined"),
+        ("gamma (pick [1, 1, -1]) 1", "above 0"),
+        ("categorical [2, pick [1, 1, -1]]", "not negative"),
+        ("categorical [0, pick [1, 1, 0]]", "above zero"),
+        ("pick (pick [[1], []])", "not empty"),
+    ] {
+        for engine in [Engine::Vm, Engine::Jit] {
+            let options = SampleOptions::default().samples(200).seed(1).engine(engine);
+            let error = Model::compile(source)
+                .unwrap()
+                .sample(&options)
+                .unwrap_err();
+            assert!(
+                error.diagnostic().message().contains(fault),
+                "{source}: {error}"
+            );
+        }
+    }
+}
+
+/// Few of the prior's draws lie near the posterior, which is normal, about 170 with a deviation of 0.05.
+#[test]
+fn strong_evidence_leaves_the_quantiles_sharp() {
+    let source = "let m = normal 0 200 in log_score (normal_log_pdf m 0.05 170); m";
+    let options = SampleOptions::default().samples(4_000_000).seed(1);
+    let answer = Model::compile(source).unwrap().sample(&options).unwrap();
+    let quantiles = answer.summary.unwrap().quantiles;
+    // With about 1,000 effective samples, the bound is 6 standard errors.
+    assert!((quantiles[0].1 - 169.902).abs() < 0.025, "{quantiles:?}");
+    assert!((quantiles[6].1 - 170.098).abs() < 0.025, "{quantiles:?}");
 }
 
 #[test]
