@@ -82,7 +82,7 @@ pub struct Weighted {
 impl Builder {
     /// The program's translation, with `strict`'s encoding expanded. The strategy is `cbn` unless set.
     pub fn term(&self) -> Result<Term, Error> {
-        let (_, translation) = self
+        let (_, translation, _) = self
             .clone()
             .strategy(self.strategy.unwrap_or(Strategy::Cbn))
             .translate(Purpose::Reduce)?;

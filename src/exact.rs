@@ -1,6 +1,6 @@
 //! Exact answers, and the choice of the engine that finds them.
 
-use crate::model::engine;
+use crate::compiled::Compiled;
 use crate::{Answer, Diagnostic, Engine, Error, ExactOptions, Limit, Model, SampleOptions, Value};
 use dashu_ratio::RBig;
 use pel_calculus::term::Term;
@@ -180,7 +180,7 @@ impl Search<'_> {
         tolerance: f64,
         budget: u64,
     ) -> Result<Answer, Error> {
-        let (engine, choice) = engine(
+        let Compiled { engine, choice, .. } = Compiled::new(
             choice,
             self.model
                 .lower(Target::Enumerator, W::EXACT, &self.options.limits),

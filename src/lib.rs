@@ -18,6 +18,7 @@
 
 mod answer;
 pub mod calculus;
+mod compiled;
 mod data;
 mod decode;
 mod error;
@@ -42,8 +43,4 @@ pub use summary::{Bin, Summary};
 pub use value::{Value, View};
 
 #[doc(hidden)]
-pub use {
-    decode::{read_file, read_text},
-    error::harmless,
-    model::declarations,
-};
+pub use {decode::Text, error::harmless, model::declarations, options::DEFAULT_MEMORY};

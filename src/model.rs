@@ -1,17 +1,18 @@
 //! A checked program, and the pipeline from it to an engine.
 
-use crate::{Data, Diagnostic, Engine, Error, Limits, Strategy};
+use crate::compiled::{Samplers, jit};
+use crate::decode::Text;
+use crate::{Data, Diagnostic, Error, Limits, Strategy};
 use pel_calculus::print::{Style, print};
 use pel_frontend::{Purpose, Sources, Translation};
 use pel_ir::{Program, Target};
 use pel_runtime::Located;
 use pel_runtime::context::Mode;
 use std::path::Path;
+use std::sync::Arc;
 
 /// How many warnings are shown, before a count of the rest.
 const MAX_WARNINGS: usize = 5;
-/// A function longer than this takes seconds to compile, so the VM is the better choice for it.
-const MAX_JIT_FUNCTION: usize = 50_000;
 
 /// A program's text and settings.
 #[derive(Clone, Debug)]
@@ -24,6 +25,8 @@ pub struct Builder {
     data: Vec<(String, Data)>,
     optimise: bool,
     stress: bool,
+    /// The warning that the text may have been misread.
+    doubt: Option<Diagnostic>,
 }
 
 impl Builder {
@@ -70,14 +73,14 @@ impl Builder {
 
     /// Checks the program and translates it to PEL.
     pub fn compile(&self) -> Result<Model, Error> {
-        let (sources, translation) = self.translate(Purpose::Run)?;
-        let warnings = warnings(&translation, &sources);
+        let (sources, translation, warnings) = self.translate(Purpose::Run)?;
         Ok(Model {
             sources,
             translation,
             warnings,
             optimise: self.optimise,
             stress: self.stress,
+            samplers: Arc::default(),
         })
     }
 
@@ -129,7 +132,10 @@ impl Builder {
         })
     }
 
-    pub(crate) fn translate(&self, purpose: Purpose) -> Result<(Sources, Translation), Error> {
+    pub(crate) fn translate(
+        &self,
+        purpose: Purpose,
+    ) -> Result<(Sources, Translation, Vec<Diagnostic>), Error> {
         let mut sources = Sources::new(&self.name, &self.text);
         self.settings
             .iter()
@@ -144,13 +150,16 @@ impl Builder {
         );
         let mut translation =
             translated.map_err(|error| Error::Compile(Diagnostic::in_sources(&error, &sources)))?;
+        let mut warnings = warnings(&translation, &sources);
+        warnings.extend(self.doubt.clone());
         let pel_calculus::term::Module { terms, types, .. } = &mut translation.module;
         for &(index, hole, ty) in &translation.holes {
             let (param, data) = &self.data[index];
-            let value = data.term(param, ty, terms, types)?;
+            let (value, doubts) = data.term(param, ty, terms, types)?;
             terms.replace(hole, value);
+            warnings.extend(doubts);
         }
-        Ok((sources, translation))
+        Ok((sources, translation, warnings))
     }
 }
 
@@ -161,7 +170,7 @@ pub fn declarations(name: &str, text: &str) -> Result<Vec<(String, String)>, Err
         .map_err(|error| Error::Compile(Diagnostic::in_sources(&error, &sources)))
 }
 
-pub fn warnings(translation: &Translation, sources: &Sources) -> Vec<Diagnostic> {
+fn warnings(translation: &Translation, sources: &Sources) -> Vec<Diagnostic> {
     let shown = translation
         .warnings
         .iter()
@@ -194,6 +203,7 @@ pub struct Model {
     warnings: Vec<Diagnostic>,
     optimise: bool,
     pub(crate) stress: bool,
+    pub(crate) samplers: Arc<Samplers>,
 }
 
 impl Model {
@@ -206,13 +216,17 @@ impl Model {
             data: Vec::new(),
             optimise: true,
             stress: false,
+            doubt: None,
         }
     }
 
     /// Starts from a file, in any usual encoding.
     pub fn load(path: impl AsRef<Path>) -> Result<Builder, Error> {
-        let (name, text) = crate::decode::read_file(path.as_ref())?;
-        Ok(Model::builder(text).name(name))
+        let file = Text::load(path.as_ref(), None)?;
+        Ok(Builder {
+            doubt: file.doubt_in_program(),
+            ..Model::builder(file.text).name(file.name)
+        })
     }
 
     /// Compiles with the default settings.
@@ -243,28 +257,4 @@ impl Model {
         let found = pel_frontend::Diagnostic::new(span, fault.message).hint(fault.hint);
         Error::Fault(Diagnostic::in_sources(&found, &self.sources))
     }
-}
-
-/// The engine that runs `program`, and which it is.
-pub fn engine(
-    choice: Engine,
-    program: Program,
-    mode: Mode,
-) -> Result<(Box<dyn pel_runtime::Engine>, Engine), Error> {
-    if choice == Engine::Vm
-        || (choice == Engine::Auto
-            && (!pel_jit::IS_SUPPORTED || program.largest_function() > MAX_JIT_FUNCTION))
-    {
-        return Ok((Box::new(pel_vm::Vm::new(program, mode)), Engine::Vm));
-    }
-    Ok((Box::new(jit(program, mode, false)?), Engine::Jit))
-}
-
-fn jit(program: Program, mode: Mode, listed: bool) -> Result<pel_jit::Jit, Error> {
-    pel_jit::Jit::new(program, mode, listed).map_err(|error| {
-        Error::Compile(Diagnostic::plain(
-            format!("cannot make machine code: {error}"),
-            "use `--engine vm`",
-        ))
-    })
 }

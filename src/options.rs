@@ -5,6 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+pub const DEFAULT_MEMORY: usize = 4 << 30;
+
 /// When a sum or a draw is made.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -102,7 +104,7 @@ impl Default for Limits {
     fn default() -> Self {
         Limits {
             max_steps: None,
-            max_memory: 4 << 30,
+            max_memory: DEFAULT_MEMORY,
             timeout: None,
             handle: Handle::default(),
         }

@@ -1,20 +1,17 @@
 //! Estimates from samples.
 
-use crate::model::engine;
+use crate::compiled::Compiled;
 use crate::summary::points;
 use crate::{
     Answer, Diagnostic, Engine, Error, Model, Outcome, SampleOptions, Sampling, Summary, Value,
 };
-use pel_ir::eval::Reals;
-use pel_ir::{Program, Target};
-use pel_runtime::context::Mode;
 use pel_runtime::limits::{Limit, Limits};
 use pel_runtime::sample::{Plan, blocks_for, sample};
 use pel_runtime::tally::{Numbers, Tally};
-use pel_runtime::value::tokens;
 use pel_runtime::weight::Scaled;
 use rand::TryRng;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 /// An estimate that evidence has left with fewer effective samples than this gets a warning.
 const FEW_SAMPLES: f64 = 100.0;
@@ -45,19 +42,13 @@ impl Model {
         limits: &Limits,
         mut sink: Option<&mut Sink>,
     ) -> Result<Answer, Error> {
-        let program = self.lower(Target::Sampler, false, &options.limits);
-        let mut plan = self.plan(options, &program)?;
-        if sink.is_some() {
-            (plan.mode, plan.keep_draws) = (Mode::Record, true);
-        }
-        let (engine, choice) = engine(options.engine, program, plan.mode)?;
-        let program = engine.program();
+        let (plan, sampler) = self.prepare(options, sink.is_some())?;
         let mut is_precise = false;
         let mut watcher = |tally: &Tally, draws: Vec<(Box<[u64]>, Scaled)>| {
             if let Some(sink) = &mut sink {
-                draws.into_iter().try_for_each(|(key, weight)| {
-                    sink(Value(tokens(program, &Reals::Float, &key)), weight.ln())
-                })?;
+                draws
+                    .into_iter()
+                    .try_for_each(|(key, weight)| sink(sampler.value(&key), weight.ln()))?;
             }
             is_precise = options
                 .precision
@@ -68,24 +59,23 @@ impl Model {
                 ControlFlow::Continue(())
             }
         };
-        let (tally, limit) =
-            sample(&*engine, &plan, limits, &mut watcher).map_err(|fault| self.fault(fault))?;
+        let (tally, limit) = sample(&*sampler.engine, &plan, limits, &mut watcher)
+            .map_err(|fault| self.fault(fault))?;
         let imprecise = (options.precision.is_some() && !is_precise).then_some(Limit::Work(
             "the number of samples that the precision needs",
         ));
-        estimate(
-            |key| Value(tokens(program, &Reals::Float, key)),
-            &tally,
-            plan.seed,
-            choice,
-        )
-        .conclude(
+        estimate(|key| sampler.value(key), &tally, plan.seed, sampler.choice).conclude(
             limit.or(imprecise.filter(|_| tally.total().count > 0)),
             limits.max_steps,
         )
     }
 
-    pub(crate) fn plan(&self, options: &SampleOptions, program: &Program) -> Result<Plan, Error> {
+    /// Checks the options, and compiles for them.
+    pub(crate) fn prepare(
+        &self,
+        options: &SampleOptions,
+        keep_draws: bool,
+    ) -> Result<(Plan, Arc<Compiled>), Error> {
         let runs = options.samples.unwrap_or(if options.precision.is_some() {
             100_000_000_000
         } else {
@@ -124,15 +114,17 @@ impl Model {
                 .unwrap_or(std::process::id().into())
                 >> 24
         });
-        Ok(Plan {
+        let sampler = self.sampler(options, keep_draws)?;
+        let plan = Plan {
             seed,
             runs,
             blocks: 0..blocks_for(runs),
             threads,
-            mode: Mode::for_sampling(program),
-            keep_draws: false,
+            mode: sampler.mode,
+            keep_draws,
             stress: self.stress,
-        })
+        };
+        Ok((plan, sampler))
     }
 }
 

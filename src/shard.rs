@@ -2,16 +2,12 @@
 //!
 //! A tally's words are passed between processes of one version of pel, and are never stored.
 
-use crate::model::engine;
 use crate::sample::estimate;
-use crate::{Answer, Engine, Error, Limits, Model, SampleOptions, Value};
-use pel_ir::Target;
-use pel_ir::eval::Reals;
+use crate::{Answer, Error, Model, SampleOptions};
 use pel_runtime::limits::Limit;
-use pel_runtime::sample::{Plan, first_run, sample};
+use pel_runtime::sample::{blocks_for, sample};
 use pel_runtime::sketch::Moments;
 use pel_runtime::tally::{Numbers, Sums, Tally};
-use pel_runtime::value::tokens;
 use std::ops::{ControlFlow, Range};
 
 const LIMITS: [Option<Limit>; 6] = [
@@ -23,71 +19,61 @@ const LIMITS: [Option<Limit>; 6] = [
     Some(Limit::Interrupt),
 ];
 
-/// One sampling job, compiled.
-pub struct Job {
-    model: Model,
-    engine: (Box<dyn pel_runtime::Engine>, Engine),
-    plan: Plan,
-}
-
 /// The tally of some blocks, and the limit that ended them early, if one did.
 #[derive(Default)]
 pub struct Shard(Tally, Option<Limit>);
 
-impl Job {
-    pub fn new(model: &Model, options: &SampleOptions) -> Result<Job, Error> {
-        let program = model.lower(Target::Sampler, false, &options.limits);
-        let plan = model.plan(options, &program)?;
-        Ok(Job {
-            model: model.clone(),
-            engine: engine(options.engine, program, plan.mode)?,
-            plan,
-        })
-    }
+/// The seed of a job, and at most `count` ranges of blocks that have about as many runs each.
+pub fn divide(
+    model: &Model,
+    options: &SampleOptions,
+    count: u64,
+) -> Result<(u64, Vec<Range<u64>>), Error> {
+    let (plan, _) = model.prepare(options, false)?;
+    let edge = |part: u64| {
+        blocks_for((u128::from(plan.runs) * u128::from(part) / u128::from(count)) as u64)
+    };
+    let ranges = (0..count).map(|part| edge(part)..edge(part + 1));
+    Ok((
+        plan.seed,
+        ranges.filter(|range| !range.is_empty()).collect(),
+    ))
+}
 
-    pub fn seed(&self) -> u64 {
-        self.plan.seed
-    }
+/// Makes the runs of some blocks. Here and in [`finish`], the options have the job's seed.
+pub fn run(model: &Model, options: &SampleOptions, blocks: Range<u64>) -> Result<Shard, Error> {
+    let limits = options.limits.start();
+    let (mut plan, sampler) = model.prepare(options, false)?;
+    let end = blocks.end.min(plan.blocks.end);
+    plan.blocks = blocks.start.min(end)..end;
+    let sampled = sample(&*sampler.engine, &plan, &limits, &mut |_, _| {
+        ControlFlow::Continue(())
+    });
+    let (tally, limit) = sampled.map_err(|fault| model.fault(fault))?;
+    Ok(Shard(tally, limit))
+}
 
-    /// At most `count` ranges of blocks that have about as many runs each.
-    pub fn ranges(&self, count: u64) -> Vec<Range<u64>> {
-        let share =
-            |part: u64| (u128::from(self.plan.runs) * u128::from(part) / u128::from(count)) as u64;
-        let ranges = (0..count).map(|part| {
-            pel_runtime::sample::blocks_for(share(part))
-                ..pel_runtime::sample::blocks_for(share(part + 1))
-        });
-        ranges
-            .filter(|range| !range.is_empty() && first_run(range.start) < self.plan.runs)
-            .collect()
-    }
-
-    pub fn run(&self, blocks: Range<u64>, limits: &Limits) -> Result<Shard, Error> {
-        let plan = Plan {
-            blocks: blocks.start.min(self.plan.blocks.end)
-                ..blocks
-                    .end
-                    .clamp(blocks.start, u64::MAX)
-                    .min(self.plan.blocks.end),
-            ..self.plan
-        };
-        let (tally, limit) = sample(&*self.engine.0, &plan, &limits.start(), &mut |_, _| {
-            ControlFlow::Continue(())
-        })
-        .map_err(|fault| self.model.fault(fault))?;
-        Ok(Shard(tally, limit))
-    }
-
-    pub fn finish(&self, Shard(tally, limit): &Shard, limits: &Limits) -> Result<Answer, Error> {
-        let value = |key: &[u64]| Value(tokens(self.engine.0.program(), &Reals::Float, key));
-        estimate(value, tally, self.plan.seed, self.engine.1)
-            .conclude(*limit, limits.start().max_steps)
-    }
+/// The answer for the merged shards.
+pub fn finish(
+    model: &Model,
+    options: &SampleOptions,
+    Shard(tally, limit): &Shard,
+) -> Result<Answer, Error> {
+    let (plan, sampler) = model.prepare(options, false)?;
+    estimate(|key| sampler.value(key), tally, plan.seed, sampler.choice)
+        .conclude(*limit, options.limits.start().max_steps)
 }
 
 impl Shard {
+    /// What is known of blocks that no worker got to in time.
+    pub fn late() -> Shard {
+        Shard(Tally::default(), Some(Limit::Time))
+    }
+
     pub fn merge(&mut self, other: Shard) {
-        self.0.numbers = other.0.numbers;
+        if other.0.numbers != Numbers::None {
+            self.0.numbers = other.0.numbers;
+        }
         self.0.merge(other.0);
         self.1 = self.1.or(other.1);
     }

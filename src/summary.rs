@@ -102,12 +102,15 @@ fn histogram(pieces: &[Piece], is_whole: bool) -> Vec<Bin> {
         quantile(pieces, TAIL, is_whole),
         quantile(pieces, 1.0 - TAIL, is_whole),
     );
-    let rough = ((high - low) / BINS).max(if is_whole {
-        1.0
+    // A bin is wide enough that floats can tell its edges apart.
+    let size = low.abs().max(high.abs());
+    let finest = if is_whole {
+        (1e-15 * size).max(1.0)
     } else {
-        1e-9 * low.abs().max(1e-290)
-    });
-    if !(rough.is_finite() && least.is_finite() && most.is_finite()) {
+        1e-9 * size.max(1e-290)
+    };
+    let rough = ((high - low) / BINS).max(finest);
+    if !(rough.is_finite() && least.abs().max(most.abs()) < 1e307) {
         return Vec::new();
     }
     // The width is 1, 2 or 5 times a power of ten, and the edges are read from decimals to be round.

@@ -4,7 +4,7 @@
 use pel::{Data, Model};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let Ok(text) = pel::read_text("input", bytes) else {
+    let Ok(pel::Text { text, .. }) = pel::Text::read("input", bytes, None) else {
         return;
     };
     let (ty, data) = match bytes.len() % 3 {

@@ -6,6 +6,9 @@ can be run anywhere, and again if its worker is lost. Tallies are merged as a tr
 
 import time
 import uuid
+from collections import deque
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from threading import Lock
@@ -24,8 +27,21 @@ _TASKS_PER_THREAD = 16
 _RUNS_PER_TASK = 2**30
 _MAX_TASKS = 50_000
 _FAN_IN = 16
+# How many seconds past a timeout the workers have to hand in their tallies.
+_GRACE = 2.0
 
 _compiling = Lock()
+# On a worker: the latest jobs whose clients have stopped waiting.
+_abandoned: deque[str] = deque(maxlen=64)
+
+
+@dataclass(frozen=True)
+class _Job:
+    name: str
+    version: str
+    recipe: Recipe
+    options: Options
+    deadline: float | None
 
 
 def sample(
@@ -33,46 +49,85 @@ def sample(
 ) -> dict[str, Any]:
     if options.precision is not None:
         raise UsageError("on a cluster, give the number of samples and not a precision")
-    job = _native.Job(program, options)
     deadline = None if options.timeout is None else time.time() + options.timeout
-    each = replace(options, seed=job.seed(), threads=options.threads or 1, timeout=None)
-    by_size = min((options.samples or 0) // _RUNS_PER_TASK, _MAX_TASKS)
-    ranges = job.ranges(max(_TASKS_PER_THREAD * sum(client.nthreads().values()), by_size, 1))
+    threads = _check_workers(client)
+    by_size = (options.samples or 0) // _RUNS_PER_TASK
+    count = min(_MAX_TASKS, max(_TASKS_PER_THREAD * max(threads, 1), by_size))
+    seed, ranges = program.divide(options, count)
+    options = replace(options, seed=seed, threads=options.threads or 1)
+    job = _Job(f"pel-{uuid.uuid4().hex}", _version(), recipe, options, deadline)
     # The tasks depend on no other, or the scheduler would keep them all on the worker that has that.
-    name, work = f"pel-{uuid.uuid4().hex}", _Work(_native.VERSION, recipe, each, deadline)
-    tallies = client.map(_run, ranges, work=work, key=f"{name}-sample")
+    tallies = client.map(_run, ranges, job=job, key=f"{job.name}-sample")
+    # The leaves are kept only where a timeout may call for them.
+    leaves = [] if deadline is None else tallies
     while len(tallies) > 1:
         groups = [tallies[at : at + _FAN_IN] for at in range(0, len(tallies), _FAN_IN)]
-        tallies = client.map(_merge, groups, version=_native.VERSION, key=f"{name}-{len(groups)}")
-    return job.finish(tallies[0].result(), options)
+        tallies = client.map(_merge, groups, version=job.version, key=f"{job.name}-{len(groups)}")
+        del groups
+    try:
+        patience = None if deadline is None else max(deadline - time.time(), 0) + _GRACE
+        return program.finish(options, [tallies[0].result(patience)], False)
+    except BaseException as error:
+        done = client.gather([leaf for leaf in leaves if leaf.status == "finished"])
+        with suppress(Exception):
+            client.cancel(tallies + leaves)
+            client.run(_abandon, job.name, on_error="ignore")
+        if deadline is not None and type(error).__name__ == "TimeoutError":
+            return program.finish(options, done, True)
+        raise
 
 
-@dataclass(frozen=True)
-class _Work:
-    version: str
-    recipe: Recipe
-    options: Options
-    deadline: float | None
+def _version() -> str:
+    from . import __version__
+
+    return f"{__version__} (build {_native.BUILD})"
+
+
+def _check_workers(client: Any) -> int:
+    """Refuses a cluster on which a worker has no pel, or another, and counts its threads."""
+
+    # A nested function is sent by value, so it runs where there is no pel to import it from.
+    def installed() -> str:
+        try:
+            import pel
+        except ImportError:
+            return "no pel"
+        return f"pel {pel.__version__} (build {getattr(pel._native, 'BUILD', 'unknown')})"
+
+    for worker, found in client.run(installed, on_error="ignore").items():
+        if found != f"pel {_version()}":
+            raise UsageError(f"the worker {worker} has {found}, but this is pel {_version()}")
+    return int(sum(client.nthreads().values()))
 
 
 def _require(version: str) -> None:
-    if version != _native.VERSION:
-        raise UsageError(f"a worker has pel {_native.VERSION}, but the client has pel {version}")
+    """A worker may join after the others were checked."""
+    if version != _version():
+        raise UsageError(f"a worker has pel {_version()}, but the client has pel {version}")
 
 
 @lru_cache(maxsize=4)
-def _job(recipe: Recipe, options: Options) -> _native.Job:
-    return _native.Job(_native.Program(*recipe), options)
+def _program(recipe: Recipe) -> _native.Program:
+    return _native.Program(*recipe)
 
 
-def _run(blocks: tuple[int, int], work: _Work) -> bytes:
-    _require(work.version)
+def _run(blocks: tuple[int, int], job: _Job) -> bytes:
+    def check() -> None:
+        if job.name in _abandoned:
+            raise CancelledError
+
+    _require(job.version)
     with _compiling:
-        job = _job(work.recipe, work.options)
-    timeout = None if work.deadline is None else work.deadline - time.time()
-    return job.run(blocks, replace(work.options, timeout=timeout))
+        program = _program(job.recipe)
+    timeout = None if job.deadline is None else max(job.deadline - time.time(), 0)
+    return program.run(replace(job.options, timeout=timeout), blocks, check)
 
 
 def _merge(tallies: list[bytes], version: str) -> bytes:
     _require(version)
     return _native.merge(tallies)
+
+
+def _abandon(name: str) -> None:
+    """Dask cancels only the tasks that have not started."""
+    _abandoned.append(name)

@@ -8,13 +8,15 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from . import _cluster, _native, _params
-from ._errors import UsageError
+from ._errors import LimitError, UsageError
 from ._options import Limits, Options
 from ._result import Result
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
     from typing_extensions import Unpack
+
+_DTYPES = {"Bool": "bool", "Int": "int64", "Real": "float64"}
 
 
 def compile(
@@ -34,7 +36,8 @@ def load(
     path: str | PathLike[str], params: Mapping[str, Any] | None = None, strategy: str = "strict"
 ) -> Any:
     """Reads a program, which gives a `Model`, or a BIF file, which gives a `Network`."""
-    name, text, is_network = _native.read(path)
+    name, text, is_network, doubts = _native.read(path)
+    _warn(doubts)
     if is_network and (params or strategy != "strict"):
         raise UsageError("a network has no params and no strategy")
     return Network(text, name) if is_network else compile(text, params, strategy, name=name)
@@ -111,11 +114,20 @@ class Model:
         """The results of the finished runs among `n`, and the logarithms of their weights."""
         import numpy
 
-        values, log_weights = self._program.draws(Options(samples=n, seed=seed, **limits))
-        parts = set(self.type.removeprefix("(").removesuffix(")").split(", "))
-        if len(parts) == 1 and parts <= {"Bool", "Int", "Real"}:
-            return numpy.array(values), numpy.array(log_weights)
-        return numpy.fromiter(values, object, len(values)), numpy.array(log_weights)
+        parts = self.type.removeprefix("(").removesuffix(")").split(", ")
+        dtype = _DTYPES.get(parts[0]) if len(set(parts)) == 1 else None
+        options = Options(samples=n, seed=seed, **limits)
+        (values, weights), fields, is_full = self._program.draws(options, dtype is not None)
+        if is_full:
+            message = "the draws reached the memory limit, which `max_memory` sets"
+            raise LimitError(message, message, None, "memory", Result(**fields))
+        if fields["unresolved"]:
+            _warn([f"{fields['unresolved']:.3g} of the weight is in runs that did not finish"])
+        log_weights = numpy.frombuffer(weights, float)
+        if dtype is None:
+            return numpy.fromiter(values, object, len(values)), log_weights
+        shape = (-1, len(parts)) if len(parts) > 1 else (-1,)
+        return numpy.frombuffer(values, dtype).reshape(shape), log_weights
 
 
 class Network:

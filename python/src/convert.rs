@@ -158,6 +158,10 @@ pub fn reduction<'py>(py: Python<'py>, reduction: &Reduction) -> PyResult<Bound<
     Ok(fields)
 }
 
+pub fn usage(message: String) -> PyErr {
+    Python::attach(|py| raise(py, Error::Usage(Diagnostic::plain(message, ""))))
+}
+
 pub fn raise(py: Python, error: Error) -> PyErr {
     let exception = || {
         let (diagnostic, errors) = (error.diagnostic(), py.import("pel._errors")?);

@@ -1,47 +1,20 @@
 //! The native part of the Python package. It is internal: `python/pel` is what users call.
 
 mod convert;
+mod draws;
 mod options;
+mod signals;
 
 use convert::{answer, raise};
+use draws::Draws;
 use options::Options;
 use pel::calculus::{Mode, ReduceOptions};
 use pel::shard::{self, Shard};
-use pel::{Answer, Data, Error, Handle, Strategy};
+use pel::{Answer, Data, Strategy, Text};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use std::ops::ControlFlow;
-use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::time::Duration;
-
-/// Does `work` on another thread, without the GIL. A signal that raises an exception interrupts it.
-fn interruptibly<T: Send>(
-    py: Python,
-    work: impl FnOnce(Handle) -> Result<T, Error> + Send,
-) -> PyResult<T> {
-    let (handle, (sender, receiver)) = (Handle::default(), channel());
-    let (mut raised, own) = (None, handle.clone());
-    let result = py.detach(|| {
-        std::thread::scope(|scope| {
-            let receiver = receiver;
-            let worker = scope.spawn(move || (work(own), sender.send(())).0);
-            while receiver.recv_timeout(Duration::from_millis(50)) == Err(RecvTimeoutError::Timeout)
-            {
-                if raised.is_none()
-                    && let Err(error) = Python::attach(|py| py.check_signals())
-                {
-                    raised = Some(error);
-                    handle.interrupt();
-                }
-            }
-            worker
-                .join()
-                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        })
-    });
-    raised.map_or_else(|| result.map_err(|error| raise(py, error)), Err)
-}
+use signals::{interruptibly, watched};
 
 #[pyclass(frozen)]
 struct Program(pel::Model);
@@ -98,28 +71,66 @@ impl Program {
         )
     }
 
-    /// The value and the log weight of each finished run.
+    /// The values and log weights of the finished runs, their answer, and whether memory ran out.
     fn draws<'py>(
         &self,
         py: Python<'py>,
         options: Options,
-    ) -> PyResult<(Vec<Bound<'py, PyAny>>, Vec<f64>)> {
-        let (mut values, mut weights) = (Vec::new(), Vec::new());
-        let keep = |value, weight| {
-            values.push(value);
-            weights.push(weight);
-            ControlFlow::Continue(())
-        };
-        interruptibly(py, |handle| {
+        is_packed: bool,
+    ) -> PyResult<([Bound<'py, PyAny>; 2], Bound<'py, PyDict>, bool)> {
+        let mut draws = Draws::new(is_packed, options.max_memory());
+        let keep = |value, log_weight| draws.add(value, log_weight);
+        let found = interruptibly(py, |handle| {
             self.0.sample_each(&options.sample(handle), keep)
         })?;
+        let is_full = draws.is_full();
+        Ok((draws.into_python(py)?, answer(py, &found)?, is_full))
+    }
+
+    /// The seed of a job for a cluster, and at most `count` ranges of blocks.
+    fn divide(&self, py: Python, options: Options, count: u64) -> PyResult<(u64, Vec<(u64, u64)>)> {
+        let (seed, ranges) = interruptibly(py, |handle| {
+            shard::divide(&self.0, &options.sample(handle), count)
+        })?;
         Ok((
-            values
-                .into_iter()
-                .map(|value| convert::value(py, &value))
-                .collect::<PyResult<_>>()?,
-            weights,
+            seed,
+            ranges
+                .iter()
+                .map(|range| (range.start, range.end))
+                .collect(),
         ))
+    }
+
+    /// The tally of one range. `check` is called now and then, and may raise to end the work.
+    fn run(
+        &self,
+        py: Python,
+        options: Options,
+        blocks: (u64, u64),
+        check: Py<PyAny>,
+    ) -> PyResult<Vec<u8>> {
+        let work = |handle| shard::run(&self.0, &options.sample(handle), blocks.0..blocks.1);
+        Ok(watched(py, |py| check.call0(py).map(drop), work)?.to_bytes())
+    }
+
+    /// The answer for some tallies, which are all of the job's unless it `is_late`.
+    fn finish<'py>(
+        &self,
+        py: Python<'py>,
+        options: Options,
+        tallies: Vec<Vec<u8>>,
+        is_late: bool,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let total = merged(
+            if is_late {
+                Shard::late()
+            } else {
+                Shard::default()
+            },
+            tallies,
+        )?;
+        let work = |handle| shard::finish(&self.0, &options.sample(handle), &total);
+        answer(py, &interruptibly(py, work)?)
     }
 }
 
@@ -189,75 +200,31 @@ impl Network {
     }
 }
 
-#[pyclass(frozen)]
-struct Job(shard::Job);
-
-#[pymethods]
-impl Job {
-    #[new]
-    fn new(py: Python, program: &Program, options: Options) -> PyResult<Job> {
-        interruptibly(py, |handle| {
-            shard::Job::new(&program.0, &options.sample(handle))
-        })
-        .map(Job)
-    }
-
-    fn seed(&self) -> u64 {
-        self.0.seed()
-    }
-
-    fn ranges(&self, count: u64) -> Vec<(u64, u64)> {
-        self.0
-            .ranges(count)
-            .into_iter()
-            .map(|range| (range.start, range.end))
-            .collect()
-    }
-
-    fn run(&self, py: Python, blocks: (u64, u64), options: Options) -> PyResult<Vec<u8>> {
-        interruptibly(py, |handle| {
-            Ok(self
-                .0
-                .run(blocks.0..blocks.1, &options.limits(handle))?
-                .to_bytes())
-        })
-    }
-
-    fn finish<'py>(
-        &self,
-        py: Python<'py>,
-        tally: &[u8],
-        options: Options,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        answer(
-            py,
-            &self
-                .0
-                .finish(&decode(tally)?, &options.limits(Handle::default()))
-                .map_err(|error| raise(py, error))?,
-        )
-    }
-}
-
-fn decode(tally: &[u8]) -> PyResult<Shard> {
-    Shard::from_bytes(tally).ok_or_else(|| PyValueError::new_err("a worker's tally is damaged"))
-}
-
-#[pyfunction]
-fn merge(tallies: Vec<Vec<u8>>) -> PyResult<Vec<u8>> {
-    let mut total = Shard::default();
+fn merged(mut total: Shard, tallies: Vec<Vec<u8>>) -> PyResult<Shard> {
     for tally in tallies {
-        total.merge(decode(&tally)?);
+        let damaged = || PyValueError::new_err("a worker's tally is damaged");
+        total.merge(Shard::from_bytes(&tally).ok_or_else(damaged)?);
     }
-    Ok(total.to_bytes())
+    Ok(total)
 }
 
-/// The file's name for messages, its text, and whether it is a network.
 #[pyfunction]
-fn read(py: Python, path: std::path::PathBuf) -> PyResult<(String, String, bool)> {
-    let (name, text) = pel::read_file(&path).map_err(|error| raise(py, error))?;
-    let is_network = pel::Network::recognises(&name, &text);
-    Ok((name, text, is_network))
+fn merge(py: Python, tallies: Vec<Vec<u8>>) -> PyResult<Vec<u8>> {
+    py.detach(|| Ok(merged(Shard::default(), tallies)?.to_bytes()))
+}
+
+/// The file's name for messages, its text, whether it is a network, and the warnings about reading it.
+#[pyfunction]
+fn read(py: Python, path: std::path::PathBuf) -> PyResult<(String, String, bool, Vec<String>)> {
+    let file = Text::load(&path, None).map_err(|error| raise(py, error))?;
+    let is_network = pel::Network::recognises(&file.name, &file.text);
+    let doubts = if is_network && !file.text.is_ascii() {
+        pel::Network::of_text(&file).map_or(Vec::new(), |network| network.warnings().to_vec())
+    } else {
+        Vec::from_iter(file.doubt_in_program())
+    };
+    let doubts = doubts.iter().map(|doubt| doubt.message().into()).collect();
+    Ok((file.name, file.text, is_network, doubts))
 }
 
 #[pyfunction]
@@ -299,8 +266,11 @@ fn reduce<'py>(
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Job, Network, Program, merge, read, reduce};
+    use super::{Network, Program, merge, read, reduce};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_export]
+    const BUILD: &str = env!("PEL_BUILD");
 }

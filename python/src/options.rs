@@ -1,7 +1,7 @@
 //! The options of a call, read from the Python dataclass that has the same fields.
 
+use crate::convert::usage;
 use pel::{Engine, ExactOptions, Handle, Limits, SampleOptions};
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use std::time::Duration;
 
@@ -31,11 +31,15 @@ pub fn named<T: Copy>(choices: &[T], name: fn(T) -> &'static str, wanted: &str) 
         .find(|&choice| name(choice) == wanted)
         .ok_or_else(|| {
             let names: Vec<&str> = choices.iter().map(|&choice| name(choice)).collect();
-            PyValueError::new_err(format!("{wanted:?} is not one of {}", names.join(", ")))
+            usage(format!("{wanted:?} is not one of {}", names.join(", ")))
         })
 }
 
 impl Options {
+    pub fn max_memory(&self) -> usize {
+        self.max_memory.unwrap_or(pel::DEFAULT_MEMORY)
+    }
+
     pub fn limits(&self, handle: Handle) -> Limits {
         let limits = self
             .max_steps

@@ -42,12 +42,40 @@ def test_a_worker_can_die_in_mid_run(client):
         assert running.result().counts == model.sample(n, seed=3).counts
 
 
-def test_a_worker_with_another_version_is_refused(client):
-    def pretend():
+def test_a_worker_with_another_version_or_build_is_refused(client):
+    def pretend(version, build):
         import pel
 
-        pel._native.VERSION = "0.0.0"
+        pel.__version__, pel._native.BUILD = version, build
 
-    client.run(pretend)
-    with pytest.raises(pel.UsageError, match="0.0.0"):
-        pel.compile("flip 0.5").sample(1000, client=client)
+    for version, build in [("0.0.0", pel._native.BUILD), (pel.__version__, "0.0.0")]:
+        client.run(pretend, version, build, workers=list(client.nthreads())[:1])
+        with pytest.raises(pel.UsageError, match="0.0.0"):
+            pel.compile("flip 0.5").sample(1, client=client)
+
+
+def test_a_timeout_gives_what_is_known_even_with_no_workers(client):
+    model = pel.compile(WALK)
+    model.sample(4096, client=client)
+    with pytest.raises(pel.LimitError) as caught:
+        model.sample(10**10, seed=3, client=client, timeout=1)
+    assert caught.value.limit == "time" and caught.value.partial.samples < 10**10
+    client.retire_workers(list(client.nthreads()), close_workers=True)
+    with pytest.raises(pel.LimitError) as caught:
+        model.sample(1000, client=client, timeout=0)
+    assert caught.value.partial.unresolved == 1
+
+
+def test_ctrl_c_frees_the_workers(client):
+    def interrupt():
+        while not any(client.processing().values()):
+            time.sleep(0.01)
+        time.sleep(0.5)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    # Each of these runs takes a billion steps, so the workers are free only if their tasks stop.
+    slow = pel.compile(WALK.replace("walk 99", "walk 900000000"))
+    with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
+        pool.submit(interrupt)
+        slow.sample(10**7, client=client)
+    assert pel.compile("1").sample(4096, client=client).counts == {1: 4096}

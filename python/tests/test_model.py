@@ -1,4 +1,5 @@
 import doctest
+import gc
 import pickle
 import signal
 import subprocess
@@ -72,12 +73,37 @@ def test_draws():
         pel.compile("let x = 1 <+> 2 in score x; x").draws(100, seed=1)
 
 
+def test_draws_of_each_kind():
+    for source, dtype, first in [
+        ("true", bool, True),
+        ("-2", numpy.int64, -2),
+        ("0.5", float, 0.5),
+        ("(1, 0.5)", object, (1, 0.5)),
+        ("((1, 2), 3)", object, ((1, 2), 3)),
+        ("[1]", object, (1,)),
+    ]:
+        draws = pel.compile(source).draws(3)
+        assert (draws.shape, draws.dtype, draws[0]) == ((3,), dtype, first)
+        assert draws.flags.writeable
+
+
+def test_draws_report_what_they_lose():
+    with pytest.raises(pel.LimitError, match="memory") as caught:
+        pel.compile("uniform 1 6").draws(10**12, seed=1, max_memory=2**24)
+    assert len(caught.value.partial) == 6
+    endless = pel.compile("def f n = f n  def main = true <+> f 0")
+    with pytest.warns(UserWarning, match="did not finish"):
+        assert 0 < len(endless.draws(100, seed=1, max_steps=10)) < 100
+
+
 def test_errors_are_typed_and_located():
     with pytest.raises(pel.CompileError) as caught:
         pel.compile("1 +\ntrue")
     assert (caught.value.line, caught.value.column) == (2, 1)
     with pytest.raises(pel.FaultError, match="division by zero"):
         pel.compile("1 // (0 <+> 1)").sample(100, seed=1)
+    with pytest.raises(pel.UsageError, match="strict"):
+        pel.compile("1", strategy="lazy")
     with pytest.raises(pel.EvidenceError):
         pel.compile("observe false").exact()
     with pytest.raises(pel.LimitError) as caught:
@@ -115,15 +141,20 @@ except KeyboardInterrupt:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the process's mappings")
-def test_machine_code_is_freed():
+def test_machine_code_is_freed_with_its_model():
     def executable_bytes():
         lines = (line.split() for line in Path("/proc/self/maps").read_text().splitlines())
         ranges = (fields[0].split("-") for fields in lines if "x" in fields[1] and len(fields) < 6)
         return sum(int(end, 16) - int(start, 16) for start, end in ranges)
 
+    gc.collect()
     before = executable_bytes()
-    for n in range(50):
-        pel.compile(f"uniform 0 {n}").sample(1, threads=1)
+    models = [pel.compile(f"uniform 0 {n}") for n in range(50)]
+    engines = {model.sample(1, threads=1).engine for model in models}
+    held = executable_bytes()
+    assert held > before or engines == {"vm"}
+    assert all(model.sample(1, threads=1) for model in models) and executable_bytes() == held
+    models.clear()
     assert executable_bytes() == before
 
 

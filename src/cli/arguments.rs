@@ -1,11 +1,10 @@
 //! The commands and their flags.
 
+use crate::input::Program;
 use crate::terminal::Watch;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use pel::{
-    Builder, Data, Diagnostic, Engine, Error, ExactOptions, Model, Network, SampleOptions, Strategy,
-};
+use pel::{Diagnostic, Engine, Error, ExactOptions, SampleOptions};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -25,43 +24,13 @@ pub struct Arguments {
 pub enum Command {
     /// Give the exact answer if it comes quickly, and else sample
     #[command(after_help = "Example:\n  pel run -e 'max (uniform 1 20) (uniform 1 20)'")]
-    Run {
-        #[command(flatten)]
-        program: Program,
-        #[command(flatten)]
-        sampling: Sampling,
-        #[command(flatten)]
-        limits: Limits,
-        #[command(flatten)]
-        output: Output,
-    },
+    Run(Question<Sampling>),
     /// Find the distribution of the result
     #[command(after_help = "Example:\n  pel exact --rational -e 'uniform 1 6 + uniform 1 6'")]
-    Exact {
-        #[command(flatten)]
-        program: Program,
-        #[command(flatten)]
-        exact: Exact,
-        #[command(flatten)]
-        limits: Limits,
-        #[command(flatten)]
-        output: Output,
-    },
+    Exact(Question<Exact>),
     /// Estimate the distribution, with standard errors
     #[command(after_help = "Example:\n  pel sample -n 1e5 --seed 1 -e 'uniform_real 0 1 < 0.3'")]
-    Sample {
-        #[command(flatten)]
-        program: Program,
-        #[command(flatten)]
-        sampling: Sampling,
-        /// Write every sample and its weight: as JSON Lines if the name ends in .jsonl, else as CSV
-        #[arg(long, value_name = "FILE", conflicts_with = "marginals")]
-        draws: Option<PathBuf>,
-        #[command(flatten)]
-        limits: Limits,
-        #[command(flatten)]
-        output: Output,
-    },
+    Sample(Question<Draws>),
     /// Show a program under the three strategies, side by side
     #[command(after_help = "Example:\n  pel compare -e '(\\x. x == x) (true <+> false)'")]
     Compare {
@@ -119,98 +88,18 @@ pub enum Command {
     },
 }
 
+/// What `run`, `exact` and `sample` share, around the flags of their own.
 #[derive(Args)]
 #[group(skip)]
-pub struct Program {
-    /// A file, or `-` for standard input
-    #[arg(required_unless_present = "source")]
-    pub file: Option<PathBuf>,
-    /// The program itself, in place of a file
-    #[arg(short = 'e', conflicts_with = "file", allow_hyphen_values = true)]
-    pub source: Option<String>,
-    /// When a sum or a draw is made [default: strict, and cbn for `reduce`]
-    #[arg(long, value_parser = named(Strategy::ALL, Strategy::name))]
-    pub strategy: Option<Strategy>,
-    /// Replace the value of a param
-    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
-    pub set: Vec<(String, String)>,
-    /// Give a param the rows of a CSV file, its named columns, or a JSON file
-    #[arg(long, value_name = "NAME=FILE[:COLUMN]", value_parser = assignment)]
-    pub data: Vec<(String, String)>,
-    /// In a network, a variable to ask about; with none, each is asked about by itself
-    #[arg(long, value_name = "VARIABLE")]
-    pub query: Vec<String>,
-    /// In a network, the state that a variable is known to have
-    #[arg(long, value_name = "VARIABLE=STATE", value_parser = assignment)]
-    pub observe: Vec<(String, String)>,
-    /// `-O0` turns the optimiser off
-    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1, value_parser = clap::value_parser!(u8).range(0..=3))]
-    pub level: u8,
-}
-
-/// What a file holds.
-pub enum Subject {
-    Program(Builder),
-    Network(Network),
-}
-
-impl Program {
-    pub fn subject(&self) -> Result<Subject, Error> {
-        let (name, text) = match &self.file {
-            Some(path) if path.as_os_str() == "-" => {
-                ("stdin".into(), pel::read_text("stdin", std::io::stdin())?)
-            }
-            Some(path) => pel::read_file(path)?,
-            None => ("-e".into(), self.source.clone().unwrap_or_default()),
-        };
-        if !Network::recognises(&name, &text) {
-            require(
-                self.query.is_empty() && self.observe.is_empty(),
-                "`--query` and `--observe` are for a network",
-            )?;
-            return self
-                .configure(Model::builder(text).name(name))
-                .map(Subject::Program);
-        }
-        require(
-            self.set.is_empty() && self.data.is_empty() && self.strategy.is_none(),
-            "a network has no params and no strategy",
-        )?;
-        let network = self
-            .query
-            .iter()
-            .try_fold(Network::parse(&name, &text)?, |network, variable| {
-                network.query(variable)
-            })?;
-        self.observe
-            .iter()
-            .try_fold(network, |network, (variable, state)| {
-                network.observe(variable, state.trim())
-            })
-            .map(Subject::Network)
-    }
-
-    /// The program, or the network as one.
-    pub fn builder(&self) -> Result<Builder, Error> {
-        match self.subject()? {
-            Subject::Program(builder) => Ok(builder),
-            Subject::Network(network) => self.configure(Model::builder(network.source())),
-        }
-    }
-
-    fn configure(&self, builder: Builder) -> Result<Builder, Error> {
-        let builder = self
-            .strategy
-            .into_iter()
-            .fold(builder.optimise(self.level > 0), Builder::strategy);
-        let builder = self
-            .set
-            .iter()
-            .fold(builder, |builder, (name, value)| builder.set(name, value));
-        self.data.iter().try_fold(builder, |builder, (name, file)| {
-            Ok(builder.data(name, Data::load(file)?))
-        })
-    }
+pub struct Question<Own: Args> {
+    #[command(flatten)]
+    pub program: Program,
+    #[command(flatten)]
+    pub own: Own,
+    #[command(flatten)]
+    pub limits: Limits,
+    #[command(flatten)]
+    pub output: Output,
 }
 
 pub fn require(holds: bool, rule: &str) -> Result<(), Error> {
@@ -281,6 +170,16 @@ impl Sampling {
             .into_iter()
             .fold(options, SampleOptions::precision)
     }
+}
+
+#[derive(Args)]
+#[group(skip)]
+pub struct Draws {
+    #[command(flatten)]
+    pub sampling: Sampling,
+    /// Write every sample and its weight: as JSON Lines if the name ends in .jsonl, else as CSV
+    #[arg(long, value_name = "FILE", conflicts_with = "marginals")]
+    pub draws: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -359,11 +258,6 @@ pub fn named<T: Copy + Send + Sync>(
             .ok_or("unknown name")
     };
     PossibleValuesParser::new(choices.iter().map(|&choice| name(choice))).try_map(find)
-}
-
-fn assignment(text: &str) -> Result<(String, String), &'static str> {
-    let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
-    Ok((name.trim().into(), value.into()))
 }
 
 fn count(text: &str) -> Result<u64, &'static str> {

@@ -1,8 +1,9 @@
 //! `pel run`, `pel exact` and `pel sample`.
 
-use crate::arguments::{Exact, Format, Limits, Output, Program, Sampling, Subject, require};
+use crate::arguments::{Exact, Format, Output, Question, Sampling, require};
+use crate::input::Subject;
 use crate::terminal::{Watch, note, print, report};
-use crate::{csv, files, json, plot, table};
+use crate::{csv, draws, files, json, plot, table};
 use pel::{Answer, Error, Limit, Model, Network};
 use std::path::Path;
 
@@ -17,12 +18,13 @@ pub enum Method<'a> {
 /// One answer with no name, or several marginals with theirs.
 pub type Answers = Vec<(String, Answer)>;
 
-pub fn run(
-    program: &Program,
-    method: Method,
-    limits: &Limits,
-    output: &Output,
-) -> Result<(), Error> {
+pub fn run(question: &Question<impl clap::Args>, method: Method) -> Result<(), Error> {
+    let Question {
+        program,
+        limits,
+        output,
+        ..
+    } = question;
     require(
         output.plot.iter().all(|path| {
             path.extension()
@@ -90,7 +92,7 @@ fn of_model(
             result.map(exact)
         }
         Method::Sample(options, Some(path)) => {
-            files::write_draws(model, &options.options(limits), path).map(whole)
+            draws::write(model, &options.options(limits), path).map(whole)
         }
         Method::Quickest(options) | Method::Sample(options, _) if marginals => model
             .sample_marginals(&options.options(limits))

@@ -1,10 +1,11 @@
 //! `pel compare`: one program under the three strategies.
 
-use crate::arguments::{Format, Limits, Program, Sampling, require};
+use crate::arguments::{Format, Limits, Sampling, require};
+use crate::input::Program;
 use crate::terminal::{Watch, note, print, report};
 use crate::{csv, json, table};
-use pel::{Answer, Error, Strategy, Value};
-use std::collections::BTreeMap;
+use pel::{Answer, Diagnostic, Error, Model, Strategy, Value};
+use std::collections::{BTreeMap, BTreeSet};
 
 /// With more outcomes than this, only the likeliest are shown.
 const MAX_ROWS: usize = 50;
@@ -20,21 +21,21 @@ pub fn run(
     let (builder, watch) = (program.builder()?, Watch::start());
     builder.check()?;
     let options = sampling.options(limits.options(&watch));
-    let results = watch.finish(
-        Strategy::ALL
-            .iter()
-            .map(|&strategy| {
-                (
-                    strategy.name(),
-                    builder
-                        .clone()
-                        .strategy(strategy)
-                        .compile()
-                        .and_then(|model| model.run(&options)),
-                )
-            })
-            .collect::<Vec<_>>(),
-    );
+    let mut warnings: Vec<Diagnostic> = Vec::new();
+    let ask = |&strategy: &Strategy| {
+        let result = builder.clone().strategy(strategy).compile();
+        // Those about data are the same each time. What `cbv` warns of is what the table shows.
+        if strategy == Strategy::Strict {
+            warnings.extend(result.iter().flat_map(Model::warnings).cloned());
+        }
+        let result = result.and_then(|model| model.run(&options));
+        warnings.extend(result.iter().flat_map(|answer| answer.warnings.clone()));
+        (strategy.name(), result)
+    };
+    let results: Vec<_> = watch.finish(Strategy::ALL.iter().map(ask).collect());
+    let mut shown = BTreeSet::new();
+    warnings.retain(|warning| shown.insert(warning.to_string()));
+    warnings.iter().for_each(report);
     let (mut answers, mut objects, mut failure) = (Vec::new(), json::Object::default(), None);
     for (name, result) in results {
         let known = match &result {

@@ -1,27 +1,46 @@
 //! Answers as CSV.
 
 use pel::{Answer, Outcome};
+use std::borrow::Cow;
+use std::io::{self, Write};
 
 /// The text of a cell that no spreadsheet takes for a formula.
-pub fn cell(text: &str) -> String {
-    let is_number = text
-        .chars()
-        .all(|character| character.is_ascii_digit() || "+-.e".contains(character))
-        && text.parse::<f64>().is_ok();
-    let risky = text.trim_start().starts_with(['=', '+', '-', '@']) && !is_number;
-    format!("{}{}", if risky { "'" } else { "" }, pel::harmless(text))
+fn cell(text: &str) -> Cow<'_, str> {
+    let is_numeric = |byte: u8| byte.is_ascii_digit() || b"+-.e".contains(&byte);
+    let is_number = || text.bytes().all(is_numeric) && text.parse::<f64>().is_ok();
+    if text.trim_start().starts_with(['=', '+', '-', '@']) && !is_number() {
+        format!("'{}", pel::harmless(text)).into()
+    } else if text.bytes().all(|byte| byte.is_ascii_graphic()) {
+        text.into()
+    } else {
+        pel::harmless(text).into()
+    }
+}
+
+pub struct Writer<Out: Write>(csv::Writer<Out>);
+
+impl<Out: Write> Writer<Out> {
+    pub fn new(out: Out) -> Self {
+        Writer(csv::WriterBuilder::new().flexible(true).from_writer(out))
+    }
+
+    pub fn row(&mut self, cells: &[String]) -> io::Result<()> {
+        for text in cells {
+            self.0.write_field(cell(text).as_bytes())?;
+        }
+        Ok(self.0.write_record(None::<&[u8]>)?)
+    }
+
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
 }
 
 pub fn document(rows: impl IntoIterator<Item = Vec<String>>) -> String {
-    let mut writer = csv::WriterBuilder::new()
-        .buffer_capacity(256)
-        .flexible(true)
-        .from_writer(Vec::new());
-    for row in rows {
-        // Writing to memory cannot fail.
-        _ = writer.write_record(row.iter().map(|text| cell(text)));
-    }
-    String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()
+    let mut writer = Writer::new(Vec::new());
+    // Writing to memory cannot fail.
+    rows.into_iter().for_each(|row| _ = writer.row(&row));
+    String::from_utf8_lossy(&writer.0.into_inner().unwrap_or_default()).into_owned()
 }
 
 pub fn answer(answer: &Answer) -> String {

@@ -4,7 +4,9 @@ mod arguments;
 mod ask;
 mod compare;
 mod csv;
+mod draws;
 mod files;
+mod input;
 mod json;
 mod latex;
 mod plot;
@@ -13,9 +15,10 @@ mod repl;
 mod table;
 mod terminal;
 
-use arguments::{Arguments, Command, Format, Stage, Subject};
+use arguments::{Arguments, Command, Draws, Format, Stage};
 use ask::Method;
 use clap::{CommandFactory, Parser};
+use input::Subject;
 use pel::Error;
 use std::process::ExitCode;
 use terminal::{print, report};
@@ -55,30 +58,12 @@ fn run(command: Command) -> Result<(), Failure> {
             reduce,
             limits,
         } => return reduce.run(&program, &limits),
-        Command::Run {
-            program,
-            sampling,
-            limits,
-            output,
-        } => ask::run(&program, Method::Quickest(&sampling), &limits, &output),
-        Command::Exact {
-            program,
-            exact,
-            limits,
-            output,
-        } => ask::run(&program, Method::Exact(&exact), &limits, &output),
-        Command::Sample {
-            program,
-            sampling,
-            draws,
-            limits,
-            output,
-        } => ask::run(
-            &program,
-            Method::Sample(&sampling, draws.as_deref()),
-            &limits,
-            &output,
-        ),
+        Command::Run(question) => ask::run(&question, Method::Quickest(&question.own)),
+        Command::Exact(question) => ask::run(&question, Method::Exact(&question.own)),
+        Command::Sample(question) => {
+            let Draws { sampling, draws } = &question.own;
+            ask::run(&question, Method::Sample(sampling, draws.as_deref()))
+        }
         Command::Compare {
             program,
             sampling,

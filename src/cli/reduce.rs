@@ -1,6 +1,7 @@
 //! `pel reduce`.
 
-use crate::arguments::{Limits, Program};
+use crate::arguments::Limits;
+use crate::input::Program;
 use crate::json::Object;
 use crate::terminal::{Watch, has_colour, note, print};
 use crate::{Failure, csv, latex, table};

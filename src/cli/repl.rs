@@ -147,8 +147,9 @@ impl Session {
     }
 
     fn load(&mut self, path: &Path) -> Result<(), Error> {
-        let (name, text) = pel::read_file(path)?;
-        self.declare(&name, &text)
+        let file = pel::Text::load(path, None)?;
+        file.doubt_in_program().iter().for_each(report);
+        self.declare(&file.name, &file.text)
     }
 
     /// Keeps the declarations in `text`, if the session is still well typed with them.

@@ -3,7 +3,7 @@
 use pel::{Answer, Bin, Outcome, Summary, View};
 
 /// With more outcomes than this, the table has a histogram, or else only the likeliest.
-const MAX_ROWS: usize = 50;
+pub const MAX_ROWS: usize = 50;
 const LIKELIEST_ROWS: usize = 25;
 const BAR_WIDTH: f64 = 30.0;
 /// A longer cell does not widen its column, and unless all is asked for, it is shortened.
@@ -86,17 +86,11 @@ pub fn rows(answer: &Answer, all: bool) -> Vec<Row> {
         stderr: outcome.stderr,
         fraction: outcome.fraction.clone(),
     };
-    let several = |label: String, p: f64| {
-        let stderr = answer
-            .sampling
-            .as_ref()
-            .map(|sampling| (p * (1.0 - p).max(0.0) / sampling.effective_samples.max(1.0)).sqrt());
-        Row {
-            label,
-            p,
-            stderr,
-            fraction: None,
-        }
+    let several = |label: String, p: f64| Row {
+        label,
+        p,
+        stderr: pooled_error(answer, p),
+        fraction: None,
     };
     let summarised = answer
         .sampling
@@ -135,6 +129,12 @@ pub fn rows(answer: &Answer, all: bool) -> Vec<Row> {
         rows.push(several("(unresolved)".into(), answer.unresolved));
     }
     rows
+}
+
+/// The standard error for several sampled outcomes together, as if the effective runs weighed alike.
+pub fn pooled_error(answer: &Answer, p: f64) -> Option<f64> {
+    let runs = answer.sampling.as_ref()?.effective_samples.max(1.0);
+    Some((p * (1.0 - p).max(0.0) / runs).sqrt())
 }
 
 fn interval(bin: &Bin, is_whole: bool) -> String {

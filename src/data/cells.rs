@@ -1,73 +1,19 @@
 //! Reads one cell as a value of a given type.
 
-use super::Maker;
-use pel_calculus::literal::{Literal, parse_decimal, to_float};
+use super::numbers::{Decimal, number};
+use super::{Maker, Problem};
+use pel_calculus::literal::Literal;
 use pel_calculus::term::Term;
-use pel_calculus::types::{Constructor, Notation, TypeId};
+use pel_calculus::types::{Constructor, DataId, Notation, TypeId};
 
-/// What the numbers of a column show about how its decimals are marked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Decimal {
-    Point,
-    Comma,
-    Unknown,
-}
-
-/// What one number shows. `1,234` and `1.234` show nothing, since the mark may group thousands.
-pub fn decimal_mark(cell: &str) -> Decimal {
-    let digits = cell.trim().trim_start_matches(['-', '+', '−']);
-    let Some(at) = digits.rfind(['.', ',']).filter(|_| {
-        digits.starts_with(|first: char| first.is_ascii_digit() || ".,".contains(first))
-    }) else {
-        return Decimal::Unknown;
-    };
-    let (before, mark, after) = (&digits[..at], &digits[at..=at], &digits[at + 1..]);
-    let (own, other) = if mark == "." {
-        (Decimal::Point, Decimal::Comma)
-    } else {
-        (Decimal::Comma, Decimal::Point)
-    };
-    match before.contains(mark) {
-        true => other,
-        false
-            if after.len() == 3
-                && (1..=3).contains(&before.len())
-                && !before.starts_with('0')
-                && after.bytes().all(|byte| byte.is_ascii_digit()) =>
-        {
-            Decimal::Unknown
-        }
-        false => own,
-    }
-}
-
-/// A number in plain notation. Marks that group thousands must be three digits apart.
-fn plain(text: &str, decimal: Decimal) -> Option<String> {
-    let (mark, group) = if decimal == Decimal::Comma {
-        (',', '.')
-    } else {
-        ('.', ',')
-    };
-    let (whole, fraction) = text.split_once(mark).unwrap_or((text, ""));
-    let groups: Vec<&str> = whole
-        .split([group, ' ', '\u{a0}', '\u{202f}', '\'', '’'])
-        .collect();
-    let is_grouped = (1..=3).contains(&groups[0].len())
-        && !groups[0].starts_with('0')
-        && groups[1..].iter().all(|group| group.len() == 3);
-    let number = format!(
-        "{}{}{fraction}",
-        groups.concat(),
-        if fraction.is_empty() { "" } else { "." }
-    );
-    let is_plain = number.len() < 1000
-        && number
-            .bytes()
-            .all(|byte| byte.is_ascii_digit() || b".eE+-".contains(&byte))
-        && !number.starts_with(['+', '-']);
-    (is_plain && (groups.len() == 1 || is_grouped) && number.parse::<f64>().is_ok())
-        .then_some(number)
-}
+/// What people write for false and true, and what spreadsheets do in several languages.
+const TRUTHS: [&str; 2] = [
+    "false no f n 0 falsch faux falso onwaar nein non nee",
+    "true yes t y 1 wahr vrai verdadero verdadeiro vero waar ja oui sí sì",
+];
+const MISSING: [&str; 12] = [
+    "", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf", "infinity",
+];
 
 pub fn shown(text: &str) -> String {
     if text.is_empty() {
@@ -75,6 +21,21 @@ pub fn shown(text: &str) -> String {
     } else {
         format!("`{}`", text.chars().take(40).collect::<String>())
     }
+}
+
+/// Whether `cell` is a usual way to say that there is no value.
+pub fn is_missing(cell: &str) -> bool {
+    let is_error = cell.starts_with('#') && cell.ends_with(['!', '?']);
+    is_error || MISSING.iter().any(|word| word.eq_ignore_ascii_case(cell))
+}
+
+fn truth(cell: &str) -> Option<Constructor> {
+    let cell = cell.to_lowercase();
+    let has_cell = |words: &&str| words.split(' ').any(|word| word == cell);
+    Some(Constructor {
+        data: DataId::BOOL,
+        index: TRUTHS.iter().position(has_cell)? as u32,
+    })
 }
 
 impl Maker<'_> {
@@ -86,80 +47,63 @@ impl Maker<'_> {
             (_, Some((_, Notation::Bool, _))) => "true or false".into(),
             (_, Some((_, Notation::List, _))) => "a list".into(),
             (_, Some((_, Notation::Tuple, parts))) if !parts.is_empty() => {
-                format!("a tuple of {} (in JSON, an array)", parts.len())
+                format!("a tuple of {}", parts.len())
             }
             (_, Some((data, Notation::Declared, _))) => {
-                format!(
-                    "one of {}",
-                    self.types
-                        .datatype(data)
-                        .variants
-                        .iter()
-                        .take(20)
-                        .map(|variant| &*variant.name)
-                        .collect::<Vec<_>>()
-                        .join(", ")
-                )
+                let variants = self.types.datatype(data).variants.iter().take(20);
+                let names: Vec<&str> = variants.map(|variant| &*variant.name).collect();
+                format!("one of {}", names.join(", "))
             }
             _ => "a value of a type that nothing in the program decides".into(),
         }
     }
 
-    pub fn cell(&self, cell: &str, ty: TypeId, decimal: Decimal) -> Result<Term, String> {
-        let text = cell.trim();
-        let wrong = || format!("expected {}, but found {}", self.describe(ty), shown(text));
-        if ty == TypeId::TEXT {
-            return Ok(Term::Literal(Literal::Text(text.into())));
+    pub fn constructor(&self, data: DataId, name: &str) -> Option<Constructor> {
+        let mut variants = self.types.datatype(data).variants.iter();
+        let index = variants.position(|variant| *variant.name == *name)? as u32;
+        Some(Constructor { data, index })
+    }
+
+    /// `cell` has no spaces around it.
+    pub fn cell(&self, cell: &str, ty: TypeId, decimal: Decimal) -> Result<Term, Problem> {
+        let is_number = ty == TypeId::INT || ty == TypeId::REAL;
+        if is_number
+            && decimal == Decimal::Unknown
+            && cell.contains(['.', ','])
+            && number(cell, decimal).is_some()
+        {
+            let reason = "is ambiguous: the mark may be a decimal one, or may group thousands";
+            let hint = "name the decimal mark with `--decimal point` or `--decimal comma`";
+            return Err(Problem::new(format!("{} {reason}", shown(cell)), hint));
         }
-        if let Some((data, notation, _)) = self.datatype(ty) {
-            let index = match (notation, &*text.to_lowercase()) {
-                (Notation::Bool, "true" | "yes" | "y" | "t" | "1") => Some(1),
-                (Notation::Bool, "false" | "no" | "n" | "f" | "0") => Some(0),
-                (Notation::Declared, _) => self
-                    .types
-                    .datatype(data)
-                    .variants
-                    .iter()
-                    .position(|variant| *variant.name == *text && variant.fields.is_empty()),
-                _ => None,
-            };
-            return index
-                .map(|index| {
-                    Term::Construct(
-                        Constructor {
-                            data,
-                            index: index as u32,
-                        },
-                        Vec::new(),
-                    )
-                })
-                .ok_or_else(wrong);
-        }
-        let unsigned = text.strip_prefix(['-', '−', '+']).unwrap_or(text);
-        let size = plain(unsigned, decimal)
-            .and_then(|number| parse_decimal(&number))
-            .filter(|size| to_float(size).is_finite())
-            .ok_or_else(wrong)?;
-        if decimal == Decimal::Unknown && unsigned.contains(['.', ',']) {
-            return Err(format!(
-                "{} is ambiguous: the mark may be a decimal one, or may group thousands",
-                shown(text)
-            ));
-        }
-        let number = if text.starts_with(['-', '−']) {
-            -size
-        } else {
-            size
-        };
-        match ty {
-            TypeId::REAL => Ok(Term::Literal(Literal::Real(number))),
-            TypeId::INT
-                if number.is_int()
-                    && let Ok(whole) = number.numerator().try_into() =>
-            {
-                Ok(Term::Literal(Literal::Int(whole)))
+        self.value(cell, ty, decimal).ok_or_else(|| {
+            let message = format!("expected {}, but found {}", self.describe(ty), shown(cell));
+            if is_missing(cell) {
+                let hint = "pel has no missing values: fill in the cell, or delete its row";
+                Problem::new(message, hint)
+            } else {
+                Problem::new(message, self.type_hint())
             }
-            _ => Err(wrong()),
-        }
+        })
+    }
+
+    /// The value of `cell`, if it has this type.
+    pub fn value(&self, cell: &str, ty: TypeId, decimal: Decimal) -> Option<Term> {
+        let bare = |head| Term::Construct(head, Vec::new());
+        Some(match (ty, self.datatype(ty)) {
+            (TypeId::TEXT, _) => Term::Literal(Literal::Text(cell.into())),
+            (TypeId::REAL, _) => Term::Literal(Literal::Real(number(cell, decimal)?)),
+            (TypeId::INT, _) => Term::Literal(Literal::Int(cell.parse().ok().or_else(|| {
+                let whole = number(cell, decimal).filter(|number| number.is_int())?;
+                whole.numerator().try_into().ok()
+            })?)),
+            (_, Some((_, Notation::Bool, _))) => bare(truth(cell)?),
+            (_, Some((data, Notation::Declared, _))) => {
+                let (head, all) = (self.constructor(data, cell)?, self.types.datatype(data));
+                let fields = &all.variants[head.index as usize].fields;
+                fields.is_empty().then(|| bare(head))?
+            }
+            _ => return None,
+        })
     }
 }

@@ -4,6 +4,7 @@ mod bif;
 mod scanner;
 mod source;
 
+use crate::decode::Text;
 use crate::exact::{SYMBOLIC_WORK, check_tolerance};
 use crate::{Answer, Diagnostic, Engine, Error, ExactOptions, Limit, Model, SampleOptions, Value};
 use dashu_ratio::RBig;
@@ -42,13 +43,29 @@ pub struct Network {
     order: Arc<[usize]>,
     query: Vec<usize>,
     evidence: Vec<(usize, usize)>,
+    warnings: Vec<Diagnostic>,
 }
 
 impl Network {
     /// Reads a BIF file, which may be gzipped.
     pub fn load(path: impl AsRef<Path>) -> Result<Network, Error> {
-        let (name, text) = crate::decode::read_file(path.as_ref())?;
-        Network::parse(&name, &text)
+        Network::of_text(&Text::load(path.as_ref(), None)?)
+    }
+
+    #[doc(hidden)]
+    pub fn of_text(file: &Text) -> Result<Network, Error> {
+        let mut network = Network::parse(&file.name, &file.text)?;
+        let doubt = network.variables.iter().find_map(|variable| {
+            let states = variable.states.iter().map(|state| &**state);
+            let mut names = states.chain([&*variable.name]);
+            names.find_map(|name| file.doubt(name, || "a variable".into()))
+        });
+        network.warnings.extend(doubt);
+        Ok(network)
+    }
+
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
     }
 
     /// Reads text in the BIF format. `name` is for messages.
@@ -60,6 +77,7 @@ impl Network {
             order: order.into(),
             query: Vec::new(),
             evidence: Vec::new(),
+            warnings: Vec::new(),
         })
     }
 

@@ -1,103 +1,9 @@
-//! Files in and out, and the terminal.
+//! Networks, output files, plots and the REPL.
 
 use crate::support::{Ran, command, pel};
-use pel::{Data, ExactOptions, Model, Network};
+use pel::{ExactOptions, Model, Network};
 use std::io::Write;
 use std::process::Stdio;
-
-/// The value that a param of this type gets from a file, or the message.
-fn read(ty: &str, name: &str, bytes: &[u8]) -> String {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join(name.split(':').next().unwrap()), bytes).unwrap();
-    let source = format!("type C = Red | Blue Int  param x : {ty} = []  def main = x");
-    let model = Data::load(folder.path().join(name).to_str().unwrap())
-        .and_then(|data| Model::builder(source).data("x", data).compile());
-    match model {
-        Ok(model) => model.exact(&ExactOptions::default()).unwrap().outcomes[0]
-            .value
-            .to_string(),
-        Err(error) => error
-            .diagnostic()
-            .message()
-            .split_once(": ")
-            .unwrap()
-            .1
-            .into(),
-    }
-}
-
-#[test]
-fn csv_is_read_as_people_save_it() {
-    let utf16: Vec<u8> = "\u{feff}name\tok\tx\r\ncafé\tTRUE\t1.5\r\nb\tno\t-2\r\n"
-        .encode_utf16()
-        .flat_map(u16::to_le_bytes)
-        .collect();
-    let files: [&[u8]; 5] = [
-        "name,ok,x\ncafé,yes,1.5\nb,false,-2".as_bytes(),
-        "\u{feff}Survey, 2026\n\nname,ok,x\n\"café\",1,1.50\n,,\nb,0,-2e0\n\n".as_bytes(),
-        b"name;ok;x\r\ncaf\xe9;Yes;1,5\r\nb;No;-2\r\n",
-        "café,true,1.5\nb,false,−2\n".as_bytes(),
-        &utf16,
-    ];
-    for file in files {
-        assert_eq!(
-            read("List (String, Bool, Real)", "t.csv", file),
-            "[(\"café\", true, 1.5), (\"b\", false, -2.0)]"
-        );
-    }
-    assert_eq!(
-        read("List Real", "t.csv:x", b"x\n1,5\n2,25\n"),
-        "[1.5, 2.25]"
-    );
-    assert_eq!(
-        read("List Real", "t.csv:x", b"a;x\n1;1.234,5\n2;2.000\n"),
-        "[1234.5, 2000.0]"
-    );
-    assert_eq!(
-        read("List (Int, C)", "t.csv:b,a", b"a,b\nRed,2\n"),
-        "[(2, Red)]"
-    );
-}
-
-#[test]
-fn what_is_wrong_or_ambiguous_in_data_is_located() {
-    assert_eq!(
-        read("List Int", "t.csv:x", b"x,y\n\n1,2\n1.5,3\n"),
-        "row 4, column `x`: expected an Int, but found `1.5`"
-    );
-    assert_eq!(
-        read("List Int", "t.csv:x", b"x,y\n,2\n"),
-        "row 2, column `x`: expected an Int, but found an empty cell"
-    );
-    assert!(
-        read("List Real", "t.csv:x", b"x;y\n1,500;2\n")
-            .starts_with("row 2, column `x`: `1,500` is ambiguous")
-    );
-    assert_eq!(
-        read("List Real", "t.csv:y", b"x,y\n1,2\n1,2,5\n"),
-        "row 3 has 3 cells, but the table has 2 columns"
-    );
-    assert_eq!(
-        read("List Int", "t.csv:z", b"x,y\n1,2\n"),
-        "there is no column `z`; the columns are: x, y"
-    );
-    assert_eq!(
-        read(
-            "List (Int, C)",
-            "t.json",
-            br#"[[1, "Red"], [2, {"Blue": [true]}]]"#
-        ),
-        "at `x[1][1][0]`, expected an Int, but found `true`"
-    );
-    assert_eq!(
-        read("List Int", "t.csv:x", b"X,y\n"),
-        "there are no rows of data"
-    );
-    assert_eq!(
-        read("List Real", "t.json:a", br#"[{"a": 1}, {"a": 0.1}]"#),
-        "[1.0, 0.1]"
-    );
-}
 
 const SPRINKLER: &str = include_str!("../../examples/sprinkler.bif");
 
@@ -250,6 +156,25 @@ fn text_stays_text() {
         pel(&["exact", "-e", network, "--query", "a", "--format", "csv"]).stdout,
         "value,p\n'=1+1,1.0\n"
     );
+}
+
+#[test]
+fn a_plot_of_numbers_has_a_bar_for_each_and_says_what_it_leaves_out() {
+    let plot = |source| {
+        with_file(
+            "p.svg",
+            &["run", "-n", "9999", "--seed", "1", "-e", source, "--plot"],
+        )
+        .1
+    };
+    let bars = |svg: &str| svg.matches("fill=\"#427AB2\"").count();
+    assert_eq!(bars(&plot("uniform 1 6 + uniform 1 6")), 11);
+    assert_eq!(bars(&plot("1 <+> 2 <+> 1000000")), 3);
+    let tailed = plot("exponential 1");
+    assert!((10..30).contains(&bars(&tailed)) && tailed.contains("lies outside"));
+    for extreme in ["log 0 <+> 1", "1e308 <+> -1e308", "5e-324 <+> 0"] {
+        assert_eq!(bars(&plot(extreme)), 2, "{extreme}");
+    }
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod cases;
 mod command_line;
+mod data;
 mod diagnostics;
 mod draws;
 mod engines;
@@ -9,6 +10,9 @@ mod everyday;
 mod generate;
 mod language;
 mod manual;
+mod path_order;
+mod sizes;
 mod support;
+mod terminal;
 mod terms;
 mod theorems;

@@ -1,0 +1,74 @@
+//! Single samples, kept in the form from which NumPy takes them.
+
+use crate::convert;
+use pel::Value;
+use pel_runtime::value::Token;
+use pyo3::prelude::*;
+use pyo3::types::{PyByteArray, PyList};
+use std::ops::ControlFlow;
+
+/// About what a token takes, here and later as a Python object.
+const TOKEN_BYTES: usize = 80;
+
+#[derive(Default)]
+pub struct Draws {
+    /// Whether the values are numbers or Bools, or tuples of those, and so go to `packed`.
+    is_packed: bool,
+    packed: Vec<u8>,
+    values: Vec<Value>,
+    log_weights: Vec<u8>,
+    bytes: usize,
+    max_bytes: usize,
+}
+
+impl Draws {
+    pub fn new(is_packed: bool, max_bytes: usize) -> Draws {
+        Draws {
+            is_packed,
+            max_bytes,
+            ..Draws::default()
+        }
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.bytes > self.max_bytes
+    }
+
+    pub fn add(&mut self, value: Value, log_weight: f64) -> ControlFlow<()> {
+        self.log_weights.extend(log_weight.to_ne_bytes());
+        if self.is_packed {
+            for token in value.tokens() {
+                match token {
+                    Token::Bool(value) => self.packed.push(u8::from(*value)),
+                    Token::Int(number) => self.packed.extend(number.to_ne_bytes()),
+                    Token::Real(number) => self.packed.extend(number.to_ne_bytes()),
+                    _ => {}
+                }
+            }
+            self.bytes = self.packed.len() + self.log_weights.len();
+        } else {
+            self.bytes += TOKEN_BYTES * (1 + value.tokens().len());
+            self.values.push(value);
+        }
+        if self.is_full() {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+
+    /// The values, as bytes or as a list, and the bytes of their log weights.
+    pub fn into_python(self, py: Python<'_>) -> PyResult<[Bound<'_, PyAny>; 2]> {
+        let bytes = |bytes: Vec<u8>| PyByteArray::new(py, &bytes).into_any();
+        let values = if self.is_packed {
+            bytes(self.packed)
+        } else {
+            let objects = self
+                .values
+                .into_iter()
+                .map(|value| convert::value(py, &value));
+            PyList::new(py, objects.collect::<PyResult<Vec<_>>>()?)?.into_any()
+        };
+        Ok([values, bytes(self.log_weights)])
+    }
+}

@@ -1,0 +1,127 @@
+//! The flags that name a program or a network and its data, and the reading of those.
+
+use crate::arguments::{named, require};
+use crate::terminal::report;
+use clap::{Args, ValueEnum};
+use encoding_rs::Encoding;
+use pel::{Builder, Data, Error, Model, Network, Strategy, Text};
+use std::path::PathBuf;
+
+#[derive(Args)]
+#[group(skip)]
+pub struct Program {
+    /// A file, or `-` for standard input
+    #[arg(required_unless_present = "source")]
+    pub file: Option<PathBuf>,
+    /// The program itself, in place of a file
+    #[arg(short = 'e', conflicts_with = "file", allow_hyphen_values = true)]
+    pub source: Option<String>,
+    /// When a sum or a draw is made [default: strict, and cbn for `reduce`]
+    #[arg(long, value_parser = named(Strategy::ALL, Strategy::name))]
+    pub strategy: Option<Strategy>,
+    /// Replace the value of a param
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    pub set: Vec<(String, String)>,
+    /// Give a param the rows of a CSV file, its named columns, or a JSON file
+    #[arg(long, value_name = "NAME=FILE[:COLUMN]", value_parser = assignment)]
+    pub data: Vec<(String, String)>,
+    /// The decimal mark, for a CSV file that does not show it
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<Mark>,
+    /// The code page of files that are not in Unicode, such as windows-1252 [default: the likeliest]
+    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    encoding: Option<&'static Encoding>,
+    /// In a network, a variable to ask about; with none, each is asked about by itself
+    #[arg(long, value_name = "VARIABLE")]
+    pub query: Vec<String>,
+    /// In a network, the state that a variable is known to have
+    #[arg(long, value_name = "VARIABLE=STATE", value_parser = assignment)]
+    pub observe: Vec<(String, String)>,
+    /// `-O0` turns the optimiser off
+    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1, value_parser = clap::value_parser!(u8).range(0..=3))]
+    pub level: u8,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Mark {
+    Point,
+    Comma,
+}
+
+/// What a file holds.
+pub enum Subject {
+    Program(Builder),
+    Network(Network),
+}
+
+impl Program {
+    pub fn subject(&self) -> Result<Subject, Error> {
+        let file = match &self.file {
+            Some(path) if path.as_os_str() == "-" => {
+                Text::read("stdin", std::io::stdin(), self.encoding)?
+            }
+            Some(path) => Text::load(path, self.encoding)?,
+            None => Text::new("-e", self.source.clone().unwrap_or_default()),
+        };
+        if !Network::recognises(&file.name, &file.text) {
+            require(
+                self.query.is_empty() && self.observe.is_empty(),
+                "`--query` and `--observe` are for a network",
+            )?;
+            file.doubt_in_program().iter().for_each(report);
+            return self
+                .configure(Model::builder(file.text).name(file.name))
+                .map(Subject::Program);
+        }
+        require(
+            self.set.is_empty() && self.data.is_empty() && self.strategy.is_none(),
+            "a network has no params and no strategy",
+        )?;
+        let network = Network::of_text(&file)?;
+        network.warnings().iter().for_each(report);
+        let network = self
+            .query
+            .iter()
+            .try_fold(network, |network, variable| network.query(variable))?;
+        self.observe
+            .iter()
+            .try_fold(network, |network, (variable, state)| {
+                network.observe(variable, state.trim())
+            })
+            .map(Subject::Network)
+    }
+
+    /// The program, or the network as one.
+    pub fn builder(&self) -> Result<Builder, Error> {
+        match self.subject()? {
+            Subject::Program(builder) => Ok(builder),
+            Subject::Network(network) => self.configure(Model::builder(network.source())),
+        }
+    }
+
+    fn configure(&self, builder: Builder) -> Result<Builder, Error> {
+        let builder = self
+            .strategy
+            .into_iter()
+            .fold(builder.optimise(self.level > 0), Builder::strategy);
+        let builder = self
+            .set
+            .iter()
+            .fold(builder, |builder, (name, value)| builder.set(name, value));
+        self.data.iter().try_fold(builder, |builder, (name, file)| {
+            let is_comma = self.decimal.map(|mark| mark == Mark::Comma);
+            let data = Data::load_in(file, self.encoding)?;
+            Ok(builder.data(name, is_comma.into_iter().fold(data, Data::decimal_comma)))
+        })
+    }
+}
+
+fn assignment(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
+    Ok((name.trim().into(), value.into()))
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or("name one such as windows-1252, latin2, windows-1251, shift_jis or gbk")
+}

@@ -1,0 +1,124 @@
+//! Finds where the data lies in a table: which columns, below which header, and above which total.
+
+use super::cells::is_missing;
+use super::numbers::{Decimal, number};
+use super::table::Row;
+use super::{Maker, Problem};
+use pel_calculus::literal::to_float;
+use pel_calculus::types::TypeId;
+
+/// The header lies within this many rows of the top.
+const MAX_PREAMBLE: usize = 30;
+pub const NAME_THEM: &str = "name the columns with FILE:name or FILE:a,b";
+const SUMMARIES: &str = "total,totals,grand total,sum,average,mean,summe,gesamt,totaal,totale";
+
+pub struct Layout {
+    pub columns: Vec<usize>,
+    /// The data starts below this row, or else at the top.
+    pub header: Option<usize>,
+}
+
+/// The header is the widest row that has all the names, since a title may repeat one.
+pub fn named_columns(rows: &[Row], wanted: &str) -> Result<Layout, Problem> {
+    // Capitals matter only where they tell two columns apart.
+    let places = |row: &Row, name: &str| {
+        let (name, lower) = (name.trim(), name.trim().to_lowercase());
+        let alike = (0..row.cells.len()).filter(|&at| row.cell(at).to_lowercase() == lower);
+        let (same, other): (Vec<usize>, Vec<usize>) = alike.partition(|&at| row.cell(at) == name);
+        if same.is_empty() { other } else { same }
+    };
+    let top = &rows[..rows.len().min(MAX_PREAMBLE)];
+    for names in [vec![wanted], wanted.split(',').collect()] {
+        let has_all = |at: &usize| names.iter().all(|name| !places(&top[*at], name).is_empty());
+        let candidates = (0..top.len()).rev().filter(has_all);
+        let Some(header) = candidates.max_by_key(|&at| top[at].width()) else {
+            continue;
+        };
+        let place = |name: &&str| match places(&top[header], name)[..] {
+            [column] => Ok(column),
+            _ => Err(Problem::new(format!("two columns are named `{name}`"), "")),
+        };
+        return Ok(Layout {
+            columns: names.iter().map(place).collect::<Result<_, _>>()?,
+            header: Some(header),
+        });
+    }
+    let widest = top.iter().rev().max_by_key(|row| row.width());
+    let cells = widest.into_iter().flat_map(|row| row.cells.iter().take(30));
+    let known: Vec<&str> = cells.map(str::trim).collect();
+    let mut names = wanted.split(',');
+    let unknown = names.find(|name| widest.is_some_and(|row| places(row, name).is_empty()));
+    let (unknown, known) = (unknown.unwrap_or(wanted), known.join(", "));
+    let message = format!("there is no column `{unknown}`; the columns are: {known}");
+    Err(Problem::new(message, ""))
+}
+
+/// With no names to look for, the header is a full row of words, none of which has its column's type.
+pub fn all_columns(maker: &Maker, rows: &[Row], types: &[TypeId]) -> Result<Layout, Problem> {
+    let width = rows.iter().take(200).map(Row::width).max().unwrap_or(0);
+    let columns: Vec<usize> = (0..width).collect();
+    let typed = || (0..width.min(types.len())).filter(|&column| types[column] != TypeId::TEXT);
+    if width == types.len() && typed().next().is_none() {
+        let message = "a header cannot be told from a row of strings";
+        return Err(Problem::new(message, NAME_THEM));
+    }
+    let fits = |row: &Row, column: usize| {
+        let read = |decimal| maker.value(row.cell(column), types[column], decimal);
+        read(Decimal::Point).or(read(Decimal::Comma)).is_some()
+    };
+    let is_name = |cell: &str| {
+        cell.contains(char::is_alphabetic)
+            && !is_missing(cell)
+            && !(width == 1 && cell.starts_with(|first: char| first.is_ascii_digit()))
+    };
+    let top = &rows[..rows.len().min(MAX_PREAMBLE)];
+    let is_data = |row: &Row| typed().any(|column| fits(row, column));
+    let above = &top[..top.iter().position(is_data).unwrap_or(top.len())];
+    // A title that is as wide as the table must be set off by an empty row.
+    let is_header = |&at: &usize| {
+        let is_title = above
+            .get(at + 1)
+            .is_some_and(|next| next.number > above[at].number + 1);
+        above[at].width() == width && !is_title
+    };
+    let header = (0..above.len()).find(is_header);
+    let header = header.filter(|&at| typed().all(|column| is_name(above[at].cell(column))));
+    // In a header, a Bool column may be called `y` and another `x`.
+    let is_mixed = |at: &usize| {
+        let cells = || typed().map(|column| (column, top[*at].cell(column)));
+        cells().all(|(_, cell)| is_name(cell))
+            && cells().any(|(column, _)| !fits(&top[*at], column))
+            && cells().all(|(column, cell)| cell.len() == 1 || !fits(&top[*at], column))
+    };
+    let header = header.or(Some(above.len()).filter(|at| *at < top.len() && is_mixed(at)));
+    Ok(Layout { columns, header })
+}
+
+/// If the last row is labelled as a total or an average: its label, and whether its numbers agree.
+pub fn summary_row(rows: &[Row]) -> Option<(&str, bool)> {
+    let (last, above) = rows.split_last().filter(|rows| !rows.1.is_empty())?;
+    let labelled = (0..last.width()).find(|&column| !last.cell(column).is_empty())?;
+    let is_label = |row: &Row| {
+        let cell = row.cell(labelled).trim_end_matches(':');
+        SUMMARIES
+            .split(',')
+            .any(|word| word.eq_ignore_ascii_case(cell))
+    };
+    if !is_label(last) || above.iter().any(is_label) {
+        return None;
+    }
+    let agrees = |column: usize, decimal: Decimal| {
+        let read = |row: &Row| Some(to_float(&number(row.cell(column), decimal)?));
+        let (given, sum) = (read(last)?, above.iter().map(read).sum::<Option<f64>>()?);
+        // It may have been rounded, unless it is whole.
+        let slack = if given.fract() == 0.0 { 1e-12 } else { 1e-2 } * given.abs();
+        let is_near = |wanted: f64| (given - wanted).abs() <= slack;
+        (is_near(sum) || is_near(sum / above.len() as f64)).then_some(())
+    };
+    let adds_up = (labelled + 1..last.width()).any(|column| {
+        agrees(column, Decimal::Point)
+            .or(agrees(column, Decimal::Comma))
+            .is_some()
+    });
+    Some((last.cell(labelled), adds_up))
+}

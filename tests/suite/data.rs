@@ -1,0 +1,271 @@
+//! Data and source files, as people save them.
+
+use crate::support::pel;
+use pel::{Data, ExactOptions, Model};
+
+/// The value that a param of this type gets from a file, with any warnings, or else the message.
+fn read(ty: &str, name: &str, bytes: &[u8]) -> String {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join(name.split(':').next().unwrap()), bytes).unwrap();
+    let source = format!("type C = Red | Blue Int  param x : {ty} = []  def main = x");
+    let model = Data::load(folder.path().join(name).to_str().unwrap())
+        .and_then(|data| Model::builder(source).data("x", data).compile());
+    let unnamed = |found: &pel::Diagnostic| {
+        let (_, rest) = found.message().split_once(' ').unwrap();
+        rest.to_string()
+    };
+    match model {
+        Ok(model) => {
+            let answer = model.exact(&ExactOptions::default()).unwrap();
+            let value = answer.outcomes[0].value.to_string();
+            model
+                .warnings()
+                .iter()
+                .fold(value, |text, warning| text + " ! " + &unnamed(warning))
+        }
+        Err(error) => unnamed(error.diagnostic()),
+    }
+}
+
+#[test]
+fn csv_is_read_as_people_save_it() {
+    let utf16: Vec<u8> = "\u{feff}name\tok\tx\r\ncafé\tTRUE\t1.5\r\nb\tno\t-2\r\n"
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
+    let files: [&[u8]; 5] = [
+        "name,ok,x\ncafé,yes,1.5\nb,false,-2".as_bytes(),
+        "\u{feff}Survey, 2026\n\nname,ok,x\n\"café\",1,1.50\n,,\nb,0,-2e0\n\n".as_bytes(),
+        "name;ok;x\r\ncafé;WAHR;1,5\r\nb;No;-2\r\n".as_bytes(),
+        "café,true,1.5\nb,false,−2\n".as_bytes(),
+        &utf16,
+    ];
+    for file in files {
+        assert_eq!(
+            read("List (String, Bool, Real)", "t.csv", file),
+            "[(\"café\", true, 1.5), (\"b\", false, -2.0)]"
+        );
+    }
+    assert_eq!(
+        read("List Real", "t.csv:x", b"x\n1,5\n2,25\n"),
+        "[1.5, 2.25]"
+    );
+    assert_eq!(
+        read("List Real", "t.csv:x", b"a;x\n1;1.234,5\n2;2.000\n"),
+        "[1234.5, 2000.0]"
+    );
+    assert_eq!(
+        read("List (Int, C)", "t.csv:b,a", b"a,b\nRed,2\n"),
+        "[(2, Red)]"
+    );
+}
+
+#[test]
+fn what_is_wrong_or_ambiguous_in_data_is_located() {
+    assert_eq!(
+        read("List Int", "t.csv:x", b"x,y\n\n1,2\n1.5,3\n"),
+        "row 4, column `x`: expected an Int, but found `1.5`"
+    );
+    assert_eq!(
+        read("List Int", "t.csv:x", b"x,y\n,2\n"),
+        "row 2, column `x`: expected an Int, but found an empty cell"
+    );
+    assert!(
+        read("List Real", "t.csv:x", b"x;y\n1,500;2\n")
+            .starts_with("row 2, column `x`: `1,500` is ambiguous")
+    );
+    assert_eq!(
+        read("List Real", "t.csv:y", b"x,y\n1,2\n1,2,5\n"),
+        "row 3 has 3 cells, but the table has 2 columns"
+    );
+    assert_eq!(
+        read("List Int", "t.csv:z", b"x,y\n1,2\n"),
+        "there is no column `z`; the columns are: x, y"
+    );
+    assert_eq!(
+        read(
+            "List (Int, C)",
+            "t.json",
+            br#"[[1, "Red"], [2, {"Blue": [true]}]]"#
+        ),
+        "at `x[1][1][0]`, expected an Int, but found `true`"
+    );
+    assert_eq!(
+        read("List Int", "t.csv:x", b"X,y\n"),
+        "there are no rows of data"
+    );
+    assert_eq!(
+        read("List Real", "t.json:a", br#"[{"a": 1}, {"a": 0.1}]"#),
+        "[1.0, 0.1]"
+    );
+}
+
+fn assert_reads(ty: &str, name: &str, cases: &[(&str, &str)]) {
+    for (text, wanted) in cases {
+        assert_eq!(read(ty, name, text.as_bytes()), *wanted, "{text}");
+    }
+}
+
+#[test]
+fn a_title_is_not_taken_for_the_header() {
+    let cases = [
+        ("X\nid,x\n1,2\n3,4\n", "[2.0, 4.0]"),
+        (
+            "Survey\nof 2026\nby post\nround two\n\nid;x\n1;2,5\n",
+            "[2.5]",
+        ),
+        ("x,tags\n1,a;b\n2,c;d\n", "[1.0, 2.0]"),
+        ("x;note, if any\n1,5;a\n2,5;b\n", "[1.5, 2.5]"),
+    ];
+    assert_reads("List Real", "t.csv:x", &cases);
+    let unnamed = [
+        ("Weights\n\nkg\n1.5\n", "[1.5]"),
+        ("1.5\n2\n", "[1.5, 2.0]"),
+        (
+            "NA\n2\n",
+            "row 1, column 1: expected a Real, but found `NA`",
+        ),
+        (
+            "1.5 kg\n2\n",
+            "row 1, column 1: expected a Real, but found `1.5 kg`",
+        ),
+        (
+            "kg\nheavy\n2\n",
+            "row 2, column `kg`: expected a Real, but found `heavy`",
+        ),
+    ];
+    assert_reads("List Real", "t.csv", &unnamed);
+    assert_reads(
+        "List (Int, Bool)",
+        "t.csv",
+        &[("x,y\n1,yes\n", "[(1, true)]")],
+    );
+}
+
+#[test]
+fn a_total_is_not_taken_for_data() {
+    let cases = [
+        (
+            "who,x\na,1\nb,2.5\nTotal,3.5\n",
+            "[1.0, 2.5] ! row 4 is labelled `Total` and sums up the rows above, so it is left out",
+        ),
+        (
+            "who,x\nShell,1\nTotal,7\n",
+            "[1.0, 7.0] ! row 3 is labelled `Total` but does not sum up the rows above, so it is read as data",
+        ),
+        ("op,x\nsum,1\nsum,1\n", "[1.0, 1.0]"),
+    ];
+    assert_reads("List Real", "t.csv:x", &cases);
+}
+
+#[test]
+fn a_stray_quote_swallows_no_rows() {
+    let cases = [
+        (
+            "x,note\n1,\"5 inch\n2,b\n",
+            "row 2, column 2: a quote is not closed",
+        ),
+        (
+            "x,note\n1,\"5 inch\n2,\"b\"\n3,c\n",
+            "row 2, column 2: a quote is not closed",
+        ),
+        ("x,note\n1,\"two\n\"\"lines\"\"\"\n2,5\"\n", "[1, 2]"),
+        (
+            "x,note\n1,\"two\nlines\"\n?,b\n",
+            "row 3, column `x`: expected an Int, but found `?`",
+        ),
+    ];
+    assert_reads("List Int", "t.csv:x", &cases);
+}
+
+#[test]
+fn a_decimal_mark_is_shown_by_the_table_or_named() {
+    let ambiguous = |cell| {
+        format!(
+            "row 2, column `x`: `{cell}` is ambiguous: the mark may be a decimal one, or may group thousands"
+        )
+    };
+    let cases = [
+        ("x,y\n\"1,200\",0.5\n", "[1200.0]"),
+        ("x;y\n1.200;0,5\n", "[1200.0]"),
+        ("x;y\n1.200;0.5\n", "[1.2]"),
+        ("x\ty\n1.200\t3\n", "[1.2]"),
+        ("x\ty\n1.200\t0,5\n", &ambiguous("1.200")),
+        ("x;day\n1.200;1.2.2026\n", &ambiguous("1.200")),
+        ("x;y\n1,200;0.5\n", &ambiguous("1,200")),
+        ("x\n12.5%\n1 234\n.5\n", "[0.125, 1234.0, 0.5]"),
+        (
+            "x\n1e999\n",
+            "row 2, column `x`: expected a Real, but found `1e999`",
+        ),
+    ];
+    assert_reads("List Real", "t.csv:x", &cases);
+    for (is_comma, wanted) in [(true, "[1.5]"), (false, "[1500.0]")] {
+        let data = Data::csv("t", "\u{feff}x;y\r\n1,500;2\r\n", Some("x")).decimal_comma(is_comma);
+        let model = Model::builder("param x : List Real = []  def main = x").data("x", data);
+        assert_eq!(
+            model
+                .compile()
+                .unwrap()
+                .exact(&Default::default())
+                .unwrap()
+                .p(wanted),
+            1.0
+        );
+    }
+}
+
+#[test]
+fn json_records_give_tuples() {
+    let cases = [
+        (
+            r#"[{"a": 1, "b": true}, {"b": false, "a": 2}]"#,
+            "[(true, 1), (false, 2)]",
+        ),
+        (
+            "{\"a\": 1, \"b\": true}\n{\"a\": 2}",
+            "at item 1, there is no field `b`",
+        ),
+        (
+            r#"[{"a": null, "b": true}]"#,
+            "at `x[0][1]`, expected an Int, but found `null`",
+        ),
+    ];
+    assert_reads("List (Bool, Int)", "t.json:b,a", &cases);
+}
+
+#[test]
+fn an_assumed_code_page_is_reported_where_it_matters() {
+    let file = b"name;x\r\ncaf\xe9;1\r\n";
+    assert_eq!(read("List Int", "t.csv:x", file), "[1]");
+    assert_eq!(
+        read("List String", "t.csv:name", file),
+        "[\"café\"] ! does not say its encoding, and was read as windows-1252: row 2, column `name` has `café`"
+    );
+    let mixed = read("List String", "t.csv:a", b"a\ncaf\xe9\n\xc3\xa9t\xc3\xa9\n");
+    assert!(mixed.starts_with("[\"café\", \"été\"] ! "), "{mixed}");
+
+    let folder = tempfile::tempdir().unwrap();
+    let run = |source: &[u8], flags: &[&str]| {
+        let path = folder.path().join("t.pel");
+        std::fs::write(&path, source).unwrap();
+        let ran = pel(&[
+            &["exact", path.to_str().unwrap(), "--format", "json"],
+            flags,
+        ]
+        .concat());
+        (ran.json()["outcomes"][0]["value"].to_string(), ran.stderr)
+    };
+    assert_eq!(run(b"1 # pi\xe8ce", &[]), ("1".into(), String::new()));
+    assert!(run(b"\n\"# pi\xe8ce\"", &[]).1.contains("line 2 has"));
+    let named = run(b"\"\xe4\xe0\"", &["--encoding", "windows-1251"]);
+    assert_eq!(named, ("\"да\"".into(), String::new()));
+}
+
+#[test]
+fn what_is_not_text_is_refused() {
+    let workbook = read("List Int", "t.xlsx", b"PK\x03\x04\x14\0");
+    assert!(workbook.ends_with("it is a workbook or an archive, not text"));
+    let damaged = read("List Int", "t.csv", b"a long enough header\n1\n2\0\n");
+    assert!(damaged.ends_with("line 3 has a zero byte"), "{damaged}");
+}

@@ -1,0 +1,59 @@
+//! Programs and numbers at the ends of their ranges.
+
+use pel::{Engine, Model, SampleOptions, Strategy};
+
+#[test]
+fn extreme_numbers_have_summaries() {
+    let sources = [
+        "9223372036854775807",
+        "-9223372036854775808 <+> 9223372036854775807",
+        "9223372036854775807 - uniform 0 99",
+        "1000000000000000 + uniform 0 99",
+        "if flip 0.0001 then -9223372036854775808 else uniform 1 3",
+        "1.7e308 <+> -1.7e308",
+        "1.7976931348623157e308",
+        "if flip 0.0001 then 1e300 else 1e-300",
+        "5e-324 <+> 0.0",
+        "log 0 <+> 1",
+    ];
+    for source in sources {
+        let model = Model::compile(source).unwrap();
+        let sampled = model.sample(&SampleOptions::default().samples(99).seed(1));
+        for answer in [model.exact(&Default::default()).unwrap(), sampled.unwrap()] {
+            let bins = answer.summary.unwrap().histogram;
+            let total: f64 = bins.iter().map(|bin| bin.p).sum();
+            assert!(
+                bins.is_empty() || (total - 1.0).abs() < 1e-9,
+                "{source}: {total}"
+            );
+            assert!(
+                bins.len() < 40 && bins.iter().all(|bin| bin.low < bin.high),
+                "{source}"
+            );
+        }
+    }
+}
+
+/// The JIT keeps such values in the frame, where the collector must find them too.
+#[test]
+fn many_values_may_be_alive_at_once() {
+    let items = "([uniform 0 1], real (uniform 0 1), flip 0.5), ".repeat(160);
+    let source = format!(
+        "def worth (xs, r, b) = sum xs + round r + (if b then 1 else 0)
+         def main = sum (map worth [{items} ([], 0.0, false)])"
+    );
+    for strategy in [Strategy::Strict, Strategy::Cbn] {
+        let builder = Model::builder(&source)
+            .strategy(strategy)
+            .stress_collector();
+        let (model, options) = (
+            builder.compile().unwrap(),
+            SampleOptions::default().samples(20).seed(1),
+        );
+        let [vm, jit] = [Engine::Vm, Engine::Jit]
+            .map(|engine| model.sample(&options.clone().engine(engine)).unwrap());
+        assert_eq!(vm.outcomes, jit.outcomes);
+        // The bound is 6 standard errors.
+        assert!((jit.summary.unwrap().mean - 240.0).abs() < 14.7);
+    }
+}
