@@ -132,6 +132,7 @@ impl Answer {
                 limit,
                 diagnostic,
                 partial: Box::new(self),
+                parts: Vec::new(),
             });
         }
         match &self.sampling {

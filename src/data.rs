@@ -8,7 +8,10 @@ mod csv;
 mod json;
 mod layout;
 mod numbers;
+mod shown;
 mod table;
+
+pub use shown::Shown;
 
 use crate::decode::{CodePage, Text};
 use crate::{Diagnostic, Error};
@@ -17,6 +20,9 @@ use pel_calculus::term::{Term, TermId, Terms};
 use pel_calculus::types::{Constructor, DataId, Notation, Type, TypeId, Types};
 use std::path::Path;
 use std::sync::Arc;
+
+/// The most values that one param takes from a file.
+const MAX_VALUES: usize = 30_000_000;
 
 /// A value for a `param`, which is checked against the param's type when the program is compiled.
 ///
@@ -43,7 +49,8 @@ enum Content {
 
 impl Data {
     /// Reads `FILE`, or `FILE:column` for one column or field, or `FILE:a,b` for several. A file is
-    /// JSON if its name ends in `.json`, `.jsonl` or `.ndjson`.
+    /// JSON if its name ends in `.json`, `.jsonl` or `.ndjson`, or says nothing and the text is JSON.
+    /// The file `-` is standard input.
     pub fn load(specification: &str) -> Result<Data, Error> {
         Data::load_in(specification, None)
     }
@@ -59,8 +66,8 @@ impl Data {
             .find(|(path, _)| Path::new(path).exists())
             .or(splits.next_back())
             .unwrap_or((specification, None));
-        let file = Text::load(Path::new(path), page)?;
-        let content = if json::is_named_so(&file.name) {
+        let file = Text::load_or_input(Path::new(path), page)?;
+        let content = if json::recognises(&file) {
             Content::Json(json::parse(&file, wanted)?)
         } else {
             Content::Csv(wanted.map(Into::into))
@@ -99,27 +106,30 @@ impl Data {
         }
     }
 
-    /// The constant term of type `ty` that this stands for, and the warnings about it.
+    /// The constant term of type `ty` that this stands for, and the warnings about it. An error comes
+    /// with what the data shows of a type that would fit better.
     pub(crate) fn term(
         &self,
         param: &str,
         ty: TypeId,
         terms: &mut Terms,
         types: &mut Types,
-    ) -> Result<(Term, Vec<Diagnostic>), Error> {
+    ) -> Result<(Term, Vec<Diagnostic>), (Error, Shown)> {
         let mut maker = Maker {
             file: &self.file,
             param,
             terms,
             types,
             doubt: None,
+            values: 0,
             warnings: Vec::new(),
         };
         let made = match &*self.content {
             Content::Json(json) => maker.json(json, ty, &json::Path::Root(param)),
             Content::Csv(wanted) => maker.csv(wanted.as_deref(), self.decimal, ty),
         };
-        let term = made.map_err(|problem| Error::Compile(problem.about(&self.file)))?;
+        let term =
+            made.map_err(|problem| (Error::Compile(problem.about(&self.file)), problem.shown))?;
         let warnings = maker.warnings.into_iter();
         let warnings = warnings.map(|problem| problem.about(&self.file).into_warning());
         Ok((term, warnings.chain(maker.doubt).collect()))
@@ -130,6 +140,7 @@ impl Data {
 struct Problem {
     message: String,
     hint: String,
+    shown: Shown,
 }
 
 impl Problem {
@@ -137,15 +148,26 @@ impl Problem {
         Problem {
             message: message.into(),
             hint: hint.into(),
+            shown: Shown::Nothing,
         }
     }
 
     /// The same, with `place` before its message.
     fn after(self, place: String) -> Problem {
-        Problem::new(place + &self.message, self.hint)
+        Problem {
+            message: place + &self.message,
+            ..self
+        }
     }
 
-    fn about(self, file: &Text) -> Diagnostic {
+    fn showing(self, shown: impl FnOnce(Shown) -> Shown) -> Problem {
+        Problem {
+            shown: shown(self.shown),
+            ..self
+        }
+    }
+
+    fn about(&self, file: &Text) -> Diagnostic {
         Diagnostic::plain(format!("{}: {}", file.name, self.message), &self.hint)
     }
 }
@@ -158,6 +180,7 @@ struct Maker<'a> {
     types: &'a mut Types,
     /// The warning about the first string that depends on an assumed encoding.
     doubt: Option<Diagnostic>,
+    values: usize,
     warnings: Vec<Problem>,
 }
 
@@ -183,6 +206,19 @@ impl Maker<'_> {
             return None;
         };
         Some((*data, self.types.datatype(*data).notation, arguments))
+    }
+
+    /// Counts values that are about to be made.
+    fn admit(&mut self, values: usize) -> Result<(), Problem> {
+        self.values += values;
+        if self.values > MAX_VALUES {
+            let message = format!("there are more values than the limit of {MAX_VALUES}");
+            return Err(Problem::new(
+                message,
+                "give the model counts or sums of them",
+            ));
+        }
+        Ok(())
     }
 
     /// Notes that `text` is used as a string.

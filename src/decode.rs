@@ -40,6 +40,15 @@ impl Text {
         Text::read(&name, file, page)
     }
 
+    /// The same, but `-` stands for standard input.
+    pub fn load_or_input(path: &Path, page: CodePage) -> Result<Text, Error> {
+        if path.as_os_str() == "-" {
+            Text::read("stdin", std::io::stdin(), page)
+        } else {
+            Text::load(path, page)
+        }
+    }
+
     pub fn read(name: &str, input: impl Read, page: CodePage) -> Result<Text, Error> {
         let mut bytes = all_bytes(name, input)?;
         if bytes.starts_with(&[0x1f, 0x8b]) {

@@ -28,6 +28,8 @@ pub enum Error {
         limit: Limit,
         diagnostic: Diagnostic,
         partial: Box<Answer>,
+        /// If marginals were being sampled: what is known of each.
+        parts: Vec<Answer>,
     },
 }
 

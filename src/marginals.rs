@@ -1,6 +1,6 @@
 //! The distribution of each part of a tuple.
 
-use crate::sample::estimate;
+use crate::sample::{Sink, estimate, has_precision};
 use crate::{Answer, Error, Model, Outcome, SampleOptions, Value, View};
 use dashu_ratio::RBig;
 use pel_runtime::tally::{MAX_OUTCOMES, Numbers, Tally};
@@ -85,45 +85,79 @@ struct Column {
     seen: BTreeMap<Value, u64>,
 }
 
-impl Model {
-    /// An estimate for each part of a tuple, all from the same runs, in bounded memory.
-    pub fn sample_marginals(&self, options: &SampleOptions) -> Result<Vec<Answer>, Error> {
-        let mut columns: Vec<Column> = Vec::new();
-        let whole = self.sample_each(options, |value, log_weight| {
-            let (parts, weight) = (
-                parts(&value),
-                Scaled::from_log(log_weight).unwrap_or(Scaled::ZERO),
-            );
-            columns.resize_with(parts.len(), Column::default);
-            for (Column { tally, seen }, part) in columns.iter_mut().zip(parts) {
-                let next = seen.len() as u64;
-                let (numbers, key) = match part.0[0] {
-                    Token::Int(number) => (Numbers::Ints, number as u64),
-                    Token::Real(number) => (Numbers::Reals, number.to_bits()),
-                    _ if seen.len() > MAX_OUTCOMES => (Numbers::None, next),
-                    _ => (Numbers::None, *seen.entry(part).or_insert(next)),
-                };
-                tally.numbers = numbers;
-                tally.record(&[key], 1, weight);
-            }
-            ControlFlow::Continue(())
-        })?;
-        let marginal = |Column { mut tally, seen }: Column| {
-            let values: BTreeMap<u64, Value> =
-                seen.into_iter().map(|(value, key)| (key, value)).collect();
-            tally.unresolved.weight =
-                tally.finished.weight * whole.unresolved / (1.0 - whole.unresolved);
-            let value = |key: &[u64]| match tally.numbers {
-                Numbers::Ints => Value(vec![Token::Int(key[0] as i64)]),
-                Numbers::Reals => Value(vec![Token::Real(f64::from_bits(key[0]))]),
-                Numbers::None => values[&key[0]].clone(),
-            };
-            whole.with_outcomes_of(estimate(value, &tally, 0, whole.engine))
+impl Column {
+    fn add(&mut self, part: Value, weight: Scaled) {
+        let next = self.seen.len() as u64;
+        let (numbers, key) = match part.0[0] {
+            Token::Int(number) => (Numbers::Ints, number as u64),
+            Token::Real(number) => (Numbers::Reals, number.to_bits()),
+            _ if self.seen.len() > MAX_OUTCOMES => (Numbers::None, next),
+            _ => (Numbers::None, *self.seen.entry(part).or_insert(next)),
         };
-        Ok(if columns.is_empty() {
-            vec![whole]
-        } else {
-            columns.into_iter().map(marginal).collect()
-        })
+        self.tally.numbers = numbers;
+        self.tally.record(&[key], 1, weight);
+    }
+
+    fn answer(self, whole: &Answer) -> Answer {
+        let Column { mut tally, seen } = self;
+        let values: BTreeMap<u64, Value> =
+            seen.into_iter().map(|(value, key)| (key, value)).collect();
+        tally.unresolved.weight =
+            tally.finished.weight * whole.unresolved / (1.0 - whole.unresolved);
+        let value = |key: &[u64]| match tally.numbers {
+            Numbers::Ints => Value(vec![Token::Int(key[0] as i64)]),
+            Numbers::Reals => Value(vec![Token::Real(f64::from_bits(key[0]))]),
+            Numbers::None => values[&key[0]].clone(),
+        };
+        whole.with_outcomes_of(estimate(value, &tally, 0, whole.engine))
+    }
+}
+
+#[derive(Default)]
+struct Columns(Vec<Column>);
+
+impl Sink for Columns {
+    fn take(&mut self, value: Value, log_weight: f64) -> ControlFlow<()> {
+        let (parts, weight) = (
+            parts(&value),
+            Scaled::from_log(log_weight).unwrap_or(Scaled::ZERO),
+        );
+        self.0.resize_with(parts.len(), Column::default);
+        for (column, part) in self.0.iter_mut().zip(parts) {
+            column.add(part, weight);
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn has_precision(&self, wanted: f64) -> bool {
+        self.0
+            .iter()
+            .all(|column| has_precision(&column.tally, wanted))
+    }
+}
+
+impl Model {
+    /// An estimate for each part of a tuple, all from the same runs, in bounded memory. At a limit,
+    /// the error's `parts` have what is known of each.
+    pub fn sample_marginals(&self, options: &SampleOptions) -> Result<Vec<Answer>, Error> {
+        let mut columns = Columns::default();
+        let result = self.sample_within(options, &options.limits.start(), Some(&mut columns));
+        let split = |whole: &Answer| -> Vec<Answer> {
+            columns
+                .0
+                .into_iter()
+                .map(|column| column.answer(whole))
+                .collect()
+        };
+        match result {
+            Ok(whole) if whole.unresolved == 1.0 => Ok(vec![whole]),
+            Ok(whole) => Ok(split(&whole)),
+            Err(mut error) => {
+                if let Error::Limit { partial, parts, .. } = &mut error {
+                    *parts = split(partial);
+                }
+                Err(error)
+            }
+        }
     }
 }

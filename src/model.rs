@@ -1,6 +1,7 @@
 //! A checked program, and the pipeline from it to an engine.
 
 use crate::compiled::{Samplers, jit};
+use crate::data::Shown;
 use crate::decode::Text;
 use crate::{Data, Diagnostic, Error, Limits, Strategy};
 use pel_calculus::print::{Style, print};
@@ -13,6 +14,8 @@ use std::sync::Arc;
 
 /// How many warnings are shown, before a count of the rest.
 const MAX_WARNINGS: usize = 5;
+/// How often a program is checked with the types that its data shows. Each time settles one column.
+const MAX_ATTEMPTS: usize = 100;
 
 /// A program's text and settings.
 #[derive(Clone, Debug)]
@@ -132,36 +135,54 @@ impl Builder {
         })
     }
 
-    pub(crate) fn translate(
-        &self,
-        purpose: Purpose,
-    ) -> Result<(Sources, Translation, Vec<Diagnostic>), Error> {
+    /// Translates the program and puts its data in, trying again while that shows more of a type.
+    pub(crate) fn translate(&self, purpose: Purpose) -> Result<Translated, Error> {
+        let mut shown = vec![Shown::Nothing; self.data.len()];
+        let (mut translated, mut attempts) = (self.translate_code(purpose, &shown)?, 1);
+        while let Err((index, error, more)) = self.fill(&mut translated) {
+            attempts += 1;
+            if attempts > MAX_ATTEMPTS || !shown[index].learn(more) {
+                return Err(error);
+            }
+            translated = self.translate_code(purpose, &shown).map_err(|_| error)?;
+        }
+        Ok(translated)
+    }
+
+    fn translate_code(&self, purpose: Purpose, shown: &[Shown]) -> Result<Translated, Error> {
         let mut sources = Sources::new(&self.name, &self.text);
-        self.settings
-            .iter()
-            .for_each(|(param, value)| sources.set(param, value));
-        self.data
-            .iter()
-            .for_each(|(param, _)| sources.supply(param));
-        let translated = pel_frontend::translate(
-            &sources,
-            self.strategy.unwrap_or_default().translation(),
-            purpose,
-        );
-        let mut translation =
-            translated.map_err(|error| Error::Compile(Diagnostic::in_sources(&error, &sources)))?;
+        for (param, value) in &self.settings {
+            sources.set(param, value);
+        }
+        for ((param, _), shown) in self.data.iter().zip(shown) {
+            sources.supply(param, &shown.text(&mut 0));
+        }
+        let strategy = self.strategy.unwrap_or_default().translation();
+        let translation = pel_frontend::translate(&sources, strategy, purpose)
+            .map_err(|error| Error::Compile(Diagnostic::in_sources(&error, &sources)))?;
         let mut warnings = warnings(&translation, &sources);
         warnings.extend(self.doubt.clone());
+        Ok((sources, translation, warnings))
+    }
+
+    /// An error says which data is at fault, and what it shows.
+    fn fill(
+        &self,
+        (_, translation, warnings): &mut Translated,
+    ) -> Result<(), (usize, Error, Shown)> {
         let pel_calculus::term::Module { terms, types, .. } = &mut translation.module;
         for &(index, hole, ty) in &translation.holes {
             let (param, data) = &self.data[index];
-            let (value, doubts) = data.term(param, ty, terms, types)?;
+            let made = data.term(param, ty, terms, types);
+            let (value, doubts) = made.map_err(|(error, shown)| (index, error, shown))?;
             terms.replace(hole, value);
             warnings.extend(doubts);
         }
-        Ok((sources, translation, warnings))
+        Ok(())
     }
 }
+
+type Translated = (Sources, Translation, Vec<Diagnostic>);
 
 /// The name and the text of each declaration in `text`.
 pub fn declarations(name: &str, text: &str) -> Result<Vec<(String, String)>, Error> {

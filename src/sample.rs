@@ -17,8 +17,25 @@ use std::sync::Arc;
 const FEW_SAMPLES: f64 = 100.0;
 const MAX_THREADS: usize = 1024;
 
-/// It is given each finished run's value and log weight, and says whether to go on.
-type Sink<'a> = dyn FnMut(Value, f64) -> ControlFlow<()> + Send + 'a;
+/// Sampling to a precision gives up if this many runs are all rejected, unless told how many to try.
+const HOPELESS: u64 = 100_000_000;
+
+/// What takes the single samples.
+pub trait Sink: Send {
+    /// It is given each finished run's value and log weight, and says whether to go on.
+    fn take(&mut self, value: Value, log_weight: f64) -> ControlFlow<()>;
+
+    /// Whether what it has made of them has a precision that the whole values have.
+    fn has_precision(&self, _wanted: f64) -> bool {
+        true
+    }
+}
+
+impl<Each: FnMut(Value, f64) -> ControlFlow<()> + Send> Sink for Each {
+    fn take(&mut self, value: Value, log_weight: f64) -> ControlFlow<()> {
+        self(value, log_weight)
+    }
+}
 
 impl Model {
     /// An estimate of the distribution of the result.
@@ -40,7 +57,7 @@ impl Model {
         &self,
         options: &SampleOptions,
         limits: &Limits,
-        mut sink: Option<&mut Sink>,
+        mut sink: Option<&mut dyn Sink>,
     ) -> Result<Answer, Error> {
         let (plan, sampler) = self.prepare(options, sink.is_some())?;
         let mut is_precise = false;
@@ -48,12 +65,14 @@ impl Model {
             if let Some(sink) = &mut sink {
                 draws
                     .into_iter()
-                    .try_for_each(|(key, weight)| sink(sampler.value(&key), weight.ln()))?;
+                    .try_for_each(|(key, weight)| sink.take(sampler.value(&key), weight.ln()))?;
             }
-            is_precise = options
-                .precision
-                .is_some_and(|wanted| has_precision(tally, wanted));
-            if is_precise {
+            is_precise = options.precision.is_some_and(|wanted| {
+                has_precision(tally, wanted) && sink.iter().all(|sink| sink.has_precision(wanted))
+            });
+            let is_hopeless =
+                options.samples.is_none() && tally.runs >= HOPELESS && tally.total().count == 0;
+            if is_precise || is_hopeless {
                 ControlFlow::Break(())
             } else {
                 ControlFlow::Continue(())
@@ -144,7 +163,7 @@ fn stderr_of_mean(tally: &Tally) -> f64 {
         / tally.moments[0].weight
 }
 
-fn has_precision(tally: &Tally, wanted: f64) -> bool {
+pub fn has_precision(tally: &Tally, wanted: f64) -> bool {
     // With fewer runs than this, an outcome as likely as `wanted` might not have been seen at all.
     effective_samples(tally) >= (3.0 / wanted).max(1000.0)
         && (tally.numbers == Numbers::None

@@ -19,8 +19,8 @@ pub struct Source {
 #[derive(Clone, Debug)]
 pub struct Sources {
     sources: Vec<Source>,
-    /// The params whose values will be put in after translation.
-    pub(crate) supplied: Vec<String>,
+    /// The params whose values will be put in after translation, each with a type as its text.
+    pub(crate) supplied: Vec<Source>,
 }
 
 impl Sources {
@@ -40,8 +40,13 @@ impl Sources {
     }
 
     /// Leaves a hole for the value of the param `name`. See [`crate::Translation::holes`].
-    pub fn supply(&mut self, name: &str) {
-        self.supplied.push(name.into());
+    /// If its own value is `[]`, which says nothing of its items, it must also have the type `shown`.
+    pub fn supply(&mut self, name: &str, shown: &str) {
+        self.supplied.push(Source {
+            name: name.into(),
+            text: shown.into(),
+            start: 0,
+        });
     }
 
     fn add(&mut self, name: &str, text: &str) {

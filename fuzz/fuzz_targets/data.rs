@@ -15,6 +15,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         1 => ("List Real", Ok(Data::csv("input", text, Some("seconds")))),
         _ => ("List (Int, List Real)", Data::json("input", &text)),
     };
+    let untyped = data.clone();
     match data.and_then(|data| {
         Model::builder(format!("param x : {ty} = []  def main = x"))
             .data("x", data)
@@ -22,5 +23,15 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }) {
         Err(error) => assert!(!error.to_string().is_empty()),
         Ok(model) => assert_eq!(model.result_type(), ty),
+    }
+    if let Ok(data) = untyped {
+        let model = Model::builder("param x = []  def main = x")
+            .data("x", data)
+            .compile();
+        assert!(
+            model
+                .iter()
+                .all(|model| model.result_type().starts_with("List"))
+        );
     }
 });

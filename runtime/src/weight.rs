@@ -35,9 +35,19 @@ pub trait Weight: Clone + std::fmt::Debug + Send + 'static {
     }
 
     fn total<'a>(weights: impl IntoIterator<Item = &'a Self>) -> Self {
-        let mut total = Self::ZERO;
-        weights.into_iter().for_each(|weight| total.add(weight));
-        total
+        // Floats lose less when they are added in groups of like size.
+        let (mut totals, mut count) = ([Self::ZERO; 4], 0u64);
+        for weight in weights {
+            totals[0].add(weight);
+            count += 1;
+            for level in 0..(count.trailing_zeros() as usize / 5).min(3) {
+                let full = std::mem::replace(&mut totals[level], Self::ZERO);
+                totals[level + 1].add(&full);
+            }
+        }
+        let [first, rest @ ..] = totals;
+        let rest = rest.iter().filter(|part| !part.is_zero());
+        rest.fold(first, |total, part| total.plus(part))
     }
 
     fn log2(&self) -> f64 {

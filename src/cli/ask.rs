@@ -25,39 +25,60 @@ pub fn run(question: &Question<impl clap::Args>, method: Method) -> Result<(), E
         output,
         ..
     } = question;
-    require(
-        output.plot.iter().all(|path| {
-            path.extension()
-                .is_some_and(|ending| ending.eq_ignore_ascii_case("svg"))
-        }),
-        "a plot's name must end in .svg",
-    )?;
-    let result = match program.subject()? {
+    if let Some(path) = &output.plot {
+        let is_svg = path
+            .extension()
+            .is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
+        require(is_svg, "a plot's name must end in .svg")?;
+        files::check(path, program)?;
+    }
+    if let Method::Sample(_, Some(path)) = method {
+        files::check(path, program)?;
+    }
+    // The names are those of a network's marginals.
+    let (result, names) = match program.subject()? {
         Subject::Program(builder) => {
-            let (model, watch) = (builder.compile()?, Watch::start());
+            let model = builder.compile()?;
             model.warnings().iter().for_each(report);
+            let watch = Watch::start();
             let result = of_model(&model, method, limits.options(&watch), output.marginals);
-            watch.finish(result)
+            (watch.finish(result), None)
         }
         Subject::Network(network) => {
-            let watch = Watch::start();
-            let result = of_network(
-                &network,
-                method,
-                limits.options(&watch),
-                output.marginals || program.query.is_empty(),
-            );
-            watch.finish(result)
+            let (watch, marginals) = (Watch::start(), output.marginals || program.query.is_empty());
+            let result = of_network(&network, method, limits.options(&watch), marginals);
+            (watch.finish(result), Some(network.asked_names()))
         }
     };
     match &result {
         Ok(answers) => show(answers, None, output)?,
-        Err(Error::Limit { partial, limit, .. }) => {
-            show(&whole((**partial).clone()), Some(*limit), output)?
+        Err(Error::Limit {
+            partial,
+            limit,
+            parts,
+            ..
+        }) => {
+            let answers = match names {
+                Some(names) if !parts.is_empty() => names.into_iter().zip(parts.clone()).collect(),
+                _ if !parts.is_empty() => numbered(parts.clone()),
+                None if output.marginals
+                    && partial.sampling.is_none()
+                    && !partial.outcomes.is_empty() =>
+                {
+                    numbered(partial.marginals())
+                }
+                _ => whole((**partial).clone()),
+            };
+            show(&answers, Some((*limit, partial)), output)?
         }
         Err(_) => {}
     }
     result.map(|_| ())
+}
+
+fn numbered(parts: Vec<Answer>) -> Answers {
+    let names = (1..).map(|number: usize| format!("part {number}"));
+    names.zip(parts).collect()
 }
 
 fn whole(answer: Answer) -> Answers {
@@ -70,12 +91,6 @@ fn of_model(
     limits: pel::Limits,
     marginals: bool,
 ) -> Result<Answers, Error> {
-    let numbered = |parts: Vec<Answer>| {
-        (1..)
-            .map(|number: usize| format!("part {number}"))
-            .zip(parts)
-            .collect()
-    };
     let exact = |answer: Answer| {
         if marginals {
             numbered(answer.marginals())
@@ -129,8 +144,9 @@ fn of_network(
     }
 }
 
-fn show(answers: &Answers, limit: Option<Limit>, output: &Output) -> Result<(), Error> {
-    let (name, first) = &answers[0];
+/// `stop` has the limit that was reached, if one was, and what is known of the whole result.
+fn show(answers: &Answers, stop: Option<(Limit, &Answer)>, output: &Output) -> Result<(), Error> {
+    let ((name, first), limit) = (&answers[0], stop.map(|stop| stop.0));
     print(&match output.format {
         Format::Table if name.is_empty() => table::answer(first, output.all),
         Format::Json if name.is_empty() => json::answer(first, limit).finish(),
@@ -149,7 +165,8 @@ fn show(answers: &Answers, limit: Option<Limit>, output: &Output) -> Result<(), 
                 + &table::method(first)
                 + "\n"
         }
-        Format::Json => json::Object::default()
+        Format::Json => stop
+            .map_or_else(json::Object::default, |stop| json::answer(stop.1, limit))
             .array(
                 "marginals",
                 answers
@@ -161,6 +178,17 @@ fn show(answers: &Answers, limit: Option<Limit>, output: &Output) -> Result<(), 
     })?;
     if output.format == Format::Csv {
         note(&table::method(first));
+    }
+    if first.summary.is_none()
+        && first
+            .sampling
+            .as_ref()
+            .is_some_and(|sampling| sampling.summarised)
+        && name.is_empty()
+    {
+        note(
+            "If the result is a tuple, `--marginals` sums up each part; `--draws` keeps every sample.",
+        );
     }
     first.warnings.iter().for_each(report);
     output.plot.iter().try_for_each(|path| {

@@ -4,7 +4,7 @@ use crate::arguments::{Format, Limits, Sampling, require};
 use crate::input::Program;
 use crate::terminal::{Watch, note, print, report};
 use crate::{csv, json, table};
-use pel::{Answer, Diagnostic, Error, Model, Strategy, Value};
+use pel::{Answer, Diagnostic, Error, Model, Strategy, Summary, Value};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// With more outcomes than this, only the likeliest are shown.
@@ -80,70 +80,70 @@ pub fn run(
 }
 
 fn side_by_side(answers: &[(String, Answer)]) -> String {
+    let all = || answers.iter().map(|named| &named.1);
+    let line = |label: &str, cells: Vec<String>| [vec![label.to_string()], cells].concat();
+    let mut lines = vec![line(
+        "value",
+        answers.iter().map(|named| named.0.clone()).collect(),
+    )];
+    let is_long = |answer: &Answer| answer.outcomes.is_empty() || answer.outcomes.len() > MAX_ROWS;
+    let summary = all().find_map(|answer| answer.summary.as_ref());
+    let figures = |figure: &dyn Fn(&Summary) -> f64| {
+        let cell = |summary| table::number(figure(summary), 6);
+        all()
+            .map(|answer| answer.summary.as_ref().map_or(String::new(), cell))
+            .collect()
+    };
+    // Too many numbers to list are shown by their quantiles.
+    if let Some(summary) = summary.filter(|_| all().any(is_long)) {
+        for (index, (level, _)) in summary.quantiles.iter().enumerate() {
+            let label = format!("({}% quantile)", level * 100.0);
+            lines.push(line(&label, figures(&|summary| summary.quantiles[index].1)));
+        }
+    } else {
+        for (label, chances) in likeliest(answers) {
+            lines.push(line(
+                &label,
+                chances.into_iter().map(table::chance).collect(),
+            ));
+        }
+    }
+    if all().any(|answer| answer.unresolved > 0.0) {
+        let chances = all().map(|answer| table::chance(answer.unresolved));
+        lines.push(line("(unresolved)", chances.collect()));
+    }
+    if summary.is_some() {
+        lines.push(line("(mean)", figures(&|summary| summary.mean)));
+        lines.push(line("(sd)", figures(&|summary| summary.variance.sqrt())));
+    }
+    let method = |(name, answer): &(String, Answer)| format!("{name}: {}\n", table::method(answer));
+    table::columns(lines) + "\n" + &answers.iter().map(method).collect::<String>()
+}
+
+/// The likeliest values in order, and then the rest together, with their chances in each answer.
+fn likeliest(answers: &[(String, Answer)]) -> Vec<(String, Vec<f64>)> {
     let mut chances: BTreeMap<&Value, Vec<f64>> = BTreeMap::new();
     for (column, (_, answer)) in answers.iter().enumerate() {
-        answer.outcomes.iter().for_each(|outcome| {
-            chances
-                .entry(&outcome.value)
-                .or_insert_with(|| vec![0.0; answers.len()])[column] = outcome.p
-        });
+        for outcome in &answer.outcomes {
+            let row = chances.entry(&outcome.value);
+            row.or_insert_with(|| vec![0.0; answers.len()])[column] = outcome.p;
+        }
     }
     let mut rows: Vec<(&Value, Vec<f64>)> = chances.into_iter().collect();
     rows.sort_by(|a, b| b.1.iter().sum::<f64>().total_cmp(&a.1.iter().sum()));
-    let rest = rows.split_off(rows.len().min(MAX_ROWS));
+    rows.truncate(MAX_ROWS);
     rows.sort_by_key(|row| row.0);
-    let line = |label: String, cell: &dyn Fn(usize, &Answer) -> String| {
-        [label]
-            .into_iter()
-            .chain(
-                answers
-                    .iter()
-                    .enumerate()
-                    .map(|(column, (_, answer))| cell(column, answer)),
-            )
-            .collect::<Vec<_>>()
+    let unlisted = |(column, (_, answer)): (usize, &(String, Answer))| {
+        (1.0 - answer.unresolved - rows.iter().map(|row| row.1[column]).sum::<f64>()).max(0.0)
     };
-    let mut lines = vec![line("value".into(), &|column, _| answers[column].0.clone())];
-    lines.extend(rows.iter().map(|(value, chances)| {
-        line(table::shortened(&value.to_string(), 60), &|column, _| {
-            table::chance(chances[column])
-        })
-    }));
-    lines.extend((!rest.is_empty()).then(|| {
-        line(format!("({} more)", rest.len()), &|column, _| {
-            table::chance(rest.iter().map(|row| row.1[column]).sum())
-        })
-    }));
-    lines.extend(
-        answers
-            .iter()
-            .any(|(_, answer)| answer.unresolved > 0.0)
-            .then(|| {
-                line("(unresolved)".into(), &|_, answer| {
-                    table::chance(answer.unresolved)
-                })
-            }),
-    );
-    for (label, figure) in [
-        (
-            "(mean)",
-            (|summary| summary.mean) as fn(&pel::Summary) -> f64,
-        ),
-        ("(sd)", |summary| summary.variance.sqrt()),
-    ] {
-        lines.extend(answers[0].1.summary.is_some().then(|| {
-            line(label.into(), &|_, answer| {
-                answer
-                    .summary
-                    .as_ref()
-                    .map_or(String::new(), |summary| table::number(figure(summary), 6))
-            })
-        }));
-    }
-    table::columns(lines)
-        + "\n"
-        + &answers
-            .iter()
-            .map(|(name, answer)| format!("{name}: {}\n", table::method(answer)))
-            .collect::<String>()
+    let rest: Vec<f64> = answers.iter().enumerate().map(unlisted).collect();
+    let rest = rest
+        .iter()
+        .any(|&p| p > 1e-12)
+        .then(|| ("(others)".into(), rest));
+    let label = |value: &Value| table::shortened(&pel::harmless(&value.to_string()), 60);
+    rows.into_iter()
+        .map(|(value, row)| (label(value), row))
+        .chain(rest)
+        .collect()
 }

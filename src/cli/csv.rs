@@ -26,13 +26,21 @@ impl<Out: Write> Writer<Out> {
 
     pub fn row(&mut self, cells: &[String]) -> io::Result<()> {
         for text in cells {
-            self.0.write_field(cell(text).as_bytes())?;
+            self.0.write_field(cell(text).as_bytes()).map_err(plain)?;
         }
-        Ok(self.0.write_record(None::<&[u8]>)?)
+        self.0.write_record(None::<&[u8]>).map_err(plain)
     }
 
     pub fn flush(&mut self) -> io::Result<()> {
         self.0.flush()
+    }
+}
+
+/// The error of the file itself, which the library's own conversion hides.
+fn plain(error: csv::Error) -> io::Error {
+    match error.into_kind() {
+        csv::ErrorKind::Io(error) => error,
+        other => io::Error::other(format!("{other:?}")),
     }
 }
 

@@ -1,32 +1,65 @@
 //! Output files. Each is written beside its place, and moved there only when it is complete.
 
+use crate::arguments::require;
+use crate::input::Program;
 use pel::{Diagnostic, Error};
 use std::fs::File;
-use std::io;
+use std::io::{self, ErrorKind};
 use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+/// Refuses, before any work is done, a file that cannot be made or that is one of the inputs.
+pub fn check(path: &Path, program: &Program) -> Result<(), Error> {
+    let target = target(path);
+    let is_input = target.is_file() && program.files().any(|input| self::target(input) == target);
+    require(
+        !is_input,
+        &format!("{} is an input, so it is not overwritten", path.display()),
+    )?;
+    folder(&target)
+        .metadata()
+        .map(drop)
+        .map_err(|error| unwritable(path, &error))
+}
 
 pub fn replace(path: &Path, write: impl FnOnce(&mut File) -> io::Result<()>) -> Result<(), Error> {
     let attempt = || {
-        // A link is followed, and a pipe or a device is written as it is.
-        let target = path.canonicalize().unwrap_or(path.into());
+        let target = target(path);
         let old = target.metadata().ok();
-        if old.as_ref().is_some_and(|old| !old.is_file()) {
-            return write(&mut File::options().write(true).open(path)?);
+        // A pipe or a device is written as it is, and so is a file that standard output goes to.
+        let is_stream = ["/dev/stdout", "/dev/stderr", "/dev/fd"]
+            .iter()
+            .any(|name| path.starts_with(name));
+        if is_stream || old.as_ref().is_some_and(|old| !old.is_file()) {
+            return write(&mut File::options().append(true).open(path)?);
         }
         let permissions = old.map_or(PermissionsExt::from_mode(0o666), |old| old.permissions());
         let mut file = tempfile::Builder::new()
             .permissions(permissions)
-            .tempfile_in(target.parent().unwrap_or(Path::new(".")))?;
+            .tempfile_in(folder(&target))
+            .map_err(|error| error.kind())?;
         write(file.as_file_mut())?;
-        file.persist(&target)
-            .map(|_| ())
-            .map_err(|error| error.error)
+        file.persist(&target).map(drop).map_err(|error| error.error)
     };
-    attempt().map_err(|error| {
-        Error::Compile(Diagnostic::plain(
-            format!("cannot write {}: {error}", path.display()),
-            "",
-        ))
-    })
+    match attempt() {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(unwritable(path, &error)),
+        _ => Ok(()),
+    }
+}
+
+/// Links are followed.
+fn target(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or(path.into())
+}
+
+fn folder(path: &Path) -> &Path {
+    let named = path
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty());
+    named.unwrap_or(Path::new("."))
+}
+
+fn unwritable(path: &Path, error: &io::Error) -> Error {
+    let message = format!("cannot write {}: {error}", path.display());
+    Error::Compile(Diagnostic::plain(message, ""))
 }

@@ -5,7 +5,7 @@ use crate::terminal::report;
 use clap::{Args, ValueEnum};
 use encoding_rs::Encoding;
 use pel::{Builder, Data, Error, Model, Network, Strategy, Text};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[derive(Args)]
 #[group(skip)]
@@ -57,10 +57,7 @@ pub enum Subject {
 impl Program {
     pub fn subject(&self) -> Result<Subject, Error> {
         let file = match &self.file {
-            Some(path) if path.as_os_str() == "-" => {
-                Text::read("stdin", std::io::stdin(), self.encoding)?
-            }
-            Some(path) => Text::load(path, self.encoding)?,
+            Some(path) => Text::load_or_input(path, self.encoding)?,
             None => Text::new("-e", self.source.clone().unwrap_or_default()),
         };
         if !Network::recognises(&file.name, &file.text) {
@@ -89,6 +86,18 @@ impl Program {
                 network.observe(variable, state.trim())
             })
             .map(Subject::Network)
+    }
+
+    /// The files that may be read. A name may have a colon, so each part before one counts.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        let data = self.data.iter().flat_map(|(_, given)| {
+            let ends = given
+                .match_indices(':')
+                .map(|colon| colon.0)
+                .chain([given.len()]);
+            ends.map(|end| Path::new(&given[..end]))
+        });
+        data.chain(self.file.as_deref())
     }
 
     /// The program, or the network as one.

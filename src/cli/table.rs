@@ -1,6 +1,7 @@
 //! Answers as tables for people to read.
 
 use pel::{Answer, Bin, Outcome, Summary, View};
+use unicode_width::UnicodeWidthStr;
 
 /// With more outcomes than this, the table has a histogram, or else only the likeliest.
 pub const MAX_ROWS: usize = 50;
@@ -205,7 +206,7 @@ pub fn columns(lines: Vec<Vec<String>>) -> String {
     let width = |column: usize| {
         lines
             .iter()
-            .map(|line| line[column].chars().count().min(MAX_CELL))
+            .map(|line| line[column].width().min(MAX_CELL))
             .max()
             .unwrap_or(0)
     };
@@ -213,7 +214,9 @@ pub fn columns(lines: Vec<Vec<String>>) -> String {
     let padded = |line: &Vec<String>| {
         line.iter()
             .zip(&widths)
-            .map(|(cell, &width)| format!("{cell:width$}  "))
+            .map(|(cell, &width)| {
+                format!("{cell}{}  ", " ".repeat(width.saturating_sub(cell.width())))
+            })
             .collect::<String>()
     };
     lines

@@ -1,7 +1,7 @@
 //! Reads one cell as a value of a given type.
 
 use super::numbers::{Decimal, number};
-use super::{Maker, Problem};
+use super::{Maker, Problem, Shown};
 use pel_calculus::literal::Literal;
 use pel_calculus::term::Term;
 use pel_calculus::types::{Constructor, DataId, Notation, TypeId};
@@ -82,7 +82,7 @@ impl Maker<'_> {
                 let hint = "pel has no missing values: fill in the cell, or delete its row";
                 Problem::new(message, hint)
             } else {
-                Problem::new(message, self.type_hint())
+                Problem::new(message, self.type_hint()).showing(|_| Shown::of_cell(cell))
             }
         })
     }

@@ -3,7 +3,7 @@
 use super::layout::{Layout, NAME_THEM, all_columns, named_columns, summary_row};
 use super::numbers::{Decimal, decimal_mark};
 use super::table::{Row, Table};
-use super::{Maker, Problem};
+use super::{Maker, Problem, Shown};
 use pel_calculus::term::Term;
 use pel_calculus::types::{Constructor, Notation, TypeId};
 
@@ -32,6 +32,13 @@ impl Maker<'_> {
             }
             _ => (None, vec![item]),
         };
+        let lines = self
+            .file
+            .text
+            .lines()
+            .filter(|line| !line.is_empty())
+            .count();
+        self.admit(lines.saturating_sub(1) * types.len())?;
         let Table { separator, rows } = Table::new(&self.file.text);
         let Layout { columns, header } = match wanted {
             _ if rows.is_empty() => return Err(Problem::new("the file is empty", "")),
@@ -43,7 +50,14 @@ impl Maker<'_> {
             let plural = if count == 1 { " is" } else { "s are" };
             let message =
                 format!("{count} column{plural} read, but each item of the param is {item}");
-            return Err(Problem::new(message, NAME_THEM));
+            let parts = Shown::Tuple(vec![Shown::Nothing; count]);
+            return Err(Problem::new(message, NAME_THEM).showing(|_| {
+                if count > 1 {
+                    parts.in_list()
+                } else {
+                    Shown::Nothing
+                }
+            }));
         }
         let body = &rows[header.map_or(0, |header| header + 1)..];
         let header = header.map(|header| &rows[header]);
@@ -64,9 +78,22 @@ impl Maker<'_> {
             },
         };
         let columns: Vec<Column> = columns.into_iter().zip(types).map(column).collect();
+        let within = |mut problem: Problem, part| {
+            if wanted.is_none() && tuple.is_some() {
+                problem.hint += "; columns come in the file's order, unless named as in FILE:a,b";
+            }
+            let item = |shown: Shown| match tuple {
+                Some(_) => shown.in_tuple(part, columns.len()),
+                None => shown,
+            };
+            problem.showing(|shown| item(shown).in_list())
+        };
         let mut items = Vec::with_capacity(body.len());
         for row in body {
-            let cells = columns.iter().map(|column| self.located_cell(row, column));
+            let cells = columns.iter().enumerate().map(|(part, column)| {
+                self.located_cell(row, column)
+                    .map_err(|problem| within(problem, part))
+            });
             let mut cells = cells.collect::<Result<Vec<Term>, Problem>>()?;
             items.push(match tuple {
                 Some(tuple) => self.construct(tuple, cells),

@@ -2,7 +2,7 @@
 
 use super::cells::shown;
 use super::numbers::Decimal;
-use super::{Maker, Problem};
+use super::{Maker, Problem, Shown};
 use crate::decode::Text;
 use crate::{Diagnostic, Error};
 use pel_calculus::literal::Literal;
@@ -33,8 +33,13 @@ fn ends_in(name: &str, endings: &[&str]) -> bool {
     endings.iter().any(|ending| name.ends_with(ending))
 }
 
-pub fn is_named_so(name: &str) -> bool {
-    ends_in(name, &[".json", ".jsonl", ".ndjson"])
+pub fn recognises(file: &Text) -> bool {
+    let is_json = || {
+        let mut values = serde_json::Deserializer::from_str(&file.text).into_iter::<Json>();
+        file.text.trim_start().starts_with(['[', '{']) && values.all(|value| value.is_ok())
+    };
+    ends_in(&file.name, &[".json", ".jsonl", ".ndjson"])
+        || (!ends_in(&file.name, &[".csv", ".tsv"]) && is_json())
 }
 
 /// The document in `file`, or the `wanted` fields of it.
@@ -102,12 +107,17 @@ impl Maker<'_> {
         let placed = |problem: Problem| problem.after(format!("at `{path}`, "));
         let scalar = match (json, self.datatype(ty)) {
             (Json::Array(items), Some((_, Notation::List, &[item]))) => {
-                let items = self.parts(items, &vec![item; items.len()], path)?;
+                let items = self.parts(items, &vec![item; items.len()], path, |shown, _| {
+                    shown.in_list()
+                })?;
                 return Ok(self.list(items));
             }
-            (Json::Array(values), Some((data, Notation::Tuple, types))) => {
+            (Json::Array(values), Some((data, Notation::Tuple, types)))
+                if !types.is_empty() || values.is_empty() =>
+            {
                 let types = types.to_vec();
-                let fields = self.parts(values, &types, path)?;
+                let within = |shown: Shown, index| shown.in_tuple(index, types.len());
+                let fields = self.parts(values, &types, path, within)?;
                 return Ok(self.construct(Constructor { data, index: 0 }, fields));
             }
             (Json::Object(object), Some((data, Notation::Declared, _)))
@@ -118,7 +128,7 @@ impl Maker<'_> {
                     placed(Problem::new(format!("unknown constructor `{name}`"), ""))
                 })?;
                 let types = self.types.fields(ty).swap_remove(head.index as usize);
-                let fields = self.parts(values, &types, path)?;
+                let fields = self.parts(values, &types, path, |_, _| Shown::Nothing)?;
                 return Ok(self.construct(head, fields));
             }
             (Json::String(text), _) if ty == TypeId::TEXT => {
@@ -136,19 +146,32 @@ impl Maker<'_> {
                     _ => self.type_hint(),
                 };
                 let message = format!("expected {wanted}, but found {found}");
-                return Err(placed(Problem::new(message, hint)));
+                return Err(placed(
+                    Problem::new(message, hint).showing(|_| Shown::of_json(json)),
+                ));
             }
         };
         self.cell(scalar, ty, Decimal::Point).map_err(placed)
     }
 
-    fn parts(&mut self, all: &[Json], types: &[TypeId], path: &Path) -> Result<Vec<Term>, Problem> {
+    /// `within` turns what a part at some index shows into what the whole does.
+    fn parts(
+        &mut self,
+        all: &[Json],
+        types: &[TypeId],
+        path: &Path,
+        within: impl Fn(Shown, usize) -> Shown,
+    ) -> Result<Vec<Term>, Problem> {
         if all.len() != types.len() {
             let (wanted, found) = (types.len(), all.len());
             let message = format!("at `{path}`, expected {wanted} parts, but found {found}");
             return Err(Problem::new(message, self.type_hint()));
         }
-        let part = |(index, (json, &ty))| deep(|| self.json(json, ty, &Path::Part(path, index)));
+        self.admit(all.len())?;
+        let part = |(index, (json, &ty))| {
+            deep(|| self.json(json, ty, &Path::Part(path, index)))
+                .map_err(|problem| problem.showing(|shown| within(shown, index)))
+        };
         all.iter().zip(types).enumerate().map(part).collect()
     }
 }

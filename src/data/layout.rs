@@ -3,9 +3,9 @@
 use super::cells::is_missing;
 use super::numbers::{Decimal, number};
 use super::table::Row;
-use super::{Maker, Problem};
+use super::{Maker, Problem, Shown};
 use pel_calculus::literal::to_float;
-use pel_calculus::types::TypeId;
+use pel_calculus::types::{DataId, TypeId};
 
 /// The header lies within this many rows of the top.
 const MAX_PREAMBLE: usize = 30;
@@ -64,7 +64,11 @@ pub fn all_columns(maker: &Maker, rows: &[Row], types: &[TypeId]) -> Result<Layo
     }
     let fits = |row: &Row, column: usize| {
         let read = |decimal| maker.value(row.cell(column), types[column], decimal);
+        let is_open = matches!(maker.datatype(types[column]), Some((DataId::UNIT, ..)));
+        // Where the type is still open, anything but a word is data.
+        let shown = || Shown::of_cell(row.cell(column));
         read(Decimal::Point).or(read(Decimal::Comma)).is_some()
+            || (is_open && shown() != Shown::Named("String"))
     };
     let is_name = |cell: &str| {
         cell.contains(char::is_alphabetic)

@@ -137,20 +137,26 @@ impl Network {
         options: &SampleOptions,
     ) -> Result<Vec<(String, Answer)>, Error> {
         let asked = self.asked();
-        let answers = self
-            .model(&asked)?
-            .sample_marginals(options)
-            .or_else(|error| Ok(vec![self.relabel(Err(error), &asked)?]))?;
-        asked
-            .iter()
-            .zip(answers)
-            .map(|(&index, answer)| {
-                Ok((
-                    self.variables[index].name.clone(),
-                    self.relabel(Ok(answer), &[index])?,
-                ))
-            })
-            .collect()
+        let mut found = self.model(&asked)?.sample_marginals(options);
+        let parts = match &mut found {
+            Ok(parts) => parts.iter_mut(),
+            Err(Error::Limit { partial, parts, .. }) => {
+                self.name_states(partial, &asked);
+                parts.iter_mut()
+            }
+            Err(_) => Default::default(),
+        };
+        for (part, &index) in parts.zip(&asked) {
+            self.name_states(part, &[index]);
+        }
+        Ok(self.asked_names().into_iter().zip(found?).collect())
+    }
+
+    /// The names of the variables that are asked about.
+    #[doc(hidden)]
+    pub fn asked_names(&self) -> Vec<String> {
+        let name = |index: usize| self.variables[index].name.clone();
+        self.asked().into_iter().map(name).collect()
     }
 
     /// A pel program that gives the same answers, with each state as a string.
@@ -204,12 +210,7 @@ impl Network {
             options,
             work,
         )?;
-        Ok(self
-            .asked()
-            .into_iter()
-            .map(|index| self.variables[index].name.clone())
-            .zip(answers)
-            .collect())
+        Ok(self.asked_names().into_iter().zip(answers).collect())
     }
 
     fn answer(
@@ -324,13 +325,17 @@ impl Network {
         Model::compile(source::program(self, query, false))
     }
 
-    /// Puts the names of states in place of the indices that [`Network::model`] gives.
     fn relabel(&self, mut result: Result<Answer, Error>, query: &[usize]) -> Result<Answer, Error> {
-        let answer = match &mut result {
-            Ok(answer) => answer,
-            Err(Error::Limit { partial, .. }) => partial,
-            Err(_) => return result,
-        };
+        match &mut result {
+            Ok(answer) => self.name_states(answer, query),
+            Err(Error::Limit { partial, .. }) => self.name_states(partial, query),
+            Err(_) => {}
+        }
+        result
+    }
+
+    /// Puts the names of states in place of the indices that [`Network::model`] gives.
+    fn name_states(&self, answer: &mut Answer, query: &[usize]) {
         answer.summary = None;
         for outcome in &mut answer.outcomes {
             let states = outcome
@@ -341,7 +346,6 @@ impl Network {
                 .map(|state| state as usize);
             outcome.value = self.value(query.iter().copied().zip(states));
         }
-        result
     }
 
     fn value(&self, states: impl Iterator<Item = (usize, usize)>) -> Value {

@@ -1,7 +1,7 @@
 //! The command line: its formats, streams and exit codes.
 
 use crate::support::{command, pel};
-use std::io::Write;
+use std::io::{Read, Write};
 use std::process::Stdio;
 
 #[test]
@@ -123,13 +123,37 @@ fn each_stage_can_be_printed() {
 
 #[test]
 fn a_closed_pipe_is_no_error() {
-    let mut child = command()
-        .args(["exact", "--all", "-e", "uniform 1 20000"])
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
-    drop(child.stdout.take());
-    let output = child.wait_with_output().unwrap();
-    assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
+    for arguments in [
+        [
+            "exact",
+            "--all",
+            "--tolerance",
+            "0",
+            "-e",
+            "uniform 1 20000",
+        ],
+        [
+            "sample",
+            "-n1e15",
+            "--draws",
+            "/dev/stdout",
+            "-e",
+            "flip 0.5",
+        ],
+    ] {
+        let mut child = command()
+            .args(arguments)
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        child
+            .stdout
+            .take()
+            .unwrap()
+            .read_exact(&mut [0; 5])
+            .unwrap();
+        let output = child.wait_with_output().unwrap();
+        assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
+    }
 }

@@ -269,3 +269,38 @@ fn what_is_not_text_is_refused() {
     let damaged = read("List Int", "t.csv", b"a long enough header\n1\n2\0\n");
     assert!(damaged.ends_with("line 3 has a zero byte"), "{damaged}");
 }
+
+#[test]
+fn an_empty_default_leaves_the_type_to_the_data() {
+    let typed = |source: &str, data: Data| match Model::builder(source).data("x", data).compile() {
+        Ok(model) => model.result_type().to_string(),
+        Err(error) => error.diagnostic().message().into(),
+    };
+    let table = |columns| Data::csv("t", "who,n,kg,ok\na,1,2,TRUE\nb,2,2.5,false\n", columns);
+    let (open, summed) = (
+        "param x = []  def main = x",
+        "param x = []  def main = sum x",
+    );
+    assert_eq!(typed(open, table(None)), "List (String, Int, Real, Bool)");
+    assert_eq!(typed(open, table(Some("kg,who"))), "List (Real, String)");
+    assert_eq!(typed(open, Data::csv("t", "kg\n1\n2.5", None)), "List Real");
+    assert_eq!(typed(summed, table(Some("n"))), "Int");
+    assert_eq!(typed(summed, table(Some("kg"))), "Real");
+    let json = Data::json("j", r#"[["a", [1, 2]], ["b", [0.5]]]"#).unwrap();
+    assert_eq!(typed(open, json), "List (String, List Real)");
+
+    let whole = "t: row 3, column `kg`: expected an Int, but found `2.5`";
+    assert_eq!(
+        typed("param x = [0]  def main = sum x", table(Some("kg"))),
+        whole
+    );
+    assert_eq!(
+        typed("param x = []  def main = sum x % 2", table(Some("kg"))),
+        whole
+    );
+    let stray = Data::csv("t", "n\n1\nmany", Some("n"));
+    assert_eq!(
+        typed(open, stray),
+        "t: row 3, column `n`: expected an Int, but found `many`"
+    );
+}

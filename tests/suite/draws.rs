@@ -281,6 +281,13 @@ fn reals_are_summarised_in_bounded_memory() {
 }
 
 #[test]
+fn sampling_to_a_precision_gives_up_on_impossible_evidence() {
+    let options = SampleOptions::default().precision(0.01);
+    let result = Model::compile("observe false").unwrap().sample(&options);
+    assert!(matches!(result, Err(pel::Error::Evidence(_))));
+}
+
+#[test]
 fn sampling_stops_at_the_precision_asked_for() {
     let answer = Model::compile("flip 0.5")
         .unwrap()

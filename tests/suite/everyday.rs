@@ -199,6 +199,63 @@ fn marginals_split_a_tuple() {
 }
 
 #[test]
+fn sampled_marginals_reach_the_precision_and_survive_a_limit() {
+    let source = "(normal 0 10, flip 0.5)";
+    let ask = [
+        "sample",
+        "-e",
+        source,
+        "--marginals",
+        "--seed",
+        "1",
+        "--format",
+        "json",
+    ];
+    let precise = pel(&[&ask[..], &["--precision", "0.05"]].concat()).json();
+    assert!(precise["marginals"][0]["mean_stderr"].as_f64().unwrap() < 0.05);
+    let stopped = pel(&[&ask[..], &["--precision", "1e-9", "-n", "1000"]].concat());
+    let json = stopped.json();
+    assert_eq!(
+        (stopped.status, &json["samples"], &json["limit"]),
+        (3, &1000.into(), &"work".into())
+    );
+    assert_eq!(json["marginals"][1]["outcomes"][1]["text"], "true");
+}
+
+#[test]
+fn an_input_is_not_overwritten() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("t.csv");
+    std::fs::write(&path, "a\n1\n").unwrap();
+    let (path, source) = (path.to_str().unwrap(), "param x = [0]  def main = pick x");
+    let ran = pel(&[
+        "sample",
+        "-e",
+        source,
+        "--data",
+        &format!("x={path}:a"),
+        "--draws",
+        path,
+    ]);
+    assert_eq!(
+        (ran.status, &*std::fs::read_to_string(path).unwrap()),
+        (2, "a\n1\n")
+    );
+}
+
+#[test]
+fn a_comparison_of_many_numbers_shows_quantiles() {
+    let table = pel(&["compare", "-e", "let x = uniform 1 100 in x + x"]).stdout;
+    let line = |label| table.lines().find(|line| line.starts_with(label)).unwrap();
+    assert!(
+        line("(5% quantile)")
+            .split_whitespace()
+            .eq(["(5%", "quantile)", "10", "33", "10"]),
+        "{table}"
+    );
+}
+
+#[test]
 fn a_reduction_graph_and_a_limit() {
     insta::assert_snapshot!(
         pel(&[

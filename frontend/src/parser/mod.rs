@@ -36,10 +36,14 @@ pub fn parse(sources: &Sources) -> Result<Syntax> {
         let value = Parser::new(setting, &mut syntax)?.whole_expression()?;
         replace_param(&mut syntax, &setting.name, value)?;
     }
-    for (hole, name) in sources.supplied.iter().enumerate() {
-        syntax.exprs.push((Expr::Hole(hole), Span::default()));
-        let value = ExprId::new(syntax.exprs.len() - 1);
-        replace_param(&mut syntax, name, value)?;
+    for (hole, supplied) in sources.supplied.iter().enumerate() {
+        let mut parser = Parser::new(supplied, &mut syntax)?;
+        let mut value = parser.add_at(Expr::Hole(hole), Span::default());
+        if is_open(parser.syntax, &supplied.name) {
+            let shown = parser.annotation()?;
+            value = parser.add_at(Expr::Annotated(value, shown), Span::default());
+        }
+        replace_param(&mut syntax, &supplied.name, value)?;
     }
     Ok(syntax)
 }
@@ -69,6 +73,14 @@ pub fn split_declarations(sources: &Sources) -> Result<Vec<(String, String)>> {
             )
         })
         .collect())
+}
+
+/// Whether `name` is defined as `[]`.
+fn is_open(syntax: &Syntax, name: &str) -> bool {
+    syntax.definitions.iter().any(|definition| {
+        &*syntax.binder(definition.binder).text == name
+            && matches!(syntax.expr(definition.value), Expr::List(items) if items.is_empty())
+    })
 }
 
 fn replace_param(syntax: &mut Syntax, wanted: &str, value: ExprId) -> Result<()> {
