@@ -3,6 +3,7 @@
 use crate::compiled::Compiled;
 use crate::{Answer, Diagnostic, Engine, Error, ExactOptions, Limit, Model, SampleOptions, Value};
 use dashu_ratio::RBig;
+use pel_calculus::builtin::Primitive::{LogScore, Observe, Score};
 use pel_calculus::term::Term;
 use pel_ir::{Program, Target};
 use pel_runtime::context::Mode;
@@ -17,6 +18,8 @@ const ENUMERATION_WORK: u64 = 100_000_000;
 pub const SYMBOLIC_WORK: u64 = 360_000_000;
 /// `run` allows this many times less before it samples.
 const HASTE: u64 = 12;
+/// For a model of this many terms, it allows all.
+const LARGE_MODEL: f64 = 200_000.0;
 /// A tree of runs that takes no more work than this, and no more steps in a run, is just enumerated.
 const SMALL_TREE: u64 = 2_000;
 const SHORT_RUN: u64 = 10_000_000;
@@ -36,16 +39,16 @@ impl Model {
     /// The distribution of the result.
     pub fn exact(&self, options: &ExactOptions) -> Result<Answer, Error> {
         check_tolerance(options)?;
-        let scale = if options.limits.timeout.is_some() {
-            |_| u64::MAX / 256
+        let effort = if options.limits.timeout.is_some() {
+            f64::INFINITY
         } else {
-            |work| work
+            1.0
         };
         let search = Search {
             model: self,
             options,
             limits: &options.limits.start(),
-            scale,
+            effort,
         };
         if options.rational {
             search.answer::<RBig>()
@@ -54,23 +57,40 @@ impl Model {
         }
     }
 
-    /// The exact answer if it comes quickly, and else an estimate made with these options.
+    /// The exact answer if it comes quickly, and else an estimate made with these options. If no sample
+    /// meets the evidence, the exact answer is sought for longer.
     pub fn run(&self, options: &SampleOptions) -> Result<Answer, Error> {
-        let limits = options.limits.start();
-        self.quickly_within(options, &limits)
-            .unwrap_or_else(|| self.sample_within(options, &limits, None))
+        let (limits, haste) = (options.limits.start(), self.hasty_effort());
+        if let Some(found) = self.exact_within(options, &limits, haste) {
+            return found;
+        }
+        match self.sample_within(options, &limits, None) {
+            none @ Err(Error::Evidence(_)) if haste < 1.0 => {
+                self.exact_within(options, &limits, 1.0).unwrap_or(none)
+            }
+            sampled => sampled,
+        }
     }
 
     /// The exact answer, if it comes quickly.
     #[doc(hidden)]
     pub fn quickly(&self, options: &SampleOptions) -> Option<Result<Answer, Error>> {
-        self.quickly_within(options, &options.limits.start())
+        self.exact_within(options, &options.limits.start(), self.hasty_effort())
     }
 
-    fn quickly_within(
+    /// Samples are slow to meet much evidence, so for a model with much data more effort is worth it.
+    fn hasty_effort(&self) -> f64 {
+        let weighs =
+            self.has(|term| matches!(term, Term::Primitive(Observe | Score | LogScore, ..)));
+        let size = self.translation.module.terms.all().len() * usize::from(weighs);
+        (size as f64 / LARGE_MODEL).clamp(1.0 / HASTE as f64, 1.0)
+    }
+
+    fn exact_within(
         &self,
         options: &SampleOptions,
         limits: &Limits,
+        effort: f64,
     ) -> Option<Result<Answer, Error>> {
         if self
             .has(|term| matches!(term, Term::Generator(_, draw, _) if draw.family.is_continuous()))
@@ -80,16 +100,13 @@ impl Model {
         let options = &ExactOptions::default()
             .engine(options.engine)
             .limits(options.limits.clone());
-        Some(
-            Search {
-                model: self,
-                options,
-                limits,
-                scale: |work| work / HASTE,
-            }
-            .answer::<Scaled>(),
-        )
-        .filter(|found| !is_too_large(found))
+        let search = Search {
+            model: self,
+            options,
+            limits,
+            effort,
+        };
+        Some(search.answer::<Scaled>()).filter(|found| !is_too_large(found))
     }
 
     fn has(&self, wanted: impl Fn(&Term) -> bool) -> bool {
@@ -111,20 +128,24 @@ struct Search<'a> {
     model: &'a Model,
     options: &'a ExactOptions,
     limits: &'a Limits,
-    /// The work that is allowed, given the usual amount.
-    scale: fn(u64) -> u64,
+    /// The share of the usual work that is allowed.
+    effort: f64,
 }
 
 impl Search<'_> {
+    fn allowed(&self, usual: u64) -> u64 {
+        ((usual as f64 * self.effort) as u64).min(u64::MAX / 256)
+    }
+
     fn answer<W: Mass>(&self) -> Result<Answer, Error> {
-        let (choice, work) = (self.options.engine, (self.scale)(ENUMERATION_WORK));
+        let (choice, work) = (self.options.engine, self.allowed(ENUMERATION_WORK));
         if matches!(choice, Engine::Vm | Engine::Jit)
             || (choice == Engine::Auto
                 && !self.model.has(|term| matches!(term, Term::Generator(..))))
         {
             return self.enumerate::<W>(choice, self.options.tolerance, work);
         }
-        let mut shared_work = (self.scale)(SYMBOLIC_WORK);
+        let mut shared_work = self.allowed(SYMBOLIC_WORK);
         if choice == Engine::Auto {
             match self.probe::<W>() {
                 // Runs this long either loop, which shows at once, or suit the JIT.

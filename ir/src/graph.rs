@@ -1,6 +1,7 @@
 //! Facts about a function's graph of blocks.
 
 use crate::{BlockId, Function};
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 /// The blocks that the entry reaches, each before those that it jumps forward to.
@@ -44,6 +45,19 @@ pub fn loop_heads(function: &Function) -> Vec<bool> {
     heads
         .map(|(index, sources)| sources.last().is_some_and(|source| source.index() >= index))
         .collect()
+}
+
+/// The blocks of the loop with this head: those that reach one of its back edges without passing it.
+pub fn natural_loop(predecessors: &[SmallVec<[BlockId; 4]>], head: BlockId) -> FxHashSet<BlockId> {
+    let mut body = FxHashSet::from_iter([head]);
+    let mut pending = predecessors[head.index()].to_vec();
+    pending.retain(|&source| source >= head);
+    while let Some(block) = pending.pop() {
+        if body.insert(block) {
+            pending.extend(&predecessors[block.index()]);
+        }
+    }
+    body
 }
 
 /// The dominator tree. In a reducible graph, one pass over the forward edges finds it.

@@ -313,6 +313,7 @@ impl<W: Weight> Search<'_, W> {
             match stop {
                 Some(Stop::Ask(Op::Draw(family), operands, count, span)) => {
                     let parameters = Parameters::read(family, &operands[..count], &Live(()));
+                    self.work += (parameters.values.len() + parameters.weights.len()) as u64 / 8;
                     if let Some(fork) = self.forks.get_mut(depth) {
                         fork.values = parameters.values;
                         self.work += 1;

@@ -1,6 +1,6 @@
 //! Programs and numbers at the ends of their ranges.
 
-use pel::{Engine, Model, SampleOptions, Strategy};
+use pel::{Data, Engine, Model, SampleOptions, Stage, Strategy};
 
 #[test]
 fn extreme_numbers_have_summaries() {
@@ -56,4 +56,36 @@ fn many_values_may_be_alive_at_once() {
         // The bound is 6 standard errors.
         assert!((jit.summary.unwrap().mean - 240.0).abs() < 14.7);
     }
+}
+
+#[test]
+fn what_depends_only_on_data_is_worked_out_once() {
+    let source = r"param xs = []
+        def above limit = let k = count (\x. x > limit) xs in binomial k 1
+        def main =
+          let coin = flip 0.5 in
+          let mean = sum xs / real (length xs) in
+          let spread = sum (map (\x. abs (x - mean)) xs) in
+          (coin, above mean, spread, nth 1000 (sort xs))";
+    let cells: Vec<String> = (0..3000)
+        .map(|row| format!("{}.0", row * 7 % 3000))
+        .collect();
+    let builder = Model::builder(source).data("xs", Data::csv("t", cells.join("\n"), None));
+    let code = builder.emit(Stage::Ir).unwrap();
+    assert!(!code.contains("call") && !code.contains("field"), "{code}");
+    let answer = builder
+        .compile()
+        .unwrap()
+        .sample(&SampleOptions::default().samples(99).seed(1));
+    assert!(answer.unwrap().p("(true, 1500, 2250000.0, 1000.0)") > 0.0);
+}
+
+#[test]
+fn run_turns_back_to_the_exact_answer_when_no_sample_meets_the_evidence() {
+    let source =
+        r"let total = sum (repeat 130 (\(). uniform 1 100)) in observe (total < 132); total";
+    let answer = Model::compile(source)
+        .unwrap()
+        .run(&SampleOptions::default().samples(10));
+    assert!((answer.unwrap().p("130") - 1.0 / 131.0).abs() < 1e-12);
 }

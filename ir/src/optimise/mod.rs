@@ -67,13 +67,13 @@ pub fn run(program: &mut Program, options: Options) {
             .map(|(index, function)| (FunctionId::new(index), function.clone()))
             .collect();
         let mut optimiser = Optimiser {
+            allowance: evaluate::Allowance::new(program, options.target),
             program,
             lowered,
             options,
             states: Vec::new(),
             callers,
             copies: specialise::Copies::new(size),
-            fuel: evaluate::FUEL,
         };
         optimiser.optimise(optimiser.program.main);
         // What is left is reached only through closures, thunks and events.
@@ -119,8 +119,7 @@ struct Optimiser<'a> {
     /// How many direct calls each function had at first.
     callers: Vec<u32>,
     copies: specialise::Copies,
-    /// How many more instructions may be evaluated at compile time.
-    fuel: usize,
+    allowance: evaluate::Allowance,
 }
 
 impl Optimiser<'_> {

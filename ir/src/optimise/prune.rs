@@ -1,6 +1,6 @@
 //! Removes the functions and static objects that `main` cannot reach.
 
-use crate::{Atom, Block, FunctionId, Op, Program, StaticId};
+use crate::{Atom, Atoms, Block, FunctionId, Op, Program, StaticId};
 
 pub fn run(program: &mut Program) {
     let (functions, statics) = reached(program);
@@ -24,10 +24,22 @@ pub fn run(program: &mut Program) {
             }
         }
     }
-    for ((kind, mut fields), _) in std::mem::take(&mut program.statics)
+    // Data makes many objects, and most often none of them changes.
+    let is_moved = |mut atom: Atom| {
+        let before = atom;
+        moved(&mut atom);
+        atom != before
+    };
+    let changes = |((_, fields), &is_kept): (&(_, Atoms), &bool)| {
+        !is_kept || fields.iter().copied().any(is_moved)
+    };
+    let first = program.statics.iter().zip(&statics).position(changes);
+    let first = first.unwrap_or(statics.len());
+    let later: Vec<_> = program.statics.drain(first..).collect();
+    for ((kind, mut fields), _) in later
         .into_iter()
-        .zip(statics)
-        .filter(|entry| entry.1)
+        .zip(&statics[first..])
+        .filter(|entry| *entry.1)
     {
         fields.iter_mut().for_each(moved);
         program.statics.insert((kind, fields));

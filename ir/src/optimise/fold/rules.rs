@@ -240,7 +240,7 @@ pub fn constant(op: Op, args: &[Atom], reals: &mut Reals) -> Option<Atom> {
             let words = args
                 .iter()
                 .map(|arg| arg.word())
-                .collect::<Option<Vec<u64>>>()?;
+                .collect::<Option<smallvec::SmallVec<[u64; 3]>>>()?;
             let word = eval(op, &words, reals)?.ok()?;
             Some(if op.gives_real() {
                 Atom::Real(word)
