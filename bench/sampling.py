@@ -114,6 +114,13 @@ def long_program(lines: int) -> str:
     return "\n".join(["def f0 x = x", *defs, f"def main = f{lines} (uniform 1 9)"])
 
 
+def from_rows(folder: Path, rows: int) -> Command:
+    path = folder / f"{rows}.csv"
+    path.write_text("id,x\n" + "".join(f"{row},{math.sin(row):.4f}\n" for row in range(rows)))
+    source = "param xs = []  def main = normal (sum xs / real (length xs)) 1 > 0"
+    return pel("sample", "-e", source, "--data", f"xs={path}:x", "--threads", 1)
+
+
 def scaling() -> None:
     one, two = race(sample("ruin", 10**7), sample("ruin", 10**7, threads=2))
     few, many = race(sample("tree", 10**7), sample("tree", 10**8))
@@ -122,6 +129,7 @@ def scaling() -> None:
         for path in paths:
             path.write_text(long_program(int(path.stem)))
         short, long = race(*[pel("sample", path, "-n", 1) for path in paths])
+        some, more = race(*[from_rows(Path(folder), rows) for rows in (10**5, 10**6)])
     (start,) = race(sample("craps", 1000), repeats=20)
     rows = [
         ["one thread / two threads, wall time", one.wall / two.wall],
@@ -129,6 +137,8 @@ def scaling() -> None:
         ["10 times the samples, memory", many.megabytes() / few.megabytes()],
         ["compiling 10,000 lines / 1,000 lines", long.cpu / short.cpu],
         ["compiling 10,000 lines, seconds", long.cpu],
+        ["the mean of 100,000 rows of CSV, and a million samples that use it, seconds", some.cpu],
+        ["the same with 1,000,000 rows, seconds", more.cpu],
         ["compiling craps and taking 1,000 samples, ms", 1000 * start.cpu],
     ]
     table(["measure", "result"], rows)

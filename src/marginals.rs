@@ -1,7 +1,8 @@
 //! The distribution of each part of a tuple.
 
 use crate::sample::{Sink, estimate, has_precision};
-use crate::{Answer, Error, Model, Outcome, SampleOptions, Value, View};
+use crate::value::values_in;
+use crate::{Answer, Error, Model, Outcome, SampleOptions, Value};
 use dashu_ratio::RBig;
 use pel_runtime::tally::{MAX_OUTCOMES, Numbers, Tally};
 use pel_runtime::value::Token;
@@ -9,11 +10,12 @@ use pel_runtime::weight::{Scaled, Weight};
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
-fn parts(value: &Value) -> Vec<Value> {
-    match value.view() {
-        View::Tuple(parts) if !parts.is_empty() => parts,
-        _ => vec![value.clone()],
-    }
+/// The tokens of each part of a tuple. Any other value is its own only part.
+fn parts(value: &Value) -> impl Iterator<Item = &[Token]> {
+    values_in(match &value.0[..] {
+        [Token::Tuple, inner @ .., _] if !inner.is_empty() => inner,
+        whole => whole,
+    })
 }
 
 impl Answer {
@@ -41,14 +43,18 @@ impl Answer {
 
     fn split<W: Weight>(&self, unresolved: &W, weights: Vec<W>) -> Vec<Answer> {
         let mut columns: Vec<BTreeMap<Value, W>> = parts(&self.outcomes[0].value)
-            .iter()
             .map(|_| BTreeMap::new())
             .collect();
         for (outcome, weight) in self.outcomes.iter().zip(weights) {
             columns
                 .iter_mut()
                 .zip(parts(&outcome.value))
-                .for_each(|(column, part)| column.entry(part).or_insert(W::ZERO).add(&weight));
+                .for_each(|(column, part)| {
+                    column
+                        .entry(Value(part.to_vec()))
+                        .or_insert(W::ZERO)
+                        .add(&weight)
+                });
         }
         columns
             .into_iter()
@@ -83,23 +89,34 @@ impl Answer {
 struct Column {
     tally: Tally,
     seen: BTreeMap<Value, u64>,
+    /// Room for the value that is being looked up.
+    sought: Vec<Token>,
 }
 
 impl Column {
-    fn add(&mut self, part: Value, weight: Scaled) {
+    fn add(&mut self, part: &[Token], weight: Scaled) {
         let next = self.seen.len() as u64;
-        let (numbers, key) = match part.0[0] {
+        let (numbers, key) = match part[0] {
             Token::Int(number) => (Numbers::Ints, number as u64),
             Token::Real(number) => (Numbers::Reals, number.to_bits()),
             _ if self.seen.len() > MAX_OUTCOMES => (Numbers::None, next),
-            _ => (Numbers::None, *self.seen.entry(part).or_insert(next)),
+            _ => {
+                part.clone_into(&mut self.sought);
+                let sought = Value(std::mem::take(&mut self.sought));
+                let key = self.seen.get(&sought).copied();
+                let key = key.unwrap_or_else(|| *self.seen.entry(sought.clone()).or_insert(next));
+                self.sought = sought.0;
+                (Numbers::None, key)
+            }
         };
         self.tally.numbers = numbers;
         self.tally.record(&[key], 1, weight);
     }
 
     fn answer(self, whole: &Answer) -> Answer {
-        let Column { mut tally, seen } = self;
+        let Column {
+            mut tally, seen, ..
+        } = self;
         let values: BTreeMap<u64, Value> =
             seen.into_iter().map(|(value, key)| (key, value)).collect();
         tally.unresolved.weight =
@@ -117,14 +134,16 @@ impl Column {
 struct Columns(Vec<Column>);
 
 impl Sink for Columns {
-    fn take(&mut self, value: Value, log_weight: f64) -> ControlFlow<()> {
-        let (parts, weight) = (
-            parts(&value),
-            Scaled::from_log(log_weight).unwrap_or(Scaled::ZERO),
-        );
-        self.0.resize_with(parts.len(), Column::default);
-        for (column, part) in self.0.iter_mut().zip(parts) {
-            column.add(part, weight);
+    fn take(&mut self, value: &Value, log_weight: f64) -> ControlFlow<()> {
+        let weight = match log_weight {
+            0.0 => Scaled::ONE,
+            _ => Scaled::from_log(log_weight).unwrap_or(Scaled::ZERO),
+        };
+        for (index, part) in parts(value).enumerate() {
+            if index == self.0.len() {
+                self.0.push(Column::default());
+            }
+            self.0[index].add(part, weight);
         }
         ControlFlow::Continue(())
     }

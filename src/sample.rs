@@ -5,9 +5,11 @@ use crate::summary::points;
 use crate::{
     Answer, Diagnostic, Engine, Error, Model, Outcome, SampleOptions, Sampling, Summary, Value,
 };
+use pel_ir::eval::Reals;
 use pel_runtime::limits::{Limit, Limits};
 use pel_runtime::sample::{Plan, blocks_for, sample};
-use pel_runtime::tally::{Numbers, Tally};
+use pel_runtime::tally::{Draws, Numbers, Tally};
+use pel_runtime::value::read_tokens;
 use pel_runtime::weight::Scaled;
 use rand::TryRng;
 use std::ops::ControlFlow;
@@ -23,7 +25,7 @@ const HOPELESS: u64 = 100_000_000;
 /// What takes the single samples.
 pub trait Sink: Send {
     /// It is given each finished run's value and log weight, and says whether to go on.
-    fn take(&mut self, value: Value, log_weight: f64) -> ControlFlow<()>;
+    fn take(&mut self, value: &Value, log_weight: f64) -> ControlFlow<()>;
 
     /// Whether what it has made of them has a precision that the whole values have.
     fn has_precision(&self, _wanted: f64) -> bool {
@@ -31,8 +33,8 @@ pub trait Sink: Send {
     }
 }
 
-impl<Each: FnMut(Value, f64) -> ControlFlow<()> + Send> Sink for Each {
-    fn take(&mut self, value: Value, log_weight: f64) -> ControlFlow<()> {
+impl<Each: FnMut(&Value, f64) -> ControlFlow<()> + Send> Sink for Each {
+    fn take(&mut self, value: &Value, log_weight: f64) -> ControlFlow<()> {
         self(value, log_weight)
     }
 }
@@ -50,6 +52,16 @@ impl Model {
         options: &SampleOptions,
         mut each: impl FnMut(Value, f64) -> ControlFlow<()> + Send,
     ) -> Result<Answer, Error> {
+        self.sample_lending(options, |value, log_weight| each(value.clone(), log_weight))
+    }
+
+    /// The same, but each value is only lent, which saves making it.
+    #[doc(hidden)]
+    pub fn sample_lending(
+        &self,
+        options: &SampleOptions,
+        mut each: impl FnMut(&Value, f64) -> ControlFlow<()> + Send,
+    ) -> Result<Answer, Error> {
         self.sample_within(options, &options.limits.start(), Some(&mut each))
     }
 
@@ -60,12 +72,13 @@ impl Model {
         mut sink: Option<&mut dyn Sink>,
     ) -> Result<Answer, Error> {
         let (plan, sampler) = self.prepare(options, sink.is_some())?;
-        let mut is_precise = false;
-        let mut watcher = |tally: &Tally, draws: Vec<(Box<[u64]>, Scaled)>| {
+        let (mut is_precise, mut value) = (false, Value(Vec::new()));
+        let mut watcher = |tally: &Tally, draws: &Draws| {
             if let Some(sink) = &mut sink {
-                draws
-                    .into_iter()
-                    .try_for_each(|(key, weight)| sink.take(sampler.value(&key), weight.ln()))?;
+                for (key, weight) in draws.iter() {
+                    read_tokens(sampler.engine.program(), &Reals::Float, key, &mut value.0);
+                    sink.take(&value, weight.ln())?;
+                }
             }
             is_precise = options.precision.is_some_and(|wanted| {
                 has_precision(tally, wanted) && sink.iter().all(|sink| sink.has_precision(wanted))

@@ -36,12 +36,19 @@ pub type Piece = (f64, f64, f64);
 impl Summary {
     pub(crate) fn of_outcomes(outcomes: &[Outcome]) -> Option<Summary> {
         let pieces = points(outcomes)?;
-        let mut moments = Moments::default();
-        pieces
-            .iter()
-            .for_each(|&(number, _, p)| moments.add(number, p));
+        let add = |mut moments: Moments, &(number, _, p): &Piece| {
+            moments.add(number, p);
+            moments
+        };
+        // Taken again about the first mean, the rounding errors are small beside the spread.
+        let origin = pieces.iter().fold(Moments::default(), add).mean();
+        let again = |moments: Moments, &(number, _, p): &Piece| moments.plus(number, p);
+        let start = Moments {
+            origin: if origin.is_finite() { origin } else { 0.0 },
+            ..Moments::default()
+        };
         Some(Summary::new(
-            moments,
+            pieces.iter().fold(start, again),
             &pieces,
             matches!(outcomes[0].value.view(), View::Int(_)),
         ))

@@ -46,15 +46,8 @@ impl Value {
     }
 
     fn parts(&self) -> Vec<Value> {
-        let (mut parts, mut part, mut depth) = (Vec::new(), Vec::new(), 0);
-        for token in &self.0[1..self.0.len() - 1] {
-            part.push(token.clone());
-            depth += i64::from(token.opens()) - i64::from(*token == Token::End);
-            if depth == 0 {
-                parts.push(Value(std::mem::take(&mut part)));
-            }
-        }
-        parts
+        let inner = values_in(&self.0[1..self.0.len() - 1]);
+        inner.map(|part| Value(part.to_vec())).collect()
     }
 
     /// The value as JSON. Tuples and lists are arrays. A constructor is its name, or if it has fields
@@ -90,6 +83,15 @@ impl Value {
     pub fn tokens(&self) -> &[Token] {
         &self.0
     }
+}
+
+/// The tokens of each of several values that are laid end to end.
+pub fn values_in(tokens: &[Token]) -> impl Iterator<Item = &[Token]> {
+    let mut depth = 0;
+    tokens.split_inclusive(move |token| {
+        depth += i64::from(token.opens()) - i64::from(matches!(token, Token::End));
+        depth == 0
+    })
 }
 
 impl Eq for Value {}

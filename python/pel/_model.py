@@ -138,7 +138,14 @@ class Network:
     """
 
     def __init__(self, text: str, name: str = "network") -> None:
+        self._source = text, name
         self._network = _native.Network(name, text)
+
+    def __reduce__(self) -> tuple[type[Network], tuple[str, str]]:
+        return Network, self._source
+
+    def __repr__(self) -> str:
+        return f"<pel.Network of {len(self.variables)} variables>"
 
     @property
     def variables(self) -> list[str]:
@@ -150,9 +157,10 @@ class Network:
         observe: Mapping[str, object] | None = None,
         *,
         rational: bool = False,
+        engine: str = "auto",
         **limits: Unpack[Limits],
     ) -> Any:
-        asked, options = self._ask(query, observe), Options(rational=rational, **limits)
+        asked, options = self._ask(query, observe), Options(engine, rational, **limits)
         if query:
             return Result(**asked.exact(options))
         return {name: Result(**fields) for name, fields in asked.marginals(options, False)}
@@ -175,6 +183,30 @@ class Network:
         found = self._ask((), observe).marginals(Options(samples=n, seed=seed, **options), True)
         _warn(found[0][1]["warnings"])
         return {name: Result(**fields) for name, fields in found}
+
+    def draws(
+        self,
+        n: int,
+        seed: int | None = None,
+        *,
+        query: str | Sequence[str] = (),
+        observe: Mapping[str, object] | None = None,
+        **limits: Unpack[Limits],
+    ) -> NDArray[Any]:
+        """Samples of the queried variables, or of all. With evidence, use `weighted_draws`."""
+        return self.model(query, observe).draws(n, seed, **limits)
+
+    def weighted_draws(
+        self,
+        n: int,
+        seed: int | None = None,
+        *,
+        query: str | Sequence[str] = (),
+        observe: Mapping[str, object] | None = None,
+        **limits: Unpack[Limits],
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Such samples, and the logarithms of their weights."""
+        return self.model(query, observe).weighted_draws(n, seed, **limits)
 
     def model(
         self, query: str | Sequence[str] = (), observe: Mapping[str, object] | None = None

@@ -1,5 +1,6 @@
 """A distribution, as a mapping from outcome to probability."""
 
+import heapq
 import html
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -79,7 +80,7 @@ class Result(Mapping[Any, float | Fraction]):
         import matplotlib.pyplot
 
         ax = ax or matplotlib.pyplot.subplots()[1]
-        if self.histogram and (self.summarised or len(self) > _MAX_ROWS):
+        if self._is_binned():
             lows, highs, chances = zip(*self.histogram, strict=True)
             ax.stairs(chances, [*lows, highs[-1]], fill=True)
         else:
@@ -90,13 +91,20 @@ class Result(Mapping[Any, float | Fraction]):
         ax.set(xlabel="value", ylabel="probability")
         return ax
 
+    def _is_binned(self) -> bool:
+        return bool(self.histogram) and (self.summarised or len(self) > _MAX_ROWS)
+
     def _rows(self) -> list[tuple[str, float | Fraction, float | None]]:
-        shown = set(sorted(self, key=self.chances.__getitem__, reverse=True)[:_MAX_ROWS])
-        rows = [(repr(key), p, self.errors.get(key)) for key, p in self.items() if key in shown]
-        if self.summarised:
-            rows = [(f"{low:g} to {high:g}", p, None) for low, high, p in self.histogram]
-        if rest := [float(p) for key, p in self.items() if key not in shown]:
-            rows.append((f"({len(rest)} more)", sum(rest), None))
+        rows: list[tuple[str, float | Fraction, float | None]]
+        if self._is_binned():
+            rows = [(f"[{low:.12g}, {high:.12g})", p, None) for low, high, p in self.histogram]
+        elif self.summarised:
+            rows = [("(too many distinct values to keep)", 1 - self.unresolved, None)]
+        else:
+            shown = set(heapq.nlargest(_MAX_ROWS, self, key=self.chances.__getitem__))
+            rows = [(repr(key), p, self.errors.get(key)) for key, p in self.items() if key in shown]
+            if rest := [float(p) for key, p in self.items() if key not in shown]:
+                rows.append((f"({len(rest)} more)", sum(rest), None))
         return rows + ([("(unresolved)", self.unresolved, None)] if self.unresolved else [])
 
     def _cells(self) -> list[tuple[str, str]]:
@@ -112,4 +120,10 @@ class Result(Mapping[Any, float | Fraction]):
 
     def _repr_html_(self) -> str:
         rows = (f"<tr><td>{html.escape(key)}</td><td>{p}</td></tr>" for key, p in self._cells())
-        return f"<table><tr><th>value</th><th>p</th></tr>{''.join(rows)}</table>"
+        notes = ["exact" if self.samples is None else f"{self.samples:,} samples, seed {self.seed}"]
+        if self.mean is not None and self.quantiles:
+            notes.append(f"mean {self.mean:.7g}" + (f" ± {self.stderr:.2g}" if self.stderr else ""))
+        if abs(self.log_evidence) > 1e-9:
+            notes.append(f"log evidence {self.log_evidence:.6g}")
+        head = f"<caption>{', '.join(notes)}</caption><tr><th>value</th><th>p</th></tr>"
+        return f"<table>{head}{''.join(rows)}</table>"

@@ -7,6 +7,9 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
+/// Python hashes a tuple by recursion, and does not check its stack.
+const MAX_DEPTH: usize = 5000;
+
 pub fn value<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyAny>> {
     // The parts so far of each open tuple, list or constructor.
     let mut open: Vec<(&Token, Vec<Bound<PyAny>>)> = Vec::new();
@@ -17,6 +20,13 @@ pub fn value<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyAny>>
             Token::Real(number) => number.into_bound_py_any(py)?,
             Token::Fraction(number) => fraction(py, &number.to_string())?,
             Token::Text(text) | Token::State(_, text) => (&**text).into_bound_py_any(py)?,
+            _ if token.opens() && open.len() == MAX_DEPTH => {
+                let message = format!(
+                    "the result is nested more than {MAX_DEPTH} deep, which is too much for Python"
+                );
+                let hint = "return a summary of it, such as its depth, or a flat list";
+                return Err(raise(py, Error::Fault(Diagnostic::plain(message, hint))));
+            }
             Token::Tuple | Token::List | Token::Constructor(..) => {
                 open.push((token, Vec::new()));
                 continue;

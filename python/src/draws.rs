@@ -34,7 +34,7 @@ impl Draws {
         self.bytes > self.max_bytes
     }
 
-    pub fn add(&mut self, value: Value, log_weight: f64) -> ControlFlow<()> {
+    pub fn add(&mut self, value: &Value, log_weight: f64) -> ControlFlow<()> {
         self.log_weights.extend(log_weight.to_ne_bytes());
         if self.is_packed {
             for token in value.tokens() {
@@ -48,7 +48,7 @@ impl Draws {
             self.bytes = self.packed.len() + self.log_weights.len();
         } else {
             self.bytes += TOKEN_BYTES * (1 + value.tokens().len());
-            self.values.push(value);
+            self.values.push(value.clone());
         }
         if self.is_full() {
             ControlFlow::Break(())

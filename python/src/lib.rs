@@ -79,9 +79,9 @@ impl Program {
         is_packed: bool,
     ) -> PyResult<([Bound<'py, PyAny>; 2], Bound<'py, PyDict>, bool)> {
         let mut draws = Draws::new(is_packed, options.max_memory());
-        let keep = |value, log_weight| draws.add(value, log_weight);
+        let keep = |value: &pel::Value, log_weight| draws.add(value, log_weight);
         let found = interruptibly(py, |handle| {
-            self.0.sample_each(&options.sample(handle), keep)
+            self.0.sample_lending(&options.sample(handle), keep)
         })?;
         let is_full = draws.is_full();
         Ok((draws.into_python(py)?, answer(py, &found)?, is_full))

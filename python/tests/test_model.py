@@ -41,10 +41,17 @@ def test_values_cross_as_python_values():
     assert pel.compile("[1 / 3]").exact(rational=True)[[Fraction(1, 3)]] == 1
 
 
+def test_a_result_too_deep_for_python_is_refused():
+    source = "type T = L | N T  def t n = if n == 0 then L else N (t (n - 1))  def main = t 200000"
+    with pytest.raises(pel.FaultError, match="nested"):
+        pel.compile(source).exact()
+
+
 def test_params_take_arrays_and_columns():
     source = "param xs = [0.0]  def main = sum xs"
     for xs in ([1, 2.5], numpy.array([1, 2.5]), pandas.Series([1, 2.5])):
         assert list(pel.compile(source, {"xs": xs}).exact()) == [3.5]
+    assert list(pel.compile(source.replace("[0.0]", "[]"), {"xs": [1, 2.5]}).exact()) == [3.5]
     rows = pandas.DataFrame({"name": ["a"], "won": [True]})
     model = pel.compile('param rows = [("", false)]  def main = rows', {"rows": rows})
     assert list(model.exact()) == [(("a", True),)]
@@ -61,6 +68,8 @@ def test_tables_and_plots():
     assert len(result.plot().patches) == 2
     reals = pel.compile("normal 0 1").sample(200_000, seed=1)
     assert reals.summarised and reals.to_pandas().p.sum() == pytest.approx(1)
+    assert "mean" in reals._repr_html_() and "[0, 0.5): 0.19" in repr(reals)
+    assert "too many" in repr(pel.compile("(normal 0 1, 1)").sample(200_000, seed=1))
     assert reals.plot().get_ylabel() == "probability"
 
 
@@ -165,6 +174,10 @@ def test_networks():
     assert network.exact(observe=wet)["Rain"]["yes"] == pytest.approx(509 / 719)
     result = network.sample(10**5, seed=1, query=["Rain", "Wet"], observe=wet)
     assert abs(result["yes", "yes"] - 509 / 719) < 6 * result.errors["yes", "yes"]
+    assert set(pickle.loads(pickle.dumps(network)).draws(99, 1, query="Rain")) == {"yes", "no"}
+    states, log_weights = network.weighted_draws(10**5, 1, query="Rain", observe=wet)
+    share = numpy.average(states == "yes", weights=numpy.exp(log_weights))
+    assert abs(share - 509 / 719) < 6 * result.errors["yes", "yes"]
 
 
 def test_reduce():

@@ -7,8 +7,7 @@
 use crate::context::{Context, Mode, Stop};
 use crate::limits::{Limit, Limits};
 use crate::random::Random;
-use crate::tally::Tally;
-use crate::weight::Scaled;
+use crate::tally::{Draws, Tally};
 use crate::{Engine, Located};
 use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
@@ -58,7 +57,7 @@ pub struct Plan {
 }
 
 /// It is called after each block, in order, with the tally so far and the block's draws.
-pub type Watcher<'a> = dyn FnMut(&Tally, Vec<(Box<[u64]>, Scaled)>) -> ControlFlow<()> + Send + 'a;
+pub type Watcher<'a> = dyn FnMut(&Tally, &Draws) -> ControlFlow<()> + Send + 'a;
 
 /// The tally, and the limit that ended it early, if one did.
 pub fn sample(
@@ -157,7 +156,7 @@ impl Shared<'_, '_> {
             merger.handed_out += 1;
             context.tally = Tally {
                 summarised: merger.total.summarised,
-                draws: self.plan.keep_draws.then(Vec::new),
+                draws: self.plan.keep_draws.then(Draws::default),
                 ..Tally::new(context.program)
             };
             drop(merger);
@@ -178,7 +177,7 @@ impl Shared<'_, '_> {
             let draws = tally.draws.take().unwrap_or_default();
             merger.total.merge(tally);
             merger.merged += 1;
-            let enough = (merger.watcher)(&merger.total, draws).is_break();
+            let enough = (merger.watcher)(&merger.total, &draws).is_break();
             self.done.store(enough || end != Ok(None), Relaxed);
             merger.end = end;
         }

@@ -17,10 +17,19 @@ impl Moments {
         if weight > 1e6 * self.weight {
             self.move_origin(number);
         }
+        *self = self.plus(number, weight);
+    }
+
+    /// The sums with one more number, about the same origin.
+    #[inline]
+    pub fn plus(self, number: f64, weight: f64) -> Moments {
         let offset = number - self.origin;
-        self.weight += weight;
-        self.first += weight * offset;
-        self.second += weight * offset * offset;
+        Moments {
+            weight: self.weight + weight,
+            first: self.first + weight * offset,
+            second: self.second + weight * offset * offset,
+            ..self
+        }
     }
 
     pub fn merge(&mut self, mut other: Moments) {

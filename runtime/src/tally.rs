@@ -48,6 +48,22 @@ pub enum Numbers {
     Reals,
 }
 
+/// The keys of some runs end to end, and for each run where its key ends, and its weight.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Draws {
+    words: Vec<u64>,
+    runs: Vec<(usize, Scaled)>,
+}
+
+impl Draws {
+    pub fn iter(&self) -> impl Iterator<Item = (&[u64], Scaled)> {
+        let mut start = 0;
+        let run =
+            move |&(end, weight)| (&self.words[std::mem::replace(&mut start, end)..end], weight);
+        self.runs.iter().map(run)
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tally {
     /// The runs tried, rejected ones too.
@@ -64,7 +80,7 @@ pub struct Tally {
     pub moments: [Moments; 2],
     pub sketch: Sketch,
     /// Each run's key and weight in order, if they are wanted.
-    pub draws: Option<Vec<(Box<[u64]>, Scaled)>>,
+    pub draws: Option<Draws>,
 }
 
 impl Tally {
@@ -103,7 +119,8 @@ impl Tally {
             self.sketch.add(number, sums.weight);
         }
         if let Some(draws) = &mut self.draws {
-            draws.push((key.into(), weight));
+            draws.words.extend_from_slice(key);
+            draws.runs.push((draws.words.len(), weight));
         }
         self.add_outcome(key, sums);
     }

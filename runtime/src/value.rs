@@ -11,6 +11,7 @@ use pel_ir::eval::{Fault, Reals};
 use pel_ir::parameters::Objects;
 use pel_ir::shape::{Shape, ShapeId};
 use pel_ir::{Cause, Program};
+use smallvec::SmallVec;
 use std::cmp::Ordering;
 use std::fmt::Write;
 use std::sync::Arc;
@@ -32,7 +33,7 @@ pub fn read_key<O: Objects>(
         return Ok(());
     }
     // Each object that has fields still to be read, with the next index and the shapes of all.
-    let mut open = smallvec::SmallVec::<[(O::Value, usize, &[ShapeId]); 8]>::new();
+    let mut open = SmallVec::<[(O::Value, usize, &[ShapeId]); 8]>::new();
     let (mut shape, mut value) = (program.result, value);
     loop {
         match &program.shapes[shape] {
@@ -104,18 +105,24 @@ pub fn order(first: &[Token], second: &[Token]) -> Ordering {
 
 /// The tokens of the result with this key.
 pub fn tokens(program: &Program, reals: &Reals, key: &[u64]) -> Vec<Token> {
-    let mut unranked = Vec::new();
+    let mut tokens = Vec::new();
+    read_tokens(program, reals, key, &mut tokens);
+    tokens
+}
+
+/// The same, in place of what `tokens` holds.
+pub fn read_tokens(program: &Program, reals: &Reals, key: &[u64], tokens: &mut Vec<Token>) {
+    tokens.clear();
+    let mut unranked = Words::new();
     if program.shapes.count(program.result).is_some() {
         unrank(program, program.result, key[0], &mut unranked);
     }
-    let (mut tokens, mut words) = (
-        Vec::new(),
-        if unranked.is_empty() { key } else { &unranked }
-            .iter()
-            .copied(),
-    );
+    let mut words = if unranked.is_empty() { key } else { &unranked }
+        .iter()
+        .copied();
     // Each shape still to read, and whether it is the rest of a list; or else an end.
-    let mut pending = vec![Some((program.result, false))];
+    let mut pending = SmallVec::<[_; 8]>::new();
+    pending.push(Some((program.result, false)));
     while let Some(next) = pending.pop() {
         let Some((shape, is_rest)) = next else {
             tokens.push(Token::End);
@@ -145,23 +152,22 @@ pub fn tokens(program: &Program, reals: &Reals, key: &[u64]) -> Vec<Token> {
                 };
                 let is_list = token == Token::List;
                 if !is_rest {
-                    pending.extend(token.opens().then_some(None));
+                    if token.opens() {
+                        pending.push(None);
+                    }
                     tokens.push(token);
                 }
-                pending.extend(
-                    variants[word as usize]
-                        .iter()
-                        .enumerate()
-                        .rev()
-                        .map(|(index, &part)| Some((part, is_list && index == 1))),
-                );
+                for (index, &part) in variants[word as usize].iter().enumerate().rev() {
+                    pending.push(Some((part, is_list && index == 1)));
+                }
             }
         }
     }
-    tokens
 }
 
-fn unrank(program: &Program, shape: ShapeId, rank: u64, key: &mut Vec<u64>) {
+type Words = SmallVec<[u64; 8]>;
+
+fn unrank(program: &Program, shape: ShapeId, rank: u64, key: &mut Words) {
     let Shape::Data {
         variants,
         count: Some(count),

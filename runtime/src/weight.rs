@@ -102,7 +102,11 @@ impl Scaled {
         self.relative_to(0)
     }
 
+    #[inline]
     pub fn ln(self) -> f64 {
+        if self == Scaled::ONE {
+            return 0.0;
+        }
         self.mantissa.ln() + self.exponent as f64 * LN_2
     }
 }

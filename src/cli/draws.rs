@@ -17,8 +17,8 @@ pub fn write(model: &Model, options: &SampleOptions, path: &Path) -> Result<Answ
     let mut sampled = None;
     let written = files::replace(path, |file| {
         let (mut sink, mut status) = (Sink::new(file, is_json), Ok(()));
-        let answer = sampled.insert(model.sample_each(options, |value, log_weight| {
-            status = sink.add(&value, log_weight);
+        let answer = sampled.insert(model.sample_lending(options, |value, log_weight| {
+            status = sink.add(value, log_weight);
             status
                 .as_ref()
                 .map_or(ControlFlow::Break(()), |()| ControlFlow::Continue(()))
