@@ -11,6 +11,21 @@ use std::ops::Range;
 const MAX_QUOTED_BYTES: usize = 600;
 const MAX_QUOTED_LINES: usize = 6;
 
+/// Why there is no answer.
+///
+/// ```
+/// use pel::{Error, ExactOptions, Limits, Model};
+///
+/// let error = Model::compile("1 +\ntrue").unwrap_err();
+/// assert_eq!(error.diagnostic().location().map(|at| at.line), Some(2));
+///
+/// let model = Model::compile("def spin n = spin n  def main = true <+> spin 0")?;
+/// match model.exact(&ExactOptions::default().limits(Limits::default().max_steps(1000))) {
+///     Err(Error::Limit { partial, .. }) => assert_eq!(partial.unresolved, 0.5),
+///     other => panic!("{other:?}"),
+/// }
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Error {
