@@ -1,5 +1,5 @@
-//! Names this build by a hash of the Rust and pel sources, so that a cluster can refuse a worker whose
-//! random stream may differ although its version number is the same.
+//! Names this build by a hash of the Rust and pel sources, so that a cluster can refuse a worker
+//! whose random stream may differ although its version number is the same.
 
 use std::path::{Path, PathBuf};
 

@@ -139,7 +139,8 @@ impl Answer {
             _ if self.log_evidence > f64::NEG_INFINITY => Ok(self),
             None => Err(impossible_evidence()),
             Some(Sampling { samples, .. }) => {
-                let hint = "it is impossible or rare: try more samples or `pel exact`, or `score` in place of `observe`";
+                let hint = "it is impossible or rare: \
+                     try more samples or `pel exact`, or `score` in place of `observe`";
                 Err(Error::Evidence(Diagnostic::plain(
                     format!("none of the {samples} runs met the evidence"),
                     hint,

@@ -80,7 +80,8 @@ pub struct Weighted {
 }
 
 impl Builder {
-    /// The program's translation, with `strict`'s encoding expanded. The strategy is `cbn` unless set.
+    /// The program's translation, with `strict`'s encoding expanded. The strategy is `cbn` unless
+    /// set.
     pub fn term(&self) -> Result<Term, Error> {
         let (_, translation, _) = self
             .clone()
@@ -98,7 +99,8 @@ impl Term {
     /// Reduces the term. Reaching a limit is no error: see [`Reduction::limit`].
     pub fn reduce(&self, options: &ReduceOptions) -> Result<Reduction, Error> {
         if options.mode == Mode::ByValue && !by_value::is_source(&self.expr) {
-            let message = "the call-by-value source calculus has only variables, lambdas, applications and `<+>`";
+            let message = "the call-by-value source calculus has only variables, lambdas, \
+                 applications and `<+>`";
             return Err(Error::Compile(Diagnostic::plain(
                 message,
                 "`--strategy cbv` translates any program",
@@ -219,7 +221,8 @@ impl Term {
         })
     }
 
-    /// Every step that can be taken, outermost and leftmost first, each with the term that it gives.
+    /// Every step that can be taken, outermost and leftmost first, each with the term that it
+    /// gives.
     pub fn reducts(&self) -> impl Iterator<Item = (Step, Term)> {
         self.expr.all_redexes(Redexes::All).map(|(path, rule)| {
             let reduct = self.like(
@@ -261,8 +264,8 @@ impl Term {
         })
     }
 
-    /// The free labels in ascending order. They count as bound outside the term, in the order of their
-    /// names, so the label judgment θ ⊢ N holds just when θ has all of them.
+    /// The free labels in ascending order. They count as bound outside the term, in the order of
+    /// their names, so the label judgment θ ⊢ N holds just when θ has all of them.
     pub fn free_labels(&self) -> Vec<&str> {
         let labels = self
             .vocabulary

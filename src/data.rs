@@ -1,7 +1,7 @@
 //! Data for params, from CSV and JSON.
 //!
-//! A file is read without regard to types. Each param then takes from it what its own type asks for,
-//! so a cell is never guessed at: `1,500` is an error where it could mean two things.
+//! A file is read without regard to types. Each param then takes from it what its own type asks
+//! for, so a cell is never guessed at: `1,500` is an error where it could mean two things.
 
 mod cells;
 mod csv;
@@ -49,8 +49,8 @@ enum Content {
 
 impl Data {
     /// Reads `FILE`, or `FILE:column` for one column or field, or `FILE:a,b` for several. A file is
-    /// JSON if its name ends in `.json`, `.jsonl` or `.ndjson`, or says nothing and the text is JSON.
-    /// The file `-` is standard input.
+    /// JSON if its name ends in `.json`, `.jsonl` or `.ndjson`, or says nothing and the text is
+    /// JSON. The file `-` is standard input.
     pub fn load(specification: &str) -> Result<Data, Error> {
         Data::load_in(specification, None)
     }
@@ -75,7 +75,8 @@ impl Data {
         Ok(Data::new(file, content))
     }
 
-    /// CSV text, or some of its columns by their names, separated by commas. `name` is for messages.
+    /// CSV text, or some of its columns by their names, separated by commas. `name` is for
+    /// messages.
     pub fn csv(name: &str, text: impl Into<String>, columns: Option<&str>) -> Data {
         Data::new(Text::new(name, text), Content::Csv(columns.map(Into::into)))
     }
@@ -87,7 +88,8 @@ impl Data {
         Ok(Data::new(file, Content::Json(json)))
     }
 
-    /// Says whether the decimal mark in CSV is a comma or a point, for a file that does not show it.
+    /// Says whether the decimal mark in CSV is a comma or a point, for a file that does not show
+    /// it.
     #[must_use]
     pub fn decimal_comma(self, is_comma: bool) -> Data {
         let decimal = if is_comma {
@@ -106,8 +108,8 @@ impl Data {
         }
     }
 
-    /// The constant term of type `ty` that this stands for, and the warnings about it. An error comes
-    /// with what the data shows of a type that would fit better.
+    /// The constant term of type `ty` that this stands for, and the warnings about it. An error
+    /// comes with what the data shows of a type that would fit better.
     pub(crate) fn term(
         &self,
         param: &str,

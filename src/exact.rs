@@ -20,7 +20,8 @@ pub const SYMBOLIC_WORK: u64 = 360_000_000;
 const HASTE: u64 = 12;
 /// For a model of this many terms, it allows all.
 const LARGE_MODEL: f64 = 200_000.0;
-/// A tree of runs that takes no more work than this, and no more steps in a run, is just enumerated.
+/// A tree of runs that takes no more work than this, and no more steps in a run, is just
+/// enumerated.
 const SMALL_TREE: u64 = 2_000;
 const SHORT_RUN: u64 = 10_000_000;
 
@@ -57,8 +58,8 @@ impl Model {
         }
     }
 
-    /// The exact answer if it comes quickly, and else an estimate made with these options. If no sample
-    /// meets the evidence, the exact answer is sought for longer.
+    /// The exact answer if it comes quickly, and else an estimate made with these options. If no
+    /// sample meets the evidence, the exact answer is sought for longer.
     pub fn run(&self, options: &SampleOptions) -> Result<Answer, Error> {
         let (limits, haste) = (options.limits.start(), self.hasty_effort());
         if let Some(found) = self.exact_within(options, &limits, haste) {
@@ -78,7 +79,8 @@ impl Model {
         self.exact_within(options, &options.limits.start(), self.hasty_effort())
     }
 
-    /// Samples are slow to meet much evidence, so for a model with much data more effort is worth it.
+    /// Samples are slow to meet much evidence, so for a model with much data more effort is worth
+    /// it.
     fn hasty_effort(&self) -> f64 {
         let weighs =
             self.has(|term| matches!(term, Term::Primitive(Observe | Score | LogScore, ..)));
@@ -180,8 +182,8 @@ impl Search<'_> {
         }
     }
 
-    /// Enumerates a small tree of short runs. Only enumeration counts steps, so it has more of a chance
-    /// where they are to be counted.
+    /// Enumerates a small tree of short runs. Only enumeration counts steps, so it has more of a
+    /// chance where they are to be counted.
     fn probe<W: Mass>(&self) -> Result<Answer, Error> {
         if self.options.limits.max_steps.is_some() {
             return self.enumerate::<W>(Engine::Vm, 0.0, ENUMERATION_WORK / HASTE);
@@ -243,11 +245,21 @@ impl Search<'_> {
         if found.outcomes.is_empty() && !found.unresolved.is_zero() {
             found.limit.get_or_insert(Reached::Steps);
         }
-        Some(self.report(&program, found, Engine::Symbolic).map(|mut answer| {
-            let warning = Diagnostic::plain(format!("a run may never end: the chance is at most {:.3e}, which is left as unresolved", answer.unresolved), "");
-            answer.warnings.extend((answer.unresolved > self.options.tolerance).then(|| warning.into_warning()));
-            answer
-        }))
+        let mut reported = self.report(&program, found, Engine::Symbolic);
+        if let Ok(Answer {
+            unresolved,
+            warnings,
+            ..
+        }) = &mut reported
+            && *unresolved > self.options.tolerance
+        {
+            let message = format!(
+                "a run may never end: the chance is at most {unresolved:.3e}, \
+                 which is left as unresolved"
+            );
+            warnings.push(Diagnostic::plain(message, "").into_warning());
+        }
+        Some(reported)
     }
 
     fn report<W: Mass>(

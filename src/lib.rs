@@ -3,7 +3,8 @@
 //! ```
 //! use pel::{ExactOptions, Model, SampleOptions};
 //!
-//! let dice = Model::builder("param n = 1  def main = sum (repeat n (\\(). uniform 1 6))").set("n", "2").compile()?;
+//! let source = "param n = 1  def main = sum (repeat n (\\(). uniform 1 6))";
+//! let dice = Model::builder(source).set("n", "2").compile()?;
 //!
 //! let exact = dice.exact(&ExactOptions::default().rational(true))?;
 //! assert_eq!(exact.outcome("7").and_then(|seven| seven.fraction.as_deref()), Some("1/6"));
@@ -13,8 +14,8 @@
 //! # Ok::<(), pel::Error>(())
 //! ```
 //!
-//! What this crate exports stays compatible from release to release, except for items that are hidden
-//! from these pages. The crates that it is built from are internal.
+//! What this crate exports stays compatible from release to release, except for items that are
+//! hidden from these pages. The crates that it is built from are internal.
 
 mod answer;
 pub mod calculus;

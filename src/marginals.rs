@@ -19,8 +19,8 @@ fn parts(value: &Value) -> impl Iterator<Item = &[Token]> {
 }
 
 impl Answer {
-    /// For an exact answer whose outcomes are tuples, the distribution of each part. For an estimate,
-    /// use [`Model::sample_marginals`], which also gives standard errors.
+    /// For an exact answer whose outcomes are tuples, the distribution of each part. For an
+    /// estimate, use [`Model::sample_marginals`], which also gives standard errors.
     pub fn marginals(&self) -> Vec<Answer> {
         let fraction = |outcome: &Outcome| outcome.fraction.as_ref()?.parse::<RBig>().ok();
         match self
@@ -84,7 +84,8 @@ impl Answer {
     }
 }
 
-/// The tally of one part. A value that is no number is known by the order in which it was first seen.
+/// The tally of one part. A value that is no number is known by the order in which it was first
+/// seen.
 #[derive(Default)]
 struct Column {
     tally: Tally,

@@ -96,7 +96,8 @@ impl Builder {
             .unwrap_or_default())
     }
 
-    /// The derivation of that type, by the rules of §5 of the paper. It is for reading, and may change.
+    /// The derivation of that type, by the rules of §5 of the paper. It is for reading, and may
+    /// change.
     pub fn derivation(&self) -> Result<String, Error> {
         let text = self
             .translate(Purpose::Derive)?

@@ -1,4 +1,5 @@
-//! The choices that a caller can make. Each type starts from its default, and has a setter for each.
+//! The choices that a caller can make. Each type starts from its default, and has a setter for
+//! each.
 
 use pel_runtime::limits::Control;
 use std::sync::Arc;
@@ -161,7 +162,8 @@ impl ExactOptions {
         engine: Engine,
         /// Whether Reals and probabilities are exact fractions.
         rational: bool,
-        /// The share of the weight that may be cut from an endless or huge tree of runs: 1e-12 unless set.
+        /// The share of the weight that may be cut from an endless or huge tree of runs: 1e-12
+        /// unless set.
         tolerance: f64,
         limits: Limits,
     }
@@ -183,8 +185,8 @@ impl SampleOptions {
         /// The number of runs, rejected ones too: a million unless set. With a precision, it is the
         /// most runs: 10^11 unless set.
         samples: u64,
-        /// Within one release, a seed gives the same answer on any engine and number of threads. It is
-        /// random unless set.
+        /// Within one release, a seed gives the same answer on any engine and number of threads. It
+        /// is random unless set.
         seed: u64,
         /// All cores are used unless this is set.
         threads: usize,

@@ -19,7 +19,8 @@ use std::sync::Arc;
 const FEW_SAMPLES: f64 = 100.0;
 const MAX_THREADS: usize = 1024;
 
-/// Sampling to a precision gives up if this many runs are all rejected, unless told how many to try.
+/// Sampling to a precision gives up if this many runs are all rejected, unless told how many to
+/// try.
 const HOPELESS: u64 = 100_000_000;
 
 /// What takes the single samples.
@@ -45,8 +46,8 @@ impl Model {
         self.sample_within(options, &options.limits.start(), None)
     }
 
-    /// Samples, and gives `each` the value and the log weight of every finished run, in order. Sampling
-    /// ends soon after `each` breaks.
+    /// Samples, and gives `each` the value and the log weight of every finished run, in order.
+    /// Sampling ends soon after `each` breaks.
     pub fn sample_each(
         &self,
         options: &SampleOptions,
@@ -236,7 +237,8 @@ pub fn estimate(
     let mut warnings = Vec::new();
     if total.count > 0 && effective < FEW_SAMPLES && effective < tally.runs as f64 / 2.0 {
         let message = format!(
-            "the estimate rests on about {effective:.0} of the {} runs, so it and its standard errors are unreliable",
+            "the estimate rests on about {effective:.0} of the {} runs, so it and its \
+             standard errors are unreliable",
             tally.runs
         );
         warnings.push(

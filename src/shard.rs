@@ -1,4 +1,5 @@
-//! Sampling in pieces, for a cluster: each piece is a range of blocks, and their tallies are merged.
+//! Sampling in pieces, for a cluster: each piece is a range of blocks, and their tallies are
+//! merged.
 //!
 //! A tally's words are passed between processes of one version of pel, and are never stored.
 

@@ -120,7 +120,8 @@ fn histogram(pieces: &[Piece], is_whole: bool) -> Vec<Bin> {
     if !(rough.is_finite() && least.abs().max(most.abs()) < 1e307) {
         return Vec::new();
     }
-    // The width is 1, 2 or 5 times a power of ten, and the edges are read from decimals to be round.
+    // The width is 1, 2 or 5 times a power of ten, and the edges are read from decimals to be
+    // round.
     let exponent = rough.log10().floor() as i32;
     let step = [1, 2, 5]
         .into_iter()

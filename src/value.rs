@@ -50,8 +50,8 @@ impl Value {
         inner.map(|part| Value(part.to_vec())).collect()
     }
 
-    /// The value as JSON. Tuples and lists are arrays. A constructor is its name, or if it has fields
-    /// an object whose one key is its name. An infinite Real is `null`.
+    /// The value as JSON. Tuples and lists are arrays. A constructor is its name, or if it has
+    /// fields an object whose one key is its name. An infinite Real is `null`.
     pub fn to_json(&self) -> String {
         let (mut out, mut closers) = (String::new(), Vec::new());
         let string = |text: &str| serde_json::Value::from(text).to_string();

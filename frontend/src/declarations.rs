@@ -48,7 +48,8 @@ pub fn declare(syntax: &Syntax) -> Result<Declared> {
             declaration.parameters.len(),
             Vec::new(),
         );
-        if matches!(declared.names.insert(name.text.clone(), data(id)), Some(Type::Data(earlier, _)) if ids.contains(&earlier))
+        if let Some(Type::Data(earlier, _)) = declared.names.insert(name.text.clone(), data(id))
+            && ids.contains(&earlier)
         {
             return Err(twice("type", name));
         }

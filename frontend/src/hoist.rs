@@ -1,7 +1,8 @@
-//! Plans the call-by-value translation: which sums and draws have their generators moved to the top.
+//! Plans the call-by-value translation: which sums and draws have their generators moved to the
+//! top.
 //!
-//! This is the paper's open interpretation (§7). Labels come outermost first in the order sum, left,
-//! right. A draw can move only if its parameters are constants, which then move with it.
+//! This is the paper's open interpretation (§7). Labels come outermost first in the order sum,
+//! left, right. A draw can move only if its parameters are constants, which then move with it.
 
 use crate::diagnostic::{Diagnostic, Result};
 use crate::resolve::{Names, Referent};
@@ -98,7 +99,8 @@ impl Planner<'_> {
     }
 
     fn cannot_hoist(&self, id: ExprId) -> Diagnostic {
-        let message = "under `cbv` a draw moves to the top of the program, so its parameters must be constants";
+        let message = "under `cbv` a draw moves to the top of the program, so its parameters \
+             must be constants";
         Diagnostic::new(self.syntax.span(id), message)
             .hint("`--strategy strict` allows any parameters")
     }

@@ -288,7 +288,8 @@ impl Checker<'_> {
                     {
                         let shown = self.writer().text(ty);
                         let message = format!(
-                            "this is given as an argument, but what comes before it has type `{shown}`, and is not a function"
+                            "this is given as an argument, but what comes before it has type \
+                             `{shown}`, and is not a function"
                         );
                         return Err(Diagnostic::new(self.syntax.span(argument), message)
                             .hint("is an operator, a comma or a pair of parentheses missing?"));

@@ -12,7 +12,8 @@ pub fn explain(span: Span, failure: Failure, expected: &str, found: &str) -> Dia
         ),
         Failure::Infinite => (
             format!("this would need an infinite type, since `{found}` must equal `{expected}`"),
-            "a value cannot contain itself or be its own argument; `pel reduce` takes untyped terms",
+            "a value cannot contain itself or be its own argument; \
+             `pel reduce` takes untyped terms",
         ),
         Failure::HoldsFunction => (
             format!("functions cannot be compared, and this has type `{found}`"),

@@ -260,7 +260,8 @@ impl Resolver<'_> {
         Ok(())
     }
 
-    /// Resolves `body` in the scope of `patterns`, each of which may hide the names of those before.
+    /// Resolves `body` in the scope of `patterns`, each of which may hide the names of those
+    /// before.
     fn parameters(&mut self, patterns: &[PatternId], body: ExprId) -> Result<()> {
         let mut binders = Vec::new();
         for &pattern in patterns {

@@ -40,7 +40,8 @@ impl Sources {
     }
 
     /// Leaves a hole for the value of the param `name`. See [`crate::Translation::holes`].
-    /// If its own value is `[]`, which says nothing of its items, it must also have the type `shown`.
+    /// If its own value is `[]`, which says nothing of its items, it must also have the type
+    /// `shown`.
     pub fn supply(&mut self, name: &str, shown: &str) {
         self.supplied.push(Source {
             name: name.into(),

@@ -1,7 +1,8 @@
-//! The syntax tree. Nodes live in flat stores, so that no depth of nesting makes dropping it recurse.
+//! The syntax tree. Nodes live in flat stores, so that no depth of nesting makes dropping it
+//! recurse.
 //!
-//! The parser has already spelt out what is only notation: operators are applications, `&&` and `||`
-//! are `If`s, and a function definition is a `Lambda`.
+//! The parser has already spelt out what is only notation: operators are applications, `&&` and
+//! `||` are `If`s, and a function definition is a `Lambda`.
 
 use dashu_ratio::RBig;
 use pel_calculus::builtin::Primitive;

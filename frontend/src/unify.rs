@@ -123,7 +123,8 @@ impl Unifier {
             ((variable, Node::Variable { level, class }), (other, _))
             | ((other, _), (variable, Node::Variable { level, class })) => {
                 if class == Class::Number
-                    && matches!(self.look(other).1, Node::Applied(head, _) if head != Head::Int && head != Head::Real)
+                    && let Node::Applied(head, _) = self.look(other).1
+                    && !matches!(head, Head::Int | Head::Real)
                 {
                     return Err(Failure::Mismatch);
                 }
@@ -190,7 +191,8 @@ impl Unifier {
         parts
     }
 
-    /// Makes generic the variables of `ty` that are deeper than `level`. Returns those with a class.
+    /// Makes generic the variables of `ty` that are deeper than `level`. Returns those with a
+    /// class.
     pub fn generalise(&mut self, ty: Ty, level: u32) -> Vec<Ty> {
         let mut constrained = Vec::new();
         for (part, node) in self.parts(ty) {

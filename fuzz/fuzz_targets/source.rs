@@ -1,5 +1,5 @@
-//! Any text is refused with a message, or gives the same samples on both engines, and the same exact
-//! answer on all three.
+//! Any text is refused with a message, or gives the same samples on both engines, and the same
+//! exact answer on all three.
 #![no_main]
 
 use pel::{Engine, Error, ExactOptions, Limits, Model, SampleOptions, Strategy};

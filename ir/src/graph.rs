@@ -47,7 +47,8 @@ pub fn loop_heads(function: &Function) -> Vec<bool> {
         .collect()
 }
 
-/// The blocks of the loop with this head: those that reach one of its back edges without passing it.
+/// The blocks of the loop with this head: those that reach one of its back edges without passing
+/// it.
 pub fn natural_loop(predecessors: &[SmallVec<[BlockId; 4]>], head: BlockId) -> FxHashSet<BlockId> {
     let mut body = FxHashSet::from_iter([head]);
     let mut pending = predecessors[head.index()].to_vec();

@@ -2,8 +2,10 @@
 //!
 //! - A function is a graph of blocks in static single assignment form. Block 0 is the entry; its
 //!   parameters are the function's, and nothing jumps to it. Only a `Jump` passes arguments.
-//! - Blocks are in reverse postorder, and the graph is reducible, so a loop is an edge that goes back.
-//! - Functions are closed. What a lambda captured is in an object that comes as its first parameter.
+//! - Blocks are in reverse postorder, and the graph is reducible, so a loop is an edge that goes
+//!   back.
+//! - Functions are closed. What a lambda captured is in an object that comes as its first
+//!   parameter.
 //! - Every value is one word: an Int, a Real, the rank of a string, the index of a constructor that
 //!   has no fields, or the address of an object. Operations say which they take.
 //! - A call whose result is at once returned is a tail call, except in `main`, which nothing calls.

@@ -20,7 +20,8 @@ pub enum Shape {
         data: DataId,
         /// The shapes of each constructor's fields.
         variants: Vec<Vec<ShapeId>>,
-        /// The number of values, if this is a small tuple of constructors without fields, or one of those.
+        /// The number of values, if this is a small tuple of constructors without fields, or one of
+        /// those.
         count: Option<u64>,
     },
     TooDeep,

@@ -8,7 +8,8 @@ use cranelift_codegen::isa::CallConv;
 use pel_calculus::builtin::Comparison;
 use pel_ir::{Atom, Exit, Function, Inst, IntOp, Op, Program, RealOp};
 
-/// Which variables are made or used by floating-point arithmetic, or passed to and from those that are.
+/// Which variables are made or used by floating-point arithmetic, or passed to and from those that
+/// are.
 pub fn real_variables(program: &Program, function: &Function) -> Vec<bool> {
     let mut is_real = vec![false; function.vars as usize];
     if program.reals.is_exact() {
@@ -211,7 +212,8 @@ impl Translator<'_> {
         let rounded = if op == RealOp::Floor {
             self.builder.ins().floor(number)
         } else {
-            // Adding the float just below a half, and then truncating, rounds halves away from zero.
+            // Adding the float just below a half, and then truncating, rounds halves away from
+            // zero.
             let half = self.builder.ins().f64const(0.5f64.next_down());
             let half = self.builder.ins().fcopysign(half, number);
             self.builder.ins().fadd(number, half)

@@ -16,7 +16,8 @@ use std::mem::ManuallyDrop;
 
 const MAX_OPTIMISED: usize = 5000;
 
-/// The code is freed with this value. A run borrows it, through its context, for as long as it lasts.
+/// The code is freed with this value. A run borrows it, through its context, for as long as it
+/// lasts.
 pub struct Jit {
     program: Program,
     module: ManuallyDrop<JITModule>,
@@ -27,8 +28,8 @@ pub struct Jit {
     listing: String,
 }
 
-// SAFETY: once `new` has returned, the module and the code are only read until they are dropped, and
-// all that a run changes is in its own context.
+// SAFETY: once `new` has returned, the module and the code are only read until they are dropped,
+// and all that a run changes is in its own context.
 unsafe impl Send for Jit {}
 // SAFETY: as above.
 unsafe impl Sync for Jit {}
@@ -40,8 +41,8 @@ impl Jit {
             return Err("the JIT needs an x86-64 processor".into());
         }
         let mut flags = settings::builder();
-        // Cranelift's optimiser sinks each value to its first use. In a very long function that keeps so
-        // many alive that register allocation takes quadratic time.
+        // Cranelift's optimiser sinks each value to its first use. In a very long function that
+        // keeps so many alive that register allocation takes quadratic time.
         flags.set(
             "opt_level",
             if program.largest_function() > MAX_OPTIMISED {
@@ -145,7 +146,8 @@ impl Jit {
 
 impl Drop for Jit {
     fn drop(&mut self) {
-        // SAFETY: nothing borrows `self`, so none of the code is running, and the module is taken once.
+        // SAFETY: nothing borrows `self`, so none of the code is running, and the module is taken
+        // once.
         unsafe { ManuallyDrop::take(&mut self.module).free_memory() }
     }
 }
@@ -161,7 +163,8 @@ impl Engine for Jit {
 
     fn start(&self, context: &mut Context) {
         assert!(context.belongs_to(self));
-        // SAFETY: `main` was compiled from the verified, well-typed program that the context is for.
+        // SAFETY: `main` was compiled from the verified, well-typed program that the context is
+        // for.
         unsafe { crate::switch::enter(context, self.main) }
     }
 

@@ -24,7 +24,9 @@ fn draw_of(family: Family) -> Option<Draw> {
         ($($name:ident)*) => {
             match family {
                 $(Family::$name => {
-                    unsafe extern "C" fn draw(context: &mut Context, slot: usize, a: u64, b: u64) -> u64 {
+                    unsafe extern "C" fn draw(
+                        context: &mut Context, slot: usize, a: u64, b: u64,
+                    ) -> u64 {
                         // SAFETY: compiled code passes the operands of a well-typed draw.
                         let drawn = unsafe { context.quick_draw(Family::$name, slot, [a, b]) };
                         context.result = drawn.unwrap_or(0);
@@ -44,7 +46,9 @@ fn density_of(family: Family) -> Option<Density> {
         ($($name:ident)*) => {
             match family {
                 $(Family::$name => {
-                    extern "C" fn density(context: &mut Context, slot: usize, a: u64, b: u64, x: u64) -> f64 {
+                    extern "C" fn density(
+                        context: &mut Context, slot: usize, a: u64, b: u64, x: u64,
+                    ) -> f64 {
                         context.quick_density(Family::$name, slot, [a, b], x)
                     }
                     Some(density)

@@ -1,5 +1,5 @@
-//! Code for draws and evidence. It takes the same bytes as `pel_runtime::random`: where a draw is not
-//! the usual case, it leaves its bytes in the stream and has the runtime do the whole draw.
+//! Code for draws and evidence. It takes the same bytes as `pel_runtime::random`: where a draw is
+//! not the usual case, it leaves its bytes in the stream and has the runtime do the whole draw.
 
 use crate::function::Translator;
 use crate::state::Cached;
@@ -148,7 +148,8 @@ impl Translator<'_> {
 
     fn below(&mut self, inst: &Inst) -> Value {
         let width = self.word(inst.args[0]);
-        // The size of the random number in bytes, the number, and the remainder below which to look again.
+        // The size of the random number in bytes, the number, and the remainder below which to look
+        // again.
         let (size, number, doubtful) = match inst.args[0] {
             Atom::Int(known) if (1..=MEDIUM).contains(&(known as u64)) => {
                 let size = if known as u64 <= NARROW { 2 } else { 4 };

@@ -52,8 +52,8 @@ pub struct Translator<'a> {
     module: &'a mut JITModule,
     function: &'a Function,
     values: Vec<Option<Value>>,
-    /// The heads of loops that are only a test. It is repeated at the end of the loop, which saves a
-    /// jump in each turn, so what such a block defines is defined in several places.
+    /// The heads of loops that are only a test. It is repeated at the end of the loop, which saves
+    /// a jump in each turn, so what such a block defines is defined in several places.
     is_repeated: Vec<bool>,
     redefined: FxHashMap<Var, Variable>,
     is_distant: Vec<bool>,

@@ -40,7 +40,8 @@ impl Translator<'_> {
                 return Some(self.builder.ins().load(ty, flags, address, place(0)));
             }
             Op::Tag => {
-                // For a constructor without fields, the load is aimed at the context, and is not used.
+                // For a constructor without fields, the load is aimed at the context, and is not
+                // used.
                 let (is_index, context) = (
                     self.builder.ins().icmp_imm_u(
                         IntCC::UnsignedLessThan,
@@ -91,8 +92,8 @@ impl Translator<'_> {
             .builder
             .ins()
             .icmp(IntCC::UnsignedGreaterThan, end, limit);
-        // The address is a block's parameter after this, so Cranelift cannot keep it as an offset from
-        // another object, where the collector would not see it.
+        // The address is a block's parameter after this, so Cranelift cannot keep it as an offset
+        // from another object, where the collector would not see it.
         self.rarely(is_full, |this| {
             this.request(Request::Heap(fields.len() + 1), &[], Cached::HeapNext.bit())
         });

@@ -1,8 +1,9 @@
 //! Switches between the thread's stack and the run's, and carries requests to the runtime.
 //!
-//! Compiled code runs on the context's stack, with the context in `r15`. When a request stops the run,
-//! every register that matters is pushed there, and no Rust frame lies above it. So the collector
-//! finds all roots on that stack, the enumerator can copy it, and dropping a run needs no unwinding.
+//! Compiled code runs on the context's stack, with the context in `r15`. When a request stops the
+//! run, every register that matters is pushed there, and no Rust frame lies above it. So the
+//! collector finds all roots on that stack, the enumerator can copy it, and dropping a run needs no
+//! unwinding.
 #![allow(unsafe_code)]
 
 pub use platform::{enter, request, request_preserving, resume};
@@ -18,8 +19,8 @@ mod platform {
 
     /// Says whether the run has stopped.
     unsafe extern "C" fn serve(context: *mut Context, site: &Site) -> bool {
-        // SAFETY: compiled code passes its own context, which it leaves alone during the call, and has
-        // stored there the operands that the site takes.
+        // SAFETY: compiled code passes its own context, which it leaves alone during the call, and
+        // has stored there the operands that the site takes.
         unsafe {
             let context = &mut *context;
             context.serve(site, context.operands);
@@ -93,8 +94,8 @@ mod platform {
         )
     }
 
-    /// The same, but it changes no register, so that a rare request costs the code around it nothing.
-    /// Compiled code keeps only single floats in vector registers.
+    /// The same, but it changes no register, so that a rare request costs the code around it
+    /// nothing. Compiled code keeps only single floats in vector registers.
     ///
     /// # Safety
     ///
@@ -102,7 +103,8 @@ mod platform {
     #[unsafe(naked)]
     pub unsafe extern "C" fn request_preserving(site: *const Site) {
         naked_asm!(
-            "push rax; push rcx; push rdx; push rsi; push rdi; push r8; push r9; push r10; push r11",
+            "push rax; push rcx; push rdx; push rsi; push rdi",
+            "push r8; push r9; push r10; push r11",
             "sub rsp, 128",
             ".irp n,0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15; movsd [rsp + 8 * \\n], xmm\\n; .endr",
             "call {request}",

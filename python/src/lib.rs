@@ -213,7 +213,8 @@ fn merge(py: Python, tallies: Vec<Vec<u8>>) -> PyResult<Vec<u8>> {
     py.detach(|| Ok(merged(Shard::default(), tallies)?.to_bytes()))
 }
 
-/// The file's name for messages, its text, whether it is a network, and the warnings about reading it.
+/// The file's name for messages, its text, whether it is a network, and the warnings about reading
+/// it.
 #[pyfunction]
 fn read(py: Python, path: std::path::PathBuf) -> PyResult<(String, String, bool, Vec<String>)> {
     let file = Text::load(&path, None).map_err(|error| raise(py, error))?;

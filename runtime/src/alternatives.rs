@@ -1,4 +1,5 @@
-//! The outcomes of a discrete draw, the likeliest first, made one at a time since they may be endless.
+//! The outcomes of a discrete draw, the likeliest first, made one at a time since they may be
+//! endless.
 
 use crate::weight::Weight;
 use pel_calculus::builtin::Family;

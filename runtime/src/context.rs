@@ -141,7 +141,8 @@ impl<'a> Context<'a> {
         }))
     }
 
-    /// Whether this context was made for `engine`, so that its stack has room for the engine's frames.
+    /// Whether this context was made for `engine`, so that its stack has room for the engine's
+    /// frames.
     pub fn belongs_to(&self, engine: &dyn Engine) -> bool {
         std::ptr::eq(self.program, engine.program())
     }

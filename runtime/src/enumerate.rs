@@ -1,12 +1,12 @@
 //! The enumerator: it makes every run, by depth-first search with iterative deepening on weight.
 //!
-//! A round cuts each branch that weighs less than its floor, so it ends even on an endless tree, and
-//! is fair to both sides. The floor falls until what is cut is within the tolerance. Rounds are paced
-//! to grow about eightfold, so that repeating the earlier ones costs little.
+//! A round cuts each branch that weighs less than its floor, so it ends even on an endless tree,
+//! and is fair to both sides. The floor falls until what is cut is within the tolerance. Rounds are
+//! paced to grow about eightfold, so that repeating the earlier ones costs little.
 //!
 //! To try a fork's next outcome, the run is resumed from a copy of its stack. Where the stack is so
-//! deep that copying would cost more than running, the fork has no copy, and the run is replayed from
-//! the nearest fork that has.
+//! deep that copying would cost more than running, the fork has no copy, and the run is replayed
+//! from the nearest fork that has.
 #![allow(unsafe_code)]
 
 use crate::alternatives::Alternatives;
@@ -76,7 +76,8 @@ pub fn enumerate<W: Weight>(
         cut: W::ONE,
         ..Round::new(0.0)
     };
-    // How many bits the floor falls below the heaviest branch cut so far, and the last round's work.
+    // How many bits the floor falls below the heaviest branch cut so far, and the last round's
+    // work.
     let (mut stride, mut last_work) = (14.0_f64, 1000);
     let limit = loop {
         let before = search.work;
@@ -206,7 +207,8 @@ struct Search<'a, W> {
     /// The memory that the forks and the outcomes take.
     bytes: usize,
     work: u64,
-    /// The choices of each run that reached the step limit, so that later rounds need not repeat it.
+    /// The choices of each run that reached the step limit, so that later rounds need not repeat
+    /// it.
     endless: FxHashSet<Vec<u64>>,
     round: Round<W>,
 }
@@ -264,7 +266,8 @@ impl<W: Weight> Search<'_, W> {
         }
     }
 
-    /// Moves the last fork to its next outcome that is above the floor, and gives that branch's weight.
+    /// Moves the last fork to its next outcome that is above the floor, and gives that branch's
+    /// weight.
     fn advance(&mut self) -> Option<W> {
         let fork = self.forks.last_mut()?;
         let weight = fork.weight.times(fork.alternatives.peek()?);
@@ -349,12 +352,14 @@ impl<W: Weight> Search<'_, W> {
             if let Err(limit) = self.check(allowance) {
                 return Ok(Err(limit));
             }
-            // SAFETY: the run has just stopped to ask, and a draw has been given one of its outcomes.
+            // SAFETY: the run has just stopped to ask, and a draw has been given one of its
+            // outcomes.
             unsafe { self.engine.resume(&mut self.context) };
         }
     }
 
-    /// Puts the context back to the last fork that has a copy, and gives the number of forks behind it.
+    /// Puts the context back to the last fork that has a copy, and gives the number of forks behind
+    /// it.
     fn go_back(&mut self) -> usize {
         let context = &mut *self.context;
         let Some((index, copy)) = self
@@ -379,12 +384,13 @@ impl<W: Weight> Search<'_, W> {
         if depth == 0 {
             return self.engine.start(&mut self.context);
         }
-        // SAFETY: `go_back` has restored a run that stopped at a fork, and the collector has kept all
-        // that the copy and the fork's values reach.
+        // SAFETY: `go_back` has restored a run that stopped at a fork, and the collector has kept
+        // all that the copy and the fork's values reach.
         unsafe { self.engine.resume(&mut self.context) };
     }
 
-    /// `uncopied` is the cost of the run since its last copy, in words that could be copied for as much.
+    /// `uncopied` is the cost of the run since its last copy, in words that could be copied for as
+    /// much.
     fn open_fork(
         &mut self,
         parameters: Parameters,

@@ -1,9 +1,10 @@
 //! Objects, bump allocation, and the collector.
 //!
 //! An object is a header word (its size in words above a 16-bit tag) and then its fields. Values
-//! carry no mark of being addresses, so the collector is conservative: any word that points into the
-//! heap keeps what it points to. It moves nothing and writes nothing to the heap, so a word that only
-//! looks like an address can waste space but do no harm. Allocation then bumps through the gaps.
+//! carry no mark of being addresses, so the collector is conservative: any word that points into
+//! the heap keeps what it points to. It moves nothing and writes nothing to the heap, so a word
+//! that only looks like an address can waste space but do no harm. Allocation then bumps through
+//! the gaps.
 #![allow(unsafe_code)]
 
 use crate::limits::{Limit, Limits};
@@ -68,7 +69,8 @@ pub struct Heap<'a> {
     /// A new run sets `next` and `limit` to these.
     pub start: usize,
     pub end: usize,
-    /// The gaps that the last collection found. None reaches `end`, so they are stale if `limit` does.
+    /// The gaps that the last collection found. None reaches `end`, so they are stale if `limit`
+    /// does.
     gaps: Vec<Range<usize>>,
     used_gaps: usize,
     collections: u64,
@@ -220,10 +222,12 @@ impl<'a> Heap<'a> {
         }
     }
 
-    /// Goes back to a fork. What was allocated since is freed, unless a collection has come between.
+    /// Goes back to a fork. What was allocated since is freed, unless a collection has come
+    /// between.
     pub fn rewind(&mut self, mark: &Mark) {
         for (object, code) in self.trail.drain(mark.trail..).filter(|entry| entry.0 != 0) {
-            // SAFETY: `settle` put the object on the trail, and `collect` strikes out the dead ones.
+            // SAFETY: `settle` put the object on the trail, and `collect` strikes out the dead
+            // ones.
             unsafe {
                 *word(object, 0) &= !READY;
                 *word(object, 1) = code;

@@ -1,7 +1,8 @@
-//! What the engines share: memory, random streams, limits, values, and the two ways to answer a draw.
+//! What the engines share: memory, random streams, limits, values, and the two ways to answer a
+//! draw.
 //!
-//! An [`Engine`] runs a program on a [`Context`] until the context stops it. All of a stopped run is
-//! in the context, so the sampler, the enumerator and the collector are each written once.
+//! An [`Engine`] runs a program on a [`Context`] until the context stops it. All of a stopped run
+//! is in the context, so the sampler, the enumerator and the collector are each written once.
 //!
 //! This crate is internal to pel and has no stable API. Use the `pel` crate.
 
@@ -36,7 +37,8 @@ pub trait Engine: Send + Sync {
     /// The most stack that one call takes, in bytes.
     fn frame_size(&self) -> usize;
 
-    /// Begins a run. When sampling, it goes on to the next for as long as the context has runs left.
+    /// Begins a run. When sampling, it goes on to the next for as long as the context has runs
+    /// left.
     fn start(&self, context: &mut Context);
 
     /// Goes on with the run that `context` holds, from the request that stopped it.

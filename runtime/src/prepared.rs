@@ -1,8 +1,9 @@
 //! Draws and log densities that the optimiser does not spell out, for the sampler.
 //!
-//! A place in a program mostly has the same parameters time after time. So it has a slot, which keeps
-//! them checked, with all that depends on them alone. Places may share a slot: that costs only time.
-//! Nothing here words a fault. Where it has no answer, the slow path of [`Context::serve`] has.
+//! A place in a program mostly has the same parameters time after time. So it has a slot, which
+//! keeps them checked, with all that depends on them alone. Places may share a slot: that costs
+//! only time. Nothing here words a fault. Where it has no answer, the slow path of
+//! [`Context::serve`] has.
 #![allow(unsafe_code)]
 
 use crate::Context;
@@ -46,7 +47,8 @@ fn find<T>(
 }
 
 impl Context<'_> {
-    /// A draw from ordinary parameters, of which there is one or two. It takes no bytes if it fails.
+    /// A draw from ordinary parameters, of which there is one or two. It takes no bytes if it
+    /// fails.
     ///
     /// # Safety
     ///

@@ -1,8 +1,8 @@
 //! The random stream, and the draws made from it.
 //!
 //! The stream is a sequence of ChaCha8 bytes, and a draw takes only as many as it needs. The JIT
-//! inlines the usual case of `bit`, `coin`, `below` and `unit`, and must take exactly the same bytes.
-//! When the buffer is refilled makes no difference, since no byte is ever skipped.
+//! inlines the usual case of `bit`, `coin`, `below` and `unit`, and must take exactly the same
+//! bytes. When the buffer is refilled makes no difference, since no byte is ever skipped.
 #![allow(unsafe_code)]
 
 use pel_calculus::builtin::Family;

@@ -1,8 +1,8 @@
 //! The sampler.
 //!
-//! Runs are cut into blocks, whose sizes depend on nothing but their numbers. Each block has its own
-//! random stream, and the blocks' tallies are merged in order. So a result depends on the seed, and
-//! on neither the engine nor the number of threads.
+//! Runs are cut into blocks, whose sizes depend on nothing but their numbers. Each block has its
+//! own random stream, and the blocks' tallies are merged in order. So a result depends on the seed,
+//! and on neither the engine nor the number of threads.
 
 use crate::context::{Context, Mode, Stop};
 use crate::limits::{Limit, Limits};
@@ -15,8 +15,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-/// Blocks start small, so that a few slow runs are still spread over the threads, and double in size
-/// after each `BLOCKS_PER_SIZE`, so that many quick runs do not pay for merging.
+/// Blocks start small, so that a few slow runs are still spread over the threads, and double in
+/// size after each `BLOCKS_PER_SIZE`, so that many quick runs do not pay for merging.
 const FIRST_SIZE: u64 = 64;
 const BLOCKS_PER_SIZE: u64 = 16;
 const DOUBLINGS: u64 = 12;

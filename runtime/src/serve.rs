@@ -53,8 +53,8 @@ impl From<Limit> for Interruption {
 }
 
 impl Context<'_> {
-    /// Serves a request. Then either `result` is its result, or `stopped` is set and the engine must
-    /// return. If the run is resumed after all, `result` is set by then.
+    /// Serves a request. Then either `result` is its result, or `stopped` is set and the engine
+    /// must return. If the run is resumed after all, `result` is set by then.
     ///
     /// # Safety
     ///
@@ -244,7 +244,8 @@ pub fn score<W: Weight>(op: Op, word: u64, reals: &Reals) -> Result<W, Fault> {
         let out_of_range = || {
             Fault::new(
                 format!(
-                    "`log_score` needs a number of a size below 10^17, or `log 0`, but got {number:?}"
+                    "`log_score` needs a number of a size below 10^17, or `log 0`, but got \
+                     {number:?}"
                 ),
                 hint,
             )

@@ -107,7 +107,8 @@ impl Sketch {
         }
     }
 
-    /// Where evidence is strong, most bins weigh next to nothing. Forgetting those keeps the rest fine.
+    /// Where evidence is strong, most bins weigh next to nothing. Forgetting those keeps the rest
+    /// fine.
     #[cold]
     fn make_room(&mut self) {
         let floor = NEGLIGIBLE * self.bins.values().copied().fold(0.0, f64::max);

@@ -1,7 +1,8 @@
 //! Results, outside any heap.
 //!
 //! While they are counted, results are *keys*: their words in preorder, or just their rank. What is
-//! reported is a list of tokens, which describes itself. Both are flat, so that depth costs no stack.
+//! reported is a list of tokens, which describes itself. Both are flat, so that depth costs no
+//! stack.
 
 use dashu_ratio::RBig;
 use pel_calculus::literal::{exact_real, quoted, to_float};
@@ -188,7 +189,8 @@ fn unrank(program: &Program, shape: ShapeId, rank: u64, key: &mut Words) {
 /// A value in source syntax.
 pub fn text(tokens: &[Token]) -> String {
     let mut out = String::new();
-    // For each open token: what closes it, what comes before its next part, and whether it is a constructor.
+    // For each open token: what closes it, what comes before its next part, and whether it is a
+    // constructor.
     let mut open: Vec<(&str, &str, bool)> = Vec::new();
     for (index, token) in tokens.iter().enumerate() {
         if *token == Token::End {

@@ -25,7 +25,8 @@ pub enum Mode {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Order {
-    /// The head, then the outermost label, then the arguments. It finds a normal form if there is one.
+    /// The head, then the outermost label, then the arguments. It finds a normal form if there is
+    /// one.
     #[default]
     Normal,
     Outermost,
@@ -62,7 +63,8 @@ impl ReduceOptions {
         trace: bool,
         /// Whether to read the distribution off the normal form.
         distribution: bool,
-        /// Here a step is a rewrite, and there are 10^7 unless set. The memory bounds the term's size.
+        /// Here a step is a rewrite, and there are 10^7 unless set. The memory bounds the term's
+        /// size.
         limits: Limits,
     }
 }

@@ -187,7 +187,8 @@ fn show(answers: &Answers, stop: Option<(Limit, &Answer)>, output: &Output) -> R
         && name.is_empty()
     {
         note(
-            "If the result is a tuple, `--marginals` sums up each part; `--draws` keeps every sample.",
+            "If the result is a tuple, `--marginals` sums up each part; \
+             `--draws` keeps every sample.",
         );
     }
     first.warnings.iter().for_each(report);

@@ -10,7 +10,8 @@ use std::collections::{BTreeMap, BTreeSet};
 /// With more outcomes than this, only the likeliest are shown.
 const MAX_ROWS: usize = 50;
 
-/// A strategy that fails is reported, and left out. The command fails only if all do, or at a limit.
+/// A strategy that fails is reported, and left out. The command fails only if all do, or at a
+/// limit.
 pub fn run(
     program: &Program,
     sampling: &Sampling,

@@ -55,7 +55,8 @@ pub fn answer(answer: &Answer) -> String {
     document(rows(answer))
 }
 
-/// Several answers, told apart by a first column. A header is repeated only where the columns change.
+/// Several answers, told apart by a first column. A header is repeated only where the columns
+/// change.
 pub fn named(column: &str, answers: &[(String, Answer)]) -> String {
     let (mut lines, mut header) = (Vec::new(), Vec::new());
     for (name, answer) in answers {

@@ -8,7 +8,8 @@ use std::io::{self, BufWriter, Write};
 use std::ops::ControlFlow;
 use std::path::Path;
 
-/// Samples, and writes each finished run. If sampling fails or is stopped, the file is left as it was.
+/// Samples, and writes each finished run. If sampling fails or is stopped, the file is left as it
+/// was.
 pub fn write(model: &Model, options: &SampleOptions, path: &Path) -> Result<Answer, Error> {
     let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
     let is_json = ["jsonl", "ndjson", "json"]

@@ -28,7 +28,8 @@ pub struct Program {
     /// The decimal mark, for a CSV file that does not show it
     #[arg(long, value_name = "MARK")]
     decimal: Option<Mark>,
-    /// The code page of files that are not in Unicode, such as windows-1252 [default: the likeliest]
+    /// The code page of files that are not in Unicode, such as windows-1252 [default: the
+    /// likeliest]
     #[arg(long, value_name = "NAME", value_parser = encoding)]
     encoding: Option<&'static Encoding>,
     /// In a network, a variable to ask about; with none, each is asked about by itself
@@ -38,7 +39,8 @@ pub struct Program {
     #[arg(long, value_name = "VARIABLE=STATE", value_parser = assignment)]
     pub observe: Vec<(String, String)>,
     /// `-O0` turns the optimiser off
-    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1, value_parser = clap::value_parser!(u8).range(0..=3))]
+    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1)]
+    #[arg(value_parser = clap::value_parser!(u8).range(0..=3))]
     pub level: u8,
 }
 

@@ -1,4 +1,5 @@
-//! Answers as JSON. Values can nest deeper than a tree of JSON may, so objects are joined from text.
+//! Answers as JSON. Values can nest deeper than a tree of JSON may, so objects are joined from
+//! text.
 
 use pel::{Answer, Limit, Outcome};
 use serde_json::Value;

@@ -24,7 +24,8 @@ pub struct Reduce {
     #[arg(long, group = "mode", conflicts_with = "strategy")]
     by_value: bool,
     /// Which redex is next; `normal` finds a normal form whenever there is one
-    #[arg(long, value_enum, default_value_t, conflicts_with_all = ["complete", "projective", "by_value"])]
+    #[arg(long, value_enum, default_value_t)]
+    #[arg(conflicts_with_all = ["complete", "projective", "by_value"])]
     order: Which,
     /// The seed of `--order random`
     #[arg(long, default_value_t = 0)]
@@ -39,7 +40,8 @@ pub struct Reduce {
     #[arg(long)]
     unicode: bool,
     /// Draw the normal form's decision tree, or the graph of all reductions, as Graphviz DOT
-    #[arg(long, value_enum, conflicts_with_all = ["projective", "by_value", "trace", "dist", "format"])]
+    #[arg(long, value_enum)]
+    #[arg(conflicts_with_all = ["projective", "by_value", "trace", "dist", "format"])]
     dot: Option<Picture>,
     #[arg(long, value_enum, default_value_t)]
     format: Format,

@@ -179,7 +179,11 @@ impl Session {
             .declarations
             .iter()
             .filter(|declaration| declaration.0 != "main" || uses_main);
-        let kept: String = kept.map(|(name, text)| if name == "main" { text.replacen("main", "main'", 1) } else { text.clone() } + "\n").collect();
+        let line = |(name, text): &(String, String)| match &**name {
+            "main" => text.replacen("main", "main'", 1) + "\n",
+            _ => format!("{text}\n"),
+        };
+        let kept: String = kept.map(line).collect();
         let source = if kept.is_empty() {
             expression.into()
         } else {

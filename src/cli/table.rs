@@ -132,7 +132,8 @@ pub fn rows(answer: &Answer, all: bool) -> Vec<Row> {
     rows
 }
 
-/// The standard error for several sampled outcomes together, as if the effective runs weighed alike.
+/// The standard error for several sampled outcomes together, as if the effective runs weighed
+/// alike.
 pub fn pooled_error(answer: &Answer, p: f64) -> Option<f64> {
     let runs = answer.sampling.as_ref()?.effective_samples.max(1.0);
     Some((p * (1.0 - p).max(0.0) / runs).sqrt())

@@ -53,7 +53,8 @@ pub fn named_columns(rows: &[Row], wanted: &str) -> Result<Layout, Problem> {
     Err(Problem::new(message, ""))
 }
 
-/// With no names to look for, the header is a full row of words, none of which has its column's type.
+/// With no names to look for, the header is a full row of words, none of which has its column's
+/// type.
 pub fn all_columns(maker: &Maker, rows: &[Row], types: &[TypeId]) -> Result<Layout, Problem> {
     let width = rows.iter().take(200).map(Row::width).max().unwrap_or(0);
     let columns: Vec<usize> = (0..width).collect();

@@ -1,7 +1,7 @@
 //! The type that data shows, for a param whose own type is left open.
 //!
-//! It is found a piece at a time: where a value does not fit, it says what would, and the program is
-//! checked again with that.
+//! It is found a piece at a time: where a value does not fit, it says what would, and the program
+//! is checked again with that.
 
 use super::numbers::{Decimal, number};
 use serde_json::Value as Json;

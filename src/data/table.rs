@@ -74,7 +74,8 @@ fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
     std::iter::from_fn(next).filter(|row| row.width() > 0)
 }
 
-/// The reader forgives any use of quotes. A cell of several lines must have them as the format says.
+/// The reader forgives any use of quotes. A cell of several lines must have them as the format
+/// says.
 fn runaway(cells: &csv::StringRecord, mut raw: &str) -> Option<usize> {
     cells.iter().position(|cell| {
         cell.trim_end().contains('\n') && {
@@ -94,7 +95,8 @@ fn usual_width(rows: &[Row]) -> (usize, usize) {
         .unwrap_or((1, 0))
 }
 
-/// A comma is the last resort, since it is also found in numbers. With no separator, there is one column.
+/// A comma is the last resort, since it is also found in numbers. With no separator, there is one
+/// column.
 fn separator(text: &str) -> u8 {
     // Whether most rows have one width, and whether the first row of that width could be a header.
     let look = |separator: u8| {

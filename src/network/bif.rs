@@ -189,7 +189,8 @@ fn family(
     } else {
         vec![header]
     };
-    // Splitting has taken the quotes off a side that is one name, and the outer ones off a longer one.
+    // Splitting has taken the quotes off a side that is one name, and the outer ones off a longer
+    // one.
     let sides = sides.into_iter().map(|side| {
         match header
             .text
@@ -234,7 +235,8 @@ fn family(
     }
 }
 
-/// An entry of a table: its first word, the states of the parents if it names them, and its numbers.
+/// An entry of a table: its first word, the states of the parents if it names them, and its
+/// numbers.
 type Entry<'a> = (Piece<'a>, Option<Piece<'a>>, Piece<'a>);
 
 fn table(
@@ -291,7 +293,8 @@ fn table(
             let sum: f64 = chances.clone().sum();
             if (sum - 1.0).abs() > SLACK {
                 let hint = if stride > 1 {
-                    "`table` lists the first state's chance for every row, then the second state's, and so on"
+                    "`table` lists the first state's chance for every row, then the second \
+                     state's, and so on"
                 } else {
                     "a row within 1% of one is normalised"
                 };

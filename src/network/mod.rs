@@ -29,7 +29,8 @@ struct Variable {
 /// A discrete Bayesian network, with what is observed in it and what is asked of it.
 ///
 /// ```
-/// let text = "variable rain { type discrete [2] { yes, no }; }  probability (rain) { table 0.2, 0.8; }
+/// let text = "variable rain { type discrete [2] { yes, no }; }
+///             probability (rain) { table 0.2, 0.8; }
 ///             variable wet { type discrete [2] { yes, no }; }
 ///             probability (wet | rain) { (yes) 0.9, 0.1; (no) 0.1, 0.9; }";
 /// let network = pel::Network::parse("weather", text)?.observe("wet", "yes")?.query("rain")?;
@@ -94,7 +95,8 @@ impl Network {
         self.variables.iter().map(|variable| &*variable.name)
     }
 
-    /// Adds a variable to what is asked. With several, the outcomes are tuples. With none, all are asked.
+    /// Adds a variable to what is asked. With several, the outcomes are tuples. With none, all are
+    /// asked.
     pub fn query(mut self, variable: &str) -> Result<Network, Error> {
         self.query.push(self.find(variable)?);
         Ok(self)

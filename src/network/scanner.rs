@@ -1,5 +1,6 @@
-//! The pieces of BIF text. Writers differ in quotes and commas, and allow almost anything in a name,
-//! so a list is cut out whole and then split in whichever way gives the expected number of items.
+//! The pieces of BIF text. Writers differ in quotes and commas, and allow almost anything in a
+//! name, so a list is cut out whole and then split in whichever way gives the expected number of
+//! items.
 
 use crate::Diagnostic;
 use std::ops::Range;

@@ -58,7 +58,8 @@ impl<'a> Budget<'a> {
         self.fits(0)
     }
 
-    /// Whether there is room for `bytes` more for a while. Tables double as they grow, so half is spare.
+    /// Whether there is room for `bytes` more for a while. Tables double as they grow, so half is
+    /// spare.
     pub fn fits(&self, bytes: usize) -> Result<(), Limit> {
         if self.held.saturating_add(bytes) > self.limits.max_memory / 2 {
             Err(Limit::Memory)

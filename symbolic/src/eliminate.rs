@@ -359,7 +359,8 @@ impl<W: Mass> Pool<W> {
         taken
     }
 
-    /// Multiplies the factors of a function's parents, which share no variable, and adds the function.
+    /// Multiplies the factors of a function's parents, which share no variable, and adds the
+    /// function.
     fn extend(
         &mut self,
         mut linked: Vec<Factor<W>>,

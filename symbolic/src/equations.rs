@@ -1,8 +1,9 @@
-//! The least solution of equations in which each unknown is a sum of products of at most two others.
+//! The least solution of equations in which each unknown is a sum of products of at most two
+//! others.
 //!
-//! Each strongly connected part is solved after those that it needs: exactly where it is linear, and
-//! by Newton's method from zero where it is not. Newton's steps rise to the least solution, so that
-//! stopping early only leaves more unresolved.
+//! Each strongly connected part is solved after those that it needs: exactly where it is linear,
+//! and by Newton's method from zero where it is not. Newton's steps rise to the least solution, so
+//! that stopping early only leaves more unresolved.
 
 use crate::linear::Linear;
 use crate::{Budget, Mass, Stop};
@@ -39,7 +40,8 @@ impl<W: Mass> System<W> {
                     .collect()
             })
             .collect();
-        // A state comes after all the results of its call, so that the flows out of it are then known.
+        // A state comes after all the results of its call, so that the flows out of it are then
+        // known.
         let mut outflows: Vec<Vec<(usize, &Term<W>)>> = vec![Vec::new(); needs.len()];
         for (to, term) in self
             .sums
@@ -155,7 +157,8 @@ impl<W: Mass> System<W> {
             }
         }
         let fault = Fault::new(
-            "the chances of this branching recursion are not simple fractions, and may be irrational",
+            "the chances of this branching recursion are not simple fractions, and may be \
+             irrational",
             "leave out `--rational`",
         );
         Err(Stop::Fault(Located {
@@ -219,7 +222,8 @@ fn newton(sums: &[Vec<Term<Scaled>>], budget: &mut Budget) -> Result<Vec<Scaled>
             .zip(&values)
             .map(|(terms, value)| sum(terms, &values).less(value))
             .collect();
-        // At a critical point the derivative is singular, and the steps have halved all the way there.
+        // At a critical point the derivative is singular, and the steps have halved all the way
+        // there.
         let Some(steps) = linear.solve(budget)? else {
             break;
         };

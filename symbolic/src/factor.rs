@@ -1,7 +1,8 @@
 //! Sparse tables of weights over several variables, and their product.
 //!
 //! Only assignments that have weight are kept, so a table of variables that determine each other is
-//! small however many they are. An assignment is one integer, with a field of bits for each variable.
+//! small however many they are. An assignment is one integer, with a field of bits for each
+//! variable.
 
 use crate::graph::VariableId;
 use crate::{Budget, Mass};
@@ -164,7 +165,8 @@ impl<W: Mass> Factor<W> {
         self.entries.len() * (size_of::<(Key, W::Entry)>() + W::extra_bytes(&self.divisor))
     }
 
-    /// The product, summed over the variables that are not to be kept. `held` bytes are in use elsewhere.
+    /// The product, summed over the variables that are not to be kept. `held` bytes are in use
+    /// elsewhere.
     pub fn times(
         &self,
         other: &Self,

@@ -1,7 +1,8 @@
 //! The weights inside a table.
 //!
-//! A table of fractions is kept as integers over one denominator, so that it needs no greatest common
-//! divisors until the end. A table of floats gives each its own exponent, so that none underflows.
+//! A table of fractions is kept as integers over one denominator, so that it needs no greatest
+//! common divisors until the end. A table of floats gives each its own exponent, so that none
+//! underflows.
 
 use dashu_base::{BitTest, Gcd, UnsignedAbs};
 use dashu_int::UBig;

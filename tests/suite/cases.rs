@@ -1,4 +1,5 @@
-//! Runs the cases in the `.jsonl` files here. A case has a program, commands, and what they must give.
+//! Runs the cases in the `.jsonl` files here. A case has a program, commands, and what they must
+//! give.
 
 use crate::support::{Ran, pel};
 use dashu_ratio::RBig;

@@ -151,7 +151,8 @@ fn a_total_is_not_taken_for_data() {
         ),
         (
             "who,x\nShell,1\nTotal,7\n",
-            "[1.0, 7.0] ! row 3 is labelled `Total` but does not sum up the rows above, so it is read as data",
+            "[1.0, 7.0] ! row 3 is labelled `Total` but does not sum up the rows above, so \
+             it is read as data",
         ),
         ("op,x\nsum,1\nsum,1\n", "[1.0, 1.0]"),
     ];
@@ -182,7 +183,8 @@ fn a_stray_quote_swallows_no_rows() {
 fn a_decimal_mark_is_shown_by_the_table_or_named() {
     let ambiguous = |cell| {
         format!(
-            "row 2, column `x`: `{cell}` is ambiguous: the mark may be a decimal one, or may group thousands"
+            "row 2, column `x`: `{cell}` is ambiguous: \
+             the mark may be a decimal one, or may group thousands"
         )
     };
     let cases = [
@@ -240,7 +242,8 @@ fn an_assumed_code_page_is_reported_where_it_matters() {
     assert_eq!(read("List Int", "t.csv:x", file), "[1]");
     assert_eq!(
         read("List String", "t.csv:name", file),
-        "[\"café\"] ! does not say its encoding, and was read as windows-1252: row 2, column `name` has `café`"
+        "[\"café\"] ! does not say its encoding, and was read as windows-1252: \
+         row 2, column `name` has `café`"
     );
     let mixed = read("List String", "t.csv:a", b"a\ncaf\xe9\n\xc3\xa9t\xc3\xa9\n");
     assert!(mixed.starts_with("[\"café\", \"été\"] ! "), "{mixed}");

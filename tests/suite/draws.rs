@@ -206,7 +206,8 @@ fn parameters_that_change_are_checked_each_time() {
     }
 }
 
-/// Few of the prior's draws lie near the posterior, which is normal, about 170 with a deviation of 0.05.
+/// Few of the prior's draws lie near the posterior, which is normal, about 170 with a deviation of
+/// 0.05.
 #[test]
 fn strong_evidence_leaves_the_quantiles_sharp() {
     let source = "let m = normal 0 200 in log_score (normal_log_pdf m 0.05 170); m";
@@ -245,7 +246,11 @@ fn endless_draws_are_exact_to_the_tolerance() {
 
 #[test]
 fn sampled_weights_do_not_underflow() {
-    let model = Model::compile("let h = flip 0.5 in let _ = repeat 2000 (\\(). score 0.5) in log_score (if h then -5000 else -5000 - log 3); h").unwrap();
+    let model = Model::compile(
+        "let h = flip 0.5 in let _ = repeat 2000 (\\(). score 0.5) in \
+         log_score (if h then -5000 else -5000 - log 3); h",
+    )
+    .unwrap();
     let answer = model
         .sample(&SampleOptions::default().samples(4000).seed(1))
         .unwrap();

@@ -200,7 +200,8 @@ impl Generator {
                 );
                 let (y, rest) = self.under(&[&Type::Tree], ty, depth);
                 format!(
-                    "match {subject} with | (Node {} {} Leaf, _) -> {first} | (Tip true, 1) -> {tip} | ({}, _) -> {rest} end",
+                    "match {subject} with | (Node {} {} Leaf, _) -> {first} | (Tip true, 1) \
+                     -> {tip} | ({}, _) -> {rest} end",
                     x[0], x[1], y[0]
                 )
             }
@@ -217,7 +218,8 @@ impl Generator {
                     format!("(\\{state}. {step}) ({go} ({count} - 1) {state})")
                 };
                 format!(
-                    "let rec {go} ({count} : Int) {state} = if {count} <= 0 then {state} else {call} in {go} {} {start}",
+                    "let rec {go} ({count} : Int) {state} = if {count} <= 0 then {state} \
+                     else {call} in {go} {} {start}",
                     self.below(3)
                 )
             }

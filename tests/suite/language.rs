@@ -34,7 +34,8 @@ fn expressions_that_draw_nothing_mean_the_same_under_every_strategy() {
             "true",
         ),
         (
-            "(zip [1, 2, 3] [true], take 9 [1], drop 1 [1, 2] ++ [3], nth 1 [4, 5], count not [false])",
+            "(zip [1, 2, 3] [true], take 9 [1], drop 1 [1, 2] ++ [3], nth 1 [4, 5], count \
+             not [false])",
             "([(1, true)], [1], [2, 3], 5, 1)",
         ),
         (
@@ -148,8 +149,10 @@ fn long_programs_compile_and_run() {
 #[test]
 fn a_long_run_takes_memory_only_for_what_is_live() {
     let limits = Limits::default().max_memory(8 << 20);
-    let shuffle = "def go n xs = if n == 0 then sum xs else go (n - 1) (reverse xs)  def main = go 100000 (range 1 (49 <+> 50))";
-    let counter = "def up n t = if n == 0 then t else (observe (t >= 0); up (n - 1) (t + 1))  def main = (flip 0.5; up 2000000 0)";
+    let shuffle = "def go n xs = if n == 0 then sum xs else go (n - 1) (reverse xs)  \
+         def main = go 100000 (range 1 (49 <+> 50))";
+    let counter = "def up n t = if n == 0 then t else (observe (t >= 0); \
+         up (n - 1) (t + 1))  def main = (flip 0.5; up 2000000 0)";
     for (source, strategy, value) in [(shuffle, Strict, "1275"), (counter, Cbn, "2000000")] {
         let model = Model::builder(source).strategy(strategy).compile().unwrap();
         for engine in [Engine::Vm, Engine::Jit] {
@@ -170,7 +173,11 @@ fn a_long_run_takes_memory_only_for_what_is_live() {
 
 #[test]
 fn a_run_that_outgrows_its_memory_is_stopped() {
-    let model = Model::compile("def grow n xs = if n < 0 then xs else grow (n + 1) (n :: xs)  def main = length (grow 0 [])").unwrap();
+    let model = Model::compile(
+        "def grow n xs = if n < 0 then xs else grow (n + 1) (n :: \
+         xs)  def main = length (grow 0 [])",
+    )
+    .unwrap();
     for engine in [Engine::Vm, Engine::Jit] {
         let result = model.sample(
             &SampleOptions::default()
@@ -178,7 +185,8 @@ fn a_run_that_outgrows_its_memory_is_stopped() {
                 .limits(Limits::default().max_memory(16 << 20)),
         );
         assert!(
-            matches!(result, Err(Error::Limit { limit: Limit::Memory, partial, .. }) if partial.unresolved == 1.0)
+            matches!(result, Err(Error::Limit { limit: Limit::Memory, partial, .. })
+                if partial.unresolved == 1.0)
         );
     }
 }
@@ -204,7 +212,8 @@ fn a_given_step_limit_measures_termination() {
 fn the_symbolic_engine_solves_loops_and_sums_that_enumeration_cannot() {
     let cases = [
         (
-            "def f () = if flip 1e-20 then true else if flip 3e-20 then false else f ()  def main = f ()",
+            "def f () = if flip 1e-20 then true else if flip 3e-20 then false else f ()  \
+             def main = f ()",
             "true",
             0.25,
             0.0,
@@ -217,7 +226,8 @@ fn the_symbolic_engine_solves_loops_and_sums_that_enumeration_cannot() {
         ),
         ("def f n = f n  def main = 1 <+> f 0", "1", 0.5, 0.5),
         (
-            "def f n = if n == 0 then 0 else (observe (flip 0.5); 0 <+> f n)  def main = f (0 <+> 1) + 1",
+            "def f n = if n == 0 then 0 else (observe (flip 0.5); 0 <+> f n)  \
+             def main = f (0 <+> 1) + 1",
             "1",
             1.0,
             0.0,
@@ -229,13 +239,15 @@ fn the_symbolic_engine_solves_loops_and_sums_that_enumeration_cannot() {
             0.0,
         ),
         (
-            "def w n at = if n == 0 then at else if flip 0.5 then w (n - 1) (at + 1) else w (n - 1) (at - 1)  def main = w 301 0 > 0",
+            "def w n at = if n == 0 then at else if flip 0.5 then w (n - 1) (at + 1) else w \
+             (n - 1) (at - 1)  def main = w 301 0 > 0",
             "true",
             0.5,
             0.0,
         ),
         (
-            "def f n = if flip 0.5 then n else if flip 0.5 then f (n + 1) else f (n + 2)  def main = f 0",
+            "def f n = if flip 0.5 then n else if flip 0.5 then f (n + 1) else f (n + 2)  \
+             def main = f 0",
             "1",
             0.125,
             0.0,
@@ -272,7 +284,11 @@ fn types_that_double_are_refused() {
 
 #[test]
 fn the_tolerance_bounds_what_is_cut() {
-    let model = Model::compile("def n () = if flip 0.6 then 0 else if flip 0.9 then 1 + n () else 2 + n ()  def main = n ()").unwrap();
+    let model = Model::compile(
+        "def n () = if flip 0.6 then 0 else if flip 0.9 then 1 + n () \
+         else 2 + n ()  def main = n ()",
+    )
+    .unwrap();
     for &engine in Engine::ALL {
         let answer = model
             .exact(&ExactOptions::default().engine(engine).tolerance(1e-5))

@@ -62,7 +62,8 @@ fn each_example_gives_its_known_answer() {
     let distinct: f64 = (0..23).map(|k| 1.0 - f64::from(k) / 365.0).product();
     let rain = 0.9 * (0.7 * 9.0 + 0.3 * 2.0)
         / (0.9 * (0.7 * 9.0 + 0.3 * 2.0) + 0.2 * (0.3 * 9.0 + 0.7 * 2.0));
-    // An outcome or `mean`, its value, and the slack, which for a sampled example is 6 standard errors.
+    // An outcome or `mean`, its value, and the slack, which for a sampled example is 6 standard
+    // errors.
     let known = [
         ("ab_test", "true", 1.0 / 6.0, 0.008),
         ("ability_score", "mean", 15869.0 / 1296.0, 1e-9),

@@ -2,12 +2,14 @@
 
 use pel_calculus::rewrite::{Expr, Kind};
 
-/// A term as a tree over the paper's signature: a symbol's rank in the precedence, its name, and its parts.
+/// A term as a tree over the paper's signature: a symbol's rank in the precedence, its name, and
+/// its parts.
 #[derive(PartialEq)]
 pub struct Ranked(u32, String, Vec<Ranked>);
 
-/// Gives each generator a number as its hint, in an order that extends the order of labels. Steps keep
-/// hints, so a label has the same number before and after one, as it has the same name in the paper.
+/// Gives each generator a number as its hint, in an order that extends the order of labels. Steps
+/// keep hints, so a label has the same number before and after one, as it has the same name in the
+/// paper.
 pub fn numbered(term: &Expr, count: &mut u32) -> Expr {
     let mut kind = term.kind.clone();
     if let Kind::Generator(hint, _) = &mut kind {

@@ -177,7 +177,8 @@ fn complete_reduction_has_the_diamond_property() {
     for term in terms(untyped, 250).filter(|term| term.expr().size < 30) {
         let developed = p_normal(&term.parallel_step(|_| true));
         for reduct in complete_reducts(&term).into_iter().flatten().take(8) {
-            // Every complete reduct has a complete step to the full development, so any two can meet.
+            // Every complete reduct has a complete step to the full development, so any two can
+            // meet.
             if let Some(further) = complete_reducts(&reduct) {
                 assert!(further.contains(&developed), "{term} to {reduct}");
                 closed += 1;

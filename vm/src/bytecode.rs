@@ -1,8 +1,8 @@
 //! The instructions, of 16 bytes each. The first operand of most is the register that they write.
 //!
 //! Register `r` is the word `r + 1` below the frame's base. The word after a function's registers
-//! takes the place to return to, and the callee's registers follow, so that a caller moves arguments
-//! straight into them. A tail call moves them into its own, and jumps.
+//! takes the place to return to, and the callee's registers follow, so that a caller moves
+//! arguments straight into them. A tail call moves them into its own, and jumps.
 
 use pel_ir::Program;
 use pel_runtime::Site;

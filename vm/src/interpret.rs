@@ -115,7 +115,8 @@ pub unsafe fn run(bytecode: &Bytecode, context: &mut Context, at: Label, mut bas
                     ($condition:expr, $label:expr) => {
                         if $condition {
                             next = place($label);
-                            // A real branch lets the processor run ahead; a conditional move would not.
+                            // A real branch lets the processor run ahead; a conditional move would
+                            // not.
                             std::hint::black_box(());
                         }
                     };

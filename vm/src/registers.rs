@@ -1,7 +1,7 @@
 //! Gives each variable of a function a register.
 //!
-//! A variable that lives in one block shares a register with others that do; the rest have their own.
-//! One that is only passed to a block's parameter is computed in that parameter's register.
+//! A variable that lives in one block shares a register with others that do; the rest have their
+//! own. One that is only passed to a block's parameter is computed in that parameter's register.
 
 use crate::bytecode::Register;
 use pel_ir::{Atom, Exit, Function};

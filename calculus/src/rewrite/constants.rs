@@ -103,7 +103,8 @@ fn unfinished(term: &Expr) -> Option<Path> {
     }
 }
 
-/// The order of two values, if they have one; or else the side and reversed path of what to run next.
+/// The order of two values, if they have one; or else the side and reversed path of what to run
+/// next.
 pub fn compare(left: &Expr, right: &Expr) -> Result<Option<Ordering>, (usize, Path)> {
     match (&left.kind, &right.kind) {
         _ if !left.is_value() || !right.is_value() => Err((left.is_value().into(), Path::new())),

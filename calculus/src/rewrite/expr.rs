@@ -1,9 +1,9 @@
 //! Terms with de Bruijn indices, for variables and separately for labels.
 //!
 //! So α-equivalent terms are equal, substitution cannot capture, and the paper's order on labels is
-//! the order of their indices: `a < b` when `a` has the larger one. A label that is free in the whole
-//! term counts as bound outside it. Subterms are shared, and each knows its size, its free names and
-//! how many redexes it holds, so that a step need not look at what it does not change.
+//! the order of their indices: `a < b` when `a` has the larger one. A label that is free in the
+//! whole term counts as bound outside it. Subterms are shared, and each knows its size, its free
+//! names and how many redexes it holds, so that a step need not look at what it does not change.
 
 use super::rules::{Rule, rules_at};
 use crate::builtin::{Family, Primitive};
@@ -45,7 +45,8 @@ pub enum Kind {
     /// Its children are the parameters and then the body.
     Generator(Hint, Family),
     Choice(u32),
-    /// The outcome of a many-valued event. That of a two-way event is a choice of `true` or `false`.
+    /// The outcome of a many-valued event. That of a two-way event is a choice of `true` or
+    /// `false`.
     Outcome(u32),
     Literal(Arc<Literal>),
     Construct(Constructor),

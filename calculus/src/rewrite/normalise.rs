@@ -31,8 +31,8 @@ impl Rewriter<'_> {
         term
     }
 
-    /// Reduces at the head. Unless `thorough`, it stops at a lambda or a generator, for the term around
-    /// to deal with.
+    /// Reduces at the head. Unless `thorough`, it stops at a lambda or a generator, for the term
+    /// around to deal with.
     fn head(&mut self, mut term: Expr, which: Redexes, thorough: bool) -> Expr {
         while self.stop.is_none() && term.redexes(which) > 0 {
             if !thorough && matches!(term.kind, Kind::Lambda(_) | Kind::Generator(..)) {
@@ -76,7 +76,8 @@ impl Rewriter<'_> {
         }
     }
 
-    /// Makes `term` a choice on `label`, its outermost free one, with no other choice on that label.
+    /// Makes `term` a choice on `label`, its outermost free one, with no other choice on that
+    /// label.
     fn split(&mut self, term: Expr, label: u32) -> Expr {
         let mut term = self.lift(term, label);
         for (side, cancel) in [(0, Rule::CancelLeft), (1, Rule::CancelRight)] {

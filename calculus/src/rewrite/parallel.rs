@@ -3,7 +3,8 @@
 use super::{Expr, Kind, Order, Redexes, Rewriter, Rule, Work};
 use crate::support::deep;
 
-/// Labels the β-redexes for which `chosen` says so. It is asked of each, outermost and leftmost first.
+/// Labels the β-redexes for which `chosen` says so. It is asked of each, outermost and leftmost
+/// first.
 pub fn label(term: &Expr, chosen: &mut impl FnMut() -> bool) -> Expr {
     let kind = match term.kind {
         _ if term.redexes(Redexes::All) == 0 => return term.clone(),
@@ -38,7 +39,8 @@ impl Work {
         }
     }
 
-    /// A labelled p-step: what moves out of the lambda of a labelled redex moves out of the redex too.
+    /// A labelled p-step: what moves out of the lambda of a labelled redex moves out of the redex
+    /// too.
     pub fn labelled_step(&mut self, term: &Expr, path: &[usize], rule: Rule) -> Expr {
         let next = term.with_at(path, self.contract(term.at(path), rule));
         match (path, rule) {

@@ -1,7 +1,7 @@
 //! Projective reduction (§6): `H[gen a. N]` becomes the formal sum `H[π0 N] + H[π1 N]`.
 //!
-//! It is interleaved with head β-reduction, and each summand gets a turn in every round, so that one
-//! that never ends holds up no other.
+//! It is interleaved with head β-reduction, and each summand gets a turn in every round, so that
+//! one that never ends holds up no other.
 
 use super::constants::{Need, bias, is_weighed_rest, need, weight};
 use super::distribution::Sum;

@@ -56,7 +56,8 @@ pub struct Rewriter<'a> {
     next_poll: u64,
     /// The size of the whole term.
     pub(super) size: u64,
-    /// The terms around the one being rewritten, outermost first, each with the child that leads on.
+    /// The terms around the one being rewritten, outermost first, each with the child that leads
+    /// on.
     pub(super) context: Vec<(Expr, usize)>,
 }
 
@@ -108,8 +109,8 @@ impl<'a> Rewriter<'a> {
         }
     }
 
-    /// Counts a step at `path` in `term`, which would leave this size in its place, unless the budget
-    /// forbids it.
+    /// Counts a step at `path` in `term`, which would leave this size in its place, unless the
+    /// budget forbids it.
     pub(super) fn admit(
         &mut self,
         term: &Expr,

@@ -121,7 +121,8 @@ impl Work {
         })
     }
 
-    /// The paper's projection (§6): each choice on `label` becomes its left side (0) or its right (1).
+    /// The paper's projection (§6): each choice on `label` becomes its left side (0) or its right
+    /// (1).
     pub fn project(&mut self, term: &Expr, label: u32, side: usize) -> Expr {
         self.walk(term, |_, term, depth| match term.kind {
             _ if !term.has_label(label + depth.1) => Visit::Keep,
@@ -130,7 +131,8 @@ impl Work {
         })
     }
 
-    /// The body of a many-valued generator, moved out of it, with `outcome` for the event's outcome.
+    /// The body of a many-valued generator, moved out of it, with `outcome` for the event's
+    /// outcome.
     pub fn decide(&mut self, body: &Expr, outcome: &Expr) -> Expr {
         let decided = self.walk(body, |work, term, depth| match term.kind {
             _ if !term.has_label(depth.1) => Visit::Keep,

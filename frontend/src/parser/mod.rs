@@ -1,4 +1,5 @@
-//! A recursive-descent parser, with precedence climbing for operators. This file reads declarations.
+//! A recursive-descent parser, with precedence climbing for operators. This file reads
+//! declarations.
 
 mod expressions;
 mod patterns;

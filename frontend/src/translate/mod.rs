@@ -23,7 +23,8 @@ use pel_calculus::term::{Arm, Draw, Module, Name, Term, TermId, Terms, Test};
 use pel_calculus::types::{Constructor, TypeId, Types};
 use rustc_hash::FxHashMap;
 
-/// How many nodes a translation may have, once generic functions are copied for each of their types.
+/// How many nodes a translation may have, once generic functions are copied for each of their
+/// types.
 const MAX_TERMS: usize = 20_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,7 +111,8 @@ impl Translator<'_> {
         if self.terms.all().len() > MAX_TERMS {
             let error = Diagnostic::new(
                 self.span(id),
-                "the program is too large, once each function is copied for the types that it is used at",
+                "the program is too large, once each function is copied for the types that \
+                 it is used at",
             );
             return Err(error.hint("annotate numbers as `Int` or `Real`"));
         }

@@ -40,7 +40,8 @@ impl Open {
             .collect()
     }
 
-    /// Adds `holder` as the first parameter, and reads what is captured from its fields, from `first` on.
+    /// Adds `holder` as the first parameter, and reads what is captured from its fields, from
+    /// `first` on.
     pub fn capture(&mut self, holder: Var, captures: &Captures, first: usize) {
         self.0[0].params.insert(0, holder);
         let load = |out: Var| {

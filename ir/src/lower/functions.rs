@@ -2,7 +2,8 @@
 //!
 //! `\x. \y. M` becomes one function of two parameters, after one for what it captures, if anything.
 //! A use with both arguments calls it directly. Any other makes a closure, and closures take one
-//! argument at a time: each *stage* adds its argument to a new closure, and the last makes the call.
+//! argument at a time: each *stage* adds its argument to a new closure, and the last makes the
+//! call.
 
 use super::builder::{Captures, Open};
 use super::{Lowerer, Value};

@@ -2,7 +2,8 @@
 //!
 //! A monadic module is compiled in direct style: `bind` is sequencing, and `return` is nothing. Any
 //! other runs by name, so its arguments and fields are thunks. Variables are numbered across the
-//! whole program until their function is finished; what it then uses but does not define, it captures.
+//! whole program until their function is finished; what it then uses but does not define, it
+//! captures.
 
 mod builder;
 mod functions;

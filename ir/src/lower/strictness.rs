@@ -2,7 +2,8 @@
 //!
 //! A name can be bound to its value when
 //! - it is sure to be run, unless the run faults or never ends;
-//! - running it once is as good as running it at each use: it cannot draw, or it is used at most once;
+//! - running it once is as good as running it at each use: it cannot draw, or it is used at most
+//!   once;
 //! - no evidence is near, since an `observe` may be all that stands between a run and a fault.
 //!
 //! In `walk n at = if n == 0 then at else walk (n - 1) (at + (1 <+> -1))`, `n` is used twice but

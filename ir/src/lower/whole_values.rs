@@ -92,7 +92,8 @@ impl Lowerer<'_> {
                 lowerer.order_fields(left, right, parts)
             })
         };
-        if matches!(&self.program.shapes[shape], Shape::Data { variants, .. } if variants.len() == 1)
+        if let Shape::Data { variants, .. } = &self.program.shapes[shape]
+            && variants.len() == 1
         {
             return fields(self);
         }

@@ -29,8 +29,9 @@ pub fn drifts(function: &Function) -> FxHashMap<Var, Range> {
             let each = turns().try_fold(Range::exactly(0), |all, args| {
                 Some(all.union(change(args[position], param, &definitions, MAX_DEPTH)?))
             });
-            // The bound is the same both ways. It is there to remove checks, and should not decide the
-            // program's own tests, which would change the limit that an endless loop is stopped by.
+            // The bound is the same both ways. It is there to remove checks, and should not decide
+            // the program's own tests, which would change the limit that an endless loop is stopped
+            // by.
             let most = Range {
                 low: -2 * i128::from(DEFAULT_STEPS),
                 high: 2 * i128::from(DEFAULT_STEPS),

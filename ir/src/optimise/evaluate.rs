@@ -1,5 +1,5 @@
-//! Runs calls and loops on constants at compile time, so that `range 1 52` or the mean of some data is
-//! worked out once, and not for each sample.
+//! Runs calls and loops on constants at compile time, so that `range 1 52` or the mean of some data
+//! is worked out once, and not for each sample.
 //!
 //! It gives up at a draw, at evidence, at a fault, and when its fuel runs out.
 
@@ -12,10 +12,12 @@ use crate::{
 use pel_calculus::support::deep;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// How many instructions may be evaluated for a program that is run once, and for one that is sampled.
+/// How many instructions may be evaluated for a program that is run once, and for one that is
+/// sampled.
 const FUEL: usize = 60_000;
 const SAMPLER_FUEL: usize = 1_500_000;
-/// A sampled program gets this much more for each constant object, which is enough to sort its data.
+/// A sampled program gets this much more for each constant object, which is enough to sort its
+/// data.
 const FUEL_PER_OBJECT: usize = 1_000;
 /// Calls may nest this deep, and one more for each constant object.
 const DEPTH: usize = 20_000;
@@ -142,8 +144,8 @@ struct Evaluator<'a> {
 }
 
 impl Evaluator<'_> {
-    /// Runs a loop to its end. Its variables then have their last values, and the jump that it leaves
-    /// by can stand in for the jump into it.
+    /// Runs a loop to its end. Its variables then have their last values, and the jump that it
+    /// leaves by can stand in for the jump into it.
     fn whole_loop(
         &mut self,
         function: &Function,

@@ -143,7 +143,8 @@ pub fn of(op: Op, arg: impl Fn(usize) -> Range) -> Range {
     }
 }
 
-/// A bound on the absolute value of the Real that `op` gives. Where it is finite, the Real is defined.
+/// A bound on the absolute value of the Real that `op` gives. Where it is finite, the Real is
+/// defined.
 pub fn magnitude(op: Op, arg: impl Fn(usize) -> f64) -> f64 {
     let bound = match op {
         Op::Unit | Op::Draw(Family::Beta) => 1.0,

@@ -1,8 +1,9 @@
-//! Makes cheaper the recursion that is not a loop. It comes last, since it leaves objects that change.
+//! Makes cheaper the recursion that is not a loop. It comes last, since it leaves objects that
+//! change.
 //!
 //! A function that returns `x :: itself` builds its list front to back, in a loop: each cell's tail
-//! is filled when the next is known. Going back to a fork may leave a stale tail, but that is filled
-//! again before it is read. Any other small recursive function is inlined into itself once.
+//! is filled when the next is known. Going back to a fork may leave a stale tail, but that is
+//! filled again before it is read. Any other small recursive function is inlined into itself once.
 
 use super::inline::splice;
 use super::loops::open_loop;

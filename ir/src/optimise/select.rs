@@ -1,7 +1,7 @@
 //! Replaces branches by selects, since a branch on a random value is mispredicted half the time.
 //!
-//! Where both arms are cheap and end alike, both are run. Where two tests in a row leave for the same
-//! place, they become one test.
+//! Where both arms are cheap and end alike, both are run. Where two tests in a row leave for the
+//! same place, they become one test.
 
 use super::Optimiser;
 use crate::graph::predecessors;
@@ -121,7 +121,8 @@ impl Merger<'_> {
 
     /// Runs both arms, and selects what they pass on.
     fn both(&mut self, condition: Atom, mut yes: Block, mut no: Block) -> Exit {
-        // The arms' first instructions, while they are alike, are one instruction on selected operands.
+        // The arms' first instructions, while they are alike, are one instruction on selected
+        // operands.
         while let (Some(a), Some(b)) = (yes.insts.first(), no.insts.first())
             && a.op == b.op
             && a.op.effect() != Effect::None
@@ -141,7 +142,8 @@ impl Merger<'_> {
         }
         for (taken_on, insts) in [(true, yes.insts), (false, no.insts)] {
             for mut inst in insts {
-                // In the arm not taken, checked arithmetic gets an operand that cannot make it overflow.
+                // In the arm not taken, checked arithmetic gets an operand that cannot make it
+                // overflow.
                 if let Op::Int(op) = inst.op {
                     let (own, neutral) = (inst.args[1], Atom::Int((op == IntOp::Multiply).into()));
                     inst.args[1] = self.emit(

@@ -1,7 +1,8 @@
-//! Spells out `Force` and `Read` for the VM and the JIT: a test, and a call if the value is not there.
+//! Spells out `Force` and `Read` for the VM and the JIT: a test, and a call if the value is not
+//! there.
 //!
-//! A thunk keeps its value if the clock did not tick while it ran. An event always keeps its outcome,
-//! and puts the clock back, since whoever reads it again gets the same.
+//! A thunk keeps its value if the clock did not tick while it ran. An event always keeps its
+//! outcome, and puts the clock back, since whoever reads it again gets the same.
 
 use crate::{Atom, Atoms, Block, BlockId, Exit, Function, FunctionId, Inst, Op, Program};
 use pel_calculus::builtin::Comparison;

@@ -4,7 +4,7 @@
 
 use super::Optimiser;
 use super::inline::splice;
-use crate::{Atom, Exit, Function, FunctionId, Kind, Op, Target};
+use crate::{Atom, Exit, Function, FunctionId, Inst, Kind, Op, Target};
 
 const MAX_COUNT: i64 = 8;
 const MAX_CALLEE: usize = 30;
@@ -60,19 +60,26 @@ fn find(optimiser: &Optimiser, function: &Function) -> Option<(usize, usize, Fun
         let Some(callee) = optimiser.lowered.get(&id) else {
             continue;
         };
-        // The argument that the callee first branches on. The parameters are a function's first variables.
+        // The argument that the callee first branches on. The parameters are a function's first
+        // variables.
         let entry = &callee.blocks[0];
-        let test = entry.insts.last().filter(|test| matches!((test.op, &entry.exit), (Op::Compare(_), Exit::Branch(condition, ..)) if condition.var() == Some(test.out)));
+        let decides = |test: &&Inst| {
+            matches!((test.op, &entry.exit), (Op::Compare(_), Exit::Branch(..)))
+                && entry.exit.args() == [Atom::Var(test.out)]
+        };
+        let test = entry.insts.last().filter(decides);
         let tested = test
             .filter(|test| test.args[1].var().is_none())
             .and_then(|test| call.args.get(test.args[0].var()?.index()));
         let is_decided =
             tested.is_some_and(|arg| is_cell(arg) || matches!(arg, Atom::Int(0..=MAX_COUNT)));
-        if if callee.calls(id) {
+        let is_straight = callee.blocks.len() == 1 && call.args.iter().any(is_cell);
+        let is_worth_it = if callee.calls(id) {
             is_decided
         } else {
-            callee.blocks.len() == 1 && call.args.iter().any(is_cell)
-        } {
+            is_straight
+        };
+        if is_worth_it {
             return Some((block, position, id));
         }
     }

@@ -335,7 +335,8 @@ impl<'a, W: Mass> Explorer<'a, '_, W> {
                 self.after(&waiter, decided)
             }
             (Item::Result(Outcome::Value(value)), _) => self.after(&waiter, value),
-            // An event is decided where it is made, which is wrong if that faults or weighs the run.
+            // An event is decided where it is made, which is wrong if that faults or weighs the
+            // run.
             (_, Op::Alloc(_)) => return Err(Stop::Unsupported),
             (passed_on, _) => passed_on,
         };

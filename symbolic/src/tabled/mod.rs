@@ -1,9 +1,9 @@
 //! Solves recursion by tabling calls on their arguments.
 //!
-//! A call is explored as a graph of *states*: a place in the code with the values that are still live
-//! there. Equal states are one. A tail call is a move to another state, so a loop is a Markov chain.
-//! Any other call waits for the results of its own table entry, which all who make it share. The
-//! likeliest states are explored first, and the weight that reaches the unexplored ones is cut.
+//! A call is explored as a graph of *states*: a place in the code with the values that are still
+//! live there. Equal states are one. A tail call is a move to another state, so a loop is a Markov
+//! chain. Any other call waits for the results of its own table entry, which all who make it share.
+//! The likeliest states are explored first, and the weight that reaches the unexplored ones is cut.
 
 mod batches;
 mod explore;

@@ -10,8 +10,8 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 /// In floats, a recursion that loses less weight than this is taken to end for sure.
 const ROUNDING: f64 = 1e-13;
 
-/// What the equations solve for: the weight that reaches an item from the start of its call, and the
-/// weight of a call that is cut, or that reaches a state with no way to a result.
+/// What the equations solve for: the weight that reaches an item from the start of its call, and
+/// the weight of a call that is cut, or that reaches a state with no way to a result.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Unknown {
     Item(usize),
@@ -134,7 +134,8 @@ impl<W: Mass> Tables<W> {
                     (_, weight) => gained = weight,
                 }
             }
-            // Recursion that is not a loop can also go on for ever by growing. That is what is missing.
+            // Recursion that is not a loop can also go on for ever by growing. That is what is
+            // missing.
             let whole = W::ONE.plus(&gained);
             let missing = whole.less(&W::total(ends.iter().map(|end| &end.1)).plus(&lost));
             if is_recursive && (W::EXACT || missing.over(&whole).scaled().float() > ROUNDING) {
@@ -149,7 +150,8 @@ impl<W: Mass> Tables<W> {
         Ok(roots.iter().map(solved).collect())
     }
 
-    /// The flows that the roots reach, and for each call that they reach, the calls that it waits for.
+    /// The flows that the roots reach, and for each call that they reach, the calls that it waits
+    /// for.
     fn flows(&self, roots: &[usize], horizon: usize) -> (Builder<W>, Vec<Vec<usize>>) {
         let mut builder = Builder {
             unknowns: IndexSet::default(),

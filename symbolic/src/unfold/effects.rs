@@ -149,7 +149,8 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         })
     }
 
-    /// `pick` or `choose` from a list in which only the values are random: draws an index, and merges.
+    /// `pick` or `choose` from a list in which only the values are random: draws an index, and
+    /// merges.
     fn pick(
         &mut self,
         inst: &Inst,

@@ -1,9 +1,9 @@
 //! Evaluates a program once, for all its runs together.
 //!
-//! A draw makes a variable of the graph. Both arms of a random branch are run, each under its guard,
-//! and their results are merged by shape, so that a list of 100 dice is one list. Evidence counts
-//! where the guard holds. A run that faults or is cut has *halted*: that is one more random value,
-//! and later evidence does not count against it. This file has the control flow.
+//! A draw makes a variable of the graph. Both arms of a random branch are run, each under its
+//! guard, and their results are merged by shape, so that a list of 100 dice is one list. Evidence
+//! counts where the guard holds. A run that faults or is cut has *halted*: that is one more random
+//! value, and later evidence does not count against it. This file has the control flow.
 
 mod effects;
 mod shapes;
@@ -115,7 +115,8 @@ struct Unfolder<'a, 'b, W> {
     joins: Vec<Vec<Option<BlockId>>>,
 }
 
-/// For each block, the first that all paths from it meet in. Where there is none, they return apart.
+/// For each block, the first that all paths from it meet in. Where there is none, they return
+/// apart.
 fn joins(function: &Function) -> Vec<Option<BlockId>> {
     let mut joins: Vec<Option<BlockId>> = vec![None; function.blocks.len()];
     for (index, block) in function.blocks.iter().enumerate().rev() {
@@ -134,7 +135,8 @@ fn joins(function: &Function) -> Vec<Option<BlockId>> {
     joins
 }
 
-/// How a stretch of a function ends: with the values for the block that it runs to, or with a tail call.
+/// How a stretch of a function ends: with the values for the block that it runs to, or with a tail
+/// call.
 enum Flow {
     Values(Fields),
     Call(FunctionId, Fields),
@@ -181,8 +183,8 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         Ok(result)
     }
 
-    /// Recursion under a random guard is unfolded only if it is sure to end: if it walks down a value,
-    /// or narrows the range of one.
+    /// Recursion under a random guard is unfolded only if it is sure to end: if it walks down a
+    /// value, or narrows the range of one.
     fn should_table(&mut self, callee: FunctionId, args: &[Value]) -> Result<bool, Stop> {
         let earlier = match &self.active[callee.index()] {
             _ if self.tabled.contains(&callee) => return Ok(true),
@@ -286,8 +288,9 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         Ok(Some(Flow::Values(passed.unwrap_or_default())))
     }
 
-    /// Runs `arm` where a random `condition` holds and where it does not, and merges what they give.
-    /// Two tail calls of one function that differ only in numbers become one call, under no guard.
+    /// Runs `arm` where a random `condition` holds and where it does not, and merges what they
+    /// give. Two tail calls of one function that differ only in numbers become one call, under no
+    /// guard.
     fn either(
         &mut self,
         condition: Value,

@@ -1,7 +1,8 @@
 //! Random objects.
 //!
-//! Objects of one shape merge field by field. Those of different shapes, as `[]` and a list cell, make
-//! a *mixture*: a view that says which shape it has, and one object for each shape with fields.
+//! Objects of one shape merge field by field. Those of different shapes, as `[]` and a list cell,
+//! make a *mixture*: a view that says which shape it has, and one object for each shape with
+//! fields.
 
 use super::views::Variables;
 use super::{Reached, UNFOLDING, Unfolder};
@@ -156,8 +157,8 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         Ok(result)
     }
 
-    /// The value that is `values[state]` when `variable` is in `state`. Nothing in them is random, and
-    /// where one is missing, any value will do.
+    /// The value that is `values[state]` when `variable` is in `state`. Nothing in them is random,
+    /// and where one is missing, any value will do.
     pub(super) fn lift(
         &mut self,
         variable: VariableId,
@@ -230,7 +231,8 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         variables.into_iter().collect()
     }
 
-    /// What `value` is, given the word of each view in it. The results for objects are added to `known`.
+    /// What `value` is, given the word of each view in it. The results for objects are added to
+    /// `known`.
     pub(super) fn instance(&mut self, value: Value, known: &mut FxHashMap<Value, Value>) -> Value {
         if let Some(&instance) = known
             .get(&value)

@@ -67,7 +67,8 @@ impl<W: Mass> Unfolder<'_, '_, W> {
             .chain(known)
     }
 
-    /// A view whose word the guards decide is that word, and a mixture whose shape they decide is that shape.
+    /// A view whose word the guards decide is that word, and a mixture whose shape they decide is
+    /// that shape.
     #[inline]
     pub(super) fn settled(&self, value: Value) -> Value {
         match value {
@@ -96,7 +97,8 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         })
     }
 
-    /// The same value as a view of a variable with no more states than it has words, if that is far fewer.
+    /// The same value as a view of a variable with no more states than it has words, if that is far
+    /// fewer.
     pub(super) fn narrow(&mut self, value: Value) -> Result<Value, Stop> {
         let Some((variable, words)) = self.view(value).filter(|view| view.1.len() > 4) else {
             return Ok(value);
@@ -132,7 +134,8 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         self.new_view(variable, words.into_iter().collect())
     }
 
-    /// Calls `visit` with the states of `variables` in each row, or with none if the guards rule it out.
+    /// Calls `visit` with the states of `variables` in each row, or with none if the guards rule it
+    /// out.
     pub(super) fn for_rows(
         &mut self,
         variables: &[VariableId],
@@ -173,7 +176,8 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         Ok(())
     }
 
-    /// The word that `function` makes of the words of `args`. Where the guards fail, it is any word.
+    /// The word that `function` makes of the words of `args`. Where the guards fail, it is any
+    /// word.
     pub(super) fn map(
         &mut self,
         args: &[Value],
@@ -190,7 +194,8 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         };
         let mut args: SmallVec<[Value; 3]> = args.into();
         if distinct(self, &args).len() > 1 {
-            // A view is narrowed only if it is the one use of its variable here, and no guard is on that.
+            // A view is narrowed only if it is the one use of its variable here, and no guard is on
+            // that.
             for index in 0..args.len() {
                 let variable = self.view(args[index]).map(|view| view.0);
                 if variable.is_some_and(|variable| !self.allowed.contains_key(&variable))

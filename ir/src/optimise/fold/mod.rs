@@ -231,7 +231,8 @@ impl Folder<'_> {
     }
 
     fn is_real(&self, atom: Atom, number: i8) -> bool {
-        matches!(atom, Atom::Real(word) if self.program.reals.compare(word, number).is_some_and(|order| order.is_eq()))
+        let Atom::Real(word) = atom else { return false };
+        self.program.reals.compare(word, number) == Some(std::cmp::Ordering::Equal)
     }
 
     /// The atom, or the only value that it can have here.
