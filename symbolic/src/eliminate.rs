@@ -94,9 +94,19 @@ impl<'a, W: Mass> Problem<'a, W> {
         let is_program = variables
             .iter()
             .any(|&id| matches!(graph[id].table, Table::Function(_)));
-        let mut plans = vec![order::as_written(graph, &self.needed, &roots)];
-        if is_program && let Some(result) = self.attempt(&plans[0], allowance, budget)? {
-            return Ok(result);
+        let mut plans = Vec::new();
+        for make in [order::as_written, order::in_step]
+            .into_iter()
+            .filter(|_| is_program)
+        {
+            let plan = make(graph, &self.needed, &roots);
+            if plans.contains(&plan) {
+                continue;
+            }
+            if let Some(result) = self.attempt(&plan, allowance, budget)? {
+                return Ok(result);
+            }
+            plans.push(plan);
         }
         let scopes: Vec<Vec<VariableId>> = variables
             .iter()
@@ -116,15 +126,12 @@ impl<'a, W: Mass> Problem<'a, W> {
         if cost <= CHEAP / if is_program { 20.0 } else { 1.0 } {
             return self.follow(&best, budget);
         }
-        plans.extend([best, order::on_demand(graph, &roots)]);
-        if is_program && cost <= 50.0 * CHEAP {
-            plans.swap(0, 1);
-        }
-        if !is_program {
-            plans = plans
-                .drain(1..2)
-                .chain(greedy.pop().map(|other| other.0))
-                .collect();
+        if is_program {
+            plans.insert(usize::from(cost > 50.0 * CHEAP), best);
+            let late = order::on_demand(graph, &roots);
+            plans.extend((!plans.contains(&late)).then_some(late));
+        } else {
+            plans.extend([best].into_iter().chain(greedy.pop().map(|other| other.0)));
             allowance = CHEAP as u64;
         }
         let mut failure = Limit::Work(TABLES);

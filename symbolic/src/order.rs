@@ -4,7 +4,7 @@
 //! wins where values determine each other, as in sorting. Min-fill sees the shape of the graph, and
 //! wins on networks. So each makes a plan, and the plans race.
 
-use crate::graph::{Graph, VariableId};
+use crate::graph::{Graph, Table, VariableId};
 use rustc_hash::FxHashSet;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -12,6 +12,7 @@ use std::collections::BinaryHeap;
 /// The min-fill heuristic does not count the fill of a variable with more neighbours than this.
 const MAX_NEIGHBOURS: usize = 48;
 
+#[derive(PartialEq)]
 pub enum Plan {
     /// Take in the variables' tables in this order, and sum each variable out after its last use.
     Sweep(Vec<VariableId>),
@@ -24,17 +25,47 @@ pub fn as_written<W>(graph: &Graph<W>, needed: &[bool], roots: &[VariableId]) ->
     let derived = (0..needed.len())
         .map(VariableId::new)
         .filter(|&id| needed[id.index()] && !graph[id].parents.is_empty());
-    depth_first(graph, derived.chain(roots.iter().copied()))
+    Plan::Sweep(depth_first(graph, derived.chain(roots.iter().copied())))
 }
 
 /// Each variable as late as possible, after the longest chain that it needs.
 pub fn on_demand<W>(graph: &Graph<W>, roots: &[VariableId]) -> Plan {
     let mut roots = roots.to_vec();
     roots.sort_unstable();
-    depth_first(graph, roots.into_iter())
+    Plan::Sweep(depth_first(graph, roots.into_iter()))
 }
 
-fn depth_first<W>(graph: &Graph<W>, roots: impl Iterator<Item = VariableId>) -> Plan {
+/// What the last root needs, in that order, and each other function as soon as its parents are
+/// there. So several folds over one list of draws go along together, and each draw is soon done
+/// with.
+pub fn in_step<W>(graph: &Graph<W>, needed: &[bool], roots: &[VariableId]) -> Plan {
+    let mut roots = roots.to_vec();
+    roots.sort_unstable_by_key(|&root| Reverse(root));
+    let mut children = vec![Vec::new(); needed.len()];
+    for index in (0..needed.len()).rev().filter(|&index| needed[index]) {
+        let variable = &graph.variables[index];
+        if let Table::Function(_) = variable.table {
+            variable
+                .parents
+                .iter()
+                .for_each(|parent| children[parent.index()].push(VariableId::new(index)));
+        }
+    }
+    let (mut done, mut order) = (vec![false; needed.len()], Vec::new());
+    for next in depth_first(graph, roots.into_iter()) {
+        let mut ready = vec![next];
+        while let Some(id) = ready.pop() {
+            let has_parents = graph[id].parents.iter().all(|parent| done[parent.index()]);
+            if has_parents && !std::mem::replace(&mut done[id.index()], true) {
+                order.push(id);
+                ready.extend(&children[id.index()]);
+            }
+        }
+    }
+    Plan::Sweep(order)
+}
+
+fn depth_first<W>(graph: &Graph<W>, roots: impl Iterator<Item = VariableId>) -> Vec<VariableId> {
     let mut heights = vec![0; graph.variables.len()];
     for (index, variable) in graph.variables.iter().enumerate() {
         heights[index] = variable
@@ -62,7 +93,7 @@ fn depth_first<W>(graph: &Graph<W>, roots: impl Iterator<Item = VariableId>) -> 
             }
         }
     }
-    Plan::Sweep(order)
+    order
 }
 
 /// A greedy order, and the number of entries that its tables would have if they were dense. Next is

@@ -101,6 +101,39 @@ fn the_symbolic_engine_gives_the_same_fractions() {
     });
 }
 
+/// Lists of random length, made and folded in every pair of several ways, some under a random
+/// guard.
+#[test]
+fn folds_over_random_lists_give_the_enumerated_fractions() {
+    let lists = [
+        "filter (\\x. x > 0) xs",
+        "filter (\\x. x != n) xs",
+        "filter (\\x. flip 0.5) (take n xs)",
+        "reverse (filter (\\x. x < 2) xs) ++ [n]",
+        "repeat n (\\(). uniform 0 2)",
+        "drop n xs",
+        "if n == 1 then [] else filter (\\x. x + n > 1) xs",
+    ];
+    let folds = [
+        "(sum ys, length ys)",
+        "fold (\\t y. 3 * t + y) n ys",
+        "fold (\\t y. observe (y + t != 3); t + (y <+> 0)) 0 ys",
+        "if n > 0 then count (\\y. 2 // y > 1) (filter (\\y. y > 0) ys) else sum ys",
+        "(reverse ys, sum (map (\\y. 6 // (y + n + 1)) ys))",
+        "fold (\\t y. t + 1 // y) 0 ys",
+    ];
+    for (list, fold) in lists.iter().flat_map(|list| folds.map(|fold| (list, fold))) {
+        let source = format!(
+            "let n = uniform 0 3 in let xs = repeat 3 (\\(). uniform 0 2) in
+             let ys = {list} in {fold}"
+        );
+        let builder = Model::builder(&source);
+        let options = ExactOptions::default().engine(Engine::Vm).rational(true);
+        let reference = builder.compile().unwrap().exact(&options);
+        assert_same(&builder, Engine::Symbolic, &reference, &source);
+    }
+}
+
 #[test]
 fn floats_agree_with_fractions() {
     for_programs(1_000_000, 120, false, |builder, reference, context| {

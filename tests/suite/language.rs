@@ -258,6 +258,31 @@ fn the_symbolic_engine_solves_loops_and_sums_that_enumeration_cannot() {
             1.0 / 48.0,
             0.0,
         ),
+        (
+            "length (filter (\\d. d > 3) (repeat 61 (\\(). uniform 1 6))) > 30",
+            "true",
+            0.5,
+            0.0,
+        ),
+        (
+            "sum (reverse (filter (\\d. d != 0) (repeat 41 (\\(). pick [-1, 0, 0, 1])))) % 2",
+            "0",
+            0.5,
+            0.0,
+        ),
+        (
+            "sum (repeat (poisson 4) (\\(). 0 <+> 1))",
+            "0",
+            (-2f64).exp(),
+            0.0,
+        ),
+        (
+            "def d () = let r = uniform 1 6 in if r == 6 then 6 + d () else r
+             def main = sum (repeat 12 d) % 2",
+            "0",
+            0.5 + 0.5 * 0.2f64.powi(12),
+            0.0,
+        ),
     ];
     for (source, value, p, unresolved) in cases {
         let answer = Model::compile(source)

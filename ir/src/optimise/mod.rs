@@ -10,6 +10,7 @@ pub mod draws;
 mod evaluate;
 mod events;
 mod fold;
+mod hoist;
 mod inline;
 mod loops;
 mod prune;
@@ -33,11 +34,12 @@ const MAX_ROUNDS: usize = 12;
 /// A pass changes `function`, a working copy of the function `id`, and says whether it did.
 type Pass = fn(optimiser: &mut Optimiser, id: FunctionId, function: &mut Function) -> bool;
 
-const PASSES: [(&str, Pass); 11] = [
+const PASSES: [(&str, Pass); 12] = [
     ("draws", draws::run),
     ("evaluate", evaluate::run),
     ("events", events::run),
     ("unroll", unroll::run),
+    ("hoist", hoist::run),
     ("inline", inline::run),
     ("loops", loops::run),
     ("unbox", unbox::run),

@@ -12,12 +12,38 @@ use rustc_hash::FxHashMap;
 const HOPEFUL_STATES: usize = 40_000;
 const HOPEFUL_EXACT_STATES: usize = 200_000;
 
+/// This many of the likeliest ends of a call are kept, however slight they are.
+const UNTRIMMED: usize = 100;
+
 /// How a call ends.
 #[derive(Clone)]
 pub struct Solved<W> {
     pub ends: Vec<(End, W)>,
     /// Whether evidence keeps the weights from adding up to one.
     pub is_weighed: bool,
+}
+
+impl<W: Mass> Solved<W> {
+    /// Where the results are endless, cuts the many whose share is below 2^`floor`, which would
+    /// make the tables of all that follows much larger.
+    fn trim(&mut self, floor: f64) {
+        let is_endless = self.ends.iter().any(|end| end.0 == End::Cut);
+        if !is_endless || self.ends.len() <= UNTRIMMED {
+            return;
+        }
+        let mut sizes: Vec<f64> = self.ends.iter().map(|end| end.1.log2()).collect();
+        sizes.sort_by(|a, b| b.total_cmp(a));
+        let least = (sizes[0] + floor).min(sizes[UNTRIMMED]);
+        let is_slight = |end: &mut (End, W)| matches!(end.0, End::Value(_)) && end.1.log2() < least;
+        let slight: Vec<W> = self
+            .ends
+            .extract_if(.., is_slight)
+            .map(|end| end.1)
+            .collect();
+        for (_, cut) in self.ends.iter_mut().filter(|end| end.0 == End::Cut) {
+            cut.add(&W::total(&slight));
+        }
+    }
 }
 
 /// The calls of one function with several lists of arguments.
@@ -87,6 +113,10 @@ impl<W: Mass> Batches<W> {
             .map(|end| 32 + end.1.bytes())
             .sum();
         budget.hold(bytes)?;
-        Ok(batch.solved.0.clone())
+        let mut solved = batch.solved.0.clone();
+        solved
+            .iter_mut()
+            .for_each(|solved| solved.trim(depth.floor));
+        Ok(solved)
     }
 }

@@ -6,6 +6,7 @@
 //! value, and later evidence does not count against it. This file has the control flow.
 
 mod effects;
+mod folds;
 mod shapes;
 mod views;
 
@@ -13,6 +14,7 @@ use crate::graph::{Graph, VariableId};
 use crate::store::{Fields, Store, Value};
 use crate::tabled::Batches;
 use crate::{Budget, Depth, End, Mass, Stop};
+use folds::Fold;
 use indexmap::IndexSet;
 use pel_calculus::support::deep;
 use pel_ir::parameters::Objects;
@@ -65,6 +67,13 @@ pub fn run<W: Mass>(
         active: vec![None; program.functions.len()],
         nesting: 0,
         joins: program.functions.iter().map(joins).collect(),
+        folds: (0..)
+            .map(FunctionId)
+            .zip(&program.functions)
+            .map(|(id, function)| Fold::recognise(id, function))
+            .collect(),
+        optional_cells: FxHashMap::default(),
+        partial_tables: 0,
     };
     let result = unfolder.call(program.main, Fields::new())?;
     unfolder.conclude(result)
@@ -113,6 +122,11 @@ struct Unfolder<'a, 'b, W> {
     active: Vec<Option<Activation>>,
     nesting: usize,
     joins: Vec<Vec<Option<BlockId>>>,
+    folds: Vec<Option<Fold>>,
+    /// The lists that are some cell where a condition holds, and else the rest of that cell.
+    optional_cells: FxHashMap<Value, (Value, Value)>,
+    /// How many tables have been made without the rows that a guard rules out.
+    partial_tables: u64,
 }
 
 /// For each block, the first that all paths from it meet in. Where there is none, they return
@@ -151,6 +165,11 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         let mut replaced: Vec<(FunctionId, Option<Activation>)> = Vec::new();
         let result = loop {
             args.iter_mut().for_each(|arg| *arg = self.settled(*arg));
+            if let Some(fold) = self.random_fold(callee, &args)
+                && !self.tabled.contains(&callee)
+            {
+                break deep(|| self.fold(callee, fold, args))?;
+            }
             if self.should_table(callee, &args)? {
                 break self.table(callee, &args)?;
             }
@@ -324,7 +343,9 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         };
         Ok(
             match (finish(condition, flows.0)?, finish(negation, flows.1)?) {
-                (Some(yes), Some(no)) => Some(self.merge_all(condition, &yes, &no)?),
+                (Some(yes), Some(no)) => {
+                    Some(self.merge_noting_cells([condition, negation], &yes, &no)?)
+                }
                 (yes, no) => yes.or(no),
             }
             .map(Flow::Values),

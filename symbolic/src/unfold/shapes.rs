@@ -44,7 +44,7 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         ))
     }
 
-    fn objects(&self, value: Value) -> Fields {
+    pub(super) fn objects(&self, value: Value) -> Fields {
         match value {
             Value::Mixture(id) => self.mixtures[id.index()].1.clone(),
             Value::Object(_) => [value][..].into(),

@@ -157,6 +157,7 @@ impl<W: Mass> Unfolder<'_, '_, W> {
             .enumerate()
             .filter_map(|(index, variable)| Some((index, self.allowed.get(variable)?.clone())))
             .collect();
+        self.partial_tables += u64::from(!limits.is_empty());
         let mut states: SmallVec<[usize; 3]> = sizes.iter().map(|_| 0).collect();
         for _ in 0..rows {
             visit(

@@ -1,0 +1,147 @@
+//! Folds over lists of random length.
+//!
+//! Followed as written, `sum xs` returns at a different depth for each length, and after a `filter`
+//! each position of `xs` depends on every test. Here such a list is taken as a fixed row of cells,
+//! each present or not, and the fold becomes a chain: a cell that is absent leaves the total as it is.
+
+use super::{FALSE, Reached, TRUE, Unfolder};
+use crate::store::{Fields, Value};
+use crate::{Mass, Stop};
+use pel_calculus::builtin::Comparison::{Equal, NotEqual};
+use pel_ir::{Atom, Block, Exit, Function, FunctionId, Inst, Op};
+
+/// The places of the list and of the running total among a function's parameters.
+#[derive(Clone, Copy)]
+pub struct Fold {
+    list: usize,
+    total: usize,
+}
+
+/// The field of a cell that holds the rest.
+const REST: usize = 1;
+
+impl Fold {
+    /// A fold gives its total for the empty list. For a cell, it always goes on to the rest, with
+    /// nothing else changed but the total. So `f t (x :: rest)` is `f (f t [x]) rest`.
+    pub fn recognise(id: FunctionId, function: &Function) -> Option<Fold> {
+        fn work(block: &Block) -> impl Iterator<Item = &Inst> {
+            let insts = block.insts.iter();
+            insts.filter(|inst| !matches!(inst.op, Op::Step(_)))
+        }
+        let (entry, params) = (&function.blocks[0], function.params());
+        let place = |atom: Atom| params.iter().position(|&param| Atom::Var(param) == atom);
+        let test = work(entry).next().filter(|_| work(entry).count() == 1)?;
+        let (list, empty) = match (test.op, &test.args[..], &entry.exit) {
+            (Op::Compare(Equal), &[list, Atom::ZERO], &Exit::Branch(on, empty, _))
+            | (Op::Compare(NotEqual), &[list, Atom::ZERO], &Exit::Branch(on, _, empty))
+                if on == Atom::Var(test.out) =>
+            {
+                (list, empty)
+            }
+            _ => return None,
+        };
+        let base = &function.blocks[empty.index()];
+        let (Exit::Return(total), None) = (&base.exit, work(base).next()) else {
+            return None;
+        };
+        let fold = Fold {
+            list: place(list)?,
+            total: place(*total).filter(|_| *total != list)?,
+        };
+        let is_field = |inst: &&Inst| matches!(inst.op, Op::Field(_)) && inst.args[0] == list;
+        let fields: Vec<&Inst> = function.insts().filter(is_field).collect();
+        let rests = fields
+            .iter()
+            .filter(|inst| inst.op == Op::Field(REST as u32));
+        let rests: Vec<Atom> = rests.map(|inst| Atom::Var(inst.out)).collect();
+        let is_passed = |(index, &arg): (usize, &Atom)| match index {
+            _ if index == fold.list => rests.contains(&arg),
+            _ => index == fold.total || place(arg) == Some(index),
+        };
+        let mut turns = 0;
+        for (index, block) in function.blocks.iter().enumerate() {
+            // Only the first test may lead to the block for the empty list.
+            if index > 0 && block.exit.targets().any(|target| target == empty) {
+                return None;
+            }
+            if index != empty.index() && matches!(block.exit, Exit::Return(_)) {
+                let call = block.tail_call().filter(|call| call.op == Op::Call(id))?;
+                call.args
+                    .iter()
+                    .enumerate()
+                    .all(is_passed)
+                    .then(|| turns += 1)?;
+            }
+        }
+        let uses = |wanted: &[Atom]| function.uses().filter(|atom| wanted.contains(atom)).count();
+        (turns > 0 && uses(&rests) == turns && uses(&[list]) == 1 + fields.len()).then_some(fold)
+    }
+}
+
+impl<W: Mass> Unfolder<'_, '_, W> {
+    /// The same as [`Unfolder::merge_all`]. Where one value is the other with a cell before it, that
+    /// is noted, unless a guard has left the merged value wrong for some runs.
+    pub(super) fn merge_noting_cells(
+        &mut self,
+        [condition, negation]: [Value; 2],
+        yes: &[Value],
+        no: &[Value],
+    ) -> Result<Fields, Stop> {
+        let before = self.partial_tables;
+        let merged = self.merge_all(condition, yes, no)?;
+        let all = merged.iter().zip(yes.iter().zip(no));
+        for (&list, (&yes, &no)) in all.filter(|_| self.partial_tables == before) {
+            for (is_present, cell, rest) in [(condition, yes, no), (negation, no, yes)] {
+                let fields = self.store.get(cell).map(|cell| cell.1);
+                if fields.and_then(|fields| fields.get(REST)) == Some(&rest) && list != rest {
+                    self.optional_cells.insert(list, (is_present, cell));
+                }
+            }
+        }
+        Ok(merged)
+    }
+
+    /// The fold that `callee` is, if the first cell of its list may be absent.
+    pub(super) fn random_fold(&self, callee: FunctionId, args: &[Value]) -> Option<Fold> {
+        self.folds[callee.index()].filter(|fold| {
+            let list = args[fold.list];
+            matches!(list, Value::Mixture(_)) || self.optional_cells.contains_key(&list)
+        })
+    }
+
+    pub(super) fn fold(&mut self, callee: FunctionId, fold: Fold, mut args: Fields) -> Reached {
+        let (mut list, mut goes_on) = (args[fold.list], TRUE);
+        // The calls on single cells are no recursion of the call that led here.
+        let outer = self.active[callee.index()].take();
+        while let Some((is_present, cell)) = self.next_cell(list, &mut goes_on)?
+            && let Some((kind, fields @ [_, _, ..])) = self.store.get(cell)
+        {
+            let mut fields = Fields::from(fields);
+            list = std::mem::replace(&mut fields[REST], FALSE);
+            args[fold.list] = self.store.object(kind, fields);
+            let (given, old) = (args.clone(), args[fold.total]);
+            let is_absent = self.map(&[is_present], |_, words| u64::from(words[0] == 0))?;
+            args[fold.total] = match self.guarded(is_present, |this| this.call(callee, given))? {
+                Some(new) if is_present == TRUE => new,
+                Some(new) => self.merge_noting_cells([is_present, is_absent], &[new], &[old])?[0],
+                None => old,
+            };
+        }
+        self.active[callee.index()] = outer;
+        Ok(Some(args[fold.total]))
+    }
+
+    /// Whether the first cell of `list` is present, and that cell. `goes_on` is whether the list has
+    /// not ended before it.
+    fn next_cell(&mut self, list: Value, goes_on: &mut Value) -> Reached<(Value, Value)> {
+        if let Some(&(is_present, cell)) = self.optional_cells.get(&list) {
+            return Ok(Some((self.and(*goes_on, is_present)?, cell)));
+        }
+        let (shape, Some(&cell)) = (self.shape(list), self.objects(list).first()) else {
+            return Ok(None);
+        };
+        let is_cell = self.map(&[shape], |_, words| u64::from(words[0] != 0))?;
+        *goes_on = self.and(*goes_on, is_cell)?;
+        Ok((*goes_on != FALSE).then_some((*goes_on, cell)))
+    }
+}
