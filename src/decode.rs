@@ -169,7 +169,9 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
     };
     let (even, odd) = (zeros(0), zeros(1));
     let encoding = if odd > even { UTF_16LE } else { UTF_16BE };
-    (16 * even.max(odd) > start.len()).then_some((encoding, 0))
+    let is_other_script = || bytes.len().is_multiple_of(2) && str::from_utf8(bytes).is_err();
+    (16 * even.max(odd) > start.len() || (even + odd > 0 && is_other_script()))
+        .then_some((encoding, 0))
 }
 
 /// The text, if it is UTF-8 into which a few bytes of a Western code page have been pasted.

@@ -1,4 +1,4 @@
-//! Translates one function: its blocks, its calls, and for `main` the loop over runs.
+//! Translates one function: its blocks, its calls and its variables.
 
 use crate::state::{self, ALL, Cached, Fields};
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -14,7 +14,7 @@ use cranelift_module::{FuncId, Module};
 use pel_calculus::support::Span;
 use pel_ir::graph::{loop_heads, predecessors};
 use pel_ir::{Atom, Block, Exit, Function, FunctionId, Inst, Op, Program, Var};
-use pel_runtime::context::{Mode, WINDOW};
+use pel_runtime::context::Mode;
 use pel_runtime::image::Image;
 use pel_runtime::{Context, Request, Site};
 use rustc_hash::FxHashMap;
@@ -191,7 +191,7 @@ impl Translator<'_> {
             stack_is_checked.push(checked);
         }
         if let Some(next_run) = self.next_run {
-            self.end_run(next_run);
+            self.end_run(next_run, self.blocks[0]);
         }
     }
 
@@ -354,87 +354,9 @@ impl Translator<'_> {
         Some(result)
     }
 
-    fn leave(&mut self, value: Value) {
+    pub fn leave(&mut self, value: Value) {
         self.write_back(ALL);
         self.builder.ins().return_(&[value]);
-    }
-
-    /// Resets what the program uses, as `Context::begin_run` does.
-    fn begin_run(&mut self, touched: Fields) {
-        if touched & Cached::Fuel.bit() != 0 {
-            let (fuel, zero) = (
-                self.load(I64, offset_of!(Context, first_fuel)),
-                self.constant(0),
-            );
-            self.set(Cached::Fuel, fuel);
-            self.store(offset_of!(Context, refuelled), zero);
-        }
-        if touched & Cached::HeapNext.bit() != 0 {
-            let (start, end) = (
-                self.load(I64, offset_of!(Context, heap.start)),
-                self.load(I64, offset_of!(Context, heap.end)),
-            );
-            self.set(Cached::HeapNext, start);
-            self.store(offset_of!(Context, heap.limit), end);
-        }
-    }
-
-    fn finish(&mut self, value: Value, next_run: clif::Block) {
-        self.span = Span::default();
-        if self.shared.mode == Mode::Count {
-            let start = self.load(I64, offset_of!(Context, window_start));
-            let index = self.builder.ins().isub(value, start);
-            let outside = self.builder.ins().icmp_imm_u(
-                IntCC::UnsignedGreaterThanOrEqual,
-                index,
-                WINDOW as i64,
-            );
-            let (inside, rare) = (self.builder.create_block(), self.builder.create_block());
-            self.builder.set_cold_block(rare);
-            self.builder.ins().brif(outside, rare, &[], inside, &[]);
-            self.enter(inside);
-            let (context, offset) = (self.context(), self.builder.ins().ishl_imm_u(index, 3));
-            let (slot, window) = (
-                self.builder.ins().iadd(context, offset),
-                offset_of!(Context, window) as i32,
-            );
-            let count = self
-                .builder
-                .ins()
-                .load(I64, MemFlagsData::trusted(), slot, window);
-            let count = self.builder.ins().iadd_imm_s(count, 1);
-            self.builder
-                .ins()
-                .store(MemFlagsData::trusted(), count, slot, window);
-            self.builder.ins().jump(next_run, &[]);
-            self.enter(rare);
-        }
-        self.request(
-            Request::Finish,
-            &[value],
-            if self.shared.mode == Mode::Enumerate {
-                ALL
-            } else {
-                0
-            },
-        );
-        self.builder.ins().jump(next_run, &[]);
-    }
-
-    fn end_run(&mut self, next_run: clif::Block) {
-        self.enter(next_run);
-        let left = self.load(I64, offset_of!(Context, runs_left));
-        let (left, done) = (
-            self.builder.ins().iadd_imm_s(left, -1),
-            self.builder.create_block(),
-        );
-        self.store(offset_of!(Context, runs_left), left);
-        self.builder.set_cold_block(done);
-        self.builder
-            .ins()
-            .brif(left, self.blocks[0], &[], done, &[]);
-        self.enter(done);
-        self.leave(left);
     }
 
     pub fn constant(&mut self, word: u64) -> Value {

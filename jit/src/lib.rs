@@ -10,6 +10,7 @@ mod draws;
 mod function;
 mod objects;
 mod requests;
+mod runs;
 mod state;
 mod switch;
 

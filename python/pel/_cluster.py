@@ -4,6 +4,7 @@ Each task runs a range of blocks. A block's runs depend only on the seed and its
 can be run anywhere, and again if its worker is lost. Tallies are merged as a tree.
 """
 
+import asyncio
 import time
 import uuid
 from collections import deque
@@ -64,17 +65,23 @@ def sample(
         groups = [tallies[at : at + _FAN_IN] for at in range(0, len(tallies), _FAN_IN)]
         tallies = client.map(_merge, groups, version=job.version, key=f"{job.name}-{len(groups)}")
         del groups
+    patience = None if deadline is None else max(deadline - time.time(), 0) + _GRACE
     try:
-        patience = None if deadline is None else max(deadline - time.time(), 0) + _GRACE
-        return program.finish(options, [tallies[0].result(patience)], False)
-    except BaseException as error:
-        done = client.gather([leaf for leaf in leaves if leaf.status == "finished"])
-        with suppress(Exception):
-            client.cancel(tallies + leaves)
-            client.run(_abandon, job.name, on_error="ignore")
-        if deadline is not None and type(error).__name__ == "TimeoutError":
-            return program.finish(options, done, True)
+        done, is_late = [tallies[0].result(patience)], False
+    except asyncio.TimeoutError:
+        done, is_late = client.gather([leaf for leaf in leaves if leaf.status == "finished"]), True
+        _stop(client, job, tallies + leaves)
+    except BaseException:
+        _stop(client, job, tallies + leaves)
         raise
+    return program.finish(options, done, is_late)
+
+
+def _stop(client: Any, job: _Job, futures: list[Any]) -> None:
+    # The cluster may be gone, and that must not hide why the job ended.
+    with suppress(Exception):
+        client.cancel(futures)
+        client.run(_abandon, job.name, on_error="ignore")
 
 
 def _version() -> str:

@@ -69,6 +69,8 @@ pub fn enumerate<W: Weight>(
         forks: Vec::new(),
         bytes: 0,
         work: 0,
+        next_poll: 64,
+        unreported_runs: 0,
         endless: FxHashSet::default(),
         round: Round::new(0.0),
     };
@@ -207,6 +209,8 @@ struct Search<'a, W> {
     /// The memory that the forks and the outcomes take.
     bytes: usize,
     work: u64,
+    next_poll: u64,
+    unreported_runs: u64,
     /// The choices of each run that reached the step limit, so that later rounds need not repeat
     /// it.
     endless: FxHashSet<Vec<u64>>,
@@ -226,9 +230,7 @@ impl<W: Weight> Search<'_, W> {
         let mut weight = W::ONE;
         loop {
             let mut end = self.run(&mut weight, allowance)?;
-            if self.round.runs.is_multiple_of(256) {
-                self.context.limits.control.progress.fetch_add(256, Relaxed);
-            }
+            self.unreported_runs += 1;
             if end.is_err() {
                 self.round.cut.add(&weight);
             }
@@ -259,11 +261,13 @@ impl<W: Weight> Search<'_, W> {
         if self.bytes + 32 * self.context.heap.trail.len() > self.context.limits.room() {
             return Err(Limit::Memory);
         }
-        if self.work.is_multiple_of(64) {
-            self.context.limits.poll()
-        } else {
-            Ok(())
+        if self.work < self.next_poll {
+            return Ok(());
         }
+        self.next_poll = self.work + 64;
+        let progress = &self.context.limits.control.progress;
+        progress.fetch_add(std::mem::take(&mut self.unreported_runs), Relaxed);
+        self.context.limits.poll()
     }
 
     /// Moves the last fork to its next outcome that is above the floor, and gives that branch's

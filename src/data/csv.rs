@@ -40,7 +40,11 @@ impl Maker<'_> {
             .count();
         self.admit(lines.saturating_sub(1) * types.len())?;
         let Table { separator, rows } = Table::new(&self.file.text);
-        let Layout { columns, header } = match wanted {
+        let Layout {
+            columns,
+            header,
+            doubt,
+        } = match wanted {
             _ if rows.is_empty() => return Err(Problem::new("the file is empty", "")),
             Some(wanted) => named_columns(&rows, wanted)?,
             None => all_columns(self, &rows, &types)?,
@@ -59,6 +63,7 @@ impl Maker<'_> {
                 }
             }));
         }
+        self.warnings.extend(doubt);
         let body = &rows[header.map_or(0, |header| header + 1)..];
         let header = header.map(|header| &rows[header]);
         let width = header.map_or(columns.len(), |header| header.cells.len());

@@ -1,6 +1,6 @@
 //! Finds where the data lies in a table: which columns, below which header, and above which total.
 
-use super::cells::is_missing;
+use super::cells::{is_missing, shown};
 use super::numbers::{Decimal, number};
 use super::table::Row;
 use super::{Maker, Problem, Shown};
@@ -16,6 +16,8 @@ pub struct Layout {
     pub columns: Vec<usize>,
     /// The data starts below this row, or else at the top.
     pub header: Option<usize>,
+    /// The warning that the header may be a row of faulty data.
+    pub doubt: Option<Problem>,
 }
 
 /// The header is the widest row that has all the names, since a title may repeat one.
@@ -41,6 +43,7 @@ pub fn named_columns(rows: &[Row], wanted: &str) -> Result<Layout, Problem> {
         return Ok(Layout {
             columns: names.iter().map(place).collect::<Result<_, _>>()?,
             header: Some(header),
+            doubt: None,
         });
     }
     let widest = top.iter().rev().max_by_key(|row| row.width());
@@ -67,15 +70,11 @@ pub fn all_columns(maker: &Maker, rows: &[Row], types: &[TypeId]) -> Result<Layo
         let read = |decimal| maker.value(row.cell(column), types[column], decimal);
         let is_open = matches!(maker.datatype(types[column]), Some((DataId::UNIT, ..)));
         // Where the type is still open, anything but a word is data.
-        let shown = || Shown::of_cell(row.cell(column));
+        let kind = || Shown::of_cell(row.cell(column));
         read(Decimal::Point).or(read(Decimal::Comma)).is_some()
-            || (is_open && shown() != Shown::Named("String"))
+            || (is_open && kind() != Shown::Named("String"))
     };
-    let is_name = |cell: &str| {
-        cell.contains(char::is_alphabetic)
-            && !is_missing(cell)
-            && !(width == 1 && cell.starts_with(|first: char| first.is_ascii_digit()))
-    };
+    let is_name = |cell: &str| cell.contains(char::is_alphabetic);
     let top = &rows[..rows.len().min(MAX_PREAMBLE)];
     let is_data = |row: &Row| typed().any(|column| fits(row, column));
     let above = &top[..top.iter().position(is_data).unwrap_or(top.len())];
@@ -96,7 +95,23 @@ pub fn all_columns(maker: &Maker, rows: &[Row], types: &[TypeId]) -> Result<Layo
             && cells().all(|(column, cell)| cell.len() == 1 || !fits(&top[*at], column))
     };
     let header = header.or(Some(above.len()).filter(|at| *at < top.len() && is_mixed(at)));
-    Ok(Layout { columns, header })
+    let is_value =
+        |cell: &str| is_missing(cell) || cell.starts_with(|first: char| first.is_ascii_digit());
+    let doubt = header.map(|at| &top[at]).and_then(|row| {
+        let first = typed()
+            .next()
+            .filter(|_| typed().all(|column| is_value(row.cell(column))))?;
+        let (number, cell) = (row.number, shown(row.cell(first)));
+        Some(Problem::new(
+            format!("row {number}, with {cell}, is taken as the header"),
+            NAME_THEM,
+        ))
+    });
+    Ok(Layout {
+        columns,
+        header,
+        doubt,
+    })
 }
 
 /// If the last row is labelled as a total or an average: its label, and whether its numbers agree.

@@ -123,11 +123,11 @@ fn a_title_is_not_taken_for_the_header() {
         ("1.5\n2\n", "[1.5, 2.0]"),
         (
             "NA\n2\n",
-            "row 1, column 1: expected a Real, but found `NA`",
+            "[2.0] ! row 1, with `NA`, is taken as the header",
         ),
         (
             "1.5 kg\n2\n",
-            "row 1, column 1: expected a Real, but found `1.5 kg`",
+            "[2.0] ! row 1, with `1.5 kg`, is taken as the header",
         ),
         (
             "kg\nheavy\n2\n",
@@ -138,7 +138,10 @@ fn a_title_is_not_taken_for_the_header() {
     assert_reads(
         "List (Int, Bool)",
         "t.csv",
-        &[("x,y\n1,yes\n", "[(1, true)]")],
+        &[
+            ("x,y\n1,yes\n", "[(1, true)]"),
+            ("na,ok\n1,yes\n", "[(1, true)]"),
+        ],
     );
 }
 

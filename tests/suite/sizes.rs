@@ -1,6 +1,8 @@
 //! Programs and numbers at the ends of their ranges.
 
-use pel::{Data, Engine, Model, SampleOptions, Stage, Strategy};
+use pel::{
+    Data, Engine, Error, ExactOptions, Handle, Limit, Limits, Model, SampleOptions, Stage, Strategy,
+};
 
 #[test]
 fn extreme_numbers_have_summaries() {
@@ -88,4 +90,40 @@ fn run_turns_back_to_the_exact_answer_when_no_sample_meets_the_evidence() {
         .unwrap()
         .run(&SampleOptions::default().samples(10));
     assert!((answer.unwrap().p("130") - 1.0 / 131.0).abs() < 1e-12);
+}
+
+/// Long fractions make the count of work jump, which must not carry it past each look at the
+/// limits.
+#[test]
+fn an_enumeration_notices_an_interrupt_whatever_its_steps_cost() {
+    let source = include_str!("../../bench/workloads/sample/branching.pel");
+    let model = Model::builder(source)
+        .strategy(Strategy::Cbn)
+        .compile()
+        .unwrap();
+    for delay in [300, 3000, 10_000] {
+        let handle = Handle::default();
+        let limits = Limits::default().handle(handle.clone());
+        let options = ExactOptions::default()
+            .engine(Engine::Vm)
+            .rational(true)
+            .limits(limits);
+        std::thread::scope(|scope| {
+            let search = scope.spawn(|| model.exact(&options));
+            while handle.runs() < delay && !search.is_finished() {
+                std::thread::yield_now();
+            }
+            handle.interrupt();
+            let seen = handle.runs();
+            let stopped = search.join().unwrap();
+            assert!(matches!(
+                stopped,
+                Err(Error::Limit {
+                    limit: Limit::Interrupt,
+                    ..
+                })
+            ));
+            assert!(handle.runs() <= seen + 512);
+        });
+    }
 }

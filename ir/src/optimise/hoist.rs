@@ -1,7 +1,7 @@
 //! Moves a call with which both arms of a branch begin to before the branch.
 //!
-//! Each run makes it once either way. But the symbolic engine runs both arms, so `filter` would call
-//! itself twice for each item.
+//! Each run makes it once either way. But the symbolic engine runs both arms, so `filter` would
+//! call itself twice for each item.
 
 use super::Optimiser;
 use super::tidy::Replacements;
@@ -36,7 +36,8 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
     changed
 }
 
-/// How many instructions the blocks have alike, if the last is a call and the others have no effect.
+/// How many instructions the blocks have alike, if the last is a call and the others have no
+/// effect.
 fn shared_start(first: &Block, second: &Block) -> usize {
     let mut earlier = Vec::new();
     for (a, b) in first.insts.iter().zip(&second.insts).take(8) {

@@ -2,7 +2,8 @@
 //!
 //! Followed as written, `sum xs` returns at a different depth for each length, and after a `filter`
 //! each position of `xs` depends on every test. Here such a list is taken as a fixed row of cells,
-//! each present or not, and the fold becomes a chain: a cell that is absent leaves the total as it is.
+//! each present or not, and the fold becomes a chain: a cell that is absent leaves the total as it
+//! is.
 
 use super::{FALSE, Reached, TRUE, Unfolder};
 use crate::store::{Fields, Value};
@@ -79,8 +80,8 @@ impl Fold {
 }
 
 impl<W: Mass> Unfolder<'_, '_, W> {
-    /// The same as [`Unfolder::merge_all`]. Where one value is the other with a cell before it, that
-    /// is noted, unless a guard has left the merged value wrong for some runs.
+    /// The same as [`Unfolder::merge_all`]. Where one value is the other with a cell before it,
+    /// that is noted, unless a guard has left the merged value wrong for some runs.
     pub(super) fn merge_noting_cells(
         &mut self,
         [condition, negation]: [Value; 2],
@@ -131,8 +132,8 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         Ok(Some(args[fold.total]))
     }
 
-    /// Whether the first cell of `list` is present, and that cell. `goes_on` is whether the list has
-    /// not ended before it.
+    /// Whether the first cell of `list` is present, and that cell. `goes_on` is whether the list
+    /// has not ended before it.
     fn next_cell(&mut self, list: Value, goes_on: &mut Value) -> Reached<(Value, Value)> {
         if let Some(&(is_present, cell)) = self.optional_cells.get(&list) {
             return Ok(Some((self.and(*goes_on, is_present)?, cell)));

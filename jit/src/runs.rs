@@ -1,0 +1,89 @@
+//! The loop over runs, which is compiled into `main`, and its count of results.
+
+use crate::function::Translator;
+use crate::state::{ALL, Cached, Fields};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
+use pel_calculus::support::Span;
+use pel_runtime::context::{Mode, WINDOW};
+use pel_runtime::{Context, Request};
+use std::mem::offset_of;
+
+impl Translator<'_> {
+    /// Resets what the program uses, as `Context::begin_run` does.
+    pub fn begin_run(&mut self, touched: Fields) {
+        if touched & Cached::Fuel.bit() != 0 {
+            let (fuel, zero) = (
+                self.load(I64, offset_of!(Context, first_fuel)),
+                self.constant(0),
+            );
+            self.set(Cached::Fuel, fuel);
+            self.store(offset_of!(Context, refuelled), zero);
+        }
+        if touched & Cached::HeapNext.bit() != 0 {
+            let (start, end) = (
+                self.load(I64, offset_of!(Context, heap.start)),
+                self.load(I64, offset_of!(Context, heap.end)),
+            );
+            self.set(Cached::HeapNext, start);
+            self.store(offset_of!(Context, heap.limit), end);
+        }
+    }
+
+    pub fn finish(&mut self, value: Value, next_run: Block) {
+        self.span = Span::default();
+        if self.shared.mode == Mode::Count {
+            let start = self.load(I64, offset_of!(Context, window_start));
+            let index = self.builder.ins().isub(value, start);
+            let outside = self.builder.ins().icmp_imm_u(
+                IntCC::UnsignedGreaterThanOrEqual,
+                index,
+                WINDOW as i64,
+            );
+            let (inside, rare) = (self.builder.create_block(), self.builder.create_block());
+            self.builder.set_cold_block(rare);
+            self.builder.ins().brif(outside, rare, &[], inside, &[]);
+            self.enter(inside);
+            let (context, offset) = (self.context(), self.builder.ins().ishl_imm_u(index, 3));
+            let (slot, window) = (
+                self.builder.ins().iadd(context, offset),
+                offset_of!(Context, window) as i32,
+            );
+            let count = self
+                .builder
+                .ins()
+                .load(I64, MemFlagsData::trusted(), slot, window);
+            let count = self.builder.ins().iadd_imm_s(count, 1);
+            self.builder
+                .ins()
+                .store(MemFlagsData::trusted(), count, slot, window);
+            self.builder.ins().jump(next_run, &[]);
+            self.enter(rare);
+        }
+        self.request(
+            Request::Finish,
+            &[value],
+            if self.shared.mode == Mode::Enumerate {
+                ALL
+            } else {
+                0
+            },
+        );
+        self.builder.ins().jump(next_run, &[]);
+    }
+
+    pub fn end_run(&mut self, next_run: Block, start: Block) {
+        self.enter(next_run);
+        let left = self.load(I64, offset_of!(Context, runs_left));
+        let (left, done) = (
+            self.builder.ins().iadd_imm_s(left, -1),
+            self.builder.create_block(),
+        );
+        self.store(offset_of!(Context, runs_left), left);
+        self.builder.set_cold_block(done);
+        self.builder.ins().brif(left, start, &[], done, &[]);
+        self.enter(done);
+        self.leave(left);
+    }
+}
