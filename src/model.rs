@@ -163,6 +163,12 @@ impl Builder {
             .map_err(|error| Error::Compile(Diagnostic::in_sources(&error, &sources)))?;
         let mut warnings = warnings(&translation, &sources);
         warnings.extend(self.doubt.clone());
+        for (param, _) in &self.data {
+            if self.settings.iter().any(|(set, _)| set == param) {
+                let message = format!("`{param}` is given data, so the value set is not used");
+                warnings.push(Diagnostic::plain(message, "").into_warning());
+            }
+        }
         Ok((sources, translation, warnings))
     }
 

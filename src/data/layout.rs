@@ -20,7 +20,8 @@ pub struct Layout {
     pub doubt: Option<Problem>,
 }
 
-/// The header is the widest row that has all the names, since a title may repeat one.
+/// The header is the first row that has all the names, unless it is a title that repeats one: that
+/// is alone in its row, or narrower than the table.
 pub fn named_columns(rows: &[Row], wanted: &str) -> Result<Layout, Problem> {
     // Capitals matter only where they tell two columns apart.
     let places = |row: &Row, name: &str| {
@@ -32,8 +33,15 @@ pub fn named_columns(rows: &[Row], wanted: &str) -> Result<Layout, Problem> {
     let top = &rows[..rows.len().min(MAX_PREAMBLE)];
     for names in [vec![wanted], wanted.split(',').collect()] {
         let has_all = |at: &usize| names.iter().all(|name| !places(&top[*at], name).is_empty());
-        let candidates = (0..top.len()).rev().filter(has_all);
-        let Some(header) = candidates.max_by_key(|&at| top[at].width()) else {
+        let candidates: Vec<usize> = (0..top.len()).filter(has_all).collect();
+        let widest = candidates
+            .iter()
+            .map(|&at| top[at].width())
+            .max()
+            .unwrap_or(0);
+        let is_wide =
+            |&at: &usize| top[at].cells.len() >= widest && top[at].width() >= widest.min(2);
+        let Some(header) = candidates.into_iter().find(is_wide) else {
             continue;
         };
         let place = |name: &&str| match places(&top[header], name)[..] {

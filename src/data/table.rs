@@ -95,30 +95,39 @@ fn usual_width(rows: &[Row]) -> (usize, usize) {
         .unwrap_or((1, 0))
 }
 
-/// A comma is the last resort, since it is also found in numbers. With no separator, there is one
-/// column.
+/// A comma is the last resort, since it is also found in numbers, unless it alone splits all rows
+/// alike. With no separator, there is one column.
 fn separator(text: &str) -> u8 {
-    // Whether most rows have one width, and whether the first row of that width could be a header.
-    let look = |separator: u8| {
+    let samples = b"\t;|,".map(|separator| {
         let sample: Vec<Row> = rows(text, separator).take(SAMPLE).collect();
-        let (width, count) = usual_width(&sample);
-        let wide = sample.iter().filter(|row| row.cells.len() > 1).count();
-        let first = sample.iter().find(|row| row.cells.len() >= width.max(2));
-        let has_header = first.is_some_and(|first| {
-            first.number == sample[0].number || first.cells.as_slice().contains(char::is_alphabetic)
-        });
-        // Under a header of one word, commas are decimal marks.
-        let splits = width > 1 && 2 * wide >= sample.len() && (separator != b',' || has_header);
-        // A table under a long title still ends in rows of one width.
-        let tail = sample.iter().rev();
-        let tail = tail.take_while(|row| row.cells.len() == sample[sample.len() - 1].cells.len());
-        let ends_well = sample.last().is_some_and(|last| last.cells.len() > 1)
-            && tail.count() == wide
-            && wide > 1
-            && has_header;
-        (splits || ends_well).then_some(if splits { count } else { 0 })
-    };
-    // Where two split the rows, the one that splits the header too makes more rows alike.
-    let found = b",|;\t".iter().filter_map(|&one| Some((look(one)?, one)));
-    found.max_by_key(|found| found.0).map_or(0, |found| found.1)
+        (separator, sample)
+    });
+    let mut usable = samples
+        .iter()
+        .filter(|(separator, sample)| is_table(*separator, sample));
+    let is_even = |sample: &[Row]| usual_width(sample).1 == sample.len();
+    let found = usable
+        .clone()
+        .find(|found| is_even(&found.1))
+        .or(usable.next());
+    found.map_or(0, |found| found.0)
+}
+
+/// Whether the rows have several cells: most of them, or all from some point below a long title.
+fn is_table(separator: u8, sample: &[Row]) -> bool {
+    let is_split = |row: &&Row| row.cells.len() > 1;
+    let (width, split) = (
+        usual_width(sample).0,
+        sample.iter().filter(is_split).count(),
+    );
+    // Under a header of one word, commas are decimal marks.
+    let first = sample.iter().find(|row| row.cells.len() >= width.max(2));
+    let has_header = first.is_some_and(|first| {
+        first.number == sample[0].number || first.cells.as_slice().contains(char::is_alphabetic)
+    });
+    let is_most = width > 1 && 2 * split >= sample.len();
+    let is_end = split > 1
+        && usual_width(&sample[sample.len() - split..]).1 == split
+        && sample.last().is_some_and(|last| is_split(&last));
+    (is_most && separator != b',') || (has_header && (is_most || is_end))
 }

@@ -114,6 +114,11 @@ fn a_title_is_not_taken_for_the_header() {
             "Survey\nof 2026\nby post\nround two\n\nid;x\n1;2,5\n",
             "[2.5]",
         ),
+        (
+            "Survey, 2026\nRound 2, by post\nid;x\na;1,5\nb;2,5\n",
+            "[1.5, 2.5]",
+        ),
+        ("X,,\nid,x,\na,1,\nx,2,late\n", "[1.0, 2.0]"),
         ("x,tags\n1,a;b\n2,c;d\n", "[1.0, 2.0]"),
         ("x;note, if any\n1,5;a\n2,5;b\n", "[1.5, 2.5]"),
     ];
@@ -274,6 +279,19 @@ fn what_is_not_text_is_refused() {
     assert!(workbook.ends_with("it is a workbook or an archive, not text"));
     let damaged = read("List Int", "t.csv", b"a long enough header\n1\n2\0\n");
     assert!(damaged.ends_with("line 3 has a zero byte"), "{damaged}");
+}
+
+#[test]
+fn data_outranks_a_setting_with_a_warning() {
+    let builder = Model::builder("param x = 0  def main = x").set("x", 1);
+    let data = Data::json("j", "2").unwrap();
+    let model = builder.data("x", data).compile().unwrap();
+    let answer = model.exact(&ExactOptions::default()).unwrap();
+    assert_eq!(answer.outcomes[0].value.to_string(), "2");
+    assert_eq!(
+        model.warnings()[0].message(),
+        "`x` is given data, so the value set is not used"
+    );
 }
 
 #[test]
