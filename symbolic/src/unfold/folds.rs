@@ -121,7 +121,7 @@ impl<W: Mass> Unfolder<'_, '_, W> {
             list = std::mem::replace(&mut fields[REST], FALSE);
             args[fold.list] = self.store.object(kind, fields);
             let (given, old) = (args.clone(), args[fold.total]);
-            let is_absent = self.map(&[is_present], |_, words| u64::from(words[0] == 0))?;
+            let is_absent = self.not(is_present)?;
             args[fold.total] = match self.guarded(is_present, |this| this.call(callee, given))? {
                 Some(new) if is_present == TRUE => new,
                 Some(new) => self.merge_noting_cells([is_present, is_absent], &[new], &[old])?[0],

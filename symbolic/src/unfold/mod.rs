@@ -315,7 +315,7 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         condition: Value,
         mut arm: impl FnMut(&mut Self, bool) -> Reached<Flow>,
     ) -> Reached<Flow> {
-        let negation = self.map(&[condition], |_, words| u64::from(words[0] == 0))?;
+        let negation = self.not(condition)?;
         let flows = (
             self.guarded(condition, |this| arm(this, true))?,
             self.guarded(negation, |this| arm(this, false))?,

@@ -252,6 +252,10 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         }
     }
 
+    pub(super) fn not(&mut self, condition: Value) -> Result<Value, Stop> {
+        self.map(&[condition], |_, words| u64::from(words[0] == 0))
+    }
+
     pub(super) fn and(&mut self, first: Value, second: Value) -> Result<Value, Stop> {
         match (first, second) {
             (Value::Word(1), other) | (other, Value::Word(1)) => Ok(other),
