@@ -5,10 +5,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from measure import REPEATS, ROOT, once, require, table
+from measure import REPEATS, ROOT, once, quickest, require, table
 from sampling import sample
 
 
@@ -19,9 +20,8 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def best(*works: Callable[[], Any], repeats: int) -> list[tuple[float, Any]]:
-    """The quickest run of each, with its result. They take turns."""
-    rounds = [[timed(work) for work in works] for _ in range(repeats)]
-    return [min(runs, key=lambda run: run[0]) for runs in zip(*rounds, strict=True)]
+    """The least time of each, with its result."""
+    return quickest([partial(timed, work) for work in works], lambda run: run[0], repeats)
 
 
 def resident_megabytes() -> float:

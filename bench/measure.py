@@ -5,11 +5,12 @@ import os
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
-from typing import Any
+from typing import Any, TypeVar
 
 ROOT = Path(__file__).resolve().parent.parent
 PEL = ROOT / "target/release/pel"
@@ -17,6 +18,7 @@ PEERS = ROOT / "bench/peers"
 REPEATS = int(os.environ.get("PEL_BENCH_REPEATS", "3"))
 
 Command = Sequence[object]
+T = TypeVar("T")
 
 
 @dataclass
@@ -48,10 +50,14 @@ def once(command: Command) -> Run:
         return Run(usage.ru_utime + usage.ru_stime, wall, output.read(), command)
 
 
+def quickest(works: list[Callable[[], T]], seconds: Callable[[T], float], repeats: int) -> list[T]:
+    """The quickest run of each. They take turns, so that noise falls on all alike."""
+    rounds = [[work() for work in works] for _ in range(repeats)]
+    return [min(runs, key=seconds) for runs in zip(*rounds, strict=True)]
+
+
 def race(*commands: Command, repeats: int = REPEATS) -> list[Run]:
-    """The quickest run of each command. They take turns, so that noise falls on all alike."""
-    rounds = [[once(command) for command in commands] for _ in range(repeats)]
-    return [min(runs, key=lambda run: run.wall) for runs in zip(*rounds, strict=True)]
+    return quickest([partial(once, command) for command in commands], lambda run: run.wall, repeats)
 
 
 def pel(*words: object) -> Command:
