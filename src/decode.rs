@@ -74,6 +74,11 @@ impl Text {
         })
     }
 
+    /// Whether the encoding had to be assumed. If not, nothing is in doubt.
+    pub fn is_assumed(&self) -> bool {
+        self.assumed.is_some()
+    }
+
     /// A warning, if `part` of the text may have been misread. `place` says where it is.
     pub fn doubt(&self, part: &str, place: impl FnOnce() -> String) -> Option<Diagnostic> {
         let (assumed, name) = (self.assumed.filter(|_| !part.is_ascii())?, &self.name);

@@ -219,7 +219,7 @@ fn merge(py: Python, tallies: Vec<Vec<u8>>) -> PyResult<Vec<u8>> {
 fn read(py: Python, path: std::path::PathBuf) -> PyResult<(String, String, bool, Vec<String>)> {
     let file = Text::load(&path, None).map_err(|error| raise(py, error))?;
     let is_network = pel::Network::recognises(&file.name, &file.text);
-    let doubts = if is_network && !file.text.is_ascii() {
+    let doubts = if is_network && file.is_assumed() {
         pel::Network::of_text(&file).map_or(Vec::new(), |network| network.warnings().to_vec())
     } else {
         Vec::from_iter(file.doubt_in_program())
