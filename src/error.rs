@@ -1,16 +1,11 @@
-//! What can go wrong, and how it is shown.
+//! What can go wrong.
 
-use crate::Answer;
-use ariadne::{CharSet, Config, Label, Report, ReportKind, Source};
-use pel_calculus::literal::is_control;
-use pel_formats::Problem;
-use pel_frontend::Sources;
+use crate::answer::schema::{Answer, Sampling};
+use crate::diagnostic::{Diagnostic, Limit};
+use crate::options::Engine;
+use pel_distributions::weight::{Scaled, Weight};
+use pel_support::limits::Overrun;
 use std::fmt;
-use std::ops::Range;
-
-/// A line longer than this is not quoted, nor are more lines than this.
-const MAX_QUOTED_BYTES: usize = 600;
-const MAX_QUOTED_LINES: usize = 6;
 
 /// Why there is no answer.
 ///
@@ -44,70 +39,82 @@ pub enum Error {
         limit: Limit,
         diagnostic: Diagnostic,
         partial: Box<Answer>,
-        /// If marginals were being sampled: what is known of each.
+        /// If marginals were asked for: what is known of each.
         parts: Vec<Answer>,
     },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Limit {
-    Steps,
-    Stack,
-    Memory,
-    /// The work that may be done when there is no timeout.
-    Work,
-    Time,
-    Interrupt,
+pub type Found = Result<Answer, Error>;
+
+/// The answer, or what is known of it at a limit.
+pub fn known_of(found: &mut Found) -> Option<&mut Answer> {
+    match found {
+        Ok(answer) => Some(answer),
+        Err(Error::Limit { partial, .. }) => Some(partial),
+        Err(_) => None,
+    }
 }
 
-impl Limit {
-    pub fn name(self) -> &'static str {
-        ["steps", "stack", "memory", "work", "time", "interrupt"][self as usize]
+/// The answer itself, unless a limit cut it short or nothing met the evidence.
+pub fn conclude(mut answer: Answer, limit: Option<Overrun>, max_steps: u64) -> Found {
+    if let Some(limit) = limit {
+        answer.warn_of_mean();
+        return Err(Error::cut_short(answer, limit, max_steps));
     }
-
-    pub(crate) fn explain(
-        limit: pel_support::limits::Overrun,
-        max_steps: u64,
-    ) -> (Limit, Diagnostic) {
-        use pel_support::limits::Overrun;
-        let (limit, message, hint) = match limit {
-            Overrun::Steps => (
-                Limit::Steps,
-                format!("a run reached the limit of {max_steps} steps"),
-                "it may never end; `--max-steps` sets the limit",
-            ),
-            Overrun::Stack => (
-                Limit::Stack,
-                "the recursion is too deep: it reached the memory limit of the stack".into(),
-                "does it have a base case? A tail call takes no stack",
-            ),
-            Overrun::Memory => (
-                Limit::Memory,
-                "the memory limit was reached".into(),
-                "`--max-memory` sets it; where an exact answer is too large, use `pel sample`",
-            ),
-            Overrun::Work(grown) => (
-                Limit::Work,
-                format!("{grown} grew past the limit on work"),
-                "use `pel sample` or a larger `--tolerance`, or allow more with `--timeout`",
-            ),
-            Overrun::Time => (
-                Limit::Time,
-                "the time limit was reached".into(),
-                "`--timeout` sets it",
-            ),
-            Overrun::Interrupt => (
-                Limit::Interrupt,
-                "interrupted".into(),
-                "the result is what was known so far",
-            ),
-        };
-        (limit, Diagnostic::plain(message, hint))
+    match &answer.sampling {
+        _ if answer.log_evidence > f64::NEG_INFINITY => Ok(answer),
+        None => Err(Error::impossible_evidence()),
+        Some(Sampling { samples, .. }) => Err(Error::unmet_evidence(*samples, "runs")),
     }
 }
 
 impl Error {
+    /// What is known of the answer, if a limit ended the work.
+    pub fn partial(&self) -> Option<&Answer> {
+        if let Error::Limit { partial, .. } = self {
+            Some(partial)
+        } else {
+            None
+        }
+    }
+
+    pub(crate) fn usage(message: impl AsRef<str>, hint: &str) -> Error {
+        Error::Usage(Diagnostic::new(message, hint))
+    }
+
+    pub(crate) fn cut_short(partial: Answer, limit: Overrun, max_steps: u64) -> Error {
+        let (limit, diagnostic) = Limit::explain(limit, max_steps);
+        let partial = Box::new(Answer {
+            limit: Some(limit),
+            ..partial
+        });
+        Error::Limit {
+            limit,
+            diagnostic,
+            partial,
+            parts: Vec::new(),
+        }
+    }
+
+    /// The error for a limit that was reached while nothing was known.
+    pub(crate) fn before_any_run(limit: Overrun, engine: Engine) -> Error {
+        Error::cut_short(Answer::exact(Vec::new(), &Scaled::ONE, engine), limit, 0)
+    }
+
+    pub(crate) fn impossible_evidence() -> Error {
+        Error::Evidence(Diagnostic::new(
+            "the evidence is impossible: no run meets all that is observed",
+            "check each `observe` and `score`",
+        ))
+    }
+
+    pub(crate) fn unmet_evidence(count: u64, tries: &str) -> Error {
+        let hint = "it is impossible or rare: try more samples or `pel exact`, or `score` in place of `observe`";
+        Error::Evidence(Diagnostic::new(
+            format!("none of the {count} {tries} met the evidence"),
+            hint,
+        ))
+    }
     pub fn diagnostic(&self) -> &Diagnostic {
         match self {
             Error::Compile(diagnostic)
@@ -126,216 +133,3 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
-
-/// A place in a text. Lines and columns count from 1.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Location {
-    pub file: String,
-    pub line: usize,
-    pub column: usize,
-}
-
-/// An error or a warning. It displays as a report that quotes the source.
-#[derive(Clone, Debug)]
-pub struct Diagnostic(Box<Details>);
-
-#[derive(Clone, Debug)]
-struct Details {
-    message: String,
-    hint: Option<String>,
-    is_warning: bool,
-    location: Option<Location>,
-    /// The lines at the location, and the characters of them that are meant.
-    quote: Option<(String, Range<usize>)>,
-}
-
-impl Diagnostic {
-    pub fn message(&self) -> &str {
-        &self.0.message
-    }
-
-    pub fn hint(&self) -> Option<&str> {
-        self.0.hint.as_deref()
-    }
-
-    pub fn location(&self) -> Option<&Location> {
-        self.0.location.as_ref()
-    }
-
-    #[doc(hidden)]
-    pub fn is_warning(&self) -> bool {
-        self.0.is_warning
-    }
-
-    #[doc(hidden)]
-    pub fn plain(message: impl AsRef<str>, hint: &str) -> Diagnostic {
-        let hint = (!hint.is_empty()).then(|| harmless(hint));
-        Diagnostic(Box::new(Details {
-            message: harmless(message.as_ref()),
-            hint,
-            is_warning: false,
-            location: None,
-            quote: None,
-        }))
-    }
-
-    /// The same, said of one case among several.
-    #[doc(hidden)]
-    #[must_use]
-    pub fn about(mut self, case: &str) -> Diagnostic {
-        self.0.message = format!("for {case}: {}", self.0.message);
-        self
-    }
-
-    /// The same with some words before its message, and another hint.
-    pub(crate) fn reworded(mut self, before: &str, hint: &str) -> Diagnostic {
-        self.0.message.insert_str(0, before);
-        self.0.hint = Some(hint.into());
-        self
-    }
-
-    pub(crate) fn into_warning(mut self) -> Diagnostic {
-        self.0.is_warning = true;
-        self
-    }
-
-    pub(crate) fn from_problem(problem: Problem) -> Diagnostic {
-        Diagnostic::plain(problem.message, &problem.hint)
-    }
-
-    /// The same for a problem that may point into the text of a file.
-    pub(crate) fn in_file(problem: Problem, name: &str, text: &str) -> Diagnostic {
-        match problem.range.clone() {
-            Some(range) => Diagnostic::from_problem(problem).at(name, text, range),
-            None => Diagnostic::from_problem(problem),
-        }
-    }
-
-    pub(crate) fn in_sources(found: &pel_frontend::Diagnostic, sources: &Sources) -> Diagnostic {
-        let diagnostic = Diagnostic::plain(&found.message, found.hint.as_deref().unwrap_or(""));
-        let Some(span) = found.span.filter(|span| span.end > 0) else {
-            return diagnostic;
-        };
-        let (source, is_setting) = sources.locate(span);
-        let file = if is_setting {
-            format!("--set {}", source.name)
-        } else {
-            source.name.clone()
-        };
-        diagnostic.at(
-            &file,
-            &source.text,
-            span.start as usize - source.start..span.end as usize - source.start,
-        )
-    }
-
-    /// Points at the bytes `range` of `text`.
-    pub(crate) fn at(mut self, file: &str, text: &str, range: Range<usize>) -> Diagnostic {
-        let (before, after) = text.split_at(text.floor_char_boundary(range.start));
-        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
-        let column = before[line_start..].chars().count();
-        self.0.location = Some(Location {
-            file: harmless(file),
-            line: before.matches('\n').count() + 1,
-            column: column + 1,
-        });
-        let meant = &after[..after.floor_char_boundary(range.len())];
-        let meant = if meant.lines().count() > MAX_QUOTED_LINES {
-            meant.lines().next().unwrap_or("")
-        } else {
-            meant
-        };
-        let line_end = before.len()
-            + meant.len()
-            + after[meant.len()..]
-                .find('\n')
-                .unwrap_or(after.len() - meant.len());
-        let lines: Vec<&str> = text[line_start..line_end].split('\n').collect();
-        if lines.iter().all(|line| line.len() <= MAX_QUOTED_BYTES) {
-            let quote = lines
-                .into_iter()
-                .map(harmless)
-                .collect::<Vec<_>>()
-                .join("\n")
-                + " ";
-            self.0.quote = Some((quote, column..column + meant.chars().count().max(1)));
-        }
-        self
-    }
-
-    /// The report, with a terminal's colours or without.
-    pub fn render(&self, colour: bool) -> String {
-        let Details {
-            message,
-            hint,
-            is_warning,
-            location,
-            quote,
-        } = &*self.0;
-        if let (Some(Location { file, line, .. }), Some((lines, meant))) = (location, quote) {
-            let (kind, tint) = if *is_warning {
-                (ReportKind::Warning, ariadne::Color::Yellow)
-            } else {
-                (ReportKind::Error, ariadne::Color::Red)
-            };
-            // Empty lines stand for those before the quote, so that its lines have their numbers.
-            let meant = meant.start + line - 1..meant.end + line - 1;
-            let mut report = Report::build(kind, (file, meant.clone())).with_message(message);
-            report = report.with_config(
-                Config::new()
-                    .with_color(colour)
-                    .with_char_set(CharSet::Unicode),
-            );
-            report.add_label(
-                Label::new((file, meant.clone()))
-                    .with_message("here")
-                    .with_color(tint),
-            );
-            report.with_helps(hint);
-            let mut bytes = Vec::new();
-            if report
-                .finish()
-                .write(
-                    (file, Source::from("\n".repeat(line - 1) + lines)),
-                    &mut bytes,
-                )
-                .is_ok()
-            {
-                return String::from_utf8_lossy(&bytes)
-                    .lines()
-                    .map(str::trim_end)
-                    .collect::<Vec<_>>()
-                    .join("\n");
-            }
-        }
-        let place = location
-            .as_ref()
-            .map_or(String::new(), |Location { file, line, column }| {
-                format!("\n  at {file}:{line}:{column}")
-            });
-        let help = hint
-            .as_ref()
-            .map_or(String::new(), |hint| format!("\n  Help: {hint}"));
-        format!(
-            "{}: {message}{place}{help}",
-            if *is_warning { "Warning" } else { "Error" }
-        )
-    }
-}
-
-impl fmt::Display for Diagnostic {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str(&self.render(false))
-    }
-}
-
-/// `text` with one harmless character in place of each that a terminal would act on.
-pub fn harmless(text: &str) -> String {
-    let replace = |character: char| match character {
-        '\t' | '\r' | '\u{2028}' | '\u{2029}' => ' ',
-        _ if is_control(character) => char::REPLACEMENT_CHARACTER,
-        _ => character,
-    };
-    text.chars().map(replace).collect()
-}

@@ -19,43 +19,32 @@
 
 mod answer;
 pub mod calculus;
-mod compiled;
-mod cumulative;
-mod data;
-
-mod doubts;
+pub mod cluster;
+mod diagnostic;
 mod error;
-mod exact;
-mod growth;
-mod inference;
-mod layout;
-mod likeliest;
-mod marginals;
-mod means;
 mod model;
 mod network;
 mod options;
-mod posterior;
-mod sample;
-#[doc(hidden)]
-pub mod shard;
-mod summary;
+mod plan;
+mod questions;
+pub mod report;
 mod sweep;
-mod text;
-mod value;
 
-pub use answer::{Answer, Chains, Mixing, Outcome, Sampling};
-pub use data::Data;
-pub use error::{Diagnostic, Error, Limit, Location};
-pub use means::Mean;
-pub use model::{Builder, Model, Stage};
-pub use network::Network;
+pub use answer::mean::Mean;
+pub use answer::schema::{Answer, Attempt, Chains, Mixing, Outcome, Sampling};
+pub use answer::summary::{Bin, Summary};
+pub use answer::value::{Value, View};
+pub use diagnostic::{Cause, Diagnostic, Limit, Location};
+pub use error::Error;
+pub use model::builder::{Builder, Stage};
+pub use model::data::Data;
+pub use model::program::Model;
+pub use model::text::{Encoding, Text};
+pub use model::types::{Type, TypeView};
+pub use network::network::Network;
 pub use options::{Engine, ExactOptions, Handle, Limits, SampleOptions, Sampler, Strategy};
-pub use summary::{Bin, Summary};
-pub use value::{Value, View};
+pub use questions::Question;
+pub use sweep::Setting;
 
 #[doc(hidden)]
-pub use {
-    error::harmless, inference::Method, layout::Cut, layout::Layout, model::declarations,
-    options::default_memory, sample::random_seed, text::CodePage, text::Text,
-};
+pub use options::Method;

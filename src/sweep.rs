@@ -1,8 +1,36 @@
 //! One program for each of a param's values.
 
-use crate::{Builder, Diagnostic, Error, ExactOptions, Limits, Model, Value, View};
+use crate::answer::value::{Value, View};
+use crate::diagnostic::harmless;
+use crate::error::Error;
+use crate::model::builder::Builder;
+use crate::model::program::Model;
+use crate::options::{ExactOptions, Limits};
+use std::fmt;
 
-const MAX_VALUES: usize = 100_000;
+/// Each point is compiled and answered by itself, so more would take hours.
+const MAX_POINTS: usize = 100_000;
+
+/// A value for each swept param. It displays as `n = 1, p = 0.5`.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Setting(pub Vec<(String, Value)>);
+
+impl fmt::Display for Setting {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let each: Vec<String> = self
+            .0
+            .iter()
+            .map(|(param, value)| format!("{param} = {value}"))
+            .collect();
+        out.write_str(&harmless(&each.join(", ")))
+    }
+}
+
+impl serde::Serialize for Setting {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_map(self.0.iter().map(|(param, value)| (param, value)))
+    }
+}
 
 impl Builder {
     /// Each item of `list`, with this builder with `param` set to it. The list is an expression,
@@ -24,18 +52,55 @@ impl Builder {
             .collect())
     }
 
-    #[doc(hidden)]
-    pub fn sweep_values(
+    /// Every combination of the values of several params, each given with its list. The last varies fastest.
+    ///
+    /// `1..6` and `1,2,3` are taken for the lists that they would be in brackets.
+    pub fn settings(
         &self,
-        param: &str,
-        list: &str,
+        sweeps: &[(String, String)],
         limits: &Limits,
-    ) -> Result<Vec<Value>, Error> {
+    ) -> Result<Vec<Setting>, Error> {
+        let mut settings = vec![Setting::default()];
+        for (index, (param, list)) in sweeps.iter().enumerate() {
+            if sweeps[..index].iter().any(|earlier| earlier.0 == *param) {
+                return Err(Error::usage(format!("`{param}` is swept twice"), ""));
+            }
+            let values = self
+                .sweep_values(param, list, limits)
+                .or_else(|error| match error {
+                    Error::Compile(_) => self
+                        .sweep_values(param, &format!("[{list}]"), limits)
+                        .map_err(|_| error),
+                    _ => Err(error),
+                })?;
+            if settings.len() * values.len() > MAX_POINTS {
+                return Err(Error::usage(
+                    format!("a sweep has at most {MAX_POINTS} points"),
+                    "",
+                ));
+            }
+            let extended = |setting: &Setting| -> Vec<Setting> {
+                let with = |value: &Value| {
+                    Setting([&setting.0[..], &[(param.clone(), value.clone())]].concat())
+                };
+                values.iter().map(with).collect()
+            };
+            settings = settings.iter().flat_map(extended).collect();
+        }
+        Ok(settings)
+    }
+
+    /// Sets each param of a setting.
+    pub fn set_all(self, setting: &Setting) -> Builder {
+        setting
+            .0
+            .iter()
+            .fold(self, |builder, (param, value)| builder.set(param, value))
+    }
+
+    fn sweep_values(&self, param: &str, list: &str, limits: &Limits) -> Result<Vec<Value>, Error> {
         let refused = |problem: &str, hint: &str| {
-            Error::Usage(Diagnostic::plain(
-                format!("the sweep of `{param}` {problem}"),
-                hint,
-            ))
+            Error::usage(format!("the sweep of `{param}` {problem}"), hint)
         };
         if self.has_data_for(param) {
             return Err(refused("would change nothing, since it is given data", ""));
@@ -61,9 +126,9 @@ impl Builder {
             .exact(&options.clone().rational(true))
             .or_else(|_| model.exact(&options))?;
         match answer.outcomes.first().map(|outcome| outcome.value.view()) {
-            Some(View::List(values)) if (1..=MAX_VALUES).contains(&values.len()) => Ok(values),
+            Some(View::List(values)) if (1..=MAX_POINTS).contains(&values.len()) => Ok(values),
             Some(View::List(_)) => Err(refused(
-                &format!("must have from 1 to {MAX_VALUES} values"),
+                &format!("must have from 1 to {MAX_POINTS} values"),
                 "",
             )),
             _ => Err(refused(

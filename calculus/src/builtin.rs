@@ -1,6 +1,6 @@
 //! The primitive operations, with their names and signatures.
 
-use crate::tuning::Tuning;
+use crate::sampler_primitive::SamplerPrimitive;
 use pel_distributions::{Family, Fault, NumberFunction, Slot};
 use std::cmp::Ordering;
 
@@ -32,7 +32,7 @@ pub enum Primitive {
     /// An operation on a flat array. Only a strict module that will be compiled has these.
     Array(ArrayOp),
     /// So too for these.
-    Tuning(Tuning),
+    Sampler(SamplerPrimitive),
     /// Runs all of a by-name value, and gives a copy in which nothing is left to chance.
     InFull,
     /// Some Int that is the same for equal values. It may differ between engines.
@@ -225,7 +225,7 @@ impl Primitive {
         ]
         .into_iter()
         .chain(on_arrays.map(Array))
-        .chain(crate::tuning::Tuning::ALL.map(|row| Primitive::Tuning(row.0)))
+        .chain(crate::sampler_primitive::SamplerPrimitive::ALL.map(|row| Primitive::Sampler(row.0)))
         .chain(Misuse::ALL.map(|row| Fail(row.0)))
         .chain(pel_distributions::NumberFunction::all().map(Function))
         .chain(densities.map(LogDensity))
@@ -257,7 +257,7 @@ impl Primitive {
             Self::Array(ArrayOp::Length) => "_array_length",
             Self::Array(ArrayOp::Get) => "_array_get",
             Self::Array(ArrayOp::Set) => "_array_set",
-            Self::Tuning(tuning) => tuning.name(),
+            Self::Sampler(primitive) => primitive.name(),
             Self::InFull => "_in_full",
             Self::Hash => "_hash",
         }
@@ -287,7 +287,7 @@ impl Primitive {
             Self::Array(ArrayOp::Length) => (vec![Array], Int),
             Self::Array(ArrayOp::Get) => (vec![Int, Array], Any),
             Self::Array(ArrayOp::Set) => (vec![Int, Any, Array], Array),
-            Self::Tuning(tuning) => tuning.signature(),
+            Self::Sampler(primitive) => primitive.signature(),
             Self::InFull => (vec![Ordered], Ordered),
             Self::Hash => (vec![Ordered], Int),
         }

@@ -5,10 +5,11 @@
 pub mod builtin;
 pub mod literal;
 mod monadic;
+pub mod origin;
 pub mod packed;
 pub mod print;
 pub mod rewrite;
 
+pub mod sampler_primitive;
 pub mod term;
-pub mod tuning;
 pub mod types;

@@ -5,6 +5,7 @@
 
 use crate::builtin::Primitive;
 use crate::literal::Literal;
+use crate::origin::Origin;
 use crate::packed::Packed;
 use crate::types::{Constructor, Repr, TypeId, Types};
 use pel_distributions::Family;
@@ -88,8 +89,10 @@ pub enum Test {
 pub struct Terms {
     terms: Vec<Term>,
     names: Vec<(Arc<str>, Repr)>,
-    /// The names of the library's functions, whose laws an engine may know.
-    pub library: std::collections::BTreeSet<Name>,
+    /// Where each named function comes from.
+    pub origins: std::collections::BTreeMap<Name, Origin>,
+    /// Where the program defines `main`.
+    pub main: Span,
 }
 
 impl Terms {
@@ -115,6 +118,10 @@ impl Terms {
 
     pub fn spelling(&self, name: Name) -> &Arc<str> {
         &self.names[name.index()].0
+    }
+
+    pub fn origin(&self, name: Name) -> Origin {
+        self.origins.get(&name).copied().unwrap_or_default()
     }
 
     pub fn repr_of_name(&self, name: Name) -> Repr {

@@ -4,10 +4,11 @@
 //! A *standardised* normal draw is its mean plus its coordinate times its deviation, which is known as the
 //! non-centred form.
 
-use crate::distribution::{Bound, Given, Recipe, Standard};
+use crate::distribution::{Bound, Given, Recipe};
 use crate::families::Family;
-use crate::formula::Symbol;
 use crate::random::Random;
+use crate::symbol::Symbol;
+use crate::ziggurat::Standard;
 
 const LEAST: f64 = f64::MIN_POSITIVE;
 const ALMOST_ONE: f64 = 1f64.next_down();

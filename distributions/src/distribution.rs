@@ -1,11 +1,13 @@
 //! What a family of distributions must say about itself.
 
 use crate::fault::Fault;
-use crate::formula::Symbol;
 use crate::outcomes::Outcomes;
 use crate::random::Random;
 use crate::reals::Reals;
+use crate::slot::Slot;
+use crate::symbol::Symbol;
 use crate::weight::Weight;
+use crate::ziggurat::Standard;
 use std::cmp::Ordering::{Equal, Greater};
 
 /// A family of distributions. Every function but `check` may assume that `check` has passed.
@@ -83,35 +85,6 @@ pub trait Visitor {
     fn visit<D: Distribution>(self) -> Self::Output;
 }
 
-/// A type in a built-in's signature. A signature has at most one type variable.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Slot {
-    Unit,
-    Bool,
-    Int,
-    Real,
-    /// The variable, which must be `Int` or `Real`.
-    Number,
-    /// The variable, which must hold no function.
-    Ordered,
-    /// The variable.
-    Any,
-    /// `List Real`.
-    Weights,
-    /// A list of the variable.
-    Values,
-    /// A list of pairs of the variable and a `Real`.
-    WeightedValues,
-    /// An array of the variable.
-    Array,
-}
-
-impl Slot {
-    pub const fn is_list(self) -> bool {
-        matches!(self, Slot::Weights | Slot::Values | Slot::WeightedValues)
-    }
-}
-
 /// The least and the greatest outcome. An infinite Real is in no support.
 #[derive(Clone, Copy, Debug)]
 pub struct Support {
@@ -185,13 +158,6 @@ pub enum Recipe {
     },
     /// It calls the family's sampler.
     Call,
-}
-
-/// The continuous draws that take no parameters.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Standard {
-    Normal,
-    Exponential,
 }
 
 /// What a draw gives, and how one word holds that.

@@ -1,9 +1,10 @@
 //! The words for an operation that has no result.
 
 /// Why a run cannot go on.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Fault {
     pub message: String,
+    #[serde(skip)]
     pub hint: &'static str,
 }
 

@@ -3,7 +3,6 @@
 //! This is a tagless-final embedding. Arithmetic on a [`Term`] asks a [`Machine`] for each step. The
 //! machine may do the step, or emit an instruction for it, so compiled code gets the same bits.
 
-use crate::functions::NumberFunction;
 use std::cell::Cell;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
@@ -34,13 +33,6 @@ pub trait Machine {
     fn operate(&self, operator: Operator, left: Handle, right: Handle) -> Handle;
 }
 
-/// What the densities, draws and derivatives are written for.
-pub trait Calculator: Machine {
-    fn apply(&self, function: NumberFunction, operand: Handle) -> Handle;
-    /// `yes` if `left` is greater than `right`, and else `no`.
-    fn if_greater(&self, left: Handle, right: Handle, yes: Handle, no: Handle) -> Handle;
-}
-
 /// What `exp`, `log` and `pow` are written for.
 pub trait Processor: Machine {
     fn integer(&self, number: i64) -> Handle;
@@ -62,9 +54,6 @@ pub struct Term<'a, M: ?Sized> {
     pub handle: Handle,
 }
 
-/// A term whose machine may be any calculator.
-pub type Symbol<'a> = Term<'a, dyn Calculator + 'a>;
-
 impl<M: ?Sized> Copy for Term<'_, M> {}
 
 impl<M: ?Sized> Clone for Term<'_, M> {
@@ -76,7 +65,7 @@ impl<M: ?Sized> Clone for Term<'_, M> {
 
 impl<M: Machine + ?Sized> Term<'_, M> {
     #[inline(always)]
-    fn with(self, handle: Handle) -> Self {
+    pub(crate) fn with(self, handle: Handle) -> Self {
         Term { handle, ..self }
     }
 
@@ -122,66 +111,6 @@ impl<M: Machine + ?Sized> Neg for Term<'_, M> {
     #[inline(always)]
     fn neg(self) -> Self {
         0.0 - self
-    }
-}
-
-impl Symbol<'_> {
-    /// The number function of this name.
-    pub fn apply(self, name: &str) -> Self {
-        self.with(self.machine.apply(NumberFunction::named(name), self.handle))
-    }
-
-    pub fn log(self) -> Self {
-        self.apply("log")
-    }
-
-    pub fn exp(self) -> Self {
-        self.apply("exp")
-    }
-
-    pub fn lgamma(self) -> Self {
-        self.apply("lgamma")
-    }
-
-    pub fn square(self) -> Self {
-        self * self
-    }
-
-    /// The quotient as a product, so that a loop whose divisor does not change need not divide.
-    pub fn per(self, divisor: Self) -> Self {
-        self * (1.0 / divisor)
-    }
-
-    pub fn if_greater(self, other: Self, yes: Self, no: Self) -> Self {
-        self.with(
-            self.machine
-                .if_greater(self.handle, other.handle, yes.handle, no.handle),
-        )
-    }
-
-    pub fn at_least(self, least: Self) -> Self {
-        least.if_greater(self, least, self)
-    }
-
-    pub fn at_most(self, most: Self) -> Self {
-        self.if_greater(most, most, self)
-    }
-
-    pub fn abs(self) -> Self {
-        self.at_least(-self)
-    }
-
-    /// The nearest ordinary float above 0.
-    pub fn positive(self) -> Self {
-        self.at_least(self.constant(f64::MIN_POSITIVE))
-            .at_most(self.constant(f64::MAX))
-    }
-
-    /// It is undefined if the term is below `least` or above `most`, and else 0.
-    pub fn guard(self, least: f64, most: f64) -> Self {
-        let undefined = self.constant(f64::NAN);
-        let not_above = self.if_greater(self.constant(most), undefined, self.constant(0.0));
-        self.constant(least).if_greater(self, undefined, not_above)
     }
 }
 
@@ -242,13 +171,6 @@ impl Direct {
         }));
         (!machine.has_failed.get()).then_some(f64::from_bits(result.handle))
     }
-
-    pub fn symbol(&self, number: f64) -> Symbol<'_> {
-        Term {
-            machine: self,
-            handle: number.to_bits(),
-        }
-    }
 }
 
 impl Machine for Direct {
@@ -266,21 +188,6 @@ impl Machine for Direct {
             Operator::Multiply => x * y,
             Operator::Divide => x / y,
         })
-    }
-}
-
-impl Calculator for Direct {
-    fn apply(&self, function: NumberFunction, operand: Handle) -> Handle {
-        let x = f64::from_bits(operand);
-        function.unchecked(x, x).to_bits()
-    }
-
-    fn if_greater(&self, left: Handle, right: Handle, yes: Handle, no: Handle) -> Handle {
-        if f64::from_bits(left) > f64::from_bits(right) {
-            yes
-        } else {
-            no
-        }
     }
 }
 

@@ -1,10 +1,11 @@
 //! The number functions: one row each, which says all that any stage needs to know of it.
 
-use crate::distribution::Slot;
 use crate::fault::Fault;
-use crate::formula::{Processor, Symbol, Term};
+use crate::formula::{Direct, Handle, Processor, Term};
 use crate::reals::bit_length;
+use crate::slot::Slot;
 use crate::special::HALF_LOG_TAU;
+use crate::symbol::{Calculator, Symbol};
 use dashu_ratio::RBig;
 use std::f64::consts::{PI, SQRT_2};
 
@@ -310,6 +311,30 @@ impl NumberFunction {
             .exact
             .ok_or_else(|| Fault::inexact(self.name().trim_start_matches('_')))?;
         exact(x, y, max_bits)
+    }
+}
+
+impl Calculator for Direct {
+    fn apply(&self, function: &str, operand: Handle) -> Handle {
+        let x = f64::from_bits(operand);
+        NumberFunction::named(function).unchecked(x, x).to_bits()
+    }
+
+    fn if_greater(&self, left: Handle, right: Handle, yes: Handle, no: Handle) -> Handle {
+        if f64::from_bits(left) > f64::from_bits(right) {
+            yes
+        } else {
+            no
+        }
+    }
+}
+
+impl Direct {
+    pub fn symbol(&self, number: f64) -> Symbol<'_> {
+        Term {
+            machine: self,
+            handle: number.to_bits(),
+        }
     }
 }
 

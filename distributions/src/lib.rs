@@ -19,14 +19,14 @@ mod outcomes;
 mod parameters;
 pub mod random;
 mod reals;
+mod slot;
 mod special;
 pub mod strips;
+pub mod symbol;
 pub mod weight;
 pub mod ziggurat;
 
-pub use distribution::{
-    Bound, Distribution, Given, Outcome, Recipe, Slot, Standard, Support, Visitor,
-};
+pub use distribution::{Bound, Distribution, Given, Outcome, Recipe, Support, Visitor};
 pub use exp::exp;
 pub use families::{Family, MAX_PARAMETERS};
 pub use fault::Fault;
@@ -35,3 +35,5 @@ pub use log::{log, log1p, pow};
 pub use outcomes::Outcomes;
 pub use parameters::{Objects, Parameters};
 pub use reals::{MAX_EXACT_BITS, Reals, bit_length};
+pub use slot::Slot;
+pub use ziggurat::Standard;

@@ -1,10 +1,11 @@
 //! The parameters of one draw, read out of an engine's values, and the words for invalid ones.
 
-use crate::distribution::{Distribution, Given, Slot, Visitor};
+use crate::distribution::{Distribution, Given, Visitor};
 use crate::families::{Family, MAX_PARAMETERS};
 use crate::fault::Fault;
 use crate::outcomes::Outcomes;
 use crate::reals::Reals;
+use crate::slot::Slot;
 use crate::weight::Weight;
 use std::marker::PhantomData;
 

@@ -5,8 +5,7 @@
 //! bytes. When the buffer is refilled makes no difference, since no byte is ever skipped.
 #![allow(unsafe_code)]
 
-use crate::distribution::Standard;
-use crate::ziggurat::Batch;
+use crate::ziggurat::{Batch, Standard};
 use rand::SeedableRng;
 use rand::rand_core::block::Generator;
 use rand_chacha::ChaCha8Core;
@@ -27,17 +26,20 @@ pub const MEDIUM: u64 = 1 << 26;
 #[repr(C)]
 pub struct Random {
     /// The offset in `buffer` of the next byte.
-    pub position: usize,
+    position: usize,
     /// Bits not yet used, below a leading 1.
     pub bits: u64,
     /// The first chunk takes the bytes that a refill finds left over.
-    pub buffer: [[u32; CHUNK / 4]; CHUNKS + 1],
+    buffer: [[u32; CHUNK / 4]; CHUNKS + 1],
     core: ChaCha8Core,
     /// One for each [`Standard`] draw.
     pub batches: [Batch; 2],
 }
 
 impl Random {
+    /// Where compiled code finds the private fields. `bytes` relies on `position` being inside the buffer.
+    pub const POSITION_OFFSET: usize = std::mem::offset_of!(Random, position);
+    pub const BUFFER_OFFSET: usize = std::mem::offset_of!(Random, buffer);
     /// The stream of one block of samples. The seed and the block's number are ChaCha's key.
     pub fn new(seed: u64, block: u64) -> Random {
         let mut key = [0; 32];

@@ -11,8 +11,9 @@ use std::cmp::Ordering;
 pub const MAX_EXACT_BITS: usize = 1 << 18;
 
 /// How a word stands for a Real.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub enum Reals {
+    #[default]
     /// By its bits.
     Float,
     /// By its index in a table, which takes about `bytes`. Here too, the word 0 is zero.

@@ -9,12 +9,18 @@
 
 #![allow(unsafe_code)]
 
-use crate::distribution::Standard;
 use rand::SeedableRng;
 use rand::rand_core::block::Generator;
 use rand_chacha::ChaCha8Core;
 use std::f64::consts::{FRAC_PI_2, SQRT_2};
 use std::sync::LazyLock;
+
+/// The continuous draws that take no parameters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Standard {
+    Normal,
+    Exponential,
+}
 
 const LAYERS: usize = 256;
 /// Where the tails begin, if there are to be just that many layers.

@@ -1,8 +1,8 @@
 //! The formulas that compiled code uses, against the functions that they stand for.
 
-use pel_distributions::formula::{Direct, Symbol};
 use pel_distributions::random::Random;
 use pel_distributions::{Distribution, Family, Given, NumberFunction, Recipe, Slot, Visitor};
+use pel_distributions::{formula::Direct, symbol::Symbol};
 
 struct Examples;
 

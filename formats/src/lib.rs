@@ -3,6 +3,7 @@
 //! This crate is internal to pel and has no stable API. Use the `pel` crate.
 
 pub mod data;
+mod limits;
 pub mod network;
 mod problem;
 mod text;

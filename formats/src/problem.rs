@@ -10,6 +10,8 @@ pub struct Problem {
     pub hint: String,
     /// The bytes of the text that are meant, unless the message says where.
     pub range: Option<Range<usize>>,
+    /// Whether a value is missing where its type has no room for that.
+    pub is_missing_value: bool,
 }
 
 impl Problem {
@@ -18,6 +20,15 @@ impl Problem {
             message: message.into(),
             hint: hint.into(),
             range: None,
+            is_missing_value: false,
+        }
+    }
+
+    pub(crate) fn missing_value(message: String) -> Problem {
+        let hint = "where a value may be missing, give it a type such as `Option Real`";
+        Problem {
+            is_missing_value: true,
+            ..Problem::new(message, hint)
         }
     }
 

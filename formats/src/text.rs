@@ -4,13 +4,11 @@
 //! whoever uses a letter that depends on that choice passes on [`Text::doubt`].
 
 use crate::Problem;
+use crate::limits::text::*;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, ISO_2022_JP, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::io::Read;
 use std::path::Path;
-
-/// The most bytes in one input, after unzipping.
-const MAX_INPUT_BYTES: u64 = 256 << 20;
 
 /// The encoding of those files that are not in Unicode, if the user has named it.
 #[derive(Clone, Copy, Debug, Default)]

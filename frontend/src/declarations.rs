@@ -2,6 +2,7 @@
 
 use crate::diagnostic::{Diagnostic, Result, counted};
 use crate::library::{PUBLIC_CONSTRUCTORS, PUBLIC_TYPES};
+use crate::limits::declarations::*;
 use crate::syntax::{Annotation, AnnotationId, Syntax, TypeDeclaration, Word};
 use indexmap::IndexSet;
 use pel_calculus::types::{
@@ -10,11 +11,6 @@ use pel_calculus::types::{
 use pel_support::{Span, deep};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
-
-/// A constructor's index must fit in an object's header.
-const MAX_CONSTRUCTORS: usize = 60_000;
-/// The most nodes of a type once its aliases are written out.
-const MAX_ALIAS_SIZE: usize = 100_000;
 
 pub struct Declared {
     pub types: Types,

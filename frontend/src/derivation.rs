@@ -3,17 +3,12 @@
 //! Each line is a judgment and the name of its rule, and its premises are indented below it.
 
 use crate::infer::Typing;
+use crate::limits::derivation::*;
 use crate::sources::Sources;
 use crate::syntax::{BinderId, Expr, ExprId, Pattern, PatternId, Syntax};
 use crate::unify::{Node, Ty, TypeWriter};
 use pel_calculus::types::Types;
 use pel_support::{Span, deep};
-
-/// A derivation is cut after this many lines, a term after this many characters, and a context
-/// before its last this many variables.
-const MAX_LINES: usize = 2000;
-const MAX_TERM: usize = 80;
-const MAX_CONTEXT: usize = 8;
 
 pub fn derivation(
     sources: &Sources,

@@ -7,7 +7,7 @@ use crate::Purpose;
 use crate::declarations::Declared;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::hoist::Hoisted;
-use crate::mismatch::Place;
+use crate::mismatch::Position;
 use crate::resolve::{Names, Referent};
 use crate::syntax::{
     AnnotationId, BinderId, Clause, Constant, Expr, ExprId, Origin, Pattern, PatternId, Syntax,
@@ -77,7 +77,7 @@ pub fn infer(
         free,
         written: Vec::new(),
         level: 0,
-        place: Place::Other,
+        place: Position::Other,
     };
     for group in &names.groups {
         let definitions = group
@@ -137,7 +137,7 @@ struct Checker<'a> {
     written: Vec<(Arc<str>, Ty)>,
     level: u32,
     /// Why the type that is now expected is expected.
-    place: Place,
+    place: Position,
 }
 
 impl Checker<'_> {
@@ -181,11 +181,11 @@ impl Checker<'_> {
         checked
     }
 
-    fn check_at(&mut self, place: Place, id: ExprId, expected: Ty) -> Result<()> {
+    fn check_at(&mut self, place: Position, id: ExprId, expected: Ty) -> Result<()> {
         self.at(place, |checker| checker.check(id, expected))
     }
 
-    fn at(&mut self, place: Place, check: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+    fn at(&mut self, place: Position, check: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         let outer = std::mem::replace(&mut self.place, place);
         let checked = check(self);
         self.place = outer;
@@ -194,7 +194,7 @@ impl Checker<'_> {
 
     fn infer(&mut self, id: ExprId) -> Result<Ty> {
         let ty = self.fresh(Class::Any);
-        self.check_at(Place::Other, id, ty)?;
+        self.check_at(Position::Other, id, ty)?;
         Ok(ty)
     }
 
@@ -236,7 +236,7 @@ impl Checker<'_> {
                 let found = self.infer(*record)?;
                 for (label, value) in fields {
                     let ty = self.field(found, label)?;
-                    self.check_at(Place::Other, *value, ty)?;
+                    self.check_at(Position::Other, *value, ty)?;
                 }
                 self.expect(span, expected, found)
             }
@@ -245,7 +245,7 @@ impl Checker<'_> {
                 let list = self.data(DataId::LIST, &[item]);
                 items
                     .iter()
-                    .try_for_each(|&each| self.check_at(Place::Item, each, item))?;
+                    .try_for_each(|&each| self.check_at(Position::Item, each, item))?;
                 self.expect(span, expected, list)
             }
             Expr::Lambda(parameters, body) => {
@@ -287,7 +287,7 @@ impl Checker<'_> {
                         .map_err(|error| error.hint(hint))?;
                 }
                 self.check(*left, expected)?;
-                self.check_at(Place::Arm, *right, expected)
+                self.check_at(Position::Arm, *right, expected)
             }
             Expr::Sequence(first, second) => {
                 let discarded = self.infer(*first)?;
@@ -310,7 +310,7 @@ impl Checker<'_> {
             }
             Expr::If(condition, yes, no) => {
                 let boolean = self.data(DataId::BOOL, &[]);
-                self.check_at(Place::Condition, *condition, boolean)?;
+                self.check_at(Position::Condition, *condition, boolean)?;
                 // The constant that stands for `&&` or `||` lies at the operator, and goes first.
                 let (first, second) = if syntax.span(*no) < syntax.span(*yes) {
                     (no, yes)
@@ -321,9 +321,9 @@ impl Checker<'_> {
                 let is_operator = syntax.span(*condition).start == span.start;
                 self.check_at(
                     if is_operator {
-                        Place::Condition
+                        Position::Condition
                     } else {
-                        Place::Arm
+                        Position::Arm
                     },
                     *second,
                     expected,
@@ -331,7 +331,7 @@ impl Checker<'_> {
             }
             Expr::Annotated(inner, annotation) => {
                 let written = self.annotation(*annotation);
-                self.check_at(Place::Annotated, *inner, written)?;
+                self.check_at(Position::Annotated, *inner, written)?;
                 self.expect(span, expected, written)
             }
         }
@@ -369,7 +369,7 @@ impl Checker<'_> {
                 }
             };
             self.check_at(
-                Place::argument(self.syntax, function, argument),
+                Position::argument(self.syntax, function, argument),
                 argument,
                 parts[0],
             )?;
@@ -385,7 +385,7 @@ impl Checker<'_> {
             .typing
             .unifier
             .record(self.level, [(label.text.clone(), field)].into());
-        self.at(Place::Record, |checker| {
+        self.at(Position::Record, |checker| {
             checker.expect(label.span, wanted, record)
         })?;
         Ok(field)
@@ -394,16 +394,18 @@ impl Checker<'_> {
     fn arms(&mut self, subject: ExprId, arms: &[Clause], expected: Ty) -> Result<()> {
         let ty = self.infer(subject)?;
         for arm in arms {
-            self.at(Place::Pattern, |checker| checker.pattern(arm.pattern, ty))?;
+            self.at(Position::Pattern, |checker| {
+                checker.pattern(arm.pattern, ty)
+            })?;
         }
         for guard in arms.iter().filter_map(|arm| arm.guard) {
             let boolean = self.data(DataId::BOOL, &[]);
-            self.check_at(Place::Condition, guard, boolean)?;
+            self.check_at(Position::Condition, guard, boolean)?;
         }
         self.check(arms[0].body, expected)?;
         arms[1..]
             .iter()
-            .try_for_each(|arm| self.check_at(Place::Arm, arm.body, expected))
+            .try_for_each(|arm| self.check_at(Position::Arm, arm.body, expected))
     }
 
     fn pattern(&mut self, id: PatternId, expected: Ty) -> Result<()> {

@@ -10,6 +10,7 @@ mod hoist;
 mod infer;
 mod lexer;
 mod library;
+mod limits;
 mod matches;
 mod mismatch;
 mod parser;

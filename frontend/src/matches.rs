@@ -11,6 +11,7 @@
 //! ```
 
 use crate::diagnostic::{Diagnostic, Result};
+use crate::limits::matches::*;
 use crate::resolve::Names;
 use crate::syntax::{BinderId, Clause, Constant, Expr, Pattern, PatternId, Syntax};
 use indexmap::{IndexMap, IndexSet};
@@ -25,9 +26,6 @@ index_type!(
     /// A part of the value being matched.
     Position
 );
-
-/// How many rows and tests all the trees of a program may copy.
-const BUDGET: usize = 20_000_000;
 
 pub enum Decision {
     /// An arm, its variables, and if it has a guard, what is tried where that fails.

@@ -9,7 +9,7 @@ use pel_support::Span;
 use std::sync::Arc;
 
 /// Why some type is expected of an expression.
-pub enum Place {
+pub enum Position {
     /// An argument of the function with this name, if it has one, and the size of the tuple that the
     /// argument is written as, or 0.
     Argument(Option<Arc<str>>, usize),
@@ -31,8 +31,8 @@ pub enum Place {
     Other,
 }
 
-impl Place {
-    pub fn argument(syntax: &Syntax, function: ExprId, argument: ExprId) -> Place {
+impl Position {
+    pub fn argument(syntax: &Syntax, function: ExprId, argument: ExprId) -> Position {
         let size = match syntax.expr(argument) {
             Expr::Apply(head, _)
                 if let Expr::Constructor(ConstructorName::Tuple(size)) = syntax.expr(*head) =>
@@ -42,15 +42,15 @@ impl Place {
             _ => 0,
         };
         match syntax.expr(function) {
-            Expr::Operator(primitive) => Place::Operand(*primitive),
-            Expr::Prelude("_append") => Place::Appended,
-            Expr::Prelude("range") => Place::Bound,
-            Expr::Prelude(_) => Place::Source,
+            Expr::Operator(primitive) => Position::Operand(*primitive),
+            Expr::Prelude("_append") => Position::Appended,
+            Expr::Prelude("range") => Position::Bound,
+            Expr::Prelude(_) => Position::Source,
             Expr::Name(name) | Expr::Constructor(ConstructorName::Declared(name)) => {
-                Place::Argument(Some(name.clone()), size)
+                Position::Argument(Some(name.clone()), size)
             }
-            Expr::Constructor(ConstructorName::Builtin(_)) => Place::Item,
-            _ => Place::Argument(None, size),
+            Expr::Constructor(ConstructorName::Builtin(_)) => Position::Item,
+            _ => Position::Argument(None, size),
         }
     }
 }
@@ -58,7 +58,7 @@ impl Place {
 pub fn explain(
     span: Span,
     failure: Failure,
-    place: &Place,
+    place: &Position,
     expected: &str,
     found: &str,
 ) -> Diagnostic {
@@ -105,14 +105,14 @@ fn described(ty: &str) -> String {
     }
 }
 
-fn hint(place: &Place, expected: &str, found: &str) -> String {
+fn hint(place: &Position, expected: &str, found: &str) -> String {
     let is_number = |ty: &str| matches!(ty, "number" | "Int" | "Real");
     let is_list = |ty: &str| ty.starts_with("List");
     let is_function = |ty: &str| ty.contains("->");
     let hint = match (place, expected, found) {
-        (Place::Record, ..) => crate::habits::METHODS,
-        (Place::Bound, ..) => "the ends of a range are Ints",
-        (Place::Source, ..) if !is_list(found) => {
+        (Position::Record, ..) => crate::habits::METHODS,
+        (Position::Bound, ..) => "the ends of a range are Ints",
+        (Position::Source, ..) if !is_list(found) => {
             "`x <- xs` takes the items of a list; `Array.to_list` and `Set.to_list` make one"
         }
         _ if expected.starts_with('{') && found.starts_with('{') => {
@@ -136,7 +136,7 @@ fn hint(place: &Place, expected: &str, found: &str) -> String {
         {
             return format!("`{module}.of_list` makes one of a list");
         }
-        (Place::Argument(name, size @ 2..), ..)
+        (Position::Argument(name, size @ 2..), ..)
             if !expected.starts_with('(') || is_function(expected) =>
         {
             let name = name.as_deref().unwrap_or("f");
@@ -148,27 +148,27 @@ fn hint(place: &Place, expected: &str, found: &str) -> String {
                 "arguments are separated by spaces: write `{name}{arguments}`, without the commas"
             );
         }
-        (Place::Argument(..), ..)
+        (Position::Argument(..), ..)
             if expected.starts_with('(') && expected.contains(", ") && !found.starts_with('(') =>
         {
             "this function takes a tuple, as in `f (x, y)`; one defined as `def f x y` takes `f x y`"
         }
-        (Place::Appended | Place::Operand(Primitive::Add), _, "String") => {
+        (Position::Appended | Position::Operand(Primitive::Add), _, "String") => {
             "strings cannot be joined: `++` joins lists, and a tuple or a list can hold several strings"
         }
-        (Place::Appended, ..) if !is_list(found) => {
+        (Position::Appended, ..) if !is_list(found) => {
             "`++` joins two lists; `x :: xs` puts one item before a list"
         }
-        (Place::Operand(Primitive::Add), ..) if is_list(found) => {
+        (Position::Operand(Primitive::Add), ..) if is_list(found) => {
             "`++` joins two lists, and `sum xs` adds up one"
         }
-        (Place::Operand(Primitive::Multiply), ..) if is_list(found) => {
+        (Position::Operand(Primitive::Multiply), ..) if is_list(found) => {
             "`repeat n (\\(). x)` makes a list of n items, and `map` works on each item of one"
         }
-        (Place::Operand(Primitive::Subtract), ..) if is_function(found) => {
+        (Position::Operand(Primitive::Subtract), ..) if is_function(found) => {
             "is an argument missing? A negative one needs parentheses, as in `f (-1)`"
         }
-        (Place::Argument(Some(name), _), ..)
+        (Position::Argument(Some(name), _), ..)
             if matches!(&**name, "min" | "max") && is_list(found) =>
         {
             return format!("`{name}` takes two numbers; for a list, write `{name}imum xs`");
@@ -177,10 +177,10 @@ fn hint(place: &Place, expected: &str, found: &str) -> String {
         (_, "Int", "Real") => {
             "`floor x` or `round x` makes an Int of a Real, and `real n` goes the other way"
         }
-        (Place::Argument(Some(name), _), "Bool", _) if &**name == "not" => {
+        (Position::Argument(Some(name), _), "Bool", _) if &**name == "not" => {
             "`not` takes what comes next, so write `not (x == y)`"
         }
-        (Place::Arm | Place::Item, "Bool", _) | (_, _, "Bool")
+        (Position::Arm | Position::Item, "Bool", _) | (_, _, "Bool")
             if is_number(expected) || is_number(found) =>
         {
             "both sides need one type; `if b then 1 else 0` makes a number of a Bool"
@@ -189,7 +189,7 @@ fn hint(place: &Place, expected: &str, found: &str) -> String {
             "`map (\\b. if b then 1 else 0) xs` makes numbers of Bools"
         }
         (_, "Bool", _) if is_number(found) => "compare it, as in `n != 0`",
-        (Place::Condition, ..) if is_list(found) => "compare it, as in `xs != []`",
+        (Position::Condition, ..) if is_list(found) => "compare it, as in `xs != []`",
         _ if is_function(found) && !is_function(expected) => {
             "is an argument missing? Arguments are separated by spaces, as in `f x y`"
         }
@@ -197,23 +197,27 @@ fn hint(place: &Place, expected: &str, found: &str) -> String {
         _ if is_function(expected) && !is_function(found) => {
             "a function goes here, such as `\\x. ...`; are the arguments in the right order?"
         }
-        (Place::Argument(Some(name), _), ..) => {
+        (Position::Argument(Some(name), _), ..) => {
             return format!(
                 "this argument of `{name}` must have that type; are its arguments in the right order?"
             );
         }
-        (Place::Argument(None, _), ..) => "the argument must have the type that the function takes",
-        (Place::Operand(_) | Place::Appended, ..) => {
+        (Position::Argument(None, _), ..) => {
+            "the argument must have the type that the function takes"
+        }
+        (Position::Operand(_) | Position::Appended, ..) => {
             "both sides of an operator need one type, which it must be defined for"
         }
-        (Place::Condition, ..) => "a condition is `true` or `false`, as a comparison is",
-        (Place::Arm, ..) => "the arms of a choice, an `if` or a `match` all need one type",
-        (Place::Item, ..) => {
+        (Position::Condition, ..) => "a condition is `true` or `false`, as a comparison is",
+        (Position::Arm, ..) => "the arms of a choice, an `if` or a `match` all need one type",
+        (Position::Item, ..) => {
             "the items of a list all need one type; a tuple, as in `(1, \"a\")`, may mix them"
         }
-        (Place::Pattern, ..) => "a pattern needs the type of the value that it is matched with",
-        (Place::Annotated, ..) => "it must have the type that is written for it",
-        (Place::Other | Place::Source, ..) => "it must have the type that its other uses give it",
+        (Position::Pattern, ..) => "a pattern needs the type of the value that it is matched with",
+        (Position::Annotated, ..) => "it must have the type that is written for it",
+        (Position::Other | Position::Source, ..) => {
+            "it must have the type that its other uses give it"
+        }
     };
     hint.into()
 }

@@ -1,10 +1,8 @@
 //! The texts of one compilation: the prelude, the program, and the values given for its params.
 
 use crate::library;
+pub use crate::limits::sources::MAX_SOURCE_BYTES;
 use pel_support::Span;
-
-/// The most text that one compilation takes.
-pub const MAX_SOURCE_BYTES: usize = 16 << 20;
 
 /// The place of the program among the sources, after the parts of the library.
 const PROGRAM: usize = 3;

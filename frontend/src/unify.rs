@@ -7,6 +7,7 @@
 //! A record of which only some fields are known is a variable too, with those fields as its kind, as
 //! in Ohori's polymorphic record calculus. So `\p. p.hp` takes any record that has an `hp`.
 
+use crate::limits::unify::*;
 use ena::unify::{InPlaceUnificationTable, NoError, UnifyKey, UnifyValue};
 use pel_calculus::types::{DataId, Labels, Notation, Types};
 use pel_support::deep;
@@ -21,10 +22,6 @@ index_type!(Ty);
 
 /// The level of a generalised variable.
 pub const GENERIC: u32 = u32::MAX;
-
-/// How many nodes of types a program may copy or search: in any case, and for each expression.
-const LEAST_BUDGET: usize = 3_000_000;
-const BUDGET_PER_EXPRESSION: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Class {

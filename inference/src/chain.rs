@@ -1,28 +1,22 @@
 //! One Markov chain: its warm-up, and its draws. Making it longer changes none of the draws that it has.
 
+use crate::adaptation::Adaptations;
+use crate::climbs::Climb;
+use crate::draws::{Faults, Keys};
+use crate::kernel::{MarkovKernel, Posterior, State, StepSettings, coordinates};
 use crate::matrix::combination;
 use crate::metric::Metric;
 use crate::moves::moves_for;
-use crate::scouts::Scout;
-use crate::tuning::Tunings;
-use crate::walker::{Faults, Gait, Posterior, State, Walker, coordinates};
-use crate::{Halt, Keys, streams};
+use crate::nuts::Target;
+use crate::streams;
+use crate::tuning::chain::*;
 use pel_distributions::random::Random;
+use pel_runtime::particle_set::Halt;
 use pel_support::limits::Overrun;
 use std::sync::atomic::Ordering::Relaxed;
 
-const MAX_DEPTH: u32 = 10;
-/// Unless it is told otherwise, a chain takes the first warm-up. It takes the second too if the first leaves it with
-/// discrete events, divergences, or trajectories of more than `SHORT` steps.
-const WARMUPS: [u64; 2] = [100, 200];
-const SHORT: u64 = 10;
-/// The metric is fitted when these shares of the warm-up are over.
-const WINDOW_ENDS: [f64; 3] = [0.15, 0.4, 0.8];
-/// What a word of a draw takes, here and in the summaries that are made of it.
-const BYTES_PER_WORD: usize = 48;
-
 /// What a chain has found since its warm-up.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Record {
     pub keys: Keys,
     pub log_densities: Vec<f64>,
@@ -33,10 +27,10 @@ pub struct Record {
     pub work: u64,
 }
 
-pub struct Chain {
+pub(crate) struct Chain {
     state: State,
-    tunings: Tunings,
-    gait: Gait,
+    adaptations: Adaptations,
+    settings: StepSettings,
     warmup: Option<u64>,
     random: Box<Random>,
     pub record: Record,
@@ -45,19 +39,19 @@ pub struct Chain {
 impl Chain {
     /// `acceptance` is the share of its proposals that NUTS is tuned to have accepted.
     pub fn new(
-        scout: &Scout,
+        climb: &Climb,
         seed: u64,
         number: u64,
         warmup: Option<u64>,
         acceptance: f64,
     ) -> Chain {
         Chain {
-            state: scout.state.clone(),
-            tunings: scout.tunings.clone(),
-            gait: Gait {
+            state: climb.state.clone(),
+            adaptations: climb.adaptations.clone(),
+            settings: StepSettings {
                 acceptance,
                 max_depth: MAX_DEPTH,
-                moves: moves_for(&scout.state.run.events),
+                moves: moves_for(&climb.state.run.events),
                 is_learning: true,
             },
             warmup,
@@ -71,19 +65,19 @@ impl Chain {
         if self.record.keys.ends.len() as u64 >= draws {
             return Ok(());
         }
-        let mut walker = Walker::new(posterior, 0)?;
-        std::mem::swap(walker.random(), &mut self.random);
-        if self.gait.is_learning {
-            self.warm_up(&mut walker, posterior)?;
+        let mut kernel = MarkovKernel::new(posterior, 0)?;
+        std::mem::swap(kernel.random(), &mut self.random);
+        if self.settings.is_learning {
+            self.warm_up(&mut kernel, posterior)?;
         }
-        walker.divergences = 0;
-        walker.faults = Faults::default();
+        kernel.divergences = 0;
+        kernel.faults = Faults::default();
         let end = (self.record.keys.ends.len() as u64..draws)
-            .try_for_each(|_| self.draw(&mut walker, posterior));
-        self.record.divergences += walker.divergences;
-        self.record.faults.merge(&walker.faults);
-        self.record.work += walker.work();
-        std::mem::swap(walker.random(), &mut self.random);
+            .try_for_each(|_| self.draw(&mut kernel, posterior));
+        self.record.divergences += kernel.divergences;
+        self.record.faults.merge(&kernel.faults);
+        self.record.work += kernel.work();
+        std::mem::swap(kernel.random(), &mut self.random);
         end
     }
 
@@ -93,42 +87,42 @@ impl Chain {
         posterior: &Posterior,
     ) -> Result<Option<(Vec<f64>, Metric)>, Halt> {
         const STEPS: usize = 100;
-        let mut walker = Walker::new(posterior, 0)?;
-        std::mem::swap(walker.random(), &mut self.random);
-        self.warm_up(&mut walker, posterior)?;
+        let mut kernel = MarkovKernel::new(posterior, 0)?;
+        std::mem::swap(kernel.random(), &mut self.random);
+        self.warm_up(&mut kernel, posterior)?;
         let mut positions = Vec::new();
         for _ in 0..STEPS {
-            walker.step(
+            kernel.step(
                 &mut self.state,
-                &mut self.tunings,
-                Gait {
+                &mut self.adaptations,
+                StepSettings {
                     moves: 0,
-                    ..self.gait
+                    ..self.settings
                 },
             )?;
             positions.push(coordinates(&self.state.run));
         }
         let centre = combination(&[1.0 / STEPS as f64; STEPS], &positions);
         Ok(self
-            .tunings
+            .adaptations
             .metric(centre.len())
             .map(|metric| (centre, metric.clone())))
     }
 
-    fn warm_up(&mut self, walker: &mut Walker, posterior: &Posterior) -> Result<(), Halt> {
-        let is_easy = self.learn(walker, posterior, self.warmup.unwrap_or(WARMUPS[0]))?;
+    fn warm_up(&mut self, kernel: &mut MarkovKernel, posterior: &Posterior) -> Result<(), Halt> {
+        let is_easy = self.learn(kernel, posterior, self.warmup.unwrap_or(WARMUPS[0]))?;
         if !is_easy && self.warmup.is_none() {
-            self.learn(walker, posterior, WARMUPS[1])?;
+            self.learn(kernel, posterior, WARMUPS[1])?;
         }
-        self.tunings.settle();
-        self.gait.is_learning = false;
+        self.adaptations.settle();
+        self.settings.is_learning = false;
         Ok(())
     }
 
     /// Takes some steps of warm-up, and says whether those after the last fit found the posterior easy.
     fn learn(
         &mut self,
-        walker: &mut Walker,
+        kernel: &mut MarkovKernel,
         posterior: &Posterior,
         steps: u64,
     ) -> Result<bool, Halt> {
@@ -140,30 +134,30 @@ impl Chain {
             } else {
                 MAX_DEPTH
             };
-            walker.step(
+            kernel.step(
                 &mut self.state,
-                &mut self.tunings,
-                Gait {
+                &mut self.adaptations,
+                StepSettings {
                     max_depth,
-                    ..self.gait
+                    ..self.settings
                 },
             )?;
-            walker.observe(&mut self.state, &mut self.tunings)?;
+            kernel.observe(&mut self.state, &mut self.adaptations)?;
             if ends.contains(&index) {
-                self.tunings.fit();
-                walker.leapfrogs = 0;
-                walker.divergences = 0;
-                self.gait.moves = self.gait.moves.max(moves_for(&self.state.run.events));
+                self.adaptations.fit();
+                kernel.leapfrogs = 0;
+                kernel.divergences = 0;
+                self.settings.moves = self.settings.moves.max(moves_for(&self.state.run.events));
             }
             posterior.bounds.control.progress.fetch_add(1, Relaxed);
         }
         self.record.warmup += steps;
-        let is_short = walker.leapfrogs <= SHORT * (steps - ends[2]);
-        Ok(is_short && walker.divergences == 0 && self.gait.moves <= 1)
+        let is_short = kernel.leapfrogs <= SHORT * (steps - ends[2]);
+        Ok(is_short && kernel.divergences == 0 && self.settings.moves <= 1)
     }
 
-    fn draw(&mut self, walker: &mut Walker, posterior: &Posterior) -> Result<(), Halt> {
-        walker.step(&mut self.state, &mut self.tunings, self.gait)?;
+    fn draw(&mut self, kernel: &mut MarkovKernel, posterior: &Posterior) -> Result<(), Halt> {
+        kernel.step(&mut self.state, &mut self.adaptations, self.settings)?;
         let run = &self.state.run;
         posterior
             .bounds

@@ -4,13 +4,12 @@
 //! Carpenter and Bürkner (2021). Each function takes chains of one length, laid end to end.
 
 use crate::matrix::dot;
+use crate::tuning::diagnostics::*;
 use pel_distributions::{exp, log};
 use std::f64::consts::{SQRT_2, TAU};
 
 /// Chains shorter than this have no diagnostics.
 pub const LEAST_DRAWS: usize = 8;
-/// Where correlation lasts longer than this, neighbouring draws are averaged first.
-const MAX_LAG: usize = 128;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Mixing {
@@ -19,21 +18,21 @@ pub struct Mixing {
     pub tail: f64,
 }
 
-pub struct Judge {
+pub struct ChainDiagnostics {
     chains: usize,
     /// The normal score of each rank.
     scores: Vec<f64>,
 }
 
-impl Judge {
-    pub fn new(chains: usize, length: usize) -> Judge {
+impl ChainDiagnostics {
+    pub fn new(chains: usize, length: usize) -> ChainDiagnostics {
         let total = (chains * length) as f64;
         let mut scores = vec![0.0; chains * length];
         for (rank, mirror) in (0..scores.len() / 2).zip((0..scores.len()).rev()) {
             scores[rank] = normal_quantile((rank as f64 + 0.625) / (total + 0.25));
             scores[mirror] = -scores[rank];
         }
-        Judge { chains, scores }
+        ChainDiagnostics { chains, scores }
     }
 
     /// Draws that are all the same count as independent.
@@ -230,7 +229,7 @@ mod tests {
 
     #[test]
     fn the_effective_size_of_an_autoregression_is_its_closed_form() {
-        let judge = Judge::new(4, 50_000);
+        let judge = ChainDiagnostics::new(4, 50_000);
         for correlation in [-0.3, 0.0, 0.8, 0.995] {
             let mixing = judge.mixing(&autoregression(correlation, 50_000));
             let wanted = 2e5 * (1.0 - correlation) / (1.0 + correlation);
@@ -249,7 +248,7 @@ mod tests {
             draws[..1000]
                 .iter_mut()
                 .for_each(|draw| *draw = change(*draw));
-            assert!(Judge::new(4, 1000).mixing(&draws).r_hat > 1.05);
+            assert!(ChainDiagnostics::new(4, 1000).mixing(&draws).r_hat > 1.05);
         }
     }
 }

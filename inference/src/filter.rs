@@ -1,15 +1,14 @@
 //! The bootstrap particle filter: runs stop at evidence, and are resampled when few of them count.
 
+use crate::draws::{Faults, Island, Keys};
+use crate::streams;
+use crate::tuning::filter::*;
 use crate::weights::Weights;
-use crate::{Faults, Halt, Island, Keys, streams};
 use pel_distributions::random::Random;
 use pel_runtime::Engine;
-use pel_runtime::swarm::Swarm;
+use pel_runtime::particle_set::{Halt, ParticleSet};
 use pel_support::limits::Bounds;
 use std::sync::atomic::Ordering::Relaxed;
-
-/// The particles are resampled when less than this share of them is effective.
-const LEAST_SHARE: f64 = 0.5;
 
 pub struct Filter<'a> {
     /// The program's form for particles.
@@ -22,29 +21,28 @@ pub struct Filter<'a> {
 impl Filter<'_> {
     /// It gives `kept` results, unless every particle is rejected.
     pub fn island(&self, number: u64, particles: usize, kept: usize) -> Result<Island, Halt> {
-        let mut swarm = Swarm::new(self.engine, particles, self.bounds, self.threads)?;
-        *swarm.random() = Random::new(self.seed, streams::ISLANDS + number);
+        let mut set = ParticleSet::new(self.engine, particles, self.bounds, self.threads)?;
+        *set.random() = Random::new(self.seed, streams::ISLANDS + number);
         let mut log_weights = vec![0.0; particles];
         let mut weights = Weights::default();
         let mut log_evidence = 0.0;
         loop {
-            let is_running = swarm.advance(&mut log_weights)?;
+            let is_running = set.advance(&mut log_weights)?;
             weights.read(&log_weights);
             if !is_running || weights.total == 0.0 {
                 break;
             }
             if weights.effective() < LEAST_SHARE * particles as f64 {
                 log_evidence += weights.log_mean();
-                let ancestors = weights.resample(particles, swarm.random());
-                swarm.resample(&ancestors);
+                let ancestors = weights.resample(particles, set.random());
+                set.resample(&ancestors);
                 log_weights.fill(0.0);
             }
         }
         let mut keys = Keys::default();
         if weights.total > 0.0 {
-            for index in weights.resample(kept, swarm.random()) {
-                swarm
-                    .key(index as usize)?
+            for index in weights.resample(kept, set.random()) {
+                set.key(index as usize)?
                     .into_iter()
                     .for_each(|key| keys.push(key));
             }
@@ -56,7 +54,7 @@ impl Filter<'_> {
         Ok(Island {
             log_evidence: log_evidence + weights.log_mean(),
             keys,
-            work: swarm.work,
+            work: set.work,
             faults: Faults::default(),
         })
     }

@@ -1,67 +1,31 @@
 //! Markov chain Monte Carlo and sequential Monte Carlo, over the VM and the JIT.
 //!
-//! A state is a run's events. A `walker` moves it, by `nuts` on its coordinates and by `moves` on single events.
-//! `scouts` find where the weight is, and each `chain` starts from one of them. SMC is made of independent
-//! islands, each of which is a `filter` or uses `tempering`. Every piece of work has a random stream of its own, so
+//! `control` decides how long to sample, and what is left in doubt. Below it, a state is the random choices of a run.
+//! The Markov `kernel` moves a state, by `nuts` on its continuous choices and by `moves` on single ones. `climbs` find
+//! where the posterior has its weight, and each `chain` starts from one of them. SMC is made of independent islands,
+//! each of which is a particle `filter` or uses `tempering`. Every piece of work has a random stream of its own, so
 //! the number of threads changes nothing.
 //!
 //! This crate is internal to pel and has no stable API. Use the `pel` crate.
 
+mod adaptation;
 pub mod chain;
+mod climbs;
+pub mod control;
 pub mod diagnostics;
-pub mod filter;
+pub mod draws;
+mod filter;
+mod kernel;
 mod matrix;
 mod metric;
 mod moves;
 mod nuts;
-pub mod parallel;
-pub mod reference;
-pub mod scouts;
+mod reference;
+mod streams;
 pub mod survey;
-pub mod tempering;
+mod tempering;
 mod tuning;
-mod walker;
 pub mod weights;
 
-pub use pel_runtime::swarm::Halt;
-pub use walker::{Faults, Posterior};
-
-/// The keys of some results, end to end.
-#[derive(Clone, Debug, Default)]
-pub struct Keys {
-    pub words: Vec<u64>,
-    pub ends: Vec<usize>,
-}
-
-impl Keys {
-    pub fn push(&mut self, key: &[u64]) {
-        self.words.extend_from_slice(key);
-        self.ends.push(self.words.len());
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = &[u64]> {
-        let mut start = 0;
-        self.ends
-            .iter()
-            .map(move |&end| &self.words[std::mem::replace(&mut start, end)..end])
-    }
-}
-
-/// What one island of SMC has found.
-#[derive(Clone, Debug)]
-pub struct Island {
-    /// The logarithm of an estimate of the evidence.
-    pub log_evidence: f64,
-    /// Results of equal weight.
-    pub keys: Keys,
-    pub work: u64,
-    pub faults: Faults,
-}
-
-/// The first random stream of each kind of work. Forward sampling has those from 0 on.
-mod streams {
-    pub const SURVEY: u64 = 1 << 56;
-    pub const SCOUTS: u64 = 2 << 56;
-    pub const CHAINS: u64 = 3 << 56;
-    pub const ISLANDS: u64 = 4 << 56;
-}
+pub use kernel::Posterior;
+pub use pel_runtime::particle_set::Halt;

@@ -2,10 +2,10 @@
 //!
 //! They have at most a few dozen rows. The sums are made in one order, so every processor gives the same bits.
 
+use crate::tuning::matrix::*;
+
 /// Its rows.
 pub type Matrix = Vec<Vec<f64>>;
-
-const MAX_SWEEPS: usize = 30;
 
 #[inline]
 pub fn dot(first: &[f64], second: &[f64]) -> f64 {

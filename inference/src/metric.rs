@@ -5,15 +5,8 @@
 //! has moved. Each coordinate is scaled, and then a few directions are stretched.
 
 use crate::matrix::{Matrix, add_multiple, combination, dot, eigen, identity, roots, sandwich};
+use crate::tuning::metric::*;
 use pel_distributions::log;
-
-/// With more coordinates than this, directions are sought among this many leading ones of each covariance.
-const MAX_DENSE: usize = 24;
-const LEADING: usize = 10;
-const POWER_ITERATIONS: usize = 3;
-/// A direction is stretched only if its variance is off by more than this factor.
-const LEAST_STRETCH: f64 = 1.7;
-const RIDGE: f64 = 1e-9;
 
 /// A position, and the gradient there.
 pub type Observation = [Vec<f64>; 2];

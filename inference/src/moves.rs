@@ -4,9 +4,10 @@
 //! new ones come from their priors. So the priors of what is drawn or dropped cancel, and the ratio has only the
 //! likelihoods, the priors of what is kept, and the chances of picking the event.
 
-use crate::Halt;
-use crate::walker::{State, Walker, is_continuous};
+use crate::kernel::{MarkovKernel, State, is_continuous};
+use crate::nuts::Target;
 use pel_distributions::exp;
+use pel_runtime::particle_set::Halt;
 use pel_runtime::trace::{Change, Event};
 
 /// How many moves suit a run like this one, between two transitions of NUTS.
@@ -17,7 +18,7 @@ pub fn moves_for(events: &[Event]) -> usize {
     }
 }
 
-impl Walker<'_> {
+impl MarkovKernel<'_> {
     pub(crate) fn move_events(&mut self, state: &mut State) -> Result<(), Halt> {
         let events = &state.run.events;
         if events.is_empty() {
@@ -52,10 +53,11 @@ impl Walker<'_> {
         } else {
             eligible(events) as f64 / eligible(&self.proposal.events) as f64
         };
-        let likelihood = self.heat * (self.proposal.log_likelihood - state.run.log_likelihood);
+        let likelihood =
+            self.inverse_temperature * (self.proposal.log_likelihood - state.run.log_likelihood);
         if self.accepts(likelihood + self.proposal.log_ratio + pel_distributions::log(picking)) {
             std::mem::swap(&mut state.run, &mut self.proposal);
-            state.place = None;
+            state.point = None;
         }
         Ok(())
     }

@@ -5,58 +5,69 @@
 
 use crate::matrix::{add_multiple, dot};
 use crate::metric::Metric;
-use crate::walker::Walker;
+use crate::tuning::nuts::*;
 use crate::weights::log_add;
 use pel_distributions::exp;
+use pel_distributions::random::Random;
 use pel_support::limits::Overrun;
 use std::rc::Rc;
 
-/// A trajectory has diverged once its energy is off by this much.
-const MAX_ERROR: f64 = 1000.0;
-
 #[derive(Clone, Default)]
-pub struct Place {
+pub struct Point {
     pub position: Vec<f64>,
     pub gradient: Vec<f64>,
     pub log_density: f64,
 }
 
-struct Point {
-    place: Place,
+/// The distribution that is sampled, and the chain's random stream.
+pub trait Target {
+    /// There is none at a wall.
+    fn point(&mut self, position: Vec<f64>) -> Result<Option<Point>, Overrun>;
+
+    fn random(&mut self) -> &mut Random;
+
+    /// Whether something with this log chance, which may be above 0, happens.
+    fn accepts(&mut self, log_chance: f64) -> bool {
+        log_chance >= 0.0 || -self.random().exponential() < log_chance
+    }
+}
+
+struct PhasePoint {
+    point: Point,
     /// The whitened gradient.
     force: Vec<f64>,
     momentum: Vec<f64>,
 }
 
-impl Point {
+impl PhasePoint {
     fn energy(&self) -> f64 {
-        0.5 * dot(&self.momentum, &self.momentum) - self.place.log_density
+        0.5 * dot(&self.momentum, &self.momentum) - self.point.log_density
     }
 }
 
 /// A stretch of a trajectory.
 struct Tree {
     /// The earliest point and the latest.
-    ends: [Rc<Point>; 2],
-    chosen: Rc<Point>,
+    ends: [Rc<PhasePoint>; 2],
+    chosen: Rc<PhasePoint>,
     momenta: Vec<f64>,
     log_weight: f64,
 }
 
 impl Tree {
-    fn leaf(point: Point, log_weight: f64) -> Tree {
-        let point = Rc::new(point);
+    fn leaf(phase: PhasePoint, log_weight: f64) -> Tree {
+        let phase = Rc::new(phase);
         Tree {
-            momenta: point.momentum.clone(),
-            ends: [point.clone(), point.clone()],
-            chosen: point,
+            momenta: phase.momentum.clone(),
+            ends: [phase.clone(), phase.clone()],
+            chosen: phase,
             log_weight,
         }
     }
 
     /// Adds a tree at one end, and says whether the whole, or either with one point of the other, has turned back.
     fn join(&mut self, other: Tree, side: usize) -> bool {
-        let has_turned = |momenta: &[f64], extra: &[f64], ends: [&Point; 2]| {
+        let has_turned = |momenta: &[f64], extra: &[f64], ends: [&PhasePoint; 2]| {
             ends.iter()
                 .any(|end| dot(momenta, &end.momentum) + dot(extra, &end.momentum) <= 0.0)
         };
@@ -73,8 +84,8 @@ impl Tree {
     }
 }
 
-pub struct Trajectory<'w, 'a> {
-    walker: &'w mut Walker<'a>,
+pub struct Trajectory<'w, T> {
+    target: &'w mut T,
     metric: &'w Metric,
     step: f64,
     first_energy: f64,
@@ -82,12 +93,14 @@ pub struct Trajectory<'w, 'a> {
     acceptance: f64,
     points: u32,
     pub has_diverged: bool,
+    pub leapfrogs: u64,
 }
 
-impl<'w, 'a> Trajectory<'w, 'a> {
-    pub fn new(walker: &'w mut Walker<'a>, metric: &'w Metric, step: f64) -> Self {
+impl<'w, T: Target> Trajectory<'w, T> {
+    pub fn new(target: &'w mut T, metric: &'w Metric, step: f64) -> Self {
         Trajectory {
-            walker,
+            target,
+            leapfrogs: 0,
             metric,
             step,
             first_energy: 0.0,
@@ -102,43 +115,48 @@ impl<'w, 'a> Trajectory<'w, 'a> {
         self.acceptance / f64::from(self.points.max(1))
     }
 
-    /// The next place of the chain.
-    pub fn follow(&mut self, start: Place, max_depth: u32) -> Result<Place, Overrun> {
+    /// The next point of the chain.
+    pub fn follow(&mut self, start: Point, max_depth: u32) -> Result<Point, Overrun> {
         let momentum = start
             .position
             .iter()
-            .map(|_| self.walker.random().normal())
+            .map(|_| self.target.random().normal())
             .collect();
-        let start = self.point(start, momentum);
+        let start = self.phase_point(start, momentum);
         self.first_energy = start.energy();
         let mut tree = Tree::leaf(start, 0.0);
         for depth in 0..max_depth {
-            let side = self.walker.random().below(2) as usize;
+            let side = self.target.random().below(2) as usize;
             let Some(other) = self.grow(&tree.ends[side], side, depth)? else {
                 break;
             };
-            if self.walker.accepts(other.log_weight - tree.log_weight) {
+            if self.target.accepts(other.log_weight - tree.log_weight) {
                 tree.chosen = other.chosen.clone();
             }
             if tree.join(other, side) {
                 break;
             }
         }
-        Ok(tree.chosen.place.clone())
+        Ok(tree.chosen.point.clone())
     }
 
-    fn point(&self, place: Place, momentum: Vec<f64>) -> Point {
-        let mut force = place.gradient.clone();
+    fn phase_point(&self, point: Point, momentum: Vec<f64>) -> PhasePoint {
+        let mut force = point.gradient.clone();
         self.metric.whiten(&mut force);
-        Point {
-            place,
+        PhasePoint {
+            point,
             force,
             momentum,
         }
     }
 
     /// The next 2^`depth` points, unless they turn back, diverge or meet a wall.
-    fn grow(&mut self, from: &Point, side: usize, depth: u32) -> Result<Option<Tree>, Overrun> {
+    fn grow(
+        &mut self,
+        from: &PhasePoint,
+        side: usize,
+        depth: u32,
+    ) -> Result<Option<Tree>, Overrun> {
         if depth == 0 {
             return self.leapfrog(from, [-self.step, self.step][side]);
         }
@@ -152,34 +170,34 @@ impl<'w, 'a> Trajectory<'w, 'a> {
         if tree.join(other, side) {
             return Ok(None);
         }
-        if self.walker.accepts(log_weight - tree.log_weight) {
+        if self.target.accepts(log_weight - tree.log_weight) {
             tree.chosen = chosen;
         }
         Ok(Some(tree))
     }
 
-    fn leapfrog(&mut self, from: &Point, step: f64) -> Result<Option<Tree>, Overrun> {
-        self.walker.leapfrogs += 1;
+    fn leapfrog(&mut self, from: &PhasePoint, step: f64) -> Result<Option<Tree>, Overrun> {
+        self.leapfrogs += 1;
         let mut momentum = from.momentum.clone();
         add_multiple(&mut momentum, 0.5 * step, &from.force);
         let mut position = momentum.clone();
         self.metric.colour(&mut position);
         position
             .iter_mut()
-            .zip(&from.place.position)
+            .zip(&from.point.position)
             .for_each(|(change, old)| *change = old + step * *change);
-        let Some(place) = self.walker.place(position)? else {
+        let Some(point) = self.target.point(position)? else {
             return Ok(None);
         };
-        let mut point = self.point(place, momentum);
-        add_multiple(&mut point.momentum, 0.5 * step, &point.force);
-        let error = point.energy() - self.first_energy;
+        let mut phase = self.phase_point(point, momentum);
+        add_multiple(&mut phase.momentum, 0.5 * step, &phase.force);
+        let error = phase.energy() - self.first_energy;
         self.points += 1;
         if error.is_nan() || error > MAX_ERROR {
             self.has_diverged = true;
             return Ok(None);
         }
         self.acceptance += exp(-error.max(0.0));
-        Ok(Some(Tree::leaf(point, -error)))
+        Ok(Some(Tree::leaf(phase, -error)))
     }
 }

@@ -3,58 +3,22 @@
 //! The way from a very wide prior is long, and may lead through funnels. Any start gives an unbiased estimate of
 //! the evidence, so where all the events are continuous, a short chain at each mode can provide a better one.
 
-use crate::chain::Chain;
 use crate::matrix::{add_multiple, dot};
 use crate::metric::Metric;
-use crate::scouts::{Scout, starts};
-use crate::walker::{Posterior, is_continuous};
+
 use crate::weights::Weights;
-use crate::{Halt, parallel};
+
 use pel_distributions::log;
 use pel_distributions::random::Random;
 use pel_runtime::trace::Event;
 
-const WARMUP: u64 = 200;
-const MAX_COMPONENTS: usize = 8;
-
 pub struct Reference {
     /// The centre and the shape of each, which have equal weights.
-    components: Vec<(Vec<f64>, Metric)>,
-    events: Vec<Event>,
+    pub components: Vec<(Vec<f64>, Metric)>,
+    pub events: Vec<Event>,
 }
 
 impl Reference {
-    /// There is none unless the scouts all have the same number of events, and those are continuous.
-    pub fn new(posterior: &Posterior, scouts: &[Scout]) -> Result<Option<Reference>, Halt> {
-        let events = scouts
-            .first()
-            .map_or(Vec::new(), |scout| scout.state.run.events.clone());
-        let is_alike = |scout: &Scout| {
-            scout.state.run.events.len() == events.len()
-                && scout.state.run.events.iter().all(is_continuous)
-        };
-        if events.is_empty() || !scouts.iter().all(is_alike) {
-            return Ok(None);
-        }
-        let fit = |(number, scout)| {
-            Chain::new(scout, posterior.seed, number, Some(WARMUP), 0.8).approximate(posterior)
-        };
-        let fitted = parallel::map(
-            (0..).zip(starts(scouts)).take(MAX_COMPONENTS),
-            posterior.threads,
-            fit,
-        );
-        let components: Option<Vec<_>> = fitted.into_iter().collect::<Result<_, Halt>>()?;
-        let fits = |components: &Vec<(Vec<f64>, Metric)>| {
-            components
-                .iter()
-                .all(|component| component.0.len() == events.len())
-        };
-        Ok(components
-            .filter(fits)
-            .map(|components| Reference { components, events }))
-    }
-
     pub fn has_one_mode(&self) -> bool {
         let (first, metric) = &self.components[0];
         self.components.iter().all(|(centre, _)| {

@@ -1,12 +1,10 @@
 //! A few runs from the prior, which show what kind of model a program is.
 
-use crate::walker::{Posterior, Walker, is_continuous};
-use crate::{Halt, streams};
+use crate::kernel::{MarkovKernel, Posterior, is_continuous};
+use crate::streams;
+use crate::tuning::survey::*;
+use pel_runtime::particle_set::Halt;
 use pel_runtime::trace::Event;
-
-const RUNS: u64 = 200;
-/// It ends early once it has done this much work, and has made a few runs.
-const ENOUGH_WORK: u64 = 400_000;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Survey {
@@ -24,20 +22,20 @@ pub struct Survey {
 
 impl Survey {
     pub fn new(posterior: &Posterior) -> Result<Survey, Halt> {
-        let mut walker = Walker::new(posterior, streams::SURVEY)?;
+        let mut kernel = MarkovKernel::new(posterior, streams::SURVEY)?;
         let mut survey = Survey::default();
         let mut longest: Vec<Event> = Vec::new();
         // The fewest events in a run that was refused, and in one that was not.
         let mut fewest = [usize::MAX; 2];
         let mut runs = 0;
-        while runs < RUNS && (runs < 12 || walker.work() < ENOUGH_WORK) {
-            let has_weight = walker.draw_from_prior()?;
-            let events = &walker.proposal.events;
+        while runs < RUNS && (runs < 12 || kernel.work() < ENOUGH_WORK) {
+            let has_weight = kernel.draw_from_prior()?;
+            let events = &kernel.proposal.events;
             survey.is_variable |= events
                 .iter()
                 .zip(&longest)
                 .any(|(new, old)| new.address != old.address);
-            survey.is_interleaved |= walker.proposal.is_interleaved;
+            survey.is_interleaved |= kernel.proposal.is_interleaved;
             survey.has_coordinates |= events.iter().any(is_continuous);
             fewest[usize::from(has_weight)] = fewest[usize::from(has_weight)].min(events.len());
             if events.len() > longest.len() {
@@ -45,12 +43,12 @@ impl Survey {
             }
             runs += 1;
         }
-        survey.is_interleaved |= fewest[0] < longest.len() && walker.faults.count == 0;
+        survey.is_interleaved |= fewest[0] < longest.len() && kernel.faults.count == 0;
         survey.is_variable |= fewest[1] < longest.len();
         survey.is_smooth =
             survey.has_coordinates && !survey.is_variable && longest.iter().all(is_continuous);
         survey.events = longest.len();
-        survey.work = walker.work() / runs;
+        survey.work = kernel.work() / runs;
         Ok(survey)
     }
 }

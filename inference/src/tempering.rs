@@ -3,22 +3,20 @@
 //! Each rise is as large as leaves enough of the particles effective. They are then resampled, and moved by steps of
 //! the Markov chain, whose metric is fitted to them.
 
+use crate::adaptation::Adaptations;
+use crate::draws::{Island, Keys};
+use crate::kernel::{MarkovKernel, Posterior, State, StepSettings, coordinates};
 use crate::moves::moves_for;
+use crate::nuts::Target;
 use crate::reference::Reference;
-use crate::tuning::Tunings;
-use crate::walker::{Gait, Posterior, State, Walker, coordinates};
+use crate::streams;
+use crate::tuning::tempering::*;
 use crate::weights::Weights;
-use crate::{Halt, Island, Keys, streams};
 use pel_distributions::exp;
+use pel_runtime::particle_set::Halt;
 use pel_runtime::trace::{Change, Event};
 use pel_support::limits::Overrun;
 use std::sync::atomic::Ordering::Relaxed;
-
-/// The share of the particles that each rise leaves effective.
-const SHARE: f64 = 0.7;
-const MAX_RISES: usize = 2000;
-/// How many runs from the prior may be tried for each particle.
-const TRIES: u64 = 2000;
 
 /// `steps` is how many steps of the chain follow each rise. It starts from the prior, unless it has a `reference`.
 pub fn island(
@@ -28,12 +26,12 @@ pub fn island(
     particles: usize,
     steps: usize,
 ) -> Result<Island, Halt> {
-    let mut walker = Walker::new(posterior, streams::ISLANDS + number)?;
-    walker.reference = reference;
-    let (mut states, mut log_evidence) = first_particles(&mut walker, particles, posterior)?;
-    let mut tunings = Tunings::default();
-    let mut heat = 0.0;
-    let mut faults = std::mem::take(&mut walker.faults);
+    let mut kernel = MarkovKernel::new(posterior, streams::ISLANDS + number)?;
+    kernel.reference = reference;
+    let (mut states, mut log_evidence) = first_particles(&mut kernel, particles, posterior)?;
+    let mut adaptations = Adaptations::default();
+    let mut inverse_temperature = 0.0;
+    let mut faults = std::mem::take(&mut kernel.faults);
     let likelihood = |State { run, .. }: &State| {
         run.log_likelihood
             + reference.map_or(0.0, |reference| {
@@ -41,49 +39,53 @@ pub fn island(
             })
     };
     for rise in 0..=MAX_RISES {
-        if states.is_empty() || heat == 1.0 {
+        if states.is_empty() || inverse_temperature == 1.0 {
             break;
         }
         let likelihoods: Vec<f64> = states.iter().map(likelihood).collect();
         let next = if rise == MAX_RISES {
             1.0
         } else {
-            next_heat(&likelihoods, heat)
+            next_inverse_temperature(&likelihoods, inverse_temperature)
         };
-        let weights = raised(&likelihoods, next - heat);
+        let weights = raised(&likelihoods, next - inverse_temperature);
         log_evidence += weights.log_mean();
-        heat = next;
-        walker.heat = heat;
-        walker.faults = Default::default();
+        inverse_temperature = next;
+        kernel.inverse_temperature = inverse_temperature;
+        kernel.faults = Default::default();
         let copy = |index: u32| State {
             run: states[index as usize].run.clone(),
-            place: None,
+            point: None,
         };
         states = weights
-            .resample(particles, walker.random())
+            .resample(particles, kernel.random())
             .into_iter()
             .map(copy)
             .collect();
         states
             .iter_mut()
-            .try_for_each(|state| walker.observe(state, &mut tunings))?;
-        tunings.fit();
+            .try_for_each(|state| kernel.observe(state, &mut adaptations))?;
+        adaptations.fit();
         let moves = states
             .iter()
             .map(|state| moves_for(&state.run.events))
             .max()
             .filter(|_| reference.is_none())
             .unwrap_or(0);
-        let gait = Gait {
+        let settings = StepSettings {
             acceptance: 0.75,
             max_depth: 5,
             moves,
             is_learning: true,
         };
-        for _ in 0..if heat == 1.0 { 2 * steps } else { steps } {
+        for _ in 0..if inverse_temperature == 1.0 {
+            2 * steps
+        } else {
+            steps
+        } {
             states
                 .iter_mut()
-                .try_for_each(|state| walker.step(state, &mut tunings, gait))?;
+                .try_for_each(|state| kernel.step(state, &mut adaptations, settings))?;
         }
         posterior
             .bounds
@@ -91,20 +93,20 @@ pub fn island(
             .progress
             .fetch_add(particles as u64, Relaxed);
     }
-    faults.merge(&walker.faults);
+    faults.merge(&kernel.faults);
     let mut keys = Keys::default();
     states.iter().for_each(|state| keys.push(&state.run.key));
     Ok(Island {
         log_evidence,
         keys,
-        work: walker.work(),
+        work: kernel.work(),
         faults,
     })
 }
 
 /// Runs that have weight, and the logarithm of an unbiased estimate of their share.
 fn first_particles(
-    walker: &mut Walker,
+    kernel: &mut MarkovKernel,
     particles: usize,
     posterior: &Posterior,
 ) -> Result<(Vec<State>, f64), Halt> {
@@ -113,18 +115,18 @@ fn first_particles(
     let mut bytes = 0;
     while states.len() < particles && tries < TRIES * particles as u64 {
         tries += 1;
-        let has_weight = match walker
+        let has_weight = match kernel
             .reference
-            .map(|reference| reference.sample(walker.random()))
+            .map(|reference| reference.sample(kernel.random()))
         {
-            Some(events) => walker.propose(&events, Change::Replay)?,
-            None => walker.draw_from_prior()?,
+            Some(events) => kernel.propose(&events, Change::Replay)?,
+            None => kernel.draw_from_prior()?,
         };
         if has_weight {
-            let run = walker.proposal.clone();
+            let run = kernel.proposal.clone();
             bytes += 4
                 * (size_of::<State>() + size_of::<Event>() * run.events.len() + 8 * run.key.len());
-            states.push(State { run, place: None });
+            states.push(State { run, point: None });
         }
         if bytes > posterior.bounds.room() / posterior.threads {
             return Err(Overrun::Memory.into());
@@ -143,14 +145,14 @@ fn raised(likelihoods: &[f64], power: f64) -> Weights {
 }
 
 /// Bisection on the logarithm of the rise.
-fn next_heat(likelihoods: &[f64], heat: f64) -> f64 {
+fn next_inverse_temperature(likelihoods: &[f64], inverse_temperature: f64) -> f64 {
     let is_enough =
         |rise: f64| raised(likelihoods, rise).effective() >= SHARE * likelihoods.len() as f64;
-    if is_enough(1.0 - heat) {
+    if is_enough(1.0 - inverse_temperature) {
         return 1.0;
     }
     let mut low = -60.0;
-    let mut high = pel_distributions::log(1.0 - heat);
+    let mut high = pel_distributions::log(1.0 - inverse_temperature);
     for _ in 0..12 {
         let middle = 0.5 * (low + high);
         *if is_enough(exp(middle)) {
@@ -159,5 +161,5 @@ fn next_heat(likelihoods: &[f64], heat: f64) -> f64 {
             &mut high
         } = middle;
     }
-    (heat + exp(low)).min(1.0)
+    (inverse_temperature + exp(low)).min(1.0)
 }

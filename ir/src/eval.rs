@@ -1,6 +1,7 @@
 //! What the arithmetic operations mean. The optimiser and every engine's slow path come here.
 
 use crate::op::{IntOp, Op, RealOp, Slow};
+pub use crate::tuning::eval::MIXERS;
 use dashu_ratio::RBig;
 use pel_distributions::random::threshold;
 use pel_distributions::{
@@ -51,9 +52,6 @@ fn confirm(slow: Slow, args: &[u64], reals: &mut Reals) -> Option<Result<u64, Fa
         eval(slow.op(), args, reals)
     }
 }
-
-/// Odd numbers whose products carry each bit of a word into the high ones.
-pub const MIXERS: [u64; 2] = [0x9e37_79b9_7f4a_7c15, 0xd6e8_feb8_6659_fd93];
 
 pub fn mix(seed: u64, word: u64) -> u64 {
     let round = |hash: u64, factor: u64| (hash ^ hash >> 32).wrapping_mul(factor);

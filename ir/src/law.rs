@@ -1,6 +1,6 @@
 //! The library's functions whose laws an engine may know. They are neither inlined nor copied for it.
 
-use crate::{Function, Repr};
+use crate::{Function, LibraryFunction, Repr};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Law {
@@ -48,46 +48,53 @@ pub enum Form {
 
 impl Law {
     pub fn of(function: &Function) -> Option<Law> {
-        let (law, arity) = match &*function.name {
-            "repeat" => (Law::Repeat, 2),
-            "shuffle" => (Law::Shuffle, 1),
-            "deal" => (Law::Deal, 2),
-            "map" => (Law::Map, 2),
-            "filter" => (Law::Filter, 2),
-            "sort" => (Law::Sort(Form::Items), 1),
-            "distinct" => (Law::Sort(Form::Distinct), 1),
-            "tally" => (Law::Sort(Form::Tally), 1),
-            "reverse" => (Law::Reverse, 1),
-            "length" => (Law::Length, 1),
-            "sum" if function.result == Repr::Int => (Law::Sum, 1),
-            "maximum" | "minimum" => (Law::Extreme, 1),
-            "set_of_list" => (Law::Collect, 1),
-            "count" => (Law::Ask(Question::Count), 2),
-            "any" => (Law::Ask(Question::Any), 2),
-            "all" => (Law::Ask(Question::All), 2),
-            "contains" if function.params()[0].repr == Repr::Int => {
+        use LibraryFunction as F;
+        let (law, arity) = match function.origin.library_function()? {
+            F::Repeat => (Law::Repeat, 2),
+            F::Shuffle => (Law::Shuffle, 1),
+            F::Deal => (Law::Deal, 2),
+            F::Map => (Law::Map, 2),
+            F::Filter => (Law::Filter, 2),
+            F::Sort => (Law::Sort(Form::Items), 1),
+            F::Distinct => (Law::Sort(Form::Distinct), 1),
+            F::Tally => (Law::Sort(Form::Tally), 1),
+            F::Reverse => (Law::Reverse, 1),
+            F::Length => (Law::Length, 1),
+            F::Sum if function.result == Repr::Int => (Law::Sum, 1),
+            F::Maximum | F::Minimum => (Law::Extreme, 1),
+            F::SetOfList => (Law::Collect, 1),
+            F::Count => (Law::Ask(Question::Count), 2),
+            F::Any => (Law::Ask(Question::Any), 2),
+            F::All => (Law::Ask(Question::All), 2),
+            F::Contains if function.params()[0].repr == Repr::Int => {
                 (Law::Ask(Question::Contains), 2)
             }
-            "take" => (Law::Take, 2),
-            "drop" => (Law::Drop, 2),
-            "nth" => (Law::Nth, 2),
-            "concat" => (Law::Concat, 1),
-            "_append" => (Law::Append, 2),
-            "zip" | "_indexed" => (
+            F::Take => (Law::Take, 2),
+            F::Drop => (Law::Drop, 2),
+            F::Nth => (Law::Nth, 2),
+            F::Concat => (Law::Concat, 1),
+            F::Append => (Law::Append, 2),
+            F::Zip | F::IndexedFrom => (
                 Law::Lazy {
                     takes_function: false,
                 },
                 2,
             ),
-            "zip_with" => (
+            F::ZipWith => (
                 Law::Lazy {
                     takes_function: true,
                 },
                 3,
             ),
-            _ => return None,
+            F::Sum
+            | F::Contains
+            | F::ArraySet
+            | F::DealChecked
+            | F::Remove
+            | F::Order
+            | F::Gather => return None,
         };
-        (function.is_library && function.params().len() == arity).then_some(law)
+        (function.params().len() == arity).then_some(law)
     }
 
     /// Whether it may apply to plain lists, and not only to those whose items are undecided.

@@ -7,6 +7,7 @@ mod atom;
 pub mod eval;
 pub mod graph;
 pub mod law;
+pub mod liveness;
 mod lower;
 mod op;
 mod optimise;
@@ -18,6 +19,7 @@ pub mod sort;
 mod statics;
 mod tidy;
 mod trace;
+mod tuning;
 pub mod vector;
 mod verify;
 
@@ -25,6 +27,7 @@ pub use atom::*;
 pub use op::*;
 pub use options::*;
 pub use pel_calculus::builtin::ArrayOp;
+pub use pel_calculus::origin::{LibraryFunction, Origin};
 pub use pel_calculus::types::Repr;
 pub use program::*;
 pub use statics::{Object, Statics};
@@ -33,27 +36,51 @@ pub use trace::{Form, TraceOp};
 use pel_calculus::term::Module;
 use pel_support::limits::{Bounds, Overrun};
 
-/// Lowers and optimises a closed, typed module, unless a limit is reached first.
-pub fn compile(module: &Module, options: Options, bounds: &Bounds) -> Result<Program, Overrun> {
-    let mut program = lower::lower(module, options);
-    optimise::run(&mut program, options, bounds)?;
-    Ok(program)
+/// Why there is no program.
+#[derive(Debug)]
+pub enum Failure {
+    Limit(Overrun),
+    /// Even without the optimiser, the verifier finds this wrong. That is a bug in the compiler.
+    Invalid(String),
 }
 
-/// The same for one of the sampler's other forms.
-pub fn compile_form(
+/// Lowers, optimises and verifies a closed, typed module: for its target, or as one of the sampler's other forms.
+pub fn compile(
     module: &Module,
-    form: Form,
+    form: Option<Form>,
     options: Options,
     bounds: &Bounds,
-) -> Result<Program, Overrun> {
-    // The runtime's own sort would not know a boxed Real, so these forms are lowered without the sampler's tuning.
-    let target = if form == Form::Particles {
-        options.target
-    } else {
-        Target::Enumerator
+) -> Result<Program, Failure> {
+    verified(options, |options| {
+        // The runtime's own sort would not know a boxed Real, so these forms do without the sampler's primitives.
+        let target = match form {
+            Some(Form::Values | Form::Gradient { .. }) => Target::Enumerator,
+            Some(Form::Particles) | None => options.target,
+        };
+        let mut program = lower::lower(module, Options { target, ..options });
+        match form {
+            Some(form) => optimise::traced::run(&mut program, form, options, bounds)?,
+            None => optimise::run(&mut program, options, bounds)?,
+        }
+        Ok(program)
+    })
+}
+
+/// The engines' `unsafe` code trusts a program, so one that fails the verifier is built again without the optimiser.
+fn verified(
+    options: Options,
+    build: impl Fn(Options) -> Result<Program, Overrun>,
+) -> Result<Program, Failure> {
+    let program = build(options).map_err(Failure::Limit)?;
+    let Err(problem) = verify::verify(&program) else {
+        return Ok(program);
     };
-    let mut program = lower::lower(module, Options { target, ..options });
-    optimise::traced::run(&mut program, form, options, bounds)?;
-    Ok(program)
+    let mut plain = build(Options {
+        optimise: false,
+        ..options
+    })
+    .map_err(Failure::Limit)?;
+    verify::verify(&plain).map_err(Failure::Invalid)?;
+    plain.optimiser_failure = Some(problem);
+    Ok(plain)
 }

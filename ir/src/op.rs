@@ -133,6 +133,50 @@ pub enum Op {
     Fill(u32),
 }
 
+/// A pattern for the operations that are outside the abstract dialect.
+///
+/// Code that takes that dialect names it in place of `_`, so that its match stays exhaustive.
+#[macro_export]
+macro_rules! machine_op {
+    () => {
+        $crate::Op::Bit
+            | $crate::Op::Threshold
+            | $crate::Op::Coin
+            | $crate::Op::Width
+            | $crate::Op::Below
+            | $crate::Op::Unit
+            | $crate::Op::Standard(_)
+            | $crate::Op::Byte
+            | $crate::Op::Mask
+            | $crate::Op::Guess(_)
+            | $crate::Op::Confirm(_)
+            | $crate::Op::Sort(_)
+            | $crate::Op::Fresh
+            | $crate::Op::Item
+            | $crate::Op::Overwrite
+            | $crate::Op::Trace(_)
+            | $crate::Op::Vector(_)
+            | $crate::Op::IsReady
+            | $crate::Op::Clock
+            | $crate::Op::SetClock
+            | $crate::Op::Settle
+            | $crate::Op::Fill(_)
+    };
+}
+
+/// A pattern for the abstract operations whose results depend only on the words of their operands.
+#[macro_export]
+macro_rules! arithmetic_op {
+    () => {
+        $crate::Op::Int(_)
+            | $crate::Op::Wrapping(_)
+            | $crate::Op::Compare(_)
+            | $crate::Op::Real(_)
+            | $crate::Op::Function(_)
+            | $crate::Op::Mix
+    };
+}
+
 /// What an operation may do besides giving its result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effect {
@@ -151,7 +195,7 @@ pub enum Dialect {
     /// As lowering makes it, and as the symbolic engine takes it.
     Abstract,
     /// While it is optimised for the sampler, with its draws spelt out.
-    Spelt,
+    Expanded,
     /// As the VM and the JIT take it, with `Force` and `Read` spelt out too.
     Machine { samples: bool },
 }
@@ -215,6 +259,15 @@ impl Op {
         }
     }
 
+    /// The function that it calls by name.
+    pub fn callee(self) -> Option<FunctionId> {
+        if let Op::Call(id) = self {
+            Some(id)
+        } else {
+            None
+        }
+    }
+
     pub fn is_call(self) -> bool {
         matches!(self, Op::Call(_) | Op::CallClosure)
     }
@@ -236,7 +289,10 @@ impl Op {
             | Op::Fresh
             | Op::Trace(_)
             | Op::Standard(_) => {
-                matches!(dialect, Dialect::Spelt | Dialect::Machine { samples: true })
+                matches!(
+                    dialect,
+                    Dialect::Expanded | Dialect::Machine { samples: true }
+                )
             }
             Op::IsReady | Op::Clock | Op::SetClock | Op::Settle | Op::Fill(_) => is_machine,
             Op::Item | Op::Overwrite | Op::Vector(_) => {

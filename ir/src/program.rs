@@ -15,6 +15,7 @@ use crate::atom::{Atom, Atoms, FunctionId, Var};
 use crate::op::{Dialect, Op};
 use crate::shape::{ShapeId, Shapes};
 use crate::statics::Statics;
+use pel_calculus::origin::{LibraryFunction, Origin};
 use pel_calculus::types::Repr;
 use pel_distributions::{Fault, Reals};
 use pel_support::{Span, index_type};
@@ -68,8 +69,7 @@ pub struct Block {
 #[derive(Clone, Debug, Default)]
 pub struct Function {
     pub name: Arc<str>,
-    /// Whether it is the function of that name in the library, or one that lowering has made.
-    pub is_library: bool,
+    pub origin: Origin,
     pub blocks: Vec<Block>,
     /// One more than the largest variable.
     pub vars: u32,
@@ -93,6 +93,8 @@ pub struct Program {
     pub by_name: bool,
     /// Whether the user set the step limit, so that sampling goes on after a run reaches it.
     pub count_every_call: bool,
+    /// What the verifier found wrong with the optimised program, if this unoptimised one stands in for it.
+    pub optimiser_failure: Option<String>,
 }
 
 impl Exit {
@@ -258,6 +260,22 @@ impl Program {
     pub fn add_function(&mut self, function: Function) -> FunctionId {
         self.functions.push(function);
         FunctionId::new(self.functions.len() - 1)
+    }
+
+    /// The library function that `op` calls, if the compiler knows it.
+    pub fn library_call(&self, op: Op) -> Option<LibraryFunction> {
+        self.functions[op.callee()?.index()]
+            .origin
+            .library_function()
+    }
+
+    /// For each function, the indices of those that it calls by name.
+    pub fn call_graph(&self) -> Vec<Vec<usize>> {
+        let callees = |function: &Function| {
+            let calls = function.insts().filter_map(|inst| inst.op.callee());
+            calls.map(FunctionId::index).collect()
+        };
+        self.functions.iter().map(callees).collect()
     }
 
     pub fn size(&self) -> usize {

@@ -1,15 +1,12 @@
 //! The layouts of ground types, for the code that compares, runs and reads whole values.
 
+use crate::tuning::shape::*;
 use indexmap::IndexSet;
 use pel_calculus::types::{Collection, DataId, Notation, Repr, Type, TypeId, Types};
 use pel_support::deep;
 use pel_support::index_type;
 
 index_type!(ShapeId);
-
-/// How many shapes there may be beyond those that the program's own types account for. Only a type
-/// such as `type T a = A a | B (T (a, a))`, whose parts have ever larger types, needs more.
-const SPARE_SHAPES: usize = 200;
 
 #[derive(Clone, Debug)]
 pub enum Shape {

@@ -1,10 +1,8 @@
 //! What `Sort` means: the words of a list, in ascending order.
 
 use crate::Repr;
+use crate::tuning::sort::*;
 use pel_distributions::Fault;
-
-/// Up to this many items are sorted without a branch that depends on them.
-const FEW: usize = 16;
 
 pub fn sort(repr: Repr, words: &mut [u64]) -> Result<(), Fault> {
     if repr != Repr::Real {

@@ -32,7 +32,7 @@ pub enum TraceOp {
     /// The log mass of an index under a list of boxed weights. It is boxed too.
     Mass,
     /// One over the power to which the likelihood is raised.
-    Coolness,
+    Temperature,
     /// The number of a new node of the tape, which has this value. Node 0 stands for any constant.
     Node,
     /// Notes the derivative of the newest node by an older one.
@@ -50,7 +50,7 @@ impl TraceOp {
     pub fn effect(self) -> Effect {
         use TraceOp::*;
         match self {
-            Like | Coolness | Boxed | NodeOf | ValueOf => Effect::None,
+            Like | Temperature | Boxed | NodeOf | ValueOf => Effect::None,
             Event(_) | Path | SetPath | Coordinate | LogPrior | Pause | Mass | Node | Edge
             | Accumulate => Effect::Any,
         }
@@ -68,7 +68,7 @@ impl TraceOp {
         use TraceOp::*;
         match self {
             Event(family) => Repr::of_slot(family.outcome()),
-            Coordinate | Like | Mass | Coolness | Boxed | ValueOf => Some(Repr::Real),
+            Coordinate | Like | Mass | Temperature | Boxed | ValueOf => Some(Repr::Real),
             Path | SetPath | LogPrior | Pause | Node | Edge | Accumulate | NodeOf => {
                 Some(Repr::Int)
             }
@@ -84,7 +84,7 @@ impl TraceOp {
                 .filter_map(Repr::of_slot)
                 .chain([Int])
                 .collect(),
-            Path | Coordinate | Pause | Coolness => vec![],
+            Path | Coordinate | Pause | Temperature => vec![],
             SetPath => vec![Int],
             LogPrior | Node | NodeOf => vec![Real],
             Like => vec![Real, Real],

@@ -45,17 +45,17 @@ pub enum Stage {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Place {
+pub enum Operand {
     /// An offset into the scratch space.
     Scratch(usize),
     Column(usize),
 }
 
 #[derive(Clone, Debug)]
-pub struct Step {
+pub struct VectorInst {
     pub action: Action,
     pub stage: Stage,
-    pub operands: SmallVec<[Place; 3]>,
+    pub operands: SmallVec<[Operand; 3]>,
     /// The offset of its result in the scratch space, and the words that it has there.
     pub out: usize,
     pub width: usize,
@@ -66,7 +66,7 @@ pub struct Step {
 pub struct Group {
     pub rows: usize,
     pub columns: Vec<Vec<u64>>,
-    pub steps: Vec<Step>,
+    pub steps: Vec<VectorInst>,
     /// The words of scratch space that it needs.
     pub scratch: usize,
 }

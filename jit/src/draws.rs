@@ -83,7 +83,8 @@ impl Translator<'_> {
         let position = self.get(Cached::Position);
         let address = self.builder.ins().iadd(context, position);
         let flags = MemFlagsData::new().with_notrap();
-        let offset = offset_of!(Context, random.buffer) as i32;
+        let offset =
+            (offset_of!(Context, random) + pel_distributions::random::Random::BUFFER_OFFSET) as i32;
         match count {
             1 => self.builder.ins().uload8(I64, flags, address, offset),
             2 => self.builder.ins().uload16(I64, flags, address, offset),

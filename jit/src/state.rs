@@ -48,7 +48,9 @@ impl Cached {
 
     fn offset(self) -> usize {
         match self {
-            Cached::Position => offset_of!(Context, random.position),
+            Cached::Position => {
+                offset_of!(Context, random) + pel_distributions::random::Random::POSITION_OFFSET
+            }
             Cached::Bits => offset_of!(Context, random.bits),
             Cached::HeapNext => offset_of!(Context, heap.next),
             Cached::Fuel => offset_of!(Context, fuel),

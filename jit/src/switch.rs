@@ -61,7 +61,7 @@ mod platform {
             "mov rsp, [r15 + {host}]",
             restore_and_return!(),
             host = const HOST,
-            top = const offset_of!(Context, stack.top),
+            top = const offset_of!(Context, stack) + pel_runtime::stack::Stack::TOP_OFFSET,
         )
     }
 

@@ -25,7 +25,9 @@ impl Translator<'_> {
             }
             TraceOp::Path => return Some(self.load(I64, offset_of!(Context, trace.path))),
             TraceOp::SetPath => self.store(offset_of!(Context, trace.path), args[0]),
-            TraceOp::Coolness => return Some(self.load(F64, offset_of!(Context, trace.coolness))),
+            TraceOp::Temperature => {
+                return Some(self.load(F64, offset_of!(Context, trace.temperature)));
+            }
             TraceOp::LogPrior => {
                 let old = self.load(F64, offset_of!(Context, trace.log_prior));
                 let new = self.builder.ins().fadd(old, args[0]);

@@ -18,6 +18,7 @@ from . import _native, _worker
 from ._errors import UsageError
 from ._options import Options
 from ._recipe import Recipe
+from ._result import Result
 
 # Enough tasks that a slow or lost worker holds up little, and enough more that none takes long.
 _TASKS_PER_THREAD = 16
@@ -30,7 +31,8 @@ _GRACE = 2.0
 
 def sample(
     client: Any, recipe: Recipe, program: _native.Program, options: Options
-) -> dict[str, Any]:
+) -> Result:
+    options = replace(options, seed=secrets.randbits(40) if options.seed is None else options.seed)
     if options.method == "mcmc":
         return _sample_chains(client, recipe, program, options)
     if options.method == "smc" or options.chains is not None or options.warmup is not None:
@@ -46,8 +48,8 @@ def sample(
     threads = _check_workers(client)
     by_size = (options.samples or 0) // _RUNS_PER_TASK
     count = min(_MAX_TASKS, max(_TASKS_PER_THREAD * max(threads, 1), by_size))
-    seed, ranges = program.divide(options, count)
-    seeded = replace(options, seed=seed, threads=options.threads or 1, timeout=left())
+    ranges = program.divide(options, count)
+    seeded = replace(options, threads=options.threads or 1, timeout=left())
     with _job(client, recipe, seeded) as name:
         done, is_late = _run(client, name, ranges, left())
     return program.finish(replace(seeded, timeout=None), done, is_late)
@@ -68,13 +70,12 @@ def _job(client: Any, recipe: Recipe, options: Options) -> Iterator[str]:
 
 def _sample_chains(
     client: Any, recipe: Recipe, program: _native.Program, options: Options
-) -> dict[str, Any]:
+) -> Result:
     """Workers keep nothing between orders, so a chain that must be longer is run again."""
     _check_workers(client)
-    seeded = replace(options, seed=secrets.randbits(40) if options.seed is None else options.seed)
-    known: list[tuple[tuple[bool, bool, int], list[bytes]]] = []
-    with _job(client, recipe, replace(seeded, threads=options.threads or 1)) as name:
-        while not isinstance(found := program.next_chains(seeded, known), dict):
+    known: list[tuple[bytes, list[bytes]]] = []
+    with _job(client, recipe, replace(options, threads=options.threads or 1)) as name:
+        while isinstance(found := program.next_chains(options, known), tuple):
             order, count = found
             key = f"{name}-chains-{len(known)}"
             chains = client.map(

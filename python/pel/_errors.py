@@ -26,6 +26,10 @@ class Error(Exception):
 class CompileError(Error):
     """The program or its input cannot be read, or is not well typed."""
 
+    # The param whose expression was refused, and whether data lacked a value that it must have.
+    _setting: str | None = None
+    _is_missing_value = False
+
 
 class FaultError(Error):
     """A run of positive probability did what has no meaning, such as dividing by zero."""

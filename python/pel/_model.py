@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import re
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
     from typing_extensions import Unpack
 
-_DTYPES = {"Bool": "bool", "Int": "int64", "Real": "float64"}
+
 
 
 def compile(
@@ -50,12 +49,11 @@ def _with_params(recipe: Program, params: Mapping[str, Any]) -> Model:
             return Model((name, source, strategy, kept[0] + own_settings, kept[1] + own_data))
         except CompileError as error:
             first = first or error
-            refused = [key for key in encoded.settings if re.search(rf"\b{key}\b", str(error))]
-            if refused and "Option" in str(error):
-                encoded.data[refused[0]] = encoded.settings.pop(refused[0])
+            if error._setting in encoded.settings:
+                encoded.data[error._setting] = encoded.settings.pop(error._setting)
             elif encoded.has_named_tuples and not encoded.has_records:
                 encoded = _params.Encoded(params, has_records=True)
-            elif encoded.missing and "Option" in str(error):
+            elif encoded.missing and error._is_missing_value:
                 raise UsageError(
                     f"{encoded.missing}; an `Option` would read it as `None`"
                 ) from None
@@ -66,6 +64,18 @@ def _with_params(recipe: Program, params: Mapping[str, Any]) -> Model:
 def warn(messages: list[str]) -> None:
     for message in messages:
         warnings.warn(message, stacklevel=3)
+
+
+def ask(subject: _native.Program | _native.Network, method: str, options: Options) -> Result:
+    """Asks the question of a public method, and warns that method's caller."""
+    return warned(subject.ask(method, options), 4)
+
+
+def warned(result: Result, level: int = 3) -> Result:
+    pieces = [result, *result.parts.values()]
+    for message in dict.fromkeys(message for piece in pieces for message in piece.warnings):
+        warnings.warn(message, stacklevel=level)
+    return result
 
 
 class Model:
@@ -95,9 +105,7 @@ class Model:
         **limits: Unpack[Limits],
     ) -> Result:
         """The distribution of the result."""
-        result = Result(**self._program.exact(Options(engine, rational, tolerance, **limits)))
-        warn(result.warnings)
-        return result
+        return ask(self._program, "exact", Options(engine, rational, tolerance, **limits))
 
     def sample(
         self,
@@ -129,22 +137,17 @@ class Model:
             **limits,
         )
         if client is None:
-            result = Result(**self._program.sample(options))
-        else:
-            from . import _cluster
+            return ask(self._program, "sample", options)
+        from . import _cluster
 
-            result = Result(**_cluster.sample(client, self._recipe, self._program, options))
-        warn(result.warnings)
-        return result
+        return warned(_cluster.sample(client, self._recipe, self._program, options))
 
     def run(self, n: int | None = None, seed: int | None = None, **options: Any) -> Result:
         """The exact answer if it comes quickly, and else an estimate by a method that suits it.
 
         It takes the options of `sample` but `client`.
         """
-        result = Result(**self._program.best(Options(samples=n, seed=seed, **options)))
-        warn(result.warnings)
-        return result
+        return ask(self._program, "run", Options(samples=n, seed=seed, **options))
 
     def mean(self, *, engine: str = "auto", **options: Any) -> Mean:
         """The mean of a number, however many outcomes it has. It takes the options of `exact`."""
@@ -154,24 +157,23 @@ class Model:
 
     def most_likely(self, *, engine: str = "auto", **options: Any) -> Likeliest:
         """The likeliest outcome, however many there are. It takes the options of `exact`."""
-        result = Result(**self._program.most_likely(Options(engine, **options)))
-        warn(result.warnings)
-        return Likeliest.of(result)
+        return Likeliest.of(ask(self._program, "most_likely", Options(engine, **options)))
 
     def exact_marginals(self, *, engine: str = "auto", **options: Any) -> dict[str, Result]:
         """The distribution of each part of the result. It takes the options of `exact`."""
-        return self._marginals(Options(engine, **options), False)
+        return ask(self._program, "exact_marginals", Options(engine, **options)).parts
 
     def sample_marginals(
         self, n: int | None = None, seed: int | None = None, **options: Any
     ) -> dict[str, Result]:
         """An estimate for each part of the result. It takes the options of `sample` but `client`."""
-        return self._marginals(Options(samples=n, seed=seed, **options), True)
+        return ask(self._program, "sample_marginals", Options(samples=n, seed=seed, **options)).parts
 
-    def _marginals(self, options: Options, sampled: bool) -> dict[str, Result]:
-        parts: dict[str, Result] = self._program.marginals(options, sampled)
-        warn(list(dict.fromkeys(message for part in parts.values() for message in part.warnings)))
-        return parts
+    def run_marginals(
+        self, n: int | None = None, seed: int | None = None, **options: Any
+    ) -> dict[str, Result]:
+        """What `run` finds, for each part of the result."""
+        return ask(self._program, "run_marginals", Options(samples=n, seed=seed, **options)).parts
 
     def sweep(
         self, params: Mapping[str, Iterable[Any]], method: str = "exact", **options: Any
@@ -206,31 +208,21 @@ class Model:
         """The results of the finished runs among `n`, and the logarithms of their weights."""
         import numpy
 
-        parts = self.type.removeprefix("(").removesuffix(")").split(", ")
-        dtype = _DTYPES.get(parts[0]) if len(set(parts)) == 1 else None
-        columns = _columns(self.type)
         options = Options(samples=n, seed=seed, **limits)
-        (values, weights), fields, is_full = self._program.draws(options, bool(dtype or columns))
+        (values, weights), result, is_full = self._program.draws(options)
         if is_full:
             message = "the draws reached the memory limit, which `max_memory` sets"
-            raise LimitError(message, message, None, "memory", Result(**fields))
-        if fields["unresolved"]:
-            warn([f"{fields['unresolved']:.3g} of the weight is in runs that did not finish"])
+            raise LimitError(message, message, None, "memory", result)
+        if result.unresolved:
+            warn([f"{result.unresolved:.3g} of the weight is in runs that did not finish"])
         log_weights = numpy.frombuffer(weights, float)
-        if columns:
-            return numpy.frombuffer(values, columns), log_weights
-        if dtype is None:
+        names, dtypes = self._program.columns() or ([], [])
+        if names:
+            return numpy.frombuffer(values, list(zip(names, dtypes, strict=True))), log_weights
+        if not dtypes:
             return numpy.fromiter(values, object, len(values)), log_weights
-        shape = (-1, len(parts)) if len(parts) > 1 else (-1,)
-        return numpy.frombuffer(values, dtype).reshape(shape), log_weights
-
-
-def _columns(type_text: str) -> list[tuple[str, str]]:
-    """The name and NumPy type of each field, if the type is a record of numbers and Bools."""
-    fields = [field.partition(" : ") for field in type_text[1:-1].split(", ")]
-    if not type_text.startswith("{") or any(kind not in _DTYPES for _, _, kind in fields):
-        return []
-    return [(name, _DTYPES[kind]) for name, _, kind in fields]
+        shape = (-1, len(dtypes)) if len(dtypes) > 1 else (-1,)
+        return numpy.frombuffer(values, dtypes[0]).reshape(shape), log_weights
 
 
 def __getattr__(name: str) -> Any:

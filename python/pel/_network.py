@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from . import _native
 from ._errors import UsageError
-from ._model import Model, compile, warn
+from ._model import Model, ask, compile, warn
 from ._options import Limits, Options
 from ._params import Pairs
 from ._recipe import Question
@@ -17,6 +17,7 @@ from ._result import Likeliest, Result
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+    from typing_extensions import Unpack
 
 _Query: TypeAlias = str | Sequence[str]
 _States: TypeAlias = Mapping[str, object] | None
@@ -68,15 +69,12 @@ class Network:
         *,
         likelihood: _Likelihoods = None,
         do: _States = None,
-        rational: bool = False,
-        engine: str = "auto",
-        **limits: Unpack[Limits],
+        **options: Any,
     ) -> Any:
-        asked = self._network.ask(self._question(query, observe, likelihood, do))
-        options = Options(engine, rational, **limits)
-        if query:
-            return Result(**asked.exact(options))
-        return {name: Result(**fields) for name, fields in asked.marginals(options, False)}
+        """It takes the options of `Model.exact`."""
+        asked = self._given(query, observe, likelihood, do)
+        result = ask(asked, "exact" if query else "exact_marginals", Options(**options))
+        return result if query else result.parts
 
     def most_likely(
         self,
@@ -85,17 +83,38 @@ class Network:
         *,
         likelihood: _Likelihoods = None,
         do: _States = None,
-        rational: bool = False,
-        engine: str = "auto",
-        **limits: Unpack[Limits],
+        **options: Any,
     ) -> Likeliest:
         """The likeliest joint state of the queried variables, or of all, as a dictionary."""
-        question = self._question(query, observe, likelihood, do)
-        found = self._network.ask(question).most_likely(Options(engine, rational, **limits))
-        best = Likeliest.of(Result(**found))
-        names = question.query or self.variables
+        asked = self._given(query, observe, likelihood, do)
+        best = Likeliest.of(ask(asked, "most_likely", Options(**options)))
+        names = _names(query) or self.variables
         states = best.value if len(names) > 1 else [best.value]
         return best._replace(value=dict(zip(names, states, strict=True)))
+
+    def run(self, n: int | None = None, seed: int | None = None, **options: Any) -> Any:
+        """The exact answer if it comes quickly, and else an estimate. It takes what `sample` does."""
+        method = "run" if options.get("query") else "run_marginals"
+        result = self._ask(method, samples=n, seed=seed, **options)
+        return result if method == "run" else result.parts
+
+    def exact_marginals(self, **options: Any) -> dict[str, Result]:
+        """A result for each variable of the query by itself. It takes what `exact` does."""
+        return self._ask("exact_marginals", **options).parts
+
+    def sample_marginals(
+        self, n: int | None = None, seed: int | None = None, **options: Any
+    ) -> dict[str, Result]:
+        return self._ask("sample_marginals", samples=n, seed=seed, **options).parts
+
+    def run_marginals(
+        self, n: int | None = None, seed: int | None = None, **options: Any
+    ) -> dict[str, Result]:
+        return self._ask("run_marginals", samples=n, seed=seed, **options).parts
+
+    def _ask(self, method: str, query: _Query = (), **options: Any) -> Result:
+        known = [options.pop(name, None) for name in ("observe", "likelihood", "do")]
+        return ask(self._given(query, *known), method, Options(**options))
 
     def plot(
         self,
@@ -110,7 +129,7 @@ class Network:
         ending = Path(path).suffix.lower()
         if ending not in (".svg", ".dot", ".gv"):
             raise UsageError("a plot's name must end in .svg or .dot")
-        asked = self._network.ask(self._question((), observe, likelihood, do))
+        asked = self._given((), observe, likelihood, do)
         Path(path).write_text(asked.picture(Options(**limits), ending != ".svg"), "utf-8")
 
     def sample(
@@ -131,10 +150,7 @@ class Network:
             return model.sample(n, seed, client=client, **options)
         if client is not None:
             raise UsageError("on a cluster, a network needs a query")
-        asked = self._network.ask(self._question((), observe, likelihood, do))
-        found = asked.marginals(Options(samples=n, seed=seed, **options), True)
-        warn(found[0][1]["warnings"])
-        return {name: Result(**fields) for name, fields in found}
+        return self.sample_marginals(n, seed, observe=observe, likelihood=likelihood, do=do, **options)
 
     def draws(
         self,
@@ -174,18 +190,22 @@ class Network:
     ) -> Model:
         """The same question as a program."""
         question = self._question(query, observe, likelihood, do)
-        return Model(question, self._network.ask(question).program())
+        return Model(question, self._network.given(question).program())
+
+    def _given(
+        self, query: _Query, observe: _States, likelihood: _Likelihoods, do: _States
+    ) -> _native.Network:
+        return self._network.given(self._question(query, observe, likelihood, do))
 
     def _question(
         self, query: _Query, observe: _States, likelihood: _Likelihoods, do: _States
     ) -> Question:
         text, name = self._source
-        names = (query,) if isinstance(query, str) else tuple(query)
         weighed = tuple(
             (variable, self._weights(variable, weights))
             for variable, weights in (likelihood or {}).items()
         )
-        return Question(name, text, names, _pairs(observe), weighed, _pairs(do))
+        return Question(name, text, _names(query), _pairs(observe), weighed, _pairs(do))
 
     def _weights(self, variable: str, weights: _Weights) -> tuple[float, ...]:
         """They are in the order of the states, or else a dictionary by state."""
@@ -196,6 +216,10 @@ class Network:
         if set(named) != set(states):
             raise UsageError(f"the likelihood of `{variable}` needs a weight for each of {states}")
         return tuple(named[state] for state in states)
+
+
+def _names(query: _Query) -> tuple[str, ...]:
+    return (query,) if isinstance(query, str) else tuple(query)
 
 
 def _pairs(states: _States) -> Pairs:

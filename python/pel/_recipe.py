@@ -25,5 +25,5 @@ Recipe = Program | Question
 
 def build(recipe: Recipe) -> _native.Program:
     if isinstance(recipe, Question):
-        return _native.Network(recipe.name, recipe.text).ask(recipe).program()
+        return _native.Network(recipe.name, recipe.text).given(recipe).program()
     return _native.Program(*recipe)

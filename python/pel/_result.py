@@ -5,10 +5,10 @@ import html
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from decimal import MIN_EMIN, Context, Decimal
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from ._errors import UsageError
 from ._records import flattened
@@ -58,6 +58,7 @@ class Result(Mapping[Any, float | Fraction]):
     `unseen` is the chance that an outcome which no run gave could still have.
     `parts` has a result for each part of a sampled value that holds continuous Reals.
     `method` is `exact`, `forward`, `mcmc` or `smc`, and `reason` says why `run` chose it.
+    `attempts` has a line for each method that was considered, as `--explain` prints them.
     """
 
     chances: dict[Any, float | Fraction]
@@ -89,12 +90,24 @@ class Result(Mapping[Any, float | Fraction]):
     ess_bulk: float | None = None
     ess_tail: float | None = None
     _trace: bytes = b""
+    sd: float | None = None
+    accepted: int | None = None
+    warmup: int | None = None
+    islands: int | None = None
+    attempts: list[str] = field(default_factory=list)
+
+    # The answer as Rust has it. It is no field, so a pickle or a copy does without it.
+    _written = cast(Any, None)
 
     def __post_init__(self) -> None:
         if isinstance(next(iter(self), None), bool) and self.unresolved < 1:
             self.mean = float(self.get(True, 0)) / (1 - self.unresolved)
             self.variance = self.mean * (1 - self.mean)
+            self.sd = math.sqrt(max(self.variance, 0))
             self.stderr = self.errors.get(True, 0.0) if self.samples else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_written"}
 
     def __getitem__(self, outcome: Any) -> float | Fraction:
         return self.chances[_hashable(outcome) if isinstance(outcome, list) else outcome]
@@ -114,6 +127,14 @@ class Result(Mapping[Any, float | Fraction]):
         """For each outcome, the chance of that value or a smaller one."""
         tails = itertools.accumulate(self.chances.values())
         return dict(zip(self, (min(tail, 1) for tail in tails), strict=True))
+
+    def to_text(self, format: str = "table", *, all: bool = False, cumulative: bool = False) -> str:
+        """What the command line writes: its `table`, `json` or `csv`, or its chart in `svg`."""
+        if format not in ("table", "json", "csv", "svg"):
+            raise UsageError("the formats are table, json, csv and svg")
+        if self._written is None:
+            raise UsageError("only a result as pel gave it can be written, and not a copy of one")
+        return str(self._written.write(format, all, cumulative))
 
     def summary(self) -> Any:
         """A DataFrame with the mean, its error, the sd and the quantiles of each part."""
@@ -273,3 +294,17 @@ class Result(Mapping[Any, float | Fraction]):
         left, right = ("part", "summary") if self._summed_parts() else ("value", "p")
         head = f"<caption>{', '.join(notes)}</caption><tr><th>{left}</th><th>{right}</th></tr>"
         return f"<table>{head}{''.join(rows)}</table>"
+
+
+def result(figures: dict[str, Any], own: dict[str, Any], written: Any) -> Result:
+    """`figures` are the fields of the answer's JSON, and `own` those that only Python has."""
+    figures["method"] = figures.get("sampler", "exact")
+    figures["stderr"] = figures.get("mean_stderr")
+    figures["quantiles"] = {float(key): at for key, at in figures.get("quantiles", {}).items()}
+    figures["histogram"] = [tuple(row.values()) for row in figures.get("histogram", [])]
+    made = Result(**{each.name: figures[each.name] for each in _FIELDS if each.name in figures} | own)
+    made._written = written
+    return made
+
+
+_FIELDS = fields(Result)

@@ -59,7 +59,7 @@ def run(blocks: tuple[int, int], name: str, wanted_version: str) -> bytes:
     return program.run(options, blocks, partial(_check, name))
 
 
-def chain(number: int, order: tuple[bool, bool, int], name: str, wanted_version: str) -> bytes:
+def chain(number: int, order: bytes, name: str, wanted_version: str) -> bytes:
     program, options = _prepare(name, wanted_version)
     return program.chain(options, order, number, partial(_check, name))
 

@@ -1,9 +1,8 @@
 //! Values, answers and errors as Python objects.
 
 use pel::calculus::Reduction;
-use pel::{Answer, Diagnostic, Error, Value};
-use pel_calculus::types::Collection;
-use pel_runtime::value::Token;
+use pel::report::Report;
+use pel::{Answer, Cause, Diagnostic, Error, Value, View};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyFrozenSet, PyTuple};
@@ -11,57 +10,92 @@ use pyo3::types::{PyDict, PyFrozenSet, PyTuple};
 /// Python hashes a tuple by recursion, and does not check its stack.
 const MAX_DEPTH: usize = 5000;
 
+/// A value that has parts, with those that are still to be converted, last first, and those that have been.
+struct Open<'py> {
+    form: Form<'py>,
+    waiting: Vec<Value>,
+    done: Vec<Bound<'py, PyAny>>,
+}
+
+enum Form<'py> {
+    Tuple,
+    Set,
+    Map,
+    Constructor(String),
+    Record(Bound<'py, PyTuple>),
+}
+
 pub fn value<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyAny>> {
-    // The parts so far of each open tuple, list or constructor.
-    let mut open: Vec<(&Token, Vec<Bound<PyAny>>)> = Vec::new();
-    for token in value.tokens() {
-        let object = match token {
-            Token::Bool(value) => value.into_bound_py_any(py)?,
-            Token::Int(number) => number.into_bound_py_any(py)?,
-            Token::Real(number) => number.into_bound_py_any(py)?,
-            Token::Fraction(number) => fraction(py, &number.to_string())?,
-            Token::Text(text) | Token::State(_, text) => (&**text).into_bound_py_any(py)?,
-            _ if token.opens() && open.len() == MAX_DEPTH => {
-                let message = format!(
-                    "the result is nested more than {MAX_DEPTH} deep, which is too much for Python"
-                );
-                let hint = "return a summary of it, such as its depth, or a flat list";
-                return Err(raise(py, Error::Fault(Diagnostic::plain(message, hint))));
-            }
-            Token::Tuple
-            | Token::List
-            | Token::Record(_)
-            | Token::Collection(_)
-            | Token::Constructor(..) => {
-                open.push((token, Vec::new()));
-                continue;
-            }
-            Token::End => match open.pop() {
-                Some((Token::Constructor(_, name), parts)) if parts.is_empty() => {
-                    (&**name).into_bound_py_any(py)?
-                }
-                Some((Token::Constructor(_, name), parts)) => py
-                    .import("pel._result")?
-                    .call_method1("Constructor", (&**name, PyTuple::new(py, parts)?))?,
-                Some((Token::Record(labels), parts)) => {
-                    let labels = PyTuple::new(py, labels.iter().map(|label| &**label))?;
-                    py.import("pel._records")?
-                        .call_method1("record", (labels, PyTuple::new(py, parts)?))?
-                }
-                Some((Token::Collection(Collection::Set), parts)) => {
-                    PyFrozenSet::new(py, parts)?.into_any()
-                }
-                closed => {
-                    PyTuple::new(py, closed.map_or(Vec::new(), |closed| closed.1))?.into_any()
-                }
-            },
+    let mut open = Vec::new();
+    let mut finished = begin(py, value, &mut open)?;
+    while let Some(innermost) = open.last_mut() {
+        innermost.done.extend(finished);
+        finished = match innermost.waiting.pop() {
+            Some(part) => begin(py, &part, &mut open)?,
+            None => open.pop().map(|whole| close(py, whole)).transpose()?,
         };
-        match open.last_mut() {
-            Some((_, parts)) => parts.push(object),
-            None => return Ok(object),
-        }
     }
-    Ok(py.None().into_bound(py))
+    Ok(finished.expect("the outermost value has been closed"))
+}
+
+/// The object for a value that has no parts. Any other is opened.
+fn begin<'py>(
+    py: Python<'py>,
+    value: &Value,
+    open: &mut Vec<Open<'py>>,
+) -> PyResult<Option<Bound<'py, PyAny>>> {
+    let (form, mut waiting) = match value.view() {
+        View::Bool(truth) => return truth.into_bound_py_any(py).map(Some),
+        View::Int(number) => return number.into_bound_py_any(py).map(Some),
+        View::Real(_) if let Some(text) = value.fraction() => return fraction(py, &text).map(Some),
+        View::Real(number) => return number.into_bound_py_any(py).map(Some),
+        View::Text(text) => return text.into_bound_py_any(py).map(Some),
+        View::Constructor(name, parts) if parts.is_empty() => {
+            return name.into_bound_py_any(py).map(Some);
+        }
+        View::Constructor(name, parts) => (Form::Constructor(name.into()), parts),
+        View::Tuple(parts) | View::List(parts) | View::Array(parts) => (Form::Tuple, parts),
+        View::Set(items) => (Form::Set, items),
+        View::Map(entries) => (
+            Form::Map,
+            entries.into_iter().flat_map(<[Value; 2]>::from).collect(),
+        ),
+        View::Record(fields) => {
+            let (labels, parts): (Vec<_>, Vec<_>) = fields.into_iter().unzip();
+            (Form::Record(PyTuple::new(py, labels)?), parts)
+        }
+        _ => return Err(usage(format!("Python has no form for {value}"))),
+    };
+    if open.len() == MAX_DEPTH {
+        let message = format!(
+            "the result is nested more than {MAX_DEPTH} deep, which is too much for Python"
+        );
+        let hint = "return a summary of it, such as its depth, or a flat list";
+        return Err(raise(py, Error::Fault(Diagnostic::new(message, hint))));
+    }
+    waiting.reverse();
+    open.push(Open {
+        form,
+        waiting,
+        done: Vec::new(),
+    });
+    Ok(None)
+}
+
+fn close<'py>(py: Python<'py>, Open { form, done, .. }: Open<'py>) -> PyResult<Bound<'py, PyAny>> {
+    match form {
+        Form::Tuple => Ok(PyTuple::new(py, done)?.into_any()),
+        Form::Set => Ok(PyFrozenSet::new(py, done)?.into_any()),
+        Form::Map => {
+            Ok(PyTuple::new(py, done.chunks(2).map(|pair| (&pair[0], &pair[1])))?.into_any())
+        }
+        Form::Constructor(name) => py
+            .import("pel._result")?
+            .call_method1("Constructor", (name, PyTuple::new(py, done)?)),
+        Form::Record(labels) => py
+            .import("pel._records")?
+            .call_method1("record", (labels, PyTuple::new(py, done)?)),
+    }
 }
 
 /// Python refuses to read very long integers from decimal text, but `Decimal` does not.
@@ -76,18 +110,35 @@ pub fn fraction<'py>(py: Python<'py>, text: &str) -> PyResult<Bound<'py, PyAny>>
         .call_method1("Fraction", (whole(numerator)?, whole(denominator)?))
 }
 
-/// The arguments of `pel.Result`.
-pub fn answer<'py>(py: Python<'py>, answer: &Answer) -> PyResult<Bound<'py, PyDict>> {
-    let [fields, chances, log_chances, errors, counts] = [(); 5].map(|()| PyDict::new(py));
-    for outcome in &answer.outcomes {
+/// An answer as Rust has it, from which a `pel.Result` writes its tables and charts.
+#[pyclass(frozen)]
+pub struct Written(Answer);
+
+#[pymethods]
+impl Written {
+    fn write(&self, py: Python, format: &str, all: bool, cumulative: bool) -> PyResult<String> {
+        let report = Report::new(&self.0).all(all).cumulative(cumulative);
+        Ok(py.detach(|| match format {
+            "json" => Ok(report.json()),
+            "csv" => Ok(report.csv()),
+            "svg" => report.svg(),
+            _ => Ok(report.table()),
+        })?)
+    }
+}
+
+/// A `pel.Result`. Its figures are the fields of the answer's JSON, so none is named here.
+pub fn result(py: Python<'_>, mut answer: Answer) -> PyResult<Bound<'_, PyAny>> {
+    let outcomes = std::mem::take(&mut answer.outcomes);
+    let parts = std::mem::take(&mut answer.parts);
+    let figures = pythonize::pythonize(py, &answer)?;
+    let [own, chances, log_chances, errors, counts, results] = [(); 6].map(|()| PyDict::new(py));
+    for outcome in &outcomes {
         let key = value(py, &outcome.value)?;
-        chances.set_item(
-            &key,
-            outcome.fraction.as_ref().map_or_else(
-                || outcome.p.into_bound_py_any(py),
-                |text| fraction(py, text),
-            )?,
-        )?;
+        match &outcome.fraction {
+            Some(text) => chances.set_item(&key, fraction(py, text)?)?,
+            None => chances.set_item(&key, outcome.p)?,
+        }
         log_chances.set_item(&key, outcome.log_p)?;
         outcome
             .stderr
@@ -98,87 +149,35 @@ pub fn answer<'py>(py: Python<'py>, answer: &Answer) -> PyResult<Bound<'py, PyDi
             .iter()
             .try_for_each(|count| counts.set_item(&key, count))?;
     }
-    [
+    for part in &parts {
+        results.set_item(&part.name, result(py, part.clone())?)?;
+    }
+    let tables = [
         ("chances", chances),
         ("log_chances", log_chances),
         ("errors", errors),
         ("counts", counts),
-    ]
-    .into_iter()
-    .try_for_each(|(name, table)| fields.set_item(name, table))?;
-    let figures = [
-        ("unresolved", answer.unresolved),
-        ("evidence", answer.evidence),
-        ("log_evidence", answer.log_evidence),
+        ("parts", results),
     ];
-    figures
+    tables
         .into_iter()
-        .try_for_each(|(name, figure)| fields.set_item(name, figure))?;
-    fields.set_item("engine", answer.engine.name())?;
-    fields.set_item(
+        .try_for_each(|(name, table)| own.set_item(name, table))?;
+    own.set_item(
         "warnings",
-        answer
-            .warnings
-            .iter()
-            .map(Diagnostic::message)
-            .collect::<Vec<_>>(),
+        Vec::from_iter(answer.warnings.iter().map(Diagnostic::message)),
     )?;
-    fields.set_item("parts", parts(py, &answer.parts)?)?;
-    if let Some(summary) = &answer.summary {
-        fields.set_item("mean", summary.mean)?;
-        fields.set_item("variance", summary.variance)?;
-        fields.set_item("stderr", summary.stderr)?;
-        fields.set_item(
-            "quantiles",
-            PyDict::from_sequence(&summary.quantiles.clone().into_bound_py_any(py)?)?,
-        )?;
-        fields.set_item(
-            "histogram",
-            summary
-                .histogram
-                .iter()
-                .map(|bin| (bin.low, bin.high, bin.p))
-                .collect::<Vec<_>>(),
-        )?;
-    }
-    if let Some(sampling) = &answer.sampling {
-        fields.set_item("samples", sampling.samples)?;
-        fields.set_item("effective_samples", sampling.effective_samples)?;
-        fields.set_item("unseen", sampling.unseen)?;
-        fields.set_item("seed", sampling.seed)?;
-        fields.set_item("summarised", sampling.summarised)?;
-        fields.set_item("method", sampling.sampler.name())?;
-        fields.set_item("reason", &sampling.reason)?;
-        fields.set_item("log_evidence_stderr", sampling.log_evidence_stderr)?;
-        if let Some(chains) = sampling.chains {
-            fields.set_item("chains", chains.count)?;
-            fields.set_item("divergences", chains.divergences)?;
-            let bytes: Vec<u8> = sampling
-                .trace
-                .iter()
-                .flat_map(|draw| draw.to_ne_bytes())
-                .collect();
-            fields.set_item("_trace", bytes)?;
-        }
-        if let Some(mixing) = sampling.mixing {
-            fields.set_item("r_hat", mixing.r_hat)?;
-            fields.set_item("ess_bulk", mixing.bulk)?;
-            fields.set_item("ess_tail", mixing.tail)?;
-        }
-    }
-    Ok(fields)
-}
-
-/// A `pel.Result` for each part, by its name.
-pub fn parts<'py>(py: Python<'py>, parts: &[Answer]) -> PyResult<Bound<'py, PyDict>> {
-    let results = PyDict::new(py);
-    for part in parts {
-        let result =
-            py.import("pel._result")?
-                .call_method("Result", (), Some(&answer(py, part)?))?;
-        results.set_item(&part.name, result)?;
-    }
-    Ok(results)
+    own.set_item(
+        "attempts",
+        Vec::from_iter(answer.attempts.iter().map(ToString::to_string)),
+    )?;
+    let trace = answer.sampling.iter().flat_map(|sampling| &sampling.trace);
+    own.set_item(
+        "_trace",
+        Vec::from_iter(trace.flat_map(|draw| draw.to_ne_bytes())),
+    )?;
+    (answer.outcomes, answer.parts) = (outcomes, parts);
+    py.import("pel._result")?
+        .call_method1("result", (figures, own, Written(answer)))
 }
 
 /// The arguments of `pel.Reduction`, and under `limit` its name and message if one was reached.
@@ -220,7 +219,7 @@ pub fn reduction<'py>(py: Python<'py>, reduction: &Reduction) -> PyResult<Bound<
 }
 
 pub fn usage(message: String) -> PyErr {
-    Python::attach(|py| raise(py, Error::Usage(Diagnostic::plain(message, ""))))
+    Python::attach(|py| raise(py, Error::Usage(Diagnostic::new(message, ""))))
 }
 
 pub fn raise(py: Python, error: Error) -> PyErr {
@@ -235,11 +234,7 @@ pub fn raise(py: Python, error: Error) -> PyErr {
         let report = report.strip_prefix("Error: ").unwrap_or(&report);
         let class = match &error {
             Error::Limit { limit, partial, .. } => {
-                let partial = py.import("pel._result")?.call_method(
-                    "Result",
-                    (),
-                    Some(&answer(py, partial)?),
-                )?;
+                let partial = result(py, (**partial).clone())?;
                 return errors.call_method1(
                     "LimitError",
                     (report, message, location, limit.name(), partial),
@@ -250,7 +245,13 @@ pub fn raise(py: Python, error: Error) -> PyErr {
             Error::Usage(_) => "UsageError",
             _ => "CompileError",
         };
-        errors.call_method1(class, (report, message, location))
+        let exception = errors.call_method1(class, (report, message, location))?;
+        match diagnostic.cause() {
+            Some(Cause::Setting(param)) => exception.setattr("_setting", param)?,
+            Some(Cause::MissingValue) => exception.setattr("_is_missing_value", true)?,
+            _ => {}
+        }
+        Ok(exception)
     };
     exception().map_or_else(|failure| failure, PyErr::from_value)
 }

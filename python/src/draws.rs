@@ -1,14 +1,34 @@
 //! Single samples, kept in the form from which NumPy takes them.
 
 use crate::convert;
-use pel::Value;
-use pel_runtime::value::Token;
+use pel::{Type, TypeView, Value, View};
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyList};
 use std::ops::ControlFlow;
 
-/// About what a token takes, here and later as a Python object.
-const TOKEN_BYTES: usize = 80;
+/// About what a part of a value takes, here and later as a Python object.
+const PART_BYTES: usize = 80;
+
+/// The names of a record's fields or of nothing, and the NumPy type of each number or Bool.
+pub type Columns = (Vec<String>, Vec<&'static str>);
+
+/// There are none unless the type is a number or a Bool, a tuple of one kind of those, or a record of them.
+pub fn columns(result: &Type) -> Option<Columns> {
+    let dtype = |part: &Type| match part.view() {
+        TypeView::Bool => Some("bool"),
+        TypeView::Int => Some("int64"),
+        TypeView::Real => Some("float64"),
+        _ => None,
+    };
+    let (names, parts) = match result.view() {
+        TypeView::Record(fields) => fields.into_iter().unzip(),
+        TypeView::Tuple(parts) => (Vec::new(), parts),
+        _ => (Vec::new(), vec![result.clone()]),
+    };
+    let dtypes: Vec<_> = parts.iter().map(dtype).collect::<Option<_>>()?;
+    let first = *dtypes.first()?;
+    (!names.is_empty() || dtypes.iter().all(|&dtype| dtype == first)).then_some((names, dtypes))
+}
 
 #[derive(Default)]
 pub struct Draws {
@@ -37,17 +57,17 @@ impl Draws {
     pub fn add(&mut self, value: &Value, log_weight: f64) -> ControlFlow<()> {
         self.log_weights.extend(log_weight.to_ne_bytes());
         if self.is_packed {
-            for token in value.tokens() {
-                match token {
-                    Token::Bool(value) => self.packed.push(u8::from(*value)),
-                    Token::Int(number) => self.packed.extend(number.to_ne_bytes()),
-                    Token::Real(number) => self.packed.extend(number.to_ne_bytes()),
+            for scalar in value.scalars() {
+                match scalar {
+                    View::Bool(value) => self.packed.push(value.into()),
+                    View::Int(number) => self.packed.extend(number.to_ne_bytes()),
+                    View::Real(number) => self.packed.extend(number.to_ne_bytes()),
                     _ => {}
                 }
             }
             self.bytes = self.packed.len() + self.log_weights.len();
         } else {
-            self.bytes += TOKEN_BYTES * (1 + value.tokens().len());
+            self.bytes += PART_BYTES * (1 + value.size());
             self.values.push(value.clone());
         }
         if self.is_full() {

@@ -6,18 +6,16 @@ mod network;
 mod options;
 mod signals;
 
-use convert::{answer, raise};
+use convert::{raise, result};
 use draws::Draws;
 use network::Network;
 use options::Options;
 use pel::calculus::{Mode, ReduceOptions};
-use pel::shard::chains::{self, Next, Order};
-use pel::shard::{self, Shard};
-use pel::{Data, Strategy, Text};
-use pyo3::exceptions::PyValueError;
+use pel::cluster::{self, Next};
+use pel::{Data, Limits, Strategy, Text};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use signals::{answered, interruptibly, watched};
+use signals::{interruptibly, watched};
 
 /// A mean, its fraction, the variance and the warnings.
 type Moments<'py> = (f64, Option<Bound<'py, PyAny>>, f64, Vec<String>);
@@ -50,7 +48,8 @@ impl Program {
                 })?
                 .compile()
         };
-        signals::abandonably(py, compile).map(Program)
+        let unlimited = Limits::default().max_memory(usize::MAX);
+        interruptibly(py, |handle| unlimited.handle(handle).watch(compile)).map(Program)
     }
 
     fn result_type(&self) -> &str {
@@ -61,12 +60,20 @@ impl Program {
         self.0.warnings().iter().map(ToString::to_string).collect()
     }
 
-    fn exact<'py>(&self, py: Python<'py>, options: Options) -> PyResult<Bound<'py, PyDict>> {
-        answered(py, |handle| self.0.exact(&options.exact(handle)))
+    fn columns(&self) -> Option<draws::Columns> {
+        draws::columns(&self.0.result())
     }
 
-    fn most_likely<'py>(&self, py: Python<'py>, options: Options) -> PyResult<Bound<'py, PyDict>> {
-        answered(py, |handle| self.0.most_likely(&options.exact(handle)))
+    fn ask<'py>(
+        &self,
+        py: Python<'py>,
+        method: &str,
+        options: Options,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        result(
+            py,
+            interruptibly(py, |handle| self.0.ask(&options.question(method, handle)))?,
+        )
     }
 
     fn mean<'py>(&self, py: Python<'py>, options: Options) -> PyResult<Moments<'py>> {
@@ -83,92 +90,63 @@ impl Program {
         Ok((found.mean, fraction, found.variance, warnings))
     }
 
-    fn sample<'py>(&self, py: Python<'py>, options: Options) -> PyResult<Bound<'py, PyDict>> {
-        answered(py, |handle| self.0.sample(&options.sample(handle)))
-    }
-
-    fn marginals<'py>(
-        &self,
-        py: Python<'py>,
-        options: Options,
-        sampled: bool,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let find = |handle| {
-            if sampled {
-                self.0.sample_marginals(&options.sample(handle))
-            } else {
-                self.0.exact_marginals(&options.exact(handle))
-            }
-        };
-        convert::parts(py, &interruptibly(py, find)?)
-    }
-
-    /// The values and log weights of the finished runs, their answer, and whether memory ran out.
+    /// The values and log weights of the finished runs, their result, and whether memory ran out.
     fn draws<'py>(
         &self,
         py: Python<'py>,
         options: Options,
-        is_packed: bool,
-    ) -> PyResult<([Bound<'py, PyAny>; 2], Bound<'py, PyDict>, bool)> {
-        let mut draws = Draws::new(is_packed, options.max_memory());
+    ) -> PyResult<([Bound<'py, PyAny>; 2], Bound<'py, PyAny>, bool)> {
+        let mut draws = Draws::new(
+            self.columns().is_some(),
+            options.limits(Default::default()).memory(),
+        );
         let keep = |value: &pel::Value, log_weight, _| draws.add(value, log_weight);
         let found = interruptibly(py, |handle| {
-            self.0.sample_lending(&options.sample(handle), keep)
+            self.0.visit_draws(&options.sample(handle), keep)
         })?;
         let is_full = draws.is_full();
-        Ok((draws.into_python(py)?, answer(py, &found)?, is_full))
+        Ok((draws.into_python(py)?, result(py, found)?, is_full))
     }
 
-    fn best<'py>(&self, py: Python<'py>, options: Options) -> PyResult<Bound<'py, PyDict>> {
-        answered(py, |handle| self.0.run(&options.sample(handle)))
-    }
-
-    /// The record of one Markov chain. `check` is called now and then, and may raise to end the work.
+    /// One Markov chain. Here and in `run`, `check` is called now and then, and may raise to end the work.
     fn chain(
         &self,
         py: Python,
         options: Options,
-        order: Order,
+        order: &[u8],
         number: usize,
         check: Py<PyAny>,
     ) -> PyResult<Vec<u8>> {
-        watched(
-            py,
-            |py| check.call0(py).map(drop),
-            |handle| chains::run(&self.0, &options.sample(handle), order, number),
-        )
+        let work = |handle| cluster::run_chain(&self.0, &options.sample(handle), order, number);
+        watched(py, |py| check.call0(py).map(drop), work)
     }
 
-    /// The answer, or else the next order and the number of chains.
+    /// The result, or else the next order and the number of chains.
     fn next_chains<'py>(
         &self,
         py: Python<'py>,
         options: Options,
-        known: Vec<(Order, Vec<Vec<u8>>)>,
+        known: Vec<(Vec<u8>, Vec<Vec<u8>>)>,
     ) -> PyResult<Bound<'py, PyAny>> {
         match interruptibly(py, |handle| {
-            chains::next(&self.0, &options.sample(handle), &known)
+            cluster::next_chains(&self.0, &options.sample(handle), &known)
         })? {
-            Next::Wanted(order, count) => Ok((order, count).into_pyobject(py)?.into_any()),
-            Next::Done(found) => Ok(answer(py, &found)?.into_any()),
+            Next::Chains { order, count } => Ok((order, count).into_pyobject(py)?.into_any()),
+            Next::Done(found) => result(py, *found),
         }
     }
 
-    /// The seed of a job for a cluster, and at most `count` ranges of blocks.
-    fn divide(&self, py: Python, options: Options, count: u64) -> PyResult<(u64, Vec<(u64, u64)>)> {
-        let (seed, ranges) = interruptibly(py, |handle| {
-            shard::divide(&self.0, &options.sample(handle), count)
+    /// At most `count` ranges of blocks.
+    fn divide(&self, py: Python, options: Options, count: u64) -> PyResult<Vec<(u64, u64)>> {
+        let ranges = interruptibly(py, |handle| {
+            cluster::divide(&self.0, &options.sample(handle), count)
         })?;
-        Ok((
-            seed,
-            ranges
-                .iter()
-                .map(|range| (range.start, range.end))
-                .collect(),
-        ))
+        Ok(ranges
+            .iter()
+            .map(|range| (range.start, range.end))
+            .collect())
     }
 
-    /// The tally of one range. `check` is called now and then, and may raise to end the work.
     fn run(
         &self,
         py: Python,
@@ -176,42 +154,26 @@ impl Program {
         blocks: (u64, u64),
         check: Py<PyAny>,
     ) -> PyResult<Vec<u8>> {
-        let work = |handle| shard::run(&self.0, &options.sample(handle), blocks.0..blocks.1);
-        Ok(watched(py, |py| check.call0(py).map(drop), work)?.to_bytes())
+        let work = |handle| cluster::run(&self.0, &options.sample(handle), blocks.0..blocks.1);
+        watched(py, |py| check.call0(py).map(drop), work)
     }
 
-    /// The answer for some tallies, which are all of the job's unless it `is_late`.
     fn finish<'py>(
         &self,
         py: Python<'py>,
         options: Options,
         tallies: Vec<Vec<u8>>,
         is_late: bool,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let total = merged(
-            if is_late {
-                Shard::late()
-            } else {
-                Shard::default()
-            },
-            tallies,
-        )?;
-        let work = |handle| shard::finish(&self.0, &options.sample(handle), &total);
-        answered(py, work)
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let work = |handle| cluster::finish(&self.0, &options.sample(handle), &tallies, is_late);
+        result(py, interruptibly(py, work)?)
     }
-}
-
-fn merged(mut total: Shard, tallies: Vec<Vec<u8>>) -> PyResult<Shard> {
-    for tally in tallies {
-        let damaged = || PyValueError::new_err("a worker's tally is damaged");
-        total.merge(Shard::from_bytes(&tally).ok_or_else(damaged)?);
-    }
-    Ok(total)
 }
 
 #[pyfunction]
 fn merge(py: Python, tallies: Vec<Vec<u8>>) -> PyResult<Vec<u8>> {
-    py.detach(|| Ok(merged(Shard::default(), tallies)?.to_bytes()))
+    py.detach(|| cluster::merge(&tallies))
+        .map_err(|error| raise(py, error))
 }
 
 /// The file's name for messages, its text, whether it is a network, and the warnings about reading
@@ -219,16 +181,17 @@ fn merge(py: Python, tallies: Vec<Vec<u8>>) -> PyResult<Vec<u8>> {
 #[pyfunction]
 fn read(py: Python, path: std::path::PathBuf) -> PyResult<(String, String, bool, Vec<String>)> {
     let file = Text::load(&path, Default::default()).map_err(|error| raise(py, error))?;
-    let is_network = pel::Network::recognises(file.name(), file.text());
-    let doubts = if is_network && file.is_assumed() {
-        pel::Network::of_text(&file)
-            .ok()
-            .and_then(|network| network.doubt(&file))
-    } else {
-        file.doubt_in_program()
-    };
-    let doubts = doubts.iter().map(|doubt| doubt.message().into()).collect();
-    Ok((file.name().into(), file.text().into(), is_network, doubts))
+    let doubts = file
+        .doubt()
+        .iter()
+        .map(|doubt| doubt.message().into())
+        .collect();
+    Ok((
+        file.name().into(),
+        file.text().into(),
+        file.is_network(),
+        doubts,
+    ))
 }
 
 #[pyfunction]

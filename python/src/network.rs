@@ -1,12 +1,11 @@
 //! Bayesian networks.
 
 use crate::Program;
-use crate::convert::{answer, raise};
+use crate::convert::{raise, result};
 use crate::options::Options;
-use crate::signals::{answered, interruptibly};
+use crate::signals::interruptibly;
 use pel::Error;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 
 #[pyclass(frozen)]
 pub struct Network(pel::Network);
@@ -65,7 +64,7 @@ impl Network {
         Ok(states.map(String::from).collect())
     }
 
-    fn ask(&self, py: Python, question: Question) -> PyResult<Network> {
+    fn given(&self, py: Python, question: Question) -> PyResult<Network> {
         question
             .put_to(self.0.clone())
             .map(Network)
@@ -76,32 +75,16 @@ impl Network {
         Program(py.detach(|| self.0.to_model()))
     }
 
-    fn exact<'py>(&self, py: Python<'py>, options: Options) -> PyResult<Bound<'py, PyDict>> {
-        answered(py, |handle| self.0.exact(&options.exact(handle)))
-    }
-
-    fn most_likely<'py>(&self, py: Python<'py>, options: Options) -> PyResult<Bound<'py, PyDict>> {
-        answered(py, |handle| self.0.most_likely(&options.exact(handle)))
-    }
-
-    fn marginals<'py>(
+    fn ask<'py>(
         &self,
         py: Python<'py>,
+        method: &str,
         options: Options,
-        sampled: bool,
-    ) -> PyResult<Vec<(String, Bound<'py, PyDict>)>> {
-        let find = |handle| {
-            if sampled {
-                self.0.sample_marginals(&options.sample(handle))
-            } else {
-                self.0.exact_marginals(&options.exact(handle))
-            }
-        };
-        let found = interruptibly(py, find)?;
-        found
-            .into_iter()
-            .map(|(name, found)| Ok((name, answer(py, &found)?)))
-            .collect()
+    ) -> PyResult<Bound<'py, PyAny>> {
+        result(
+            py,
+            interruptibly(py, |handle| self.0.ask(&options.question(method, handle)))?,
+        )
     }
 
     /// The network with its exact marginals, in DOT or else in SVG.

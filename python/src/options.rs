@@ -1,7 +1,7 @@
 //! The options of a call, read from the Python dataclass that has the same fields.
 
 use crate::convert::usage;
-use pel::{Engine, ExactOptions, Handle, Limits, SampleOptions, Sampler};
+use pel::{Engine, ExactOptions, Handle, Limits, Question, SampleOptions, Sampler};
 use pyo3::prelude::*;
 use std::time::Duration;
 
@@ -44,8 +44,18 @@ pub fn named<T: Copy>(choices: &[T], name: fn(T) -> &'static str, wanted: &str) 
 }
 
 impl Options {
-    pub fn max_memory(&self) -> usize {
-        self.max_memory.unwrap_or_else(pel::default_memory)
+    /// The question that the method of this name asks.
+    pub fn question(&self, method: &str, handle: Handle) -> Question {
+        match method {
+            "exact" => Question::Exact(self.exact(handle)),
+            "exact_marginals" => Question::ExactMarginals(self.exact(handle)),
+            "most_likely" => Question::MostLikely(self.exact(handle)),
+            "sample" => Question::Sample(self.sample(handle)),
+            "sample_marginals" => Question::SampleMarginals(self.sample(handle)),
+            "run" => Question::Run(self.sample(handle)),
+            "run_marginals" => Question::RunMarginals(self.sample(handle)),
+            _ => unreachable!("the package asks no question called {method}"),
+        }
     }
 
     pub fn limits(&self, handle: Handle) -> Limits {

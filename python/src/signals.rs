@@ -1,9 +1,8 @@
 //! Work that runs without the GIL, and that Ctrl-C can stop.
 
-use crate::convert::{answer, raise};
-use pel::{Answer, Error, Handle};
+use crate::convert::raise;
+use pel::{Error, Handle};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
@@ -15,24 +14,6 @@ pub fn interruptibly<T: Send>(
     work: impl FnOnce(Handle) -> Result<T, Error> + Send,
 ) -> PyResult<T> {
     watched(py, |py| py.check_signals(), work)
-}
-
-/// The same for work that finds an answer. It gives the arguments of its `pel.Result`.
-pub fn answered<'py>(
-    py: Python<'py>,
-    work: impl FnOnce(Handle) -> Result<Answer, Error> + Send,
-) -> PyResult<Bound<'py, PyDict>> {
-    answer(py, &interruptibly(py, work)?)
-}
-
-/// Does work that cannot be interrupted. After a signal, it is left to end by itself.
-pub fn abandonably<T: Send + 'static>(
-    py: Python,
-    work: impl FnOnce() -> Result<T, Error> + Send + 'static,
-) -> PyResult<T> {
-    let check = || Python::try_attach(|py| py.check_signals()).unwrap_or(Ok(()));
-    py.detach(|| pel_support::limits::abandonable(check, work))?
-        .map_err(|error| raise(py, error))
 }
 
 /// The same as [`interruptibly`], with any `check` that raises an exception, which is called now and then.

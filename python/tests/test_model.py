@@ -1,5 +1,6 @@
 import doctest
 import gc
+import json
 import pickle
 import signal
 import subprocess
@@ -213,3 +214,30 @@ def test_questions_about_a_network(tmp_path):
 
 def test_the_likeliest_outcome_of_a_program():
     assert pel.compile("2d6").most_likely(rational=True)[:2] == (7, Fraction(1, 6))
+
+
+def test_a_result_has_the_fields_and_the_texts_of_the_command_line():
+    model = pel.compile("let x = normal 0 1 in 1.0 ~ normal x 1; x")
+    renamed = {"mean_stderr": "stderr", "sampler": "method", "outcomes": "chances"}
+    for method in ("forward", "mcmc", "smc"):
+        result = model.sample(4000, seed=1, method=method)
+        written = json.loads(result.to_text("json"))
+        assert all(hasattr(result, renamed.get(name, name)) for name in written)
+        assert (written["mean"], written["sampler"]) == (result.mean, result.method)
+        assert result.attempts[0].startswith(method)
+    dice = pel.compile("1d2").exact()
+    assert dice.to_text("csv") == "value,p\n1,0.5\n2,0.5\n"
+    assert dice.to_text().endswith("exact, engine vm\n") and dice.to_text("svg").startswith("<svg")
+    with pytest.raises(pel.UsageError):
+        pickle.loads(pickle.dumps(dice)).to_text()
+
+
+def test_a_model_and_a_network_take_the_same_questions():
+    network = pel.Network(
+        "variable rain { type discrete [2] { yes, no }; } probability (rain) { table 0.2, 0.8; }"
+    )
+    for subject, name in [(network, "rain"), (network.model("rain"), "part 1")]:
+        assert subject.exact_marginals()[name]["yes"] == pytest.approx(0.2)
+        assert subject.run_marginals()[name].method == "exact"
+        assert subject.sample_marginals(10_000, 1)[name]["yes"] == pytest.approx(0.2, abs=0.025)
+    assert network.run(query="rain")["yes"] == pytest.approx(0.2)

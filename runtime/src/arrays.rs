@@ -20,6 +20,8 @@
 #![allow(unsafe_code)]
 
 use crate::heap::{Heap, Live, READY, header, header_with_tag, word};
+pub use crate::tuning::arrays::MAX_ALLOWANCE;
+use crate::tuning::arrays::*;
 use pel_distributions::{Fault, Objects};
 use pel_ir::ArrayOp;
 use pel_ir::array::{self, HEAD, KIND};
@@ -36,9 +38,6 @@ pub const OLD_ITEM: usize = 4;
 pub const VERSION_WORDS: usize = 5;
 const STALE: usize = 0;
 
-/// The most writes to one store. Epochs are this far apart.
-pub(crate) const MAX_ALLOWANCE: u64 = 1 << 24;
-const LEAST_ALLOWANCE: u64 = 256;
 /// No heap holds this many words, and sums of them do not overflow.
 const TOO_LONG: usize = 1 << 40;
 

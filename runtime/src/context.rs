@@ -6,6 +6,7 @@ use crate::slots::Slots;
 use crate::stack::Stack;
 use crate::tally::Tally;
 use crate::trace::Trace;
+use crate::tuning::context::*;
 use crate::{Engine, Located};
 use pel_distributions::Reals;
 use pel_distributions::random::Random;
@@ -16,13 +17,11 @@ use pel_support::limits::{Bounds, Overrun};
 
 /// How many results in a row of integers compiled code can count by itself.
 pub const WINDOW: usize = 4096;
-/// A run gets its steps this many at a time, and the limits are polled in between.
-const FUEL: u64 = 1 << 20;
 
 /// The address space that all the contexts of one call may reserve. Where the system rations it, half
 /// is left for everything else.
 pub(crate) fn reservable_space() -> usize {
-    crate::system::address_space().map_or(usize::MAX, |space| space / 2)
+    pel_support::platform::memory::address_space().map_or(usize::MAX, |space| space / 2)
 }
 
 /// The operands of a request, and then words that mean nothing.

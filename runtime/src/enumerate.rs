@@ -11,6 +11,8 @@
 
 use crate::context::{Context, Mode, Stop, reservable_space};
 use crate::heap::{Live, Mark};
+pub use crate::tuning::enumerate::UNCUT_RUNS;
+use crate::tuning::enumerate::*;
 use crate::value::read_key;
 use crate::{Engine, Located, score};
 use pel_distributions::Outcomes;
@@ -21,15 +23,6 @@ use pel_ir::Op;
 use pel_support::limits::{Bounds, Overrun};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::atomic::Ordering::Relaxed;
-
-/// Nothing is cut for good until this many runs have been made.
-pub const UNCUT_RUNS: u64 = 1000;
-/// Work is counted in forks and runs, and this many steps count as one of those.
-const STEPS_PER_UNIT: u64 = 32;
-/// In a race, a unit of its work counts as this many.
-const RACE_UNITS: u64 = 4;
-/// Writing this many words of an array counts as a step.
-const WORDS_PER_STEP: u64 = 8;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Enumeration {
@@ -85,10 +78,12 @@ pub fn enumerate<W: Weight>(
         round: Round::new(0.0),
         log_chance: 0.0,
     };
-    if bounds.lane.is_some() {
+    if bounds.runner.is_some() {
         // In a race, it waits until the others have done half the work that it seems to need.
         let needed = search.estimate()? * RACE_UNITS as f64;
-        if let Err(limit) = bounds.pace(needed.min(1e15) as u64, 0) {
+        let waited = bounds.pace(needed.min(1e15) as u64, 0);
+        bounds.work.store(0, Relaxed);
+        if let Err(limit) = waited {
             return Ok(Weighed {
                 outcomes: Vec::new(),
                 unresolved: W::ONE,

@@ -1,11 +1,10 @@
 //! The largest few of a stream of weights, which show how heavy their tail is.
 
+pub use crate::tuning::heaviest::KEPT;
 use pel_distributions::weight::Scaled;
 use std::f64::consts::LN_2;
 
-pub const KEPT: usize = 128;
-
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Heaviest {
     /// Each weight's binary exponent plus the fraction of its mantissa, which is in their order and needs no logarithm.
     pub sizes: Vec<f64>,

@@ -11,18 +11,19 @@ pub mod enumerate;
 pub mod heap;
 pub mod heaviest;
 pub mod image;
+mod tuning;
 
 pub mod moments;
 pub mod prepared;
 
+pub mod particle_set;
 mod region;
 pub mod sample;
 mod serve;
 pub mod sketch;
 pub mod slots;
 pub mod stack;
-pub mod swarm;
-pub mod system;
+
 pub mod tally;
 pub mod tape;
 pub mod trace;
@@ -59,7 +60,7 @@ pub trait Engine: Send + Sync {
 }
 
 /// A fault, and the source that caused it.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Located {
     pub fault: Fault,
     pub span: Span,

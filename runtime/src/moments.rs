@@ -1,7 +1,7 @@
 //! The mean and variance of a stream of weighted numbers.
 
 /// Sums of powers, taken about the first number so that they do not cancel.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Moments {
     pub weight: f64,
     pub origin: f64,

@@ -6,22 +6,16 @@
 
 use crate::context::{Context, Mode, Stop, reservable_space};
 use crate::tally::{Draws, Tally};
+use crate::tuning::sample::*;
 use crate::{Engine, Located};
 use pel_distributions::random::Random;
 use pel_support::limits::{Bounds, Overrun};
+use pel_support::platform::{Instant, threads};
 use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, PoisonError};
-use std::time::{Duration, Instant};
-
-/// Blocks start small, so that a few slow runs are still spread over the threads, and double in
-/// size after each `BLOCKS_PER_SIZE`, so that many quick runs do not pay for merging.
-const FIRST_SIZE: u64 = 64;
-const BLOCKS_PER_SIZE: u64 = 16;
-const DOUBLINGS: u64 = 12;
-/// Where address space is rationed, no more threads run than can each have this much.
-const LEAST_SPACE: usize = 256 << 20;
+use std::time::Duration;
 
 /// The number of the first run of `block`.
 pub fn first_run(block: u64) -> u64 {
@@ -103,16 +97,7 @@ pub fn sample(
             Err(_) => break,
         }
     }
-    std::thread::scope(|scope| {
-        let mut contexts = contexts.into_iter();
-        let shared = &shared;
-        let own = contexts.next();
-        for mut context in contexts {
-            // If the system has no more threads, the others do this one's share.
-            _ = std::thread::Builder::new().spawn_scoped(scope, move || shared.work(&mut context));
-        }
-        own.map(|mut context| shared.work(&mut context))
-    });
+    threads::together(contexts, |mut context| shared.work(&mut context));
     let merger = shared
         .merger
         .into_inner()
@@ -143,7 +128,7 @@ struct Shared<'a, 'w> {
 
 impl Shared<'_, '_> {
     fn work(&self, context: &mut Context) {
-        let lock = || self.merger.lock().unwrap_or_else(PoisonError::into_inner);
+        let lock = || threads::lock(&self.merger);
         let ahead = if self.job.keep_draws { 2 } else { 16 } * self.job.threads as u64;
         let mut merger = lock();
         let mut batch = 1;

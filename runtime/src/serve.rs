@@ -6,6 +6,7 @@ use crate::context::{Context, Mode, Operands, Stop, WINDOW};
 use crate::heap::Live;
 use crate::prepared::entries;
 use crate::slots::slot;
+use crate::tuning::serve::*;
 use crate::value::read_key;
 use pel_distributions::Parameters;
 use pel_distributions::weight::{Scaled, Weight};
@@ -15,9 +16,6 @@ use pel_ir::{ArrayOp, Cause, Op, Repr, TraceOp};
 use pel_support::Span;
 use pel_support::limits::Overrun;
 use std::cmp::Ordering;
-
-/// Writing this many words takes far longer than a step, so the limits are looked at first.
-const LONG_ARRAY: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Request {

@@ -6,22 +6,15 @@
 //! weight passes a level once, so each level in use adds at most 2^-14 to the error of any rank.
 //! Groups are smaller near the ends, which keeps the tails fine.
 
-/// A level is compacted once it has more numbers than this. That leaves at most 2/5 as many.
-const CAPACITY: usize = 1 << 17;
-/// No block of runs adds this many numbers, so a block is compacted only when it is sealed.
-const LOOSE_CAPACITY: usize = 1 << 19;
-const GROUPS: f64 = (1 << 14) as f64;
-/// Within this share of an end, groups shrink in proportion, down to the finest.
-const TAIL: f64 = 1.0 / 32.0;
-const FINEST: f64 = 1.0 / (1 << 20) as f64;
+use crate::tuning::sketch::*;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Point {
     pub number: f64,
     pub weight: f64,
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Sketch {
     pub levels: Vec<Vec<Point>>,
     /// Each step halves the numbers that are kept, and doubles the error.

@@ -2,11 +2,11 @@
 
 #![allow(unsafe_code)]
 
+use crate::tuning::slots::*;
 use pel_distributions::{Family, MAX_PARAMETERS, Parameters};
 use pel_support::Span;
 use std::any::{Any, TypeId};
 
-const SLOTS_PER_FAMILY: usize = 31;
 const SLOTS: usize = Family::ALL.len() * SLOTS_PER_FAMILY;
 
 /// The slot for the use of a family at some place.

@@ -2,13 +2,11 @@
 #![allow(unsafe_code)]
 
 use crate::region::{GRAIN, Region};
+use crate::tuning::stack::*;
 use pel_support::limits::{Bounds, Overrun};
 
 /// Room below the limit for the runtime's own functions, which compiled code calls on this stack.
 const MARGIN: usize = 256 << 10;
-/// The stack holds this many of the largest frame, and at least `LEAST_SIZE` bytes.
-const CALLS: usize = 1 << 21;
-const LEAST_SIZE: usize = 512 << 20;
 
 /// A short stack is copied word by word. A run reads and writes it so, and would stall on the wide moves of `memcpy`.
 ///
@@ -33,7 +31,8 @@ unsafe fn copy(words: &[u64], target: *mut u64) {
 pub struct Stack<'a> {
     /// An engine asks for more before it makes a call from below this address.
     pub limit: usize,
-    pub top: usize,
+    /// It is private, since `words` and `restore` rely on it being the end of the region.
+    top: usize,
     /// The lowest address in use by a stopped run.
     pub pointer: usize,
     margin: usize,
@@ -41,6 +40,12 @@ pub struct Stack<'a> {
 }
 
 impl<'a> Stack<'a> {
+    /// Where compiled code finds the address at which the stack starts.
+    pub const TOP_OFFSET: usize = std::mem::offset_of!(Stack, top);
+
+    pub fn top(&self) -> usize {
+        self.top
+    }
     pub fn new(frame_size: usize, space: usize, bounds: &'a Bounds) -> Result<Self, Overrun> {
         let margin = (MARGIN + 3 * frame_size).next_multiple_of(GRAIN);
         let size = (frame_size * CALLS)

@@ -3,20 +3,19 @@
 use crate::heaviest::Heaviest;
 use crate::moments::Moments;
 use crate::sketch::{Point, Sketch};
+pub use crate::tuning::tally::MAX_OUTCOMES;
+use crate::tuning::tally::*;
 use pel_distributions::weight::Scaled;
 use pel_ir::Program;
 use pel_ir::shape::Shape;
 use rustc_hash::FxHashMap;
-
-/// Past this many distinct results, or this many words of them, only the summaries are kept.
-pub const MAX_OUTCOMES: usize = 100_000;
-const MAX_WORDS: usize = 1 << 25;
+use serde::{Deserialize, Serialize};
 
 /// The words of a result. One or two of them need no allocation.
 pub type Key = smallvec::SmallVec<[u64; 2]>;
 
 /// A number of runs, their weights, and the squares of their weights.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Sums {
     pub count: u64,
     pub weight: f64,
@@ -45,7 +44,7 @@ impl Sums {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Numbers {
     #[default]
     None,
@@ -80,7 +79,7 @@ impl Draws {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Tally {
     /// The runs tried, rejected ones too.
     pub runs: u64,
@@ -98,6 +97,7 @@ pub struct Tally {
     /// The numbers, once the tally is summarised.
     pub sketch: Sketch,
     /// Each run's key and weight in order, if they are wanted.
+    #[serde(skip)]
     pub draws: Option<Draws>,
 }
 

@@ -4,6 +4,7 @@ use crate::context::{Context, Operands, Stop};
 use crate::heap::Live;
 use crate::serve::Interruption;
 use crate::tape::{Tape, boxed, node_of};
+use crate::tuning::trace::*;
 use pel_distributions::coordinates::standard_log_density;
 use pel_distributions::formula::Direct;
 use pel_distributions::random::Random;
@@ -55,7 +56,7 @@ pub enum Change {
 pub struct Trace {
     pub path: u64,
     pub log_prior: f64,
-    pub coolness: f64,
+    pub temperature: f64,
     /// How many coordinates the gradient's run has taken, and how many there are.
     pub taken: u64,
     pub dimension: u64,
@@ -180,9 +181,6 @@ impl Trace {
     }
 }
 
-/// A word that is set may change its log prior by this much either way. A longer leap would seldom be accepted, and
-/// its run may be huge, as when the word is a count.
-const MAX_LEAP: f64 = 30.0;
 const REJECTED: Interruption = Interruption::Stop(Stop::Rejected);
 
 impl Context<'_> {
@@ -206,7 +204,7 @@ impl Context<'_> {
             }
             TraceOp::LogPrior => trace.log_prior += real(0),
             TraceOp::Like => return Ok(operands[0]),
-            TraceOp::Coolness => return Ok(trace.coolness.to_bits()),
+            TraceOp::Temperature => return Ok(trace.temperature.to_bits()),
             TraceOp::Node => return Ok(trace.tape.node(real(0), self.bounds)?),
             TraceOp::Edge => {
                 _ = trace
@@ -266,7 +264,7 @@ impl Context<'_> {
             return Err(Overrun::Memory.into());
         }
         for (node, slope) in slopes(parameters, &self.key, word) {
-            trace.tape.accumulate(node, slope * trace.coolness);
+            trace.tape.accumulate(node, slope * trace.temperature);
         }
         Ok(if family.gives_item() {
             parameters.values[word as usize]

@@ -3,16 +3,11 @@
 use crate::context::{Context, Mode, Stop};
 use crate::heap::Live;
 use crate::trace::{Change, Event};
+use crate::tuning::tracer::*;
 use crate::value::read_key;
 use crate::{Engine, Located};
 use pel_distributions::random::Random;
 use pel_support::limits::{Bounds, Overrun};
-
-/// Starting a run, and deciding an event, take about as long as this many steps.
-const RUN_WORK: u64 = 40;
-const EVENT_WORK: u64 = 8;
-/// The limits are looked at whenever this much work has been done.
-const POLL_INTERVAL: u64 = 1 << 16;
 
 #[derive(Clone, Debug, Default)]
 pub struct Run {
@@ -101,19 +96,20 @@ impl<'a> Tracer<'a> {
     }
 
     /// A run of the form for the gradient, at these coordinates and the old discrete events. It gives the log prior
-    /// plus `heat` times the log likelihood. A part of the gradient that is not finite is given as 0.
+    /// plus `inverse_temperature` times the log likelihood. A part of the gradient that is not finite is given as 0.
     pub fn gradient(
         &mut self,
         position: &[f64],
-        heat: f64,
+        inverse_temperature: f64,
         gradient: &mut Vec<f64>,
     ) -> Result<Result<f64, Refusal>, Overrun> {
         let trace = &mut self.context.trace;
         trace.tape.begin(position, self.context.bounds)?;
         trace.dimension = position.len() as u64;
-        trace.coolness = 1.0 / heat;
+        trace.temperature = 1.0 / inverse_temperature;
         let ending = self.finish(Change::Replay)?;
-        let log_density = self.context.trace.log_prior + heat * self.context.take_log_weight();
+        let log_density =
+            self.context.trace.log_prior + inverse_temperature * self.context.take_log_weight();
         let trace = &mut self.context.trace;
         self.work += (trace.tape.edges.length + 2 * position.len()) as u64 / 2;
         Ok(ending.and_then(|_| {
@@ -125,7 +121,7 @@ impl<'a> Tracer<'a> {
             }
             let part = |adjoint: f64| {
                 if adjoint.is_finite() {
-                    heat * adjoint
+                    inverse_temperature * adjoint
                 } else {
                     0.0
                 }

@@ -4,6 +4,7 @@
 //! reported is a list of tokens, which describes itself. Both are flat, so that depth costs no
 //! stack.
 
+use crate::tuning::value::*;
 use dashu_ratio::RBig;
 use pel_calculus::literal::{exact_real, quoted};
 use pel_calculus::types::{Collection, Labels, Notation};
@@ -17,8 +18,6 @@ use smallvec::SmallVec;
 use std::cmp::Ordering;
 use std::fmt::Write;
 use std::sync::Arc;
-
-const MAX_KEY_WORDS: usize = 1 << 25;
 
 /// Replaces `key` by that of the result `value`.
 #[inline]

@@ -7,14 +7,13 @@
 use crate::arrays::{ITEMS, LENGTH, store_of};
 use crate::heap::Live;
 use crate::tape::{Tape, node_of};
+use crate::tuning::vector::*;
 use pel_calculus::builtin::Comparison;
 use pel_distributions::{NumberFunction, Objects, Reals, Slot, strips};
 use pel_ir::eval::eval;
-use pel_ir::vector::{ALIGNMENT, Action, Group, LANES, Place, Stage, Step};
+use pel_ir::vector::{ALIGNMENT, Action, Group, LANES, Operand, Stage, VectorInst};
 use pel_ir::{ArrayOp, MAX_OPERANDS, Op, RealOp, TraceOp};
 
-/// The ordinary loop takes over where the sum of the scores is larger than this, since one of them may be out of range.
-const MAX_SCORE: f64 = 1e15;
 /// A sum is kept in this many parts, so that one addition need not wait for the last.
 const PARTS: usize = 16;
 
@@ -114,7 +113,7 @@ struct Strip<'a> {
 
 impl Strip<'_> {
     #[inline(always)]
-    fn step(&mut self, step: &Step) -> Option<()> {
+    fn step(&mut self, step: &VectorInst) -> Option<()> {
         let rows = self.group.rows.saturating_sub(self.first).min(LANES);
         let count = match step.stage {
             Stage::Varying => rows,
@@ -130,9 +129,9 @@ impl Strip<'_> {
         let mut operands: [&[u64]; MAX_OPERANDS] = [&[]; MAX_OPERANDS];
         for (operand, place) in operands.iter_mut().zip(&step.operands) {
             *operand = match *place {
-                Place::Column(number) => &self.group.columns[number][self.first..][..count],
-                Place::Scratch(offset) if offset < step.out => &before[offset..][..count],
-                Place::Scratch(offset) => &after[offset - step.out - step.width..][..count],
+                Operand::Column(number) => &self.group.columns[number][self.first..][..count],
+                Operand::Scratch(offset) if offset < step.out => &before[offset..][..count],
+                Operand::Scratch(offset) => &after[offset - step.out - step.width..][..count],
             };
         }
         let operands = &operands[..step.operands.len()];
@@ -338,26 +337,31 @@ mod tests {
     #[test]
     fn vector_instructions_give_the_bits_of_the_portable_code() {
         let numbers: Vec<f64> = (1..1000).map(|k| libm::sin(k.into()) * 9.0).collect();
-        let strip = |number: usize| Place::Scratch(number * LANES);
+        let strip = |number: usize| Operand::Scratch(number * LANES);
         let function = |name| Action::Apply(Op::Function(NumberFunction::named(name)));
         let lines = [
-            (function("sigmoid"), Stage::Varying, vec![Place::Column(0)]),
+            (
+                function("sigmoid"),
+                Stage::Varying,
+                vec![Operand::Column(0)],
+            ),
             (function("log"), Stage::Varying, vec![strip(0)]),
             (
                 Action::Sum,
                 Stage::Closing,
-                vec![strip(1), Place::Column(0)],
+                vec![strip(1), Operand::Column(0)],
             ),
             (Action::Score, Stage::Closing, vec![strip(2)]),
         ];
-        let step =
-            |(index, (action, stage, operands)): (usize, (Action, Stage, Vec<Place>))| Step {
+        let step = |(index, (action, stage, operands)): (usize, (Action, Stage, Vec<Operand>))| {
+            VectorInst {
                 action,
                 stage,
                 operands: operands.into(),
                 out: index * LANES,
                 width: LANES,
-            };
+            }
+        };
         let groups = [Group {
             rows: numbers.len(),
             columns: vec![numbers.iter().map(|number| number.to_bits()).collect()],

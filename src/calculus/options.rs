@@ -1,7 +1,6 @@
 //! The choices for a reduction.
 
-use crate::Limits;
-use crate::options::setters;
+use crate::options::{Limits, setters};
 use pel_calculus::rewrite;
 
 /// Which steps are taken.

@@ -1,6 +1,6 @@
 //! Pictures of terms, in Graphviz's DOT.
 
-use super::Term;
+use super::term::Term;
 use pel_calculus::rewrite::distribution::{Decision, decision};
 use pel_calculus::rewrite::{Kind, Redexes};
 use std::collections::VecDeque;
@@ -74,7 +74,10 @@ impl Term {
                 quoted(&self.vocabulary.text(&term, unicode))
             );
             for (path, rule) in term.all_redexes(which).take_while(|_| !is_cut) {
-                let reduct = term.with_at(&path, super::Work(0).contract(term.at(&path), rule));
+                let reduct = term.with_at(
+                    &path,
+                    pel_calculus::rewrite::Work(0).contract(term.at(&path), rule),
+                );
                 let target = terms
                     .iter()
                     .position(|known| *known == reduct)

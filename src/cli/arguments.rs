@@ -4,8 +4,7 @@ use crate::terminal::Watch;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use pel::{Diagnostic, Engine, Error, ExactOptions, SampleOptions, Sampler};
-use pel_runtime::system::resident_memory;
-use pel_support::limits::{Overrun, abandonable};
+
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -16,7 +15,7 @@ pub fn require(holds: bool, rule: &str) -> Result<(), Error> {
     if holds {
         Ok(())
     } else {
-        Err(Error::Usage(Diagnostic::plain(rule, "")))
+        Err(Error::Usage(Diagnostic::new(rule, "")))
     }
 }
 
@@ -71,22 +70,10 @@ pub struct SamplingFlags {
     /// The steps of each chain before its first draw [default: 100, or 300 if the posterior is hard]
     #[arg(long, value_name = "N", value_parser = count)]
     warmup: Option<u64>,
-    /// Only `sample` has a flag for this.
-    #[arg(skip)]
-    pub sampler: Sampler,
 }
-
 impl SamplingFlags {
-    /// `seed` is used unless the flags give one.
-    pub fn seeded_options(&self, limits: pel::Limits, seed: u64) -> SampleOptions {
-        self.options(limits).seed(self.seed.unwrap_or(seed))
-    }
-
-    pub fn options(&self, limits: pel::Limits) -> SampleOptions {
-        let mut options = SampleOptions::default()
-            .engine(self.engine)
-            .sampler(self.sampler)
-            .limits(limits);
+    pub fn options(&self) -> SampleOptions {
+        let mut options = SampleOptions::default().engine(self.engine);
         options = self.chains.into_iter().fold(options, SampleOptions::chains);
         options = self.warmup.into_iter().fold(options, SampleOptions::warmup);
         options = self
@@ -140,33 +127,22 @@ impl LimitFlags {
         started: Instant,
         work: impl FnOnce() -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
-        if self.timeout.is_none()
-            && self.max_memory.is_none()
-            && pel::default_memory() >= AMPLE_MEMORY
-        {
-            return work();
+        let limits = self.since(started);
+        let is_unlimited =
+            self.timeout.is_none() && self.max_memory.is_none() && limits.memory() >= AMPLE_MEMORY;
+        if is_unlimited {
+            work()
+        } else {
+            limits.watch(work)
         }
-        let max_memory = self.max_memory.unwrap_or_else(pel::default_memory);
-        let before = resident_memory().unwrap_or(0);
-        let check = || {
-            if self
-                .timeout
-                .is_some_and(|timeout| started.elapsed() >= timeout)
-            {
-                Err(Overrun::Time)
-            } else if resident_memory().is_some_and(|now| now.saturating_sub(before) > max_memory) {
-                Err(Overrun::Memory)
-            } else {
-                Ok(())
-            }
-        };
-        abandonable(check, work).map_err(|overrun| Error::before_any_run(overrun, Engine::Auto))?
     }
 
     pub fn options(&self, watch: &Watch) -> pel::Limits {
-        let mut limits = pel::Limits::default()
-            .handle(watch.handle())
-            .started(watch.started);
+        self.since(watch.started).handle(watch.handle())
+    }
+
+    fn since(&self, started: Instant) -> pel::Limits {
+        let mut limits = pel::Limits::default().started(started);
         limits = self
             .max_memory
             .into_iter()
@@ -200,15 +176,9 @@ pub struct OutputFlags {
     /// Also draw the distribution, or a network with its marginals, which may go to FILE.dot
     #[arg(long, value_name = "FILE.svg")]
     pub plot: Option<PathBuf>,
-}
-
-impl OutputFlags {
-    pub fn wanted(&self) -> crate::table::Wanted {
-        crate::table::Wanted {
-            all: self.all,
-            cumulative: self.cumulative,
-        }
-    }
+    /// Say on standard error which methods were tried, the work of each, and why one was taken
+    #[arg(long)]
+    pub explain: bool,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]

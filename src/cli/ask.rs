@@ -1,20 +1,22 @@
 //! `pel run`, `pel exact` and `pel sample`.
 
-use crate::arguments::{ExactFlags, LimitFlags, OutputFlags, SamplingFlags, require};
+use crate::arguments::{Format, LimitFlags, OutputFlags, require};
+use crate::files;
 use crate::input::{InputFlags, Subject};
-use crate::report::Report;
-use crate::sweep::{self, Point};
-use crate::terminal::{Watch, catch_interrupts, note, report};
-use crate::{draws, files, network};
+use crate::terminal::{Watch, catch_interrupts, note, print, report, warnings};
 use clap::Args;
-use pel::{Answer, Builder, Diagnostic, Error, ExactOptions, Limit, Model, Network};
+use pel::report::{DrawWriter, Report};
+use pel::{
+    Answer, Builder, Diagnostic, Error, Limit, Limits, Model, Network, Question, SampleOptions,
+};
+use std::io::{self, Write};
 use std::path::Path;
 use std::time::Instant;
 
 /// What `run`, `exact` and `sample` share, around the flags of their own.
 #[derive(Args)]
 #[group(skip)]
-pub struct Question<Own: Args> {
+pub struct QuestionFlags<Own: Args> {
     #[command(flatten)]
     pub program: InputFlags,
     /// Answer for each value of a param, as in `n=[1..6]`; several sweeps cross
@@ -28,249 +30,274 @@ pub struct Question<Own: Args> {
     pub output: OutputFlags,
 }
 
-#[derive(Clone, Copy)]
-pub enum Method<'a> {
-    Quickest(&'a SamplingFlags),
-    Exact(&'a ExactFlags),
-    /// `--most-likely`, which is always exact.
-    Likeliest(&'a ExactOptions),
-    /// With the file for the single samples.
-    Sample(&'a SamplingFlags, Option<&'a Path>),
-}
-
 enum Prepared {
     Model(Model),
     Network(Network),
     Sweep(Builder),
 }
 
-/// One answer with no name, or several marginals with theirs.
-pub type Found = Result<Vec<Answer>, Error>;
+struct Asker<'a> {
+    /// Makes the question, given its limits and whether it is for marginals.
+    question: &'a dyn Fn(Limits, bool) -> Question,
+    /// The file for the single samples.
+    draws: Option<&'a Path>,
+    limits: &'a LimitFlags,
+    output: &'a OutputFlags,
+    started: Instant,
+}
 
-pub fn run(question: &Question<impl Args>, method: Method) -> Result<(), Error> {
-    let Question {
-        program,
-        limits,
-        output,
-        ..
-    } = question;
-    let is_sweep = !question.sweep.is_empty();
-    if let Some(path) = &output.plot {
-        let is_svg = path
-            .extension()
-            .is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
+impl<Own: Args> QuestionFlags<Own> {
+    pub fn run(
+        &self,
+        draws: Option<&Path>,
+        question: impl Fn(Limits, bool) -> Question,
+    ) -> Result<(), Error> {
+        let asker = Asker {
+            question: &question,
+            draws,
+            limits: &self.limits,
+            output: &self.output,
+            started: Instant::now(),
+        };
+        asker.run(&self.program, &self.sweep)
+    }
+}
+
+fn has_ending(path: &Path, endings: &[&str]) -> bool {
+    path.extension().is_some_and(|own| {
+        endings
+            .iter()
+            .any(|ending| own.eq_ignore_ascii_case(ending))
+    })
+}
+
+fn is_dot(path: &Path) -> bool {
+    has_ending(path, &["dot", "gv"])
+}
+
+impl Asker<'_> {
+    fn run(&self, program: &InputFlags, sweeps: &[(String, String)]) -> Result<(), Error> {
+        let plot = self.output.plot.as_deref();
         require(
-            is_svg || network::is_dot(path),
+            plot.is_none_or(|path| has_ending(path, &["svg"]) || is_dot(path)),
             "a plot's name must end in .svg, or for a network in .dot",
         )?;
-        files::check(path, program)?;
-    }
-    if let Method::Sample(_, Some(path)) = method {
         require(
-            !is_sweep,
+            self.draws.is_none() || sweeps.is_empty(),
             "`--draws` is for one answer, and `--sweep` gives several",
         )?;
-        files::check(path, program)?;
-    }
-    let exactly = match method {
-        Method::Exact(flags) => flags.options(Default::default()),
-        _ => ExactOptions::default(),
-    };
-    require(
-        !(output.most_likely && matches!(method, Method::Sample(..))),
-        "`--most-likely` is exact, so it is for `pel exact` and `pel run`",
-    )?;
-    let method = if output.most_likely {
-        Method::Likeliest(&exactly)
-    } else {
-        method
-    };
-    let started = Instant::now();
-    catch_interrupts();
-    if let Method::Exact(flags @ ExactFlags { mean: true, .. }) = method {
-        return run_means(question, flags, started);
-    }
-    let input = program.clone();
-    let wants_dot = output.plot.as_deref().is_some_and(network::is_dot);
-    let prepare = move || match input.subject()? {
-        Subject::Program(_) if wants_dot => Err(Error::Usage(Diagnostic::plain(
-            "only a network is written as DOT",
-            "end the plot's name in .svg",
-        ))),
-        Subject::Program(builder) if is_sweep => Ok(Prepared::Sweep(builder)),
-        Subject::Program(builder) => builder.compile().map(Prepared::Model),
-        Subject::Network(network) => require(!is_sweep, "a network has no params to sweep")
-            .map(|()| Prepared::Network(network)),
-    };
-    match limits.prepare(started, prepare)? {
-        Prepared::Sweep(builder) => run_sweep(&builder, question, method, started),
-        Prepared::Model(model) => {
-            model.warnings().iter().for_each(report);
-            let watch = Watch::since(started);
-            let found = of_model(
-                &model,
-                method,
-                limits.options(&watch),
-                output.marginals,
-                pel::random_seed(),
-            );
-            show(watch.finish(found), output.marginals, Vec::new(), output).map(drop)
-        }
-        Prepared::Network(network) => run_network(&network, question, method, started),
-    }
-}
-
-/// Shows what was found, or what is known if a limit was reached.
-fn show(found: Found, marginals: bool, variables: Vec<String>, output: &OutputFlags) -> Found {
-    let shown = |report| Report {
-        variables,
-        ..report
-    };
-    match found {
-        Ok(answers) => {
-            let report = shown(Report::of_answers(answers));
-            report.show(output).map(|()| report.answers)
-        }
-        Err(_) => {
-            Report::new(&found, marginals).map_or(Ok(()), |report| shown(report).show(output))?;
-            found
+        plot.into_iter()
+            .chain(self.draws)
+            .try_for_each(|path| files::check(path, program))?;
+        catch_interrupts();
+        let (input, is_sweep, wants_dot) = (
+            program.clone(),
+            !sweeps.is_empty(),
+            plot.is_some_and(is_dot),
+        );
+        let prepare = move || match input.subject()? {
+            Subject::Program(_) if wants_dot => Err(Error::Usage(Diagnostic::new(
+                "only a network is written as DOT",
+                "end the plot's name in .svg",
+            ))),
+            Subject::Program(builder) if is_sweep => Ok(Prepared::Sweep(builder)),
+            Subject::Program(builder) => builder.compile().map(Prepared::Model),
+            Subject::Network(network) => require(!is_sweep, "a network has no params to sweep")
+                .map(|()| Prepared::Network(network)),
+        };
+        match self.limits.prepare(self.started, prepare)? {
+            Prepared::Model(model) => {
+                model.warnings().iter().for_each(report);
+                self.show_single(self.ask_model(&model), plot).map(drop)
+            }
+            Prepared::Network(network) => self.run_network(&network, !program.query.is_empty()),
+            Prepared::Sweep(builder) => self.run_sweep(&builder, sweeps),
         }
     }
-}
 
-fn run_network(
-    network: &Network,
-    question: &Question<impl Args>,
-    method: Method,
-    started: Instant,
-) -> Result<(), Error> {
-    let has_query = !question.program.query.is_empty();
-    let mut output = question.output.clone();
-    let is_pictured = network::is_pictured(&output, has_query);
-    let picture = output.plot.take_if(|_| is_pictured);
-    let watch = Watch::since(started);
-    let found = network::answer(
-        network,
-        method,
-        question.limits.options(&watch),
-        output.marginals || !has_query,
-    );
-    let variables = if output.most_likely {
-        network.asked_names()
-    } else {
-        Vec::new()
-    };
-    let answers = show(watch.finish(found), false, variables, &output)?;
-    let Some(path) = picture else { return Ok(()) };
-    let watch = Watch::since(started);
-    let drawn = network::plot(
-        network,
-        &answers,
-        method,
-        question.limits.options(&watch),
-        &path,
-    );
-    watch.finish(drawn)
-}
+    /// Asks while progress is shown and Ctrl-C interrupts.
+    fn ask(
+        &self,
+        marginals: bool,
+        work: impl FnOnce(Question) -> Result<Answer, Error>,
+    ) -> Result<Answer, Error> {
+        let watch = Watch::since(self.started);
+        let question = (self.question)(self.limits.options(&watch), marginals);
+        let found = watch.finish(work(question));
+        let known = found
+            .as_ref()
+            .map_or_else(Error::partial, Some)
+            .filter(|_| self.output.explain);
+        known
+            .iter()
+            .flat_map(|answer| &answer.attempts)
+            .for_each(|attempt| note(&attempt.to_string()));
 
-fn run_means(
-    question: &Question<impl Args>,
-    flags: &ExactFlags,
-    started: Instant,
-) -> Result<(), Error> {
-    let limits = &question.limits;
-    let input = question.program.clone();
-    let builder = limits.prepare(started, move || input.builder())?;
-    let watch = Watch::since(started);
-    let options = limits.options(&watch);
-    let mean = |setting: sweep::Setting| {
-        let builder = sweep::configured(&builder, &setting);
-        let model = limits.prepare(started, move || builder.compile())?;
-        let mut mean = model.mean(&flags.options(options.clone()))?;
-        mean.warnings.extend_from_slice(model.warnings());
-        Ok((setting, mean))
-    };
-    let means: Result<Vec<_>, Error> = sweep::settings(&builder, &question.sweep, &options)
-        .and_then(|settings| settings.into_iter().map(mean).collect());
-    crate::mean::show(&watch.finish(means)?, question.output.format)
-}
+        found
+    }
 
-/// A point that reaches a limit shows what is known of it. The sweep goes on unless the time is up.
-fn run_sweep(
-    builder: &Builder,
-    question: &Question<impl Args>,
-    method: Method,
-    started: Instant,
-) -> Result<(), Error> {
-    let Question { limits, output, .. } = question;
-    let watch = Watch::since(started);
-    let settings = sweep::settings(builder, &question.sweep, &limits.options(&watch));
-    let settings = watch.finish(settings)?;
-    let seed = pel::random_seed();
-    let mut points = Vec::new();
-    let mut failure = None;
-    for setting in settings {
-        let builder = sweep::configured(builder, &setting);
-        let found = limits
-            .prepare(started, move || builder.compile())
-            .and_then(|model| {
-                model
-                    .warnings()
-                    .iter()
-                    .filter(|_| points.is_empty())
-                    .for_each(report);
-                let watch = Watch::since(started);
-                let found = of_model(
-                    &model,
-                    method,
-                    limits.options(&watch),
-                    output.marginals,
-                    seed,
+    fn ask_model(&self, model: &Model) -> Result<Answer, Error> {
+        self.ask(self.output.marginals, |question| {
+            match (&question, self.draws) {
+                (Question::Sample(options), Some(path)) => write_draws(model, options, path),
+                _ => model.ask(&question),
+            }
+        })
+    }
+
+    /// Shows what was found, or what is known if a limit was reached.
+    fn show_single(
+        &self,
+        found: Result<Answer, Error>,
+        plot: Option<&Path>,
+    ) -> Result<Answer, Error> {
+        if let Some(answer) = self.shown(&found) {
+            self.show(Report::new(answer), plot)?;
+            let is_unlisted = answer
+                .sampling
+                .as_ref()
+                .is_some_and(|sampling| sampling.summarised);
+            if is_unlisted && answer.summary.is_none() && answer.parts.is_empty() {
+                note(
+                    "If the result is a tuple or a record, `--marginals` sums up each part; `--draws` keeps every sample.",
                 );
-                watch.finish(found)
-            });
-        let label = sweep::label(&setting);
-        points
-            .extend(Report::new(&found, output.marginals).map(|report| Point { setting, report }));
-        let Err(error) = found else { continue };
-        let goes_on = matches!(&error, Error::Limit { limit, .. } if !matches!(limit, Limit::Time | Limit::Interrupt));
-        note(&format!("The answer for {label} is not complete."));
-        failure = Some(error);
-        if !goes_on {
-            break;
+            }
         }
+        found
     }
-    if !points.is_empty() {
-        sweep::show(&points, output)?;
+
+    fn is_for_mean(&self) -> bool {
+        matches!((self.question)(Limits::default(), false), Question::Mean(_))
     }
-    failure.map_or(Ok(()), Err)
+
+    /// Part of a distribution says nothing of its mean, so that is not shown.
+    fn shown<'f>(&self, found: &'f Result<Answer, Error>) -> Option<&'f Answer> {
+        found.as_ref().map_or_else(
+            |error| error.partial().filter(|_| !self.is_for_mean()),
+            Some,
+        )
+    }
+
+    fn show(&self, found: Report, plot: Option<&Path>) -> Result<(), Error> {
+        let found = found
+            .all(self.output.all)
+            .cumulative(self.output.cumulative)
+            .earlier_warnings(warnings());
+        print(&match self.output.format {
+            Format::Table => found.table(),
+            Format::Json => found.json(),
+            Format::Csv => found.csv(),
+        })?;
+        if self.output.format == Format::Csv && !self.is_for_mean() {
+            note(&found.method());
+        }
+        found.warnings().iter().for_each(report);
+        plot.map_or(Ok(()), |path| {
+            files::replace(path, |file| file.write_all(found.svg()?.as_bytes()))
+        })
+    }
+
+    /// With no query, each variable is asked about by itself, and a plot shows the network in place of a chart.
+    fn run_network(&self, network: &Network, has_query: bool) -> Result<(), Error> {
+        let plot = self.output.plot.as_deref();
+        let picture = plot.filter(|path| is_dot(path) || !(has_query || self.output.cumulative));
+        let found = match self.draws {
+            Some(_) => self.ask_model(&network.to_model()),
+            None => self.ask(self.output.marginals || !has_query, |question| {
+                network.ask(&question)
+            }),
+        };
+        let mut answer = self.show_single(found, plot.filter(|_| picture.is_none()))?;
+        let Some(path) = picture else { return Ok(()) };
+        if !answer
+            .parts
+            .iter()
+            .map(|part| &*part.name)
+            .eq(network.variables())
+        {
+            answer = self.ask(true, |question| match question {
+                Question::MostLikely(options) => network
+                    .clone()
+                    .without_query()
+                    .ask(&Question::ExactMarginals(options)),
+                question => network.clone().without_query().ask(&question),
+            })?;
+        }
+        let marginals: Vec<_> = answer
+            .parts
+            .into_iter()
+            .map(|part| (part.name.clone(), part))
+            .collect();
+        let text = if is_dot(path) {
+            network.to_dot(&marginals)
+        } else {
+            network.to_svg(&marginals)
+        };
+        files::replace(path, |file| file.write_all(text.as_bytes()))
+    }
+
+    /// A point that reaches a limit shows what is known of it. The sweep goes on unless the time is up.
+    fn run_sweep(&self, builder: &Builder, sweeps: &[(String, String)]) -> Result<(), Error> {
+        let watch = Watch::since(self.started);
+        let settings = builder.settings(sweeps, &self.limits.options(&watch));
+        let mut points = Vec::new();
+        let mut failure = None;
+        for setting in watch.finish(settings)? {
+            let builder = builder.clone().set_all(&setting);
+            let found = self
+                .limits
+                .prepare(self.started, move || builder.compile())
+                .and_then(|model| {
+                    model
+                        .warnings()
+                        .iter()
+                        .filter(|_| points.is_empty())
+                        .for_each(report);
+                    self.ask_model(&model)
+                });
+            points.extend(
+                self.shown(&found)
+                    .map(|answer| (setting.clone(), answer.clone())),
+            );
+            let Err(error) = found else { continue };
+            note(&format!("The answer for {setting} is not complete."));
+            let goes_on = matches!(&error, Error::Limit { limit, .. } if !matches!(limit, Limit::Time | Limit::Interrupt));
+            failure = Some(error);
+            if !goes_on {
+                break;
+            }
+        }
+        if !points.is_empty() {
+            self.show(Report::sweep(&points), self.output.plot.as_deref())?;
+        }
+        failure.map_or(Ok(()), Err)
+    }
 }
 
-/// `seed` is used unless the flags give one.
-fn of_model(
-    model: &Model,
-    method: Method,
-    limits: pel::Limits,
-    marginals: bool,
-    seed: u64,
-) -> Found {
-    let whole = |answer| vec![answer];
-    let (options, draws) = match method {
-        Method::Likeliest(options) => {
-            return model
-                .most_likely(&options.clone().limits(limits))
-                .map(whole);
-        }
-        Method::Exact(flags) if marginals => return model.exact_marginals(&flags.options(limits)),
-        Method::Exact(flags) => return model.exact(&flags.options(limits)).map(whole),
-        Method::Quickest(flags) => (flags.seeded_options(limits, seed), None),
-        Method::Sample(flags, draws) => (flags.seeded_options(limits, seed), draws),
+/// Samples, and writes each finished run. If sampling fails or is stopped, the file is left as it was.
+fn write_draws(model: &Model, options: &SampleOptions, path: &Path) -> Result<Answer, Error> {
+    let is_pipe = path.metadata().is_ok_and(|found| !found.is_file());
+    let is_json = has_ending(path, &["jsonl", "ndjson", "json"]);
+    let mut writer = if is_json {
+        DrawWriter::json_lines()
+    } else {
+        DrawWriter::csv(!is_pipe)
     };
-    match (method, draws) {
-        (Method::Quickest(_), _) if !marginals => model.run(&options).map(whole),
-        (Method::Quickest(_), _) => model.run_marginals(&options),
-        (_, Some(path)) => draws::write(model, &options, path).map(whole),
-        _ if marginals => model.sample_marginals(&options),
-        _ => model.sample(&options).map(whole),
+    loop {
+        let mut sampled = None;
+        let written = files::replace(path, |file| {
+            let (found, written) = writer.write(model, options, file);
+            let is_whole = sampled.insert(found).is_ok();
+            written.and(if is_whole {
+                Ok(())
+            } else {
+                Err(io::ErrorKind::Interrupted.into())
+            })
+        });
+        match (sampled, written) {
+            (Some(_), _) if writer.must_restart() => {}
+            (Some(Err(error)), _) | (_, Err(error)) => return Err(error),
+            (found, Ok(())) => return found.expect("the file was written by sampling"),
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! The commands, and which flags each takes.
 
 use crate::arguments::{DrawFlags, ExactFlags, Format, LimitFlags, SamplingFlags, Stage};
-use crate::ask::Question;
+use crate::ask::QuestionFlags;
 use crate::input::InputFlags;
 use clap::{Parser, Subcommand};
 use std::path::PathBuf;
@@ -22,13 +22,13 @@ pub struct Arguments {
 pub enum Command {
     /// Give the exact answer if it comes quickly, and else sample by the method that suits the program
     #[command(after_help = "Example:\n  pel run -e 'max (uniform 1 20) (uniform 1 20)'")]
-    Run(Question<SamplingFlags>),
+    Run(QuestionFlags<SamplingFlags>),
     /// Find the distribution of the result
     #[command(after_help = "Example:\n  pel exact --rational -e 'uniform 1 6 + uniform 1 6'")]
-    Exact(Question<ExactFlags>),
+    Exact(QuestionFlags<ExactFlags>),
     /// Estimate the distribution, with standard errors
     #[command(after_help = "Example:\n  pel sample -n 1e5 --seed 1 -e 'uniform_real 0 1 < 0.3'")]
-    Sample(Question<DrawFlags>),
+    Sample(QuestionFlags<DrawFlags>),
     /// Show a program under the three strategies, side by side
     #[command(after_help = "Example:\n  pel compare -e '(\\x. x == x) (true <+> false)'")]
     Compare {

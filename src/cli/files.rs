@@ -1,4 +1,4 @@
-//! OutputFlags files. Each is written beside its place, and moved there only when it is complete.
+//! Output files. Each is written beside its place, and moved there only when it is complete.
 
 use crate::arguments::require;
 use crate::input::InputFlags;
@@ -61,5 +61,5 @@ fn folder(path: &Path) -> &Path {
 
 fn unwritable(path: &Path, error: &io::Error) -> Error {
     let message = format!("cannot write {}: {error}", path.display());
-    Error::Compile(Diagnostic::plain(message, ""))
+    Error::Compile(Diagnostic::new(message, ""))
 }

@@ -3,7 +3,7 @@
 use crate::arguments::{named, require};
 use crate::terminal::report;
 use clap::{Args, ValueEnum};
-use pel::{Builder, CodePage, Data, Error, Model, Network, Strategy, Text};
+use pel::{Builder, Data, Encoding, Error, Model, Network, Strategy, Text};
 use std::path::{Path, PathBuf};
 
 #[derive(Args, Clone)]
@@ -31,7 +31,7 @@ pub struct InputFlags {
     /// The code page of files that are not in Unicode, such as windows-1252 [default: the
     /// likeliest]
     #[arg(long, value_name = "NAME", value_parser = encoding)]
-    encoding: Option<CodePage>,
+    encoding: Option<Encoding>,
     /// In a network, a variable to ask about; with none, each is asked about by itself
     #[arg(long, value_name = "VARIABLE")]
     pub query: Vec<String>,
@@ -71,7 +71,7 @@ impl InputFlags {
             Some(path) => Text::load_or_input(path, self.encoding.unwrap_or_default())?,
             None => Text::new("-e", self.source.clone().unwrap_or_default()),
         };
-        if !Network::recognises(file.name(), file.text()) {
+        if !file.is_network() {
             require(
                 self.query.is_empty()
                     && self.observe.is_empty()
@@ -79,7 +79,7 @@ impl InputFlags {
                     && self.interventions.is_empty(),
                 "`--query`, `--observe`, `--likelihood` and `--do` are for a network",
             )?;
-            file.doubt_in_program().iter().for_each(report);
+            file.doubt().iter().for_each(report);
             return self
                 .configure(Model::builder(file.text()).name(file.name()))
                 .map(Subject::Program);
@@ -180,7 +180,7 @@ fn weights(text: &str) -> Result<(String, Vec<f64>), &'static str> {
     Ok((name.trim().into(), weights.or(Err(RULE))?))
 }
 
-fn encoding(label: &str) -> Result<CodePage, &'static str> {
-    CodePage::named(label)
+fn encoding(label: &str) -> Result<Encoding, &'static str> {
+    Encoding::named(label)
         .ok_or("name one such as windows-1252, latin2, windows-1251, shift_jis or gbk")
 }

@@ -4,32 +4,30 @@ mod arguments;
 mod ask;
 mod commands;
 mod compare;
-mod csv;
-mod draws;
-mod failure;
 mod files;
 mod input;
-mod json;
 mod latex;
-mod mean;
-mod network;
-mod overview;
-mod plot;
 mod reduce;
 mod repl;
-mod report;
-mod sweep;
-mod table;
 mod terminal;
 
-use arguments::{DrawFlags, Format, Stage};
-use ask::Method;
+use arguments::{Format, Stage};
 use clap::{CommandFactory, Parser};
 use commands::{Arguments, Command};
-use failure::Failure;
+use pel::Question;
+use pel::report::{to_csv, to_json};
+
 use input::Subject;
 use std::process::ExitCode;
-use terminal::{print, report};
+use terminal::{Failure, print, report};
+
+#[derive(serde::Serialize)]
+struct Checked {
+    r#type: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    derivation: Option<String>,
+    warnings: Vec<String>,
+}
 
 fn main() -> ExitCode {
     let Err(failure) = run(Arguments::parse().command) else {
@@ -46,14 +44,43 @@ fn run(command: Command) -> Result<(), Failure> {
             reduce,
             limits,
         } => return reduce.run(&program, &limits),
-        Command::Run(question) => ask::run(&question, Method::Quickest(&question.own)),
-        Command::Exact(question) => ask::run(&question, Method::Exact(&question.own)),
-        Command::Sample(mut question) => {
-            question.own.sampling.sampler = question.own.method;
-            let DrawFlags {
-                sampling, draws, ..
-            } = &question.own;
-            ask::run(&question, Method::Sample(sampling, draws.as_deref()))
+        Command::Run(flags) => {
+            let options = flags.own.options().seeded();
+            flags.run(None, |limits, marginals| match marginals {
+                _ if flags.output.most_likely => {
+                    Question::MostLikely(pel::ExactOptions::default().limits(limits))
+                }
+                true => Question::RunMarginals(options.clone().limits(limits)),
+                false => Question::Run(options.clone().limits(limits)),
+            })
+        }
+        Command::Exact(flags) => flags.run(None, |limits, marginals| {
+            let options = flags.own.options(limits);
+            match marginals {
+                _ if flags.own.mean => Question::Mean(options),
+                _ if flags.output.most_likely => Question::MostLikely(options),
+                true => Question::ExactMarginals(options),
+                false => Question::Exact(options),
+            }
+        }),
+        Command::Sample(flags) => {
+            arguments::require(
+                !flags.output.most_likely,
+                "`--most-likely` is exact, so it is for `pel exact` and `pel run`",
+            )?;
+            let options = flags
+                .own
+                .sampling
+                .options()
+                .sampler(flags.own.method)
+                .seeded();
+            flags.run(
+                flags.own.draws.as_deref(),
+                |limits, marginals| match marginals {
+                    true => Question::SampleMarginals(options.clone().limits(limits)),
+                    false => Question::Sample(options.clone().limits(limits)),
+                },
+            )
         }
         Command::Compare {
             program,
@@ -76,12 +103,12 @@ fn run(command: Command) -> Result<(), Failure> {
             let ty = builder.check()?;
             let derivation = derivation.then(|| builder.derivation()).transpose()?;
             print(&match format {
-                Format::Json => json::Object::default()
-                    .field("type", ty)
-                    .optional("derivation", derivation)
-                    .field("warnings", terminal::warnings())
-                    .finish(),
-                Format::Csv => csv::document([vec!["type".into()], vec![ty]]),
+                Format::Json => to_json(&Checked {
+                    r#type: ty,
+                    derivation,
+                    warnings: terminal::warnings(),
+                }),
+                Format::Csv => to_csv([vec!["type".into()], vec![ty]]),
                 Format::Table => derivation.unwrap_or(ty + "\n"),
             })
         }

@@ -1,13 +1,15 @@
 //! `pel reduce`.
 
 use crate::arguments::LimitFlags;
-use crate::failure::Failure;
+
 use crate::input::InputFlags;
-use crate::json::Object;
-use crate::terminal::{Watch, has_colour, note, print};
-use crate::{csv, latex, table};
+use crate::latex;
+use crate::terminal::{Failure, Watch, has_colour, note, print};
 use clap::{Args, ValueEnum};
-use pel::calculus::{Distribution, Mode, Order, ReduceOptions, Reduction, Step, Term};
+use pel::calculus::{Mode, Order, ReduceOptions, Reduction, Step, Term};
+use pel::report::to_json;
+use serde::Serialize;
+use serde_json::{Value, json};
 
 #[derive(Args)]
 #[group(skip)]
@@ -113,16 +115,12 @@ impl Reduce {
         print(&match (self.format, &reduction.term) {
             (_, Some(term)) if self.dot.is_some() => term.tree_dot(self.unicode),
             (Format::Table, _) => text(&reduction, self.unicode),
-            (Format::Json, _) => self
-                .json(&reduction)
-                .field("warnings", crate::terminal::warnings())
-                .finish(),
-            (Format::Csv, _) => csv::document(
-                reduction
-                    .distribution
-                    .iter()
-                    .flat_map(|found| rows(found, self.unicode, |p| format!("{p:?}"))),
-            ),
+            (Format::Json, _) => to_json(&self.json(&reduction)),
+            (Format::Csv, _) => reduction
+                .distribution
+                .iter()
+                .map(|found| found.csv(self.unicode))
+                .collect(),
             (Format::Latex, _) => latex::document(&reduction),
         })?;
         if self.trace && mode != Mode::Complete && (reduction.trace.len() as u64) < reduction.steps
@@ -141,59 +139,33 @@ impl Reduce {
         })
     }
 
-    fn json(&self, reduction: &Reduction) -> Object {
-        let term = reduction
-            .term
-            .as_ref()
-            .map(|term| shown(term, self.unicode));
-        let mut object = Object::default().optional(
-            if reduction.limit.is_some() {
+    fn json(&self, reduction: &Reduction) -> impl Serialize {
+        let mut fields = json!({"steps": reduction.steps, "warnings": crate::terminal::warnings()});
+        if let Some(term) = &reduction.term {
+            fields[if reduction.limit.is_some() {
                 "term"
             } else {
                 "normal_form"
-            },
-            term,
-        );
-        object = object.field("steps", reduction.steps).optional(
-            "limit",
-            reduction.limit.as_ref().map(|limit| limit.0.name()),
-        );
-        if let Some(Distribution {
-            outcomes,
-            unresolved,
-            evidence,
-            ..
-        }) = &reduction.distribution
-        {
-            let outcomes = outcomes.iter().map(|outcome| {
-                Object::default()
-                    .field("text", shown(&outcome.term, self.unicode))
-                    .field("p", outcome.p)
-                    .field("fraction", &*outcome.fraction)
-            });
-            object = object
-                .array("outcomes", outcomes)
-                .field("unresolved", *unresolved)
-                .field("evidence", *evidence);
+            }] = shown(term, self.unicode).into();
+        }
+        if let Some((limit, _)) = &reduction.limit {
+            fields["limit"] = limit.name().into();
+        }
+        if let Some(distribution) = &reduction.distribution {
+            let outcome = |outcome: &pel::calculus::Weighted| json!({"text": shown(&outcome.term, self.unicode), "p": outcome.p, "fraction": outcome.fraction});
+            fields["outcomes"] = distribution.outcomes.iter().map(outcome).collect();
+            fields["unresolved"] = distribution.unresolved.into();
+            fields["evidence"] = distribution.evidence.into();
         }
         let step = |step: &Step| {
             let (text, redex) = step.marked(self.unicode);
-            let start = text[..redex.start].chars().count();
-            let end = text[..redex.end].chars().count();
-            let object = Object::default()
-                .field("rule", step.rule())
-                .field("name", step.ascii_rule())
-                .field("term", &*text);
-            object
-                .field("redex", &text[redex])
-                .field("start", start)
-                .field("end", end)
+            let [start, end] = [redex.start, redex.end].map(|byte| text[..byte].chars().count());
+            json!({"rule": step.rule(), "name": step.ascii_rule(), "term": text, "redex": text[redex], "start": start, "end": end})
         };
         if self.trace {
-            object.array("trace", reduction.trace.iter().map(step))
-        } else {
-            object
+            fields["trace"] = reduction.trace.iter().map(step).collect::<Value>();
         }
+        fields
     }
 }
 
@@ -227,31 +199,9 @@ pub fn text(reduction: &Reduction, unicode: bool) -> String {
     );
     if let Some(distribution) = &reduction.distribution {
         out += if out.is_empty() { "" } else { "\n" };
-        out += &table::columns(rows(distribution, unicode, table::chance));
+        out += &distribution.table(unicode);
     }
     out
-}
-
-fn rows(distribution: &Distribution, unicode: bool, chance: fn(f64) -> String) -> Vec<Vec<String>> {
-    let outcomes = distribution.outcomes.iter().map(|outcome| {
-        vec![
-            shown(&outcome.term, unicode),
-            chance(outcome.p),
-            outcome.fraction.clone(),
-        ]
-    });
-    let unresolved = (distribution.unresolved > 0.0).then(|| {
-        vec![
-            "(unresolved)".into(),
-            chance(distribution.unresolved),
-            String::new(),
-        ]
-    });
-    [["value", "p", "fraction"].map(String::from).into()]
-        .into_iter()
-        .chain(outcomes)
-        .chain(unresolved)
-        .collect()
 }
 
 fn shown(term: &Term, unicode: bool) -> String {

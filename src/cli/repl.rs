@@ -1,10 +1,11 @@
 //! `pel repl`.
 
 use crate::arguments::{LimitFlags, require};
-use crate::table;
 use crate::terminal::{Watch, print, report};
 use pel::calculus::ReduceOptions;
+use pel::report::Report;
 use pel::{Builder, Diagnostic, Error, Model, SampleOptions, Strategy};
+use pel::{Cause, Text};
 use rustyline::error::ReadlineError;
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
@@ -28,7 +29,7 @@ struct Session {
 
 pub fn run(file: Option<&Path>, limits: &LimitFlags) -> Result<(), Error> {
     let failed = |error: ReadlineError| {
-        Error::Compile(Diagnostic::plain(
+        Error::Compile(Diagnostic::new(
             format!("cannot read the terminal: {error}"),
             "",
         ))
@@ -67,12 +68,9 @@ pub fn run(file: Option<&Path>, limits: &LimitFlags) -> Result<(), Error> {
         input = format!("{input}\n{line}");
         let result = session.enter(input.trim(), limits);
         if line.trim().is_empty()
-            || !result.as_ref().is_err_and(|error| {
-                error
-                    .diagnostic()
-                    .message()
-                    .ends_with("found the end of the text")
-            })
+            || !result
+                .as_ref()
+                .is_err_and(|error| error.diagnostic().cause() == Some(&Cause::EndOfText))
         {
             result
                 .err()
@@ -98,7 +96,7 @@ impl Session {
             {
                 Ok(())
             }
-            "def" | "param" | "type" => self.declare("input", input),
+            "def" | "param" | "type" => self.declare(&Text::new("input", input)),
             ":help" | ":h" | ":?" => print(HELP),
             ":load" | ":l" => self.load(Path::new(rest)),
             ":type" | ":t" => print(&(self.program(rest).check()? + "\n")),
@@ -139,22 +137,22 @@ impl Session {
                     .chain(result.iter().flat_map(|answer| &answer.warnings))
                     .for_each(report);
                 if let Err(Error::Limit { partial, .. }) = &result {
-                    print(&table::answer(partial))?;
+                    print(&Report::new(partial).table())?;
                 }
-                print(&table::answer(&result?))
+                print(&Report::new(&result?).table())
             }
         }
     }
 
     fn load(&mut self, path: &Path) -> Result<(), Error> {
-        let file = pel::Text::load(path, Default::default())?;
-        file.doubt_in_program().iter().for_each(report);
-        self.declare(file.name(), file.text())
+        let file = Text::load(path, Default::default())?;
+        file.doubt().iter().for_each(report);
+        self.declare(&file)
     }
 
     /// Keeps the declarations in `text`, if the session is still well typed with them.
-    fn declare(&mut self, name: &str, text: &str) -> Result<(), Error> {
-        let new = pel::declarations(name, text)?;
+    fn declare(&mut self, text: &Text) -> Result<(), Error> {
+        let new = text.declarations()?;
         let mut declarations = self.declarations.clone();
         declarations.retain(|old| new.iter().all(|new| new.0 != old.0));
         declarations.extend(new);

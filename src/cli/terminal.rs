@@ -1,4 +1,4 @@
-//! Standard output, standard error, progress and Ctrl-C.
+//! Standard output, standard error, the exit status, progress and Ctrl-C.
 
 use indicatif::{HumanCount, ProgressBar};
 use pel::{Diagnostic, Error, Handle};
@@ -7,6 +7,26 @@ use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
+
+/// Why a command failed, and its exit status.
+pub struct Failure {
+    pub status: u8,
+    pub diagnostic: Diagnostic,
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Failure {
+        let status = match error {
+            Error::Usage(_) => 2,
+            Error::Limit { .. } => 3,
+            _ => 1,
+        };
+        Failure {
+            status,
+            diagnostic: error.diagnostic().clone(),
+        }
+    }
+}
 
 /// The work that Ctrl-C should interrupt.
 static CURRENT: Mutex<Option<Handle>> = Mutex::new(None);
@@ -29,7 +49,7 @@ pub fn catch_interrupts() {
     let interrupt = || match lock(&CURRENT).take() {
         Some(handle) => handle.interrupt(),
         None => {
-            report(&Diagnostic::plain("interrupted", ""));
+            report(&Diagnostic::new("interrupted", ""));
             std::process::exit(3)
         }
     };
@@ -41,7 +61,7 @@ pub fn print(text: &str) -> Result<(), Error> {
     let mut out = std::io::stdout().lock();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Error::Compile(
-            Diagnostic::plain(format!("cannot write the result: {error}"), ""),
+            Diagnostic::new(format!("cannot write the result: {error}"), ""),
         )),
         _ => Ok(()),
     }

@@ -3,7 +3,8 @@
 //! A state is its index, and each table is a packed constant. An observed variable is not drawn,
 //! but scores the run by its chance, which is likelihood weighting.
 
-use super::Network;
+use super::network::Network;
+use crate::model::program::Model;
 use pel_calculus::builtin::Primitive;
 use pel_calculus::literal::Literal;
 use pel_calculus::packed::{Item, Packed, Real};
@@ -14,8 +15,27 @@ use pel_formats::network::Variable;
 use pel_support::Span;
 use std::sync::Arc;
 
+impl Network {
+    /// The same question as a program, with each state as a string. It is the model of [`Network::source`].
+    pub fn to_model(&self) -> Model {
+        let asked = self.asked();
+        let parts = vec!["String"; asked.len()].join(", ");
+        let ty = if asked.len() == 1 {
+            parts
+        } else {
+            format!("({parts})")
+        };
+        Model::of_module(build(self, &asked, true), ty)
+    }
+
+    /// The model that gives the index of each state.
+    pub(crate) fn model(&self, query: &[usize]) -> Model {
+        Model::of_module(build(self, query, false), String::new())
+    }
+}
+
 /// The module whose result is the states of `query`, as strings if they are to be `named`.
-pub fn build(network: &Network, query: &[usize], named: bool) -> Module {
+fn build(network: &Network, query: &[usize], named: bool) -> Module {
     let variables = &network.definition.variables;
     let mut seen = vec![Vec::new(); variables.len()];
     for &(index, state) in &network.evidence {

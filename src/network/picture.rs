@@ -1,8 +1,9 @@
 //! A network with the marginal of each node, in SVG and in Graphviz's DOT.
 
-use super::Network;
 use super::layers::{Layers, arrange};
-use crate::{Answer, harmless};
+use super::network::Network;
+use crate::answer::schema::Answer;
+use crate::diagnostic::harmless;
 use pel_runtime::value::Token;
 use std::collections::HashMap;
 use std::fmt::Write;

@@ -3,7 +3,7 @@
 //! A state is its index, and a table is data: a balanced tree of rows. An observed variable is not
 //! drawn, but scores the run by its chance, which is likelihood weighting.
 
-use super::Network;
+use super::network::Network;
 use pel_calculus::literal::quoted;
 use std::fmt::Write;
 
@@ -20,8 +20,14 @@ def row i table =
 def seen state chances = score (nth state chances / sum chances); state
 ";
 
-/// The program whose result is the states of `query`, as strings.
-pub fn program(network: &Network, query: &[usize]) -> String {
+impl Network {
+    /// A pel program that gives the same answers, with each state as a string.
+    pub fn source(&self) -> String {
+        program(self, &self.asked())
+    }
+}
+
+fn program(network: &Network, query: &[usize]) -> String {
     let name = |index: usize| {
         let letters = network.definition.variables[index]
             .name

@@ -5,12 +5,14 @@
 mod decimal;
 mod graph;
 pub mod limits;
+pub mod platform;
 pub mod race;
 mod span;
 mod spelling;
 
 pub use decimal::{parse_decimal, to_float};
 pub use graph::components;
+pub use platform::threads::deep;
 pub use span::Span;
 pub use spelling::similar;
 
@@ -33,12 +35,4 @@ macro_rules! index_type {
             }
         }
     };
-}
-
-/// Runs `work`, on a new stack segment if this one is nearly full.
-///
-/// Every recursion whose depth the input decides goes through here.
-#[inline]
-pub fn deep<T>(work: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(128 << 10, 4 << 20, work)
 }

@@ -1,17 +1,18 @@
 //! The limits on one command, and the reasons for which it may stop early.
 
+use crate::platform::Instant;
+use crate::race::Runner;
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Overrun {
     Steps,
     Stack,
     Memory,
     /// An exact engine has done all the work that it may. This is what grew.
-    Work(&'static str),
+    Work(#[serde(skip)] &'static str),
     Time,
     Interrupt,
 }
@@ -32,8 +33,10 @@ pub struct Bounds {
     pub control: Arc<Control>,
     /// The bytes that all threads have claimed.
     pub claimed: AtomicUsize,
-    /// Its lane, if the work is in a race.
-    pub lane: Option<crate::race::Lane>,
+    /// The work that an exact engine has reported so far.
+    pub work: AtomicU64,
+    /// Its place in a race, if it is in one.
+    pub runner: Option<Runner>,
 }
 
 impl Bounds {
@@ -45,7 +48,8 @@ impl Bounds {
             deadline: None,
             control: Arc::default(),
             claimed: 0.into(),
-            lane: None,
+            work: 0.into(),
+            runner: None,
         }
     }
 
@@ -65,11 +69,12 @@ impl Bounds {
     }
 
     /// The same limits for other work, which has claimed nothing.
-    pub fn afresh(&self, lane: Option<crate::race::Lane>) -> Bounds {
+    pub fn afresh(&self, runner: Option<Runner>) -> Bounds {
         Bounds {
             control: self.control.clone(),
             claimed: 0.into(),
-            lane,
+            work: 0.into(),
+            runner,
             ..*self
         }
     }
@@ -77,11 +82,13 @@ impl Bounds {
     /// Polls, and in a race reports work and memory and waits for its turn. It gives the memory that
     /// the other runners hold.
     pub fn pace(&self, work: u64, bytes: usize) -> Result<usize, Overrun> {
+        self.work.fetch_add(work, Relaxed);
         let others = self
-            .lane
+            .runner
             .as_ref()
-            .map_or(Ok(0), |lane| lane.pace(work, bytes))?;
-        self.poll().map(|()| others)
+            .map_or(Some(0), |runner| runner.pace(work, bytes));
+        self.poll()?;
+        others.ok_or(Overrun::Interrupt)
     }
 
     pub fn claim(&self, bytes: usize) -> Result<(), Overrun> {
@@ -104,35 +111,4 @@ impl Bounds {
     pub fn room(&self) -> usize {
         self.max_memory.saturating_sub(self.claimed.load(Relaxed))
     }
-}
-
-/// Does `work`, which never looks at the limits, on a thread of its own, and calls `check` while it
-/// waits. If that fails, the thread is left to end by itself, and its result is dropped.
-pub fn abandonable<T: Send + 'static, E>(
-    check: impl Fn() -> Result<(), E>,
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<T, E> {
-    const STACK: usize = 16 << 20;
-    const INTERVAL: Duration = Duration::from_millis(20);
-
-    let work = Arc::new(Mutex::new(Some(work)));
-    let run = move || {
-        let taken = work.lock().ok().and_then(|mut work| work.take());
-        taken.expect("the work is taken once")()
-    };
-    let run_here = run.clone();
-    let (sender, receiver) = channel::<()>();
-    // The channel closes when the work ends, however it does.
-    let spawned = std::thread::Builder::new()
-        .stack_size(STACK)
-        .spawn(move || (run(), sender).0);
-    let Ok(thread) = spawned else {
-        return Ok(run_here());
-    };
-    while receiver.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
-        check()?;
-    }
-    Ok(thread
-        .join()
-        .unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
 }

@@ -3,13 +3,12 @@
 //! Each runs on a thread of its own, so it keeps what it has found from turn to turn, but only the one
 //! that has done the least work runs. Work is counted and not timed, so the same one always wins.
 
-use crate::limits::Overrun;
+use crate::platform::threads::{lock, together};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 /// A runner goes on until it is this much work, or this share of all its work, ahead of another.
 const LEAD: u64 = 40_000;
 const LEAD_SHARE: u64 = 16;
-const STACK: usize = 2 << 20;
 
 /// A runner starts as if it had done some work. Each unit that it does then counts `extra` more, until
 /// that has come to `most`, and `lasting` more for good. So a favourite is hardly slowed in a short race.
@@ -46,19 +45,19 @@ impl Track {
 }
 
 #[derive(Clone, Debug)]
-pub struct Lane {
+pub struct Runner {
     race: Arc<(Mutex<Track>, Condvar)>,
     index: usize,
 }
 
-impl Lane {
+impl Runner {
     fn track(&self) -> MutexGuard<'_, Track> {
-        self.race.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.race.0)
     }
 
     /// Reports work and memory, and waits while others catch up. It gives the memory that the others
-    /// hold, and fails if the race is over.
-    pub fn pace(&self, work: u64, bytes: usize) -> Result<usize, Overrun> {
+    /// hold, or nothing if the race is over.
+    pub fn pace(&self, work: u64, bytes: usize) -> Option<usize> {
         let mut track = self.track();
         let handicap = &mut track.handicaps[self.index];
         let extra = handicap.most.min(work.saturating_mul(handicap.extra));
@@ -82,11 +81,7 @@ impl Lane {
             .1
             .wait_while(track, |track| track.turn != self.index)
             .unwrap_or_else(PoisonError::into_inner);
-        if clock >= track.horizons[self.index] {
-            Err(Overrun::Interrupt)
-        } else {
-            Ok(track.bytes.iter().sum::<usize>() - bytes)
-        }
+        (clock < track.horizons[self.index]).then(|| track.bytes.iter().sum::<usize>() - bytes)
     }
 
     /// Lets the others go on only until they have done `times` the work of this one. If this is one of the
@@ -96,7 +91,15 @@ impl Lane {
         let grace = track.clocks[self.index].unwrap_or(0).saturating_mul(times);
         for (index, horizon) in track.horizons.iter_mut().enumerate() {
             let has_hope = self.index >= 2 || track.has_given_way.get(index) == Some(&false);
-            *horizon = if has_hope { grace.min(*horizon) } else { 0 };
+            // A runner whose handicap has kept it from starting still gets one turn.
+            let first_turn = track.clocks[index]
+                .unwrap_or(0)
+                .saturating_add(times.min(1));
+            *horizon = if has_hope {
+                grace.max(first_turn).min(*horizon)
+            } else {
+                0
+            };
         }
     }
 
@@ -133,7 +136,7 @@ impl Lane {
 }
 
 /// Passes the turn on when a runner ends, however it does.
-struct Finish(Lane);
+struct Finish(Runner);
 
 impl Drop for Finish {
     fn drop(&mut self) {
@@ -147,11 +150,11 @@ impl Drop for Finish {
     }
 }
 
-/// Runs `run` for each lane, and the first one first.
+/// Runs `run` for each runner, and the first one first.
 /// A runner that never got a turn has no result. One for which there is no thread runs last.
 pub fn race<T: Send>(
     handicaps: &[Handicap],
-    run: impl Fn(usize, &Lane) -> T + Sync,
+    run: impl Fn(usize, &Runner) -> T + Sync,
 ) -> Vec<Option<T>> {
     let track = Track {
         clocks: handicaps
@@ -165,36 +168,23 @@ pub fn race<T: Send>(
         horizons: vec![u64::MAX; handicaps.len()],
     };
     let race = Arc::new((Mutex::new(track), Condvar::new()));
-    let lane = |index| Lane {
+    let runner = |index| Runner {
         race: race.clone(),
         index,
     };
-    let take_part = |index: usize| {
-        let finish = Finish(lane(index));
-        finish.0.pace(0, 0).ok().map(|_| run(index, &finish.0))
+    let take_part = |finish: Finish| finish.0.pace(0, 0).map(|_| run(finish.0.index, &finish.0));
+    let starters = (0..handicaps.len()).map(|index| Finish(runner(index)));
+    let or_alone = |(index, result): (usize, Option<Option<T>>)| {
+        result.unwrap_or_else(|| {
+            runner(index).track().turn = index;
+            take_part(Finish(runner(index)))
+        })
     };
-    std::thread::scope(|scope| {
-        let spawn = |index| {
-            let thread = std::thread::Builder::new()
-                .stack_size(STACK)
-                .spawn_scoped(scope, move || take_part(index));
-            thread.inspect_err(|_| drop(Finish(lane(index)))).ok()
-        };
-        let threads: Vec<_> = (1..handicaps.len()).map(spawn).collect();
-        let mut results = vec![take_part(0)];
-        let has_thread: Vec<bool> = threads.iter().map(Option::is_some).collect();
-        let join = |thread: std::thread::ScopedJoinHandle<Option<T>>| {
-            thread
-                .join()
-                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        };
-        results.extend(threads.into_iter().map(|thread| thread.and_then(join)));
-        for index in (1..handicaps.len()).filter(|&index| !has_thread[index - 1]) {
-            lane(index).track().turn = index;
-            results[index] = take_part(index);
-        }
-        results
-    })
+    together(starters, take_part)
+        .into_iter()
+        .enumerate()
+        .map(or_alone)
+        .collect()
 }
 
 #[cfg(test)]
@@ -204,11 +194,11 @@ mod tests {
     #[test]
     fn the_runner_with_the_least_work_wins_and_stops_the_others() {
         let needs = [u64::MAX, 50, 400];
-        let results = race(&[Handicap::default(); 3], |index, lane| {
+        let results = race(&[Handicap::default(); 3], |index, runner| {
             let done = (0..needs[index])
-                .take_while(|_| lane.pace(LEAD, 0).is_ok())
+                .take_while(|_| runner.pace(LEAD, 0).is_some())
                 .count() as u64;
-            lane.call_time(0);
+            runner.call_time(0);
             done
         });
         assert_eq!(results[1], Some(50));

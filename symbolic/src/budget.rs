@@ -60,7 +60,10 @@ impl<'a> Budget<'a> {
 
     /// In a race, says that the program suits the other symbolic engine better.
     pub(crate) fn give_way(&self) {
-        self.bounds.lane.iter().for_each(|lane| lane.give_way());
+        self.bounds
+            .runner
+            .iter()
+            .for_each(|runner| runner.give_way());
     }
 
     pub fn hold(&mut self, bytes: usize) -> Result<(), Overrun> {
@@ -91,7 +94,15 @@ impl<'a> Budget<'a> {
         };
         let result = attempt(&mut part);
         self.left -= allowed - part.left;
-        self.unpolled = part.unpolled;
+        self.unpolled = std::mem::take(&mut part.unpolled);
         result
+    }
+}
+
+impl Drop for Budget<'_> {
+    fn drop(&mut self) {
+        self.bounds
+            .work
+            .fetch_add(self.unpolled as u64, std::sync::atomic::Ordering::Relaxed);
     }
 }

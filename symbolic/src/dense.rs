@@ -5,16 +5,14 @@
 
 use crate::factor::TABLES;
 use crate::graph::{Graph, Table, VariableId};
+pub use crate::tuning::dense::ENTRIES_PER_WORK;
+use crate::tuning::dense::*;
 use crate::{Budget, Mass};
 use pel_distributions::weight::Scaled;
 use pel_support::limits::Overrun;
 
 /// The least product of two entries that is trusted.
 const LEAST: f64 = 1e-290;
-/// About how many entries the innermost loop has.
-const BLOCK: usize = 256;
-/// How many entries make a unit of work.
-pub const ENTRIES_PER_WORK: usize = 8;
 
 /// The states of each variable that its table and the evidence leave possible, with the weight that the
 /// evidence gives to each.

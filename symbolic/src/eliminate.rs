@@ -5,12 +5,10 @@ use crate::graph::{Graph, Table, VariableId, flagged};
 use crate::order::{self, Plan};
 use crate::pool::Pool;
 use crate::tree::Tree;
+use crate::tuning::eliminate::*;
 use crate::{Budget, Mass};
 use pel_support::limits::Overrun;
 use rustc_hash::FxHashMap;
-
-/// A plan whose dense tables have at most this many entries needs no rival.
-const CHEAP: f64 = 2e7;
 
 /// The weight of each assignment of the `query`, which has no variable twice, if it has any.
 pub fn joint<W: Mass>(

@@ -7,40 +7,43 @@
 //! - `eliminate` sums the variables out. Bayesian networks are such graphs from the start.
 //!   Where they are mostly logic, a `diagram` of decisions may do that instead.
 //!   A pass back down the `tree` of products gives every marginal, or the likeliest state.
-//! - `tabled` takes the recursion that chance controls, and turns it into `equations`.
+//! - It leaves the recursion that chance controls to `chains`, one call at a time.
 //!
 //! This crate is internal to pel and has no stable API. Use the `pel` crate.
 
 mod budget;
 pub mod chains;
+mod compute;
 mod dense;
 mod diagram;
-pub mod eliminate;
-mod equations;
+mod draws;
+mod eliminate;
 mod factor;
 pub mod graph;
-mod linear;
+mod tuning;
+
 mod marginals;
 mod mass;
 mod order;
 mod pool;
 mod store;
-mod tabled;
+
 mod tree;
 mod unfold;
 
 pub use budget::{Budget, GiveUp};
-pub use marginals::marginals;
+
 pub use mass::Mass;
 
+use crate::tuning::depth::*;
+use chains::{Report, Request, Solution};
+use graph::{Graph, VariableId};
 use pel_ir::Program;
 use pel_runtime::Located;
 use pel_runtime::enumerate::Weighed;
 use pel_runtime::value::{Token, read_key};
 use pel_support::limits::{Bounds, Overrun};
-use rustc_hash::FxHashSet;
 use store::{Datum, Store};
-use tabled::Batches;
 
 /// How a run, or a call, ends.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -60,6 +63,39 @@ struct Depth {
     floor: f64,
     /// How many states of a recursion are solved for.
     states: usize,
+    /// Whether an earlier attempt had to cut something, so that there is no hope of exploring everything.
+    is_endless: bool,
+}
+
+impl Depth {
+    /// What may be cut from one draw or call is this many times less than the tolerance.
+    fn first(request: Request, margin: f64) -> Depth {
+        Depth {
+            floor: libm::log2((request.tolerance / margin).max(1e-300)),
+            states: FIRST_STATES,
+            is_endless: request.is_endless,
+        }
+    }
+
+    fn is_first(self) -> bool {
+        self.states == FIRST_STATES
+    }
+
+    fn deeper(self) -> Depth {
+        Depth {
+            floor: 1.5 * self.floor,
+            states: self.states.saturating_mul(3),
+            is_endless: true,
+        }
+    }
+}
+
+/// How a call or a draw ends.
+#[derive(Clone)]
+struct Solved<W> {
+    ends: Vec<(End, W)>,
+    /// Whether evidence keeps the weights from adding up to one.
+    is_weighed: bool,
 }
 
 /// How a value is cut into parts.
@@ -87,93 +123,125 @@ pub enum Detail<W> {
     Likeliest(W),
 }
 
-/// The distribution of a program that was compiled for [`pel_ir::Target::Symbolic`].
-pub fn infer<W: Mass>(
+/// Some states of a graph's variables, with their weight.
+pub type Row<W> = (Vec<u32>, W);
+
+/// The engines, for one kind of weight. They are compiled here, once, and not in each crate that calls them.
+pub trait Engines: Mass {
+    /// See [`chains`].
+    fn by_chains(
+        program: &Program,
+        request: Request,
+        bounds: &Bounds,
+        report: &mut Report,
+    ) -> Result<Solution<Self>, GiveUp>;
+
+    /// The distribution of a program that was compiled for [`pel_ir::Target::Symbolic`].
+    fn by_unfolding(
+        program: &Program,
+        request: Request,
+        goal: Goal,
+        bounds: &Bounds,
+    ) -> Result<(Weighed<Self>, Detail<Self>), GiveUp>;
+
+    fn joint(
+        graph: &Graph<Self>,
+        query: &[VariableId],
+        budget: &mut Budget,
+    ) -> Result<Vec<Row<Self>>, Overrun>;
+
+    /// The weight of each state of each variable.
+    fn marginals(
+        graph: &Graph<Self>,
+        query: &[VariableId],
+        budget: &mut Budget,
+    ) -> Result<Vec<Vec<Self>>, Overrun>;
+
+    fn likeliest(
+        graph: &Graph<Self>,
+        query: &[VariableId],
+        budget: &mut Budget,
+    ) -> Result<Option<Row<Self>>, Overrun>;
+}
+
+macro_rules! engines {
+    ($($weight:ty),*) => {$(
+        impl Engines for $weight {
+            fn by_chains(program: &Program, request: Request, bounds: &Bounds, report: &mut Report) -> Result<Solution<Self>, GiveUp> {
+                chains::infer(program, request, bounds, report)
+            }
+
+            fn by_unfolding(program: &Program, request: Request, goal: Goal, bounds: &Bounds) -> Result<(Weighed<Self>, Detail<Self>), GiveUp> {
+                infer(program, request, goal, bounds)
+            }
+
+            fn joint(graph: &Graph<Self>, query: &[VariableId], budget: &mut Budget) -> Result<Vec<Row<Self>>, Overrun> {
+                eliminate::joint(graph, query, budget)
+            }
+
+            fn marginals(graph: &Graph<Self>, query: &[VariableId], budget: &mut Budget) -> Result<Vec<Vec<Self>>, Overrun> {
+                marginals::marginals(graph, query, budget)
+            }
+
+            fn likeliest(graph: &Graph<Self>, query: &[VariableId], budget: &mut Budget) -> Result<Option<Row<Self>>, Overrun> {
+                eliminate::likeliest(graph, query, budget)
+            }
+        }
+    )*};
+}
+
+engines!(pel_distributions::weight::Scaled, dashu_ratio::RBig);
+
+fn infer<W: Mass>(
     program: &Program,
-    tolerance: f64,
+    request: Request,
     goal: Goal,
-    work: u64,
     bounds: &Bounds,
 ) -> Result<(Weighed<W>, Detail<W>), GiveUp> {
-    let mut tabled = FxHashSet::default();
-    let mut best = None;
-    let mut depth = Depth {
-        floor: libm::log2((tolerance / 1e4).max(1e-300)),
-        states: 300,
-    };
-    // Most of the work is for unfolding. If that fails, the whole program is tabled.
-    let mut budget = Budget::new(work / 2, bounds);
-    let mut unfolds = true;
-    let mut shared = (Store::new(program), Batches::default());
-    loop {
-        let (store, tables) = &mut shared;
-        let found = match unfolds {
-            true => unfold::run::<W>(program, store, tables, &tabled, depth, goal, &mut budget),
-            false => tables
-                .solve(
-                    program,
-                    store,
-                    program.main,
-                    vec![Vec::new()],
-                    depth,
-                    &mut budget,
-                )
-                .map(|mut calls| (calls.swap_remove(0).ends, Detail::None)),
-        };
-        let (ends, detail) = match found {
+    let mut budget = Budget::new(request.work, bounds);
+    let mut store = Store::new(program);
+    let mut summaries = unfold::Summaries::new();
+    let mut depth = Depth::first(request, 1e4);
+    let mut best: Option<(Weighed<W>, Detail<W>)> = None;
+    let reason = loop {
+        let (ends, detail) = match unfold::run(
+            program,
+            &mut store,
+            &mut summaries,
+            depth,
+            goal,
+            &mut budget,
+        ) {
             Ok(found) => found,
             Err(GiveUp::Table(function)) => {
                 // Recursion that chance controls mostly suits the other engine.
                 budget.give_way();
-                tabled.insert(function);
+                summaries.functions.insert(function);
                 continue;
             }
-            Err(GiveUp::Limit(limit @ (Overrun::Work(_) | Overrun::Memory)))
-                if unfolds && best.is_none() && limit != Overrun::Work(tabled::STATES) =>
-            {
-                budget = Budget::new(work / 6, bounds);
-                unfolds = false;
-                shared = (Store::new(program), Batches::default());
-                continue;
-            }
-            Err(GiveUp::Limit(limit)) => {
-                return best
-                    .map(|(best, detail)| {
-                        (
-                            Weighed {
-                                limit: Some(limit),
-                                ..best
-                            },
-                            detail,
-                        )
-                    })
-                    .ok_or(GiveUp::Limit(limit));
-            }
-            Err(GiveUp::Unsupported) if best.is_some() => {
-                return best
-                    .map(|(best, detail)| {
-                        (
-                            Weighed {
-                                limit: Some(Overrun::Work("the recursion")),
-                                ..best
-                            },
-                            detail,
-                        )
-                    })
-                    .ok_or(GiveUp::Unsupported);
-            }
-            Err(stop) => return Err(stop),
+            Err(reason) => break reason,
         };
-        let (weighed, cut) = weigh(program, store, ends)?;
-        if is_within(&weighed, &cut, tolerance) {
+        let (weighed, cut) = weigh(program, &store, ends)?;
+        if is_within(&weighed, &cut, request.tolerance) {
             return Ok((weighed, detail));
         }
         best = Some((weighed, detail));
-        depth = Depth {
-            floor: 1.5 * depth.floor,
-            states: 3 * depth.states,
-        };
-    }
+        depth = depth.deeper();
+        summaries.deepen();
+    };
+    let limit = match reason {
+        GiveUp::Limit(limit) => limit,
+        GiveUp::Unsupported => Overrun::Work("the recursion"),
+        GiveUp::Fault(_) | GiveUp::Table(_) => return Err(reason),
+    };
+    let (weighed, detail) = best.ok_or(reason)?;
+    Ok((
+        Weighed {
+            limit: Some(limit),
+            ..weighed
+        },
+        detail,
+    ))
 }
 
 /// Whether what was cut is a small enough share of all the weight.

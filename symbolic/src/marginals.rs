@@ -8,11 +8,9 @@ use crate::dense::{self, Domains, ENTRIES_PER_WORK, Failure};
 use crate::factor::TABLES;
 use crate::graph::{Graph, VariableId, flagged};
 use crate::order::{self, PLANNING};
+use crate::tuning::marginals::*;
 use crate::{Budget, Mass, eliminate};
 use pel_support::limits::Overrun;
-
-/// Beyond this many entries, sparse tables are the better hope.
-const MAX_DENSE: f64 = 6e8;
 
 /// The variables of one tree, the order in which they go, and the entries of its dense tables.
 struct Group {

@@ -5,15 +5,11 @@
 //! wins on networks. So each makes a plan, and the plans race.
 
 use crate::graph::{Graph, Table, VariableId};
+pub use crate::tuning::order::PLANNING;
+use crate::tuning::order::*;
 use rustc_hash::FxHashSet;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-
-/// The min-fill heuristic does not count the fill of a variable with more neighbours than this.
-const MAX_NEIGHBOURS: usize = 48;
-
-/// To place one variable in an order takes about as long as this many entries of dense tables do.
-pub const PLANNING: f64 = 1500.0;
 
 #[derive(PartialEq)]
 pub enum Plan {

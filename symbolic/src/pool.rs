@@ -2,7 +2,7 @@
 
 use crate::factor::{Derived, Factor, Merge};
 use crate::graph::VariableId;
-use crate::tree::{Node, Origin, Step, Tree};
+use crate::tree::{Node, Origin, Product, Tree};
 use crate::{Budget, Mass};
 use pel_support::limits::Overrun;
 use std::cmp::Reverse;
@@ -16,7 +16,7 @@ pub struct Pool<'a, W: Mass> {
     bytes: usize,
     merge: Merge,
     /// Each product so far, if there is to be a pass down.
-    steps: Option<Vec<Step<'a, W>>>,
+    steps: Option<Vec<Product<'a, W>>>,
 }
 
 impl<'a, W: Mass> Pool<'a, W> {
@@ -196,8 +196,8 @@ impl<'a, W: Mass> Pool<'a, W> {
             self.bytes -= first.bytes() + second.bytes();
             return Ok(self.node(product, Origin::Other));
         };
-        let origin = Origin::Step(steps.len());
-        steps.push(Step {
+        let origin = Origin::Product(steps.len());
+        steps.push(Product {
             inputs,
             derived,
             scope: product.scope.clone(),

@@ -49,7 +49,7 @@ struct Header {
     is_lazy: bool,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Store {
     headers: Vec<Header>,
     fields: Vec<Datum>,

@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 #[derive(Clone, Copy)]
 pub enum Origin {
     Table(VariableId),
-    Step(usize),
+    Product(usize),
     Other,
 }
 
@@ -22,7 +22,7 @@ pub struct Node<W: Mass> {
     pub origin: Origin,
 }
 
-pub struct Step<'a, W: Mass> {
+pub struct Product<'a, W: Mass> {
     pub inputs: [Node<W>; 2],
     pub derived: Option<Derived<'a>>,
     /// That of the product.
@@ -33,13 +33,13 @@ pub struct Tree<'a, W: Mass> {
     /// The last product.
     pub root: Factor<W>,
     /// They are kept only for a pass down.
-    pub steps: Vec<Step<'a, W>>,
+    pub steps: Vec<Product<'a, W>>,
 }
 
 /// A factor, and for each of its entries the weight of all that is outside it.
 type Outside<W> = (Factor<W>, Vec<<W as Mass>::Entry>);
 
-impl<W: Mass> Step<'_, W> {
+impl<W: Mass> Product<'_, W> {
     fn join(&self, budget: &mut Budget) -> Result<Join<'_, W>, Overrun> {
         let keep = |variable| self.scope.iter().any(|field| field.0 == variable);
         Join::new(
@@ -132,7 +132,7 @@ impl<W: Mass> Tree<'_, W> {
             for (node, outside) in step.inputs.into_iter().zip(outsides) {
                 match node.origin {
                     Origin::Table(id) => tally(id, &(node.factor, outside)),
-                    Origin::Step(index) => pending[index] = Some((node.factor, outside)),
+                    Origin::Product(index) => pending[index] = Some((node.factor, outside)),
                     Origin::Other => {}
                 }
             }

@@ -1,8 +1,8 @@
 //! Each mechanism of the symbolic engine against enumeration, on random programs that use it.
 
 use crate::grammar::{Grammar, expand};
-use crate::support::{fractions, pel, seeds};
-use pel::{Engine, Error, ExactOptions, Method, Model};
+use crate::support::{answered_by, fractions, pel, seeds};
+use pel::{Engine, Error, ExactOptions, Method, Model, Strategy};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use std::collections::BTreeMap;
@@ -35,6 +35,10 @@ fn compare(grammar: Grammar, count: u64, method: Method, mechanisms: &[&str]) {
         let mut kinds = vec![fractions(&found)];
         if let (Ok(found), Ok(expected)) = (found, expected) {
             assert_eq!(found.evidence, expected.evidence, "seed {seed}: {source}");
+            assert_eq!(
+                [&found, &expected].map(answered_by),
+                [method.name(), "enumeration"]
+            );
             kinds = found
                 .mechanisms
                 .iter()
@@ -175,7 +179,7 @@ fn by_chains(source: &str) -> pel::Answer {
         .unwrap()
         .exact(&ExactOptions::default().method(Method::Chains))
         .unwrap();
-    assert_eq!(answer.engine, Engine::Symbolic, "{source}");
+    assert_eq!(answered_by(&answer), "chains", "{source}");
     answer
 }
 
@@ -186,65 +190,131 @@ fn assert_near(found: f64, expected: f64) {
     );
 }
 
-/// Enumeration only approaches these, so the two symbolic engines check each other.
+/// Enumeration only approaches these, so each outcome must lie between its bounds. That tests each solver: a chain's,
+/// the equations of a recursion, and Kleene iteration for a recursion that passes through `repeat`.
 #[test]
-fn random_loops_give_the_same_chances_and_means_on_both_engines() {
+fn random_loops_agree_with_enumeration() {
     const LOOPS: Grammar = &[
         (
             "main",
-            "let same n = n in let rec go (x : Int) = if x % 5 == 0 then $end else $step in go 1d3",
+            "let rec go (x : Int) = if x % 5 == 0 || flip 0.9 then $end else $step in go 1d3",
         ),
         ("end", "x % 2 ¦ 3 ¦ 1d2"),
         ("next", "(x + 1d2) % 7 ¦ (3 * x + 1d4) % 11 ¦ 1d9 ¦ x <+> 5"),
         (
             "step",
-            "go $next ¦ if flip 0.8 then $end else same (1 + go $next) ¦ $step <+> $step ¦ observe (flip 0.9); $step ¦ if x == 2 then go 2 else $step ¦ min 3 (1 + go $next)",
+            "go $next ¦ 1 + go $next ¦ $step <+> $end ¦ observe (flip 0.9); $step ¦ score 1.5; $step ¦ min 3 (1 + go $next) ¦ if flip 0.99 then $end else max (go $next) (go 1) ¦ if flip 0.99 then $end else min 3 (sum (repeat 2 (\\(). go 1)))",
         ),
     ];
     let mut used = BTreeMap::new();
     for seed in seeds(100) {
         let source = expand(LOOPS, "main", 0, &mut ChaCha8Rng::seed_from_u64(seed));
         let model = Model::compile(&source).unwrap();
-        let [found, expected] = [Method::Chains, Method::Unfolding]
-            .map(|method| model.exact(&ExactOptions::default().method(method).effort(0.03)));
-        // Where counting is too much for unfolding, the same count is found by iteration.
-        let uncounted = Model::compile(source.replace("same n = n", "same n = max 0 n")).unwrap();
-        let expected = expected.or_else(|_| {
-            uncounted.exact(&ExactOptions::default().method(Method::Chains).effort(0.03))
-        });
-        let (Ok(found), Ok(expected)) = (found, expected) else {
-            continue;
-        };
-        for outcome in found.outcomes.iter().chain(&expected.outcomes) {
-            let text = outcome.value.to_string();
-            assert!(
-                (found.p(&text) - expected.p(&text)).abs() < 1e-10,
-                "{text} in {source}"
-            );
+        let mut bounded = model.exact(
+            &ExactOptions::default()
+                .engine(Engine::Vm)
+                .tolerance(1e-5)
+                .effort(1e-3),
+        );
+        if let Err(Error::Limit { partial, .. }) = bounded {
+            bounded = Ok(*partial);
         }
-        assert!(
-            (found.unresolved - expected.unresolved).abs() < 1e-10,
-            "{source}"
-        );
-        let [found_mean, expected_mean] =
-            [&found, &expected].map(|answer| answer.summary.as_ref().unwrap());
-        assert!(
-            (found_mean.mean - expected_mean.mean).abs()
-                + (found_mean.variance - expected_mean.variance).abs()
-                < 1e-6,
-            "{source}"
-        );
-        found
-            .mechanisms
-            .iter()
-            .for_each(|&name| *used.entry(name).or_insert(0) += 1);
+        let bounded = bounded.unwrap();
+        assert!(bounded.unresolved < 1e-3, "{source}");
+        for method in [Method::Chains, Method::Elimination] {
+            let found = model
+                .exact(&ExactOptions::default().method(method))
+                .unwrap_or_else(|error| panic!("{source}: {error}"));
+            assert!(
+                answered_by(&found) == method.name() && found.unresolved < 1e-11,
+                "{source}"
+            );
+            // A score of 1.5 on a turn that is taken one time in ten can raise the unresolved weight by a quarter.
+            let slack = 2.0 * bounded.unresolved + 1e-12;
+            for outcome in found.outcomes.iter().chain(&bounded.outcomes) {
+                let text = outcome.value.to_string();
+                assert!(
+                    (found.p(&text) - bounded.p(&text)).abs() <= slack,
+                    "{text} by {method:?} in {source}"
+                );
+            }
+            found
+                .mechanisms
+                .iter()
+                .for_each(|&name| *used.entry(name).or_insert(0) += 1);
+        }
     }
     assert!(
-        ["loops", "moments", "iteration"]
+        ["loops", "moments", "equations", "iteration"]
             .iter()
             .all(|name| used.get(name) >= Some(&5)),
         "{used:?}"
     );
+}
+
+#[test]
+fn recursion_that_is_no_loop_has_its_closed_form() {
+    let fraction = |source: &str, strategy, outcome: &str| {
+        let model = Model::builder(source).strategy(strategy).compile().unwrap();
+        let answer = model
+            .exact(
+                &ExactOptions::default()
+                    .rational(true)
+                    .method(Method::Chains),
+            )
+            .unwrap();
+        assert!(answer.mechanisms.contains(&"equations"), "{source}");
+        answer.outcome(outcome).unwrap().fraction.clone().unwrap()
+    };
+    for strategy in [Strategy::Strict, Strategy::Cbn] {
+        // The least solution of x = 2/5 + 3/5 x², and the solution of x = 1/3 + 2/3 (1 - x).
+        assert_eq!(
+            fraction(
+                "let rec dies n = flip 0.4 || (dies 0 && dies 0 && true) && n == 0 in dies 0",
+                strategy,
+                "true"
+            ),
+            "2/3"
+        );
+        assert_eq!(
+            fraction(
+                "let rec odd n = if flip (1 / 3) then n == 0 else not (odd 0) in odd 0",
+                strategy,
+                "true"
+            ),
+            "3/5"
+        );
+    }
+    // The leaves of a random binary tree follow the Catalan numbers.
+    let leaves =
+        by_chains("let rec size () = if flip 0.7 then 1 else size () + size () in size ()");
+    assert_near(leaves.p("4"), 5.0 * 0.7f64.powi(4) * 0.3f64.powi(3));
+    assert!(leaves.unresolved < 1e-12);
+    // Here no call comes twice, and the calls nest without end.
+    let nested =
+        by_chains("let rec go n = if flip 0.5 then n % 2 == 0 else not (go (n + 1)) in go 0");
+    assert_near(nested.p("true"), 1.0);
+    // A gambler's ruin over 2,000 states, none of whose calls is a tail call.
+    assert_near(
+        by_chains(
+            "let rec go x = if x % 2000 == 0 then x else min 1 (go (x + (1 <+> -1))) in go 500",
+        )
+        .p("1"),
+        0.25,
+    );
+}
+
+#[test]
+fn a_loop_by_name_is_a_chain() {
+    let model =
+        Model::builder("let rec go n = if n == 0 then true else go (n - 1) <+> go n in go 50")
+            .strategy(Strategy::Cbn);
+    let found = model.compile().unwrap().exact(
+        &ExactOptions::default()
+            .rational(true)
+            .method(Method::Chains),
+    );
+    assert_eq!(fractions(&found), "true 1");
 }
 
 #[test]
@@ -326,6 +396,17 @@ fn giving_up_names_the_function_that_grew() {
             && diagnostic.location().unwrap().column == 5,
         "{error}"
     );
+}
+
+#[test]
+fn giving_up_points_at_the_definition_and_not_at_a_comment() {
+    let source = "# def mix is below\ndef mix xs = if xs == [] then [] else let x = pick xs in x :: mix (remove x xs)\ndef main = sum (take 9 (mix [1..30]))";
+    let error = Model::compile(source)
+        .unwrap()
+        .exact(&ExactOptions::default().effort(0.005))
+        .unwrap_err();
+    let location = error.diagnostic().location().unwrap();
+    assert_eq!((location.line, location.column), (2, 5));
 }
 
 #[test]

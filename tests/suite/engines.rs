@@ -1,8 +1,9 @@
 //! Random programs: every way of running one must agree with every other.
 
 use crate::generate::{Flavour, program, shrink};
-use crate::support::{assert_estimates, fractions, seeds};
-use pel::{Answer, Builder, Engine, Error, ExactOptions, Model, SampleOptions, Strategy};
+use crate::support::{answered_by, assert_engine, assert_estimates, fractions, seeds};
+use pel::{Answer, Builder, Engine, Error, ExactOptions, Method, Model, SampleOptions, Strategy};
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// The share of the usual work within which a program must be enumerated to be tried.
@@ -97,7 +98,38 @@ fn assert_same(
     );
     if let (Ok(found), Ok(reference)) = (found, reference) {
         assert_eq!(found.evidence, reference.evidence, "{engine:?}, {context}");
+        assert_eq!(found.engine, engine, "{context}");
     }
+}
+
+/// Checks one symbolic method with no other to fall back on, and says whether it answered.
+fn assert_method_agrees(
+    builder: &Builder,
+    method: Method,
+    reference: &Result<Answer, Error>,
+    context: &str,
+) -> bool {
+    let options = ExactOptions::default()
+        .method(method)
+        .rational(true)
+        .tolerance(0.0);
+    let found = builder.compile().unwrap().exact(&options);
+    if let Err(Error::Usage(_)) = found {
+        return false;
+    }
+    assert_eq!(
+        fractions(&found),
+        fractions(reference),
+        "{method:?}, {context}"
+    );
+    if let (Ok(found), Ok(reference)) = (found, reference) {
+        assert_eq!(
+            (answered_by(&found), found.evidence),
+            (method.name(), reference.evidence),
+            "{context}"
+        );
+    }
+    true
 }
 
 #[test]
@@ -114,21 +146,37 @@ fn the_vm_and_the_jit_agree_with_and_without_the_optimiser() {
     });
 }
 
+/// A method may decline a program by name whose draw faults or weighs the run, but no strict one.
 #[test]
-fn the_symbolic_engine_gives_the_same_fractions() {
+fn each_symbolic_method_gives_the_same_fractions() {
+    let (tried, declined) = (Cell::new(0), Cell::new(0));
     for_programs(
         5_000_000,
-        400,
+        300,
         Flavour::Wild,
         |builder, reference, context| {
-            assert_same(builder, Engine::Symbolic, reference, context);
-            assert_same(
-                &builder.clone().optimise(false),
-                Engine::Symbolic,
-                reference,
-                context,
-            );
+            for (method, optimise) in [Method::Chains, Method::Elimination]
+                .into_iter()
+                .flat_map(|method| [(method, true), (method, false)])
+            {
+                let has_answered = assert_method_agrees(
+                    &builder.clone().optimise(optimise),
+                    method,
+                    reference,
+                    context,
+                );
+                assert!(
+                    has_answered || !context.contains("under Strict"),
+                    "{method:?} declines {context}"
+                );
+                tried.set(tried.get() + 1);
+                declined.set(declined.get() + u32::from(!has_answered));
+            }
         },
+    );
+    assert!(
+        20 * declined.get() < tried.get(),
+        "{declined:?} of {tried:?} were declined"
     );
 }
 
@@ -161,7 +209,10 @@ fn folds_over_random_lists_give_the_enumerated_fractions() {
         let builder = Model::builder(&source);
         let options = ExactOptions::default().engine(Engine::Vm).rational(true);
         let reference = builder.compile().unwrap().exact(&options);
-        assert_same(&builder, Engine::Symbolic, &reference, &source);
+        assert!(
+            assert_method_agrees(&builder, Method::Elimination, &reference, &source),
+            "{source}"
+        );
     }
 }
 
@@ -181,6 +232,7 @@ fn floats_agree_with_fractions() {
                     reference,
                 ) {
                     (Ok(found), Ok(reference)) => {
+                        assert_engine(&found, engine, context.contains("under Strict"), context);
                         assert_eq!(
                             found.outcomes.len(),
                             reference.outcomes.len(),
@@ -276,6 +328,7 @@ fn number_functions_give_the_same_floats_on_every_exact_engine() {
                 Err(error) if error.to_string().contains("is continuous") => continue,
                 found => found.unwrap(),
             };
+            assert_engine(&found, engine, context.contains("under Strict"), context);
             assert_eq!(
                 found.outcomes.len(),
                 reference.outcomes.len(),

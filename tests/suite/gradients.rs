@@ -12,7 +12,7 @@ use rand_chacha::ChaCha8Rng;
 
 /// The gradient at a few points. There is none where no run has weight.
 fn gradients(posterior: &Posterior, source: &str) -> Vec<Vec<f64>> {
-    const HEAT: f64 = 0.7;
+    const INVERSE_TEMPERATURE: f64 = 0.7;
     let Some(gradient) = posterior.gradient else {
         return Vec::new();
     };
@@ -38,11 +38,11 @@ fn gradients(posterior: &Posterior, source: &str) -> Vec<Vec<f64>> {
         let mut gradient = Vec::new();
         slopes.remember(&run.events);
         let log_density = slopes
-            .gradient(&position, HEAT, &mut gradient)
+            .gradient(&position, INVERSE_TEMPERATURE, &mut gradient)
             .unwrap()
             .expect(source);
         assert!(
-            (log_density - run.log_prior - HEAT * run.log_likelihood).abs()
+            (log_density - run.log_prior - INVERSE_TEMPERATURE * run.log_likelihood).abs()
                 < 1e-9 * (1.0 + log_density.abs()),
             "{source}"
         );
@@ -51,7 +51,7 @@ fn gradients(posterior: &Posterior, source: &str) -> Vec<Vec<f64>> {
                 let mut moved = position.clone();
                 moved[index] += step;
                 slopes
-                    .gradient(&moved, HEAT, &mut Vec::new())
+                    .gradient(&moved, INVERSE_TEMPERATURE, &mut Vec::new())
                     .unwrap()
                     .unwrap()
             });

@@ -24,6 +24,7 @@ mod network_formats;
 mod network_questions;
 mod networks;
 mod path_order;
+mod planner;
 mod posteriors;
 mod random_network;
 mod shortcuts;

@@ -35,7 +35,7 @@ fn every_format_is_known_by_its_content_and_gives_the_same_joint() {
             .filter(|&p| p > 0.0)
             .collect();
         for text in [as_bif, as_xmlbif, as_hugin, as_xdsl].map(|write| write(&nodes)) {
-            assert!(Network::recognises("-", &text), "{text}");
+            assert!(recognises("-", &text), "{text}");
             let outcomes = read(&text)
                 .exact(&ExactOptions::default())
                 .unwrap()
@@ -151,4 +151,8 @@ fn what_is_not_read_is_named() {
             ran.stderr
         );
     }
+}
+
+fn recognises(name: &str, text: &str) -> bool {
+    pel::Text::new(name, text).is_network()
 }

@@ -53,6 +53,26 @@ pub fn fractions(result: &Result<Answer, Error>) -> String {
     }
 }
 
+/// The name of the method whose answer this is.
+pub fn answered_by(answer: &Answer) -> &'static str {
+    let taken: Vec<_> = answer
+        .attempts
+        .iter()
+        .filter(|attempt| attempt.is_taken)
+        .collect();
+    assert_eq!(taken.len(), 1, "{:?}", answer.attempts);
+    taken[0].method
+}
+
+/// Fails if another engine has answered in this one's place. The symbolic engine may decline a program by name.
+pub fn assert_engine(answer: &Answer, engine: pel::Engine, is_strict: bool, context: &str) {
+    let may_differ = engine == pel::Engine::Auto || (engine == pel::Engine::Symbolic && !is_strict);
+    assert!(
+        may_differ || answer.engine == engine,
+        "{engine:?} did not answer {context}"
+    );
+}
+
 /// The exact answer, which every engine must give, with and without the optimiser.
 pub fn exactly(source: &str, strategy: Strategy) -> String {
     let mut answers = Vec::new();
@@ -63,7 +83,11 @@ pub fn exactly(source: &str, strategy: Strategy) -> String {
             .compile()
             .unwrap_or_else(|error| panic!("{error}"));
         answers.extend(pel::Engine::ALL.iter().map(|&engine| {
-            fractions(&model.exact(&ExactOptions::default().rational(true).engine(engine)))
+            let found = model.exact(&ExactOptions::default().rational(true).engine(engine));
+            found.iter().for_each(|answer| {
+                assert_engine(answer, engine, strategy == Strategy::Strict, source)
+            });
+            fractions(&found)
         }));
     }
     assert!(

@@ -57,7 +57,7 @@ impl Engine for Vm {
                 &self.bytecode,
                 context,
                 self.bytecode.main,
-                context.stack.top as *mut u64,
+                context.stack.top() as *mut u64,
             )
         }
     }

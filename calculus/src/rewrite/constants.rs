@@ -282,7 +282,7 @@ fn primitive_result(primitive: Primitive, operands: &[Expr]) -> Option<Expr> {
         | Primitive::Fail(_)
         | Primitive::Array(_)
         | Primitive::InFull
-        | Primitive::Tuning(_)
+        | Primitive::Sampler(_)
         | Primitive::Hash
         | Primitive::Entry => return None,
     };

@@ -17,6 +17,6 @@ mod rules;
 mod substitute;
 
 pub use expr::{Expr, Kind, Redexes};
-pub use rewriter::{Budget, Order, Rewriter, Step, Stop};
+pub use rewriter::{Budget, Order, Redex, Rewriter, Stop};
 pub use rules::Rule;
 pub use substitute::Work;

@@ -40,7 +40,7 @@ pub struct Budget<'a> {
 }
 
 /// A term, and the step that is about to be taken in it.
-pub struct Step {
+pub struct Redex {
     pub term: Expr,
     pub path: Vec<usize>,
     pub rule: (&'static str, &'static str),
@@ -51,7 +51,7 @@ pub struct Rewriter<'a> {
     pub stop: Option<Stop>,
     pub work: Work,
     /// It is given each step, until it returns `false`.
-    pub watcher: Option<&'a mut dyn FnMut(Step) -> bool>,
+    pub watcher: Option<&'a mut dyn FnMut(Redex) -> bool>,
     budget: Budget<'a>,
     next_poll: u64,
     /// The size of the whole term.
@@ -159,7 +159,7 @@ impl<'a> Rewriter<'a> {
                 .map(|level| level.1)
                 .chain(path.iter().copied())
                 .collect();
-            if !watcher(Step {
+            if !watcher(Redex {
                 term: whole,
                 path,
                 rule,

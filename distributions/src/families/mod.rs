@@ -1,8 +1,9 @@
 //! The list of families, and what the rest of pel may ask of each.
 
-use crate::distribution::{Bound, Distribution, Given, Outcome, Recipe, Slot, Support, Visitor};
-use crate::formula::Symbol;
+use crate::distribution::{Bound, Distribution, Given, Outcome, Recipe, Support, Visitor};
 use crate::random::Random;
+use crate::slot::Slot;
+use crate::symbol::Symbol;
 use std::sync::LazyLock;
 
 /// Declares each family's module, and its variant of [`Family`].
@@ -61,14 +62,14 @@ families! {
 
 /// What the files of the families have in common.
 mod prelude {
-    pub use crate::distribution::{
-        Bound, Distribution, Given, Position, Recipe, Slot, Standard, Support, require,
-    };
+    pub use crate::distribution::{Bound, Distribution, Given, Position, Recipe, Support, require};
     pub use crate::fault::Fault;
-    pub use crate::formula::Symbol;
     pub use crate::outcomes::Outcomes;
     pub use crate::random::Random;
+    pub use crate::slot::Slot;
+    pub use crate::symbol::Symbol;
     pub use crate::weight::Weight;
+    pub use crate::ziggurat::Standard;
 
     /// Up to this many trials, or up to this rate, a count fits in an Int and a Real alike.
     pub const MAX_COUNT: f64 = 1e15;

@@ -15,7 +15,6 @@ const TRUTHS: [&str; 2] = [
 const ABSENT: [&str; 7] = ["na", "n/a", "#n/a", "<na>", "nan", "null", "none"];
 /// These too often stand for no value, but may mean something else.
 const DOUBTFUL: [&str; 5] = ["-", "?", "inf", "-inf", "infinity"];
-pub const USE_OPTION: &str = "where a value may be missing, give it a type such as `Option Real`";
 
 /// How a message names the text of a cell.
 pub fn quoted(text: &str) -> String {
@@ -92,7 +91,7 @@ impl Reader<'_> {
         self.value(cell, ty, decimal).ok_or_else(|| {
             let message = format!("expected {}, but found {}", self.describe(ty), quoted(cell));
             if is_absent(cell) {
-                Problem::new(message, USE_OPTION)
+                Problem::missing_value(message)
             } else if is_missing(cell) {
                 Problem::new(
                     message,

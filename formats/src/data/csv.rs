@@ -1,6 +1,5 @@
 //! Reads a CSV file as a sequence of single values, of tuples or of records.
 
-use super::cells::USE_OPTION;
 use super::layout::{Layout, NAME_THEM, all_columns, named_columns, summary_row, width};
 use super::numbers::{Decimal, decimal_mark};
 use super::reader::Reader;
@@ -301,7 +300,7 @@ fn gap(table: &Table, rows: Range<usize>) -> Option<Problem> {
         .take_while(|_| table.has_one_column());
     let (empty, _) = numbered.find(|(expected, row)| row.number != *expected)?;
     let message = format!("row {empty} is empty, and is passed over");
-    Some(Problem::new(message, USE_OPTION))
+    Some(Problem::missing_value(message))
 }
 
 fn check_shape(table: &Table, body: Range<usize>, width: usize) -> Result<(), Problem> {

@@ -1,13 +1,12 @@
 //! A JSON document, read in place. No tree is built: a value is its text, which is split on demand.
 //! So a number keeps every digit that was written, and a long array takes no memory of its own.
 
+use crate::limits::document::*;
 use crate::{Problem, Text};
 use serde_core::de::{self, Deserializer as _, IgnoredAny, SeqAccess};
 use serde_json::Deserializer;
 use serde_json::value::RawValue;
 use std::collections::BTreeMap;
-
-const MAX_DEPTH: usize = 127;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {

@@ -1,6 +1,6 @@
 //! Reads JSON as a value of a given type.
 
-use super::cells::{USE_OPTION, quoted};
+use super::cells::quoted;
 use super::document::{Kind, Node};
 use super::names::places;
 use super::numbers::Decimal;
@@ -8,11 +8,9 @@ use super::objects::{names_in, split_table};
 use super::reader::Reader;
 use super::shown::Shown;
 use crate::Problem;
+use crate::limits::json::*;
 use pel_calculus::types::{Collection, Constructor, Notation, TypeId};
 use std::fmt;
-
-/// A longer array of mixed kinds is more likely a faulty list than a tuple.
-const MAX_PARTS: usize = 32;
 
 /// The place of a value within the param.
 pub enum Path<'a> {
@@ -227,19 +225,18 @@ impl Reader<'_> {
     }
 
     fn mismatch(&self, node: Node, ty: TypeId) -> Problem {
-        let hint = match node.kind() {
-            Kind::Object => "pick its fields with FILE:name or FILE:a,b".into(),
-            Kind::Null => USE_OPTION.into(),
-            Kind::Bool | Kind::Number | Kind::String | Kind::Array => self.type_hint(),
-        };
         let words: Vec<&str> = node.text.split_whitespace().take(40).collect();
-        Problem::new(
-            format!(
-                "expected {}, but found {}",
-                self.describe(ty),
-                quoted(&words.join(" "))
-            ),
-            hint,
-        )
+        let message = format!(
+            "expected {}, but found {}",
+            self.describe(ty),
+            quoted(&words.join(" "))
+        );
+        match node.kind() {
+            Kind::Object => Problem::new(message, "pick its fields with FILE:name or FILE:a,b"),
+            Kind::Null => Problem::missing_value(message),
+            Kind::Bool | Kind::Number | Kind::String | Kind::Array => {
+                Problem::new(message, self.type_hint())
+            }
+        }
     }
 }

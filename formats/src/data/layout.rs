@@ -7,11 +7,10 @@ use super::reader::Reader;
 use super::shown::Shown;
 use super::table::{Row, Table};
 use crate::Problem;
+use crate::limits::layout::*;
 use pel_calculus::types::{Type, TypeId};
 use std::ops::Range;
 
-/// The header lies within this many rows of the top.
-const MAX_PREAMBLE: usize = 30;
 pub const NAME_THEM: &str = "name the columns with FILE:name or FILE:a,b";
 const SUMMARIES: &str = "total,totals,grand total,sum,average,mean,summe,gesamt,totaal,totale";
 

@@ -1,9 +1,9 @@
 //! Numbers as spreadsheets write them: `1,234.5`, `1.234,5`, `1 234`, `−2e3` and `12%`.
 
+use crate::limits::numbers::*;
 use pel_calculus::packed::Real;
 use std::borrow::Cow;
 
-const MAX_DIGITS: usize = 1000;
 const SIGNS: [char; 3] = ['-', '−', '+'];
 
 /// How decimals are marked. The other mark groups thousands.

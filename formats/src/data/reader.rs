@@ -1,13 +1,11 @@
 //! What the readers of CSV and JSON share while they fill one param.
 
+pub use crate::limits::reader::MAX_VALUES;
 use crate::{Problem, Text};
 use pel_calculus::packed::{Item, Packed};
 use pel_calculus::types::{Constructor, DataId, Labels, Notation, Type, TypeId, Types};
 use std::collections::BTreeMap;
 use std::sync::Arc;
-
-/// The most values that one param takes from a file.
-pub const MAX_VALUES: usize = 30_000_000;
 
 pub struct Reader<'a> {
     file: &'a Text,

@@ -1,10 +1,9 @@
 //! Splits the text of a CSV file into rows and cells, by the separator that it shows.
 
 use super::reader::MAX_VALUES;
+use crate::limits::table::*;
 use std::ops::Range;
 
-/// How many rows are looked at to find the separator.
-const SAMPLE: usize = 200;
 /// The separator of a table that has one column.
 const NO_SEPARATOR: u8 = 0;
 

@@ -5,9 +5,7 @@ use super::remarks::without_remarks;
 use super::scanner::Piece;
 use super::variable::Variable;
 use crate::Problem;
-
-/// How far from its keyword the brace of a block is looked for.
-const MAX_HEADING: usize = 2000;
+use crate::limits::bif::*;
 
 pub fn starts_like_bif(text: &str) -> bool {
     let start = without_remarks(&text[..text.floor_char_boundary(10_000)]);

@@ -3,15 +3,10 @@
 use super::Definition;
 use super::variable::{Variable, position};
 use crate::Problem;
+use crate::limits::draft::*;
 use pel_support::components;
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
-
-/// The most chances in all the tables of a network.
-const MAX_CHANCES: usize = 50_000_000;
-const MAX_WARNINGS: usize = 5;
-/// How far from one a row may add up to.
-const SLACK: f64 = 0.01 + 1e-9;
 
 /// A name, and where the file has it.
 #[derive(Clone, Debug)]

@@ -1,7 +1,6 @@
 //! Blanks out the parts of BIF text that say nothing of the network: comments and properties.
 
-/// A `;` after a quote that is not closed ends a property, if no other comes within this distance.
-const MAX_QUOTED: usize = 10_000;
+use crate::limits::remarks::*;
 
 /// `text` with spaces in place of its comments and properties, so that all else stays where it is.
 pub fn without_remarks(text: &str) -> String {

@@ -4,6 +4,7 @@
 
 use super::draft::Name;
 use crate::Problem;
+use crate::limits::scanner::*;
 use std::ops::Range;
 
 /// Some text, and where it starts.
@@ -12,9 +13,6 @@ pub struct Piece<'a> {
     pub text: &'a str,
     pub start: usize,
 }
-
-/// An interval in a name is no longer than this.
-const MAX_INTERVAL: usize = 120;
 
 /// The length of the half-open or closed interval that `text` starts with, as in `(0, 30]`.
 fn interval(text: &[u8]) -> Option<usize> {

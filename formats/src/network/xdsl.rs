@@ -5,10 +5,7 @@
 use super::draft::{Draft, Name};
 use super::xml::Element;
 use crate::Problem;
-
-/// Up to this size, the table of a noisy-max node is rounded to as many digits as a product of short
-/// decimals has, so that fractions come out right.
-const MAX_ROUNDED: usize = 100_000;
+use crate::limits::xdsl::*;
 
 pub fn parse(root: Element) -> Result<Draft, Problem> {
     if let Some(section) = root.all("dynamic").next() {

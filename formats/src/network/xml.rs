@@ -4,10 +4,9 @@ use super::draft::{Draft, Name};
 use super::scanner::Piece;
 use super::{xdsl, xmlbif};
 use crate::Problem;
+use crate::limits::xml::*;
 use roxmltree::{Document, Error, Node, ParsingOptions, TextPos};
 use std::ops::Range;
-
-const MAX_NODES: u32 = 20_000_000;
 
 pub fn parse(text: &str) -> Result<Draft, Problem> {
     // Entities could name other files, or make a small file huge. No writer of networks declares any.

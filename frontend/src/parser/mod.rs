@@ -8,12 +8,10 @@ mod sugar;
 
 use crate::diagnostic::{Diagnostic, Result};
 use crate::lexer::{Token, tokenise};
+use crate::limits::parser::*;
 use crate::sources::{MAX_SOURCE_BYTES, Source, Sources};
 use crate::syntax::{BinderId, Definition, Expr, ExprId, Syntax, TypeDeclaration, Word};
 use pel_support::{Span, deep};
-
-/// How deep forms may nest. Each link of a chain of `let`s or `else if`s is one level.
-const MAX_NESTING: usize = 200_000;
 
 /// If it `separates_dice`, each die of `20d6` is a draw with its own place.
 pub fn parse(sources: &Sources, is_compiled: bool, separates_dice: bool) -> Result<Syntax> {

@@ -7,15 +7,11 @@ use super::Parser;
 use super::expressions::{PIPE, precedence};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::lexer::Token;
+use crate::limits::sugar::*;
 use crate::syntax::{Clause, Constant, ConstructorName, Expr, ExprId, Pattern, PatternId, Word};
 use pel_calculus::builtin::Primitive;
 use pel_calculus::types::Constructor;
 use pel_support::Span;
-
-/// Up to this many dice are spelt out as a sum of draws, and more are a loop.
-const FEW_DICE: u64 = 12;
-/// Under `cbv` each die needs a place of its own, so there is no loop.
-const MAX_SEPARATE_DICE: u64 = 100_000;
 
 /// A part of a comprehension, after its `|`.
 enum Qualifier {

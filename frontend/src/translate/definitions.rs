@@ -7,10 +7,11 @@
 
 use super::{Checked, Translator};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::syntax::{BinderId, Constant, Expr, ExprId};
+use crate::syntax::{BinderId, Constant, Expr, ExprId, Word};
 use crate::unify::Ty;
 use indexmap::IndexMap;
 use pel_calculus::literal::Literal;
+use pel_calculus::origin::{LibraryFunction, Origin};
 use pel_calculus::term::{Draw, Name, Term, TermId};
 use pel_calculus::types::TypeId;
 use pel_support::Span;
@@ -71,6 +72,7 @@ impl Translator<'_> {
         }
         // Where nothing else uses `main`, its value is the innermost term, and needs no name.
         let main = &syntax.definitions[syntax.main];
+        self.terms.main = syntax.binder(main.binder).span;
         let mut body = if names.main_is_used {
             let name = self.variable(main.binder, None, Span::default());
             self.returned(Term::Variable(name))
@@ -209,22 +211,29 @@ impl Translator<'_> {
         let key = |(&generic, ty)| self.type_of_copy(generic, ty);
         let types = generics.iter().zip(instance).map(key).collect();
         let syntax = self.program.syntax;
-        let effects = self.program.names.library.get(&binder);
-        let caller = effects
+        let library = &self.program.names.library;
+        let caller = library
+            .get(&binder)
             .is_some_and(|effects| effects.faults)
             .then_some(call);
         let Copies {
             copies, functions, ..
         } = &mut self.groups[index];
-        let names = || {
-            functions
-                .iter()
-                .map(|function| self.terms.fresh(syntax.spelling(function.0)))
-                .collect()
+        let mut name_of = |&(binder, _): &(BinderId, ExprId)| {
+            let Word { text, span } = syntax.binder(binder);
+            let origin = if library.contains_key(&binder) {
+                Origin::Library(LibraryFunction::named(text))
+            } else if syntax.in_prelude(*span) {
+                Origin::Anonymous
+            } else {
+                Origin::User(*span)
+            };
+            let name = self.terms.fresh(syntax.spelling(binder));
+            self.terms.origins.insert(name, origin);
+            name
         };
-        let name = copies.entry((types, caller)).or_insert_with(names)[member];
-        self.terms.library.extend(effects.map(|_| name));
-        name
+        let names = || functions.iter().map(&mut name_of).collect();
+        copies.entry((types, caller)).or_insert_with(names)[member]
     }
 
     pub(super) fn literal(

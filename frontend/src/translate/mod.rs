@@ -14,6 +14,7 @@ mod records;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::hoist::Hoisted;
 use crate::infer::Typing;
+use crate::limits::translate::*;
 use crate::matches::Decisions;
 use crate::resolve::{Names, Referent};
 use crate::syntax::{BinderId, Clause, Expr, ExprId, Origin, Syntax};
@@ -25,10 +26,6 @@ use pel_calculus::types::{Constructor, Repr, TypeId, Types};
 use pel_distributions::Family;
 use pel_support::{Span, deep};
 use rustc_hash::FxHashMap;
-
-/// How many nodes a translation may have, once generic functions are copied for each of their
-/// types.
-const MAX_TERMS: usize = 20_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Strategy {

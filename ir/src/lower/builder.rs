@@ -3,6 +3,7 @@
 use super::Lowerer;
 use crate::{Atom, Block, BlockId, Cause, Exit, Function, FunctionId, Inst, Kind, Op, Repr, Var};
 use indexmap::IndexSet;
+use pel_calculus::origin::Origin;
 use pel_support::{Span, deep};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
@@ -49,9 +50,10 @@ impl Open {
 }
 
 impl Lowerer<'_> {
-    pub(super) fn reserve(&mut self, name: &str) -> FunctionId {
+    pub(super) fn reserve(&mut self, name: &str, origin: Origin) -> FunctionId {
         self.program.add_function(Function {
             name: name.into(),
+            origin,
             ..Function::default()
         })
     }

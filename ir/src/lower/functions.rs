@@ -7,12 +7,11 @@
 
 use super::builder::{Captures, Open};
 use super::{Binding, Lowerer};
+use crate::tuning::functions::*;
 use crate::{Atom, FunctionId, Kind, Op, Repr};
+use pel_calculus::origin::Origin;
 use pel_calculus::term::{Name, Term, TermId, Terms};
 use std::rc::Rc;
-
-/// A function takes at most this many parameters at once; any more belong to its result.
-const MAX_ARITY: usize = 64;
 
 #[derive(Clone)]
 pub struct Known {
@@ -60,11 +59,11 @@ pub fn spine(terms: &Terms, mut head: TermId) -> (TermId, Vec<TermId>) {
 }
 
 impl Lowerer<'_> {
-    /// An `anonymous` lambda of one parameter is its own closure's code.
-    pub(super) fn lambda(&mut self, name: &str, lambda: TermId, anonymous: bool) -> Binding {
+    /// A lambda of one parameter that has no name is its own closure's code.
+    pub(super) fn lambda(&mut self, name: Option<Name>, lambda: TermId) -> Binding {
         let mut known = self.declare(name, lambda);
         let mut open = self.body(lambda);
-        if anonymous
+        if name.is_none()
             && matches!(
                 *known.parameters,
                 [Parameter {
@@ -107,10 +106,10 @@ impl Lowerer<'_> {
         for &(name, lambda) in functions {
             let known = Known {
                 captured: holder.map(Atom::Var),
-                ..self.declare(terms.spelling(name), lambda)
+                ..self.declare(Some(name), lambda)
             };
             self.bindings[name.index()] = Some(Binding::Function(known.clone(), Vec::new()));
-            self.program.functions[known.id.index()].is_library = terms.library.contains(&name);
+
             declared.push(known);
         }
         let bodies: Vec<Open> = functions
@@ -133,7 +132,11 @@ impl Lowerer<'_> {
         }
     }
 
-    fn declare(&mut self, name: &str, lambda: TermId) -> Known {
+    fn declare(&mut self, name: Option<Name>, lambda: TermId) -> Known {
+        let id = match name {
+            Some(name) => self.reserve(self.terms.spelling(name), self.terms.origin(name)),
+            None => self.reserve("lambda", Origin::Anonymous),
+        };
         let (names, body) = uncurry(self.terms, lambda);
         let parameter = |&name: &Name| Parameter {
             repr: self.terms.repr_of_name(name),
@@ -141,7 +144,7 @@ impl Lowerer<'_> {
         };
         let parameters = names.iter().map(parameter).collect();
         Known {
-            id: self.reserve(name),
+            id,
             captured: None,
             parameters,
             result: self.terms.repr(body, self.types()),
@@ -180,11 +183,14 @@ impl Lowerer<'_> {
 
     /// A thunk or an event that runs `body`.
     pub(super) fn suspend(&mut self, kind: Kind, body: impl FnOnce(&mut Self) -> Atom) -> Atom {
-        let id = self.reserve(if kind == Kind::Thunk {
-            "thunk"
-        } else {
-            "event"
-        });
+        let id = self.reserve(
+            if kind == Kind::Thunk {
+                "thunk"
+            } else {
+                "event"
+            },
+            Origin::Anonymous,
+        );
         let open = self.open(Vec::new(), |lowerer| {
             if kind == Kind::Thunk {
                 lowerer.emit(Op::Step(1), &[]);
@@ -274,10 +280,8 @@ impl Lowerer<'_> {
         if let Some(&stage) = self.stages.get(&(known.id, count)) {
             return stage;
         }
-        let stage = self.reserve(&format!(
-            "{}.{count}",
-            self.program.functions[known.id.index()].name
-        ));
+        let name = format!("{}.{count}", self.program.functions[known.id.index()].name);
+        let stage = self.reserve(&name, Origin::Anonymous);
         self.stages.insert((known.id, count), stage);
         let closure = self.fresh(Repr::Reference);
         let argument = self.fresh(self.passed(known.parameters[count].repr));

@@ -9,9 +9,9 @@ mod builder;
 mod collections;
 mod data;
 mod functions;
+mod hash_tables;
 mod primitives;
 mod strictness;
-mod tuning;
 mod whole_values;
 
 use crate::shape::{ShapeId, Shapes};
@@ -20,6 +20,7 @@ use builder::Builder;
 use functions::Known;
 use pel_calculus::builtin::{Comparison, Primitive};
 use pel_calculus::literal::Literal;
+use pel_calculus::origin::Origin;
 use pel_calculus::term::{Arm, Draw, Evaluation, Module, Name, Term, TermId, Terms, Test};
 use pel_calculus::types::{Constructor, Types};
 use pel_distributions::Reals;
@@ -36,7 +37,7 @@ pub fn lower(module: &Module, options: Options) -> Program {
         functions: Vec::new(),
         main: FunctionId(0),
         dialect: if is_tuned {
-            Dialect::Spelt
+            Dialect::Expanded
         } else {
             Dialect::Abstract
         },
@@ -48,6 +49,7 @@ pub fn lower(module: &Module, options: Options) -> Program {
         result,
         by_name: module.evaluation == Evaluation::ByName,
         count_every_call: options.count_every_call,
+        optimiser_failure: None,
     };
     let analyse = program.by_name && options.optimise && !options.count_every_call;
     let mut lowerer = Lowerer {
@@ -68,7 +70,7 @@ pub fn lower(module: &Module, options: Options) -> Program {
     for (name, packed) in &module.constants {
         lowerer.define_constant(*name, packed);
     }
-    let main = lowerer.reserve("main");
+    let main = lowerer.reserve("main", Origin::User(module.terms.main));
     lowerer.define(main, Vec::new(), |lowerer| {
         let value = lowerer.atom(module.root);
         lowerer.finish_result(result, value)
@@ -155,7 +157,7 @@ impl Lowerer<'_> {
         let terms = self.terms;
         Binding::Plain(match &terms[id] {
             Term::Variable(name) | Term::Outcome(name) => return self.forced(self.value(*name)),
-            Term::Lambda(..) => return self.lambda("lambda", id, true),
+            Term::Lambda(..) => return self.lambda(None, id),
             Term::Apply(_, _, result) => return self.application(id, *result),
             Term::Literal(literal) => self.literal(literal),
             Term::Construct(constructor, fields) => {
@@ -215,12 +217,7 @@ impl Lowerer<'_> {
     /// What `let name = id` binds.
     fn bound(&mut self, name: Name, id: TermId) -> Binding {
         match self.terms[id] {
-            Term::Lambda(..) => {
-                let first = self.program.functions.len();
-                let function = self.lambda(&self.terms.spelling(name).clone(), id, false);
-                self.program.functions[first].is_library = self.terms.library.contains(&name);
-                function
-            }
+            Term::Lambda(..) => self.lambda(Some(name), id),
             _ if self.eager[name.index()] => self.run(id),
             _ => self.delayed(id),
         }

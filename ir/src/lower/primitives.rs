@@ -74,7 +74,7 @@ impl Lowerer<'_> {
                 return self.emit_as(self.types().repr(ty), Op::Array(ArrayOp::Get), &args, span);
             }
             Primitive::Array(op) => Op::Array(op),
-            Primitive::Tuning(tuning) => return self.tuning(tuning, ty, &args),
+            Primitive::Sampler(primitive) => return self.sampler_primitive(primitive, ty, &args),
             Primitive::InFull => {
                 let shape = self.program.shapes.of(ty);
                 return self.copy(Copied::InFull, shape, args[0]);

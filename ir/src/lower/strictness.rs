@@ -10,14 +10,10 @@
 //! cannot draw, and `at` draws but is used once. Neither is a thunk.
 
 use super::functions::{spine, uncurry};
+use crate::tuning::strictness::*;
 use pel_calculus::term::{Module, Name, Term, TermId, Terms};
 use pel_support::deep;
 use rustc_hash::FxHashMap;
-
-/// How often recursive functions are analysed before the search for a fixed point is given up.
-const MAX_ROUNDS: usize = 12;
-/// How many names a term is remembered to be sure to run. Forgetting one only costs a thunk.
-const MAX_SURE: usize = 24;
 
 pub fn eager_names(module: &Module) -> Vec<bool> {
     let terms = &module.terms;

@@ -4,6 +4,7 @@ use super::Lowerer;
 use crate::shape::{Shape, ShapeId};
 use crate::{Atom, Cause, IntOp, Kind, Op, Repr, Var};
 use pel_calculus::builtin::Comparison;
+use pel_calculus::origin::{LibraryFunction, Origin};
 use pel_calculus::types::{Collection, Constructor};
 use pel_distributions::Slot;
 use pel_support::{Span, deep};
@@ -65,8 +66,12 @@ impl Lowerer<'_> {
 
     pub(super) fn call_helper(&mut self, helper: Helper, shape: ShapeId, args: &[Atom]) -> Atom {
         if !self.helpers.contains_key(&(helper, shape)) {
-            let id = self.reserve(&crate::print::words(&helper));
-            self.program.functions[id.index()].is_library = true;
+            let known = match helper {
+                Helper::Order => Some(LibraryFunction::Order),
+                Helper::Gather(_) => Some(LibraryFunction::Gather),
+                _ => None,
+            };
+            let id = self.reserve(&crate::print::words(&helper), Origin::Library(known));
             self.helpers.insert((helper, shape), id);
             let params: Vec<Var> = args.iter().map(|arg| self.fresh(arg.repr())).collect();
             let args: Vec<Atom> = params.iter().copied().map(Atom::Var).collect();

@@ -1,13 +1,13 @@
 //! Walker's alias method: a draw from a table picks a column, and then one of its two values by a coin.
 
-use super::speller::Speller;
+use super::ir_builder::IrBuilder;
 use crate::{Atom, IntOp, Op};
 use pel_distributions::random::{THRESHOLD_BITS, threshold};
 
 /// Constants, with chances that add up to one.
 pub type Lottery = Vec<(Atom, f64)>;
 
-impl Speller<'_> {
+impl IrBuilder<'_> {
     /// Draws from the lottery whose index is `key`. No run has the key of one that is empty.
     pub fn alias_draw(&mut self, lotteries: &[Lottery], key: Atom) -> Atom {
         let longest = lotteries.iter().map(Vec::len).max().unwrap_or(1);

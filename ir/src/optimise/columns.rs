@@ -3,14 +3,13 @@
 //!
 //! The list becomes the call of a producer that reads the table, and fusion does the rest.
 
-use super::speller::Speller;
+use super::ir_builder::IrBuilder;
 use super::{Optimiser, fuse};
 use crate::graph::loop_heads;
+use crate::tuning::columns::*;
 use crate::{Atom, Block, BlockId, Exit, Function, FunctionId, IntOp, Kind, Op, Repr, Statics};
 use pel_calculus::builtin::Comparison;
 
-/// A shorter list is not worth it, and a longer one not worth its memory.
-const LENGTHS: std::ops::RangeInclusive<usize> = 16..=1 << 18;
 const CELL: Kind = Kind::Variant(1);
 
 pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
@@ -78,17 +77,17 @@ fn reader_of(statics: &mut Statics, list: Atom, id: FunctionId) -> Option<Functi
         ..Function::default()
     };
     let index = function.fresh(Repr::Int);
-    let mut speller = Speller::new(statics, &mut function);
-    let is_inside = speller.emit(
+    let mut builder = IrBuilder::new(statics, &mut function);
+    let is_inside = builder.emit(
         Op::Compare(Comparison::Less),
         &[Atom::Var(index), Atom::Int(items.len() as i64)],
     );
-    let test = std::mem::take(&mut speller.insts);
-    let item = speller.look_up(&items, Atom::Var(index));
-    let next = speller.emit(Op::Wrapping(IntOp::Add), &[Atom::Var(index), Atom::ONE]);
-    let rest = speller.emit_as(Repr::Reference, Op::Call(id), &[next]);
-    let cell = speller.emit(Op::Alloc(CELL), &[item, rest]);
-    let insts = speller.insts;
+    let test = std::mem::take(&mut builder.insts);
+    let item = builder.look_up(&items, Atom::Var(index));
+    let next = builder.emit(Op::Wrapping(IntOp::Add), &[Atom::Var(index), Atom::ONE]);
+    let rest = builder.emit_as(Repr::Reference, Op::Call(id), &[next]);
+    let cell = builder.emit(Op::Alloc(CELL), &[item, rest]);
+    let insts = builder.insts;
     function.blocks = vec![
         Block {
             params: vec![index],

@@ -6,10 +6,9 @@
 
 use super::ranges::{self, Range};
 use crate::graph::predecessors;
+use crate::tuning::counters::*;
 use crate::{Atom, DEFAULT_STEPS, Function, Inst, IntOp, Op, Var};
 use rustc_hash::FxHashMap;
-
-const MAX_DEPTH: usize = 6;
 
 /// How far each parameter of a loop's head can move from its first value, where that is known.
 pub fn drifts(function: &Function) -> FxHashMap<Var, Range> {

@@ -4,7 +4,7 @@
 //! It is done here, and not in the engines, so that both use the same bits in the same order.
 
 use super::Optimiser;
-use super::speller::Speller;
+use super::ir_builder::IrBuilder;
 use crate::{Atom, Function, FunctionId, Inst, IntOp, Op, RealOp, Repr, Slow, Target};
 use pel_distributions::random::threshold;
 use pel_distributions::{Family, Parameters, Reals, Recipe};
@@ -18,27 +18,27 @@ pub(super) fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Funct
     let mut changed = false;
     for index in 0..function.blocks.len() {
         let old = std::mem::take(&mut function.blocks[index].insts);
-        let mut speller = Speller::new(&mut optimiser.program.statics, function);
+        let mut builder = IrBuilder::new(&mut optimiser.program.statics, function);
         for inst in old {
-            speller.span = inst.span;
+            builder.span = inst.span;
             let spelt = match inst.op {
-                Op::Draw(family) => speller.draw(family, &inst.args, inst.out.repr),
-                Op::LogDensity(family) => speller.density(family, &inst.args),
+                Op::Draw(family) => builder.draw(family, &inst.args, inst.out.repr),
+                Op::LogDensity(family) => builder.density(family, &inst.args),
                 _ => None,
             };
             match spelt {
                 Some(result) => replacements.set(inst.out, result),
-                None => speller.insts.push(inst),
+                None => builder.insts.push(inst),
             }
             changed |= spelt.is_some();
         }
-        function.blocks[index].insts = speller.insts;
+        function.blocks[index].insts = builder.insts;
     }
     replacements.apply(function);
     changed
 }
 
-impl Speller<'_> {
+impl IrBuilder<'_> {
     fn density(&mut self, family: Family, args: &[Atom]) -> Option<Atom> {
         let guess = self.formula(args, |operands| family.shortcut(operands))?;
         Some(self.emit(

@@ -3,10 +3,8 @@
 //! Draws may come in any order, and so may faults, since any of them ends the job. But evidence that
 //! rejects a run hides the faults that come after it.
 
+use crate::tuning::effects::*;
 use crate::{Effect, Exit, FunctionId, Inst, Op, Program};
-
-/// A call that reaches more functions than this is taken to do anything.
-const MAX_FUNCTIONS: usize = 40;
 
 #[derive(Clone, Copy, Default)]
 pub struct Effects {
@@ -35,7 +33,7 @@ impl Effects {
             let is_foreign_loop = |(index, is_head)| {
                 is_head && (index != 1 || function.blocks[0].exit.targets().count() > 1)
             };
-            all.may_fail |= !function.is_library;
+            all.may_fail |= !function.origin.is_library();
             all.may_fail |= function
                 .blocks
                 .iter()

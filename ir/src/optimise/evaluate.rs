@@ -5,17 +5,9 @@ use super::Optimiser;
 use super::evaluator::{Evaluator, Frame};
 use crate::graph::{natural_loop, predecessors};
 use crate::tidy::Replacements;
+use crate::tuning::evaluate::*;
 use crate::{Atom, Atoms, BlockId, Exit, Function, FunctionId, Inst, Op, Program, Target};
 use rustc_hash::FxHashSet;
-
-/// How many instructions may be evaluated for a program that is run once, and for one that is
-/// sampled.
-const FUEL: usize = 60_000;
-const SAMPLER_FUEL: usize = 1_500_000;
-/// A sampled program gets this much more for each constant word, which is enough to sort its data.
-const FUEL_PER_WORD: usize = 333;
-/// Calls may nest this deep, and one more for each cell that the constants could hold.
-const DEPTH: usize = 20_000;
 
 pub struct Allowance {
     fuel: usize,

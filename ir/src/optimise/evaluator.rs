@@ -1,25 +1,20 @@
-//! An interpreter for the IR on constants, which compile-time evaluation runs.
+//! The domain of constants, for the interpreter.
 //!
 //! It gives up at a draw, at evidence, at a fault, at a limit, and when its fuel runs out.
 
+use super::interpret::{self, Domain, ENTRY, Start, Stop};
 use super::versions::Versions;
 use crate::array::{self, Applied};
 use crate::eval::eval;
+use crate::tuning::evaluator::*;
 use crate::{
     ArrayOp, Atom, Atoms, BlockId, Exit, Function, FunctionId, Inst, Kind, Op, Program, Repr,
     StaticId, Statics,
 };
+use crate::{Var, arithmetic_op};
 use pel_distributions::{Family, Parameters, Reals};
 use pel_support::deep;
 use pel_support::limits::Bounds;
-
-/// The stack that one nested call takes, in bytes.
-const CALL_BYTES: usize = 1000;
-/// The limits are looked at whenever this much fuel has been spent.
-const POLL_INTERVAL: usize = 1 << 16;
-
-/// The fuel for each item of an array that is copied. No copy is freed, so it is dear.
-const COPY_PRICE: usize = 4;
 
 /// The word of a reference has one of these above an index, unless it is a bare constructor.
 const STATIC: u64 = 1 << 32;
@@ -57,7 +52,7 @@ impl Frame {
     }
 
     pub fn get(&self, atom: Atom) -> Option<Atom> {
-        Some(decode(atom.repr(), self.word(&atom)?))
+        Some(decode(atom.repr(), self.word(atom)?))
     }
 
     /// Gives a variable a value, unless that is no constant.
@@ -68,10 +63,10 @@ impl Frame {
     }
 
     #[inline(always)]
-    fn word(&self, atom: &Atom) -> Option<u64> {
+    pub fn word(&self, atom: Atom) -> Option<u64> {
         match atom {
             Atom::Var(var) => self.is_known[var.index()].then(|| self.words[var.index()]),
-            _ => encode(*atom),
+            _ => encode(atom),
         }
     }
 
@@ -80,23 +75,51 @@ impl Frame {
         self.words[index] = word;
         self.is_known[index] = true;
     }
-
-    /// Puts the words of `args` in `words`, if they are all known.
-    #[inline(always)]
-    pub fn read(&self, args: &[Atom], words: &mut Vec<u64>) -> Option<()> {
-        words.clear();
-        for arg in args {
-            words.push(self.word(arg)?);
-        }
-        Some(())
-    }
 }
 
-/// How a stretch of a function ends. The arguments that go with that are kept apart.
-enum Ending {
-    Jump(BlockId),
-    TailCall(FunctionId),
-    Return,
+/// A call, or a loop in one, on constants. It pauses at a tail call.
+struct Call<'c, 'a, Inside> {
+    evaluator: &'c mut Evaluator<'a>,
+    function: &'c Function,
+    frame: &'c mut Frame,
+    is_inside: Inside,
+}
+
+impl<Inside: Fn(BlockId) -> bool> Domain for Call<'_, '_, Inside> {
+    type Value = u64;
+
+    #[inline(always)]
+    fn read(&mut self, atom: Atom) -> Option<u64> {
+        self.frame.word(atom)
+    }
+
+    #[inline(always)]
+    fn define(&mut self, var: Var, word: u64) {
+        self.frame.store(var.index(), word);
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, block: BlockId) -> Option<()> {
+        self.evaluator
+            .spend(1 + self.function.blocks[block.index()].insts.len())
+    }
+
+    #[inline(always)]
+    fn apply(&mut self, block: BlockId, inst: &Inst, args: &[u64]) -> Option<Option<u64>> {
+        let tail_call = || self.function.blocks[block.index()].tail_call();
+        if inst.op.callee().is_some() && tail_call().is_some_and(|call| call.out == inst.out) {
+            return Some(None);
+        }
+        self.evaluator.operation(inst, args).map(Some)
+    }
+
+    fn branch(&mut self, _: BlockId, condition: u64) -> Option<bool> {
+        Some(condition != 0)
+    }
+
+    fn stops_at(&self, block: BlockId) -> bool {
+        !(self.is_inside)(block)
+    }
 }
 
 pub struct Evaluator<'a> {
@@ -201,7 +224,13 @@ impl<'a> Evaluator<'a> {
         frame: &mut Frame,
     ) -> Option<Exit> {
         let mut passed = args.iter().map(|&arg| encode(arg)).collect::<Option<_>>()?;
-        let Ending::Jump(next) = self.stretch(function, start, is_inside, frame, &mut passed)?
+        let call = &mut Call {
+            evaluator: self,
+            function,
+            frame,
+            is_inside,
+        };
+        let Stop::Jump(next) = interpret::run(call, function, Start::Block(start), &mut passed)?
         else {
             return None;
         };
@@ -218,57 +247,24 @@ impl<'a> Evaluator<'a> {
             let function = &self.functions[callee.index()];
             self.spend(function.vars as usize / 16)?;
             frame.fit(function);
-            match self.stretch(function, BlockId(0), |_| true, &mut frame, &mut passed)? {
-                Ending::TailCall(next) => callee = next,
-                Ending::Return | Ending::Jump(_) => break,
+            let call = &mut Call {
+                evaluator: self,
+                function,
+                frame: &mut frame,
+                is_inside: |_| true,
+            };
+            match interpret::run(call, function, ENTRY, &mut passed)? {
+                Stop::Pause(block, position) => {
+                    callee = function.blocks[block.index()].insts[position].op.callee()?
+                }
+                Stop::Return => break,
+                Stop::Fault | Stop::Jump(_) => return None,
             }
         }
         self.depth -= 1;
         let result = passed[0];
         self.spare.push((frame, passed));
         Some(result)
-    }
-
-    /// `passed` holds the arguments for the block `next` at first, and in the end those that go
-    /// with the ending.
-    fn stretch(
-        &mut self,
-        function: &Function,
-        mut next: BlockId,
-        is_inside: impl Fn(BlockId) -> bool,
-        frame: &mut Frame,
-        passed: &mut Vec<u64>,
-    ) -> Option<Ending> {
-        while is_inside(next) {
-            let block = &function.blocks[next.index()];
-            self.spend(1 + block.insts.len())?;
-            for (param, &word) in block.params.iter().zip(&*passed) {
-                frame.store(param.index(), word);
-            }
-            for inst in &block.insts {
-                frame.read(&inst.args, passed)?;
-                if let Op::Call(callee) = inst.op
-                    && block.tail_call().is_some_and(|call| call.out == inst.out)
-                {
-                    return Some(Ending::TailCall(callee));
-                }
-                frame.store(inst.out.index(), self.operation(inst, passed)?);
-            }
-            frame.read(block.exit.args(), passed)?;
-            next = match block.exit {
-                Exit::Jump(target, _) => target,
-                Exit::Branch(_, yes, no) => {
-                    if passed[0] != 0 {
-                        yes
-                    } else {
-                        no
-                    }
-                }
-                Exit::Return(_) => return Some(Ending::Return),
-                Exit::Fault(..) => return None,
-            };
-        }
-        Some(Ending::Jump(next))
     }
 
     #[inline]
@@ -367,7 +363,24 @@ impl<'a> Evaluator<'a> {
                 let callee = self.code_of(args[0])?;
                 deep(|| self.call(callee, args))
             }
-            op => {
+            // These draw, weigh, or change an object. None is a constant.
+            Op::Force
+            | Op::Read
+            | Op::Alloc(_)
+            | Op::Draw(_)
+            | Op::Observe
+            | Op::Score
+            | Op::LogScore
+            | Op::Tick => None,
+            #[allow(
+                unreachable_patterns,
+                reason = "`Fresh` and `Sort` are machine operations"
+            )]
+            op @ (arithmetic_op!()
+            | Op::Select
+            | Op::Validate(_)
+            | Op::LogDensity(_)
+            | crate::machine_op!()) => {
                 // Exact Reals can be long, so that arithmetic on them is not cheap.
                 if self.reals.is_exact() && matches!(op, Op::Real(_) | Op::Function(_)) {
                     self.spend(100)?;

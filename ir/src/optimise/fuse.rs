@@ -12,16 +12,15 @@ use super::effects::Effects;
 use super::inline::append_copy;
 use super::recursion::ends_with_cell;
 use super::{Optimiser, State};
+use crate::LibraryFunction::{DealChecked, IndexedFrom};
 use crate::graph::{Dominators, loop_heads, predecessors};
+use crate::liveness::walk_back;
 use crate::tidy::Replacements;
+pub use crate::tuning::fuse::MAX_CONSUMER;
+use crate::tuning::fuse::*;
 use crate::{Atom, Atoms, Block, BlockId, Exit, Function, FunctionId, Inst, Op, Repr, Target, Var};
 use pel_calculus::builtin::Comparison;
 use rustc_hash::FxHashMap;
-
-const MAX_PRODUCER: usize = 250;
-pub const MAX_CONSUMER: usize = 1500;
-/// The most places at which a producer is inlined.
-const MAX_OPENINGS: usize = 2;
 
 pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
     let mut changed = false;
@@ -112,7 +111,10 @@ fn find(optimiser: &mut Optimiser, function: &Function) -> Option<(Web, bool)> {
             let program = &*optimiser.program;
             let producer = &program.functions[web.producer.index()];
             // The library checks the arguments of these two, and they call nothing.
-            let is_safe = producer.is_library && matches!(&*producer.name, "_deal" | "_indexed");
+            let is_safe = matches!(
+                program.library_call(call.op),
+                Some(DealChecked | IndexedFrom)
+            );
             let own = if is_safe {
                 Effects::default()
             } else {
@@ -428,11 +430,10 @@ impl Cursor {
         sources: &[smallvec::SmallVec<[BlockId; 4]>],
     ) -> Option<Vec<bool>> {
         let mut live = vec![false; function.blocks.len()];
-        let mut pending = self.spenders.clone();
-        while let Some(block) = pending.pop() {
-            if block != self.home && !std::mem::replace(&mut live[block], true) {
-                pending.extend(sources[block].iter().map(|source| source.index()));
-            }
+        for &block in &self.spenders {
+            walk_back(sources, block, self.home, |block| {
+                !std::mem::replace(&mut live[block], true)
+            });
         }
         let is_spent_again = |&block: &usize| {
             function.blocks[block]

@@ -7,15 +7,12 @@
 
 use super::inline::splice;
 use crate::graph::predecessors;
+use crate::liveness::{Liveness, variables};
+use crate::tuning::in_place::*;
 use crate::{ArrayOp, Atom, Exit, Function, Inst, Op, Program, Repr, Statics, Var};
 use rustc_hash::FxHashSet;
 
 const SET: Op = Op::Array(ArrayOp::Set);
-/// A loop up to this size that sets an array which it is given is inlined, since its caller may own that.
-const MAX_INLINED: usize = 60;
-const MAX_FUNCTION: usize = 3000;
-/// A longer constant is not copied before anything is known to change it.
-const MAX_COPIED: usize = 1024;
 
 pub fn run(program: &mut Program) {
     for index in 0..program.functions.len() {
@@ -146,71 +143,47 @@ fn may_keep(inst: &Inst, web: &Web) -> bool {
     others.iter().any(|&arg| is_in(web, arg))
 }
 
-/// What is still to come at some point: which of the web's variables are used, and whether the present
-/// array may be set.
-#[derive(Clone, Default, PartialEq)]
-struct Future {
-    live: Web,
-    is_set: bool,
-}
-
-/// A backward data-flow analysis. Since what it finds only grows, a conflict on the way is a real one.
+/// Whether at most one of the web's variables is live wherever an array is made or passed on, and no `Set` can follow
+/// a use that might keep one. The second is a backward analysis that only grows, so a conflict on the way is a real one.
 fn is_linear(function: &Function, web: &Web) -> bool {
+    let liveness = Liveness::new(function, |var| web.contains(&var));
     let sources = predecessors(function);
-    let mut futures = vec![Future::default(); function.blocks.len()];
+    let mut is_set_after = vec![false; function.blocks.len()];
     let mut pending: Vec<usize> = (0..function.blocks.len()).collect();
+    let is_own = |var: &Var| web.contains(var);
     while let Some(index) = pending.pop() {
         let block = &function.blocks[index];
-        let mut future = Future::default();
-        for target in block.exit.targets() {
-            future.live.extend(&futures[target.index()].live);
-            future.is_set |= futures[target.index()].is_set;
-        }
+        let mut live = Web::from_iter(liveness.after(block));
+        let mut is_set = block
+            .exit
+            .targets()
+            .any(|target| is_set_after[target.index()]);
         if let Exit::Jump(target, args) = &block.exit {
-            let params = &function.blocks[target.index()].params;
-            let passed: Vec<Atom> = args
-                .iter()
-                .zip(params)
-                .filter(|(_, param)| web.contains(param))
+            let pairs = args.iter().zip(&function.blocks[target.index()].params);
+            let passed: Vec<Atom> = pairs
+                .filter(|pair| is_own(pair.1))
                 .map(|pair| *pair.0)
                 .collect();
-            if passed.len() + future.live.len() > 1 && !passed.is_empty() {
+            if passed.len() + live.len() > 1 && !passed.is_empty() {
                 return false;
             }
-            future.is_set &= passed.iter().all(|arg| arg.var().is_some());
+            is_set &= passed.iter().all(|arg| arg.var().is_some());
         }
-        future.live.extend(
-            block
-                .exit
-                .args()
-                .iter()
-                .filter_map(|arg| arg.var())
-                .filter(|var| web.contains(var)),
-        );
+        live.extend(variables(block.exit.args()).filter(is_own));
         for inst in block.insts.iter().rev() {
-            if web.contains(&inst.out) {
-                future.live.remove(&inst.out);
-                if !future.live.is_empty() {
+            if is_own(&inst.out) {
+                live.remove(&inst.out);
+                if !live.is_empty() {
                     return false;
                 }
-                future.is_set = inst.op == SET && inst.args[2].var().is_some();
+                is_set = inst.op == SET && inst.args[2].var().is_some();
             }
-            if may_keep(inst, web) && (future.is_set || web.contains(&inst.out)) {
+            if may_keep(inst, web) && (is_set || is_own(&inst.out)) {
                 return false;
             }
-            future.live.extend(
-                inst.args
-                    .iter()
-                    .filter_map(|arg| arg.var())
-                    .filter(|var| web.contains(var)),
-            );
+            live.extend(variables(&inst.args).filter(is_own));
         }
-        block
-            .params
-            .iter()
-            .for_each(|param| _ = future.live.remove(param));
-        if future != futures[index] {
-            futures[index] = future;
+        if is_set && !std::mem::replace(&mut is_set_after[index], true) {
             pending.extend(sources[index].iter().map(|source| source.index()));
         }
     }

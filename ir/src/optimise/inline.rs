@@ -2,17 +2,8 @@
 //! not call itself.
 
 use super::{Optimiser, State};
+use crate::tuning::inline::*;
 use crate::{Atom, Block, BlockId, Exit, Function, FunctionId, Inst, Kind, Op, Target};
-
-/// The sizes up to which a function is inlined: anywhere; into a caller of ordinary size; there, if
-/// it gets a constant or a new object, or has no other caller.
-const TINY: usize = 8;
-const SMALL: usize = 50;
-const PROMISING: usize = 160;
-/// The size up to which it is inlined if it gets a list that need then never be built.
-const CONSUMER: usize = 400;
-/// The size of an ordinary caller. Register allocation takes more than linear time beyond it.
-const ORDINARY: usize = 1200;
 
 pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
     let mut is_object = vec![false; function.vars as usize];

@@ -5,10 +5,8 @@
 
 use super::Optimiser;
 use crate::graph::{Dominators, natural_loop, predecessors};
+use crate::tuning::invariants::*;
 use crate::{Atom, BlockId, Effect, Function, FunctionId, Inst, Op, RealOp, Repr, Slow, Target};
-
-/// A larger function has too many loops to look at each in turn.
-const MAX_BLOCKS: usize = 2000;
 
 pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
     if optimiser.options.target != Target::Sampler || function.blocks.len() > MAX_BLOCKS {

@@ -18,14 +18,15 @@ mod fuse;
 mod hoist;
 mod in_place;
 mod inline;
+mod interpret;
 mod invariants;
+mod ir_builder;
 mod loops;
 mod prune;
 mod ranges;
 mod recursion;
 mod select;
 mod specialise;
-mod speller;
 mod tables;
 #[cfg(test)]
 mod tests;
@@ -37,13 +38,11 @@ mod unroll;
 mod vectorise;
 mod versions;
 
+use crate::tuning::optimise::*;
 use crate::verify::{verify, verify_function};
 use crate::{Dialect, Function, FunctionId, Op, Options, Program, Target, tidy};
 use pel_support::deep;
 use pel_support::limits::{Bounds, Overrun};
-
-/// How often the passes run on one function, if they go on changing it.
-const MAX_ROUNDS: usize = 16;
 
 /// A pass changes `function`, a working copy of the function `id`, and says whether it did.
 type Pass = fn(optimiser: &mut Optimiser, id: FunctionId, function: &mut Function) -> bool;
@@ -59,8 +58,6 @@ const EARLY: [&str; 6] = [
 ];
 /// These wait until nothing cheaper changes the function.
 const PATIENT: [&str; 3] = ["specialise", "fuse", "columns"];
-/// A larger program is not worth optimising twice.
-const MAX_TABULATED: usize = 20_000;
 
 const PASSES: [(&str, Pass); 15] = [
     ("draws", draws::run),
@@ -90,7 +87,7 @@ pub fn run(program: &mut Program, options: Options, bounds: &Bounds) -> Result<(
 
     if options.optimise {
         program.dialect = if samples {
-            Dialect::Spelt
+            Dialect::Expanded
         } else {
             Dialect::Abstract
         };
@@ -123,7 +120,7 @@ pub fn run(program: &mut Program, options: Options, bounds: &Bounds) -> Result<(
         thunks::run(program);
         prune::run(program);
     }
-    check(program, "optimisation");
+
     Ok(())
 }
 
@@ -215,7 +212,7 @@ impl<'a> Optimiser<'a> {
     /// Whether calls of a function must stay as they are, since the engine knows something of it.
     fn is_opaque(&self, id: FunctionId) -> bool {
         let function = &self.program.functions[id.index()];
-        let is_order = function.is_library && &*function.name == "order";
+        let is_order = function.origin.library_function() == Some(crate::LibraryFunction::Order);
         self.options.target == Target::Chains
             && (is_order || crate::law::Law::of(function).is_some())
     }

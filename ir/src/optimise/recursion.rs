@@ -7,10 +7,9 @@
 
 use super::inline::splice;
 use super::loops::open_loop;
+use crate::tuning::recursion::*;
 use crate::{Atom, Block, Exit, Function, FunctionId, Kind, Op, Program, Repr};
 use pel_support::Span;
-
-const MAX_DOUBLED: usize = 30;
 
 pub fn run(program: &mut Program) {
     for index in 0..program.functions.len() {

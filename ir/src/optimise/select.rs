@@ -6,11 +6,9 @@
 
 use super::Optimiser;
 use crate::graph::predecessors;
+use crate::tuning::select::*;
 use crate::{Atom, Block, BlockId, Effect, Exit, Function, FunctionId, Inst, IntOp, Op};
 use pel_calculus::builtin::Comparison;
-
-/// The most that an arm may cost, in units of one addition.
-const MAX_COST: usize = 8;
 
 pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
     if optimiser.options.target.is_symbolic() {

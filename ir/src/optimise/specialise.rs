@@ -6,17 +6,11 @@
 //! the same pattern, and so calls the copy.
 
 use super::Optimiser;
+use crate::tuning::specialise::*;
 use crate::{
     Atom, Atoms, Block, BlockId, Exit, Function, FunctionId, Inst, Kind, Op, Program, Repr, Var,
 };
 use rustc_hash::FxHashMap;
-
-const MAX_DEPTH: usize = 4;
-const MAX_PARAMS: usize = 16;
-const MAX_SIZE: usize = 1000;
-/// How many copies of one function may be under way at once. It ends the copying of a recursion
-/// that builds ever larger closures.
-const MAX_NESTED: u32 = 3;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Pattern {

@@ -32,7 +32,7 @@ fn snapshot(name: &str, source: &str, before: impl ToString, after: impl ToStrin
 /// Runs the passes `first` on the function called `subject`, and then shows what the pass `name` does.
 fn function_pass(name: &str, first: &[&str], target: Target, subject: &str, source: &str) {
     let mut program = lowered(source, Strategy::Strict, target);
-    program.dialect = Dialect::Spelt;
+    program.dialect = Dialect::Expanded;
     let index = program
         .functions
         .iter()
@@ -75,7 +75,7 @@ fn a_loop_that_scores_rows_is_vectorised() {
     let source = "let a = normal 0 1 in each (\\k. log_score (a * real k)) [1..40]";
     let mut program = lowered(source, Strategy::Strict, Target::Sampler);
     let bounds = Bounds::of_memory(1 << 30);
-    program.dialect = Dialect::Spelt;
+    program.dialect = Dialect::Expanded;
     Optimiser::new(&mut program, options(Target::Sampler), &bounds).optimise_all();
     prune::run(&mut program);
     program.dialect = Dialect::Machine { samples: true };
@@ -255,4 +255,22 @@ fn the_verifier_refuses_wrong_types_and_wrong_stages() {
     assert!(complaint(Op::Real(crate::RealOp::Defined)).contains("does not give the type"));
     assert!(complaint(Op::Unit).contains("does not belong to the dialect"));
     assert!(complaint(Op::Settle).contains("does not belong to the dialect"));
+}
+
+#[test]
+fn a_program_that_the_optimiser_breaks_is_built_again_without_it() {
+    let build = |is_always_broken: bool| {
+        crate::verified(options(Target::Symbolic), |options| {
+            let mut program = lowered("1d6 + 1", Strategy::Strict, options.target);
+            if options.optimise || is_always_broken {
+                let main = &mut program.functions[program.main.index()];
+                main.blocks[0].exit = crate::Exit::Return(crate::Atom::Real(0));
+            }
+            Ok(program)
+        })
+    };
+    let program = build(false).unwrap();
+    assert_eq!(verify(&program), Ok(()));
+    assert!(program.optimiser_failure.unwrap().contains("wrong type"));
+    assert!(matches!(build(true), Err(crate::Failure::Invalid(_))));
 }

@@ -3,9 +3,8 @@
 
 use super::Optimiser;
 use crate::graph::predecessors;
+use crate::tuning::unbox::*;
 use crate::{Atom, Exit, Function, FunctionId, Inst, Kind, Op, Repr, Var};
-
-const MAX_FIELDS: usize = 12;
 
 pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
     let definitions = function.definitions();

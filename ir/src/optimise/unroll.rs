@@ -5,12 +5,8 @@
 
 use super::Optimiser;
 use super::inline::splice;
+use crate::tuning::unroll::*;
 use crate::{Atom, Exit, Function, FunctionId, Inst, Kind, Op};
-
-const MAX_COUNT: i64 = 8;
-const MAX_CALLEE: usize = 30;
-const MAX_CALLER: usize = 300;
-const MAX_TURNS: usize = 40;
 
 pub fn run(optimiser: &mut Optimiser, id: FunctionId, function: &mut Function) -> bool {
     let mut turns = 0;

@@ -1,39 +1,31 @@
-//! Memoisation of calls and draws, and the fixed point of a recursion that is no loop.
+//! Memoisation of calls and draws.
 //!
 //! A call is first just run. If it comes to a fork, the state there names its summary, so calls that
-//! differ only in what is dead by then share one. A call that needs its own summary gets the last
-//! estimate, which starts as all cut. That is Kleene iteration, and rises to the least solution.
+//! differ only in what is dead by then share one. If a call needs its own summary, the work starts again with
+//! the functions on that cycle left to `recursion`. A cycle that passes through a law has no equations, so there a
+//! call gets its last estimate, which starts as all cut. That is Kleene iteration, and rises to the least solution.
 
-use super::code::{Code, Place};
+use super::code::{Address, Code};
 use super::keys::{Key, Keys};
 use super::run::{Cursor, Halt};
-use super::{Called, Ending, Engine, NIL, Result, SummaryId};
+use super::{Called, Ending, NIL, Result, Shortcut, Solver, Stop, SummaryId};
 use crate::store::Datum;
+use crate::tuning::calls::*;
 use crate::{GiveUp, Mass};
 use pel_distributions::{Objects, Parameters};
-use pel_ir::{Inst, Op};
+use pel_ir::{FunctionId, Inst, Op};
 use pel_runtime::score;
 use pel_support::deep;
 use pel_support::limits::Overrun;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-/// A call with one result is remembered only if it took this many steps.
-const WORTH_REMEMBERING: u64 = 48;
-const MAX_NESTING: usize = 200_000;
-/// About what a call takes of the stack.
-const FRAME_BYTES: usize = 1500;
-const MAX_OUTCOMES: usize = 4_000_000;
-/// An iteration has settled when no weight changes by this share. If that takes no more rounds than
-/// these, it converges fast enough to be within 10^-12 of its limit.
-const SETTLED: f64 = 1e-14;
-const MAX_ROUNDS: usize = 3000;
-/// An iteration with more results than this probably has ever more.
-const MANY_RESULTS: usize = 30;
 const NO_CYCLE: u64 = u64::MAX;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Status {
     Unsolved,
+    /// It is being found by the call at this depth.
+    Open(usize),
     /// Its summary is an estimate that rests on the one begun at this time, which is still open.
     Estimated(u64),
     Solved,
@@ -55,8 +47,14 @@ pub struct Memory {
     earliest: u64,
     /// The largest share by which an estimate has changed in this round.
     change: f64,
-    nesting: usize,
+    /// The function of each call that is under way.
+    stack: Vec<FunctionId>,
     deepest: usize,
+    open_summaries: usize,
+    /// The depth of each call whose recursion is being explored.
+    open_recursions: Vec<usize>,
+    /// The entries whose recursions have had too many states to explore them all.
+    pub endless: FxHashSet<Address>,
 }
 
 impl Memory {
@@ -71,7 +69,10 @@ impl Memory {
             clock: 0,
             earliest: NO_CYCLE,
             change: 0.0,
-            nesting: 0,
+            stack: Vec::new(),
+            open_summaries: 0,
+            open_recursions: Vec::new(),
+            endless: FxHashSet::default(),
             deepest: 0,
         }
     }
@@ -81,7 +82,7 @@ impl Memory {
     }
 }
 
-fn key_of(place: Place, values: &[Datum], kept: Datum, goal: Datum) -> Key {
+pub fn key_of(place: Address, values: &[Datum], kept: Datum, goal: Datum) -> Key {
     let mut key = Key::new(place);
     values.iter().for_each(|&value| key.push(value));
     if kept != NIL || goal != NIL {
@@ -91,11 +92,11 @@ fn key_of(place: Place, values: &[Datum], kept: Datum, goal: Datum) -> Key {
     key
 }
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     /// What the function at `entry` gives. Any pools in the arguments and in `kept` are named in order.
     pub(super) fn call(
         &mut self,
-        entry: Place,
+        entry: Address,
         args: &[Datum],
         kept: Datum,
         goal: Datum,
@@ -126,12 +127,15 @@ impl<W: Mass> Engine<'_, '_, W> {
                 return Ok(called);
             }
         }
-        self.calls.nesting += 1;
-        if self.calls.nesting > self.calls.deepest {
-            self.calls.deepest = self.calls.nesting;
+        self.calls.stack.push(id);
+        if self.calls.stack.len() > self.calls.deepest {
+            self.calls.deepest = self.calls.stack.len();
             self.budget.hold(FRAME_BYTES)?;
-            if self.calls.nesting > MAX_NESTING {
-                return Err(Overrun::Work("the depth of the recursion").into());
+            if self.calls.deepest > MAX_NESTING {
+                return Err(match self.allows(Shortcut::Equations) {
+                    true => self.recursion_from(MAX_NESTING / 2),
+                    false => Overrun::Work("the depth of the recursion").into(),
+                });
             }
         }
         let outer = std::mem::replace(&mut self.calls.earliest, NO_CYCLE);
@@ -143,8 +147,19 @@ impl<W: Mass> Engine<'_, '_, W> {
             self.remember(entry, &key_of(entry, args, kept, goal), called);
         }
         self.calls.earliest = self.calls.earliest.min(outer);
-        self.calls.nesting -= 1;
+        self.calls.stack.pop();
         Ok(called)
+    }
+
+    /// Whether calls of a function are left to `recursion`.
+    #[inline]
+    pub(super) fn is_recursive(&self, function: FunctionId) -> bool {
+        !self.allows(Shortcut::Summary(function)) && self.allows(Shortcut::Equations)
+    }
+
+    /// The reason to start again when the calls from this depth on have turned out to be recursive.
+    fn recursion_from(&self, depth: usize) -> Stop {
+        Stop::Recursive(self.calls.stack[depth..].to_vec())
     }
 
     /// Whether what has just been found may rest on an estimate.
@@ -152,7 +167,7 @@ impl<W: Mass> Engine<'_, '_, W> {
         self.calls.earliest != NO_CYCLE
     }
 
-    fn remember(&mut self, place: Place, key: &Key, called: Called) {
+    pub(super) fn remember(&mut self, place: Address, key: &Key, called: Called) {
         if !self.calls.calls.is_full() && self.calls.calls.insert(key).1 {
             self.calls.results.push(called);
             self.calls.is_known[place as usize] = true;
@@ -162,11 +177,27 @@ impl<W: Mass> Engine<'_, '_, W> {
 
     fn evaluate(
         &mut self,
-        entry: Place,
+        entry: Address,
         args: &[Datum],
         kept: Datum,
         goal: Datum,
     ) -> Result<Called> {
+        let id = self.code.function_at(entry);
+        if self.is_recursive(id) && kept == NIL && !args.iter().any(|&arg| self.store.is_lazy(arg))
+        {
+            let Memory {
+                stack,
+                open_recursions,
+                ..
+            } = &mut self.calls;
+            if let Some(&depth) = open_recursions.iter().find(|&&depth| stack[depth] == id) {
+                return Err(self.recursion_from(depth));
+            }
+            open_recursions.push(stack.len() - 1);
+            let called = self.solve_recursion(entry, args, goal)?;
+            self.calls.open_recursions.pop();
+            return Ok(called);
+        }
         let mut cursor = Cursor {
             start: entry,
             owner: self.owner,
@@ -204,6 +235,8 @@ impl<W: Mass> Engine<'_, '_, W> {
         }
         match self.calls.summaries[index] {
             (Status::Solved, Some(summary)) => Ok(summary),
+            (Status::Open(depth), _) => Err(self.recursion_from(depth)),
+            _ if self.allows(Shortcut::Equations) => self.solve_once(index, &start, cursor),
             (Status::Estimated(_), _) if W::EXACT => Err(GiveUp::Unsupported.into()),
             (Status::Estimated(begun), estimate) => {
                 self.calls.earliest = self.calls.earliest.min(begun);
@@ -211,6 +244,20 @@ impl<W: Mass> Engine<'_, '_, W> {
             }
             _ => self.iterate(index, &start, cursor),
         }
+    }
+
+    fn solve_once(&mut self, index: usize, start: &Key, cursor: &mut Cursor) -> Result<SummaryId> {
+        let depth = self.calls.stack.len() - 1;
+        self.calls.summaries[index].0 = Status::Open(depth);
+        self.calls.open_summaries += 1;
+        if self.calls.open_summaries > MAX_OPEN_SUMMARIES {
+            return Err(self.recursion_from(depth / 2));
+        }
+        let ends = self.solve_from(start, cursor)?;
+        let summary = self.summary(ends);
+        self.calls.open_summaries -= 1;
+        self.calls.summaries[index] = (Status::Solved, Some(summary));
+        Ok(summary)
     }
 
     fn iterate(&mut self, index: usize, start: &Key, cursor: &mut Cursor) -> Result<SummaryId> {
@@ -267,7 +314,7 @@ impl<W: Mass> Engine<'_, '_, W> {
         let Some((ending, cut)) = ends.iter_mut().find(|end| end.0 == Ending::Cut) else {
             return is_steady;
         };
-        let is_slight = cut.log2() <= self.floor;
+        let is_slight = cut.log2() <= self.depth.floor;
         match (is_steady && !self.has_cut, is_slight) {
             // What is left is within the rounding of each result.
             (true, true) => *cut = W::ZERO,
@@ -284,7 +331,7 @@ impl<W: Mass> Engine<'_, '_, W> {
             .flat_map(|summary| self.summaries[summary.index()].iter().copied())
             .collect();
         let counts = |(ending, weight): &&(Ending, W)| {
-            !weight.is_zero() && (*ending != Ending::Cut || weight.log2() > self.floor)
+            !weight.is_zero() && (*ending != Ending::Cut || weight.log2() > self.depth.floor)
         };
         let change = |(ending, weight): &(Ending, W)| {
             old.get(ending).map_or(1.0, |old| {
@@ -295,9 +342,9 @@ impl<W: Mass> Engine<'_, '_, W> {
     }
 
     /// The outcomes of a draw or a score.
-    pub(super) fn draw(&mut self, place: Place, inst: &Inst, args: &[Datum]) -> Result<Called> {
+    pub(super) fn draw(&mut self, place: Address, inst: &Inst, args: &[Datum]) -> Result<Called> {
         // A function may start with a draw, so draws have places of their own in the keys.
-        let key = key_of(place + self.code.steps.len() as Place, args, NIL, NIL);
+        let key = key_of(place + self.code.steps.len() as Address, args, NIL, NIL);
         self.steps += 4;
         if let Some(called) = self.calls.find(&key) {
             return Ok(called);
@@ -322,34 +369,22 @@ impl<W: Mass> Engine<'_, '_, W> {
         &mut self,
         parameters: Parameters<Datum>,
     ) -> Result<std::result::Result<Vec<(Ending, W)>, pel_distributions::Fault>> {
-        let mut outcomes = match parameters.outcomes::<W>(&self.store.reals) {
-            Ok(outcomes) => outcomes,
+        let floor = self.depth.floor;
+        let listed = match crate::draws::outcomes::<W>(
+            &parameters,
+            &self.store.reals,
+            floor,
+            self.budget,
+        )? {
+            Ok(listed) => listed,
             Err(fault) => return Ok(Err(fault)),
         };
-        let is_cut = outcomes.has_thin_tails() && outcomes.left().is_none_or(|left| left > 5000);
-        let too_many = Overrun::Work("the number of outcomes of one draw");
-        if !is_cut && outcomes.left() > Some(MAX_OUTCOMES as u128) {
-            return Err(too_many.into());
-        }
         let mut ends = indexmap::IndexMap::<Ending, W, rustc_hash::FxBuildHasher>::default();
-        while let Some((outcome, chance)) = outcomes.next() {
-            self.spend(2 + chance.bytes() / 8)?;
-            let value = parameters
-                .values
-                .get(outcome as usize)
-                .copied()
-                .unwrap_or(Datum::Word(outcome));
-            ends.entry(Ending::Value(value))
+        for (value, chance) in listed {
+            self.has_cut |= value.is_none();
+            ends.entry(value.map_or(Ending::Cut, Ending::Value))
                 .or_insert(W::ZERO)
                 .add(&chance);
-            if is_cut && chance.log2() < self.floor - 10.0 && outcomes.peek().is_some() {
-                self.has_cut = true;
-                ends.insert(Ending::Cut, outcomes.rest());
-                break;
-            }
-            if ends.len() > MAX_OUTCOMES {
-                return Err(too_many.into());
-            }
         }
         Ok(Ok(ends.into_iter().collect()))
     }

@@ -4,14 +4,15 @@ use super::counters::{self, Addend};
 use super::goals;
 use crate::store::{Datum, Store};
 use pel_calculus::builtin::Comparison;
+use pel_ir::Origin;
 use pel_ir::law::Law;
+use pel_ir::liveness::Liveness;
 use pel_ir::{Atom, Cause, Effect, Exit, Function, FunctionId, Inst, IntOp, Op, Program, Var};
 use pel_support::Span;
 use std::cell::OnceCell;
-use std::collections::BTreeSet;
 
 /// An index into the steps.
-pub type Place = u32;
+pub type Address = u32;
 
 #[derive(Clone, Copy)]
 pub enum Operand {
@@ -19,20 +20,20 @@ pub enum Operand {
     Constant(Datum),
 }
 
-pub enum Step<'a> {
+pub enum Instruction<'a> {
     /// The commonest instructions have their operands decoded. If one faults or looks into a pool, it
     /// is run as any other is.
     Int(IntOp, [Operand; 2], &'a Inst),
     Compare(Comparison, [Operand; 2], &'a Inst),
     /// A comparison, and the branch on it that follows.
-    Test(Comparison, [Operand; 2], &'a Inst, [Place; 2]),
+    Test(Comparison, [Operand; 2], &'a Inst, [Address; 2]),
     Field(usize, Operand, &'a Inst),
     Inst(&'a Inst),
     Call(&'a Inst, Role),
     /// A library function starts with this, and goes on to its code unless the law gives its result.
     Law(Law),
-    Jump(Place, &'a [Var], &'a [Atom]),
-    Branch(Atom, Place, Place),
+    Jump(Address, &'a [Var], &'a [Atom]),
+    Branch(Atom, Address, Address),
     Return(Atom),
     Fault(Cause, Span),
 }
@@ -49,7 +50,7 @@ pub enum Role {
 }
 
 pub struct Facts {
-    pub entry: Place,
+    pub entry: Address,
     /// The parameter that is only added to and returned.
     pub accumulator: Option<usize>,
     /// Whether a call may draw, as far as the code shows.
@@ -58,8 +59,7 @@ pub struct Facts {
     pub is_total: bool,
     /// Whether the user defined it under its name.
     pub is_named: bool,
-    /// The variables that are live into each block.
-    live_in: OnceCell<Vec<Vec<Var>>>,
+    liveness: OnceCell<Liveness>,
 }
 
 struct Site {
@@ -72,7 +72,7 @@ struct Site {
 
 pub struct Code<'a> {
     program: &'a Program,
-    pub steps: Vec<Step<'a>>,
+    pub steps: Vec<Instruction<'a>>,
     sites: Vec<Site>,
     pub facts: Vec<Facts>,
     /// The field that an accumulator ends up in, where a result has several.
@@ -84,7 +84,8 @@ fn is_work(inst: &Inst) -> bool {
 }
 
 impl<'a> Code<'a> {
-    pub fn new(program: &'a Program, store: &Store) -> Code<'a> {
+    /// Laws and goals need a program that was compiled for them, in which library functions are as they were written.
+    pub fn new(program: &'a Program, store: &Store, has_laws: bool) -> Code<'a> {
         let (accumulators, counted_field) = counters::accumulators(program);
         let mut code = Code {
             program,
@@ -99,36 +100,34 @@ impl<'a> Code<'a> {
         let totals = totals(program);
         for (index, function) in program.functions.iter().enumerate() {
             code.facts.push(Facts {
-                entry: code.steps.len() as Place,
+                entry: code.steps.len() as Address,
                 accumulator: accumulators[index]
                     .filter(|_| function.insts().any(|inst| inst.op.is_call())),
                 may_draw: may_draw[index],
                 is_total: totals[index],
-                is_named: !function.is_library
-                    && !function.name.contains('.')
-                    && !["lambda", "event", "arm"].contains(&&*function.name),
-                live_in: OnceCell::new(),
+                is_named: matches!(function.origin, Origin::User(_)),
+                liveness: OnceCell::new(),
             });
-            code.add(FunctionId::new(index), function, store);
+            code.add(FunctionId::new(index), function, store, has_laws);
         }
         code
     }
 
-    fn add(&mut self, id: FunctionId, function: &'a Function, store: &Store) {
+    fn add(&mut self, id: FunctionId, function: &'a Function, store: &Store, has_laws: bool) {
         let operand = |atom: Atom| {
             atom.var().map_or_else(
                 || Operand::Constant(store.read(atom, &[])),
                 |var| Operand::Variable(var.index()),
             )
         };
-        let law = Law::of(function);
+        let law = Law::of(function).filter(|_| has_laws);
         let mut next = self.steps.len() + usize::from(law.is_some());
         let start = |block: &pel_ir::Block| {
             let length = block.insts.iter().filter(|inst| is_work(inst)).count() + 1;
             next += length;
-            (next - length) as Place
+            (next - length) as Address
         };
-        let starts: Vec<Place> = function.blocks.iter().map(start).collect();
+        let starts: Vec<Address> = function.blocks.iter().map(start).collect();
         let compared = goals::comparisons(self.program, function);
         let uses = function.use_counts();
         let mut push = |step, block: usize, index: usize| {
@@ -140,7 +139,8 @@ impl<'a> Code<'a> {
                 live: OnceCell::new(),
             });
         };
-        law.into_iter().for_each(|law| push(Step::Law(law), 0, 0));
+        law.into_iter()
+            .for_each(|law| push(Instruction::Law(law), 0, 0));
         for (number, block) in function.blocks.iter().enumerate() {
             for (index, inst) in block
                 .insts
@@ -150,6 +150,7 @@ impl<'a> Code<'a> {
             {
                 let role = || match counters::addends(function, number, index) {
                     Some(addends) => Role::Returned(addends),
+                    None if !has_laws => Role::Used,
                     None if let Some(law) =
                         super::pools::consumer(self.program, &block.insts[index..], &uses) =>
                     {
@@ -161,122 +162,78 @@ impl<'a> Code<'a> {
                 };
                 let both = || [inst.args[0], inst.args[1]].map(operand);
                 let step = match (inst.op, &block.exit) {
-                    (Op::Int(op), _) => Step::Int(op, both(), inst),
+                    (Op::Int(op), _) => Instruction::Int(op, both(), inst),
                     (Op::Compare(comparison), &Exit::Branch(on, yes, no))
                         if on == Atom::Var(inst.out) && index + 1 == block.insts.len() =>
                     {
-                        Step::Test(
+                        Instruction::Test(
                             comparison,
                             both(),
                             inst,
                             [starts[no.index()], starts[yes.index()]],
                         )
                     }
-                    (Op::Compare(comparison), _) => Step::Compare(comparison, both(), inst),
+                    (Op::Compare(comparison), _) => Instruction::Compare(comparison, both(), inst),
                     (Op::Field(field), _) => {
-                        Step::Field(field as usize, operand(inst.args[0]), inst)
+                        Instruction::Field(field as usize, operand(inst.args[0]), inst)
                     }
-                    (op, _) if op.is_call() => Step::Call(inst, role()),
-                    _ => Step::Inst(inst),
+                    (op, _) if op.is_call() || op == Op::Force => Instruction::Call(inst, role()),
+                    _ => Instruction::Inst(inst),
                 };
                 push(step, number, index);
             }
             let exit = match &block.exit {
-                Exit::Jump(target, args) => Step::Jump(
+                Exit::Jump(target, args) => Instruction::Jump(
                     starts[target.index()],
                     &function.blocks[target.index()].params,
                     args,
                 ),
                 Exit::Branch(condition, yes, no) => {
-                    Step::Branch(*condition, starts[yes.index()], starts[no.index()])
+                    Instruction::Branch(*condition, starts[yes.index()], starts[no.index()])
                 }
-                Exit::Return(value) => Step::Return(*value),
-                Exit::Fault(cause, span) => Step::Fault(*cause, *span),
+                Exit::Return(value) => Instruction::Return(*value),
+                Exit::Fault(cause, span) => Instruction::Fault(*cause, *span),
             };
             push(exit, number, block.insts.len());
         }
     }
 
     #[inline]
-    pub fn function_at(&self, place: Place) -> FunctionId {
+    pub fn function_at(&self, place: Address) -> FunctionId {
         self.sites[place as usize].function
     }
 
     /// The variables that the code from `place` on reads before it defines them. If they have to be
     /// found, the work is added to `steps`.
     #[inline]
-    pub fn live(&self, place: Place, steps: &mut u64) -> &[Var] {
+    pub fn live(&self, place: Address, steps: &mut u64) -> &[Var] {
         self.sites[place as usize]
             .live
             .get_or_init(|| self.find_live(place, steps))
     }
 
     #[cold]
-    fn find_live(&self, place: Place, steps: &mut u64) -> Box<[Var]> {
+    fn find_live(&self, place: Address, steps: &mut u64) -> Box<[Var]> {
         let site = &self.sites[place as usize];
         let function = &self.program.functions[site.function.index()];
-        if let Step::Law(_) = self.steps[place as usize] {
+        if let Instruction::Law(_) = self.steps[place as usize] {
             return function.params().into();
         }
-        let live_in = self.facts[site.function.index()].live_in.get_or_init(|| {
-            let mut live_in = vec![Vec::new(); function.blocks.len()];
-            // No jump goes back, so one pass from the end is enough.
-            for (index, block) in function.blocks.iter().enumerate().rev() {
-                let mut live = live_at(block, 0, &live_in, steps);
-                live.retain(|var| !block.params.contains(var));
-                live_in[index] = live;
-            }
-            live_in
+        let liveness = self.facts[site.function.index()].liveness.get_or_init(|| {
+            let liveness = Liveness::new(function, |_| true);
+            *steps += 8 * (liveness.size() + function.size()) as u64;
+            liveness
         });
-        live_at(
-            &function.blocks[site.block as usize],
-            site.index as usize,
-            live_in,
-            steps,
-        )
-        .into()
+        let block = &function.blocks[site.block as usize];
+        let live = liveness.before(block, site.index as usize);
+        *steps += 8 * (live.len() + block.insts.len() - site.index as usize) as u64;
+        live.into()
     }
-}
-
-fn live_at(block: &pel_ir::Block, index: usize, live_in: &[Vec<Var>], steps: &mut u64) -> Vec<Var> {
-    let later = block
-        .exit
-        .targets()
-        .flat_map(|target| &live_in[target.index()])
-        .copied();
-    let insts = &block.insts[index..];
-    let read = insts
-        .iter()
-        .flat_map(|inst| &inst.args)
-        .chain(block.exit.args())
-        .filter_map(|arg| arg.var());
-    let defined: BTreeSet<usize> = insts.iter().map(|inst| inst.out.index()).collect();
-    let mut live: Vec<Var> = later
-        .chain(read)
-        .filter(|var| !defined.contains(&var.index()))
-        .collect();
-    *steps += 8 * (live.len() + insts.len()) as u64;
-    live.sort_unstable_by_key(|var| var.index());
-    live.dedup();
-    live
-}
-
-fn callees(function: &Function) -> Vec<usize> {
-    function
-        .insts()
-        .filter_map(|inst| {
-            if let Op::Call(callee) = inst.op {
-                Some(callee.index())
-            } else {
-                None
-            }
-        })
-        .collect()
 }
 
 /// Whether each function, or one that it calls by name, has such an instruction.
 pub fn reaches(program: &Program, wanted: impl Fn(&Inst) -> bool) -> Vec<bool> {
-    let edges: Vec<Vec<usize>> = program.functions.iter().map(callees).collect();
+    let edges = program.call_graph();
     let mut found = vec![false; edges.len()];
     for part in pel_support::components(&edges, 0..edges.len()) {
         let has_it = |&id: &usize| {
@@ -291,7 +248,7 @@ pub fn reaches(program: &Program, wanted: impl Fn(&Inst) -> bool) -> Vec<bool> {
 
 /// Whether each function has no effect, no fault and no recursion.
 fn totals(program: &Program) -> Vec<bool> {
-    let edges: Vec<Vec<usize>> = program.functions.iter().map(callees).collect();
+    let edges = program.call_graph();
     let mut is_total = vec![false; edges.len()];
     for part in pel_support::components(&edges, 0..edges.len()) {
         let function = &program.functions[part[0]];

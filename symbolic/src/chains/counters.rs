@@ -8,16 +8,14 @@
 
 use super::pools::RETURNED;
 use super::run::Cursor;
-use super::{Engine, Result, Shortcut, Stop};
+use super::{Result, Shortcut, Solver, Stop};
 use crate::Mass;
 use crate::store::Datum;
+use crate::tuning::counters::*;
 use pel_distributions::Objects;
 use pel_ir::eval::eval;
 use pel_ir::{Atom, Exit, Function, Inst, IntOp, Kind, Op, Program, RealOp, Repr, Var};
 use rustc_hash::FxHashSet;
-
-const MAX_AMOUNT: u64 = 1 << 40;
-const MAX_TOTAL: u64 = 1 << 61;
 
 #[derive(Clone, Copy)]
 pub struct Addend {
@@ -158,7 +156,7 @@ fn accumulates(function: &Function, param: Var, field: usize, candidates: &[Vec<
     true
 }
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     /// Whether this number is counted apart from the states.
     #[inline]
     pub(super) fn counts(&self, number: Datum, repr: Repr, counts_reals: bool) -> bool {

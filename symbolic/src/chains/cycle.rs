@@ -7,30 +7,27 @@
 //! those come near to underflowing.
 
 use super::Result;
+use crate::tuning::cycle::*;
 use crate::{Budget, GiveUp, Mass};
 use pel_distributions::weight::{Scaled, Weight};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 const EQUATIONS: &str = "the system of equations of a loop";
-/// A part with fewer states is solved as it comes.
-const LARGE: usize = 24;
-/// A pivot from which a gain is subtracted is not trusted below this share of what it was.
-const LEAST_PIVOT: f64 = 1e-7;
-/// Sweeps stop when what is left could change no state's weight by this share.
-const ACCURACY: f64 = 1e-14;
 
-/// What goes out of a state. The flows and the leak, less the gain, add up to one.
+/// What goes out of a state.
 #[derive(Clone)]
 pub struct Row<N> {
     pub flows: Vec<(u32, N)>,
-    pub leak: N,
-    pub gain: N,
+    /// What leaves the part, and what a score adds. The flows and the first, less the second, add up to one. Either every
+    /// row has these or none has, and then each pivot is found by a subtraction.
+    pub leak: Option<[N; 2]>,
 }
 
 /// What elimination computes with.
 trait Number: Clone {
     const NOTHING: Self;
+    const WHOLE: Self;
     fn add_product(&mut self, first: &Self, second: &Self);
     fn increase(&mut self, other: &Self);
     fn divided(&self, other: &Self) -> Self;
@@ -43,6 +40,7 @@ trait Number: Clone {
 
 impl<W: Mass> Number for W {
     const NOTHING: W = W::ZERO;
+    const WHOLE: W = W::ONE;
 
     #[inline(always)]
     fn add_product(&mut self, first: &W, second: &W) {
@@ -77,6 +75,7 @@ struct Float(f64);
 
 impl Number for Float {
     const NOTHING: Float = Float(0.0);
+    const WHOLE: Float = Float(1.0);
 
     #[inline(always)]
     fn add_product(&mut self, first: &Float, second: &Float) {
@@ -144,7 +143,7 @@ impl<N: Number> Factors<N> {
                 values[*to as usize].increase(flow);
             }
             let mut leak = row.leak.clone();
-            let mut gain = row.gain.clone();
+
             let mut lower = Vec::new();
             while let Some(Reverse(via)) = earlier.pop() {
                 let multiple = std::mem::replace(&mut values[via as usize], N::NOTHING)
@@ -162,11 +161,12 @@ impl<N: Number> Factors<N> {
                 {
                     fresh[via as usize] = index + 1;
                 }
-                leak.add_product(&multiple, &onward.leak);
-                gain.add_product(&multiple, &onward.gain);
+                for (own, more) in leak.iter_mut().flatten().zip(onward.leak.iter().flatten()) {
+                    own.add_product(&multiple, more);
+                }
                 lower.push((via, multiple));
             }
-            values[state as usize] = N::NOTHING;
+            let staying = std::mem::replace(&mut values[state as usize], N::NOTHING);
             later.sort_unstable();
             let taken = |to: u32| (to, std::mem::replace(&mut values[to as usize], N::NOTHING));
             let flows: Vec<(u32, N)> = later
@@ -174,16 +174,21 @@ impl<N: Number> Factors<N> {
                 .filter(|&to| to != state)
                 .map(taken)
                 .collect();
-            let mut out = leak.clone();
-            flows.iter().for_each(|(_, flow)| out.increase(flow));
-            let Some(pivot) = out.reduced(&gain) else {
+            let pivot = match leak.clone() {
+                Some([mut out, gain]) => {
+                    flows.iter().for_each(|(_, flow)| out.increase(flow));
+                    out.reduced(&gain)
+                }
+                None => N::WHOLE.reduced(&staying),
+            };
+            let Some(pivot) = pivot else {
                 return Ok(None);
             };
             bytes += 100 + (8 + pivot.size()) * (flows.len() + lower.len());
             budget.fits(bytes)?;
             fresh.push(flows.len());
             factors.lower.push(lower);
-            factors.upper.push(Row { flows, leak, gain });
+            factors.upper.push(Row { flows, leak });
             factors.pivots.push(pivot);
         }
         Ok(Some(factors))
@@ -255,8 +260,7 @@ impl<W: Mass> Cycle<W> {
                 .iter()
                 .map(|(to, flow)| (*to, float(flow)))
                 .collect(),
-            leak: float(&row.leak),
-            gain: float(&row.gain),
+            leak: row.leak.as_ref().map(|both| both.each_ref().map(float)),
         };
         let floats = (!W::EXACT).then(|| Floats {
             rows: rows.iter().map(in_floats).collect(),

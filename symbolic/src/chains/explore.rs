@@ -1,27 +1,17 @@
 //! Finds the states of a call by breadth-first search, and has their chain solved.
 
-use super::flow::{Chain, Edge, Target};
+use super::flow::{Chain, Edge, Flow, Target};
 use super::keys::{Key, Keys};
 use super::moments::Moments;
 use super::run::{Cursor, Halt, Values};
-use super::{CERTAIN, Ending, Engine, NIL, Result, Shortcut, Stop, WeightId};
+use super::{CERTAIN, Ending, NIL, Result, Shortcut, Solver, Stop, WeightId};
 use crate::Mass;
 use crate::store::Datum;
+use crate::tuning::explore::*;
 use pel_distributions::Objects;
 use pel_ir::Repr;
 use pel_ir::shape::Shape;
 use pel_support::limits::Overrun;
-
-/// A chain may be endless. So at this many states, and at each fourfold, it is solved as it stands, and
-/// that is the answer if little enough is cut.
-const FIRST_TRIAL: usize = 1 << 18;
-/// One that counts in a loop is cut in the end anyway, so it is tried sooner, if this many more bits are
-/// resolved.
-const EARLY_BITS: f64 = 200.0;
-/// What a state takes besides its key and its edges, with what solving takes.
-const STATE_BYTES: usize = 44;
-/// Once something is cut anyway, so is a state whose chance is this many bits below the floor.
-const SLIGHT_BITS: f64 = 17.0;
 
 /// A move to a target, which adds a word to the result.
 type Move = (Target, u64, WeightId);
@@ -36,7 +26,7 @@ struct Search {
     bytes: usize,
 }
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     /// How the program ends, and the moments of its result if they come from equations.
     pub(super) fn solve_main(
         &mut self,
@@ -106,7 +96,7 @@ impl<W: Mass> Engine<'_, '_, W> {
     }
 
     #[inline]
-    fn restore(
+    pub(super) fn restore(
         &mut self,
         cursor: &mut Cursor,
         place: u32,
@@ -134,7 +124,7 @@ impl<W: Mass> Engine<'_, '_, W> {
             bytes: 0,
         };
         search.states.insert(start);
-        let mut trial = FIRST_TRIAL >> 6;
+        let mut trial = EARLY_TRIAL;
         while search.chain.len() < search.states.len() {
             let state = search.chain.len();
             if self.is_slight(&search, state) {
@@ -146,11 +136,9 @@ impl<W: Mass> Engine<'_, '_, W> {
             }
             self.add_state(&mut search)?;
             if search.chain.len() == trial {
-                let is_early = trial < FIRST_TRIAL;
                 trial *= 4;
-                if (!is_early || (!W::EXACT && search.chain.has_amounts()))
-                    && self.is_deep_enough(&mut search, is_early)?
-                {
+                if let Some(prefix) = self.deep_enough_prefix(&search.chain)? {
+                    search.chain = prefix;
                     break;
                 }
             }
@@ -161,41 +149,47 @@ impl<W: Mass> Engine<'_, '_, W> {
 
     fn is_slight(&self, search: &Search, state: usize) -> bool {
         let is_small =
-            |&chance: &f64| chance < 1e-10 && libm::log2(chance) < self.floor - SLIGHT_BITS;
+            |&chance: &f64| chance < 1e-10 && libm::log2(chance) < self.depth.floor - SLIGHT_BITS;
         search.chances.get(state).is_some_and(is_small)
     }
 
-    /// Whether so little reaches the unexplored states that they may be cut.
-    fn is_deep_enough(&mut self, search: &mut Search, is_early: bool) -> Result<bool> {
-        let explored = search.chain.len();
-        let cut = search.chain.ending(Ending::Cut);
-        for _ in explored..search.states.len() {
-            search.chain.push(std::iter::once((
-                Edge {
-                    to: cut,
-                    weight: CERTAIN,
-                },
-                0,
-            )));
+    /// The first states of an unfinished chain, if so little reaches the others that they may be cut.
+    fn deep_enough_prefix(&mut self, chain: &Chain) -> Result<Option<Chain>> {
+        let is_early = chain.len() < FIRST_TRIAL && !self.depth.is_endless;
+        if is_early && (W::EXACT || !chain.has_amounts()) {
+            return Ok(None);
         }
-        if is_early
-            && !super::flow::Flow::new(&search.chain, &self.weights, None).counts_in_a_cycle()
-        {
-            search.chain.truncate(explored);
-            return Ok(false);
-        }
-        let floor = self.floor - if is_early { EARLY_BITS } else { 0.0 };
-        let ends = self.absorption(&search.chain)?;
-        let total = |is_wanted: fn(Ending) -> bool| {
-            W::total(ends.iter().filter(|end| is_wanted(end.0)).map(|end| &end.1)).log2()
+        let floor = self.depth.floor - if is_early { EARLY_BITS } else { 0.0 };
+        let is_first = chain.len()
+            == if self.depth.is_endless {
+                EARLY_TRIAL
+            } else {
+                FIRST_TRIAL
+            };
+        // The fewer states are kept, the fewer outcomes there are, and the shorter their fractions.
+        let mut states = if is_first && !is_early {
+            SHORTEST_PREFIX
+        } else {
+            chain.len()
         };
-        let is_enough = total(|ending| ending == Ending::Cut)
-            < floor + total(|ending| matches!(ending, Ending::Value(_)));
-        if !is_enough {
-            search.chain.truncate(explored);
+        while states <= chain.len() {
+            let prefix = chain.prefix(states);
+            if is_early && !Flow::new(&prefix, &self.weights, None).counts_in_a_cycle() {
+                break;
+            }
+            let ends = self.absorption(&prefix)?;
+            let total = |is_wanted: fn(Ending) -> bool| {
+                W::total(ends.iter().filter(|end| is_wanted(end.0)).map(|end| &end.1)).log2()
+            };
+            if total(|ending| ending == Ending::Cut)
+                < floor + total(|ending| matches!(ending, Ending::Value(_)))
+            {
+                self.has_cut = true;
+                return Ok(Some(prefix));
+            }
+            states *= 4;
         }
-        self.has_cut |= is_enough;
-        Ok(is_enough)
+        Ok(None)
     }
 
     /// Finds the moves out of a state.
@@ -205,6 +199,19 @@ impl<W: Mass> Engine<'_, '_, W> {
         self.states[cursor.owner.index()] += 1;
         cursor.added = 0;
         let halt = self.run(cursor, false)?;
+        self.for_each_move(halt, cursor, |solver, halt, weight, cursor| {
+            solver.arrive(search, halt, weight, cursor)
+        })
+    }
+
+    /// Takes each way on from a halt, as far as the next one, and gives that to `arrive` with its weight.
+    #[inline]
+    pub(super) fn for_each_move(
+        &mut self,
+        halt: Halt,
+        cursor: &mut Cursor,
+        mut arrive: impl FnMut(&mut Self, Halt, WeightId, &mut Cursor) -> Result<()>,
+    ) -> Result<()> {
         let place = cursor.place;
         let added = cursor.added;
         let live = self.code.live(place, &mut self.steps);
@@ -213,12 +220,12 @@ impl<W: Mass> Engine<'_, '_, W> {
             .map(|var| cursor.frame[var.index()])
             .chain([cursor.kept])
             .collect();
-        let rewind = |engine: &mut Self, cursor: &mut Cursor| {
-            engine.restore(cursor, place, saved.iter().copied());
+        let rewind = |solver: &mut Self, cursor: &mut Cursor| {
+            solver.restore(cursor, place, saved.iter().copied());
             cursor.added = added;
         };
         match halt {
-            Halt::End(_) | Halt::Early => self.arrive(search, halt, CERTAIN, cursor)?,
+            Halt::End(_) | Halt::Early | Halt::Waits(..) => arrive(self, halt, CERTAIN, cursor)?,
             Halt::Refine(refinements) => {
                 for &(ending, weight) in &*refinements {
                     rewind(self, cursor);
@@ -229,21 +236,21 @@ impl<W: Mass> Engine<'_, '_, W> {
                         }
                         _ => Halt::End(ending),
                     };
-                    self.arrive(search, next, weight, cursor)?;
+                    arrive(self, next, weight, cursor)?;
                 }
             }
             Halt::Results(called, ..) | Halt::Returns(called) => {
                 for &(ending, weight) in &*self.endings(called)? {
                     rewind(self, cursor);
                     let next = match (ending, &halt) {
-                        (Ending::Value(value), Halt::Results(_, out, protocol)) => {
-                            self.deliver(value, *out, protocol.as_ref(), cursor)?;
+                        (Ending::Value(value), Halt::Results(_, out, shared_hands)) => {
+                            self.deliver(value, *out, shared_hands.as_ref(), cursor)?;
                             self.run(cursor, true)?
                         }
                         (Ending::Value(value), _) => Halt::End(self.returned(value, cursor)?),
                         _ => Halt::End(ending),
                     };
-                    self.arrive(search, next, weight, cursor)?;
+                    arrive(self, next, weight, cursor)?;
                 }
             }
         }
@@ -262,10 +269,9 @@ impl<W: Mass> Engine<'_, '_, W> {
         self.spend(3)?;
         let mut added = cursor.added;
         let target = match halt {
-            Halt::End(Ending::Value(value)) if cursor.goal != NIL => search
-                .chain
-                .ending(Ending::Value(self.abstracted(value, cursor))),
-            Halt::End(ending @ Ending::Value(_)) => search.chain.ending(ending),
+            Halt::End(ending @ Ending::Value(_)) => {
+                search.chain.ending(self.abstracted(ending, cursor))
+            }
             Halt::End(ending) => {
                 added = 0;
                 search.chain.ending(ending)

@@ -2,12 +2,13 @@
 
 use super::cycle::{Cycle, Row};
 use super::levels::Levels;
-use super::{Ending, Engine, Result, STATES, WeightId};
+use super::{Ending, Result, STATES, Solver, WeightId};
 use crate::{Budget, Mass};
 use indexmap::{IndexMap, IndexSet};
 
 use rustc_hash::FxBuildHasher;
 
+use smallvec::SmallVec;
 use std::ops::Range;
 
 /// A state or an ending, by its index.
@@ -81,10 +82,24 @@ impl Chain {
         self.ends.push(self.edges.len() as u32);
     }
 
-    /// Drops the later states, whose edges have no amounts.
-    pub fn truncate(&mut self, states: usize) {
-        self.edges.truncate(self.ends[states - 1] as usize);
-        self.ends.truncate(states);
+    /// The chain of the first `states` states, in which a move to any other is cut.
+    pub fn prefix(&self, states: usize) -> Chain {
+        let mut prefix = Chain::default();
+        for state in 0..states {
+            let edge = |index: usize| {
+                let Edge { to, weight } = self.edges[index];
+                let amount = self.amount(index).map_or(0, |amount| self.amounts[amount]);
+                let (to, amount) = match to.as_ending() {
+                    Some(ending) => (prefix.ending(self.endings[ending]), amount),
+                    None if to < Target::state(states) => (to, amount),
+                    None => (prefix.ending(Ending::Cut), 0),
+                };
+                (Edge { to, weight }, amount)
+            };
+            let edges: SmallVec<[(Edge, u64); 8]> = self.out_of(state).map(edge).collect();
+            prefix.push(edges.into_iter());
+        }
+        prefix
     }
 
     #[inline]
@@ -101,7 +116,7 @@ impl Chain {
     }
 }
 
-type Solver<W> = Option<Box<Cycle<W>>>;
+type CycleSolver<W> = Option<Box<Cycle<W>>>;
 
 /// The states in topological order by some of the edges, and the cycles among them.
 pub struct Flow<'c, W> {
@@ -112,7 +127,7 @@ pub struct Flow<'c, W> {
     pub order: Vec<u32>,
     pub position: Vec<u32>,
     /// The positions of each part that has a cycle, in order, and its solver once that is needed.
-    pub cycles: Vec<(Range<u32>, Solver<W>)>,
+    pub cycles: Vec<(Range<u32>, CycleSolver<W>)>,
     /// The weight that waits at each position, and a bit for each that has some.
     waiting: Vec<W>,
     active: Vec<u64>,
@@ -317,25 +332,25 @@ impl<'c, W: Mass> Flow<'c, W> {
     fn solve_cycle(&mut self, index: usize, budget: &mut Budget) -> Result<()> {
         let part = self.cycles[index].0.clone();
         let row = |position: u32| {
-            let mut row = Row {
-                flows: Vec::new(),
-                leak: W::ZERO,
-                gain: W::ZERO,
-            };
+            let mut flows = Vec::new();
+            let [mut leak, mut gain] = [W::ZERO; 2];
             for edge in self.chain.out_of(self.order[position as usize] as usize) {
                 let ending = self.chain.edges[edge]
                     .to
                     .as_ending()
                     .map(|ending| self.chain.endings[ending]);
                 match self.next_state(edge).map(|next| self.position[next]) {
-                    Some(next) if part.contains(&next) => row
-                        .flows
-                        .push((next - part.start, self.weight(edge).clone())),
-                    _ if ending == Some(Ending::Gained) => row.gain.add(self.weight(edge)),
-                    _ => row.leak.add(self.weight(edge)),
+                    Some(next) if part.contains(&next) => {
+                        flows.push((next - part.start, self.weight(edge).clone()))
+                    }
+                    _ if ending == Some(Ending::Gained) => gain.add(self.weight(edge)),
+                    _ => leak.add(self.weight(edge)),
                 }
             }
-            row
+            Row {
+                flows,
+                leak: Some([leak, gain]),
+            }
         };
         let mut cycle = match self.cycles[index].1 {
             None => Box::new(Cycle::new(part.clone().map(row).collect(), budget)?),
@@ -390,7 +405,7 @@ impl<W: Mass> Absorbed<W> {
     }
 }
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     /// The weight of each ending, with no regard to the amounts.
     pub(super) fn absorption(&mut self, chain: &Chain) -> Result<Vec<(Ending, W)>> {
         let mut flow = Flow::new(chain, &self.weights, None);
@@ -418,7 +433,7 @@ impl<W: Mass> Engine<'_, '_, W> {
             .map(|&word| self.level(word))
             .collect::<Result<_>>()?;
         let (totals, cut) =
-            Levels::new(chain, &self.weights, &amounts)?.run(self.floor, self.budget)?;
+            Levels::new(chain, &self.weights, &amounts)?.run(self.depth.floor, self.budget)?;
         self.has_cut |= !cut.is_zero();
         let mut ends = IndexMap::<Ending, W, FxBuildHasher>::default();
         for ((ending, total), weight) in totals.into_iter().chain([((Ending::Cut, 0), cut)]) {

@@ -8,12 +8,12 @@
 
 use super::code::reaches;
 use super::run::Cursor;
-use super::{Called, Ending, Engine, NIL, Result, Shortcut, Stop};
+use super::{Called, Ending, NIL, Result, Shortcut, Solver, Stop};
 use crate::Mass;
 use crate::store::{Datum, lazy_kind};
 use pel_calculus::builtin::Comparison::{Equal, NotEqual};
 use pel_distributions::Objects;
-use pel_ir::{Atom, Function, FunctionId, Inst, Kind, Op, Program, Var};
+use pel_ir::{Atom, Function, FunctionId, Inst, Kind, LibraryFunction, Op, Program, Var};
 use rustc_hash::FxHashMap;
 
 /// Its field is the index of the function that returned it.
@@ -29,14 +29,14 @@ pub struct Memory {
 /// The results of calls that are only tested for being equal to something known before the call.
 pub fn comparisons(program: &Program, function: &Function) -> FxHashMap<Var, Atom> {
     let mut found = FxHashMap::default();
-    let is_order = |inst: &Inst| matches!(inst.op, Op::Call(callee) if program.functions[callee.index()].is_library && &*program.functions[callee.index()].name == "order");
+    let is_order = |inst: &Inst| program.library_call(inst.op) == Some(LibraryFunction::Order);
     if !function.insts().any(is_order) {
         return found;
     }
     // Equal Reals, and equal collections, need not be the same object.
-    let is_loose = reaches(program, |inst| match inst.op {
-        Op::Call(callee) => program.functions[callee.index()].name.starts_with("gather"),
-        op => matches!(op, Op::Real(_)),
+    let is_loose = reaches(program, |inst| {
+        matches!(inst.op, Op::Real(_))
+            || program.library_call(inst.op) == Some(LibraryFunction::Gather)
     });
     let uses = function.use_counts();
     let mut times = vec![0; function.vars as usize];
@@ -75,7 +75,7 @@ pub fn comparisons(program: &Program, function: &Function) -> FxHashMap<Var, Ato
     found
 }
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     /// The goal, or `NIL` if this value cannot be one.
     pub(super) fn goal(&self, value: Datum) -> Datum {
         let is_list = matches!(self.store.get(value), Some((CELL, [_, _])));
@@ -100,8 +100,18 @@ impl<W: Mass> Engine<'_, '_, W> {
         matches!(self.store.get(value), Some((OTHER, _)))
     }
 
-    /// The result of a random call that has a goal.
-    pub(super) fn abstracted(&mut self, value: Datum, cursor: &Cursor) -> Datum {
+    /// The ending of a random call, as far as its goal needs it.
+    #[inline]
+    pub(super) fn abstracted(&mut self, ending: Ending, cursor: &Cursor) -> Ending {
+        match ending {
+            Ending::Value(value) if cursor.goal != NIL => {
+                Ending::Value(self.kept_for_goal(value, cursor))
+            }
+            _ => ending,
+        }
+    }
+
+    fn kept_for_goal(&mut self, value: Datum, cursor: &Cursor) -> Datum {
         if self.store.is_lazy(value) {
             let end = self.spine(value).1;
             return if self.is_other(end) { end } else { value };

@@ -6,7 +6,7 @@
 //! is one more move, so a call is a Markov chain.
 //!
 //! - `code` prepares the program, `run` interprets it between forks, and `explore` finds the states.
-//! - `calls` remembers summaries, and iterates a recursion that is no loop.
+//! - `calls` remembers summaries, and `recursion` solves the calls that need each other's.
 //! - `counters` keeps what is only added up out of the states.
 //! - `flow`, `cycle` and `levels` solve a chain, and `moments` finds a mean without the distribution.
 //! - `pools` keeps dice unrolled and cards face down until something looks at them.
@@ -26,12 +26,13 @@ mod keys;
 mod levels;
 mod moments;
 mod pools;
+mod recursion;
 mod run;
 
 pub use moments::Moments;
 
 use crate::store::{Datum, Store};
-use crate::{Budget, End, GiveUp, Mass};
+use crate::{Budget, Depth, End, GiveUp, Mass, Solved};
 use code::Code;
 use indexmap::IndexSet;
 use pel_distributions::Fault;
@@ -84,6 +85,10 @@ enum Called {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Shortcut {
     Counters,
+    /// No call of this function needs its own summary, or nests without end.
+    Summary(FunctionId),
+    /// No cycle of calls passes through a law, so each has equations.
+    Equations,
     /// Nothing looks at the order of what `map` or `filter` makes with this function.
     Unordered(FunctionId),
     /// Nothing asks again about the values of a pool that have been counted.
@@ -106,6 +111,28 @@ type Shortcuts = FxHashSet<Shortcut>;
 enum Stop {
     GiveUp(GiveUp),
     Without(Shortcut),
+    /// These functions recur in a way that a summary at a time cannot solve.
+    Recursive(Vec<FunctionId>),
+}
+
+impl Stop {
+    /// Takes away the shortcuts that have failed, so that the work can start again. It fails if there are none.
+    fn refuse(self, refused: &mut Shortcuts) -> std::result::Result<(), GiveUp> {
+        let before = refused.len();
+        match self {
+            Stop::GiveUp(reason) => return Err(reason),
+            Stop::Without(shortcut) => _ = refused.insert(shortcut),
+            Stop::Recursive(functions) => {
+                refused.extend(functions.into_iter().map(Shortcut::Summary));
+                refused.extend((refused.len() == before).then_some(Shortcut::Equations));
+            }
+        }
+        if refused.len() > before {
+            Ok(())
+        } else {
+            Err(GiveUp::Unsupported)
+        }
+    }
 }
 
 impl From<GiveUp> for Stop {
@@ -129,6 +156,8 @@ pub struct Request {
     pub work: u64,
     /// Whether the mean and the variance will do. The outcomes then stand only for their total.
     pub wants_mean: bool,
+    /// Whether an answer for a larger tolerance has had something cut.
+    pub is_endless: bool,
 }
 
 /// What the engine did, and where its work went.
@@ -146,7 +175,7 @@ pub struct Solution<W> {
     pub moments: Option<Moments>,
 }
 
-struct Engine<'a, 'b, W> {
+struct Solver<'a, 'b, W> {
     program: &'a Program,
     code: &'a Code<'a>,
     budget: &'a mut Budget<'b>,
@@ -159,8 +188,7 @@ struct Engine<'a, 'b, W> {
     calls: calls::Memory,
     pools: pools::Pools<W>,
     goals: goals::Memory,
-    /// The base-2 logarithm of the chance that may be cut from something endless.
-    floor: f64,
+    depth: Depth,
     /// Whether something has been cut, and whether states too slight to matter may then be cut too.
     has_cut: bool,
     may_prune: bool,
@@ -169,86 +197,129 @@ struct Engine<'a, 'b, W> {
     paid: u64,
     spare_frames: Vec<Vec<Datum>>,
     /// For each step, a count that is above zero if it has mostly forked of late.
-    forkiness: Vec<i8>,
+    fork_tendency: Vec<i8>,
     /// For each function, the number of its states.
     states: Vec<u64>,
     /// The owner of the cursor that last made a call.
     owner: FunctionId,
 }
 
-/// The distribution of a strict program that was compiled for [`pel_ir::Target::Chains`].
-pub fn infer<W: Mass>(
+/// The distribution of a program that was compiled for [`pel_ir::Target::Chains`], or by name for `Symbolic`.
+pub(crate) fn infer<W: Mass>(
     program: &Program,
     request: Request,
     bounds: &Bounds,
     report: &mut Report,
 ) -> std::result::Result<Solution<W>, GiveUp> {
-    if program.by_name {
-        return Err(GiveUp::Unsupported);
-    }
     let store = Store::new(program);
-    let code = Code::new(program, &store);
+    let code = Code::new(program, &store, !program.by_name);
     let mut budget = Budget::new(request.work, bounds);
     let mut refused = Shortcuts::default();
-    let mut floor = libm::log2((request.tolerance / 1e3).max(1e-300));
+    let mut depth = Depth::first(request, 1e3);
     let mut best: Option<Solution<W>> = None;
     loop {
         budget.held = 0;
         report.mechanisms.clear();
-        let mut engine = Engine::<W>::new(
+        let mut solver = Solver::<W>::new(
             program,
             &code,
             &mut budget,
             &refused,
             report,
             store.clone(),
-            floor,
+            depth,
         );
-        engine.may_prune = best.is_none();
-        let found = engine.solve_main(request.wants_mean);
-        engine.note_largest();
-        let has_fault =
-            |ends: &[(Ending, W)]| ends.iter().any(|end| matches!(end.0, Ending::Fault(_)));
+        let found = solver.solve_main(request.wants_mean);
+        solver.note_largest();
+        let is_fault = |end: &(Ending, W)| matches!(end.0, Ending::Fault(_));
+        let found = match found {
+            Ok((ends, _))
+                if ends.iter().any(is_fault) && solver.report.mechanisms.contains("fusion") =>
+            {
+                Err(Stop::Without(Shortcut::Fusion))
+            }
+            found => found,
+        };
         let (ends, moments) = match found {
-            Ok((ends, _)) if has_fault(&ends) && engine.report.mechanisms.contains("fusion") => {
-                drop(engine);
-                refused.insert(Shortcut::Fusion);
-                continue;
-            }
             Ok(found) => found,
-            Err(Stop::Without(shortcut)) if !refused.contains(&shortcut) => {
-                drop(engine);
-                refused.insert(shortcut);
-                continue;
-            }
             Err(Stop::GiveUp(GiveUp::Limit(limit))) if let Some(mut best) = best => {
                 best.weighed.limit = Some(limit);
                 return Ok(best);
             }
-            Err(Stop::GiveUp(reason)) => return Err(reason),
-            Err(Stop::Without(_)) => return Err(GiveUp::Unsupported),
+            Err(stop) => {
+                drop(solver);
+                stop.refuse(&mut refused)?;
+                continue;
+            }
         };
         let ends = ends
             .into_iter()
-            .filter_map(|(ending, weight)| Some((engine.end(ending)?, weight)));
-        let (weighed, cut) = crate::weigh(program, &engine.store, ends.collect())?;
-        let is_enough = crate::is_within(&weighed, &cut, request.tolerance);
-        let solution = Solution { weighed, moments };
-        if is_enough {
-            return Ok(solution);
+            .filter_map(|(ending, weight)| Some((solver.end(ending)?, weight)));
+        let (weighed, cut) = crate::weigh(program, &solver.store, ends.collect())?;
+        if crate::is_within(&weighed, &cut, request.tolerance) {
+            return Ok(Solution { weighed, moments });
         }
-        if best.as_ref().is_some_and(|best| {
-            best.weighed.unresolved.log2() <= solution.weighed.unresolved.log2()
-        }) && floor < -4000.0
-        {
+        let is_no_better =
+            |best: &Solution<W>| best.weighed.unresolved.log2() <= weighed.unresolved.log2();
+        if best.as_ref().is_some_and(is_no_better) && depth.floor < -4000.0 {
             return Err(GiveUp::Unsupported);
         }
-        best = Some(solution);
-        floor *= 1.5;
+        best = Some(Solution { weighed, moments });
+        depth = depth.deeper();
     }
 }
 
-impl<'a, 'b, W: Mass> Engine<'a, 'b, W> {
+/// Solves single calls for the engine that unfolds a program, on that engine's own store.
+#[derive(Default)]
+pub(crate) struct Calls<'a> {
+    code: Option<Code<'a>>,
+    refused: Shortcuts,
+}
+
+impl<'a> Calls<'a> {
+    /// How a function ends on each list of arguments.
+    pub fn solve<W: Mass>(
+        &mut self,
+        program: &'a Program,
+        store: &mut Store,
+        function: FunctionId,
+        lists: &[&[Datum]],
+        depth: Depth,
+        budget: &mut Budget,
+    ) -> std::result::Result<Vec<Solved<W>>, GiveUp> {
+        let code = self
+            .code
+            .get_or_insert_with(|| Code::new(program, store, false));
+        let entry = code.facts[function.index()].entry;
+        let held = budget.held;
+        loop {
+            budget.spend(code.steps.len() / 64, STATES)?;
+            let report = &mut Report::default();
+            let mut solver = Solver::<W>::new(
+                program,
+                code,
+                budget,
+                &self.refused,
+                report,
+                std::mem::take(store),
+                depth,
+            );
+            let found: Result<Vec<_>> = lists
+                .iter()
+                .map(|args| solver.solved(entry, args))
+                .collect();
+            *store = std::mem::take(&mut solver.store);
+            drop(solver);
+            budget.held = held;
+            match found {
+                Ok(found) => return Ok(found),
+                Err(stop) => stop.refuse(&mut self.refused)?,
+            }
+        }
+    }
+}
+
+impl<'a, 'b, W: Mass> Solver<'a, 'b, W> {
     fn new(
         program: &'a Program,
         code: &'a Code<'a>,
@@ -256,9 +327,9 @@ impl<'a, 'b, W: Mass> Engine<'a, 'b, W> {
         refused: &'a Shortcuts,
         report: &'a mut Report,
         store: Store,
-        floor: f64,
+        depth: Depth,
     ) -> Self {
-        Engine {
+        Solver {
             program,
             code,
             budget,
@@ -271,16 +342,29 @@ impl<'a, 'b, W: Mass> Engine<'a, 'b, W> {
             calls: calls::Memory::new(code),
             pools: pools::Pools::default(),
             goals: goals::Memory::default(),
-            floor,
+            depth,
             has_cut: false,
-            may_prune: false,
+            may_prune: depth.is_first(),
             steps: 0,
             paid: 0,
             spare_frames: Vec::new(),
-            forkiness: vec![0; code.steps.len()],
+            fork_tendency: vec![0; code.steps.len()],
             owner: program.main,
             states: vec![0; program.functions.len()],
         }
+    }
+
+    fn solved(&mut self, entry: code::Address, args: &[Datum]) -> Result<Solved<W>> {
+        let called = self.call(entry, args, NIL, NIL)?;
+        let endings = self.endings(called)?;
+        let end = |&(ending, weight): &(Ending, WeightId)| {
+            Some((self.end(ending)?, self.weights[weight.index()].clone()))
+        };
+        let ends: Vec<(End, W)> = endings.iter().filter_map(end).collect();
+        Ok(Solved {
+            is_weighed: ends.len() < endings.len(),
+            ends,
+        })
     }
 
     fn note_largest(&mut self) {

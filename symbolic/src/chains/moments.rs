@@ -6,7 +6,7 @@
 //! and what is taken away are two totals.
 
 use super::flow::{Absorbed, Chain, Flow};
-use super::{Ending, Engine, Result, Shortcut, Stop};
+use super::{Ending, Result, Shortcut, Solver, Stop};
 use crate::Mass;
 use dashu_ratio::RBig;
 use pel_distributions::Objects;
@@ -28,7 +28,7 @@ pub struct Moments {
 /// What a number adds, and what it takes away.
 type Signed<W> = [W; 2];
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     fn signed(&mut self, word: u64, repr: Repr) -> Result<Signed<W>> {
         let is_negative = if repr == Repr::Int {
             (word as i64) < 0

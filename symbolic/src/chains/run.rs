@@ -1,9 +1,10 @@
 //! The interpreter, which runs a call from a state until it ends or is about to fork.
 
-use super::code::{Operand, Place, Role, Step};
-use super::pools::{Applied, Need, Protocol, Refinements};
-use super::{Called, Ending, Engine, NIL, Result};
+use super::code::{Address, Instruction, Operand, Role};
+use super::pools::{Applied, Need, Refinements, SharedHands};
+use super::{Called, Ending, NIL, Result, Solver};
 use crate::store::{Datum, Store, is_lazy_kind};
+use crate::tuning::run::*;
 use crate::{GiveUp, Mass};
 use pel_calculus::builtin::Comparison;
 use pel_distributions::Objects;
@@ -11,15 +12,13 @@ use pel_ir::eval::int;
 use pel_ir::{Atom, FunctionId, Inst, Kind, Op, Var};
 use smallvec::SmallVec;
 
-const TURNS_PER_STATE: u32 = 1 << 10;
-
 pub type Values = SmallVec<[Datum; 6]>;
 
 /// A call that is under way.
 pub struct Cursor {
-    pub place: Place,
+    pub place: Address,
     /// Where the call began.
-    pub start: Place,
+    pub start: Address,
     /// The latest of the user's named functions on the way here, which gets the blame for its states.
     pub owner: FunctionId,
     pub frame: Vec<Datum>,
@@ -36,22 +35,26 @@ pub struct Cursor {
     pub is_main: bool,
     /// Whether it runs one turn of a suspended call, with no regard to who else holds its pools.
     pub is_resumed: bool,
+    /// Whether it explores a recursion, and so waits at a recursive call. It then keeps no counters.
+    pub may_wait: bool,
 }
 
 /// Why the interpreter has stopped. At a fork, the cursor is still before the step that forks.
 pub enum Halt {
     End(Ending),
-    /// The instruction has several results. A call that involves pools has a protocol.
-    Results(Called, Var, Option<Protocol>),
+    /// The instruction has several results. A call that involves pools has a shared_hands.
+    Results(Called, Var, Option<SharedHands>),
     /// The pools in the frame may be refined in these ways, after which the step is tried again.
     Refine(Refinements),
     /// The call returns one of these.
     Returns(Called),
+    /// The instruction calls this address with these arguments, and is to wait for each result.
+    Waits(Address, Box<[Datum]>, Var),
     /// The step has not been tried, but is to be a state.
     Early,
 }
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     pub(super) fn cursor(&mut self) -> Cursor {
         let frame = self.spare_frames.pop().unwrap_or_default();
         Cursor {
@@ -66,6 +69,7 @@ impl<W: Mass> Engine<'_, '_, W> {
             turns: 0,
             is_main: false,
             is_resumed: false,
+            may_wait: false,
         }
     }
 
@@ -75,7 +79,7 @@ impl<W: Mass> Engine<'_, '_, W> {
 
     /// Moves the cursor to a place, and makes room for the variables there.
     #[inline]
-    pub(super) fn move_to(&self, cursor: &mut Cursor, place: Place) {
+    pub(super) fn move_to(&self, cursor: &mut Cursor, place: Address) {
         let function = self.code.function_at(place);
         if self.code.facts[function.index()].is_named {
             cursor.owner = function;
@@ -89,7 +93,7 @@ impl<W: Mass> Engine<'_, '_, W> {
 
     /// Starts the function at `entry`. The parameters are its first variables.
     #[inline]
-    pub(super) fn enter(&self, cursor: &mut Cursor, entry: Place, args: &[Datum]) {
+    pub(super) fn enter(&self, cursor: &mut Cursor, entry: Address, args: &[Datum]) {
         self.move_to(cursor, entry);
         cursor
             .frame
@@ -120,20 +124,20 @@ impl<W: Mass> Engine<'_, '_, W> {
         loop {
             self.compute(cursor);
             let place = cursor.place as usize;
-            if may_stop_early && self.forkiness[place] > 0 {
+            if may_stop_early && self.fork_tendency[place] > 0 {
                 return Ok(Halt::Early);
             }
             let halt = match &code.steps[cursor.place as usize] {
-                Step::Inst(inst)
-                | Step::Int(.., inst)
-                | Step::Compare(.., inst)
-                | Step::Test(_, _, inst, _)
-                | Step::Field(.., inst) => self.instruction(inst, cursor)?,
-                Step::Branch(..) | Step::Jump(..) => None,
-                Step::Call(inst, role) => self.call_step(inst, role, cursor)?,
-                &Step::Return(value) => self.finish(self.read(value, cursor), cursor)?,
-                &Step::Fault(cause, span) => Some(Halt::End(self.fault(cause.into(), span))),
-                &Step::Law(law) => match self.apply(law, cursor)? {
+                Instruction::Inst(inst)
+                | Instruction::Int(.., inst)
+                | Instruction::Compare(.., inst)
+                | Instruction::Test(_, _, inst, _)
+                | Instruction::Field(.., inst) => self.instruction(inst, cursor)?,
+                Instruction::Branch(..) | Instruction::Jump(..) => None,
+                Instruction::Call(inst, role) => self.call_step(inst, role, cursor)?,
+                &Instruction::Return(value) => self.finish(self.read(value, cursor), cursor)?,
+                &Instruction::Fault(cause, span) => Some(Halt::End(self.fault(cause.into(), span))),
+                &Instruction::Law(law) => match self.apply(law, cursor)? {
                     Applied::Declined => {
                         cursor.place += 1;
                         continue;
@@ -150,7 +154,7 @@ impl<W: Mass> Engine<'_, '_, W> {
             } else {
                 1
             };
-            self.forkiness[place] = self.forkiness[place].saturating_add(change);
+            self.fork_tendency[place] = self.fork_tendency[place].saturating_add(change);
             if let Some(halt) = halt {
                 return Ok(halt);
             }
@@ -180,7 +184,7 @@ impl<W: Mass> Engine<'_, '_, W> {
         loop {
             count += 1;
             let (inst, value) = match &steps[place] {
-                Step::Int(op, [a, b], inst) => {
+                Instruction::Int(op, [a, b], inst) => {
                     let (Datum::Word(a), Datum::Word(b)) = (read(a, frame), read(b, frame)) else {
                         break;
                     };
@@ -189,13 +193,13 @@ impl<W: Mass> Engine<'_, '_, W> {
                     };
                     (inst, Datum::Word(result as u64))
                 }
-                Step::Compare(comparison, operands, inst) => {
+                Instruction::Compare(comparison, operands, inst) => {
                     let Some(holds) = compare(&self.store, *comparison, operands, frame) else {
                         break;
                     };
                     (inst, Datum::Word(holds.into()))
                 }
-                Step::Test(comparison, operands, inst, targets) => {
+                Instruction::Test(comparison, operands, inst, targets) => {
                     let Some(holds) = compare(&self.store, *comparison, operands, frame) else {
                         break;
                     };
@@ -203,13 +207,15 @@ impl<W: Mass> Engine<'_, '_, W> {
                     place = targets[usize::from(holds)] as usize;
                     continue;
                 }
-                Step::Field(index, object, inst) => match self.store.get(read(object, frame)) {
-                    Some((kind, fields)) if !is_lazy_kind(kind) && *index < fields.len() => {
-                        (inst, fields[*index])
+                Instruction::Field(index, object, inst) => {
+                    match self.store.get(read(object, frame)) {
+                        Some((kind, fields)) if !is_lazy_kind(kind) && *index < fields.len() => {
+                            (inst, fields[*index])
+                        }
+                        _ => break,
                     }
-                    _ => break,
-                },
-                Step::Inst(
+                }
+                Instruction::Inst(
                     inst @ Inst {
                         op: Op::Alloc(kind),
                         ..
@@ -222,7 +228,7 @@ impl<W: Mass> Engine<'_, '_, W> {
                         .for_each(|&arg| fields.push(self.store.read(arg, frame)));
                     (inst, self.store.object_of(*kind, &fields))
                 }
-                Step::Inst(inst @ Inst { op: Op::Select, .. }) => {
+                Instruction::Inst(inst @ Inst { op: Op::Select, .. }) => {
                     let side = if self.store.read(inst.args[0], frame) != NIL {
                         1
                     } else {
@@ -230,7 +236,7 @@ impl<W: Mass> Engine<'_, '_, W> {
                     };
                     (inst, self.store.read(inst.args[side], frame))
                 }
-                &Step::Branch(condition, yes, no) => {
+                &Instruction::Branch(condition, yes, no) => {
                     place = if self.store.read(condition, frame) != NIL {
                         yes
                     } else {
@@ -238,7 +244,7 @@ impl<W: Mass> Engine<'_, '_, W> {
                     } as usize;
                     continue;
                 }
-                &Step::Jump(target, params, args) => {
+                &Instruction::Jump(target, params, args) => {
                     // No jump goes back, so no argument is a parameter of the target.
                     for (param, &arg) in params.iter().zip(args) {
                         frame[param.index()] = self.store.read(arg, frame);
@@ -251,7 +257,7 @@ impl<W: Mass> Engine<'_, '_, W> {
             frame[inst.out.index()] = value;
             place += 1;
         }
-        cursor.place = place as Place;
+        cursor.place = place as Address;
         self.steps += count;
     }
 
@@ -285,13 +291,13 @@ impl<W: Mass> Engine<'_, '_, W> {
         &mut self,
         called: Called,
         out: Var,
-        protocol: Option<Protocol>,
+        shared_hands: Option<SharedHands>,
         cursor: &mut Cursor,
     ) -> Result<Option<Halt>> {
         let Called::Sure(value) = called else {
-            return Ok(Some(Halt::Results(called, out, protocol)));
+            return Ok(Some(Halt::Results(called, out, shared_hands)));
         };
-        self.deliver(value, out, protocol.as_ref(), cursor)?;
+        self.deliver(value, out, shared_hands.as_ref(), cursor)?;
         Ok(None)
     }
 
@@ -300,11 +306,11 @@ impl<W: Mass> Engine<'_, '_, W> {
         &mut self,
         value: Datum,
         out: Var,
-        protocol: Option<&Protocol>,
+        shared_hands: Option<&SharedHands>,
         cursor: &mut Cursor,
     ) -> Result<()> {
         cursor.frame[out.index()] = if self.store.is_lazy(value) {
-            self.receive(value, out, protocol, cursor)?
+            self.receive(value, out, shared_hands, cursor)?
         } else {
             value
         };
@@ -312,7 +318,7 @@ impl<W: Mass> Engine<'_, '_, W> {
         Ok(())
     }
 
-    /// Decides an event where it is made. In a strict program its draw has been validated.
+    /// Decides an event where it is made. That is wrong if its draw faults or weighs the run, as one by name may.
     fn event(&mut self, fields: &[Datum]) -> Result<Called> {
         let entry = self.code.facts[self.store.word(fields[0]) as usize].entry;
         let closure = self.store.object(Kind::Closure, fields.into());
@@ -334,10 +340,11 @@ impl<W: Mass> Engine<'_, '_, W> {
     fn call_step(&mut self, inst: &Inst, role: &Role, cursor: &mut Cursor) -> Result<Option<Halt>> {
         self.spend(1)?;
         let mut args = self.read_all(&inst.args, cursor);
-        let callee = self
-            .store
-            .callee(inst.op, &args)
-            .ok_or(GiveUp::Unsupported)?;
+        let callee = match self.store.callee(inst.op, &args) {
+            Some(callee) => callee,
+            None if inst.op == Op::Force => return self.instruction(inst, cursor),
+            None => return Err(GiveUp::Unsupported.into()),
+        };
         let is_lazy = args.iter().any(|&arg| self.store.is_lazy(arg));
         if let &Role::Consumed(consumer) = role
             && let Some(list) = self.fused(consumer, args[0], args[1])
@@ -354,10 +361,13 @@ impl<W: Mass> Engine<'_, '_, W> {
             return Ok(None);
         }
         let repr = inst.out.repr;
-        let accumulator = self.code.facts[callee.index()].accumulator;
+        let accumulator = self.code.facts[callee.index()]
+            .accumulator
+            .filter(|_| !cursor.may_wait);
         // A law's result is not forced, as the program's must be.
-        let has_law = matches!(self.code.steps[entry as usize], Step::Law(_));
+        let has_law = matches!(self.code.steps[entry as usize], Instruction::Law(_));
         if let Role::Returned(addends) = role
+            && (addends.is_empty() || !cursor.may_wait)
             && addends.iter().all(|addend| {
                 self.counts(self.read(addend.atom, cursor), repr, cursor.counts_reals)
             })
@@ -378,31 +388,35 @@ impl<W: Mass> Engine<'_, '_, W> {
             cursor.turns += 1;
             return Ok((cursor.turns == TURNS_PER_STATE).then_some(Halt::Early));
         }
+        let is_compared = matches!(role, Role::Compared(_));
+        if cursor.may_wait && !is_lazy && !is_compared && self.is_recursive(callee) {
+            return Ok(Some(Halt::Waits(entry, args[..].into(), inst.out)));
+        }
         self.owner = cursor.owner;
         let goal = match *role {
             Role::Compared(goal) => self.goal(self.read(goal, cursor)),
             _ => cursor.goal,
         };
-        let (called, protocol) = if is_lazy {
-            let (called, protocol) = self.call_lazily(entry, &args, goal, inst.out, cursor)?;
-            (called, Some(protocol))
+        let (called, shared_hands) = if is_lazy {
+            let (called, shared_hands) = self.call_lazily(entry, &args, goal, inst.out, cursor)?;
+            (called, Some(shared_hands))
         } else {
             (self.call(entry, &args, NIL, goal)?, None)
         };
-        let called = if matches!(role, Role::Compared(_)) && goal != NIL {
+        let called = if is_compared && goal != NIL {
             self.compared(called)?
         } else {
             called
         };
-        self.take(called, inst.out, protocol, cursor)
+        self.take(called, inst.out, shared_hands, cursor)
     }
 
     /// Where a call starts. A law is not tried again as its function recurs on plain values.
     #[inline]
-    fn entry(&self, callee: FunctionId, is_lazy: bool, cursor: &Cursor) -> Place {
+    fn entry(&self, callee: FunctionId, is_lazy: bool, cursor: &Cursor) -> Address {
         let entry = self.code.facts[callee.index()].entry;
         match self.code.steps[entry as usize] {
-            Step::Law(law)
+            Instruction::Law(law)
                 if !is_lazy
                     && (!law.makes_pools() || self.code.function_at(cursor.place) == callee) =>
             {

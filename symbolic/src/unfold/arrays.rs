@@ -10,7 +10,7 @@ use pel_ir::array::{self, HEAD};
 use pel_ir::{ArrayOp, Inst};
 use rustc_hash::FxHashMap;
 
-impl<W: Mass> Unfolder<'_, '_, W> {
+impl<W: Mass> Unfolder<'_, '_, '_, W> {
     pub(super) fn array(&mut self, inst: &Inst, op: ArrayOp, args: Fields) -> IfReached {
         let last = args[args.len() - 1];
         let is_random = matches!(args[0], Datum::View(_));

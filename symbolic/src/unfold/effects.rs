@@ -1,24 +1,20 @@
 //! Operations that draw, weigh or may fault, and tabled calls.
 
 use super::{FALSE, IfReached, TRUE, UNFOLDING, Unfolder};
+use crate::compute::arithmetic;
 use crate::graph::{Table, Variable, VariableId};
 use crate::store::{Datum, Fields};
-use crate::tabled::Solved;
-use crate::{End, GiveUp, Mass};
+use crate::tuning::effects::*;
+use crate::{End, GiveUp, Mass, Solved};
 use indexmap::IndexSet;
 use pel_distributions::Fault;
 use pel_distributions::{Family, Slot};
 use pel_distributions::{Objects, Parameters};
-use pel_ir::eval::eval;
-use pel_ir::{FunctionId, Inst, Op};
+use pel_ir::{FunctionId, Inst, Op, arithmetic_op, machine_op};
 
 use pel_runtime::{Located, score};
 use pel_support::limits::Overrun;
 use rustc_hash::{FxBuildHasher, FxHashMap};
-
-/// The most outcomes of one draw, and the most lists of arguments for one draw or tabled call.
-const MAX_OUTCOMES: usize = 4_000_000;
-const MAX_CASES: usize = 300_000;
 
 pub(super) fn fault(fault: Fault, inst: &Inst) -> End {
     End::Fault(Box::new(Located {
@@ -27,7 +23,7 @@ pub(super) fn fault(fault: Fault, inst: &Inst) -> End {
     }))
 }
 
-impl<W: Mass> Unfolder<'_, '_, W> {
+impl<W: Mass> Unfolder<'_, '_, '_, W> {
     pub(super) fn effect(&mut self, inst: &Inst, args: &[Datum]) -> IfReached {
         match inst.op {
             Op::Observe => {
@@ -62,7 +58,21 @@ impl<W: Mass> Unfolder<'_, '_, W> {
                 self.arithmetic(inst, args)
             }
             Op::Validate(_) | Op::LogDensity(_) | Op::Index => self.computed_by_cases(inst, args),
-            _ => self.arithmetic(inst, args),
+            arithmetic_op!() => self.arithmetic(inst, args),
+            Op::Step(_) | Op::Tick => Ok(Some(FALSE)),
+            Op::Select
+            | Op::Alloc(_)
+            | Op::Field(_)
+            | Op::Array(_)
+            | Op::Tag
+            | Op::Call(_)
+            | Op::CallClosure
+            | Op::Force
+            | Op::Read => unreachable!("`instruction` runs `{}`", inst.op),
+            machine_op!() => unreachable!(
+                "the verifier keeps `{}` out of the abstract dialect",
+                inst.op
+            ),
         }
     }
 
@@ -84,9 +94,8 @@ impl<W: Mass> Unfolder<'_, '_, W> {
 
     fn arithmetic(&mut self, inst: &Inst, args: &[Datum]) -> IfReached {
         let args: Fields = args.iter().map(|&arg| self.shape(arg)).collect();
-        let compute = |this: &mut Self, words: &[u64]| {
-            eval(inst.op, words, &mut this.store.reals).unwrap_or(Ok(0))
-        };
+        let compute =
+            |this: &mut Self, words: &[u64]| arithmetic(inst.op, words, &mut this.store.reals);
         let bytes = self.store.reals.bytes();
         let mut faults = false;
         let mut some = None;
@@ -109,42 +118,17 @@ impl<W: Mass> Unfolder<'_, '_, W> {
 
     fn draw(&mut self, inst: &Inst, family: Family, args: &[Datum]) -> Result<Solved<W>, GiveUp> {
         let parameters = Parameters::read(family, args, self.store);
-        let mut outcomes = match parameters.outcomes::<W>(&self.store.reals) {
-            Ok(outcomes) => outcomes,
-            Err(error) => {
-                return Ok(Solved {
-                    ends: vec![(fault(error, inst), W::ONE)],
-                    is_weighed: false,
-                });
-            }
+        let end =
+            |(value, chance): (Option<Datum>, W)| (value.map_or(End::Cut, End::Value), chance);
+        let ends = match crate::draws::outcomes(
+            &parameters,
+            &self.store.reals,
+            self.depth.floor,
+            self.budget,
+        )? {
+            Ok(listed) => listed.into_iter().map(end).collect(),
+            Err(error) => vec![(fault(error, inst), W::ONE)],
         };
-        let too_many = Overrun::Work("the number of outcomes of one draw");
-        let is_cut = outcomes.has_thin_tails() && outcomes.left().is_none_or(|left| left > 5000);
-        if !is_cut && outcomes.left() > Some(MAX_OUTCOMES as u128) {
-            return Err(too_many.into());
-        }
-        let mut ends = Vec::new();
-        while let Some((outcome, chance)) = outcomes.next() {
-            self.budget.spend(1 + chance.bytes() / 8, UNFOLDING)?;
-            let is_small = is_cut && chance.log2() < self.depth.floor - 10.0;
-            ends.push((
-                End::Value(
-                    parameters
-                        .values
-                        .get(outcome as usize)
-                        .copied()
-                        .unwrap_or(Datum::Word(outcome)),
-                ),
-                chance,
-            ));
-            if is_small && outcomes.peek().is_some() {
-                ends.push((End::Cut, outcomes.rest()));
-                break;
-            }
-            if ends.len() > MAX_OUTCOMES {
-                return Err(too_many.into());
-            }
-        }
         Ok(Solved {
             ends,
             is_weighed: false,
@@ -202,16 +186,7 @@ impl<W: Mass> Unfolder<'_, '_, W> {
     }
 
     pub(super) fn table(&mut self, callee: FunctionId, args: &[Datum]) -> IfReached {
-        self.by_cases(args, |this, cases| {
-            this.tables.solve(
-                this.program,
-                this.store,
-                callee,
-                cases,
-                this.depth,
-                this.budget,
-            )
-        })
+        self.by_cases(args, |this, cases| this.summarise(callee, cases))
     }
 
     /// Lists what `args` can be, has `solve` say how each case ends, and makes that a variable.

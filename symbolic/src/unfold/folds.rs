@@ -80,7 +80,7 @@ impl Fold {
     }
 }
 
-impl<W: Mass> Unfolder<'_, '_, W> {
+impl<W: Mass> Unfolder<'_, '_, '_, W> {
     /// The same as [`Unfolder::merge_all`]. Where one value is the other with a cell before it,
     /// that is noted, unless a guard has left the merged value wrong for some runs.
     pub(super) fn merge_noting_cells(

@@ -6,6 +6,7 @@
 //! value, and later evidence does not count against it. This file has the control flow.
 
 mod arrays;
+mod calls;
 mod effects;
 mod folds;
 mod result;
@@ -14,8 +15,9 @@ mod views;
 
 use crate::graph::{Graph, VariableId};
 use crate::store::{Datum, Fields, Store};
-use crate::tabled::Batches;
+use crate::tuning::unfold::*;
 use crate::{Budget, Depth, End, GiveUp, Goal, Mass};
+pub use calls::Summaries;
 use folds::Fold;
 use indexmap::IndexSet;
 use pel_distributions::Objects;
@@ -23,12 +25,10 @@ use pel_ir::{BlockId, Exit, Function, FunctionId, Inst, Kind, Op, Program};
 use pel_runtime::Located;
 use pel_support::deep;
 use pel_support::limits::Overrun;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::rc::Rc;
 
 const UNFOLDING: &str = "the unfolded program";
-/// The deepest that calls may nest. Tabling and enumeration go deeper.
-const MAX_NESTING: usize = 300_000;
 
 const FALSE: Datum = Datum::Word(0);
 const TRUE: Datum = Datum::Word(1);
@@ -36,11 +36,10 @@ const TRUE: Datum = Datum::Word(1);
 /// A value, unless no run gets this far.
 type IfReached<T = Datum> = Result<Option<T>, GiveUp>;
 
-pub fn run<W: Mass>(
-    program: &Program,
+pub fn run<'p, W: Mass>(
+    program: &'p Program,
     store: &mut Store,
-    tables: &mut Batches<W>,
-    tabled: &FxHashSet<FunctionId>,
+    summaries: &mut Summaries<'p, W>,
     depth: Depth,
     goal: Goal,
     budget: &mut Budget,
@@ -48,8 +47,7 @@ pub fn run<W: Mass>(
     let mut unfolder = Unfolder {
         program,
         store,
-        tables,
-        tabled,
+        summaries,
         depth,
         budget,
         graph: Graph::default(),
@@ -97,11 +95,10 @@ struct Activation {
     args: smallvec::SmallVec<[(Datum, usize); 3]>,
 }
 
-struct Unfolder<'a, 'b, W> {
-    program: &'a Program,
+struct Unfolder<'a, 'b, 'p, W> {
+    program: &'p Program,
     store: &'a mut Store,
-    tables: &'a mut Batches<W>,
-    tabled: &'a FxHashSet<FunctionId>,
+    summaries: &'a mut Summaries<'p, W>,
     depth: Depth,
     budget: &'a mut Budget<'b>,
     graph: Graph<W>,
@@ -159,7 +156,7 @@ enum Continuation {
     Call(FunctionId, Fields),
 }
 
-impl<W: Mass> Unfolder<'_, '_, W> {
+impl<W: Mass> Unfolder<'_, '_, '_, W> {
     fn call(&mut self, mut callee: FunctionId, mut args: Fields) -> IfReached {
         self.nesting += 1;
         if self.nesting > MAX_NESTING {
@@ -169,7 +166,7 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         let result = loop {
             args.iter_mut().for_each(|arg| *arg = self.settled(*arg));
             if let Some(fold) = self.random_fold(callee, &args)
-                && !self.tabled.contains(&callee)
+                && !self.summaries.functions.contains(&callee)
             {
                 break deep(|| self.fold(callee, fold, args))?;
             }
@@ -209,7 +206,7 @@ impl<W: Mass> Unfolder<'_, '_, W> {
     /// value, or narrows the range of one.
     fn should_table(&mut self, callee: FunctionId, args: &[Datum]) -> Result<bool, GiveUp> {
         let earlier = match &self.active[callee.index()] {
-            _ if self.tabled.contains(&callee) => return Ok(true),
+            _ if self.summaries.functions.contains(&callee) => return Ok(true),
             Some(earlier) if earlier.guards < self.guards.len() => earlier.args.clone(),
             _ => return Ok(false),
         };
@@ -326,7 +323,7 @@ impl<W: Mass> Unfolder<'_, '_, W> {
         let is_word = |value: &Datum| matches!(value, Datum::Word(_) | Datum::View(_));
         if let (Some(Continuation::Call(callee, yes)), Some(Continuation::Call(other, no))) = &flows
             && callee == other
-            && !self.tabled.contains(callee)
+            && !self.summaries.functions.contains(callee)
             && yes
                 .iter()
                 .zip(no)
@@ -442,7 +439,7 @@ impl<W: Mass> Unfolder<'_, '_, W> {
                 Ok(Some(args[if condition == FALSE { 2 } else { 1 }]))
             }
             (Op::Tag, Some(&value)) => self.constructor(value).map(Some),
-            (Op::Step(_) | Op::Tick, _) => Ok(Some(FALSE)),
+
             _ => self.effect(inst, &args),
         }
     }

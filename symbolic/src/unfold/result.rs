@@ -4,15 +4,13 @@ use super::{FALSE, Unfolder};
 use crate::eliminate::{joint, likeliest, marginals};
 use crate::graph::VariableId;
 use crate::store::Datum;
+use crate::tuning::result::*;
 use crate::{Detail, End, GiveUp, Goal, Mass, Outline};
 use indexmap::{IndexMap, IndexSet};
 use pel_ir::shape::{Shape, ShapeId};
 use pel_runtime::value::{Token, read_part_key, read_part_tokens};
 use pel_support::limits::Overrun;
 use rustc_hash::FxBuildHasher;
-
-/// A result that can have no more values than this is listed, whatever is asked.
-const FEW_VALUES: f64 = 1000.0;
 
 type Ends<W> = Vec<(End, W)>;
 pub type Conclusion<W> = (Ends<W>, Detail<W>);
@@ -25,7 +23,7 @@ struct Part {
     variable: Option<VariableId>,
 }
 
-impl<W: Mass> Unfolder<'_, '_, W> {
+impl<W: Mass> Unfolder<'_, '_, '_, W> {
     pub(super) fn conclude(
         mut self,
         result: Option<Datum>,

@@ -21,7 +21,7 @@ pub type Outline = (Kind, usize, u64);
 /// The words from this on stand for shapes, and the others for themselves.
 const FIRST_SHAPE: u64 = 0x7ff7_5a5a << 32;
 
-impl<W: Mass> Unfolder<'_, '_, W> {
+impl<W: Mass> Unfolder<'_, '_, '_, W> {
     /// The word for a value's shape, which may be random.
     pub(super) fn shape(&mut self, value: Datum) -> Datum {
         match (value, self.shape_of(value)) {

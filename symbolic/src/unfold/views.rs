@@ -6,6 +6,7 @@
 use super::{UNFOLDING, Unfolder};
 use crate::graph::{Table, Variable, VariableId};
 use crate::store::{Datum, ViewId};
+use crate::tuning::views::*;
 use crate::{GiveUp, Mass};
 use indexmap::IndexSet;
 use pel_distributions::Objects;
@@ -14,16 +15,9 @@ use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 use std::rc::Rc;
 
-/// The most rows in the table of one operation.
-const MAX_ROWS: usize = 1 << 24;
-
-/// With tables this large, or this many guards, the program is more like a chain than a network.
-const MANY_ROWS: usize = 4096;
-const MANY_GUARDS: usize = 32;
-
 pub type Variables = SmallVec<[VariableId; 3]>;
 
-impl<W: Mass> Unfolder<'_, '_, W> {
+impl<W: Mass> Unfolder<'_, '_, '_, W> {
     pub(super) fn view(&self, value: Datum) -> Option<(VariableId, Rc<[u64]>)> {
         if let Datum::View(id) = value {
             Some(self.views[id.index()].clone())

@@ -25,7 +25,7 @@ impl Folder<'_> {
             return Some(pushed);
         }
         let value = |atom| Some(Rewrite::Value(atom));
-        let is_sampled = self.program.dialect == Dialect::Spelt;
+        let is_sampled = self.program.dialect == Dialect::Expanded;
         match (op, args) {
             (Op::Int(_) | Op::Wrapping(_), &[a, b]) => self.arithmetic(op, a, b),
             (Op::Compare(comparison), &[a, b]) => self.comparison(comparison, a, b),

@@ -2,14 +2,10 @@
 
 use super::summaries::{Summaries, Words};
 use crate::optimise::evaluator::encode;
+use crate::tuning::joint::*;
 use crate::{Atom, Inst, Var};
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
-
-const MAX_KEYS: usize = 4096;
-const MAX_ROWS: usize = 12_000;
-/// The fuel for making a row.
-const ROW_PRICE: usize = 4;
 
 /// A variable that a table is looked up by, and the words in a row that the table covers.
 #[derive(Clone, Copy, PartialEq)]

@@ -21,22 +21,20 @@ mod summaries;
 
 use super::Optimiser;
 use super::evaluator::Evaluator;
-use crate::{Function, FunctionId, Op};
+use crate::Program;
+use crate::tuning::tables::*;
 use rustc_hash::FxHashSet;
-
-/// The work that the enumeration of all pieces may take, in evaluated instructions.
-const FUEL: usize = 240_000;
 
 /// The functions must hold no loops.
 pub fn run(optimiser: &mut Optimiser) {
     let first_outlined = optimiser.program.functions.len();
-    let cycles = cycles_of(&optimiser.program.functions);
+    let cycles = cycles_of(optimiser.program);
     for id in super::prune::live_functions(optimiser.program) {
         outline::run(optimiser.program, id, &cycles);
     }
     let program = &mut *optimiser.program;
     let main = program.main;
-    let cycles = cycles_of(&program.functions);
+    let cycles = cycles_of(program);
     let profile = pilot::run(program, optimiser.bounds, first_outlined);
     let is_barrier = pieces::barriers(program, optimiser.has_evidence);
     let evaluator = Evaluator::new(program, optimiser.bounds, FUEL);
@@ -71,26 +69,11 @@ pub fn run(optimiser: &mut Optimiser) {
 }
 
 /// For each function, a number that it shares with just those on a cycle of calls with it.
-pub fn cycles_of(functions: &[Function]) -> Vec<usize> {
-    let callee = |inst: &crate::Inst| {
-        if let Op::Call(id) = inst.op {
-            Some(FunctionId::index(id))
-        } else {
-            None
-        }
-    };
-    let callees: Vec<Vec<usize>> = functions
-        .iter()
-        .map(|function| function.insts().filter_map(callee).collect())
-        .collect();
-    let mut cycles = vec![0; functions.len()];
-    for (number, members) in pel_support::components(&callees, 0..functions.len())
-        .into_iter()
-        .enumerate()
-    {
-        members
-            .into_iter()
-            .for_each(|member| cycles[member] = number);
+pub fn cycles_of(program: &Program) -> Vec<usize> {
+    let mut cycles = vec![0; program.functions.len()];
+    let parts = pel_support::components(&program.call_graph(), 0..cycles.len());
+    for (number, members) in parts.iter().enumerate() {
+        members.iter().for_each(|&member| cycles[member] = number);
     }
     cycles
 }

@@ -135,7 +135,7 @@ fn extract(function: &Function, start: BlockId, region: &Region) -> (Function, A
     blocks[0].params = free.iter().copied().collect();
     let mut outlined = Function {
         name: function.name.clone(),
-        is_library: function.is_library,
+        origin: function.origin,
         blocks,
         vars: function.vars,
         result,

@@ -9,24 +9,10 @@ use super::pilot::{ENDLESS_BITS, Profile, Seen};
 use super::summaries::Summaries;
 use crate::optimise::effects::Effects;
 use crate::optimise::evaluator::decode;
+use crate::tuning::pieces::*;
 use crate::{Atom, Block, Effect, FunctionId, Inst, Op, Program, Repr, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
-
-/// The most values of one input.
-const MAX_VALUES: i64 = 2048;
-/// The most rows in a table, and in one that gives objects, which take far more of the cache.
-const MAX_ROWS: usize = 8192;
-const MAX_OBJECTS: usize = 512;
-/// An object that takes more bits of chance than this has too many values.
-const MAX_BITS: f64 = 13.0;
-/// A number may take this many, unless the count of its draws varies by more than a few, as in a loop.
-const MAX_SUMMED_BITS: f64 = 80.0;
-const MAX_EXTRA_DRAWS: u32 = 8;
-/// An instruction with less than this share of the cost of a run starts no group.
-const LEAST_SHARE: f64 = 0.0005;
-/// How far back an operand is followed, to the small Ints that it is made from.
-const MAX_DEPTH: usize = 8;
 
 #[derive(Clone)]
 pub struct Piece {

@@ -1,17 +1,14 @@
 //! A profile from a few runs at compile time. Their seed is fixed, so one program always gets the same code.
 
 use crate::optimise::evaluator::{Evaluator, Frame, encode};
-use crate::{Exit, FunctionId, Inst, Op, Program, Repr, Var};
+use crate::optimise::interpret::{self, Domain, ENTRY, Stop};
+use crate::tuning::pilot::*;
+use crate::{Atom, BlockId, FunctionId, Inst, Op, Program, Repr, Var};
 use pel_distributions::random::Random;
 use pel_distributions::{Family, Reals, Recipe};
 use pel_support::deep;
 use pel_support::limits::Bounds;
 use rustc_hash::FxHashMap;
-
-const FUEL: usize = 40_000;
-const MAX_RUNS: usize = 100;
-/// What a branch costs when it goes the other way than last time. An addition costs 1.
-const SURPRISE: f64 = 8.0;
 
 /// What the runs showed of a variable.
 #[derive(Clone, Copy, Default)]
@@ -88,60 +85,27 @@ struct Pilot<'a> {
     profile: Profile,
     bits: f64,
     draws: u32,
-    last_ways: FxHashMap<(FunctionId, usize), bool>,
+    last_ways: FxHashMap<(FunctionId, BlockId), bool>,
     first_outlined: usize,
 }
 
-impl Pilot<'_> {
-    fn call(&mut self, id: FunctionId, args: &[u64]) -> Option<u64> {
-        let function = &self.evaluator.functions[id.index()];
-        self.evaluator.spend(2 + function.vars as usize / 16)?;
-        self.profile.seen[id.index()].resize(function.vars as usize, Seen::default());
-        let mut frame = Frame::default();
-        let mut words = args.to_vec();
-        let mut index = 0;
-        frame.fit(function);
-        loop {
-            let block = &function.blocks[index];
-            for (&param, &word) in block.params.iter().zip(&words) {
-                self.define(id, param, word, &mut frame);
-            }
-            for inst in &block.insts {
-                self.evaluator.spend(1)?;
-                frame.read(&inst.args, &mut words)?;
-                let before = [self.profile.cost, self.bits];
-                let earlier_draws = self.draws;
-                self.profile.cost += self.cost(inst);
-                let result = self.instruction(id, inst, &words);
-                let seen = &mut self.profile.seen[id.index()][inst.out.index()];
-                seen.cost += self.profile.cost - before[0];
-                seen.bits += self.bits - before[1];
-                let draws = self.draws - earlier_draws;
-                seen.draws = if seen.count == 0 {
-                    [draws; 2]
-                } else {
-                    [draws.min(seen.draws[0]), draws.max(seen.draws[1])]
-                };
-                self.define(id, inst.out, result?, &mut frame);
-            }
-            frame.read(block.exit.args(), &mut words)?;
-            index = match block.exit {
-                Exit::Jump(target, _) => target.index(),
-                Exit::Branch(_, yes, no) => {
-                    let holds = words[0] != 0;
-                    let is_surprise = self.last_ways.insert((id, index), holds) == Some(!holds);
-                    self.profile.cost += if is_surprise { SURPRISE } else { 0.5 };
-                    if holds { yes.index() } else { no.index() }
-                }
-                Exit::Return(_) => return Some(words[0]),
-                Exit::Fault(..) => return None,
-            };
-        }
+/// A call in a pilot run, which notes each value and what it cost.
+struct Call<'c, 'a> {
+    pilot: &'c mut Pilot<'a>,
+    id: FunctionId,
+    frame: Frame,
+}
+
+impl Domain for Call<'_, '_> {
+    type Value = u64;
+
+    fn read(&mut self, atom: Atom) -> Option<u64> {
+        self.frame.word(atom)
     }
 
-    fn define(&mut self, id: FunctionId, var: Var, word: u64, frame: &mut Frame) {
-        frame.store(var.index(), word);
-        let seen = &mut self.profile.seen[id.index()][var.index()];
+    fn define(&mut self, var: Var, word: u64) {
+        self.frame.store(var.index(), word);
+        let seen = &mut self.pilot.profile.seen[self.id.index()][var.index()];
         let word = word as i64;
         let is_beyond = [word < seen.ends[0].0, word > seen.ends[1].0];
         for (end, is_beyond) in seen.ends.iter_mut().zip(is_beyond) {
@@ -151,6 +115,53 @@ impl Pilot<'_> {
             end.1 += u32::from(end.0 == word);
         }
         seen.count += 1;
+    }
+
+    fn enter(&mut self, _: BlockId) -> Option<()> {
+        Some(())
+    }
+
+    fn apply(&mut self, _: BlockId, inst: &Inst, args: &[u64]) -> Option<Option<u64>> {
+        let pilot = &mut *self.pilot;
+        pilot.evaluator.spend(1)?;
+        let (cost, bits, draws) = (pilot.profile.cost, pilot.bits, pilot.draws);
+        pilot.profile.cost += pilot.cost(inst);
+        let result = pilot.instruction(self.id, inst, args);
+        let seen = &mut pilot.profile.seen[self.id.index()][inst.out.index()];
+        seen.cost += pilot.profile.cost - cost;
+        seen.bits += pilot.bits - bits;
+        let draws = pilot.draws - draws;
+        let [fewest, most] = if seen.count == 0 {
+            [draws; 2]
+        } else {
+            seen.draws
+        };
+        seen.draws = [draws.min(fewest), draws.max(most)];
+        result.map(Some)
+    }
+
+    fn branch(&mut self, block: BlockId, condition: u64) -> Option<bool> {
+        let holds = condition != 0;
+        let is_surprise = self.pilot.last_ways.insert((self.id, block), holds) == Some(!holds);
+        self.pilot.profile.cost += if is_surprise { SURPRISE } else { 0.5 };
+        Some(holds)
+    }
+}
+
+impl Pilot<'_> {
+    fn call(&mut self, id: FunctionId, args: &[u64]) -> Option<u64> {
+        let function = &self.evaluator.functions[id.index()];
+        self.evaluator.spend(2 + function.vars as usize / 16)?;
+        self.profile.seen[id.index()].resize(function.vars as usize, Seen::default());
+        let mut call = Call {
+            pilot: self,
+            id,
+            frame: Frame::default(),
+        };
+        call.frame.fit(function);
+        let mut words = args.to_vec();
+        let stop = interpret::run(&mut call, function, ENTRY, &mut words)?;
+        (stop == Stop::Return).then(|| words[0])
     }
 
     fn instruction(&mut self, id: FunctionId, inst: &Inst, words: &[u64]) -> Option<u64> {

@@ -7,16 +7,14 @@ use super::joint::{Input, Joint};
 use super::pieces::Piece;
 use crate::optimise::alias::Lottery;
 use crate::optimise::evaluator::decode;
-use crate::optimise::speller::Speller;
+use crate::optimise::ir_builder::IrBuilder;
+use crate::tuning::rewrite::*;
 use crate::{Atom, Atoms, BlockId, Exit, Function, IntOp, Op, RealOp, Repr, Statics, Var};
 use indexmap::IndexSet;
 use pel_calculus::builtin::Comparison;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 const CELLS: usize = 256;
-/// The most keys that get a guide each, and the most cells that one may leave open on average.
-const MAX_GUIDES: usize = 16;
-const MAX_OPEN_CELLS: usize = 20;
 
 pub fn run(statics: &mut Statics, function: &mut Function, mut pieces: Vec<Piece>) {
     pieces.sort_by_key(|piece| (piece.block, piece.place));
@@ -29,9 +27,9 @@ pub fn run(statics: &mut Statics, function: &mut Function, mut pieces: Vec<Piece
         let old = std::mem::take(&mut function.blocks[pieces[0].block].insts);
         let exit = function.blocks[pieces[0].block].exit.clone();
         let mut writer = Writer {
-            speller: Speller::new(statics, function),
+            builder: IrBuilder::new(statics, function),
         };
-        writer.speller.here = BlockId::new(pieces[0].block);
+        writer.builder.here = BlockId::new(pieces[0].block);
         let mut next = 0;
         for (place, piece) in pieces
             .iter()
@@ -41,31 +39,31 @@ pub fn run(statics: &mut Statics, function: &mut Function, mut pieces: Vec<Piece
             let kept = old[next..place]
                 .iter()
                 .filter(|inst| !swallowed.contains(&inst.out));
-            writer.speller.insts.extend(kept.cloned());
+            writer.builder.insts.extend(kept.cloned());
             piece.into_iter().for_each(|piece| writer.piece(piece));
             next = place;
         }
-        writer.speller.leave(exit, BlockId(0));
+        writer.builder.leave(exit, BlockId(0));
     }
 }
 
 struct Writer<'a> {
-    speller: Speller<'a>,
+    builder: IrBuilder<'a>,
 }
 
 impl Writer<'_> {
     fn require(&mut self, op: Op, args: [Atom; 2], otherwise: BlockId) {
-        let holds = self.speller.emit(op, &args);
-        self.speller.go_on_if(holds, otherwise);
+        let holds = self.builder.emit(op, &args);
+        self.builder.go_on_if(holds, otherwise);
     }
 
     fn piece(&mut self, piece: &Piece) {
         let joint = &*piece.joint;
-        let fallback = self.speller.block(Vec::new());
-        let join = self.speller.block(joint.outputs.clone());
+        let fallback = self.builder.block(Vec::new());
+        let join = self.builder.block(joint.outputs.clone());
         let key = joint.inputs.iter().fold(Atom::ZERO, |key, input| {
             let offset = self.offset(input, fallback);
-            self.speller.place(key, input.count, offset)
+            self.builder.place(key, input.count, offset)
         });
         let mut is_covered = vec![Atom::ZERO; joint.keys()];
         joint
@@ -73,7 +71,7 @@ impl Writer<'_> {
             .iter()
             .for_each(|row| is_covered[joint.key_of(&row.0)] = Atom::ONE);
         if is_covered.contains(&Atom::ZERO) {
-            let flag = self.speller.look_up(&is_covered, key);
+            let flag = self.builder.look_up(&is_covered, key);
             self.require(
                 Op::Compare(Comparison::NotEqual),
                 [flag, Atom::ZERO],
@@ -81,7 +79,7 @@ impl Writer<'_> {
             );
         }
         let results = self.results(joint, key);
-        self.speller.leave(Exit::Jump(join, results), fallback);
+        self.builder.leave(Exit::Jump(join, results), fallback);
         let mut renamed: FxHashMap<Atom, Atom> = FxHashMap::default();
         for inst in &piece.members {
             let args: Atoms = inst
@@ -89,10 +87,10 @@ impl Writer<'_> {
                 .iter()
                 .map(|arg| *renamed.get(arg).unwrap_or(arg))
                 .collect();
-            self.speller.span = inst.span;
+            self.builder.span = inst.span;
             renamed.insert(
                 Atom::Var(inst.out),
-                self.speller.emit_as(inst.out.repr, inst.op, &args),
+                self.builder.emit_as(inst.out.repr, inst.op, &args),
             );
         }
         let results = joint
@@ -100,7 +98,7 @@ impl Writer<'_> {
             .iter()
             .map(|&var| renamed[&Atom::Var(var)])
             .collect();
-        self.speller.leave(Exit::Jump(join, results), join);
+        self.builder.leave(Exit::Jump(join, results), join);
     }
 
     /// The place of an input among the values that the table covers.
@@ -129,7 +127,7 @@ impl Writer<'_> {
                     fallback,
                 );
                 return self
-                    .speller
+                    .builder
                     .emit(Op::Wrapping(IntOp::Subtract), &[value, least]);
             }
         }
@@ -176,7 +174,7 @@ impl Writer<'_> {
             if is_constant {
                 entries[0]
             } else {
-                self.speller.look_up(&entries, index)
+                self.builder.look_up(&entries, index)
             }
         };
         joint.outputs.iter().enumerate().map(column).collect()
@@ -190,7 +188,7 @@ impl Writer<'_> {
             .min();
         let open = least.and_then(|least| least.checked_sub(1)).map(Atom::Int);
         let Some(open) = open.filter(|_| lotteries.len() <= MAX_GUIDES) else {
-            return self.speller.alias_draw(lotteries, key);
+            return self.builder.alias_draw(lotteries, key);
         };
         let (guides, rests): (Vec<Vec<Atom>>, Vec<Lottery>) =
             lotteries.iter().map(|lottery| guide(lottery, open)).unzip();
@@ -203,22 +201,22 @@ impl Writer<'_> {
             .collect();
         let total: usize = open_cells.iter().sum();
         if total > MAX_OPEN_CELLS * open_cells.len() {
-            return self.speller.alias_draw(lotteries, key);
+            return self.builder.alias_draw(lotteries, key);
         }
-        let byte = self.speller.emit(Op::Byte, &[]);
-        let index = self.speller.place(key, CELLS, byte);
-        let cell = self.speller.look_up(&guides.concat(), index);
+        let byte = self.builder.emit(Op::Byte, &[]);
+        let index = self.builder.place(key, CELLS, byte);
+        let cell = self.builder.look_up(&guides.concat(), index);
         if total == 0 {
             return cell;
         }
-        let drawn = self.speller.function.fresh(Repr::Int);
-        let join = self.speller.block(vec![drawn]);
-        let unsettled = self.speller.block(Vec::new());
+        let drawn = self.builder.function.fresh(Repr::Int);
+        let join = self.builder.block(vec![drawn]);
+        let unsettled = self.builder.block(Vec::new());
         self.require(Op::Compare(Comparison::NotEqual), [cell, open], unsettled);
-        self.speller
+        self.builder
             .leave(Exit::Jump(join, [cell][..].into()), unsettled);
-        let rare = self.speller.alias_draw(&rests, key);
-        self.speller
+        let rare = self.builder.alias_draw(&rests, key);
+        self.builder
             .leave(Exit::Jump(join, [rare][..].into()), join);
         Atom::Var(drawn)
     }

@@ -3,7 +3,9 @@
 //! Objects are hash-consed, so equal results are one outcome.
 
 use crate::optimise::evaluator::{Evaluator, Frame, encode};
-use crate::{Effect, Exit, FunctionId, Inst, Op};
+use crate::optimise::interpret::{self, Domain, ENTRY, Start, Stop};
+use crate::tuning::summaries::*;
+use crate::{Atom, BlockId, Effect, FunctionId, Inst, Op, Var};
 use indexmap::IndexMap;
 use pel_distributions::weight::Scaled;
 use pel_distributions::{Family, Reals};
@@ -11,10 +13,6 @@ use pel_support::deep;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 use std::rc::Rc;
-
-const MAX_OUTCOMES: usize = 8000;
-/// An endless tail is cut at this chance, far below the 2^-62 to which a coin is rounded.
-const NEGLIGIBLE: f64 = 1.0 / (1u128 << 76) as f64;
 
 pub type Words = SmallVec<[u64; 4]>;
 
@@ -35,8 +33,9 @@ pub struct Summaries<'a> {
     draws: FxHashMap<(Family, Words), Summary>,
 }
 
-/// The paths through one call, so far.
-struct Paths {
+/// The paths through one call, so far. Each variable is set once on a path, so they share a frame.
+struct Paths<'p, 'a> {
+    summaries: &'p mut Summaries<'a>,
     id: FunctionId,
     frame: Frame,
     outcomes: IndexMap<u64, f64, FxBuildHasher>,
@@ -132,16 +131,14 @@ impl<'a> Summaries<'a> {
         self.evaluator.spend(12 + function.vars as usize / 16)?;
         self.calls.insert(key.clone(), Err(false));
         let mut paths = Paths {
+            summaries: self,
             id,
             frame: Frame::default(),
             outcomes: IndexMap::default(),
             turns: None,
         };
         paths.frame.fit(function);
-        for (param, &word) in function.params().iter().zip(args) {
-            paths.frame.store(param.index(), word);
-        }
-        let walked = deep(|| self.walk(&mut paths, (0, 0), 1.0, 0));
+        let walked = deep(|| paths.follow(ENTRY, args.to_vec(), 1.0, 0));
         let summary = walked.and(paths.turns).map(|turns| Summary {
             outcomes: paths.outcomes.into_iter().collect(),
             turns,
@@ -154,67 +151,76 @@ impl<'a> Summaries<'a> {
         }
         summary
     }
+}
 
-    /// Follows every path from an instruction of a block. Each variable is set once on a path, so they share a frame.
-    fn walk(
+/// It pauses at a call or a draw, which may have several results.
+impl Domain for Paths<'_, '_> {
+    type Value = u64;
+
+    fn read(&mut self, atom: Atom) -> Option<u64> {
+        self.frame.word(atom)
+    }
+
+    fn define(&mut self, var: Var, word: u64) {
+        self.frame.store(var.index(), word);
+    }
+
+    fn enter(&mut self, block: BlockId) -> Option<()> {
+        self.summaries
+            .evaluator
+            .spend(if block == BlockId(0) { 0 } else { 2 })
+    }
+
+    fn apply(&mut self, _: BlockId, inst: &Inst, args: &[u64]) -> Option<Option<u64>> {
+        self.summaries.evaluator.spend(1)?;
+        if Summaries::forks(inst.op) {
+            return Some(None);
+        }
+        self.summaries.operation(inst, args).map(Some)
+    }
+
+    fn branch(&mut self, _: BlockId, condition: u64) -> Option<bool> {
+        Some(condition != 0)
+    }
+}
+
+impl Paths<'_, '_> {
+    /// Follows every path from `start`, which is reached with this chance after this many recursive calls.
+    fn follow(
         &mut self,
-        paths: &mut Paths,
-        (mut index, mut start): (usize, usize),
+        mut start: Start,
+        mut words: Vec<u64>,
         chance: f64,
         mut turns: u32,
     ) -> Option<()> {
-        let function = &self.evaluator.functions[paths.id.index()];
-        let mut words = Vec::new();
-        loop {
-            let block = &function.blocks[index];
-            for (position, inst) in block.insts.iter().enumerate().skip(start) {
-                self.evaluator.spend(1)?;
-                paths.frame.read(&inst.args, &mut words)?;
-                if !Self::forks(inst.op) {
-                    paths
-                        .frame
-                        .store(inst.out.index(), self.operation(inst, &words)?);
-                    continue;
-                }
-                let summary = self.of(inst, &words)?;
-                if matches!(inst.op, Op::Call(callee) if self.cycles[callee.index()] == self.cycles[paths.id.index()])
-                {
-                    turns = turns.checked_add(summary.turns)?.checked_add(1)?;
-                }
-                if let [(word, _)] = *summary.outcomes {
-                    paths.frame.store(inst.out.index(), word);
-                    continue;
-                }
-                return summary.outcomes.iter().try_for_each(|&(word, share)| {
-                    paths.frame.store(inst.out.index(), word);
-                    deep(|| self.walk(paths, (index, position + 1), chance * share, turns))
-                });
-            }
-            self.evaluator.spend(2)?;
-            paths.frame.read(block.exit.args(), &mut words)?;
-            start = 0;
-            index = match block.exit {
-                Exit::Jump(target, _) => target.index(),
-                Exit::Branch(_, yes, no) => {
-                    if words[0] != 0 {
-                        yes.index()
-                    } else {
-                        no.index()
-                    }
-                }
-                Exit::Return(_) => {
-                    *paths.outcomes.entry(words[0]).or_default() += chance;
-                    let is_steady = *paths.turns.get_or_insert(turns) == turns;
-                    return (is_steady && paths.outcomes.len() <= MAX_OUTCOMES).then_some(());
-                }
-                Exit::Fault(..) => {
-                    self.has_faulted = true;
-                    return None;
-                }
+        let function = &self.summaries.evaluator.functions[self.id.index()];
+        let stop = loop {
+            let stop = interpret::run(self, function, start, &mut words)?;
+            let Stop::Pause(block, position) = stop else {
+                break stop;
             };
-            for (param, &word) in function.blocks[index].params.iter().zip(&words) {
-                paths.frame.store(param.index(), word);
+            let inst = &function.blocks[block.index()].insts[position];
+            let summary = self.summaries.of(inst, &words)?;
+            let cycle = |id: FunctionId| self.summaries.cycles[id.index()];
+            if inst.op.callee().map(cycle) == Some(cycle(self.id)) {
+                turns = turns.checked_add(summary.turns)?.checked_add(1)?;
             }
+            start = Start::Instruction(block, position + 1);
+            let [(only, _)] = *summary.outcomes else {
+                return summary.outcomes.iter().try_for_each(|&(word, share)| {
+                    self.define(inst.out, word);
+                    deep(|| self.follow(start, Vec::new(), chance * share, turns))
+                });
+            };
+            self.define(inst.out, only);
+        };
+        self.summaries.evaluator.spend(2)?;
+        if stop == Stop::Fault {
+            self.summaries.has_faulted = true;
+            return None;
         }
+        *self.outcomes.entry(words[0]).or_default() += chance;
+        let is_steady = *self.turns.get_or_insert(turns) == turns;
+        (is_steady && self.outcomes.len() <= MAX_OUTCOMES).then_some(())
     }
 }

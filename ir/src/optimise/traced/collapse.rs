@@ -10,21 +10,18 @@
 
 use super::relevance::Relevance;
 use super::scored::{Copier, drop_unused};
-use crate::optimise::speller::Speller;
+use crate::optimise::ir_builder::IrBuilder;
+use crate::tuning::collapse::*;
 use crate::{
     Atom, Block, BlockId, Exit, Function, FunctionId, Inst, IntOp, Kind, Op, Program, RealOp, Repr,
     Var, tidy,
 };
 use indexmap::IndexSet;
 use pel_calculus::builtin::Comparison;
-use pel_distributions::formula::Symbol;
+use pel_distributions::symbol::Symbol;
 use pel_distributions::{Bound, Family};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// The most outcomes of a draw, or of several that one score depends on.
-const MAX_OUTCOMES: usize = 32;
-/// A list of weights is taken to be this long.
-const USUAL_LENGTH: usize = 6;
 const CELL: Kind = Kind::Variant(1);
 
 /// A function, and the outcome of a draw in it.
@@ -140,69 +137,69 @@ impl Collapser<'_> {
             .into_iter()
             .filter_map(|inst| self.copier.quieten(self.program, inst))
             .collect();
-        let terms_of_list = self.mapping(&free, |speller, index, weight, free| {
-            let prior = speller.total_formula(&[weight], |all| all[0].log());
-            speller.term(piece, index, prior, free)
+        let terms_of_list = self.mapping(&free, |builder, index, weight, free| {
+            let prior = builder.total_formula(&[weight], |all| all[0].log());
+            builder.term(piece, index, prior, free)
         });
-        let shares = self.mapping(&[Atom::Real(0)], |speller, _, term, total| {
-            speller.total_formula(&[term, total[0]], |all| (all[0] - all[1]).exp())
+        let shares = self.mapping(&[Atom::Real(0)], |builder, _, term, total| {
+            builder.total_formula(&[term, total[0]], |all| (all[0] - all[1]).exp())
         });
         let sum = self.folding(|all| all[0] + all[1]);
         let log_sum = self.folding(log_add);
 
-        let mut speller = Speller::new(&mut self.program.statics, function);
-        speller.span = draw.span;
-        speller.emit(Op::Validate(family), &draw.args);
-        speller.insts.extend(before);
+        let mut builder = IrBuilder::new(&mut self.program.statics, function);
+        builder.span = draw.span;
+        builder.emit(Op::Validate(family), &draw.args);
+        builder.insts.extend(before);
         let (score, chosen) = if let Some(range) = range.clone() {
             let term = |outcome| {
-                let prior = speller.emit(
+                let prior = builder.emit(
                     Op::LogDensity(family),
                     &[&draw.args[..], &[Atom::Int(outcome)]].concat(),
                 );
-                speller.term(piece, Atom::Int(outcome), prior, &free)
+                builder.term(piece, Atom::Int(outcome), prior, &free)
             };
             let terms: Vec<Atom> = range.map(term).collect();
             let total = terms[1..].iter().fold(terms[0], |total, &term| {
-                speller.total_formula(&[total, term], log_add)
+                builder.total_formula(&[total, term], log_add)
             });
             (
-                speller.emit(Op::LogScore, &[total]),
-                speller.choose(&terms, total),
+                builder.emit(Op::LogScore, &[total]),
+                builder.choose(&terms, total),
             )
         } else {
             let weights = draw.args[0];
-            let terms = speller.emit_as(
+            let terms = builder.emit_as(
                 Repr::Reference,
                 Op::Call(terms_of_list),
                 &[&[weights, Atom::ZERO], &free[..]].concat(),
             );
-            let total = speller.emit_as(
+            let total = builder.emit_as(
                 Repr::Real,
                 Op::Call(log_sum),
                 &[terms, Atom::Real(NEGLIGIBLE.to_bits())],
             );
-            let whole = speller.emit_as(Repr::Real, Op::Call(sum), &[weights, Atom::Real(0)]);
-            let score = speller.total_formula(&[total, whole], |all| all[0] - all[1].log());
-            let score = speller.emit(Op::LogScore, &[score]);
-            let shares = speller.emit_as(
+            let whole = builder.emit_as(Repr::Real, Op::Call(sum), &[weights, Atom::Real(0)]);
+            let score = builder.total_formula(&[total, whole], |all| all[0] - all[1].log());
+            let score = builder.emit(Op::LogScore, &[score]);
+            let shares = builder.emit_as(
                 Repr::Reference,
                 Op::Call(shares),
                 &[terms, Atom::ZERO, total],
             );
             (
                 score,
-                speller.emit(Op::Draw(Family::Categorical), &[shares]),
+                builder.emit(Op::Draw(Family::Categorical), &[shares]),
             )
         };
         self.breadths.insert(score.var()?, breadth);
         let first = Atom::Int(range.map_or(0, |range| *range.start()));
-        speller.insts.push(Inst {
+        builder.insts.push(Inst {
             op: Op::Wrapping(IntOp::Add),
             args: [chosen, first].into(),
             ..draw
         });
-        let insts = speller.insts;
+        let insts = builder.insts;
         function.blocks[index]
             .insts
             .splice(position..position, insts.into_iter().chain(after));
@@ -251,7 +248,7 @@ impl Collapser<'_> {
             blocks: vec![block],
             vars: host.vars,
             result: Repr::Int,
-            is_library: false,
+            origin: Default::default(),
         };
         tidy::run(&mut function);
         let id = self.program.add_function(function);
@@ -265,7 +262,7 @@ impl Collapser<'_> {
     fn mapping(
         &mut self,
         given: &[Atom],
-        item: impl FnOnce(&mut Speller, Atom, Atom, &[Atom]) -> Atom,
+        item: impl FnOnce(&mut IrBuilder, Atom, Atom, &[Atom]) -> Atom,
     ) -> FunctionId {
         let reprs = [Repr::Int]
             .into_iter()
@@ -273,15 +270,15 @@ impl Collapser<'_> {
         self.walk(
             reprs.collect(),
             |_| Atom::NIL,
-            |speller, id, [head, rest], params| {
-                let item = item(speller, params[0], head, &params[1..]);
-                let next = speller.emit(Op::Wrapping(IntOp::Add), &[params[0], Atom::ONE]);
-                let rest = speller.emit_as(
+            |builder, id, [head, rest], params| {
+                let item = item(builder, params[0], head, &params[1..]);
+                let next = builder.emit(Op::Wrapping(IntOp::Add), &[params[0], Atom::ONE]);
+                let rest = builder.emit_as(
                     Repr::Reference,
                     Op::Call(id),
                     &[&[rest, next], &params[1..]].concat(),
                 );
-                speller.emit(Op::Alloc(CELL), &[item, rest])
+                builder.emit(Op::Alloc(CELL), &[item, rest])
             },
         )
     }
@@ -291,9 +288,9 @@ impl Collapser<'_> {
         self.walk(
             vec![Repr::Real],
             |params| params[0],
-            |speller, id, [head, rest], params| {
-                let total = speller.total_formula(&[params[0], head], step);
-                speller.emit_as(Repr::Real, Op::Call(id), &[rest, total])
+            |builder, id, [head, rest], params| {
+                let total = builder.total_formula(&[params[0], head], step);
+                builder.emit_as(Repr::Real, Op::Call(id), &[rest, total])
             },
         )
     }
@@ -303,7 +300,7 @@ impl Collapser<'_> {
         &mut self,
         reprs: Vec<Repr>,
         at_end: impl FnOnce(&[Atom]) -> Atom,
-        at_cell: impl FnOnce(&mut Speller, FunctionId, [Atom; 2], &[Atom]) -> Atom,
+        at_cell: impl FnOnce(&mut IrBuilder, FunctionId, [Atom; 2], &[Atom]) -> Atom,
     ) -> FunctionId {
         let id = FunctionId::new(self.program.functions.len());
         let mut function = Function {
@@ -318,18 +315,18 @@ impl Collapser<'_> {
         let atoms: Vec<Atom> = params.iter().copied().map(Atom::Var).collect();
         let last = at_end(&atoms[1..]);
         function.result = last.repr();
-        let mut speller = Speller::new(&mut self.program.statics, &mut function);
-        speller.block(params);
-        let end = speller
+        let mut builder = IrBuilder::new(&mut self.program.statics, &mut function);
+        builder.block(params);
+        let end = builder
             .function
             .add_block(Block::new(Vec::new(), Exit::Return(last)));
-        speller.emit(Op::Step(1), &[]);
-        let has_cell = speller.emit(Op::Compare(Comparison::NotEqual), &[atoms[0], Atom::NIL]);
-        speller.go_on_if(has_cell, end);
-        let head = speller.emit_as(Repr::Real, Op::Field(0), &atoms[..1]);
-        let rest = speller.emit_as(Repr::Reference, Op::Field(1), &atoms[..1]);
-        let result = at_cell(&mut speller, id, [head, rest], &atoms[1..]);
-        speller.leave(Exit::Return(result), BlockId(0));
+        builder.emit(Op::Step(1), &[]);
+        let has_cell = builder.emit(Op::Compare(Comparison::NotEqual), &[atoms[0], Atom::NIL]);
+        builder.go_on_if(has_cell, end);
+        let head = builder.emit_as(Repr::Real, Op::Field(0), &atoms[..1]);
+        let rest = builder.emit_as(Repr::Reference, Op::Field(1), &atoms[..1]);
+        let result = at_cell(&mut builder, id, [head, rest], &atoms[1..]);
+        builder.leave(Exit::Return(result), BlockId(0));
         tidy::run(&mut function);
         self.program.add_function(function)
     }
@@ -338,7 +335,7 @@ impl Collapser<'_> {
 /// The log weight of an impossible outcome. It is finite, so that a difference of two is defined.
 const NEGLIGIBLE: f64 = -1e300;
 
-impl Speller<'_> {
+impl IrBuilder<'_> {
     /// Draws an index by inversion, given the log weights and that of their sum. No step can fault, so all of them
     /// vanish if nothing reads it.
     fn choose(&mut self, terms: &[Atom], total: Atom) -> Atom {

@@ -4,7 +4,7 @@
 //! Goodman's lightweight Metropolis-Hastings. Loops are still calls here, so each turn has its own path.
 
 use super::relevance::Relevance;
-use crate::optimise::speller::Speller;
+use crate::optimise::ir_builder::IrBuilder;
 use crate::tidy::{self, Replacements};
 use crate::{Atom, Block, Exit, Function, Inst, Op, Program, RealOp, TraceOp};
 use pel_distributions::Family;
@@ -21,24 +21,24 @@ pub fn for_values(program: &mut Program, relevance: &Relevance) {
         let mut path = Atom::ZERO;
         for index in 0..function.blocks.len() {
             let old = std::mem::take(&mut function.blocks[index].insts);
-            let mut speller = Speller::new(&mut program.statics, function);
+            let mut builder = IrBuilder::new(&mut program.statics, function);
             if index == 0 {
-                path = speller.trace(TraceOp::Path, &[]);
+                path = builder.trace(TraceOp::Path, &[]);
             }
             for mut inst in old {
                 if needs_path(&inst) {
                     places += 1;
-                    let address = speller.emit(Op::Mix, &[path, Atom::Int(places)]);
+                    let address = builder.emit(Op::Mix, &[path, Atom::Int(places)]);
                     if let Op::Draw(family) = inst.op {
                         inst.op = Op::Trace(TraceOp::Event(family));
                         inst.args.push(address);
                     } else {
-                        speller.trace(TraceOp::SetPath, &[address]);
+                        builder.trace(TraceOp::SetPath, &[address]);
                     }
                 }
-                speller.insts.push(inst);
+                builder.insts.push(inst);
             }
-            function.blocks[index].insts = speller.insts;
+            function.blocks[index].insts = builder.insts;
         }
     }
 }
@@ -50,28 +50,28 @@ pub fn for_gradient(program: &mut Program, relevance: &Relevance, is_standardise
         let mut replacements = Replacements::new(function);
         for index in 0..function.blocks.len() {
             let old = std::mem::take(&mut function.blocks[index].insts);
-            let mut speller = Speller::new(&mut program.statics, function);
+            let mut builder = IrBuilder::new(&mut program.statics, function);
             for inst in old {
-                speller.span = inst.span;
+                builder.span = inst.span;
                 match inst.op {
                     Op::Draw(family) if family.is_continuous() => {
                         replacements.set(
                             inst.out,
-                            speller.continuous_event(family, &inst.args, is_standardised),
+                            builder.continuous_event(family, &inst.args, is_standardised),
                         );
                     }
                     Op::Draw(family) => {
-                        replacements.set(inst.out, speller.discrete_event(family, &inst))
+                        replacements.set(inst.out, builder.discrete_event(family, &inst))
                     }
                     Op::LogDensity(family) => {
-                        replacements.set(inst.out, speller.smooth_density(family, &inst.args))
+                        replacements.set(inst.out, builder.smooth_density(family, &inst.args))
                     }
                     // The weights in its list may be boxed, and whatever reads them checks them.
                     Op::Validate(family) if family.takes_list() => {}
-                    _ => speller.insts.push(inst),
+                    _ => builder.insts.push(inst),
                 }
             }
-            function.blocks[index].insts = speller.insts;
+            function.blocks[index].insts = builder.insts;
         }
         replacements.apply(function);
     }
@@ -107,7 +107,7 @@ fn slice(function: &mut Function, id: usize, relevance: &Relevance) {
     }
 }
 
-impl Speller<'_> {
+impl IrBuilder<'_> {
     fn continuous_event(
         &mut self,
         family: Family,

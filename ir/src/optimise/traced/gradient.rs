@@ -8,7 +8,7 @@
 
 use super::activity::{Flow, analyse, flow};
 use crate::graph::{loop_heads, natural_loop, predecessors};
-use crate::optimise::speller::Speller;
+use crate::optimise::ir_builder::IrBuilder;
 use crate::tidy::Replacements;
 use crate::{Atom, BlockId, Exit, Function, Inst, Op, Program, RealOp, Repr, TraceOp, Var};
 use rustc_hash::FxHashMap;
@@ -26,11 +26,11 @@ pub fn run(program: &mut Program) {
             replacements: Replacements::new(function),
             nodes: FxHashMap::default(),
             boxes: FxHashMap::default(),
-            speller: Speller::new(&mut program.statics, function),
+            builder: IrBuilder::new(&mut program.statics, function),
             active,
         };
         (0..original.blocks.len()).for_each(|index| rewriter.block(&original, index));
-        rewriter.replacements.apply(rewriter.speller.function);
+        rewriter.replacements.apply(rewriter.builder.function);
     }
 }
 
@@ -91,7 +91,7 @@ fn find_nodes(function: &Function, active: &[bool]) -> Vec<bool> {
 }
 
 struct Rewriter<'a> {
-    speller: Speller<'a>,
+    builder: IrBuilder<'a>,
     active: &'a [bool],
     definitions: Vec<Option<&'a Inst>>,
     needs_node: Vec<bool>,
@@ -114,11 +114,11 @@ impl Rewriter<'_> {
         for (position, &param) in block.params.iter().enumerate() {
             match self.smooth(Atom::Var(param)) {
                 Some(_) if index == 0 => {
-                    params[position] = self.speller.function.fresh(Repr::Real);
+                    params[position] = self.builder.function.fresh(Repr::Real);
                     self.unbox(param, Atom::Var(params[position]));
                 }
                 Some(_) => {
-                    params.push(self.speller.function.fresh(Repr::Int));
+                    params.push(self.builder.function.fresh(Repr::Int));
                     self.nodes
                         .insert(param, Atom::Var(params[params.len() - 1]));
                 }
@@ -143,32 +143,32 @@ impl Rewriter<'_> {
             }
             Exit::Branch(..) | Exit::Fault(..) => {}
         }
-        self.speller.function.blocks[index].params = params;
-        self.speller.here = BlockId::new(index);
-        self.speller.leave(exit, BlockId(0));
+        self.builder.function.blocks[index].params = params;
+        self.builder.here = BlockId::new(index);
+        self.builder.leave(exit, BlockId(0));
     }
 
     fn instruction(&mut self, inst: &Inst) {
-        self.speller.span = inst.span;
+        self.builder.span = inst.span;
         let is_smooth = self.smooth(Atom::Var(inst.out)).is_some();
         match flow(inst) {
             Flow::Boxed => {
                 let args: crate::Atoms = inst.args.iter().map(|&arg| self.boxed(arg)).collect();
                 if is_smooth {
-                    let word = self.speller.emit_as(Repr::Real, inst.op, &args);
+                    let word = self.builder.emit_as(Repr::Real, inst.op, &args);
                     return self.unbox(inst.out, word);
                 }
-                return self.speller.insts.push(Inst { args, ..*inst });
+                return self.builder.insts.push(Inst { args, ..*inst });
             }
             _ if inst.op == Op::Trace(TraceOp::Like) => {
                 self.replacements.set(inst.out, inst.args[0])
             }
-            _ => self.speller.insts.push(inst.clone()),
+            _ => self.builder.insts.push(inst.clone()),
         }
         if is_smooth && self.needs_node[inst.out.index()] {
-            let node = self.speller.trace(TraceOp::Node, &[Atom::Var(inst.out)]);
+            let node = self.builder.trace(TraceOp::Node, &[Atom::Var(inst.out)]);
             for (parent, slope) in self.sweep(inst.out, ONE) {
-                self.speller.trace(TraceOp::Edge, &[node, parent, slope]);
+                self.builder.trace(TraceOp::Edge, &[node, parent, slope]);
             }
             self.nodes.insert(inst.out, node);
         }
@@ -177,18 +177,18 @@ impl Rewriter<'_> {
         {
             let adjoint = match inst.op {
                 Op::LogScore => ONE,
-                Op::Score => self.speller.total_formula(&inst.args, |all| 1.0 / all[0]),
-                _ => self.speller.trace(TraceOp::Coolness, &[]),
+                Op::Score => self.builder.total_formula(&inst.args, |all| 1.0 / all[0]),
+                _ => self.builder.trace(TraceOp::Temperature, &[]),
             };
             for (node, amount) in self.sweep(score, adjoint) {
-                self.speller.trace(TraceOp::Accumulate, &[node, amount]);
+                self.builder.trace(TraceOp::Accumulate, &[node, amount]);
             }
         }
     }
 
     fn unbox(&mut self, var: Var, word: Atom) {
-        let node = self.speller.trace(TraceOp::NodeOf, &[word]);
-        let value = self.speller.trace(TraceOp::ValueOf, &[word, node]);
+        let node = self.builder.trace(TraceOp::NodeOf, &[word]);
+        let value = self.builder.trace(TraceOp::ValueOf, &[word, node]);
         self.replacements.set(var, value);
         self.nodes.insert(var, node);
         self.boxes.insert(var, word);
@@ -198,7 +198,7 @@ impl Rewriter<'_> {
         match self.smooth(atom) {
             Some(var) if let Some(&word) = self.boxes.get(&var) => word,
             Some(var) => self
-                .speller
+                .builder
                 .trace(TraceOp::Boxed, &[atom, self.nodes[&var]]),
             None => atom,
         }
@@ -224,7 +224,7 @@ impl Rewriter<'_> {
                 };
                 let mut part = self.part(inst, position, adjoint);
                 if let Some(&(_, earlier)) = pending.get(&operand.index()) {
-                    part = self.speller.emit(Op::Real(RealOp::Add), &[earlier, part]);
+                    part = self.builder.emit(Op::Real(RealOp::Add), &[earlier, part]);
                 }
                 pending.insert(operand.index(), (operand, part));
             }
@@ -244,10 +244,10 @@ impl Rewriter<'_> {
             Op::Select => {
                 let mut args = [inst.args[0], Atom::Real(0), Atom::Real(0)];
                 args[position] = adjoint;
-                self.speller.emit(Op::Select, &args)
+                self.builder.emit(Op::Select, &args)
             }
             Op::Real(_) | Op::Function(_) | Op::Guess(_) => {
-                self.speller.total_formula(&operands, |all| {
+                self.builder.total_formula(&operands, |all| {
                     let [adjoint, x, y, result] = [all[0], all[1], all[2], all[3]];
                     match (inst.op, position) {
                         (Op::Function(function) | Op::Guess(function), _) => {

@@ -15,7 +15,7 @@ mod gradient;
 mod relevance;
 mod scored;
 
-use super::speller::Speller;
+use super::ir_builder::IrBuilder;
 use super::tables::{cycles_of, outline};
 use super::{Optimiser, check, invariants, prune, thunks};
 use crate::{Dialect, Form, FunctionId, Op, Options, Program, TraceOp};
@@ -32,7 +32,7 @@ pub fn run(
         return Err(Overrun::Memory);
     }
     prune::run(program);
-    program.dialect = Dialect::Spelt;
+    program.dialect = Dialect::Expanded;
     if form == Form::Particles {
         insert_pauses(program);
     } else {
@@ -68,7 +68,7 @@ pub fn run(
     }
     thunks::run(program);
     prune::run(program);
-    check(program, "tracing");
+
     Ok(())
 }
 
@@ -80,7 +80,7 @@ fn make_events(program: &mut Program, form: Form, options: Options, bounds: &Bou
         prune::run(program);
     }
     let first_outlined = program.functions.len();
-    let cycles = cycles_of(&program.functions);
+    let cycles = cycles_of(program);
     for index in 0..first_outlined {
         outline::run(program, FunctionId::new(index), &cycles);
     }
@@ -109,18 +109,18 @@ fn insert_pauses(program: &mut Program) {
     for (id, function) in program.functions.iter_mut().enumerate() {
         for index in 0..function.blocks.len() {
             let old = std::mem::take(&mut function.blocks[index].insts);
-            let mut speller = Speller::new(&mut program.statics, function);
+            let mut builder = IrBuilder::new(&mut program.statics, function);
             if id == program.main.index() && index == 0 {
-                speller.trace(TraceOp::Pause, &[]);
+                builder.trace(TraceOp::Pause, &[]);
             }
             for inst in old {
                 let op = inst.op;
-                speller.insts.push(inst);
+                builder.insts.push(inst);
                 if is_score(op) || (op == Op::Observe && !has_scores) {
-                    speller.trace(TraceOp::Pause, &[]);
+                    builder.trace(TraceOp::Pause, &[]);
                 }
             }
-            function.blocks[index].insts = speller.insts;
+            function.blocks[index].insts = builder.insts;
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::relevance::{is_evidence, is_indirect};
 
-use crate::optimise::speller::Speller;
+use crate::optimise::ir_builder::IrBuilder;
 use crate::{
     Atom, Block, BlockId, Effect, Exit, Function, FunctionId, Inst, Op, Program, RealOp, Repr, tidy,
 };
@@ -122,54 +122,54 @@ impl Copier {
         }
         function.result = Repr::Real;
         let count = function.blocks.len();
-        let mut speller = Speller::new(&mut program.statics, &mut function);
-        let rejected = speller
+        let mut builder = IrBuilder::new(&mut program.statics, &mut function);
+        let rejected = builder
             .function
             .add_block(Block::new(Vec::new(), Exit::Return(IMPOSSIBLE)));
         for index in 0..count {
-            let block = speller.function.blocks[index].clone();
-            let param = speller.function.fresh(Repr::Real);
-            speller.function.blocks[index].params.push(param);
-            speller.here = BlockId::new(index);
+            let block = builder.function.blocks[index].clone();
+            let param = builder.function.fresh(Repr::Real);
+            builder.function.blocks[index].params.push(param);
+            builder.here = BlockId::new(index);
             let mut total = Atom::Var(param);
             let tail_call = block.tail_call().map(|call| call.out);
             for inst in block.insts {
-                speller.span = inst.span;
+                builder.span = inst.span;
                 match inst.op {
                     Op::LogScore => {
-                        total = speller.total_formula(&[total, inst.args[0]], |all| all[0] + all[1])
+                        total = builder.total_formula(&[total, inst.args[0]], |all| all[0] + all[1])
                     }
                     Op::Score => {
-                        let log = speller.emit(
+                        let log = builder.emit(
                             Op::Function(pel_distributions::NumberFunction::named("log")),
                             &inst.args,
                         );
-                        total = speller.emit(Op::Real(RealOp::Add), &[total, log]);
+                        total = builder.emit(Op::Real(RealOp::Add), &[total, log]);
                     }
-                    Op::Observe => speller.go_on_if(inst.args[0], rejected),
+                    Op::Observe => builder.go_on_if(inst.args[0], rejected),
                     op if let Some(&[scored, quiet]) = callees.get(&inst.out) => {
-                        total = speller.emit_as(
+                        total = builder.emit_as(
                             Repr::Real,
                             Op::Call(scored),
                             &[&inst.args[..], &[total]].concat(),
                         );
                         if self.doings(op).observes && tail_call != Some(inst.out) {
-                            let is_possible = speller.emit(
+                            let is_possible = builder.emit(
                                 Op::Real(RealOp::Compare(Comparison::NotEqual)),
                                 &[total, IMPOSSIBLE],
                             );
-                            speller.go_on_if(is_possible, rejected);
+                            builder.go_on_if(is_possible, rejected);
                         }
-                        speller.insts.push(Inst {
+                        builder.insts.push(Inst {
                             op: Op::Call(quiet),
                             ..inst
                         });
                     }
-                    _ => speller.insts.push(inst),
+                    _ => builder.insts.push(inst),
                 }
             }
-            let exit = speller.passing(block.exit, total);
-            speller.leave(exit, BlockId(0));
+            let exit = builder.passing(block.exit, total);
+            builder.leave(exit, BlockId(0));
         }
         drop_unused(&mut function, &callees.into_keys().collect());
         tidy::run(&mut function);
@@ -196,7 +196,7 @@ pub fn drop_unused(function: &mut Function, repeats: &FxHashSet<crate::Var>) {
     }
 }
 
-impl Speller<'_> {
+impl IrBuilder<'_> {
     /// The exit that also passes `total` on, or returns it.
     fn passing(&mut self, exit: Exit, total: Atom) -> Exit {
         match exit {

@@ -9,8 +9,9 @@ mod plan;
 mod record;
 mod schedule;
 
-use super::speller::Speller;
+use super::ir_builder::IrBuilder;
 use crate::graph::{natural_loop, predecessors};
+use crate::tuning::vectorise::*;
 use crate::vector::VectorLoop;
 use crate::{Atom, BlockId, Exit, Function, Kind, Op, Program, RealOp, tidy};
 use indexmap::IndexMap;
@@ -20,19 +21,6 @@ use pel_support::limits::Bounds;
 use plan::Rows;
 use record::Recorder;
 use rustc_hash::{FxBuildHasher, FxHashSet};
-
-/// With fewer rows than this for each group, the ordinary loop is as fast.
-const LEAST_ROWS: usize = 32;
-const MAX_GROUPS: usize = 256;
-/// A loop that walks a list to an end that is not known, such as a mixture's weights, gets a version for each of these
-/// lengths.
-const LENGTHS: std::ops::RangeInclusive<usize> = 2..=6;
-/// The instructions that may be evaluated for a whole program.
-const FUEL: usize = 20_000_000;
-/// A larger function has too many loops to look at each in turn.
-const MAX_BLOCKS: usize = 2000;
-/// An engine is given its steps in portions, and one instruction must not spend more than a portion.
-const MAX_STEP: u64 = 1 << 18;
 
 /// The first turns of a loop.
 struct Start {
@@ -159,35 +147,35 @@ fn install(program: &mut Program, id: usize, entry: BlockId, starts: Vec<Start>)
     };
     let params: Vec<_> = first.iter().map(|arg| function.fresh(arg.repr())).collect();
     let insts = std::mem::take(&mut function.blocks[entry.index()].insts);
-    let mut speller = Speller {
+    let mut builder = IrBuilder {
         insts,
         here: entry,
-        ..Speller::new(&mut program.statics, function)
+        ..IrBuilder::new(&mut program.statics, function)
     };
-    let join = speller.block(params.clone());
+    let join = builder.block(params.clone());
     for start in starts {
         let number = program.vector_loops.len() as u32;
         program.vector_loops.push(start.groups);
-        speller.span = start.span;
-        let refused = speller.block(Vec::new());
-        let inputs = speller.emit(
+        builder.span = start.span;
+        let refused = builder.block(Vec::new());
+        let inputs = builder.emit(
             Op::Alloc(Kind::Product),
             &[&start.inputs[..], &[Atom::ZERO]].concat(),
         );
-        let score = speller.emit(Op::Vector(number), &[inputs]);
-        let is_defined = speller.emit(
+        let score = builder.emit(Op::Vector(number), &[inputs]);
+        let is_defined = builder.emit(
             Op::Real(RealOp::Compare(Comparison::Equal)),
             &[score, score],
         );
-        speller.go_on_if(is_defined, refused);
+        builder.go_on_if(is_defined, refused);
         for done in (0..start.steps).step_by(MAX_STEP as usize) {
-            speller.emit(Op::Step(MAX_STEP.min(start.steps - done) as u32), &[]);
+            builder.emit(Op::Step(MAX_STEP.min(start.steps - done) as u32), &[]);
         }
-        speller.emit(Op::LogScore, &[score]);
-        speller.leave(Exit::Jump(join, start.next.into()), refused);
+        builder.emit(Op::LogScore, &[score]);
+        builder.leave(Exit::Jump(join, start.next.into()), refused);
     }
-    speller.leave(Exit::Jump(join, first), join);
-    speller.leave(
+    builder.leave(Exit::Jump(join, first), join);
+    builder.leave(
         Exit::Jump(head, params.into_iter().map(Atom::Var).collect()),
         head,
     );

@@ -3,6 +3,8 @@
 use crate::array::{self, Applied};
 use crate::eval::eval;
 use crate::optimise::evaluator::{decode, encode};
+use crate::optimise::interpret::{self, Domain, ENTRY, Start, Stop};
+use crate::tuning::record::*;
 use crate::vector::Action;
 use crate::{
     ArrayOp, Atom, BlockId, Exit, Function, Inst, Kind, Op, Program, RealOp, Repr, TraceOp, Var,
@@ -13,11 +15,6 @@ use pel_distributions::{NumberFunction, Objects, Reals};
 use pel_support::{Span, deep};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
-
-/// The most instructions that are evaluated for one turn.
-const MAX_TURN: usize = 5000;
-/// How often the lengths of a turn's lists are guessed.
-const MAX_GUESSES: usize = 8;
 
 /// An action and the lines that give its operands. `Column(n)` is the turn's constant of that number.
 pub type Line = (Action, SmallVec<[usize; 3]>);
@@ -141,11 +138,16 @@ impl<'a> Recorder<'a> {
             ..Turn::default()
         };
         self.frame.clear();
-        let next = self.follow(
-            self.function,
-            Some(self.head),
-            args.iter().copied().map(Value::Known).collect(),
-        )?;
+        let mut next: Vec<Value> = args.iter().copied().map(Value::Known).collect();
+        let (function, head) = (self.function, self.head);
+        let call = &mut Call {
+            recorder: self,
+            function,
+            is_loop: true,
+        };
+        if interpret::run(call, function, Start::Block(head), &mut next)? != Stop::Jump(head) {
+            return None;
+        }
         while let Some((node, parent, slope)) = self.turn.edges.pop() {
             if let Some(adjoint) = self.turn.adjoints[node] {
                 let amount =
@@ -154,45 +156,6 @@ impl<'a> Recorder<'a> {
             }
         }
         next.into_iter().map(Value::known).collect()
-    }
-
-    /// Follows a loop from its `head` until it is back there, or else a function until it returns.
-    fn follow(
-        &mut self,
-        function: &Function,
-        head: Option<BlockId>,
-        mut passed: Values,
-    ) -> Option<Values> {
-        let mut here = head.unwrap_or(BlockId(0));
-        loop {
-            let block = &function.blocks[here.index()];
-            self.spend(1 + block.insts.len())?;
-            self.frame.extend(block.params.iter().copied().zip(passed));
-            for inst in &block.insts {
-                let args = self.read_all(&inst.args)?;
-                let result = self.instruction(inst, args)?;
-                self.frame.insert(inst.out, result);
-            }
-            passed = self.read_all(block.exit.args())?;
-            here = match block.exit {
-                Exit::Jump(target, _) => target,
-                Exit::Branch(_, yes, no) => {
-                    let faults = [yes, no]
-                        .map(|arm| matches!(function.blocks[arm.index()].exit, Exit::Fault(..)));
-                    let holds = self.decide(passed.pop()?, faults)?;
-                    self.turn.has_faulted = faults[usize::from(!holds)];
-                    if holds { yes } else { no }
-                }
-                Exit::Return(_) => return head.is_none().then_some(passed),
-                Exit::Fault(..) => return None,
-            };
-            if head == Some(here) {
-                return Some(passed);
-            }
-            if head.is_some() && !self.body.contains(&here) {
-                return None;
-            }
-        }
     }
 
     fn spend(&mut self, work: usize) -> Option<()> {
@@ -220,10 +183,6 @@ impl<'a> Recorder<'a> {
         Some(holds)
     }
 
-    fn read_all(&mut self, atoms: &[Atom]) -> Option<Values> {
-        atoms.iter().map(|&atom| self.read(atom)).collect()
-    }
-
     /// A variable that the frame lacks was defined before the loop.
     fn read(&mut self, atom: Atom) -> Option<Value> {
         let Atom::Var(var) = atom else {
@@ -235,8 +194,9 @@ impl<'a> Recorder<'a> {
         self.spend(1)?;
         let value = match self.definitions[var.index()] {
             Some(inst) if matches!(inst.op, Op::Alloc(kind) if !kind.is_mutable()) => {
-                let fields = deep(|| self.read_all(&inst.args))?;
-                self.instruction(inst, fields)?
+                let fields = inst.args.iter().map(|&arg| deep(|| self.read(arg)));
+                let fields: Values = fields.collect::<Option<_>>()?;
+                self.instruction(inst, &fields)?
             }
             _ => {
                 let number = self.inputs.insert_full(var).0;
@@ -247,10 +207,10 @@ impl<'a> Recorder<'a> {
         Some(value)
     }
 
-    fn instruction(&mut self, inst: &Inst, args: Values) -> Option<Value> {
+    fn instruction(&mut self, inst: &Inst, args: &[Value]) -> Option<Value> {
         use Value::{Known, Node, Object};
         let statics = &self.program.statics;
-        Some(match (inst.op, &args[..]) {
+        Some(match (inst.op, args) {
             (Op::Step(count), _) => {
                 self.turn.steps += u64::from(count);
                 NOTHING
@@ -287,7 +247,7 @@ impl<'a> Recorder<'a> {
                 Known(Atom::Int((comparison == Comparison::NotEqual).into()))
             }
             (Op::Compare(comparison), &[Value::Line(_), Known(Atom::NIL)]) => {
-                let test = self.line(Action::Apply(inst.op), &args)?;
+                let test = self.line(Action::Apply(inst.op), args)?;
                 self.turn
                     .list_tests
                     .push((self.turn.code.len() - 1, comparison == Comparison::NotEqual));
@@ -297,12 +257,10 @@ impl<'a> Recorder<'a> {
                 [yes, no][usize::from(condition == Atom::ZERO)]
             }
             (Op::Observe, &[Known(Atom::ONE)]) => NOTHING,
-            (Op::Observe, _) => self.line(Action::Expect(true), &args)?,
+            (Op::Observe, _) => self.line(Action::Expect(true), args)?,
             (Op::Score, _) => {
-                let log = self.line(
-                    Action::Apply(Op::Guess(NumberFunction::named("log"))),
-                    &args,
-                )?;
+                let log =
+                    self.line(Action::Apply(Op::Guess(NumberFunction::named("log"))), args)?;
                 self.score(log, inst.span)?
             }
             (Op::LogScore, _) => self.score(args[0], inst.span)?,
@@ -318,16 +276,23 @@ impl<'a> Recorder<'a> {
                 self.line(Action::Finite, &[guess])?;
                 guess
             }
-            (op, _) if is_supported(op) => self.line(Action::Apply(op), &args)?,
+            (op, _) if is_supported(op) => self.line(Action::Apply(op), args)?,
             _ => return None,
         })
     }
 
-    fn call(&mut self, callee: usize, args: Values) -> Option<Value> {
+    fn call(&mut self, callee: usize, args: &[Value]) -> Option<Value> {
+        let function = &self.program.functions[callee];
         let caller = std::mem::take(&mut self.frame);
-        let result = deep(|| self.follow(&self.program.functions[callee], None, args));
+        let mut values = args.to_vec();
+        let call = &mut Call {
+            recorder: self,
+            function,
+            is_loop: false,
+        };
+        let stop = deep(|| interpret::run(call, function, ENTRY, &mut values));
         self.frame = caller;
-        result?.pop()
+        (stop? == Stop::Return).then(|| values[0])
     }
 
     fn constant(&self, op: Op, args: &[Atom], repr: Repr) -> Option<Atom> {
@@ -344,8 +309,8 @@ impl<'a> Recorder<'a> {
         Some(decode(repr, eval(op, &words, &mut Reals::Float)?.ok()?))
     }
 
-    fn object(&mut self, kind: Kind, fields: Values) -> Value {
-        self.turn.objects.push((kind, fields));
+    fn object(&mut self, kind: Kind, fields: &[Value]) -> Value {
+        self.turn.objects.push((kind, fields.into()));
         Value::Object(self.turn.objects.len() - 1)
     }
 
@@ -398,6 +363,49 @@ impl<'a> Recorder<'a> {
         let operands = operands.iter().map(line_of).collect::<Option<_>>()?;
         turn.code.push((action, operands));
         Some(Value::Line(turn.code.len() - 1))
+    }
+}
+
+/// One turn of the loop, which ends at its head or on leaving it, or a call that the turn makes.
+struct Call<'c, 'a> {
+    recorder: &'c mut Recorder<'a>,
+    function: &'a Function,
+    is_loop: bool,
+}
+
+impl Domain for Call<'_, '_> {
+    type Value = Value;
+
+    fn read(&mut self, atom: Atom) -> Option<Value> {
+        self.recorder.read(atom)
+    }
+
+    fn define(&mut self, var: Var, value: Value) {
+        self.recorder.frame.insert(var, value);
+    }
+
+    fn enter(&mut self, block: BlockId) -> Option<()> {
+        self.recorder
+            .spend(1 + self.function.blocks[block.index()].insts.len())
+    }
+
+    fn apply(&mut self, _: BlockId, inst: &Inst, args: &[Value]) -> Option<Option<Value>> {
+        self.recorder.instruction(inst, args).map(Some)
+    }
+
+    fn branch(&mut self, block: BlockId, condition: Value) -> Option<bool> {
+        let exit = |block: BlockId| &self.function.blocks[block.index()].exit;
+        let mut faults = exit(block)
+            .targets()
+            .map(|arm| matches!(exit(arm), Exit::Fault(..)));
+        let faults = [faults.next()?, faults.next()?];
+        let holds = self.recorder.decide(condition, faults)?;
+        self.recorder.turn.has_faulted = faults[usize::from(!holds)];
+        Some(holds)
+    }
+
+    fn stops_at(&self, block: BlockId) -> bool {
+        self.is_loop && (block == self.recorder.head || !self.recorder.body.contains(&block))
     }
 }
 

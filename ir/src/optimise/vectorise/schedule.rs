@@ -4,7 +4,7 @@
 
 use super::record::Line;
 use crate::Effect;
-use crate::vector::{ALIGNMENT, Action, Group, LANES, Place, Stage, Step};
+use crate::vector::{ALIGNMENT, Action, Group, LANES, Operand, Stage, VectorInst};
 
 fn has_effect(action: Action) -> bool {
     match action {
@@ -44,7 +44,7 @@ pub fn run(lines: &[Line], stages: &[Stage], rows: usize, columns: Vec<Vec<u64>>
         steps: Vec::new(),
         scratch: 0,
     };
-    let mut places = vec![Place::Scratch(0); lines.len()];
+    let mut places = vec![Operand::Scratch(0); lines.len()];
     let mut free = Vec::new();
     for (index, (action, operands)) in lines
         .iter()
@@ -52,7 +52,7 @@ pub fn run(lines: &[Line], stages: &[Stage], rows: usize, columns: Vec<Vec<u64>>
         .filter(|entry| last_uses[entry.0].is_some())
     {
         if let Action::Column(number) = *action {
-            places[index] = Place::Column(number);
+            places[index] = Operand::Column(number);
             continue;
         }
         let stage = stages[index];
@@ -66,8 +66,8 @@ pub fn run(lines: &[Line], stages: &[Stage], rows: usize, columns: Vec<Vec<u64>>
             group.scratch += width;
             group.scratch - width
         });
-        places[index] = Place::Scratch(out);
-        group.steps.push(Step {
+        places[index] = Operand::Scratch(out);
+        group.steps.push(VectorInst {
             action: *action,
             stage,
             operands: operands.iter().map(|&line| places[line]).collect(),
@@ -75,7 +75,7 @@ pub fn run(lines: &[Line], stages: &[Stage], rows: usize, columns: Vec<Vec<u64>>
             width,
         });
         for &line in operands.iter().chain([&index]) {
-            if let Place::Scratch(offset) = places[line]
+            if let Operand::Scratch(offset) = places[line]
                 && stages[line] == Stage::Varying
                 && last_uses[line] == Some(index)
                 && !free.contains(&offset)

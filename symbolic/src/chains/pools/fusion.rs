@@ -5,7 +5,7 @@
 //! is used, so each call is still made once. Only a fault of the consumer may now come before evidence
 //! that would have rejected the run, and so a program that faults is solved again without this.
 
-use super::super::{Ending, Engine, NIL, Result, Shortcut, WeightId};
+use super::super::{Ending, NIL, Result, Shortcut, Solver, WeightId};
 use super::{HOLE, SUSPENDED};
 use crate::Mass;
 use crate::store::Datum;
@@ -32,7 +32,7 @@ pub fn consumer(program: &Program, insts: &[Inst], uses: &[u32]) -> Option<Law> 
     law(used).filter(|law| is_handed_on && matches!(law, Law::Sum | Law::Extreme | Law::Concat))
 }
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     /// `map closure list`, put off, unless the list that it makes would be a pool or would not be random.
     pub(in super::super) fn fused(
         &mut self,

@@ -5,7 +5,7 @@
 //! all the values of an urn, so that the image depends on nothing that is still hidden.
 
 use super::super::run::Cursor;
-use super::super::{Called, Ending, Engine, NIL, Result, Stop};
+use super::super::{Called, Ending, NIL, Result, Solver, Stop};
 use super::tables::{Order, Refinement, SourceId, Table, Urn};
 use super::{Hand, Need, Segment};
 use crate::Mass;
@@ -17,7 +17,7 @@ use std::rc::Rc;
 /// The image of an item that a filter leaves out. No value of a program is this.
 pub const DROPPED: Datum = Datum::View(ViewId(0));
 
-/// What is done to each item. A closure here is veiled.
+/// What is done to each item. A closure here is hidden.
 #[derive(Clone, Copy)]
 pub enum Mapping {
     Same,
@@ -58,7 +58,7 @@ pub struct Part {
     is_shared: bool,
 }
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     pub(super) fn is_kept(&mut self, hand: Hand, cursor: &Cursor) -> bool {
         self.hands_in(cursor.kept)
             .iter()

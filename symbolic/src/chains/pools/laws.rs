@@ -3,20 +3,18 @@
 //! A law is tried at the start of its function. It gives the result, or asks for a refinement and is
 //! tried again, or declines, and then the function's own code runs.
 
-use super::super::code::{Place, Step};
+use super::super::code::{Address, Instruction};
 use super::super::run::{Cursor, Values};
-use super::super::{Called, Engine, NIL, Result, Shortcut, Stop};
+use super::super::{Called, NIL, Result, Shortcut, Solver, Stop};
 use super::images::{Image, Mapping};
 use super::tables::{Order, Refinement, Table, Urn};
 use super::{FRESH, Hand, Need, SUSPENDED, Segment};
 use crate::Mass;
 use crate::store::Datum;
+use crate::tuning::laws::*;
 use pel_distributions::Objects;
 use pel_ir::FunctionId;
 use pel_ir::law::{Form, Law};
-
-/// A pool has at most this many items.
-const MAX_SIZE: i64 = 1 << 20;
 
 pub enum Applied {
     Declined,
@@ -41,7 +39,7 @@ pub fn gives(value: Datum) -> Result<Applied> {
     Ok(Applied::Gives(Called::Sure(value)))
 }
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     pub(in super::super) fn apply(&mut self, law: Law, cursor: &mut Cursor) -> Result<Applied> {
         self.spend(2)?;
         let arity = self.program.functions[self.code.function_at(cursor.place).index()]
@@ -99,7 +97,7 @@ impl<W: Mass> Engine<'_, '_, W> {
             Law::Shuffle => self.deal(None, &segments, cursor),
             Law::Deal => self.deal(Some(number), &segments, cursor),
             Law::Map | Law::Filter => {
-                let closure = self.veiled(first);
+                let closure = self.hidden(first);
                 self.map(
                     if law == Law::Map {
                         Mapping::By(closure)
@@ -172,9 +170,10 @@ impl<W: Mass> Engine<'_, '_, W> {
     }
 
     /// The call of the function whose law is at `entry`, put off.
-    pub(in super::super) fn suspended(&mut self, entry: Place, args: &[Datum]) -> Datum {
+    pub(in super::super) fn suspended(&mut self, entry: Address, args: &[Datum]) -> Datum {
         // To take nothing, nothing need be looked at.
-        if args[0] == NIL && matches!(self.code.steps[entry as usize], Step::Law(Law::Take)) {
+        if args[0] == NIL && matches!(self.code.steps[entry as usize], Instruction::Law(Law::Take))
+        {
             return NIL;
         }
         let mut fields = Values::from_slice(&[Datum::Word(u64::from(entry) + 1)]);
@@ -198,7 +197,7 @@ impl<W: Mass> Engine<'_, '_, W> {
         if !(2..=MAX_SIZE).contains(&count) {
             return Ok(Applied::Declined);
         }
-        let closure = self.veiled(closure);
+        let closure = self.hidden(closure);
         let Some(called) = self.mapped(Mapping::By(closure), NIL)? else {
             return Ok(Applied::Declined);
         };

@@ -25,10 +25,10 @@ mod tables;
 
 pub use fusion::consumer;
 pub use laws::Applied;
-pub use names::Protocol;
+pub use names::SharedHands;
 
 use super::goals::OTHER;
-use super::{Called, Ending, Engine, NIL, Result, Stop, WeightId};
+use super::{Called, Ending, NIL, Result, Solver, Stop, WeightId};
 use crate::Mass;
 use crate::store::{Datum, lazy_kind};
 use indexmap::IndexSet;
@@ -48,7 +48,7 @@ pub const RETURNED: Kind = lazy_kind(3);
 /// It stands for a suspended call while that runs.
 const HOLE: Kind = lazy_kind(4);
 /// It stands for any pool in a function that is tried out on a value.
-const VEILED: Kind = lazy_kind(5);
+const HIDDEN: Kind = lazy_kind(5);
 /// The items of a set of which only the size is known.
 const UNLISTED: Kind = lazy_kind(6);
 const CELL: Kind = Kind::Variant(1);
@@ -68,7 +68,7 @@ pub struct Hand {
 pub enum Need {
     Refine(Hand, Refinement),
     Resume(Datum),
-    /// Nothing can be decided of a pool that is veiled.
+    /// Nothing can be decided of a pool that is hidden.
     Blocked,
 }
 
@@ -113,7 +113,7 @@ enum Segment {
     Hand(Hand),
 }
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     /// The hand with which a list starts, and the rest.
     #[inline]
     fn hand(&self, list: Datum) -> Option<(Hand, Datum)> {
@@ -177,7 +177,7 @@ impl<W: Mass> Engine<'_, '_, W> {
             (Op::Select, _) | (Op::Compare(_) | Op::Tag, Some(HAND)) => Ok(None),
             (
                 Op::Compare(_) | Op::Tag | Op::Field(_),
-                Some(HAND | SUSPENDED | OTHER | VEILED | UNLISTED),
+                Some(HAND | SUSPENDED | OTHER | HIDDEN | UNLISTED),
             ) => self.need_of_top(value).map(Some),
             (Op::Compare(_) | Op::Tag | Op::Field(_), _) => Ok(None),
             _ => self.need_in_full(value).map(Some),
@@ -195,7 +195,7 @@ impl<W: Mass> Engine<'_, '_, W> {
     /// The first thing to decide of a value that must be known in full.
     pub(super) fn need_in_full(&self, mut value: Datum) -> Result<Need> {
         while let Some((kind, fields)) = self.store.get(value)
-            && !matches!(kind, HAND | SUSPENDED | OTHER | VEILED | UNLISTED)
+            && !matches!(kind, HAND | SUSPENDED | OTHER | HIDDEN | UNLISTED)
             && let Some(&lazy) = fields.iter().find(|&&field| self.store.is_lazy(field))
         {
             value = lazy;
@@ -262,24 +262,24 @@ impl<W: Mass> Engine<'_, '_, W> {
 
     /// A value after a change to the table of `subject`.
     fn changed(&mut self, value: Datum, subject: Hand, change: &Change) -> Datum {
-        self.rewrite_hands(value, |engine, hand, mut rest| {
+        self.rewrite_hands(value, |solver, hand, mut rest| {
             if hand.name != subject.name {
-                return engine.list_of(hand, rest);
+                return solver.list_of(hand, rest);
             }
             let hand = Hand {
                 table: change.table,
                 ..hand
             };
             if hand.number != subject.number {
-                return engine.list_of(hand, rest);
+                return solver.list_of(hand, rest);
             }
             if let Some(number) = change.after {
-                rest = engine.list_of(Hand { number, ..hand }, rest);
+                rest = solver.list_of(Hand { number, ..hand }, rest);
             }
-            let list = engine.list_of(hand, rest);
+            let list = solver.list_of(hand, rest);
             let (item, count) = change.before;
-            engine.steps += 4 * u64::from(count);
-            (0..count).fold(list, |rest, _| engine.cell(item, rest))
+            solver.steps += 4 * u64::from(count);
+            (0..count).fold(list, |rest, _| solver.cell(item, rest))
         })
     }
 

@@ -3,13 +3,14 @@
 //! States that differ only in the names of their tables, or in hands that nothing holds any more, are
 //! the same state. So tables are named, and hands numbered, in the order in which they are first met.
 
-use super::super::code::Place;
+use super::super::code::Address;
 use super::super::run::{Cursor, Halt, Values};
-use super::super::{CERTAIN, Called, Ending, Engine, NIL, Result, WeightId};
+use super::super::{CERTAIN, Called, Ending, NIL, Result, Solver, WeightId};
 use super::tables::{Table, TableId, Urn};
-use super::{FRESH, HAND, HOLE, Hand, RETURNED, SUSPENDED, VEILED};
+use super::{FRESH, HAND, HIDDEN, HOLE, Hand, RETURNED, SUSPENDED};
 use crate::Mass;
 use crate::store::Datum;
+use crate::tuning::names::*;
 use pel_distributions::Objects;
 use pel_ir::{Kind, Var};
 use pel_support::deep;
@@ -20,13 +21,10 @@ pub type Hands = SmallVec<[Hand; 4]>;
 
 /// The caller's hands that a callee may refine, in the order in which it gives them back.
 #[derive(Default)]
-pub struct Protocol(Hands);
+pub struct SharedHands(Hands);
 
 /// A table's name, the table, and the numbers of its hands that a value holds.
 type Held = (u32, TableId, SmallVec<[u32; 4]>);
-
-/// A walk notes what it has seen only from this many objects on, since most values are small.
-const SMALL_WALK: usize = 24;
 
 #[derive(Default)]
 struct Rewritten {
@@ -36,7 +34,7 @@ struct Rewritten {
     done: FxHashMap<Datum, Datum>,
 }
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     fn tuple(&mut self, fields: &[Datum]) -> Datum {
         self.steps += 4;
         self.store.object_of(Kind::Product, fields)
@@ -166,9 +164,9 @@ impl<W: Mass> Engine<'_, '_, W> {
         self.rewrite(
             value,
             &mut Rewritten::default(),
-            &mut |engine, old, kind, fields| match engine.hand(old) {
-                Some((hand, _)) => change(engine, hand, fields[2]),
-                None => engine.store.object_of(kind, fields),
+            &mut |solver, old, kind, fields| match solver.hand(old) {
+                Some((hand, _)) => change(solver, hand, fields[2]),
+                None => solver.store.object_of(kind, fields),
             },
         )
     }
@@ -178,8 +176,8 @@ impl<W: Mass> Engine<'_, '_, W> {
             replaced: Some((from, to)),
             ..Rewritten::default()
         };
-        self.rewrite(value, &mut state, &mut |engine, _, kind, fields| {
-            engine.store.object_of(kind, fields)
+        self.rewrite(value, &mut state, &mut |solver, _, kind, fields| {
+            solver.store.object_of(kind, fields)
         })
     }
 
@@ -206,7 +204,7 @@ impl<W: Mass> Engine<'_, '_, W> {
             is_same &= name == *old_name && narrowed == *table && numbers.is_sorted();
             *table = narrowed;
         }
-        let renamed = |engine: &mut Self, hand: Hand, rest| {
+        let renamed = |solver: &mut Self, hand: Hand, rest| {
             let name = tables
                 .iter()
                 .position(|table| table.0 == hand.name)
@@ -216,7 +214,7 @@ impl<W: Mass> Engine<'_, '_, W> {
                 .iter()
                 .position(|&number| number == hand.number)
                 .unwrap_or(0);
-            engine.list_of(
+            solver.list_of(
                 Hand {
                     name: name as u32,
                     number: number as u32,
@@ -285,12 +283,12 @@ impl<W: Mass> Engine<'_, '_, W> {
     /// Calls a function with lazy arguments, while the cursor waits for its result in `out`.
     pub(in super::super) fn call_lazily(
         &mut self,
-        entry: Place,
+        entry: Address,
         args: &[Datum],
         goal: Datum,
         out: Var,
         cursor: &Cursor,
-    ) -> Result<(Called, Protocol)> {
+    ) -> Result<(Called, SharedHands)> {
         let bundle = self.bundle(cursor, Some(out));
         self.call_beside(bundle, entry, args, goal)
     }
@@ -299,10 +297,10 @@ impl<W: Mass> Engine<'_, '_, W> {
     pub(super) fn call_beside(
         &mut self,
         bundle: Datum,
-        entry: Place,
+        entry: Address,
         args: &[Datum],
         goal: Datum,
-    ) -> Result<(Called, Protocol)> {
+    ) -> Result<(Called, SharedHands)> {
         let passed: Hands = args.iter().flat_map(|&arg| self.hands_in(arg)).collect();
         let mut shared = self.hands_in(bundle);
         shared.retain(|hand| passed.iter().any(|other| other.name == hand.name));
@@ -329,7 +327,7 @@ impl<W: Mass> Engine<'_, '_, W> {
             .collect();
         Ok((
             self.call(entry, &args, self.store.field(all, 0), goal)?,
-            Protocol(shared),
+            SharedHands(shared),
         ))
     }
 
@@ -338,15 +336,18 @@ impl<W: Mass> Engine<'_, '_, W> {
         &mut self,
         returned: Datum,
         out: Var,
-        protocol: Option<&Protocol>,
+        shared_hands: Option<&SharedHands>,
         cursor: &mut Cursor,
     ) -> Result<Datum> {
         if !matches!(self.store.get(returned), Some((RETURNED, _))) {
             return Ok(returned);
         }
         let bundle = self.bundle(cursor, Some(out));
-        let (bundle, value) =
-            self.merged(bundle, protocol.unwrap_or(&Protocol::default()), returned)?;
+        let (bundle, value) = self.merged(
+            bundle,
+            shared_hands.unwrap_or(&SharedHands::default()),
+            returned,
+        )?;
         self.unbundle(bundle, cursor, Some(out));
         Ok(value)
     }
@@ -355,7 +356,7 @@ impl<W: Mass> Engine<'_, '_, W> {
     fn merged(
         &mut self,
         bundle: Datum,
-        Protocol(shared): &Protocol,
+        SharedHands(shared): &SharedHands,
         returned: Datum,
     ) -> Result<(Datum, Datum)> {
         if !matches!(self.store.get(returned), Some((RETURNED, _))) {
@@ -364,8 +365,8 @@ impl<W: Mass> Engine<'_, '_, W> {
         if !self.store.is_lazy(bundle) {
             return Ok((bundle, self.store.field(returned, 1)));
         }
-        let returned = self.rewrite_hands(returned, |engine, hand, rest| {
-            engine.list_of(
+        let returned = self.rewrite_hands(returned, |solver, hand, rest| {
+            solver.list_of(
                 Hand {
                     name: hand.name + FRESH,
                     ..hand
@@ -374,14 +375,14 @@ impl<W: Mass> Engine<'_, '_, W> {
             )
         });
         let kept = self.store.field(returned, 0);
-        let bundle = self.rewrite_hands(bundle, |engine, hand, rest| {
+        let bundle = self.rewrite_hands(bundle, |solver, hand, rest| {
             match shared.iter().position(|&other| other == hand) {
-                Some(index) if rest == NIL => engine.store.field(kept, index),
+                Some(index) if rest == NIL => solver.store.field(kept, index),
                 Some(index) => {
-                    let segments = engine.segments(engine.store.field(kept, index)).0;
-                    engine.joined(&segments, rest)
+                    let segments = solver.segments(solver.store.field(kept, index)).0;
+                    solver.joined(&segments, rest)
                 }
-                None => engine.list_of(hand, rest),
+                None => solver.list_of(hand, rest),
             }
         });
         let both = self.tuple(&[bundle, self.store.field(returned, 1)]);
@@ -406,7 +407,7 @@ impl<W: Mass> Engine<'_, '_, W> {
         };
         self.enter(
             &mut cursor,
-            self.store.word(fields[0]) as Place,
+            self.store.word(fields[0]) as Address,
             &fields[1..],
         );
         let halt = self.run(&mut cursor, false)?;
@@ -417,44 +418,44 @@ impl<W: Mass> Engine<'_, '_, W> {
         }
         let hole = self.store.object(HOLE, [NIL][..].into());
         let bundle = self.replace(bundle, suspended, hole);
-        self.fill_hole(bundle, self.store.word(fields[0]) as Place, &fields[1..])
+        self.fill_hole(bundle, self.store.word(fields[0]) as Address, &fields[1..])
     }
 
     /// Makes a call, and puts its result in the bundle's hole.
     pub(super) fn fill_hole(
         &mut self,
         bundle: Datum,
-        entry: Place,
+        entry: Address,
         args: &[Datum],
     ) -> Result<Vec<(Ending, WeightId)>> {
         let hole = self.store.object_of(HOLE, &[NIL]);
-        let (called, protocol) = self.call_beside(bundle, entry, args, NIL)?;
+        let (called, shared_hands) = self.call_beside(bundle, entry, args, NIL)?;
         let mut refined = Vec::new();
         for &(ending, weight) in &*self.endings(called)? {
             let Ending::Value(returned) = ending else {
                 refined.push((ending, weight));
                 continue;
             };
-            let (bundle, value) = self.merged(bundle, &protocol, returned)?;
+            let (bundle, value) = self.merged(bundle, &shared_hands, returned)?;
             let filled = self.replace(bundle, hole, value);
             refined.push((Ending::Value(self.canonical(filled)?), weight));
         }
         Ok(refined)
     }
 
-    /// A closure with its pools veiled, so that what it gives does not depend on them.
-    pub(super) fn veiled(&mut self, closure: Datum) -> Datum {
+    /// A closure with its pools hidden, so that what it gives does not depend on them.
+    pub(super) fn hidden(&mut self, closure: Datum) -> Datum {
         self.rewrite(
             closure,
             &mut Rewritten::default(),
-            &mut |engine, _, kind, fields| match kind {
-                HAND | SUSPENDED => engine.store.object_of(VEILED, &[NIL]),
-                _ => engine.store.object_of(kind, fields),
+            &mut |solver, _, kind, fields| match kind {
+                HAND | SUSPENDED => solver.store.object_of(HIDDEN, &[NIL]),
+                _ => solver.store.object_of(kind, fields),
             },
         )
     }
 
-    /// What a veiled closure gives for a value, unless that holds a pool.
+    /// What a hidden closure gives for a value, unless that holds a pool.
     pub(super) fn probe(&mut self, closure: Datum, value: Datum) -> Result<Option<Called>> {
         if let Some(&known) = self.pools.probes.get(&(closure, value)) {
             self.steps += 2;
@@ -472,7 +473,7 @@ impl<W: Mass> Engine<'_, '_, W> {
     }
 
     fn without_pools(&mut self, called: Called) -> Result<Option<Called>> {
-        let is_lazy = |engine: &Self, ending: Ending| matches!(ending, Ending::Value(value) if engine.store.is_lazy(value));
+        let is_lazy = |solver: &Self, ending: Ending| matches!(ending, Ending::Value(value) if solver.store.is_lazy(value));
         match called {
             Called::Sure(result) => Ok((!self.store.is_lazy(result)).then_some(called)),
             Called::Random(summary, _) => {

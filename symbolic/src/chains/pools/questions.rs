@@ -1,7 +1,7 @@
 //! The laws of `count`, `any`, `all` and `contains`, which need only how many items pass a test.
 
 use super::super::run::Cursor;
-use super::super::{Called, Ending, Engine, NIL, Result, Shortcut};
+use super::super::{Called, Ending, NIL, Result, Shortcut, Solver};
 use super::images::Mapping;
 use super::laws::{Applied, gives, image};
 use super::tables::{Order, Table, Urn};
@@ -10,7 +10,7 @@ use crate::Mass;
 use crate::store::Datum;
 use pel_ir::law::Question;
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     pub(super) fn ask(
         &mut self,
         question: Question,
@@ -21,7 +21,7 @@ impl<W: Mass> Engine<'_, '_, W> {
         let mapping = if question == Question::Contains {
             Mapping::Equal(subject)
         } else {
-            Mapping::By(self.veiled(subject))
+            Mapping::By(self.hidden(subject))
         };
         if let [Segment::Hand(hand)] = *segments
             && let Some(applied) = self.ask_and_forget(question, mapping, hand, cursor)?
@@ -139,8 +139,8 @@ impl<W: Mass> Engine<'_, '_, W> {
                 before: (NIL, 0),
                 after: None,
             };
-            let kept = self.rewrite_hands(cursor.kept, |engine, other, rest| {
-                engine.list_of(
+            let kept = self.rewrite_hands(cursor.kept, |solver, other, rest| {
+                solver.list_of(
                     if other == hand {
                         Hand {
                             table: change.table,

@@ -1,8 +1,8 @@
 //! The laws of sorted pools, which list their values one at a time, each with all its copies.
 
-use super::super::code::Place;
+use super::super::code::Address;
 use super::super::run::Cursor;
-use super::super::{Called, Ending, Engine, NIL, Result};
+use super::super::{Called, Ending, NIL, Result, Solver};
 use super::images::{Image, Mapping};
 use super::laws::{Applied, gives, image};
 use super::tables::{Order, Refinement, Table, Urn, Window};
@@ -14,7 +14,7 @@ use pel_ir::Kind;
 use pel_ir::law::{Form, Law};
 use std::collections::BTreeMap;
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     /// The function's own code puts the values in order. It does not for a pool that is held elsewhere:
     /// that is counted in full, and then sorted as any list is.
     pub(super) fn sort(
@@ -65,7 +65,7 @@ impl<W: Mass> Engine<'_, '_, W> {
 
     /// `Set.of_list` of a pool, as sets that have only their sizes. The function's own code, after the law
     /// at `entry`, shows whether values that differ here do so for it too.
-    pub(super) fn size_of_set(&mut self, entry: Place, urns: Vec<Urn>) -> Result<Option<Called>> {
+    pub(super) fn size_of_set(&mut self, entry: Address, urns: Vec<Urn>) -> Result<Option<Called>> {
         if urns
             .iter()
             .all(|urn| self.source(urn.source).items.len() == 1)

@@ -1,6 +1,6 @@
 //! What is known of the hands that were dealt from some urns, and the chances of learning more.
 
-use super::super::{CERTAIN, Engine, NIL, Result, Shortcut, WeightId};
+use super::super::{CERTAIN, NIL, Result, Shortcut, Solver, WeightId};
 use super::Hand;
 use crate::Mass;
 use crate::store::Datum;
@@ -121,7 +121,7 @@ pub fn hypergeometric<W: Mass>(drawn: u32, good: u32, bad: u32) -> Vec<(u32, W)>
     by_ratios(drawn.saturating_sub(bad), drawn.min(good), ratio)
 }
 
-impl<W: Mass> Engine<'_, '_, W> {
+impl<W: Mass> Solver<'_, '_, W> {
     pub(super) fn table(&self, id: TableId) -> &Rc<Table> {
         &self.pools.tables[id.index()]
     }

@@ -1,0 +1,106 @@
+//! Where a function comes from, and which of the library's functions the compiler knows about.
+
+use pel_support::Span;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Origin {
+    /// It has no name in the user's program: a lambda, a thunk, or a local function of the library.
+    #[default]
+    Anonymous,
+    /// The user defined it, and its name stands here.
+    User(Span),
+    /// The library defines it, or lowering generates it for a type.
+    Library(Option<LibraryFunction>),
+}
+
+/// The library functions whose behaviour the optimiser, an engine or a hint relies on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LibraryFunction {
+    All,
+    Any,
+    Append,
+    ArraySet,
+    Concat,
+    Contains,
+    Count,
+    Deal,
+    /// The loop inside `deal`, after the count has been checked.
+    DealChecked,
+    Distinct,
+    Drop,
+    Filter,
+    /// The loop inside `indexed`.
+    IndexedFrom,
+    Length,
+    Map,
+    Maximum,
+    Minimum,
+    Nth,
+    Remove,
+    Repeat,
+    Reverse,
+    SetOfList,
+    Shuffle,
+    Sort,
+    Sum,
+    Take,
+    Tally,
+    Zip,
+    ZipWith,
+    /// Generated: compares two values, and gives -1, 0 or 1.
+    Order,
+    /// Generated: lists the items of a collection.
+    Gather,
+}
+
+impl LibraryFunction {
+    /// The function that the library defines under this name. No other code looks at such a name.
+    pub fn named(name: &str) -> Option<LibraryFunction> {
+        use LibraryFunction::*;
+        Some(match name {
+            "all" => All,
+            "any" => Any,
+            "_append" => Append,
+            "array_set" => ArraySet,
+            "concat" => Concat,
+            "contains" => Contains,
+            "count" => Count,
+            "deal" => Deal,
+            "_deal" => DealChecked,
+            "distinct" => Distinct,
+            "drop" => Drop,
+            "filter" => Filter,
+            "_indexed" => IndexedFrom,
+            "length" => Length,
+            "map" => Map,
+            "maximum" => Maximum,
+            "minimum" => Minimum,
+            "nth" => Nth,
+            "remove" => Remove,
+            "repeat" => Repeat,
+            "reverse" => Reverse,
+            "set_of_list" => SetOfList,
+            "shuffle" => Shuffle,
+            "sort" => Sort,
+            "sum" => Sum,
+            "take" => Take,
+            "tally" => Tally,
+            "zip" => Zip,
+            "zip_with" => ZipWith,
+            _ => return None,
+        })
+    }
+}
+
+impl Origin {
+    pub fn is_library(self) -> bool {
+        matches!(self, Origin::Library(_))
+    }
+
+    pub fn library_function(self) -> Option<LibraryFunction> {
+        match self {
+            Origin::Library(function) => function,
+            Origin::Anonymous | Origin::User(_) => None,
+        }
+    }
+}

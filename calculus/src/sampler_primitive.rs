@@ -1,0 +1,73 @@
+//! The primitives by which the compiled library picks the representations that suit the sampler.
+//!
+//! For any other engine the two tests are false, and the other primitives are never run.
+
+use pel_distributions::Slot;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum SamplerPrimitive {
+    /// Whether a list's items are words, which `SortFlat` can sort.
+    IsFlat,
+    SortFlat,
+    /// Whether maps and sets are hash tables.
+    HasBuckets,
+    /// The buckets of an empty table.
+    NoBuckets,
+    /// The index of a key's bucket among some number of them, which is a power of two.
+    Place,
+    // These are the operations on arrays, which here cannot fault.
+    NewBuckets,
+    BucketCount,
+    Bucket,
+    WithBucket,
+    /// A copy that nothing else holds.
+    OwnBuckets,
+}
+
+impl SamplerPrimitive {
+    /// Each one, with its name, its operands and its result.
+    pub const ALL: [(SamplerPrimitive, &str, &[Slot], Slot); 10] = {
+        use Slot::*;
+        [
+            (SamplerPrimitive::IsFlat, "_is_flat", &[Values], Bool),
+            (SamplerPrimitive::SortFlat, "_sort_flat", &[Values], Values),
+            (SamplerPrimitive::HasBuckets, "_has_buckets", &[Unit], Bool),
+            (SamplerPrimitive::NoBuckets, "_no_buckets", &[Unit], Array),
+            (SamplerPrimitive::Place, "_place", &[Ordered, Int], Int),
+            (
+                SamplerPrimitive::NewBuckets,
+                "_new_buckets",
+                &[Int, Any],
+                Array,
+            ),
+            (
+                SamplerPrimitive::BucketCount,
+                "_bucket_count",
+                &[Array],
+                Int,
+            ),
+            (SamplerPrimitive::Bucket, "_bucket", &[Int, Array], Any),
+            (
+                SamplerPrimitive::WithBucket,
+                "_with_bucket",
+                &[Int, Any, Array],
+                Array,
+            ),
+            (
+                SamplerPrimitive::OwnBuckets,
+                "_own_buckets",
+                &[Array],
+                Array,
+            ),
+        ]
+    };
+
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].1
+    }
+
+    pub fn signature(self) -> (Vec<Slot>, Slot) {
+        let (_, _, operands, result) = Self::ALL[self as usize];
+        (operands.to_vec(), result)
+    }
+}

@@ -1,0 +1,169 @@
+//! What the control of chains and islands is given, and what it gives back.
+
+use crate::diagnostics::Mixing;
+use crate::draws::{Faults, Group};
+use crate::kernel::Posterior;
+use crate::survey::Survey;
+use crate::tuning::job::*;
+pub use crate::tuning::job::{ENOUGH_DRAWS, UNRELIABLE_DRAWS};
+use pel_ir::{Form, Op, TraceOp};
+use pel_runtime::Engine;
+use pel_runtime::particle_set::Halt;
+use pel_support::limits::{Bounds, Overrun};
+use std::sync::Arc;
+
+/// A program, which the caller compiles and whose results it reads.
+pub trait Model {
+    type Summary;
+
+    fn engine(&self, form: Form) -> Result<Arc<dyn Engine>, Failure>;
+
+    /// Sums up the draws of some chains, which are all of one length, or else of some islands. There is a draw.
+    fn summarise(&self, groups: &[Group], are_chains: bool) -> (Self::Summary, Precision);
+}
+
+/// How precise the least precise of the reported numbers is.
+#[derive(Clone, Copy)]
+pub struct Precision {
+    pub effective_draws: f64,
+    pub largest_error: f64,
+    /// For chains, unless nothing in the result can be judged.
+    pub mixing: Option<Mixing>,
+}
+
+/// What the user has asked for.
+#[derive(Clone, Copy)]
+pub struct Settings {
+    pub seed: u64,
+    pub threads: usize,
+    pub samples: Option<u64>,
+    pub precision: Option<f64>,
+    pub chains: Option<usize>,
+    pub warmup: Option<u64>,
+}
+
+pub enum Failure {
+    Halt(Halt),
+    /// A form of the program could not be compiled, for this reason.
+    Compile(String),
+    /// No run was found that meets the evidence.
+    NoStart,
+    /// None of this many particles met the evidence.
+    NoParticle(u64),
+}
+
+impl From<Halt> for Failure {
+    fn from(halt: Halt) -> Failure {
+        Failure::Halt(halt)
+    }
+}
+
+impl From<Overrun> for Failure {
+    fn from(limit: Overrun) -> Failure {
+        Failure::Halt(limit.into())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Doubt {
+    /// With the R-hat of the result, or else of the log density.
+    ChainsDisagree {
+        r_hat: f64,
+        is_about_result: bool,
+    },
+    FewDraws {
+        effective: f64,
+        r_hat: f64,
+    },
+    Diverged(u64),
+    IslandsDisagree,
+    FewParticles {
+        effective: f64,
+    },
+    RoughEvidence {
+        error: f64,
+    },
+    SeveralModes,
+    /// A climb has found more evidence than all the particles did.
+    MissedMode {
+        log_evidence: f64,
+    },
+}
+
+/// The figures that only one of the samplers has.
+#[derive(Clone, Copy)]
+pub enum Figures {
+    Chains { warmup: u64, divergences: u64 },
+    Islands { log_evidence: f64, error: f64 },
+}
+
+pub struct Sampled<Summary> {
+    pub summary: Summary,
+    pub precision: Precision,
+    pub groups: Vec<Group>,
+    /// The draws after the warm-up, or the particles.
+    pub samples: u64,
+    pub figures: Figures,
+    pub faults: Faults,
+    pub doubts: Vec<Doubt>,
+    pub is_unreliable: bool,
+    pub limit: Option<Overrun>,
+    pub work: u64,
+}
+
+/// One call's work on a model.
+pub struct Job<'a, M> {
+    pub model: &'a M,
+    pub settings: Settings,
+    pub bounds: &'a Bounds,
+}
+
+impl<M: Model> Job<'_, M> {
+    pub fn with_posterior<T>(
+        &self,
+        is_standardised: bool,
+        work: impl FnOnce(&Posterior) -> T,
+    ) -> Result<T, Failure> {
+        let values = self.model.engine(Form::Values)?;
+        let is_continuous =
+            |op| matches!(op, Op::Trace(TraceOp::Event(family)) if family.is_continuous());
+        let gradient = || self.model.engine(Form::Gradient { is_standardised });
+        let gradient = values
+            .program()
+            .has(is_continuous)
+            .then(gradient)
+            .transpose()?;
+        Ok(work(&Posterior {
+            values: &*values,
+            gradient: gradient.as_deref(),
+            is_standardised,
+            bounds: self.bounds,
+            seed: self.settings.seed,
+            threads: self.settings.threads,
+        }))
+    }
+
+    pub fn survey(&self) -> Result<Survey, Failure> {
+        Ok(self.with_posterior(false, Survey::new)??)
+    }
+
+    /// The most work that either sampler will do, but for the least that an answer takes.
+    pub fn budget(&self) -> u64 {
+        let is_open = self.bounds.deadline.is_some() || self.settings.precision.is_some();
+        if is_open { 100 * BUDGET } else { BUDGET }
+    }
+
+    /// The number of samples, if just that many are to be taken.
+    pub(super) fn fixed_samples(&self) -> Option<u64> {
+        self.settings
+            .samples
+            .filter(|_| self.settings.precision.is_none())
+    }
+
+    /// How many times as many draws the wanted precision needs.
+    pub fn lack_of_precision(&self, precision: Precision) -> f64 {
+        self.settings
+            .precision
+            .map_or(0.0, |wanted| (precision.largest_error / wanted).powi(2))
+    }
+}

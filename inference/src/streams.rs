@@ -1,0 +1,6 @@
+//! The first random stream of each kind of work. Forward sampling has those from 0 on.
+
+pub const SURVEY: u64 = 1 << 56;
+pub const CLIMBS: u64 = 2 << 56;
+pub const CHAINS: u64 = 3 << 56;
+pub const ISLANDS: u64 = 4 << 56;

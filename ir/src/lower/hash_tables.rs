@@ -1,0 +1,95 @@
+//! Lowers the primitives that serve the sampler's hash tables and sorting, and lists such a table.
+
+use super::Lowerer;
+use super::whole_values::Helper;
+use crate::shape::ShapeId;
+use crate::tuning::hash_tables::*;
+use crate::{ArrayOp, Atom, IntOp, Op, Repr, array};
+use pel_calculus::builtin::Comparison;
+use pel_calculus::sampler_primitive::SamplerPrimitive;
+use pel_calculus::types::{Collection, Constructor, TypeId};
+
+impl Lowerer<'_> {
+    pub(super) fn sampler_primitive(
+        &mut self,
+        primitive: SamplerPrimitive,
+        ty: TypeId,
+        args: &[Atom],
+    ) -> Atom {
+        let repr = self.types().repr(ty);
+        if !self.is_tuned {
+            let result = Repr::of_slot(primitive.signature().1).unwrap_or(Repr::Reference);
+            return Atom::of_word(result, 0);
+        }
+        match primitive {
+            SamplerPrimitive::IsFlat => Atom::Int((repr != Repr::Reference).into()),
+            SamplerPrimitive::SortFlat if repr == Repr::Reference => args[0],
+            SamplerPrimitive::SortFlat => self.emit(Op::Sort(repr), args),
+            SamplerPrimitive::HasBuckets => Atom::ONE,
+            SamplerPrimitive::NoBuckets => {
+                let fields = array::fields(vec![Atom::NIL; FIRST_BUCKETS], Atom::Int);
+                self.alloc(array::KIND, &Vec::from_iter(fields))
+            }
+            SamplerPrimitive::Place => {
+                // Ints that lie close together get buckets of their own.
+                let mut hash = args[0];
+                if repr != Repr::Int {
+                    let shape = self.program.shapes.of(ty);
+                    hash = self.hash(shape, hash, Atom::ONE);
+                }
+                let mask = self.emit(Op::Wrapping(IntOp::Subtract), &[args[1], Atom::ONE]);
+                self.emit(Op::Mask, &[hash, mask])
+            }
+            SamplerPrimitive::NewBuckets => self.emit(Op::Array(ArrayOp::Make), args),
+            SamplerPrimitive::BucketCount => self.emit(Op::Array(ArrayOp::Length), args),
+            SamplerPrimitive::Bucket => self.fetch(Repr::Reference, Op::Array(ArrayOp::Get), args),
+            SamplerPrimitive::WithBucket => self.emit(Op::Array(ArrayOp::Set), args),
+            SamplerPrimitive::OwnBuckets => self.emit(Op::Fresh, args),
+        }
+    }
+
+    /// The items of `count` buckets from `first` on, in ascending order. This is a merge sort.
+    pub(super) fn gather_buckets(
+        &mut self,
+        kind: Collection,
+        list: ShapeId,
+        args: &[Atom],
+    ) -> Atom {
+        let [buckets, first, count] = [args[0], args[1], args[2]];
+        let is_single = self.emit(Op::Compare(Comparison::Equal), &[count, Atom::ONE]);
+        let single = |this: &mut Self| {
+            let tree = this.fetch(Repr::Reference, Op::Array(ArrayOp::Get), &[first, buckets]);
+            this.call_helper(Helper::Gather(kind), list, &[tree, Atom::NIL])
+        };
+        self.either(is_single, single, |this| {
+            let half = this.emit(Op::Wrapping(IntOp::Quotient), &[count, Atom::Int(2)]);
+            let middle = this.emit(Op::Wrapping(IntOp::Add), &[first, half]);
+            let halves = [first, middle]
+                .map(|from| this.call_helper(Helper::Buckets(kind), list, &[buckets, from, half]));
+            this.call_helper(Helper::Merge, list, &halves)
+        })
+    }
+
+    /// Merges two ascending lists.
+    pub(super) fn merge(&mut self, list: ShapeId, left: Atom, right: Atom) -> Atom {
+        let item = self.first_parts(list)[0];
+        let repr = self.program.shapes.repr(item);
+        let both = |this: &mut Self| {
+            let [x, y] = [left, right].map(|cell| this.field(cell, 0, repr));
+            let order = this.order(item, x, y);
+            let is_less = this.emit(Op::Compare(Comparison::Less), &[order, Atom::ZERO]);
+            let lower = this.emit(Op::Select, &[is_less, left, right]);
+            let higher = this.emit(Op::Select, &[is_less, right, left]);
+            let least = this.field(lower, 0, repr);
+            let rest = this.field(lower, 1, Repr::Reference);
+            let rest = this.call_helper(Helper::Merge, list, &[rest, higher]);
+            this.construct(Constructor::CONS, &[least, rest])
+        };
+        let has_left = self.is(left, Constructor::CONS);
+        let with_left = |this: &mut Self| {
+            let has_right = this.is(right, Constructor::CONS);
+            this.either(has_right, both, |_| left)
+        };
+        self.either(has_left, with_left, |_| right)
+    }
+}

@@ -1,0 +1,153 @@
+//! A tally for each part of a sampled result.
+
+use super::estimate::{estimate, has_precision};
+use super::layout::{Cut, Layout};
+use crate::answer::schema::Answer;
+use crate::answer::tuning::columns::*;
+use crate::answer::value::Value;
+use pel_distributions::weight::Scaled;
+use pel_runtime::tally::{MAX_OUTCOMES, Numbers, Tally};
+use pel_runtime::value::Token;
+use std::collections::BTreeMap;
+
+/// The tally of one part. A value that is no number is known by the order in which it was first
+/// seen.
+#[derive(Default)]
+pub struct Column {
+    pub tally: Tally,
+    seen: BTreeMap<Value, u64>,
+    /// Room for the value that is being looked up.
+    sought: Vec<Token>,
+}
+
+impl Column {
+    /// It gives the key of the value.
+    pub fn add(&mut self, part: &[Token], weight: Scaled) -> u64 {
+        let next = self.seen.len() as u64;
+        let (numbers, key) = match part[0] {
+            Token::Int(number) => (Numbers::Ints, number as u64),
+            Token::Real(number) => (Numbers::Reals, number.to_bits()),
+            _ if self.seen.len() > MAX_OUTCOMES => (Numbers::None, next),
+            _ => {
+                part.clone_into(&mut self.sought);
+                let sought = Value(std::mem::take(&mut self.sought));
+                let key = self.seen.get(&sought).copied();
+                let key = key.unwrap_or_else(|| *self.seen.entry(sought.clone()).or_insert(next));
+                self.sought = sought.0;
+                (Numbers::None, key)
+            }
+        };
+        self.tally.numbers = numbers;
+        self.tally.record(&[key], 1, weight);
+        key
+    }
+
+    pub fn key_of(&self, value: &Value) -> Option<u64> {
+        match value.0[0] {
+            Token::Int(number) => Some(number as u64),
+            Token::Real(number) => Some(number.to_bits()),
+            _ => self.seen.get(value).copied(),
+        }
+    }
+
+    /// `unresolved` is the share of the runs that did not finish.
+    pub fn estimate(&mut self, unresolved: f64, engine: crate::options::Engine) -> Answer {
+        let values: BTreeMap<u64, &Value> =
+            self.seen.iter().map(|(value, &key)| (key, value)).collect();
+        let tally = &mut self.tally;
+        tally.unresolved.weight = tally.finished.weight * unresolved / (1.0 - unresolved);
+        let value = |key: &[u64]| match tally.numbers {
+            Numbers::Ints => Value(vec![Token::Int(key[0] as i64)]),
+            Numbers::Reals => Value(vec![Token::Real(f64::from_bits(key[0]))]),
+            Numbers::None => values[&key[0]].clone(),
+        };
+        estimate(value, tally, 0, engine)
+    }
+
+    fn answer(mut self, name: String, whole: &Answer) -> Answer {
+        let mut own = self.estimate(whole.unresolved, whole.engine);
+        let is_known = whole.is_unreliable();
+        let doubt = own
+            .warnings
+            .pop()
+            .filter(|_| !is_known)
+            .map(|doubt| doubt.about(&format!("`{name}`")));
+        let mut answer = whole.part(name, own);
+        answer.sampling_mut().is_unreliable |= doubt.is_some();
+        answer.warnings.extend(doubt);
+        answer
+    }
+}
+
+pub struct Columns {
+    cut: Cut,
+    /// The layout of the first run, as far as the others have fitted it.
+    layout: Option<Layout>,
+    columns: Vec<Column>,
+    /// Whether a run did not fit, which spoils the columns.
+    pub is_spoilt: bool,
+}
+
+impl Columns {
+    pub fn new(cut: Cut) -> Columns {
+        Columns {
+            cut,
+            layout: None,
+            columns: Vec::new(),
+            is_spoilt: false,
+        }
+    }
+
+    pub fn add(&mut self, value: &Value, weight: Scaled) {
+        if self.is_spoilt {
+            return;
+        }
+        let layout = self
+            .layout
+            .get_or_insert_with(|| Layout::new(value, self.cut));
+        if self.columns.is_empty() {
+            let coarseness = layout
+                .size()
+                .div_ceil(FINE_PARTS)
+                .next_power_of_two()
+                .ilog2();
+            layout.visit(&value.0, &mut |part| {
+                let mut column = Column::default();
+                if matches!(part[0], Token::Real(_)) {
+                    column.tally.sketch.coarseness = coarseness.min(MAX_COARSENESS);
+                }
+                self.columns.push(column);
+            });
+        }
+        let mut columns = self.columns.iter_mut();
+        let mut add = |part: &[Token]| {
+            columns
+                .next()
+                .into_iter()
+                .for_each(|column| _ = column.add(part, weight))
+        };
+        if !layout.visit(&value.0, &mut add) {
+            layout.narrow(value);
+            self.is_spoilt = true;
+            self.columns.clear();
+        }
+    }
+
+    pub fn answers(self, whole: &Answer) -> Vec<Answer> {
+        let names = self.layout.map(|layout| layout.names()).unwrap_or_default();
+        self.columns
+            .into_iter()
+            .zip(names)
+            .map(|(column, name)| column.answer(name, whole))
+            .collect()
+    }
+
+    pub fn have_precision(&self, wanted: f64) -> bool {
+        // What only comes beside the whole result does not hold up its precision.
+        self.cut == Cut::Everything
+            || self
+                .columns
+                .iter()
+                .all(|column| has_precision(&column.tally, wanted))
+    }
+}

@@ -1,0 +1,81 @@
+//! The chances of at least, and of at most, each outcome.
+
+use super::summary::{Tails, bin_tails};
+use crate::answer::schema::{Answer, Outcome};
+use dashu_ratio::RBig;
+use pel_distributions::weight::{Scaled, Weight};
+
+impl Answer {
+    /// For each outcome in order, the chance of that value or a greater one. As with `p`, what is
+    /// unresolved is left out.
+    pub fn at_least(&self) -> Vec<Outcome> {
+        let mut tails = self.running_totals(self.outcomes.iter().rev());
+        tails.reverse();
+        tails
+    }
+
+    /// For each outcome in order, the chance of that value or a smaller one.
+    pub fn at_most(&self) -> Vec<Outcome> {
+        self.running_totals(self.outcomes.iter())
+    }
+
+    /// The same, with both of those chances beside each outcome and each bin.
+    pub(crate) fn with_tails(mut self) -> Answer {
+        self.with_each(|answer| {
+            let tails = answer.at_least().into_iter().zip(answer.at_most());
+            for (outcome, (least, most)) in answer.outcomes.iter_mut().zip(tails) {
+                outcome.tails = Some(Box::new(Tails {
+                    at_least: least.p,
+                    at_most: most.p,
+                    at_least_fraction: least.fraction,
+                    at_most_fraction: most.fraction,
+                }));
+            }
+            let bins = answer
+                .summary
+                .as_mut()
+                .map_or(&mut [][..], |summary| &mut summary.histogram);
+            for ([at_least, at_most], bin) in bin_tails(bins).into_iter().zip(bins) {
+                bin.tails = Some(Tails {
+                    at_least,
+                    at_most,
+                    ..Tails::default()
+                });
+            }
+        });
+        self
+    }
+
+    /// Each tail is summed from its own end, so that a small one keeps its digits.
+    fn running_totals<'a>(&self, outcomes: impl Iterator<Item = &'a Outcome>) -> Vec<Outcome> {
+        let mut total = Scaled::ZERO;
+        let mut exact = RBig::ZERO;
+        let mut count = 0;
+        let next = |outcome: &Outcome| {
+            total.add(&outcome.weight());
+            count += outcome.count.unwrap_or(0);
+            let fraction = outcome.exact().map(|fraction| {
+                exact += fraction;
+                &exact
+            });
+            let p = fraction.map_or(total.float().min(1.0), pel_support::to_float);
+            Outcome {
+                value: outcome.value.clone(),
+                p,
+                log_p: total.ln().min(0.0),
+                fraction: fraction.map(RBig::to_string),
+                stderr: self.pooled_error(p),
+                count: outcome.count.map(|_| count),
+                tails: None,
+            }
+        };
+        outcomes.map(next).collect()
+    }
+
+    /// The standard error for several sampled outcomes together, as if the effective runs weighed
+    /// alike.
+    pub(crate) fn pooled_error(&self, p: f64) -> Option<f64> {
+        let runs = self.sampling.as_ref()?.effective_samples.max(1.0);
+        Some((p * (1.0 - p).max(0.0) / runs).sqrt())
+    }
+}

@@ -1,0 +1,265 @@
+//! Sums up draws that are not independent: those of some chains, or of some islands.
+
+use super::columns::Column;
+use super::layout::{Cut, Layout};
+use crate::answer::schema::{Answer, Mixing, Sampling};
+use crate::answer::tuning::describe::*;
+use crate::answer::value::Value;
+use crate::options::{Engine, Sampler};
+use pel_distributions::Reals;
+use pel_distributions::weight::{Scaled, Weight};
+use pel_inference::diagnostics::{self, ChainDiagnostics};
+use pel_inference::draws::Group;
+use pel_ir::Program;
+use pel_runtime::tally::Numbers;
+use pel_runtime::value::{Token, read_tokens};
+use pel_support::platform::threads;
+
+/// Gives each part all that the answer says of the whole job.
+pub fn share_with_parts(answer: &mut Answer) {
+    let whole = answer.sampling_mut().clone();
+    for part in &mut answer.parts {
+        part.evidence = answer.evidence;
+        part.log_evidence = answer.log_evidence;
+        part.warnings.clone_from(&answer.warnings);
+        let own = part.sampling_mut();
+        *own = Sampling {
+            effective_samples: own.effective_samples,
+            unseen: own.unseen,
+            summarised: own.summarised,
+            mixing: own.mixing,
+            trace: std::mem::take(&mut own.trace),
+            ..whole.clone()
+        };
+    }
+}
+
+/// The values of one part, and the key of each draw's.
+#[derive(Default)]
+struct Series {
+    column: Column,
+    keys: Vec<u64>,
+}
+
+/// How some draws were made.
+pub struct Provenance<'a> {
+    pub program: &'a Program,
+    pub engine: Engine,
+    pub is_continuous: bool,
+    pub seed: u64,
+    pub threads: usize,
+}
+
+impl Provenance<'_> {
+    /// There must be a draw. Chains must be of one length.
+    pub fn describe(&self, groups: &[Group], sampler: Sampler, cut: Cut) -> Answer {
+        let program = self.program;
+        let mut value = Value(Vec::new());
+        let mut layout: Option<Layout> = None;
+        let mut has_reals = false;
+        for key in groups.iter().flat_map(|group| group.keys.iter()) {
+            read_tokens(program, &Reals::Float, key, &mut value.0);
+            layout
+                .get_or_insert_with(|| Layout::new(&value, cut))
+                .narrow(&value);
+            has_reals |= value.0.iter().any(|token| matches!(token, Token::Real(_)));
+        }
+        let layout = layout.filter(|layout| matches!(layout, Layout::Split(..)));
+        let names = layout.as_ref().map_or(Vec::new(), Layout::names);
+        let lists_whole = layout.is_none() || !(has_reals && self.is_continuous);
+        let mut parts: Vec<Series> = names.iter().map(|_| Series::default()).collect();
+        let mut whole = Series::default();
+        // A chain repeats its draws, so Reals are listed only if each comes many times.
+        let draws: usize = groups.iter().map(|group| group.keys.ends.len()).sum();
+        let most_listed = MAX_JUDGED.max(draws / 50);
+        for group in groups {
+            let weight = Scaled::from_log(group.log_weight).unwrap_or(Scaled::ZERO);
+            let add = |series: &mut Series, tokens: &[Token]| {
+                series.keys.push(series.column.add(tokens, weight));
+                let tally = &mut series.column.tally;
+                if tally.numbers == Numbers::Reals && tally.outcomes.len() > most_listed {
+                    tally.summarise();
+                }
+            };
+            for key in group.keys.iter() {
+                read_tokens(program, &Reals::Float, key, &mut value.0);
+                add(
+                    &mut whole,
+                    if lists_whole { &value.0 } else { &[Token::End] },
+                );
+                let mut columns = parts.iter_mut();
+                if let Some(layout) = &layout {
+                    layout.visit(&value.0, &mut |part| {
+                        columns
+                            .next()
+                            .into_iter()
+                            .for_each(|series| add(series, part))
+                    });
+                }
+            }
+        }
+        if !lists_whole {
+            whole.column.tally.summarise();
+        }
+        let errors = Errors::new(groups, sampler);
+        let answer_for = |(name, series): (String, Series)| {
+            let mut answer = errors.answer(series, self.engine);
+            answer.name = name;
+            answer.sampling_mut().seed = self.seed;
+            answer.sampling_mut().sampler = sampler;
+            answer
+        };
+        let mut answer = answer_for((String::new(), whole));
+        answer.parts = threads::map(names.into_iter().zip(parts), self.threads, answer_for);
+        let all: Vec<&Sampling> = answer
+            .pieces()
+            .iter()
+            .filter_map(|piece| piece.sampling.as_ref())
+            .collect();
+        let effective = all
+            .iter()
+            .map(|each| each.effective_samples)
+            .fold(f64::MAX, f64::min);
+        let mixing = all
+            .iter()
+            .filter_map(|each| each.mixing)
+            .reduce(Mixing::worst);
+        answer.sampling_mut().set_effective(effective);
+        answer.sampling_mut().mixing = mixing;
+        answer
+    }
+}
+
+/// What tells how precise the mean of a series is.
+enum Errors {
+    Chains(ChainDiagnostics),
+    /// The number of draws of each, and its share of the weight.
+    Islands(Vec<(usize, f64)>),
+}
+
+impl Errors {
+    fn new(groups: &[Group], sampler: Sampler) -> Errors {
+        if sampler == Sampler::Mcmc {
+            return Errors::Chains(ChainDiagnostics::new(
+                groups.len(),
+                groups[0].keys.ends.len(),
+            ));
+        }
+        let logs: Vec<f64> = groups
+            .iter()
+            .map(|group| group.log_weight + libm::log(group.keys.ends.len() as f64))
+            .collect();
+        let weights = pel_inference::weights::Weights::new(&logs);
+        Errors::Islands(
+            groups
+                .iter()
+                .zip(&weights.each)
+                .map(|(group, weight)| (group.keys.ends.len(), weight / weights.total))
+                .collect(),
+        )
+    }
+
+    /// How many independent draws would give the mean of these, which have this variance, as precisely.
+    fn effective(&self, draws: &[f64], variance: f64) -> f64 {
+        let islands = match self {
+            Errors::Chains(judge) => return judge.effective(draws),
+            Errors::Islands(islands) => islands,
+        };
+        let mut rest = draws;
+        let mean_of = |&(count, _): &(usize, f64)| {
+            rest.split_off(..count)
+                .unwrap_or(&[])
+                .iter()
+                .map(|draw| draw - draws[0])
+                .sum::<f64>()
+                / count.max(1) as f64
+        };
+        let means: Vec<f64> = islands.iter().map(mean_of).collect();
+        let mean: f64 = means
+            .iter()
+            .zip(islands)
+            .map(|(each, island)| each * island.1)
+            .sum();
+        // An island pulls the mean toward itself by its share, which its deviation must make up for.
+        let squared_error: f64 = means
+            .iter()
+            .zip(islands)
+            .map(|(each, island)| (island.1 * (each - mean)).powi(2) / (1.0 - island.1))
+            .sum();
+        let most = 1.0
+            / islands
+                .iter()
+                .map(|&(count, share)| share * share / count.max(1) as f64)
+                .sum::<f64>();
+        if squared_error.is_nan() {
+            1.0
+        } else {
+            (variance / squared_error).min(most).max(1.0)
+        }
+    }
+
+    fn answer(
+        &self,
+        Series { mut column, keys }: Series,
+        engine: crate::options::Engine,
+    ) -> Answer {
+        let numbers: Option<Vec<f64>> = keys
+            .iter()
+            .map(|&key| column.tally.numbers.read(&[key]))
+            .collect();
+        let mut answer = column.estimate(0.0, engine);
+        answer.warnings.clear();
+        let mut effective = keys.len() as f64;
+        let mut mixing = None;
+        let mut judge_mixing = |judge: &dyn Fn(&ChainDiagnostics) -> diagnostics::Mixing| {
+            if let Errors::Chains(chains) = self {
+                let diagnostics::Mixing { r_hat, bulk, tail } = judge(chains);
+                let own = Mixing { r_hat, bulk, tail };
+                mixing = Some(mixing.map_or(own, |other| own.worst(other)));
+            }
+        };
+        if let (Some(numbers), Some(summary)) = (&numbers, &mut answer.summary) {
+            effective = self.effective(numbers, summary.variance);
+            summary.stderr = Some((summary.variance / effective).sqrt());
+            judge_mixing(&|judge| judge.mixing(numbers));
+        }
+        let mut likeliest: Vec<&mut crate::answer::schema::Outcome> =
+            answer.outcomes.iter_mut().collect();
+        likeliest.sort_by(|a, b| b.p.total_cmp(&a.p));
+        for (rank, outcome) in likeliest.into_iter().enumerate() {
+            let variance = outcome.p * (1.0 - outcome.p).max(0.0);
+            let mut own = effective;
+            if rank < MAX_JUDGED {
+                let wanted = column.key_of(&outcome.value);
+                let indicator: Vec<f64> = keys
+                    .iter()
+                    .map(|&key| f64::from(Some(key) == wanted))
+                    .collect();
+                own = self.effective(&indicator, variance);
+                if numbers.is_none() && (rank == 0 || outcome.p >= RARE) {
+                    effective = effective.min(own);
+                    judge_mixing(&|judge| judge.mixing_of_indicator(&indicator));
+                }
+            }
+            outcome.stderr = Some((variance / own).sqrt());
+        }
+        let truths = || {
+            let wanted = column.key_of(&Value(vec![Token::Bool(true)]));
+            keys.iter()
+                .map(|&key| f64::from(Some(key) == wanted))
+                .collect()
+        };
+        let is_bool = answer
+            .outcomes
+            .first()
+            .is_some_and(|outcome| matches!(outcome.value.0[0], Token::Bool(_)));
+        let sampling = answer.sampling_mut();
+        sampling.set_effective(effective);
+        sampling.mixing = mixing;
+        sampling.is_unreliable = false;
+        if let Errors::Chains(_) = self {
+            sampling.trace = numbers.or_else(|| is_bool.then(truths)).unwrap_or_default();
+        }
+        answer
+    }
+}

@@ -1,0 +1,120 @@
+//! The estimate that a tally of independent runs gives.
+
+use super::doubts::{about_weights, effective};
+use super::schema::points;
+use crate::answer::schema::{Answer, Outcome, Sampling};
+use crate::answer::summary::Summary;
+use crate::answer::tuning::estimate::*;
+use crate::answer::value::Value;
+use crate::options::{Engine, Sampler};
+use pel_distributions::weight::Scaled;
+use pel_runtime::sketch::Point;
+use pel_runtime::tally::{Numbers, Tally};
+
+fn stderr_of_mean(tally: &Tally) -> f64 {
+    tally.moments[1]
+        .squares_about(tally.moments[0].mean())
+        .sqrt()
+        / tally.moments[0].weight
+}
+
+pub fn has_precision(tally: &Tally, wanted: f64) -> bool {
+    // With fewer runs than this, an outcome as likely as `wanted` might not have been seen at all.
+    let mut least = (3.0 / wanted).max(1000.0);
+    // A number that has not varied has no standard error to go by, so it is given longer to vary.
+    if tally.numbers != Numbers::None && tally.outcomes.len() == 1 {
+        least = least.max((3.0 / (wanted * wanted)).min(MONOTONOUS));
+    }
+    effective(tally.total()) >= least
+        && (tally.numbers == Numbers::None
+            || tally.finished.count == 0
+            || stderr_of_mean(tally) < wanted)
+        && tally
+            .outcomes
+            .values()
+            .chain([&tally.unresolved])
+            .all(|sums| sums.share_of(&tally.total()).1 < wanted)
+}
+
+/// `value` gives the value that a key stands for.
+pub fn estimate(
+    value: impl Fn(&[u64]) -> Value,
+    tally: &Tally,
+    seed: u64,
+    engine: Engine,
+) -> Answer {
+    let total = tally.total();
+    let outcome = |(key, sums): (&[u64], &pel_runtime::tally::Sums)| {
+        let (p, stderr) = sums.share_of(&total);
+        Outcome {
+            value: value(key),
+            p,
+            log_p: libm::log(p),
+            fraction: None,
+            stderr: Some(stderr),
+            count: Some(sums.count),
+            tails: None,
+        }
+    };
+    let mut outcomes: Vec<Outcome> = tally
+        .outcomes
+        .iter()
+        .map(|(key, sums)| outcome((key, sums)))
+        .collect();
+    outcomes.sort_by(|a, b| a.value.cmp(&b.value));
+    let summary = (tally.numbers != Numbers::None && tally.finished.count > 0).then(|| {
+        let sketched = || {
+            let share = |point: Point| Point {
+                weight: point.weight / total.weight,
+                ..point
+            };
+            tally.sketch.points().into_iter().map(share).collect()
+        };
+        let summary = Summary::new(
+            tally.moments[0],
+            &points(&outcomes).unwrap_or_else(sketched),
+            tally.numbers == Numbers::Ints,
+        );
+        Summary {
+            stderr: Some(stderr_of_mean(tally)),
+            ..summary
+        }
+    });
+    let effective = effective(total);
+    let warnings = Vec::from_iter(about_weights(tally, &value));
+    let evidence = if tally.runs == 0 {
+        Scaled::new(1.0, 0)
+    } else {
+        Scaled::new(total.weight / tally.runs as f64, tally.exponent)
+    };
+    Answer {
+        outcomes,
+        unresolved: if total.count == 0 {
+            1.0
+        } else {
+            tally.unresolved.weight / total.weight
+        },
+        evidence: evidence.float(),
+        log_evidence: evidence.ln(),
+        summary,
+        sampling: Some(Sampling {
+            sampler: Sampler::Forward,
+            reason: None,
+            chains: None,
+            mixing: None,
+            trace: Vec::new(),
+            islands: None,
+            log_evidence_stderr: None,
+            is_unreliable: !warnings.is_empty(),
+
+            samples: tally.runs,
+            accepted: total.count,
+            effective_samples: effective,
+            unseen: -libm::expm1(libm::log(0.05) / effective),
+            seed,
+            summarised: tally.summarised,
+        }),
+        warnings,
+        ..Answer::empty(engine)
+    }
+}

@@ -1,0 +1,136 @@
+//! How a result is cut into named parts.
+
+use super::value::values_in;
+use crate::answer::tuning::layout::*;
+use crate::answer::value::Value;
+use pel_calculus::types::Collection;
+use pel_runtime::value::Token;
+use pel_symbolic::Outline;
+
+/// What is cut. Each cuts all that the one before it does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Cut {
+    /// Records, and a tuple that is the whole result. Every value of a type has these parts.
+    Records,
+    Arrays,
+    /// Lists and inner tuples too.
+    Everything,
+}
+
+#[derive(Clone, Debug)]
+pub enum Layout {
+    /// A part, with its name.
+    Whole(String),
+    Split(String, Vec<Layout>),
+}
+
+impl Layout {
+    /// The finest layout for a value. A value that has no parts is its own part 1.
+    pub fn new(value: &Value, cut: Cut) -> Layout {
+        Layout::within(&value.0, String::new(), cut, 0)
+    }
+
+    /// The finest layout that all the values fit, if there are any.
+    pub fn common<'a>(values: impl IntoIterator<Item = &'a Value>, cut: Cut) -> Option<Layout> {
+        let mut values = values.into_iter();
+        let mut layout = Layout::new(values.next()?, cut);
+        values.for_each(|value| layout.narrow(value));
+        Some(layout)
+    }
+
+    fn within(tokens: &[Token], name: String, cut: Cut, depth: usize) -> Layout {
+        let is_cut = match tokens[0] {
+            Token::Record(_) => true,
+            Token::Tuple => depth == 0 || cut == Cut::Everything,
+            Token::Collection(Collection::Array) => cut >= Cut::Arrays,
+            Token::List => cut == Cut::Everything,
+            _ => false,
+        };
+        if !is_cut || tokens.len() == 2 || depth == MAX_DEPTH {
+            return Layout::Whole(name);
+        }
+        let name_of = |index: usize| match &tokens[0] {
+            Token::Record(labels) if depth == 0 => labels[index].to_string(),
+            Token::Record(labels) => format!("{name}.{}", labels[index]),
+            Token::Tuple if depth == 0 => format!("part {}", index + 1),
+            Token::Tuple => format!("{name}.{}", index + 1),
+            _ => format!("{name}[{index}]"),
+        };
+        let part = |(index, part)| Layout::within(part, name_of(index), cut, depth + 1);
+        let parts: Vec<Layout> = inside(tokens).enumerate().map(part).collect();
+        let is_sequence = !matches!(tokens[0], Token::Record(_) | Token::Tuple);
+        if is_sequence && parts.iter().map(Layout::size).sum::<usize>() > MAX_PARTS {
+            return Layout::Whole(name);
+        }
+        Layout::Split(name, parts)
+    }
+
+    /// How the symbolic engine is to cut a result that has the form of this value.
+    pub(crate) fn outline_of(tokens: &[Token]) -> Outline {
+        Layout::within(tokens, String::new(), Cut::Arrays, 0).outline()
+    }
+
+    fn outline(&self) -> Outline {
+        match self {
+            Layout::Whole(_) => Outline::Whole,
+            Layout::Split(_, parts) => Outline::Split(parts.iter().map(Layout::outline).collect()),
+        }
+    }
+
+    /// The number of parts.
+    pub fn size(&self) -> usize {
+        match self {
+            Layout::Whole(_) => 1,
+            Layout::Split(_, parts) => parts.iter().map(Layout::size).sum(),
+        }
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        match self {
+            Layout::Whole(name) if name.is_empty() => vec!["part 1".into()],
+            Layout::Whole(name) => vec![name.clone()],
+            Layout::Split(_, parts) => parts.iter().flat_map(Layout::names).collect(),
+        }
+    }
+
+    /// Leaves whole each sequence whose length is another in this value.
+    pub fn narrow(&mut self, value: &Value) {
+        self.narrow_to(&value.0);
+    }
+
+    fn narrow_to(&mut self, tokens: &[Token]) {
+        let Layout::Split(name, parts) = self else {
+            return;
+        };
+        if inside(tokens).count() != parts.len() {
+            *self = Layout::Whole(std::mem::take(name));
+            return;
+        }
+        parts
+            .iter_mut()
+            .zip(inside(tokens))
+            .for_each(|(part, tokens)| part.narrow_to(tokens));
+    }
+
+    /// The parts of a value, if it fits.
+    pub fn parts(&self, value: &Value) -> Option<Vec<Value>> {
+        let mut parts = Vec::new();
+        self.visit(&value.0, &mut |part| parts.push(Value(part.to_vec())))
+            .then_some(parts)
+    }
+
+    /// Gives `each` the tokens of each part, and says whether the value fitted.
+    pub(crate) fn visit(&self, tokens: &[Token], each: &mut impl FnMut(&[Token])) -> bool {
+        let Layout::Split(_, parts) = self else {
+            each(tokens);
+            return true;
+        };
+        let mut values = inside(tokens);
+        let mut fits = |part: &Layout| values.next().is_some_and(|value| part.visit(value, each));
+        parts.iter().all(&mut fits) && values.next().is_none()
+    }
+}
+
+fn inside(tokens: &[Token]) -> impl Iterator<Item = &[Token]> {
+    values_in(&tokens[1..tokens.len() - 1])
+}

@@ -1,0 +1,134 @@
+//! Whether a mean can be trusted while some of the weight is unresolved.
+//!
+//! Weight that is cut bounds each probability, but a mean not at all: a cost of 10^35 may hide in a
+//! chance of 10^-25. So a mean is either known to be right, or followed further until it settles,
+//! or gets a warning.
+
+use crate::answer::schema::Answer;
+pub use crate::answer::tuning::mean::ACCURACY;
+use crate::diagnostic::Diagnostic;
+use crate::options::Engine;
+use dashu_ratio::RBig;
+use pel_runtime::value::Token;
+use pel_symbolic::chains::Moments;
+use serde::{Serialize, Serializer};
+
+/// The mean of a number, over the runs that meet the evidence.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Mean {
+    /// It is infinite if some runs never end, and add to their result for ever.
+    #[serde(flatten, serialize_with = "with_infinity")]
+    pub mean: f64,
+    #[serde(flatten, serialize_with = "super::summary::with_sd")]
+    pub variance: f64,
+    /// The mean in lowest terms, if fractions were asked for and nothing was cut.
+    #[serde(rename = "mean_fraction", skip_serializing_if = "Option::is_none")]
+    pub fraction: Option<String>,
+    pub engine: Engine,
+    #[serde(skip)]
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// JSON has no infinity, so a flag says that the mean is infinite.
+fn with_infinity<S: Serializer>(mean: &f64, out: S) -> Result<S::Ok, S::Error> {
+    let flag = mean.is_infinite().then_some(("infinite_mean", true.into()));
+    let fields: [(_, serde_json::Value); 2] =
+        [("method", "exact".into()), ("mean", (*mean).into())];
+    out.collect_map(fields.into_iter().chain(flag))
+}
+
+impl Answer {
+    /// The mean and the variance of a number. They are undefined for anything else.
+    pub fn mean(&self) -> Mean {
+        let (mean, variance) = match (&self.moments, &self.summary) {
+            (Some(moments), _) if moments.infinite != 0 => {
+                (f64::INFINITY * f64::from(moments.infinite), f64::INFINITY)
+            }
+            (_, Some(summary)) => (summary.mean, summary.variance),
+            _ => (f64::NAN, f64::NAN),
+        };
+        let fraction = self
+            .exact_mean()
+            .filter(|_| mean.is_finite())
+            .map(|mean| mean.to_string());
+        Mean {
+            mean,
+            variance,
+            fraction,
+            engine: self.engine,
+            warnings: self.warnings.clone(),
+        }
+    }
+
+    /// Adds the warning about a mean that what is unresolved could change, unless it is there.
+    pub(crate) fn warn_of_mean(&mut self) {
+        let is_new = |new: &Diagnostic| {
+            self.warnings
+                .iter()
+                .all(|old| old.message() != new.message())
+        };
+        let warning = (!is_certain(self)).then(|| doubt(self)).filter(is_new);
+        self.warnings.extend(warning);
+    }
+    /// Takes the mean and the variance from equations, where the outcomes leave some out or are not wanted.
+    pub(crate) fn with_moments(mut self, moments: Option<Moments>, wants_mean: bool) -> Answer {
+        if let (Some(moments), Some(summary)) = (&moments, &mut self.summary)
+            && (wants_mean || self.unresolved > 0.0)
+        {
+            summary.mean = moments.mean;
+            summary.variance = moments.variance;
+        }
+        Answer { moments, ..self }
+    }
+
+    fn exact_mean(&self) -> Option<RBig> {
+        if let Some(moments) = &self.moments {
+            return moments.exact_mean.clone().filter(|_| moments.is_whole);
+        }
+        let term = |outcome: &crate::answer::schema::Outcome| match &outcome.value.0[0] {
+            Token::Int(number) => Some(outcome.exact()? * RBig::from(*number)),
+            Token::Fraction(number) => Some(outcome.exact()? * &**number),
+            _ => None,
+        };
+        let terms = self.outcomes.iter().map(term);
+        terms
+            .collect::<Option<Vec<RBig>>>()
+            .filter(|_| self.unresolved == 0.0)
+            .map(|terms| terms.into_iter().fold(RBig::ZERO, |sum, term| sum + term))
+    }
+}
+
+fn doubt(answer: &Answer) -> Diagnostic {
+    let message = format!(
+        "the mean and sd leave out the unresolved {:.2e} of the weight, and large values there could change them by any amount",
+        answer.unresolved
+    );
+    let hint = "the probabilities are right to within that; a cap on the result, with `min`, bounds its mean too";
+    Diagnostic::warning(message, hint)
+}
+
+/// Whether the mean comes from equations that leave nothing out, or not even the largest number of the
+/// result's type could matter in what is unresolved.
+pub fn is_certain(answer: &Answer) -> bool {
+    if answer
+        .moments
+        .as_ref()
+        .is_some_and(|moments| moments.is_whole)
+    {
+        return true;
+    }
+    let Some(summary) = answer.summary.as_ref().filter(|_| answer.unresolved > 0.0) else {
+        return true;
+    };
+    let widest = u64::MAX as f64;
+    is_whole(answer)
+        && answer.unresolved * widest * widest <= ACCURACY * summary.variance.max(ACCURACY)
+}
+
+pub fn is_whole(answer: &Answer) -> bool {
+    answer
+        .outcomes
+        .first()
+        .is_some_and(|outcome| outcome.value.is_int())
+}

@@ -1,0 +1,15 @@
+//! The answer to a question, and how one is made of weights, tallies or draws.
+
+pub mod columns;
+mod cumulative;
+pub mod describe;
+pub mod doubts;
+pub mod estimate;
+pub mod json;
+pub mod layout;
+mod marginals;
+pub mod mean;
+pub mod schema;
+pub mod summary;
+mod tuning;
+pub mod value;

@@ -1,0 +1,396 @@
+//! A distribution, found exactly or estimated.
+//!
+//! These types are the one schema of an answer. Their serde form is the command line's JSON, and the fields of
+//! Python's `Result`, so a new field is written here and nowhere else.
+
+use super::summary::Tails;
+use crate::answer::summary::Summary;
+use crate::answer::value::Value;
+use crate::diagnostic::{Diagnostic, Limit};
+use crate::options::{Asked, Engine, Sampler};
+use pel_distributions::weight::{Scaled, Weight};
+use pel_runtime::sketch::Point;
+use serde::ser::SerializeMap;
+use serde::{Serialize, Serializer};
+use std::fmt;
+
+/// With W the weight of the finished runs and U that of the unfinished ones, an outcome of weight w
+/// has `p` = w / (W + U). So while no score is above 1, its true probability lies between `p` and
+/// `p + unresolved`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Answer {
+    /// For a marginal, the name of its part, such as `hp` or `levels[0]`. Else it is empty.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub name: String,
+    /// In ascending order of value. None has weight 0.
+    pub outcomes: Vec<Outcome>,
+    /// U / (W + U).
+    pub unresolved: f64,
+    /// W + U. It may be too small for a float, and then `log_evidence` still has it. MCMC does not find it, and
+    /// leaves both undefined.
+    pub evidence: f64,
+    pub log_evidence: f64,
+    /// The engine that answered.
+    pub engine: Engine,
+    /// The limit that cut it short, if one did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub limit: Option<Limit>,
+    /// Present if the answer is an estimate.
+    #[serde(flatten, serialize_with = "with_method")]
+    pub sampling: Option<Sampling>,
+    /// For a number: its mean and spread over the finished runs.
+    #[serde(flatten)]
+    pub summary: Option<Summary>,
+    /// For the likeliest state of a network: the variables that it is of.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub variables: Vec<String>,
+    /// The marginal of each part, if those were asked for, or if a sampled result holds continuous Reals.
+    #[serde(rename = "marginals", skip_serializing_if = "Vec::is_empty")]
+    pub parts: Vec<Answer>,
+    #[serde(skip)]
+    pub warnings: Vec<Diagnostic>,
+    /// Each method that the planner considered, in order.
+    #[serde(skip)]
+    pub attempts: Vec<Attempt>,
+    /// Which of all this is the answer to the question.
+    #[serde(skip)]
+    pub(crate) asked: Asked,
+    /// The mean and the variance, if they came from equations and not from the outcomes.
+    #[serde(skip)]
+    pub(crate) moments: Option<pel_symbolic::chains::Moments>,
+    /// The mechanisms of the symbolic engine that found it, which tests look at.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub mechanisms: Vec<&'static str>,
+}
+
+/// A method that the planner considered, and what came of it. It displays as a line of `--explain`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Attempt {
+    /// `enumeration`, `chains`, `elimination`, `forward`, `mcmc` or `smc`.
+    pub method: &'static str,
+    /// The work that it did, as the planner counts it. For `forward` that is its runs.
+    pub work: u64,
+    /// Whether the answer is this method's.
+    pub is_taken: bool,
+    /// Why it was taken or passed over. The words may change.
+    pub reason: String,
+}
+
+impl fmt::Display for Attempt {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let Attempt {
+            method,
+            work,
+            is_taken,
+            reason,
+        } = self;
+        let verdict = if *is_taken { "taken" } else { "passed over" };
+        write!(out, "{method:<11}  work {work:<10}  {verdict}: {reason}")
+    }
+}
+
+fn with_method<S: Serializer>(sampling: &Option<Sampling>, out: S) -> Result<S::Ok, S::Error> {
+    #[derive(Serialize)]
+    struct Method<'a> {
+        method: &'a str,
+        #[serde(flatten)]
+        sampling: &'a Option<Sampling>,
+    }
+    let method = if sampling.is_some() {
+        "sample"
+    } else {
+        "exact"
+    };
+    Method { method, sampling }.serialize(out)
+}
+
+fn with_text<S: Serializer>(value: &Value, out: S) -> Result<S::Ok, S::Error> {
+    let mut fields = out.serialize_map(None)?;
+    fields.serialize_entry("text", &value.to_string())?;
+    fields.serialize_entry("value", value)?;
+    fields.end()
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    #[serde(flatten, serialize_with = "with_text")]
+    pub value: Value,
+    pub p: f64,
+    /// Its natural logarithm, which shows a probability that is too small for a float.
+    pub log_p: f64,
+    /// `p` in lowest terms, such as `3/4` or `1`, if fractions were asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fraction: Option<String>,
+    /// If sampled: the standard error of `p`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stderr: Option<f64>,
+    /// If sampled: the number of runs with this result.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub count: Option<u64>,
+    #[serde(flatten)]
+    pub(crate) tails: Option<Box<Tails>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Sampling {
+    pub sampler: Sampler,
+    /// If [`Model::run`](crate::Model::run) chose the sampler: why.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    /// The runs tried, rejected ones too. For MCMC, the draws after the warm-up; for SMC, the particles.
+    pub samples: u64,
+    /// The runs that were not rejected.
+    pub accepted: u64,
+    /// How many independent runs of equal weight would be worth as much, for the part that has the fewest.
+    pub effective_samples: f64,
+    /// The probability that an outcome which no run gave could still have, with 95% confidence.
+    pub unseen: f64,
+    pub seed: u64,
+    /// Whether there were too many distinct results to keep, so that there are no outcomes.
+    pub summarised: bool,
+    /// For MCMC.
+    #[serde(flatten)]
+    pub chains: Option<Chains>,
+    /// For MCMC. A result that has parts gets the worst of their figures.
+    #[serde(flatten)]
+    pub mixing: Option<Mixing>,
+    /// For MCMC, if the result is a number or a Bool: its draws, one chain after another.
+    #[serde(skip)]
+    pub trace: Vec<f64>,
+    /// For SMC: how many independent islands of particles there were.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub islands: Option<usize>,
+    /// For SMC: the standard error of the log evidence.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log_evidence_stderr: Option<f64>,
+    /// Whether a warning says so.
+    #[serde(skip)]
+    pub(crate) is_unreliable: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Chains {
+    #[serde(rename = "chains")]
+    pub count: usize,
+    /// The steps that each took before its first draw.
+    pub warmup: u64,
+    /// The draws whose trajectory went astray, which may hide a part of the posterior.
+    pub divergences: u64,
+}
+
+/// How well Markov chains agree.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Mixing {
+    /// The rank-normalised split R-hat, which is near 1 if they do.
+    pub r_hat: f64,
+    /// How many independent draws would find the middle of the distribution as well, and how many its tails.
+    #[serde(rename = "ess_bulk")]
+    pub bulk: f64,
+    #[serde(rename = "ess_tail")]
+    pub tail: f64,
+}
+
+impl Mixing {
+    pub(crate) fn worst(self, other: Mixing) -> Mixing {
+        Mixing {
+            r_hat: self.r_hat.max(other.r_hat),
+            bulk: self.bulk.min(other.bulk),
+            tail: self.tail.min(other.tail),
+        }
+    }
+}
+
+impl Sampling {
+    pub(crate) fn set_effective(&mut self, effective: f64) {
+        self.effective_samples = effective;
+        self.unseen = -libm::expm1(libm::log(0.05) / effective);
+    }
+}
+
+impl Outcome {
+    /// The probability, even if it is too small for a float.
+    pub(crate) fn weight(&self) -> Scaled {
+        let tiny = Scaled::from_log(self.log_p).filter(|_| !self.p.is_normal());
+        tiny.unwrap_or(Scaled::new(self.p, 0))
+    }
+
+    pub(crate) fn exact(&self) -> Option<dashu_ratio::RBig> {
+        self.fraction.as_ref()?.parse().ok()
+    }
+}
+
+impl Answer {
+    /// The outcome whose value is written as `text`.
+    pub fn outcome(&self, text: &str) -> Option<&Outcome> {
+        self.outcomes
+            .iter()
+            .find(|outcome| outcome.value.to_string() == text)
+    }
+
+    /// The probability of the value written as `text`, or 0 if it is not listed.
+    pub fn p(&self, text: &str) -> f64 {
+        self.outcome(text).map_or(0.0, |outcome| outcome.p)
+    }
+
+    /// The answer for some weighed values, which are distinct.
+    pub(crate) fn exact<W: Weight>(
+        mut weighed: Vec<(Value, W)>,
+        unresolved: &W,
+        engine: Engine,
+    ) -> Answer {
+        weighed.retain(|(_, weight)| !weight.is_zero());
+        weighed.sort_by(|a, b| a.0.cmp(&b.0));
+        let total = W::total(weighed.iter().map(|(_, weight)| weight)).plus(unresolved);
+        let is_one = W::EXACT && total.fraction() == W::ONE.fraction();
+        let share = |weight: &W| {
+            if total.is_zero() || is_one {
+                weight.clone()
+            } else {
+                weight.over(&total)
+            }
+        };
+        let float = |weight: &W| {
+            weight
+                .fraction()
+                .map_or(weight.scaled().float(), |fraction| {
+                    pel_support::to_float(&fraction)
+                })
+        };
+        let outcome = |(value, weight): (Value, W)| {
+            let share = share(&weight);
+            Outcome {
+                value,
+                p: float(&share),
+                log_p: share.scaled().ln(),
+                fraction: share.fraction().map(|fraction| fraction.to_string()),
+                stderr: None,
+                count: None,
+                tails: None,
+            }
+        };
+        let outcomes: Vec<Outcome> = weighed.into_iter().map(outcome).collect();
+        let is_whole = outcomes
+            .first()
+            .is_some_and(|outcome| outcome.value.is_int());
+        let summary = points(&outcomes).map(|points| Summary::of_points(&points, is_whole));
+        let log_evidence = if is_one {
+            0.0
+        } else {
+            Scaled::ln(total.scaled())
+        };
+        Answer {
+            outcomes,
+            unresolved: float(&share(unresolved)),
+            evidence: float(&total),
+            log_evidence,
+            summary,
+            ..Answer::empty(engine)
+        }
+    }
+
+    pub(crate) fn empty(engine: Engine) -> Answer {
+        Answer {
+            name: String::new(),
+            outcomes: Vec::new(),
+            unresolved: 0.0,
+            evidence: 1.0,
+            log_evidence: 0.0,
+            engine,
+            limit: None,
+            sampling: None,
+            summary: None,
+            variables: Vec::new(),
+            parts: Vec::new(),
+            warnings: Vec::new(),
+            attempts: Vec::new(),
+            asked: Asked::Joint,
+            moments: None,
+            mechanisms: Vec::new(),
+        }
+    }
+
+    /// The answer for one value of this weight, out of a `total` that is all resolved.
+    pub(crate) fn of_one<W: Weight>(value: Value, weight: W, total: &W) -> Answer {
+        let others = total.less(&weight);
+        Answer {
+            unresolved: 0.0,
+            summary: None,
+            ..Answer::exact(vec![(value, weight)], &others, Engine::Symbolic)
+        }
+    }
+
+    /// Drops all but the likeliest outcome.
+    pub(crate) fn keep_likeliest(&mut self) {
+        // Of those that tie, the last is taken, so the order is turned round.
+        let outcomes = std::mem::take(&mut self.outcomes).into_iter().rev();
+        let best = outcomes.max_by(|a, b| {
+            a.log_p
+                .total_cmp(&b.log_p)
+                .then_with(|| a.exact().cmp(&b.exact()))
+        });
+        if self.unresolved > 0.0 && best.as_ref().is_some_and(|best| best.p < self.unresolved) {
+            let message =
+                "more is unresolved than this outcome has, so a likelier one may be hidden there";
+            self.warnings
+                .push(Diagnostic::warning(message, "try a smaller `--tolerance`"));
+        }
+        self.outcomes.extend(best);
+        self.summary = None;
+    }
+
+    /// Changes the answer and each of its parts alike.
+    pub(crate) fn with_each(&mut self, mut change: impl FnMut(&mut Answer)) {
+        self.parts.iter_mut().for_each(&mut change);
+        change(self);
+    }
+
+    /// The parts, or else the answer itself.
+    pub(crate) fn pieces(&self) -> &[Answer] {
+        if self.parts.is_empty() {
+            std::slice::from_ref(self)
+        } else {
+            &self.parts
+        }
+    }
+
+    pub(crate) fn is_summarised(&self) -> bool {
+        self.sampling
+            .as_ref()
+            .is_some_and(|sampling| sampling.summarised)
+    }
+
+    pub(crate) fn mixing(&self) -> Option<Mixing> {
+        self.sampling.as_ref()?.mixing
+    }
+
+    /// Whether a warning says so, of the whole or of a part.
+    pub(crate) fn is_unreliable(&self) -> bool {
+        self.sampling
+            .as_ref()
+            .is_some_and(|sampling| sampling.is_unreliable)
+            || self.parts.iter().any(Answer::is_unreliable)
+    }
+
+    pub(crate) fn sampling_mut(&mut self) -> &mut Sampling {
+        self.sampling.as_mut().expect("the answer is an estimate")
+    }
+}
+
+/// The outcomes with their probabilities, if there are some and they are numbers.
+pub fn points(outcomes: &[Outcome]) -> Option<Vec<Point>> {
+    outcomes.first()?;
+    let point = |outcome: &Outcome| {
+        Some(Point {
+            number: outcome.value.number()?,
+            weight: outcome.p,
+        })
+    };
+    outcomes.iter().map(point).collect()
+}

@@ -1,0 +1,191 @@
+//! Sampling in pieces, for a cluster.
+//!
+//! A piece depends only on the model, the options and its number, so it can be run anywhere, and again if its
+//! worker is lost. All the calls for one job take options with the same seed. The bytes of a piece pass between
+//! processes of one build of pel, and are not for storing.
+//!
+//! ```
+//! use pel::cluster;
+//!
+//! let model = pel::Model::compile("2d6")?;
+//! let options = pel::SampleOptions::default().samples(10_000).seed(1);
+//! let ranges = cluster::divide(&model, &options, 3)?.into_iter();
+//! let pieces: Vec<_> = ranges.map(|blocks| cluster::run(&model, &options, blocks)).collect::<Result<_, _>>()?;
+//! assert_eq!(cluster::finish(&model, &options, &pieces, false)?.outcomes, model.sample(&options)?.outcomes);
+//! # Ok::<(), pel::Error>(())
+//! ```
+
+use crate::answer::schema::Answer;
+use crate::error::Error;
+use crate::model::program::Model;
+use crate::options::{Asked, SampleOptions};
+use crate::plan::posterior::Posterior;
+use crate::plan::task::{Subject, Task};
+use pel_inference::control::Failure;
+use pel_inference::control::chains::{Records, Setup};
+use pel_runtime::sample::{blocks_for, sample};
+use pel_runtime::tally::{Numbers, Tally};
+use pel_support::limits::Overrun;
+use serde::{Deserialize, Serialize};
+use std::ops::{ControlFlow, Range};
+
+/// The tally of some blocks of forward runs, and the limit that ended them early, if one did.
+type Shard = (Tally, Option<Overrun>);
+
+fn encode(piece: &impl Serialize) -> Vec<u8> {
+    postcard::to_stdvec(piece).expect("the lengths in a piece are known")
+}
+
+fn decode<T: for<'a> Deserialize<'a>>(bytes: &[u8]) -> Result<T, Error> {
+    postcard::from_bytes(bytes).map_err(|_| Error::usage("a worker's piece is damaged", ""))
+}
+
+fn task<'a>(model: &'a Model, options: &SampleOptions) -> Task<'a> {
+    Task::new(Subject::Program(model), Asked::Joint, &options.limits)
+}
+
+/// At most `count` ranges of blocks of forward runs, which have about as many runs each.
+pub fn divide(
+    model: &Model,
+    options: &SampleOptions,
+    count: u64,
+) -> Result<Vec<Range<u64>>, Error> {
+    let (job, _) = task(model, options).prepare(options, false)?;
+    let edge = |part: u64| {
+        blocks_for((u128::from(job.runs) * u128::from(part) / u128::from(count)) as u64)
+    };
+    let ranges = (0..count).map(|part| edge(part)..edge(part + 1));
+    Ok(ranges.filter(|range| !range.is_empty()).collect())
+}
+
+/// Makes the runs of some blocks.
+pub fn run(model: &Model, options: &SampleOptions, blocks: Range<u64>) -> Result<Vec<u8>, Error> {
+    let task = task(model, options);
+    let (mut job, sampler) = match task.prepare(options, false) {
+        Err(Error::Limit { .. }) if let Err(limit) = task.bounds.poll() => {
+            return Ok(encode(&(Tally::default(), Some(limit))));
+        }
+        prepared => prepared?,
+    };
+    let end = blocks.end.min(job.blocks.end);
+    job.blocks = blocks.start.min(end)..end;
+    let shard = sample(&*sampler.engine, &job, &task.bounds, &mut |_, _| {
+        ControlFlow::Continue(())
+    });
+    Ok(encode(&shard.map_err(|fault| model.fault(fault))?))
+}
+
+/// One piece for the runs of several.
+pub fn merge(pieces: &[Vec<u8>]) -> Result<Vec<u8>, Error> {
+    Ok(encode(&merged(pieces)?))
+}
+
+fn merged(pieces: &[Vec<u8>]) -> Result<Shard, Error> {
+    let (mut total, mut limit) = Shard::default();
+    for piece in pieces {
+        let (tally, own): Shard = decode(piece)?;
+        if tally.numbers != Numbers::None {
+            total.numbers = tally.numbers;
+        }
+        total.merge(tally);
+        limit = limit.or(own);
+    }
+    Ok((total, limit))
+}
+
+/// The answer for some pieces. They are all of the job's, unless it `is_late`.
+pub fn finish(
+    model: &Model,
+    options: &SampleOptions,
+    pieces: &[Vec<u8>],
+    is_late: bool,
+) -> Result<Answer, Error> {
+    let task = task(model, options);
+    let (job, sampler) = task.prepare(options, false)?;
+    let (tally, limit) = merged(pieces)?;
+    let found = task.estimate(
+        &sampler,
+        &tally,
+        job.seed,
+        is_late.then_some(Overrun::Time).or(limit),
+    );
+    task.finish(found)
+}
+
+/// What an MCMC job needs next.
+pub enum Next {
+    /// Each chain below `count` is to be run with this order.
+    Chains {
+        order: Vec<u8>,
+        count: usize,
+    },
+    Done(Box<Answer>),
+}
+
+/// Runs one Markov chain of an order.
+pub fn run_chain(
+    model: &Model,
+    options: &SampleOptions,
+    order: &[u8],
+    number: usize,
+) -> Result<Vec<u8>, Error> {
+    let task = task(model, options);
+    let (setup, draws): (Setup, u64) = decode(order)?;
+    let run = |posterior: Posterior| {
+        posterior
+            .job()
+            .one_chain(setup, number, draws)
+            .map_err(|failure| posterior.error(failure))
+    };
+    let records: Records = match Posterior::new(&task, options).and_then(run) {
+        Err(Error::Limit { .. }) if let Err(limit) = task.bounds.poll() => {
+            (Vec::new(), Some(limit))
+        }
+        found => found?,
+    };
+    Ok(encode(&records))
+}
+
+/// The answer, or the chains that must be run first. `known` has each order so far, with the piece for each chain.
+pub fn next_chains(
+    model: &Model,
+    options: &SampleOptions,
+    known: &[(Vec<u8>, Vec<Vec<u8>>)],
+) -> Result<Next, Error> {
+    let task = task(model, options);
+    let posterior = Posterior::new(&task, options)?;
+    let mut interruption = None;
+    let sampled = posterior.job().by_records(&mut |setup, draws| {
+        let order = encode(&(setup, draws));
+        let pieces = known
+            .iter()
+            .find(|entry| entry.0 == order)
+            .map(|entry| all_records(&entry.1));
+        interruption = match pieces {
+            Some(Ok(records)) => return Ok(records),
+            Some(Err(damage)) => Some(Err(damage)),
+            None => Some(Ok(Next::Chains {
+                order,
+                count: posterior.job().chain_count(),
+            })),
+        };
+        Err(Failure::from(Overrun::Interrupt))
+    });
+    if let Some(next) = interruption {
+        return next;
+    }
+    let found = sampled
+        .map_err(|failure| posterior.error(failure))
+        .and_then(|sampled| posterior.conclude(sampled, None));
+    Ok(Next::Done(task.finish(found)?.into()))
+}
+
+fn all_records(pieces: &[Vec<u8>]) -> Result<Records, Error> {
+    let (mut all, mut limit) = Records::default();
+    for piece in pieces {
+        let (records, own): Records = decode(piece)?;
+        all.extend(records);
+        limit = limit.or(own);
+    }
+    Ok((all, limit))
+}

@@ -1,0 +1,349 @@
+//! A program's text and settings, and how those are checked and translated.
+
+use super::compiled::{self, Code};
+use super::text::{Encoding, Text};
+use crate::diagnostic::{Diagnostic, harmless};
+use crate::error::Error;
+use crate::model::data::Data;
+use crate::model::program::Model;
+use crate::options::{Limits, Strategy};
+use pel_calculus::print::{Style, print};
+use pel_calculus::term::Module;
+use pel_frontend::{Purpose, Sources, Translation};
+use pel_ir::Form;
+use pel_runtime::context::Mode;
+use std::path::Path;
+
+/// How many warnings are shown, before a count of the rest.
+const MAX_WARNINGS: usize = 5;
+
+/// A program's text and settings.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Builder {
+    name: String,
+    text: String,
+    pub(crate) strategy: Option<Strategy>,
+    settings: Vec<(String, String)>,
+    data: Vec<(String, Data)>,
+    optimise: bool,
+    tabulate: bool,
+    stress: bool,
+    /// The warnings that come from reading files.
+    doubts: Vec<Diagnostic>,
+}
+
+impl Builder {
+    /// Sets what messages call the text.
+    pub fn name(self, name: impl Into<String>) -> Builder {
+        Builder {
+            name: name.into(),
+            ..self
+        }
+    }
+
+    pub fn strategy(self, strategy: Strategy) -> Builder {
+        Builder {
+            strategy: Some(strategy),
+            ..self
+        }
+    }
+
+    /// Replaces the value of a `param` by an expression, such as `0.25` or `[1, 2]`.
+    pub fn set(mut self, param: impl Into<String>, expression: impl ToString) -> Builder {
+        self.settings.push((param.into(), expression.to_string()));
+        self
+    }
+
+    /// Replaces the value of a `param` by data, which is never compiled as code.
+    pub fn data(mut self, param: impl Into<String>, data: Data) -> Builder {
+        self.data.push((param.into(), data));
+        self
+    }
+
+    /// Gives each key of a JSON object to the param of that name, unless that has been given a value.
+    /// A key that names no param gets a warning.
+    pub fn all_data(mut self, data: &Data) -> Result<Builder, Error> {
+        let params: Vec<String> = self
+            .declared("param")?
+            .into_iter()
+            .map(|(name, _)| name)
+            .collect();
+        let mut unused = Vec::new();
+        for (key, entry) in data.entries()? {
+            if !params.contains(&key) {
+                unused.push(format!("`{}`", harmless(&key)));
+            } else if !self.has_data_for(&key) && self.settings.iter().all(|(set, _)| *set != key) {
+                self.data.push((key, entry));
+            }
+        }
+        if !unused.is_empty() {
+            let message = format!(
+                "the program has no param for {} in the data",
+                unused.join(", ")
+            );
+            let hint = if params.is_empty() {
+                "declare one with `param`".into()
+            } else {
+                format!("its params are {}", params.join(", "))
+            };
+            self.doubts.push(Diagnostic::warning(message, &hint));
+        }
+        Ok(self)
+    }
+
+    pub(crate) fn has_data_for(&self, param: &str) -> bool {
+        self.data.iter().any(|(given, _)| given == param)
+    }
+
+    /// The name and the text of each declaration that starts with this keyword.
+    pub(crate) fn declared(&self, keyword: &str) -> Result<Vec<(String, String)>, Error> {
+        let mut all = Text::new(&self.name, &self.text).declarations()?;
+        all.retain(|(_, text)| text.starts_with(keyword));
+        Ok(all)
+    }
+
+    /// Turns the optimiser on or off. That changes which random bits are used, but no distribution.
+    pub fn optimise(self, optimise: bool) -> Builder {
+        Builder { optimise, ..self }
+    }
+
+    /// Whether the optimiser may turn pieces of the program into tables. That too changes no distribution.
+    pub fn tabulate(self, tabulate: bool) -> Builder {
+        Builder { tabulate, ..self }
+    }
+
+    /// Runs the collector at every allocation, to test it.
+    #[doc(hidden)]
+    pub fn stress_collector(self) -> Builder {
+        Builder {
+            stress: true,
+            ..self
+        }
+    }
+
+    /// Checks the program and translates it to PEL.
+    pub fn compile(&self) -> Result<Model, Error> {
+        let (sources, translation, warnings) = self.translate(Purpose::Run)?;
+        let mut model = Model::of_module(
+            translation.module,
+            translation.type_text.unwrap_or_default(),
+        );
+        model.sources = sources;
+        model.warnings = warnings;
+        model.optimise = self.optimise;
+        model.tabulate = self.tabulate;
+        model.stress = self.stress;
+        Ok(model)
+    }
+
+    /// The program's principal type. Unlike a model, it may be a function.
+    pub fn check(&self) -> Result<String, Error> {
+        Ok(self
+            .translate(Purpose::Check)?
+            .1
+            .type_text
+            .unwrap_or_default())
+    }
+
+    /// The derivation of that type, by the rules of §5 of the paper. It is for reading, and may
+    /// change.
+    pub fn derivation(&self) -> Result<String, Error> {
+        let text = self
+            .translate(Purpose::Derive)?
+            .1
+            .type_text
+            .unwrap_or_default();
+        Ok(text.lines().map(|line| harmless(line) + "\n").collect())
+    }
+
+    /// The text of one stage of compiling for the sampler. It is for reading, and may change.
+    pub fn emit(&self, stage: Stage) -> Result<String, Error> {
+        if stage == Stage::Pel {
+            let module = self.translate(Purpose::Reduce)?.1.module;
+            return Ok(print(
+                &module.terms,
+                &module.types,
+                module.root,
+                Style {
+                    lines: true,
+                    ..Style::default()
+                },
+            )
+            .0 + "\n");
+        }
+        let form = (stage == Stage::Gradient).then_some(Form::Gradient {
+            is_standardised: false,
+        });
+        let program = self.compile()?.lower(
+            Code {
+                form,
+                ..Code::SAMPLER
+            },
+            &Limits::default().start(),
+        )?;
+        let mode = Mode::for_sampling(&program);
+        Ok(match stage {
+            Stage::Bytecode => pel_vm::Vm::new(program, mode).listing(),
+            Stage::Clif => compiled::clif(program, mode)?,
+            _ => program.to_string(),
+        })
+    }
+
+    /// Translates the program and puts its data in. If the data is to decide parts of a type, the
+    /// program is translated a second time with those.
+    pub(crate) fn translate(&self, purpose: Purpose) -> Result<Translated, Error> {
+        let mut shown = vec![None; self.data.len()];
+        let mut translated = self.translate_code(purpose, &shown)?;
+        let Translation { module, holes, .. } = &mut translated.1;
+        for hole in holes {
+            shown[hole.number] = self.data[hole.number].1.survey(hole.ty, &mut module.types);
+        }
+        if shown.iter().any(Option::is_some) {
+            translated = self
+                .translate_code(purpose, &shown)
+                .map_err(|_| self.conflict(&shown))?;
+        }
+        self.fill(&mut translated, purpose)?;
+        Ok(translated)
+    }
+
+    fn conflict(&self, shown: &[Option<String>]) -> Error {
+        let open = self
+            .data
+            .iter()
+            .zip(shown)
+            .filter(|(_, shown)| shown.is_some());
+        let names: Vec<String> = open.map(|((param, _), _)| format!("`{param}`")).collect();
+        let message = format!(
+            "the data for {} has types that the program cannot use together",
+            names.join(" and ")
+        );
+        let hint =
+            "the param's type says how data is read; give it as in `param xs : List Real = []`";
+        Error::Compile(Diagnostic::new(message, hint))
+    }
+
+    fn translate_code(
+        &self,
+        purpose: Purpose,
+        shown: &[Option<String>],
+    ) -> Result<Translated, Error> {
+        let mut sources = Sources::new(&self.name, &self.text);
+        for (param, value) in &self.settings {
+            sources.set(param, value);
+        }
+        for ((param, _), shown) in self.data.iter().zip(shown) {
+            sources.supply(param, shown.as_deref());
+        }
+        let strategy = self.strategy.unwrap_or_default().translation();
+        let translation = pel_frontend::translate(&sources, strategy, purpose)
+            .map_err(|error| Error::Compile(Diagnostic::in_sources(&error, &sources)))?;
+        let mut warnings = warnings(&translation, &sources);
+        warnings.extend(self.doubts.clone());
+        for (param, _) in &self.data {
+            if self.settings.iter().any(|(set, _)| set == param) {
+                let message = format!("`{param}` is given data, so the value set is not used");
+                warnings.push(Diagnostic::warning(message, ""));
+            }
+        }
+        Ok((sources, translation, warnings))
+    }
+
+    /// Data stays packed, unless the term itself is wanted.
+    fn fill(
+        &self,
+        (_, translation, warnings): &mut Translated,
+        purpose: Purpose,
+    ) -> Result<(), Error> {
+        let Module {
+            terms,
+            types,
+            constants,
+            ..
+        } = &mut translation.module;
+        for hole in &translation.holes {
+            let (param, data) = &self.data[hole.number];
+            let (packed, doubts) = data.read(param, hole.ty, types)?;
+            warnings.extend(doubts);
+            if purpose == Purpose::Reduce {
+                let value = packed.to_term(terms, types);
+                terms.replace(hole.term, value);
+            } else {
+                constants.push((hole.name, packed.into()));
+            }
+        }
+        Ok(())
+    }
+}
+
+type Translated = (Sources, Translation, Vec<Diagnostic>);
+
+fn warnings(translation: &Translation, sources: &Sources) -> Vec<Diagnostic> {
+    let shown = translation
+        .warnings
+        .iter()
+        .take(MAX_WARNINGS)
+        .map(|warning| Diagnostic::in_sources(warning, sources));
+    let rest = translation.warnings.len().saturating_sub(MAX_WARNINGS);
+    shown
+        .chain((rest > 0).then(|| Diagnostic::new(format!("and {rest} more like these"), "")))
+        .map(Diagnostic::into_warning)
+        .collect()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// The translation into the calculus.
+    Pel,
+    /// The closure IR.
+    Ir,
+    Bytecode,
+    /// Cranelift's IR.
+    Clif,
+    /// The closure IR of the log density and its gradient.
+    Gradient,
+}
+
+impl Model {
+    pub fn builder(source: impl Into<String>) -> Builder {
+        Builder {
+            name: "source".into(),
+            text: source.into(),
+            strategy: None,
+            settings: Vec::new(),
+            data: Vec::new(),
+            optimise: true,
+            tabulate: true,
+            stress: false,
+            doubts: Vec::new(),
+        }
+    }
+
+    /// Starts from a file, in any usual encoding.
+    pub fn load(path: impl AsRef<Path>) -> Result<Builder, Error> {
+        let file = Text::load(path.as_ref(), Encoding::default())?;
+        Ok(Builder {
+            doubts: Vec::from_iter(file.doubt()),
+            ..Model::builder(file.text()).name(file.name())
+        })
+    }
+
+    /// Compiles with the default settings.
+    pub fn compile(source: impl Into<String>) -> Result<Model, Error> {
+        Model::builder(source).compile()
+    }
+}
+
+impl Limits {
+    /// Does work that never looks at the limits, such as reading and checking a program, on a thread of its own. At a
+    /// limit it gives an error at once, and leaves that thread to end by itself.
+    pub fn watch<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        self.supervise(work)
+            .map_err(|limit| Error::before_any_run(limit, crate::options::Engine::Auto))?
+    }
+}

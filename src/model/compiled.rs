@@ -1,0 +1,178 @@
+//! A program compiled for an engine, and the samplers that a model keeps for its next calls.
+
+use crate::answer::value::Value;
+use crate::diagnostic::Diagnostic;
+use crate::error::Error;
+use crate::options::{Engine, SampleOptions};
+use pel_distributions::Reals;
+use pel_ir::{Form, Program, Target};
+use pel_runtime::context::Mode;
+use pel_runtime::value::tokens;
+use pel_support::limits::{Bounds, Overrun};
+use pel_support::platform::threads::{abandonable, lock};
+use std::sync::{Arc, Mutex};
+
+/// A function larger than this takes seconds to compile, so the VM is the better choice for it.
+const MAX_JIT_FUNCTION: usize = 50_000;
+/// A program up to this size is compiled in a moment, with no look at the limits.
+const QUICK_JIT_PROGRAM: usize = 2_000;
+/// The memory that Cranelift takes for each instruction of the function that it is compiling.
+const JIT_BYTES_PER_INSTRUCTION: usize = 8 << 10;
+
+pub struct Compiled {
+    pub engine: Arc<dyn pel_runtime::Engine>,
+    /// Which engine it is.
+    pub choice: Engine,
+    pub mode: Mode,
+}
+
+impl Compiled {
+    pub fn new(
+        choice: Engine,
+        program: Program,
+        mode: Mode,
+        bounds: &Bounds,
+    ) -> Result<Compiled, Error> {
+        let largest = program.largest_function();
+        let has_room =
+            largest <= QUICK_JIT_PROGRAM || largest * JIT_BYTES_PER_INSTRUCTION <= bounds.room();
+        let suits_jit = machine::IS_SUPPORTED && largest <= MAX_JIT_FUNCTION && has_room;
+        // The VM gives the same answers, so it stands in for a JIT that was left out of the build.
+        if choice == Engine::Vm || !cfg!(feature = "jit") || (choice == Engine::Auto && !suits_jit)
+        {
+            let engine = Arc::new(pel_vm::Vm::new(program, mode));
+            return Ok(Compiled {
+                engine,
+                choice: Engine::Vm,
+                mode,
+            });
+        }
+        let stopped = |overrun| Error::before_any_run(overrun, Engine::Jit);
+        if !has_room {
+            return Err(stopped(Overrun::Memory));
+        }
+        let engine = if program.size() <= QUICK_JIT_PROGRAM {
+            machine::compile(program, mode)?
+        } else {
+            abandonable(|| bounds.poll(), move || machine::compile(program, mode))
+                .map_err(stopped)??
+        };
+        Ok(Compiled {
+            engine,
+            choice: Engine::Jit,
+            mode,
+        })
+    }
+
+    /// The value of a sampled result.
+    pub fn value(&self, key: &[u64]) -> Value {
+        Value(tokens(self.engine.program(), &Reals::Float, key))
+    }
+}
+
+pub use machine::clif;
+
+fn no_machine_code(reason: impl std::fmt::Display) -> Error {
+    Error::Compile(Diagnostic::new(
+        format!("cannot make machine code: {reason}"),
+        "use `--engine vm`",
+    ))
+}
+
+#[cfg(feature = "jit")]
+mod machine {
+    use super::{Arc, Error, Mode, Program, no_machine_code};
+    pub use pel_jit::IS_SUPPORTED;
+    use pel_jit::Jit;
+
+    pub fn compile(program: Program, mode: Mode) -> Result<Arc<dyn pel_runtime::Engine>, Error> {
+        Ok(Arc::new(
+            Jit::new(program, mode, false).map_err(no_machine_code)?,
+        ))
+    }
+
+    pub fn clif(program: Program, mode: Mode) -> Result<String, Error> {
+        Ok(Jit::new(program, mode, true)
+            .map_err(no_machine_code)?
+            .listing()
+            .into())
+    }
+}
+
+#[cfg(not(feature = "jit"))]
+mod machine {
+    use super::{Arc, Error, Mode, Program, no_machine_code};
+
+    pub const IS_SUPPORTED: bool = false;
+    const REASON: &str = "pel was built without its feature `jit`";
+
+    pub fn compile(_: Program, _: Mode) -> Result<Arc<dyn pel_runtime::Engine>, Error> {
+        Err(no_machine_code(REASON))
+    }
+
+    pub fn clif(_: Program, _: Mode) -> Result<String, Error> {
+        Err(no_machine_code(REASON))
+    }
+}
+
+/// All that compiled code depends on, besides the model and the limit on memory.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Code {
+    pub target: Target,
+    /// There is none, except for MCMC and SMC.
+    pub form: Option<Form>,
+    pub engine: Engine,
+    pub rational: bool,
+    pub counts_every_call: bool,
+    pub keeps_draws: bool,
+}
+
+impl Code {
+    pub const SAMPLER: Code = Code {
+        target: Target::Sampler,
+        form: None,
+        engine: Engine::Auto,
+        rational: false,
+        counts_every_call: false,
+        keeps_draws: false,
+    };
+
+    pub fn for_sampling(options: &SampleOptions) -> Code {
+        Code {
+            engine: options.engine,
+            counts_every_call: options.limits.max_steps.is_some(),
+            ..Code::SAMPLER
+        }
+    }
+}
+
+/// Each is kept with its limit on memory, since the optimiser works less out in advance where that is short. They are freed with the last clone of their model.
+#[derive(Default)]
+pub struct Samplers(Mutex<Vec<((Code, usize), Arc<Compiled>)>>);
+
+impl Samplers {
+    /// Threads that ask at the same time wait for one compilation.
+    pub fn get(
+        &self,
+        code: Code,
+        max_memory: usize,
+        compile: impl FnOnce() -> Result<Compiled, Error>,
+    ) -> Result<Arc<Compiled>, Error> {
+        let mut kept = lock(&self.0);
+        let settings = (code, max_memory);
+        if let Some((_, known)) = kept.iter().find(|entry| entry.0 == settings) {
+            return Ok(known.clone());
+        }
+        let compiled = Arc::new(compile()?);
+        // A caller whose limit on memory keeps changing must not pile them up.
+        kept.retain(|entry| entry.0.1 == max_memory);
+        kept.push((settings, compiled.clone()));
+        Ok(compiled)
+    }
+}
+
+impl std::fmt::Debug for Samplers {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.debug_struct("Samplers").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,155 @@
+//! A checked program, what is known about it, and its code for each engine.
+
+use super::compiled::{Code, Compiled, Samplers};
+use crate::diagnostic::Diagnostic;
+use crate::error::Error;
+use crate::model::types::Type;
+use pel_calculus::term::{Evaluation, Module, Term};
+use pel_frontend::Sources;
+use pel_ir::{Failure, LibraryFunction, Program};
+use pel_runtime::Located;
+use pel_runtime::context::Mode;
+use pel_support::limits::Bounds;
+use std::sync::{Arc, OnceLock};
+
+/// A program that is ready to be asked. Several threads may use one at once.
+#[derive(Clone, Debug)]
+pub struct Model {
+    pub(crate) sources: Sources,
+    pub(crate) module: Arc<Module>,
+    type_text: String,
+    pub(super) warnings: Vec<Diagnostic>,
+    pub(super) optimise: bool,
+    pub(super) tabulate: bool,
+    pub(crate) stress: bool,
+    samplers: Arc<Samplers>,
+    /// The warning, once the optimiser has failed on it.
+    pub(crate) optimiser_failure: Arc<OnceLock<Diagnostic>>,
+}
+
+impl Model {
+    /// A model that has no source text.
+    pub(crate) fn of_module(module: Module, type_text: String) -> Model {
+        Model {
+            sources: Sources::new("", ""),
+            module: module.into(),
+            type_text,
+            warnings: Vec::new(),
+            optimise: true,
+            tabulate: true,
+            stress: false,
+            samplers: Arc::default(),
+            optimiser_failure: Arc::default(),
+        }
+    }
+
+    /// The type of the result.
+    pub fn result(&self) -> Type {
+        Type {
+            module: self.module.clone(),
+            id: self.module.result,
+        }
+    }
+
+    /// The same as text.
+    pub fn result_type(&self) -> &str {
+        &self.type_text
+    }
+
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    pub(crate) fn lower(&self, code: Code, bounds: &Bounds) -> Result<Program, Error> {
+        const HINT: &str = "this is a bug in pel; please report it, with the program";
+        let options = pel_ir::Options {
+            target: code.target,
+            optimise: self.optimise,
+            tabulate: self.tabulate,
+            rational: code.rational,
+            count_every_call: code.counts_every_call,
+        };
+        let first_line = |problem: &str| problem.lines().next().unwrap_or_default().to_string();
+        let program =
+            pel_ir::compile(&self.module, code.form, options, bounds).map_err(|failure| {
+                match failure {
+                    Failure::Limit(limit) => Error::before_any_run(limit, code.engine),
+                    Failure::Invalid(problem) => Error::Compile(Diagnostic::new(
+                        format!("the compiled program is invalid: {}", first_line(&problem)),
+                        HINT,
+                    )),
+                }
+            })?;
+        if let Some(problem) = &program.optimiser_failure {
+            let message = format!(
+                "the optimiser went wrong, so the program ran without it: {}",
+                first_line(problem)
+            );
+            _ = self
+                .optimiser_failure
+                .set(Diagnostic::warning(message, HINT));
+        }
+        Ok(program)
+    }
+
+    /// The code for a sampler, which is kept for later calls.
+    pub(crate) fn sampler(&self, code: Code, bounds: &Bounds) -> Result<Arc<Compiled>, Error> {
+        self.samplers.get(code, bounds.max_memory, || {
+            let program = self.lower(code, bounds)?;
+            let mode = match code.form {
+                Some(_) => Mode::Stepwise,
+                None if code.keeps_draws => Mode::Record,
+                None => Mode::for_sampling(&program),
+            };
+            Compiled::new(code.engine, program, mode, bounds)
+        })
+    }
+
+    fn has(&self, wanted: impl Fn(&Term) -> bool) -> bool {
+        self.module.terms.all().iter().any(wanted)
+    }
+
+    pub(crate) fn has_evidence(&self) -> bool {
+        self.has(|term| matches!(term, Term::Primitive(primitive, ..) if primitive.is_evidence()))
+    }
+
+    pub(crate) fn is_random(&self) -> bool {
+        self.has(|term| matches!(term, Term::Generator(..)))
+    }
+
+    pub(crate) fn is_continuous(&self) -> bool {
+        self.has(|term| matches!(term, Term::Generator(_, draw, _) if draw.family.is_continuous()))
+    }
+
+    pub(crate) fn is_by_name(&self) -> bool {
+        self.module.evaluation == Evaluation::ByName
+    }
+
+    /// Whether it makes lists of dice or cards that the chain engine can leave unrolled.
+    pub(crate) fn may_have_pools(&self) -> bool {
+        use LibraryFunction::{Deal, Repeat, Shuffle, Sort};
+        let mut used = self
+            .module
+            .terms
+            .origins
+            .values()
+            .filter_map(|origin| origin.library_function());
+        !self.is_by_name()
+            && used.any(|function| matches!(function, Repeat | Shuffle | Deal | Sort))
+    }
+
+    /// The number of its terms and of the items of its data.
+    pub(crate) fn size(&self) -> usize {
+        let data = self
+            .module
+            .constants
+            .iter()
+            .map(|(_, packed)| packed.size());
+        self.module.terms.all().len() + data.sum::<usize>()
+    }
+
+    pub(crate) fn fault(&self, Located { fault, span }: Located) -> Error {
+        let found = pel_frontend::Diagnostic::new(span, fault.message).hint(fault.hint);
+        Error::Fault(Diagnostic::in_sources(&found, &self.sources))
+    }
+}

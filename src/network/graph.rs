@@ -1,0 +1,147 @@
+//! A network as a graph of tables, which elimination answers.
+
+use super::network::Network;
+use crate::answer::schema::Answer;
+use crate::options::{Asked, Engine};
+use pel_distributions::Reals;
+use pel_formats::network::Variable;
+use pel_support::limits::Overrun;
+use pel_support::parse_decimal;
+use pel_symbolic::graph::{self, Graph, Table, VariableId};
+use pel_symbolic::{Budget, Engines, Mass};
+
+/// The part of a network that a question needs.
+struct Problem<'a, W> {
+    network: &'a Network,
+    graph: Graph<W>,
+    /// The indices of the variables that are asked about, and each one's place in `distinct`.
+    query: Vec<(usize, usize)>,
+    distinct: Vec<VariableId>,
+}
+
+impl Network {
+    pub(crate) fn eliminate<W: Engines>(
+        &self,
+        asked: Asked,
+        budget: &mut Budget,
+    ) -> Result<Answer, Overrun> {
+        Problem::<W>::new(self).solve(asked, budget)
+    }
+}
+
+/// In fractions, a number is the decimal that was written for it.
+fn weight<W: Mass>(number: f64) -> W {
+    if !W::EXACT {
+        return W::real(number.to_bits(), &Reals::Float);
+    }
+    let mut reals = Reals::new(true);
+    W::real(
+        reals.encode(parse_decimal(&format!("{number:e}")).unwrap_or_default()),
+        &reals,
+    )
+}
+
+impl<'a, W: Engines> Problem<'a, W> {
+    fn new(network: &'a Network) -> Self {
+        let variables = &network.definition.variables;
+        let asked = network.asked();
+        let mut graph = Graph::default();
+        let mut ids = vec![VariableId(0); variables.len()];
+        for index in network.needed(&asked) {
+            let variable = &variables[index];
+            ids[index] = graph.add(graph::Variable {
+                size: variable.states.len(),
+                parents: variable.parents.iter().map(|&parent| ids[parent]).collect(),
+                table: Table::Chances(chances(variable)),
+            });
+        }
+        for &(index, seen) in &network.evidence {
+            let mut weights = vec![W::ZERO; variables[index].states.len()];
+            weights[seen] = W::ONE;
+            graph.evidence.push((ids[index], weights));
+        }
+        for (index, weights) in &network.likelihoods {
+            graph
+                .evidence
+                .push((ids[*index], weights.iter().copied().map(weight).collect()));
+        }
+        let mut distinct: Vec<VariableId> = asked.iter().map(|&index| ids[index]).collect();
+        distinct.sort_unstable();
+        distinct.dedup();
+        let place = |index: usize| (index, distinct.partition_point(|&id| id < ids[index]));
+        let query = asked.into_iter().map(place).collect();
+        Problem {
+            network,
+            graph,
+            query,
+            distinct,
+        }
+    }
+
+    fn solve(&self, asked: Asked, budget: &mut Budget) -> Result<Answer, Overrun> {
+        let exact = |weighed| Answer::exact(weighed, &W::ZERO, Engine::Symbolic);
+        if asked == Asked::Likeliest {
+            let total = W::joint(&self.graph, &[], budget)?.pop();
+            return Ok(
+                match (W::likeliest(&self.graph, &self.distinct, budget)?, total) {
+                    (Some((states, weight)), Some((_, total))) => {
+                        Answer::of_one(self.value(&states), weight, &total)
+                    }
+                    _ => exact(Vec::new()),
+                },
+            );
+        }
+        if asked != Asked::Parts && self.query.len() > 1 {
+            let rows = W::joint(&self.graph, &self.distinct, budget)?.into_iter();
+            return Ok(exact(
+                rows.map(|(states, weight)| (self.value(&states), weight))
+                    .collect(),
+            ));
+        }
+        let found = W::marginals(&self.graph, &self.distinct, budget)?;
+        let marginal = |&(index, place): &(usize, usize)| {
+            let named = |(state, weight): (usize, &W)| {
+                (
+                    self.network.value([(index, state)].into_iter()),
+                    weight.clone(),
+                )
+            };
+            exact(found[place].iter().enumerate().map(named).collect())
+        };
+        let mut parts: Vec<Answer> = self.query.iter().map(marginal).collect();
+        Ok(if asked == Asked::Parts {
+            Answer::of_parts(parts)
+        } else {
+            parts.swap_remove(0)
+        })
+    }
+
+    fn value(&self, states: &[u32]) -> crate::answer::value::Value {
+        self.network.value(
+            self.query
+                .iter()
+                .map(|&(index, place)| (index, states[place] as usize)),
+        )
+    }
+}
+
+/// The entries of a table that are not zero, with each row normalised.
+fn chances<W: Mass>(variable: &Variable) -> Vec<(u32, u32, W)> {
+    let mut chances = Vec::with_capacity(
+        variable
+            .table
+            .iter()
+            .filter(|&&chance| chance > 0.0)
+            .count(),
+    );
+    for (row, written) in (0..).zip(variable.rows()) {
+        let first = chances.len();
+        let possible = (0..).zip(written).filter(|entry| *entry.1 > 0.0);
+        chances.extend(possible.map(|(state, &chance)| (row, state, weight(chance))));
+        let total = W::total(chances[first..].iter().map(|chance| &chance.2));
+        chances[first..]
+            .iter_mut()
+            .for_each(|chance| chance.2 = chance.2.over(&total));
+    }
+    chances
+}

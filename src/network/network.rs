@@ -1,0 +1,245 @@
+//! A network, with what is observed in it and what is asked of it.
+
+use crate::answer::schema::Answer;
+use crate::answer::value::Value;
+use crate::diagnostic::Diagnostic;
+use crate::error::Error;
+use crate::model::text::{Encoding, Text};
+use pel_formats::network::{Definition, position};
+use pel_runtime::value::Token;
+use std::path::Path;
+use std::sync::Arc;
+
+/// A discrete Bayesian network, with what is observed in it and what is asked of it.
+///
+/// ```
+/// let text = "variable rain { type discrete [2] { yes, no }; }
+///             probability (rain) { table 0.2, 0.8; }
+///             variable wet { type discrete [2] { yes, no }; }
+///             probability (wet | rain) { (yes) 0.9, 0.1; (no) 0.1, 0.9; }";
+/// let network = pel::Network::parse("weather", text)?.observe("wet", "yes")?.query("rain")?;
+/// assert!((network.exact(&Default::default())?.p("yes") - 9.0 / 13.0).abs() < 1e-12);
+/// # Ok::<(), pel::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Network {
+    pub(super) definition: Arc<Definition>,
+    query: Vec<usize>,
+    pub(super) evidence: Vec<(usize, usize)>,
+    pub(super) likelihoods: Vec<(usize, Vec<f64>)>,
+    pub(super) interventions: Vec<(usize, usize)>,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Network {
+    /// Reads a file in BIF, XMLBIF, Hugin's NET or GeNIe's XDSL, which may be gzipped.
+    pub fn load(path: impl AsRef<Path>) -> Result<Network, Error> {
+        Network::of_text(&Text::load(path.as_ref(), Encoding::default())?)
+    }
+    pub fn of_text(file: &Text) -> Result<Network, Error> {
+        let mut network = Network::parse(file.name(), file.text())?;
+        let doubt = network.definition.doubt(&file.0);
+        network
+            .warnings
+            .extend(doubt.map(|problem| Diagnostic::from_problem(problem).into_warning()));
+        Ok(network)
+    }
+
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    /// Reads text in any of those formats. `name` is for messages.
+    pub fn parse(name: &str, text: &str) -> Result<Network, Error> {
+        let definition = Definition::parse(name, text)
+            .map_err(|problem| Error::Compile(Diagnostic::in_file(problem, name, text)))?;
+        let warning = |problem: &pel_formats::Problem| {
+            Diagnostic::in_file(problem.clone(), name, text).into_warning()
+        };
+        Ok(Network {
+            warnings: definition.warnings.iter().map(warning).collect(),
+            definition: definition.into(),
+            query: Vec::new(),
+            evidence: Vec::new(),
+            likelihoods: Vec::new(),
+            interventions: Vec::new(),
+        })
+    }
+
+    /// The names of the variables, in the order declared.
+    pub fn variables(&self) -> impl Iterator<Item = &str> {
+        self.definition
+            .variables
+            .iter()
+            .map(|variable| &*variable.name)
+    }
+
+    /// Adds a variable to what is asked. With several, the outcomes are tuples. With none, all are
+    /// asked.
+    pub fn query(mut self, variable: &str) -> Result<Network, Error> {
+        self.query.push(self.find(variable)?);
+        Ok(self)
+    }
+
+    /// The same, with all variables asked about.
+    #[must_use]
+    pub fn without_query(self) -> Network {
+        Network {
+            query: Vec::new(),
+            ..self
+        }
+    }
+
+    /// The names of a variable's states, in the order declared.
+    pub fn states(&self, variable: &str) -> Result<impl Iterator<Item = &str>, Error> {
+        Ok(self.definition.variables[self.find(variable)?]
+            .states
+            .iter()
+            .map(|state| &**state))
+    }
+
+    pub fn observe(mut self, variable: &str, state: &str) -> Result<Network, Error> {
+        self.evidence.push(self.find_state(variable, state)?);
+        Ok(self)
+    }
+
+    /// Soft evidence: for each state of a variable, in the order declared, how likely what was seen
+    /// would be. Only the ratios of the `weights` change a posterior.
+    pub fn likelihood(mut self, variable: &str, weights: &[f64]) -> Result<Network, Error> {
+        let index = self.find(variable)?;
+        let states = &self.definition.variables[index].states;
+        let refuse = |message: String, hint: &str| Err(Error::usage(message, hint));
+        if weights.len() != states.len() {
+            let message = format!(
+                "`{variable}` has {} states, but its likelihood has {} weights",
+                states.len(),
+                weights.len()
+            );
+            return refuse(
+                message,
+                &format!(
+                    "give one for each of: {}",
+                    states[..states.len().min(30)].join(", ")
+                ),
+            );
+        }
+        if !weights
+            .iter()
+            .all(|weight| (0.0..f64::INFINITY).contains(weight))
+        {
+            return refuse(
+                format!(
+                    "the likelihood of `{variable}` has a weight that is negative or not finite"
+                ),
+                "",
+            );
+        }
+        self.likelihoods
+            .push((index, weights.iter().map(|weight| weight.abs()).collect()));
+        Ok(self)
+    }
+
+    /// Sets a variable from outside. Unlike an observation, that says nothing of its causes.
+    pub fn intervene(mut self, variable: &str, state: &str) -> Result<Network, Error> {
+        let (index, state) = self.find_state(variable, state)?;
+        if self
+            .interventions
+            .iter()
+            .any(|set| set.0 == index && set.1 != state)
+        {
+            return Err(Error::usage(
+                format!("`{variable}` is set to two states"),
+                "",
+            ));
+        }
+        self.interventions.push((index, state));
+        Arc::make_mut(&mut self.definition).intervene(index, state);
+        Ok(self)
+    }
+
+    /// Names the parts of an answer by a [`Network::model`], and puts the names of states in place of their indices.
+    pub(crate) fn name_answer(&self, answer: &mut Answer, query: &[usize]) {
+        self.name_states(answer, query);
+        for (part, &index) in answer.parts.iter_mut().zip(query) {
+            self.name_states(part, &[index]);
+        }
+    }
+
+    /// The names of the variables that are asked about.
+    pub(crate) fn asked_names(&self) -> Vec<String> {
+        let name = |index: usize| self.definition.variables[index].name.clone();
+        self.asked().into_iter().map(name).collect()
+    }
+
+    fn name_states(&self, answer: &mut Answer, query: &[usize]) {
+        answer.summary = None;
+        for outcome in &mut answer.outcomes {
+            let states = outcome
+                .value
+                .0
+                .iter()
+                .filter_map(Token::number)
+                .map(|state| state as usize);
+            outcome.value = self.value(query.iter().copied().zip(states));
+        }
+    }
+
+    pub(super) fn value(&self, states: impl Iterator<Item = (usize, usize)>) -> Value {
+        let tokens: Vec<Token> = states
+            .map(|(index, state)| {
+                Token::State(
+                    state as u32,
+                    self.definition.variables[index].states[state].clone(),
+                )
+            })
+            .collect();
+        Value(if tokens.len() == 1 {
+            tokens
+        } else {
+            [vec![Token::Tuple], tokens, vec![Token::End]].concat()
+        })
+    }
+
+    pub(crate) fn asked(&self) -> Vec<usize> {
+        if self.query.is_empty() {
+            (0..self.definition.variables.len()).collect()
+        } else {
+            self.query.clone()
+        }
+    }
+
+    /// What `query` and the evidence depend on, each after its parents.
+    pub(super) fn needed(&self, query: &[usize]) -> Vec<usize> {
+        let observed = self.evidence.iter().map(|seen| seen.0);
+        let weighed = self.likelihoods.iter().map(|weighed| weighed.0);
+        self.definition
+            .ancestors(query.iter().copied().chain(observed).chain(weighed))
+    }
+
+    fn find_state(&self, variable: &str, state: &str) -> Result<(usize, usize), Error> {
+        let index = self.find(variable)?;
+        Ok((
+            index,
+            self.definition.variables[index]
+                .state(state)
+                .map_err(unknown)?,
+        ))
+    }
+
+    fn find(&self, name: &str) -> Result<usize, Error> {
+        position(
+            name,
+            self.definition
+                .variables
+                .iter()
+                .map(|variable| &*variable.name),
+            "the network has no variable",
+            "its variables are",
+        )
+        .map_err(unknown)
+    }
+}
+
+fn unknown(problem: pel_formats::Problem) -> Error {
+    Error::Compile(Diagnostic::from_problem(problem))
+}

@@ -1,0 +1,201 @@
+//! What each method can do and about what it may cost, or why it declines.
+
+use super::engines::{Search, is_too_large};
+use super::task::{Subject, Task};
+use crate::error::Found;
+use crate::options::{Asked, Engine, ExactOptions, Method, SampleOptions, Sampler};
+use crate::plan::tuning::offers::*;
+pub use crate::plan::tuning::offers::{MEAN_EFFORT, QUICK_EFFORT};
+use pel_inference::survey::Survey;
+use std::fmt;
+
+/// Why a method does not try, or why its answer is not the one that is given.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Decline {
+    OtherEngine,
+    NotRandom,
+    Continuous,
+    Network,
+    /// The program does something that the method has no way to solve.
+    Unsupported,
+    TooLarge,
+    LongRuns,
+    /// Another method had finished, or had resolved more.
+    Beaten,
+    TooFewRuns,
+    NoRunMeetsEvidence,
+    RunsFault,
+    ChainsDidNotMix,
+    UnreliableParticles,
+}
+
+impl fmt::Display for Decline {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(match self {
+            Decline::OtherEngine => "another engine was asked for",
+            Decline::NotRandom => "the program makes no draws",
+            Decline::Continuous => "a draw is continuous",
+            Decline::Network => "a network's tables go straight to elimination",
+            Decline::Unsupported => "it cannot solve this program",
+            Decline::TooLarge => "it needs more work or memory than it was given",
+            Decline::LongRuns => "a run is very long",
+            Decline::Beaten => "another method did better",
+            Decline::TooFewRuns => "too few forward runs count",
+            Decline::NoRunMeetsEvidence => "no forward run meets the evidence",
+            Decline::RunsFault => "forward runs end in a fault",
+            Decline::ChainsDidNotMix => "Markov chains did not mix",
+            Decline::UnreliableParticles => "SMC was unreliable",
+        })
+    }
+}
+
+impl Search<'_> {
+    /// The exact methods that will try, the one that is expected to cost least first.
+    ///
+    /// That is `Chains` for a program that may have pools, if all its outcomes are wanted.
+    pub fn offers(&self) -> Vec<Method> {
+        let is_listed = matches!(self.task.asked, Asked::Joint | Asked::Mean);
+        let mut methods = vec![
+            Method::Elimination,
+            Method::Chains,
+            Method::Enumeration(Engine::Auto),
+        ];
+        if is_listed
+            && self
+                .task
+                .program()
+                .is_some_and(|model| model.may_have_pools())
+        {
+            methods.swap(0, 1);
+        }
+        if let Some(only) = self.options.method {
+            return vec![only];
+        }
+        let accepts = |&method: &Method| {
+            let declined = self.declines(method);
+            // Enumeration is always the last resort.
+            let is_final = !matches!(method, Method::Enumeration(_));
+            declined
+                .iter()
+                .filter(|_| is_final)
+                .for_each(|why| self.task.note(method, 0, false, why));
+            declined.is_none()
+        };
+        methods.retain(accepts);
+        methods
+    }
+
+    fn declines(&self, method: Method) -> Option<Decline> {
+        let is_enumeration = matches!(method, Method::Enumeration(_));
+        match (self.options.engine, self.task.subject) {
+            (Engine::Vm | Engine::Jit, _) => Some(Decline::OtherEngine),
+            (_, Subject::Network(_)) => (method != Method::Elimination).then_some(Decline::Network),
+            (Engine::Symbolic, _) => is_enumeration.then_some(Decline::OtherEngine),
+            (Engine::Auto, Subject::Program(model)) => {
+                (!model.is_random()).then_some(Decline::NotRandom)
+            }
+        }
+    }
+
+    /// The most work that a method may do.
+    pub fn allowance(&self, method: Method) -> u64 {
+        let usual = match (method, self.task.subject) {
+            (Method::Elimination, Subject::Network(_)) if self.task.asked == Asked::Joint => {
+                NETWORK_WORK
+            }
+            (Method::Elimination, Subject::Network(_)) => 4 * NETWORK_WORK,
+            (Method::Elimination, _) => ELIMINATION_WORK,
+            (Method::Chains, _) => CHAINS_WORK,
+            (Method::Enumeration(_) | Method::Sampling(_), _) => ENUMERATION_WORK,
+        };
+        ((usual as f64 * self.effort) as u64).min(u64::MAX / 256)
+    }
+}
+
+impl Task<'_> {
+    /// The exact answer for `run`, unless it cannot be had with this share of the usual work.
+    pub fn exact_within(&self, options: &SampleOptions, effort: f64) -> Option<Found> {
+        if self.program().is_some_and(|model| model.is_continuous()) {
+            for method in [
+                Method::Elimination,
+                Method::Chains,
+                Method::Enumeration(Engine::Auto),
+            ] {
+                self.note(method, 0, false, Decline::Continuous);
+            }
+            return None;
+        }
+        let engine = self.program().map_or(Engine::Auto, |_| options.engine);
+        let options = ExactOptions::default()
+            .engine(engine)
+            .limits(options.limits.clone());
+        Some(self.exact(&options, effort)).filter(|found| !is_too_large(found))
+    }
+
+    /// Samples are slow to meet much evidence, so a model with much data is worth more.
+    pub fn quick_effort(&self) -> f64 {
+        match self.program() {
+            None => QUICK_NETWORK_EFFORT,
+            Some(model) if model.has_evidence() => {
+                (model.size() as f64 / LARGE_MODEL).clamp(QUICK_EFFORT, 1.0)
+            }
+            Some(_) => QUICK_EFFORT,
+        }
+    }
+
+    /// About what forward sampling will cost, as a share of the usual work for an exact answer, if there may be one.
+    pub fn effort_of_sampling(&self, options: &SampleOptions) -> Option<f64> {
+        let model = self.program().filter(|model| !model.is_continuous())?;
+        let by_precision = options
+            .precision
+            .map(|precision| 0.25 / (precision * precision));
+        let samples = by_precision
+            .or(options.samples.map(|samples| samples as f64))
+            .unwrap_or(1e6);
+        // A run makes about as many calls as the least power of four within which most of a few runs end.
+        let pilot = SampleOptions::default()
+            .samples(16)
+            .seed(0)
+            .threads(1)
+            .engine(Engine::Vm);
+        let is_enough = |&steps: &u64| {
+            let pilot = pilot
+                .clone()
+                .limits(options.limits.clone().max_steps(steps));
+            let answer = Task::new(Subject::Program(model), Asked::Joint, &pilot.limits)
+                .sample(&pilot, None);
+            !answer.is_ok_and(|answer| {
+                answer
+                    .sampling
+                    .is_some_and(|runs| answer.unresolved * runs.accepted as f64 > 8.0)
+            })
+        };
+        let steps = (1..10)
+            .map(|power| 4u64.pow(power))
+            .find(is_enough)
+            .unwrap_or(1 << 20);
+        Some((samples * steps as f64 / STEPS_OF_FULL_EFFORT).min(1.0))
+    }
+}
+
+/// The sampler that suits a posterior and why, and the one to try if that is unreliable.
+pub fn samplers_for(survey: Survey) -> (Sampler, &'static str, Sampler) {
+    match survey {
+        Survey {
+            is_variable: true, ..
+        } => (
+            Sampler::Smc,
+            "runs differ in which draws they make",
+            Sampler::Mcmc,
+        ),
+        Survey {
+            has_coordinates: false,
+            ..
+        } => (Sampler::Smc, "the draws are discrete", Sampler::Mcmc),
+        _ => (
+            Sampler::Mcmc,
+            "every run makes the same draws, some of them continuous",
+            Sampler::Smc,
+        ),
+    }
+}

@@ -1,0 +1,86 @@
+//! The plan: which methods are tried, in which order, and what follows when one falls short.
+
+use super::engines::{Search, is_too_large};
+use super::offers::{Decline, MEAN_EFFORT, QUICK_EFFORT};
+use super::race::Probe;
+use super::settle::settle;
+use super::task::Task;
+use crate::error::Found;
+use crate::options::{Asked, ExactOptions, Method, SampleOptions, Sampler};
+
+impl Task<'_> {
+    /// `pel run`: the exact answer if that is cheap, else forward samples, else MCMC or SMC.
+    pub fn run(&self, options: &SampleOptions) -> Found {
+        // An exact answer gets a little work, and then as much as sampling would take.
+        let mut effort = self.quick_effort();
+        if let Some(found) = self.exact_within(options, effort) {
+            return found;
+        }
+        if let Some(more) = self
+            .effort_of_sampling(options)
+            .filter(|&more| more >= 2.0 * effort)
+        {
+            effort = more;
+            if let Some(found) = self.exact_within(options, effort) {
+                return found;
+            }
+        }
+        if options.sampler != Sampler::Forward {
+            return self.sample(options, None);
+        }
+        let options = &options.clone().seeded();
+        let (forward, shortfall) = self.try_forward(options);
+        let Some(shortfall) = shortfall else {
+            return forward;
+        };
+        // Evidence that no sample meets is worth all the work of an exact answer.
+        if shortfall == Decline::NoRunMeetsEvidence
+            && effort < 1.0
+            && let Some(found) = self.exact_within(options, 1.0)
+        {
+            return found;
+        }
+        self.try_posterior(options, shortfall, &forward)
+            .unwrap_or(forward)
+    }
+
+    /// `pel exact`, with this share of the usual work.
+    pub fn exact(&self, options: &ExactOptions, effort: f64) -> Found {
+        let search = Search::new(self, options, effort)?;
+        let (method, found) = choose(search);
+        if self.asked == Asked::Likeliest {
+            return found;
+        }
+        let deeper = |tolerance| {
+            Search {
+                tolerance,
+                effort: MEAN_EFFORT,
+                ..search
+            }
+            .alone(method)
+            .ok()?
+            .ok()
+        };
+        Ok(settle(found?, options.tolerance, deeper))
+    }
+}
+
+/// A small tree of runs is just enumerated. Otherwise the methods race, and enumeration with all its work comes last.
+fn choose(search: Search) -> (Method, Found) {
+    let offers = search.offers();
+    let raced = match search.probe(&offers) {
+        Probe::Done(method, found) => Some((method, found)),
+        Probe::TooLarge => search.race(&offers),
+        // Runs this long either loop, which a symbolic method sees at once, or suit the JIT.
+        Probe::LongRuns => {
+            let brief = Search {
+                effort: search.effort.min(QUICK_EFFORT),
+                ..search
+            };
+            brief
+                .race_symbolic(&offers)
+                .filter(|(_, found)| !is_too_large(found))
+        }
+    };
+    raced.unwrap_or_else(|| search.last_resort())
+}

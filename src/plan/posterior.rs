@@ -1,0 +1,338 @@
+//! Answers by MCMC and by SMC.
+
+use super::offers::{Decline, samplers_for};
+use super::task::Task;
+use crate::answer::describe::{Provenance, share_with_parts};
+use crate::answer::doubts::{about_posterior, monotony};
+use crate::answer::layout::Cut;
+use crate::answer::schema::{Answer, Chains, Mixing};
+use crate::answer::value::Value;
+use crate::diagnostic::Diagnostic;
+use crate::error::{Error, Found};
+use crate::model::compiled::{Code, Compiled};
+use crate::options::{Asked, Method, SampleOptions, Sampler};
+use pel_distributions::weight::{Scaled, Weight};
+use pel_inference::control::{self, Failure, Figures, Job, Precision, Settings};
+use pel_inference::draws::{Faults, Group};
+use pel_inference::{Halt, diagnostics};
+use pel_ir::Form;
+use pel_support::limits::Overrun;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+pub const IMPRECISE: Overrun = Overrun::Work("the number of samples that the precision needs");
+
+/// It is given each finished run's value and log weight, and its chain if it has one. It says whether to go on.
+pub type Sink<'a> = dyn FnMut(&Value, f64, Option<usize>) -> ControlFlow<()> + Send + 'a;
+
+type Sampled = control::Sampled<Answer>;
+
+/// A task's program, as the samplers see it.
+pub struct Posterior<'a> {
+    task: &'a Task<'a>,
+    code: Code,
+    settings: Settings,
+    values: Arc<Compiled>,
+}
+
+impl Task<'_> {
+    pub fn sample_posterior(&self, options: &SampleOptions, sink: Option<&mut Sink>) -> Found {
+        let posterior = Posterior::new(self, options)?;
+        let sampled = posterior.by(options.sampler, false)?;
+        self.note(
+            Method::Sampling(options.sampler),
+            sampled.work,
+            true,
+            "it was asked for",
+        );
+        posterior.conclude(sampled, sink)
+    }
+
+    /// What MCMC or SMC finds where `forward` sampling has fallen short, unless they do no better.
+    pub fn try_posterior(
+        &self,
+        options: &SampleOptions,
+        shortfall: Decline,
+        forward: &Found,
+    ) -> Option<Found> {
+        let options = &SampleOptions {
+            samples: None,
+            ..options.clone()
+        };
+        let posterior = match Posterior::new(self, options) {
+            Ok(posterior) => posterior,
+            Err(error) => return Some(Err(error)),
+        };
+        let (sampler, mut sampled, why) = match forward {
+            Err(Error::Fault(fault)) => (
+                Sampler::Mcmc,
+                posterior.away_from(fault)?,
+                "the chains never meet it".into(),
+            ),
+            _ => match posterior.choose() {
+                Ok(chosen) => chosen,
+                Err(Error::Evidence(_)) => return None,
+                Err(error) => return Some(Err(error)),
+            },
+        };
+        self.note(Method::Sampling(sampler), sampled.work, true, &why);
+        sampled.summary.sampling_mut().reason = Some(format!("{shortfall}, and {why}"));
+        Some(posterior.conclude(sampled, None))
+    }
+}
+
+impl control::Model for Posterior<'_> {
+    type Summary = Answer;
+
+    fn engine(&self, form: Form) -> Result<Arc<dyn pel_runtime::Engine>, Failure> {
+        let bounds = &self.task.bounds;
+        match self.task.model().sampler(
+            Code {
+                form: Some(form),
+                ..self.code
+            },
+            bounds,
+        ) {
+            Ok(compiled) => Ok(compiled.engine.clone()),
+            Err(Error::Limit { .. }) => Err(bounds.poll().err().unwrap_or(Overrun::Memory).into()),
+            Err(error) => Err(Failure::Compile(error.diagnostic().message().into())),
+        }
+    }
+
+    fn summarise(&self, groups: &[Group], are_chains: bool) -> (Answer, Precision) {
+        let sampler = if are_chains {
+            Sampler::Mcmc
+        } else {
+            Sampler::Smc
+        };
+        let mut answer = self.describe(groups, sampler, Cut::Everything);
+        let errors = answer.pieces().iter().flat_map(|piece| {
+            let of_mean = piece.summary.as_ref().and_then(|summary| summary.stderr);
+            piece
+                .outcomes
+                .iter()
+                .filter_map(|outcome| outcome.stderr)
+                .chain(of_mean)
+        });
+        let precision = Precision {
+            largest_error: errors.fold(0.0, f64::max),
+            effective_draws: answer.sampling_mut().effective_samples,
+            mixing: answer
+                .mixing()
+                .map(|Mixing { r_hat, bulk, tail }| diagnostics::Mixing { r_hat, bulk, tail }),
+        };
+        (answer, precision)
+    }
+}
+
+impl<'a> Posterior<'a> {
+    pub fn new(task: &'a Task<'a>, options: &SampleOptions) -> Result<Self, Error> {
+        options
+            .broken_rule()
+            .map_or(Ok(()), |rule| Err(Error::usage(rule, "")))?;
+        let SampleOptions {
+            samples,
+            precision,
+            chains,
+            warmup,
+            ..
+        } = *options;
+        let settings = Settings {
+            seed: options.seed_or_random(),
+            threads: options.thread_count(),
+            samples,
+            precision,
+            chains,
+            warmup,
+        };
+        let code = Code {
+            form: Some(Form::Values),
+            ..Code::for_sampling(options)
+        };
+        Ok(Posterior {
+            task,
+            code,
+            settings,
+            values: task.model().sampler(code, &task.bounds)?,
+        })
+    }
+
+    pub fn job(&self) -> Job<'_, Self> {
+        Job {
+            model: self,
+            settings: self.settings,
+            bounds: &self.task.bounds,
+        }
+    }
+
+    /// If it `wants_draws`, SMC goes on until each reported number has enough of them, as MCMC does.
+    fn by(&self, sampler: Sampler, wants_draws: bool) -> Result<Sampled, Error> {
+        let sampled = match sampler {
+            Sampler::Smc => self.job().by_islands(wants_draws),
+            Sampler::Mcmc | Sampler::Forward => self.job().by_chains(),
+        };
+        sampled.map_err(|failure| self.error(failure))
+    }
+
+    /// The draws of the sampler that suits the model, or of the other if those are unreliable, and why it was chosen.
+    fn choose(&self) -> Result<(Sampler, Sampled, String), Error> {
+        let (favourite, why, other) =
+            samplers_for(self.job().survey().map_err(|failure| self.error(failure))?);
+        let is_sound = |found: &Result<Sampled, Error>| match found {
+            Ok(sampled) => !sampled.is_unreliable || sampled.limit.is_some(),
+            Err(error) => !matches!(error, Error::Evidence(_)),
+        };
+        let pass_over = |sampler, found: &Result<Sampled, Error>| {
+            let why = if sampler == Sampler::Mcmc {
+                Decline::ChainsDidNotMix
+            } else {
+                Decline::UnreliableParticles
+            };
+            self.task.note(
+                Method::Sampling(sampler),
+                found.as_ref().map_or(0, |sampled| sampled.work),
+                false,
+                why,
+            );
+            why.to_string()
+        };
+        let first = self.by(favourite, true);
+        if !is_sound(&first) {
+            let second = self.by(other, true);
+            // Where both are unreliable, the chains' diagnostics say more about why.
+            let is_better = if other == Sampler::Mcmc {
+                second.is_ok()
+            } else {
+                is_sound(&second)
+            };
+            if is_better || first.is_err() {
+                let why = pass_over(favourite, &first);
+                return Ok((other, second?, why));
+            }
+            pass_over(other, &second);
+        }
+        Ok((favourite, first?, why.into()))
+    }
+
+    /// The draws by MCMC, if the fault lies only where the posterior has next to no weight. Very wide priors do that.
+    fn away_from(&self, fault: &Diagnostic) -> Option<Sampled> {
+        if self.job().survey().ok()?.is_variable {
+            return None;
+        }
+        let sampled = self.job().by_chains().ok();
+        let mut sampled =
+            sampled.filter(|sampled| sampled.faults.count == 0 && !sampled.is_unreliable)?;
+        let warning = fault.clone().reworded(
+            "some runs from the prior end in a fault, though none near the posterior does, and they are given no weight: ",
+            "a narrower prior would rule them out",
+        );
+        sampled.summary.warnings.push(warning.into_warning());
+        Some(sampled)
+    }
+
+    fn describe(&self, groups: &[Group], sampler: Sampler, cut: Cut) -> Answer {
+        let provenance = Provenance {
+            program: self.values.engine.program(),
+            engine: self.values.choice,
+            is_continuous: self.task.model().is_continuous(),
+            seed: self.settings.seed,
+            threads: self.settings.threads,
+        };
+        provenance.describe(groups, sampler, cut)
+    }
+
+    pub fn error(&self, failure: Failure) -> Error {
+        match failure {
+            Failure::Halt(Halt::Fault(fault)) => self.task.model().fault(fault),
+            Failure::Halt(Halt::Limit(limit)) => {
+                let nothing = Answer::exact(Vec::new(), &Scaled::ONE, self.values.choice);
+                Error::cut_short(nothing, limit, self.task.bounds.max_steps)
+            }
+            Failure::Compile(message) => Error::Compile(Diagnostic::new(message, "")),
+            Failure::NoStart => Error::Evidence(Diagnostic::new(
+                "no run was found that meets the evidence, for a chain to start from",
+                "it is impossible or rare: try `--method smc` or `pel exact`, or `score` in place of `observe`",
+            )),
+            Failure::NoParticle(count) => Error::unmet_evidence(count, "particles"),
+        }
+    }
+
+    fn fault_warning(&self, faults: &Faults) -> Option<Diagnostic> {
+        let mut first = faults.first.clone()?;
+        first.fault.message = format!(
+            "{} of the runs that were tried ended in a fault, and were given no weight: {}",
+            faults.count, first.fault.message
+        );
+        first.fault.hint =
+            "if such runs are not meant to count, rule them out with `observe` or a narrower prior";
+        Some(
+            self.task
+                .model()
+                .fault(first)
+                .diagnostic()
+                .clone()
+                .into_warning(),
+        )
+    }
+
+    pub fn conclude(&self, sampled: Sampled, sink: Option<&mut Sink>) -> Found {
+        let Sampled {
+            summary: mut answer,
+            groups,
+            ..
+        } = sampled;
+        let sampling = answer.sampling_mut();
+        let sampler = sampling.sampler;
+        sampling.samples = sampled.samples;
+        sampling.is_unreliable = sampled.is_unreliable;
+        answer.log_evidence = match sampled.figures {
+            Figures::Chains {
+                warmup,
+                divergences,
+            } => {
+                sampling.chains = Some(Chains {
+                    count: groups.len(),
+                    warmup,
+                    divergences,
+                });
+                f64::NAN
+            }
+            Figures::Islands {
+                log_evidence,
+                error,
+            } => {
+                sampling.islands = Some(groups.len());
+                sampling.log_evidence_stderr = Some(error);
+                log_evidence
+            }
+        };
+        answer.evidence = libm::exp(answer.log_evidence);
+        let doubts = sampled
+            .doubts
+            .iter()
+            .map(|&doubt| about_posterior(doubt, &answer, sampled.samples, groups.len()));
+        let warnings: Vec<Diagnostic> = doubts.chain(self.fault_warning(&sampled.faults)).collect();
+        answer.warnings.splice(0..0, warnings);
+        answer
+            .warnings
+            .extend(monotony(&answer).filter(|_| self.task.model().is_random()));
+        if self.task.asked == Asked::Parts {
+            answer.parts = self.describe(&groups, sampler, Cut::Arrays).parts;
+        }
+        share_with_parts(&mut answer);
+        if let Some(sink) = sink {
+            _ = groups.iter().enumerate().try_for_each(|(number, group)| {
+                let chain = (sampler == Sampler::Mcmc).then_some(number);
+                group
+                    .keys
+                    .iter()
+                    .try_for_each(|key| sink(&self.values.value(key), group.log_weight, chain))
+            });
+        }
+        let is_imprecise = self.job().lack_of_precision(sampled.precision) > 1.0;
+        match sampled.limit.or(is_imprecise.then_some(IMPRECISE)) {
+            Some(limit) => Err(Error::cut_short(answer, limit, self.task.bounds.max_steps)),
+            None => Ok(answer),
+        }
+    }
+}

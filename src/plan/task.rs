@@ -1,0 +1,122 @@
+//! One question about a program or a network, and the record of what was tried for it.
+
+use crate::answer::schema::Attempt;
+use crate::error::{Error, Found, known_of};
+use crate::model::program::Model;
+use crate::network::network::Network;
+use crate::options::{Asked, Limits, Method};
+use pel_support::limits::Bounds;
+use pel_support::platform::threads::lock;
+use std::fmt::Display;
+use std::sync::{Mutex, OnceLock};
+
+#[derive(Clone, Copy)]
+pub enum Subject<'a> {
+    Program(&'a Model),
+    Network(&'a Network),
+}
+
+pub struct Task<'a> {
+    pub subject: Subject<'a>,
+    pub asked: Asked,
+    pub bounds: Bounds,
+    /// A network's program, once a method has needed it.
+    network_model: OnceLock<Model>,
+    attempts: Mutex<Vec<Attempt>>,
+}
+
+impl<'a> Task<'a> {
+    /// Starts the clock.
+    pub fn new(subject: Subject<'a>, asked: Asked, limits: &Limits) -> Self {
+        Task {
+            subject,
+            asked,
+            bounds: limits.start(),
+            network_model: OnceLock::new(),
+            attempts: Mutex::default(),
+        }
+    }
+
+    /// The program to run. A network's gives the index of each state.
+    pub fn model(&self) -> &Model {
+        match self.subject {
+            Subject::Program(model) => model,
+            Subject::Network(network) => self
+                .network_model
+                .get_or_init(|| network.model(&network.asked())),
+        }
+    }
+
+    pub fn program(&self) -> Option<&'a Model> {
+        if let Subject::Program(model) = self.subject {
+            Some(model)
+        } else {
+            None
+        }
+    }
+
+    /// Notes what a method did. One that is taken replaces any that was taken before.
+    pub fn note(&self, method: Method, work: u64, is_taken: bool, reason: impl Display) {
+        let mut attempts = lock(&self.attempts);
+        let reason = reason.to_string();
+        if work > 0
+            || !attempts
+                .iter()
+                .any(|earlier| earlier.method == method.name() && earlier.reason == reason)
+        {
+            attempts
+                .iter_mut()
+                .for_each(|earlier| earlier.is_taken &= !is_taken);
+            attempts.push(Attempt {
+                method: method.name(),
+                work,
+                is_taken,
+                reason,
+            });
+        }
+    }
+
+    /// Puts an answer, or what is known of one, in the form that was asked for.
+    pub fn finish(self, mut found: Found) -> Found {
+        let Some(answer) = known_of(&mut found) else {
+            return found;
+        };
+        let model = self.program().or(self.network_model.get());
+        let failure = model.and_then(|model| model.optimiser_failure.get());
+        match self.asked {
+            Asked::Parts => answer.split_into_parts(),
+            Asked::Likeliest => answer.keep_likeliest(),
+            Asked::Joint | Asked::Mean => {}
+        }
+        if self.asked != Asked::Parts {
+            answer.asked = self.asked;
+        }
+        if let Subject::Network(network) = self.subject {
+            if answer.sampling.is_some() {
+                network.name_answer(answer, &network.asked());
+            }
+            let names = network.asked_names();
+            answer
+                .parts
+                .iter_mut()
+                .zip(&names)
+                .for_each(|(part, name)| part.name.clone_from(name));
+            if self.asked == Asked::Likeliest {
+                answer.variables = names;
+            }
+        }
+        answer.with_each(|piece| piece.warnings.extend(failure.cloned()));
+        answer.attempts = std::mem::take(&mut lock(&self.attempts));
+        if let Err(Error::Limit {
+            limit,
+            partial,
+            parts,
+            ..
+        }) = &mut found
+        {
+            partial.with_each(|piece| piece.limit = Some(*limit));
+            parts.clone_from(&partial.parts);
+        }
+        found
+    }
+}

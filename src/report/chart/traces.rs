@@ -1,0 +1,124 @@
+//! A number's draws by MCMC: each chain's density on the left, and its trace on the right.
+
+use super::style::{Area, Drawn, FONT};
+use crate::answer::schema::Answer;
+use crate::report::table;
+use plotters::prelude::*;
+use std::ops::Range;
+
+pub const HEIGHT: u32 = 280;
+/// How many points a line has, at most.
+const POINTS: usize = 400;
+const GRID: usize = 120;
+
+pub struct Traces<'a> {
+    chains: Vec<&'a [f64]>,
+    range: Range<f64>,
+    bandwidth: f64,
+}
+
+impl<'a> Traces<'a> {
+    /// There are none unless the answer is from chains, and is a number that varies.
+    pub fn new(answer: &'a Answer) -> Option<Self> {
+        let sampling = answer.sampling.as_ref()?;
+        let quantiles = &answer.summary.as_ref()?.quantiles;
+        let length = (sampling.trace.len() / sampling.chains?.count).max(1);
+        let low = sampling.trace.iter().copied().reduce(f64::min)?;
+        let high = sampling.trace.iter().copied().reduce(f64::max)?;
+        // This is Silverman's rule.
+        let bandwidth = (0.67 * (quantiles[4].1 - quantiles[2].1) * libm::pow(length as f64, -0.2))
+            .max((high - low) / GRID as f64);
+        let is_legible = high - low > 1e-9 * high.abs().max(low.abs())
+            && (1e-100..1e100).contains(&(high - low));
+        is_legible.then(|| Traces {
+            chains: sampling.trace.chunks(length).collect(),
+            range: low - bandwidth..high + bandwidth,
+            bandwidth,
+        })
+    }
+
+    pub fn draw(&self, area: &Area) -> Drawn {
+        let (left, right) = area.split_horizontally(300);
+        let densities: Vec<Vec<(f64, f64)>> = self
+            .chains
+            .iter()
+            .map(|chain| self.density(chain))
+            .collect();
+        let top = densities
+            .iter()
+            .flatten()
+            .map(|point| point.1)
+            .fold(0.0, f64::max);
+        lines(
+            &left,
+            [self.range.clone(), 0.0..1.05 * top],
+            ["value", "density"],
+            densities,
+        )?;
+        let length = self.chains[0].len();
+        let trace = |chain: &&[f64]| {
+            (1..)
+                .map(f64::from)
+                .zip(chain.iter().copied())
+                .step_by(length.div_ceil(POINTS))
+                .collect()
+        };
+        lines(
+            &right,
+            [0.0..length as f64, self.range.clone()],
+            ["draw", "value"],
+            self.chains.iter().map(trace).collect(),
+        )
+    }
+
+    /// A normal kernel over the counts on a grid.
+    fn density(&self, chain: &[f64]) -> Vec<(f64, f64)> {
+        let width = (self.range.end - self.range.start) / GRID as f64;
+        let mut counts = [0.0; GRID + 1];
+        chain.iter().for_each(|draw| {
+            counts[(((draw - self.range.start) / width).round() as usize).min(GRID)] += 1.0
+        });
+        let point = |cell: usize| {
+            let kernel = |other: usize| {
+                counts[other]
+                    * libm::exp(
+                        -0.5 * (cell.abs_diff(other) as f64 * width / self.bandwidth).powi(2),
+                    )
+            };
+            let total: f64 = (0..=GRID).map(kernel).sum();
+            (
+                self.range.start + cell as f64 * width,
+                total / (chain.len() as f64 * self.bandwidth * std::f64::consts::TAU.sqrt()),
+            )
+        };
+        (0..=GRID).map(point).collect()
+    }
+}
+
+fn lines(
+    area: &Area,
+    [across, up]: [Range<f64>; 2],
+    names: [&str; 2],
+    paths: Vec<Vec<(f64, f64)>>,
+) -> Drawn {
+    let mut chart = ChartBuilder::on(area)
+        .x_label_area_size(44)
+        .y_label_area_size(72)
+        .build_cartesian_2d(across, up)?;
+    let tick = |number: &f64| table::number(*number, 6);
+    chart
+        .configure_mesh()
+        .disable_mesh()
+        .x_labels(4)
+        .y_labels(5)
+        .x_label_formatter(&tick)
+        .y_label_formatter(&tick)
+        .x_desc(names[0])
+        .y_desc(names[1])
+        .label_style(FONT)
+        .draw()?;
+    for (index, path) in paths.into_iter().enumerate() {
+        chart.draw_series([PathElement::new(path, Palette99::pick(index).mix(0.7))])?;
+    }
+    Ok(())
+}

@@ -1,0 +1,241 @@
+//! Answers as CSV.
+
+use super::table;
+use crate::answer::layout::{Cut, Layout};
+use crate::answer::schema::{Answer, Outcome};
+use crate::answer::summary::bin_tails;
+use crate::answer::value::{Value, View};
+use crate::diagnostic::harmless;
+use std::borrow::Cow;
+use std::io::{self, Write};
+
+/// The text of a cell that no spreadsheet takes for a formula.
+fn cell(text: &str) -> Cow<'_, str> {
+    let is_numeric = |byte: u8| byte.is_ascii_digit() || b"+-.e".contains(&byte);
+    let is_number = || text.bytes().all(is_numeric) && text.parse::<f64>().is_ok();
+    if text.trim_start().starts_with(['=', '+', '-', '@']) && !is_number() {
+        format!("'{}", harmless(text)).into()
+    } else if text.bytes().all(|byte| byte.is_ascii_graphic()) {
+        text.into()
+    } else {
+        harmless(text).into()
+    }
+}
+
+pub struct Writer<Out: Write>(csv::Writer<Out>);
+
+impl<Out: Write> Writer<Out> {
+    pub fn new(out: Out) -> Self {
+        Writer(csv::WriterBuilder::new().flexible(true).from_writer(out))
+    }
+
+    pub fn row(&mut self, cells: &[String]) -> io::Result<()> {
+        for text in cells {
+            self.0.write_field(cell(text).as_bytes()).map_err(plain)?;
+        }
+        self.0.write_record(None::<&[u8]>).map_err(plain)
+    }
+
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+/// The error of the file itself, which the library's own conversion hides.
+fn plain(error: csv::Error) -> io::Error {
+    match error.into_kind() {
+        csv::ErrorKind::Io(error) => error,
+        other => io::Error::other(format!("{other:?}")),
+    }
+}
+
+/// Any rows as CSV, with no cell that a spreadsheet would take for a formula.
+pub fn to_csv(rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let mut writer = Writer::new(Vec::new());
+    // Writing to memory cannot fail.
+    rows.into_iter().for_each(|row| _ = writer.row(&row));
+    String::from_utf8_lossy(&writer.0.into_inner().unwrap_or_default()).into_owned()
+}
+
+/// A header, and the rows under it.
+pub type Rows = Vec<Vec<String>>;
+
+/// Several answers, told apart by a first column.
+pub fn named(column: &str, answers: &[(&str, &Answer)]) -> String {
+    stacked(
+        answers.iter().map(|(name, answer)| {
+            prefixed(&[(column.into(), name.to_string())], rows(answer, false))
+        }),
+    )
+}
+
+/// Tables one after another. A header is repeated only where the columns change.
+pub fn stacked(tables: impl IntoIterator<Item = Rows>) -> String {
+    let mut lines = Vec::new();
+    let mut header = Vec::new();
+    for mut rows in tables {
+        if header == rows[0] {
+            rows.remove(0);
+        } else {
+            header = rows[0].clone();
+        }
+        lines.extend(rows);
+    }
+    to_csv(lines)
+}
+
+/// The table with some first columns, each given by its name and the one value that it has.
+pub fn prefixed(columns: &[(String, String)], mut rows: Rows) -> Rows {
+    let names: Vec<String> = columns
+        .iter()
+        .map(|(name, _)| distinct_name(name, &rows[0], "param"))
+        .collect();
+    rows[0].splice(0..0, names);
+    for row in &mut rows[1..] {
+        row.splice(0..0, columns.iter().map(|(_, value)| value.clone()));
+    }
+    rows
+}
+
+/// A column's name, which gets a prefix if another column has it.
+pub fn distinct_name(name: &str, others: &[String], prefix: &str) -> String {
+    if others.iter().any(|other| other == name) {
+        format!("{prefix}.{name}")
+    } else {
+        name.into()
+    }
+}
+
+/// A row for each outcome. If there were too many to keep, a row for each part or else each bin.
+pub fn rows(answer: &Answer, cumulative: bool) -> Rows {
+    let (mut rows, chance_column) = match table::summed_parts(answer) {
+        Some(parts) if answer.is_summarised() => return summaries(parts),
+        _ if answer.is_summarised() => (bins(answer, cumulative), 2),
+        _ => outcomes(answer, cumulative),
+    };
+    if answer.unresolved > 0.0 {
+        let mut row = vec![String::new(); rows[0].len()];
+        row[0] = "(unresolved)".into();
+        row[chance_column] = float(answer.unresolved);
+        rows.push(row);
+    }
+    rows
+}
+
+fn float(number: f64) -> String {
+    format!("{number:?}")
+}
+
+fn header(names: &str) -> Vec<String> {
+    names.split_whitespace().map(String::from).collect()
+}
+
+/// The table, and which of its columns is `p`. Each field of a record has a column.
+fn outcomes(answer: &Answer, cumulative: bool) -> (Rows, usize) {
+    let first = answer.outcomes.first();
+    let mut figures = header(match (&answer.sampling, first) {
+        (Some(_), _) => "p stderr count",
+        (
+            None,
+            Some(Outcome {
+                fraction: Some(_), ..
+            }),
+        ) => "p fraction",
+        _ => "p",
+    });
+    figures.extend(header(if cumulative { "at_least at_most" } else { "" }));
+    let is_record = first.is_some_and(|outcome| matches!(outcome.value.view(), View::Record(_)));
+    let values = answer
+        .outcomes
+        .iter()
+        .map(|outcome| &outcome.value)
+        .filter(|_| is_record);
+    let layout = Layout::common(values, Cut::Arrays);
+    let names = layout.as_ref().map_or(header("value"), Layout::names);
+    let mut rows: Rows = vec![
+        names
+            .iter()
+            .map(|name| distinct_name(name, &figures, "value"))
+            .chain(figures.clone())
+            .collect(),
+    ];
+    let chance =
+        |outcome: &Outcome| table::tiny_chance(outcome, 9).unwrap_or_else(|| float(outcome.p));
+    for outcome in &answer.outcomes {
+        let parts = layout
+            .as_ref()
+            .and_then(|layout| layout.parts(&outcome.value));
+        let mut row: Vec<String> = parts.map_or(vec![outcome.value.to_string()], |parts| {
+            parts.iter().map(Value::to_string).collect()
+        });
+        row.push(chance(outcome));
+        row.extend(outcome.fraction.clone());
+        row.extend(outcome.stderr.map(float));
+        row.extend(outcome.count.map(|count| count.to_string()));
+        rows.push(row);
+    }
+    if cumulative {
+        let tails = answer.at_least().into_iter().zip(answer.at_most());
+        rows[1..]
+            .iter_mut()
+            .zip(tails)
+            .for_each(|(row, (least, most))| row.extend([chance(&least), chance(&most)]));
+    }
+    (rows, names.len())
+}
+
+fn bins(answer: &Answer, cumulative: bool) -> Rows {
+    let mut rows = vec![header(if cumulative {
+        "low high p at_least at_most"
+    } else {
+        "low high p"
+    })];
+    let bins = answer
+        .summary
+        .as_ref()
+        .map_or(&[][..], |summary| &summary.histogram);
+    for (bin, [least, most]) in bins.iter().zip(bin_tails(bins)) {
+        rows.push([bin.low, bin.high, bin.p, least, most].map(float)[..rows[0].len()].into());
+    }
+    rows
+}
+
+fn summaries(parts: &[Answer]) -> Rows {
+    let mut rows = vec![header(
+        "part mean stderr sd q2.5 q5 q25 q50 q75 q95 q97.5 unresolved",
+    )];
+
+    let width = rows[0].len();
+    if parts.iter().any(|part| part.mixing().is_some()) {
+        rows[0].extend(header("r_hat ess_bulk ess_tail"));
+    }
+    for part in parts {
+        let mut row = vec![part.name.clone()];
+        if let Some(summary) = &part.summary {
+            row.extend(
+                [
+                    summary.mean,
+                    summary.stderr.unwrap_or(0.0),
+                    summary.variance.sqrt(),
+                ]
+                .map(float),
+            );
+            row.extend(
+                summary
+                    .quantiles
+                    .iter()
+                    .map(|(_, quantile)| float(*quantile)),
+            );
+        }
+        row.resize(width - 1, String::new());
+        row.push(float(part.unresolved));
+        row.extend(
+            part.mixing()
+                .into_iter()
+                .flat_map(|mixing| [mixing.r_hat, mixing.bulk, mixing.tail].map(float)),
+        );
+        row.resize(rows[0].len(), String::new());
+        rows.push(row);
+    }
+    rows
+}

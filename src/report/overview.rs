@@ -1,0 +1,160 @@
+//! A table with one row for each of several answers: the parts of a result, or the points of a sweep.
+
+use super::table::{self, chance, chance_of, located, number};
+use crate::answer::schema::Answer;
+use crate::answer::value::{Value, View};
+use crate::diagnostic::harmless;
+use std::collections::BTreeSet;
+
+/// Up to this many distinct outcomes in all, each gets a column.
+pub const MAX_COLUMNS: usize = 8;
+
+/// The cells that name an answer, and the answer.
+pub type Labelled<'a> = (Vec<String>, &'a Answer);
+
+/// The outcomes that any of the answers has, if they are all known and few.
+pub fn few_outcomes<'a>(answers: impl IntoIterator<Item = &'a Answer>) -> Option<Vec<&'a Value>> {
+    let mut values = BTreeSet::new();
+    for answer in answers {
+        values.extend(
+            answer
+                .outcomes
+                .iter()
+                .map(|outcome| &outcome.value)
+                .take(MAX_COLUMNS + 1),
+        );
+        if values.len() > MAX_COLUMNS || answer.is_summarised() {
+            return None;
+        }
+    }
+    Some(values.into_iter().collect())
+}
+
+/// A column for the chance of each of `values`.
+pub fn chances(labels: &[String], rows: &[Labelled], values: &[&Value]) -> String {
+    let names = values
+        .iter()
+        .map(|value| table::shortened(&harmless(&value.to_string()), 30));
+    let header = names.chain(["mean", "largest error", "unresolved"].map(String::from));
+    let cells = |answer: &Answer| {
+        let cell = |value: &&Value| match answer
+            .outcomes
+            .iter()
+            .find(|outcome| outcome.value == **value)
+        {
+            Some(outcome) => outcome
+                .fraction
+                .clone()
+                .unwrap_or_else(|| chance_of(outcome)),
+            None => chance(0.0),
+        };
+        let mean = table::summary(answer).map(|summary| located(summary.mean, 6, summary));
+        let error = answer
+            .outcomes
+            .iter()
+            .filter_map(|outcome| outcome.stderr)
+            .reduce(f64::max);
+        let rest = [
+            mean,
+            error.map(|error| number(error, 2)),
+            unresolved(answer),
+        ];
+        values
+            .iter()
+            .map(cell)
+            .chain(rest.map(Option::unwrap_or_default))
+            .collect()
+    };
+    aligned(labels, header.collect(), rows, cells)
+}
+
+/// The mean, spread and quantiles of each number, and the likeliest value of anything else.
+pub fn summaries(labels: &[String], rows: &[Labelled]) -> String {
+    let header = [
+        "mean",
+        "error",
+        "sd",
+        "5%",
+        "25%",
+        "50%",
+        "75%",
+        "95%",
+        "likeliest",
+        "unresolved",
+        "R-hat",
+        "bulk",
+        "tail",
+    ];
+    let cells = |answer: &Answer| {
+        let mut cells = vec![String::new(); 9];
+        if let Some(summary) = table::summary(answer) {
+            cells[0] = located(
+                summary.mean,
+                if summary.stderr.is_some() { 4 } else { 7 },
+                summary,
+            );
+            cells[1] = summary
+                .stderr
+                .map(|error| number(error, 2))
+                .unwrap_or_default();
+            cells[2] = number(summary.variance.sqrt(), 4);
+            for (cell, (_, quantile)) in cells[3..8].iter_mut().zip(&summary.quantiles[1..]) {
+                *cell = located(*quantile, 4, summary);
+            }
+        } else {
+            cells[8] = likeliest(answer);
+        }
+        cells.push(unresolved(answer).unwrap_or_default());
+        cells.extend(answer.mixing().map(table::mixing).unwrap_or_default());
+        cells
+    };
+    aligned(labels, header.map(String::from).into(), rows, cells)
+}
+
+fn unresolved(answer: &Answer) -> Option<String> {
+    (answer.unresolved > 0.0).then(|| chance(answer.unresolved))
+}
+
+fn likeliest(answer: &Answer) -> String {
+    match answer.outcomes.iter().max_by(|a, b| a.p.total_cmp(&b.p)) {
+        Some(best) => format!(
+            "{} ({})",
+            table::shortened(&harmless(&best.value.to_string()), 40),
+            chance_of(best)
+        ),
+        None if answer.is_summarised() => "(too many distinct values to list)".into(),
+        None => String::new(),
+    }
+}
+
+/// The table, without the columns that have nothing in them.
+fn aligned(
+    labels: &[String],
+    header: Vec<String>,
+    rows: &[Labelled],
+    cells: impl Fn(&Answer) -> Vec<String>,
+) -> String {
+    let line = |(names, answer): &Labelled| {
+        names
+            .iter()
+            .map(|name| harmless(name))
+            .chain(cells(answer))
+            .collect()
+    };
+    let mut lines: Vec<Vec<String>> = vec![[labels.to_vec(), header].concat()];
+    lines.extend(rows.iter().map(line));
+    for column in (labels.len()..lines[0].len()).rev() {
+        if lines[1..].iter().all(|line| line[column].is_empty()) {
+            lines.iter_mut().for_each(|line| _ = line.remove(column));
+        }
+    }
+    table::columns(lines)
+}
+
+/// Whether a part is better shown by its mean than by the chances of its values.
+pub fn is_number(answer: &Answer) -> bool {
+    let is_real = |outcome: &crate::answer::schema::Outcome| {
+        matches!(outcome.value.view(), View::Int(_) | View::Real(_))
+    };
+    answer.summary.is_some() || answer.outcomes.first().is_some_and(is_real)
+}

@@ -1,0 +1,203 @@
+//! One or several answers, and each form in which they can be written.
+
+use super::single::{Document, to_json};
+use super::table::Wanted;
+use super::{chart, comparison, csv, mean, single, sweep, table};
+use crate::answer::schema::Answer;
+use crate::diagnostic::Diagnostic;
+use crate::error::Error;
+use crate::options::Asked;
+use crate::sweep::Setting;
+use std::collections::BTreeMap;
+
+/// Some answers to be written. It starts from a constructor, and has a setter for each choice.
+#[derive(Clone)]
+#[must_use]
+pub struct Report<'a> {
+    content: Content<'a>,
+    wanted: Wanted,
+    earlier_warnings: Vec<String>,
+}
+
+#[derive(Clone, Copy)]
+enum Content<'a> {
+    Single(&'a Answer),
+    Sweep(&'a [(Setting, Answer)]),
+    Comparison(&'a [(&'a str, Result<Answer, Error>)]),
+}
+
+impl<'a> Report<'a> {
+    pub fn new(answer: &'a Answer) -> Self {
+        Report::of(Content::Single(answer))
+    }
+
+    /// The answers to one question for several settings of its params. There must be at least one.
+    pub fn sweep(points: &'a [(Setting, Answer)]) -> Self {
+        Report::of(Content::Sweep(points))
+    }
+
+    /// The answers under several named strategies, side by side.
+    pub fn comparison(results: &'a [(&'a str, Result<Answer, Error>)]) -> Self {
+        Report::of(Content::Comparison(results))
+    }
+
+    fn of(content: Content<'a>) -> Self {
+        Report {
+            content,
+            wanted: Wanted::default(),
+            earlier_warnings: Vec::new(),
+        }
+    }
+
+    /// Whether a table lists every outcome, however many there are.
+    pub fn all(mut self, all: bool) -> Self {
+        self.wanted.all = all;
+        self
+    }
+
+    /// Whether to give the chance of at least, and of at most, each outcome.
+    pub fn cumulative(mut self, cumulative: bool) -> Self {
+        self.wanted.cumulative = cumulative;
+        self
+    }
+
+    /// The messages of warnings from reading and checking, which JSON lists before those of the answers.
+    pub fn earlier_warnings(self, earlier_warnings: Vec<String>) -> Self {
+        Report {
+            earlier_warnings,
+            ..self
+        }
+    }
+
+    /// The warnings of the answers, each once.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        match self.content {
+            Content::Single(answer) => single::distinct(single::warnings(answer)),
+            Content::Sweep(points) => sweep::warnings(points),
+            Content::Comparison(results) => single::distinct(
+                results
+                    .iter()
+                    .flat_map(|result| &result.1)
+                    .flat_map(|answer| &answer.warnings),
+            ),
+        }
+    }
+
+    /// The tables for people to read, and how the answers were found.
+    pub fn table(&self) -> String {
+        match self.content {
+            _ if let Some(means) = self.means() => mean::table(&means),
+            Content::Single(answer) => single::tables(answer, self.wanted) + &self.method() + "\n",
+            Content::Sweep(points) => sweep::tables(points, self.wanted) + &self.method() + "\n",
+            Content::Comparison(results) => {
+                comparison::side_by_side(&comparison::known(results)) + &self.method() + "\n"
+            }
+        }
+    }
+
+    /// The lines under a table, which say how the answers were found.
+    pub fn method(&self) -> String {
+        match self.content {
+            Content::Single(answer) => table::footer(&single::shown(answer)[0]),
+            Content::Sweep(points) => sweep::methods(points),
+            Content::Comparison(results) => comparison::methods(&comparison::known(results)),
+        }
+    }
+
+    pub fn json(&self) -> String {
+        let own = self
+            .warnings()
+            .into_iter()
+            .map(|warning| warning.message().to_string());
+        let warnings: Vec<String> = self.earlier_warnings.iter().cloned().chain(own).collect();
+        let document = |answer| Document::new(answer, self.wanted.cumulative);
+        match self.content {
+            Content::Single(answer) => to_json(&Document {
+                warnings: Some(warnings),
+                ..document(answer)
+            }),
+            Content::Sweep(points) => {
+                let point = |(setting, answer): &'a (Setting, Answer)| Document {
+                    params: Some(setting),
+                    warnings: Some(
+                        single::distinct(single::warnings(answer))
+                            .iter()
+                            .map(|warning| warning.message().into())
+                            .collect(),
+                    ),
+                    ..document(answer)
+                };
+                to_json(&Document {
+                    sweep: points.iter().map(point).collect(),
+                    warnings: Some(warnings),
+                    ..Document::default()
+                })
+            }
+            Content::Comparison(results) => {
+                let entry = |(name, result): &'a (&str, Result<Answer, Error>)| {
+                    let known = comparison::known_of(result);
+                    let error = result
+                        .as_ref()
+                        .err()
+                        .map(|error| error.diagnostic().message());
+                    (
+                        *name,
+                        Document {
+                            error,
+                            warnings: known.map(|_| warnings.clone()),
+                            ..known.map(document).unwrap_or_default()
+                        },
+                    )
+                };
+                to_json(&BTreeMap::from_iter(results.iter().map(entry)))
+            }
+        }
+    }
+
+    pub fn csv(&self) -> String {
+        let cumulative = self.wanted.cumulative;
+        match self.content {
+            _ if let Some(means) = self.means() => mean::csv(&means),
+            Content::Single(answer) => csv::stacked(single::rows(answer, cumulative)),
+            Content::Sweep(points) => csv::stacked(
+                points
+                    .iter()
+                    .flat_map(|point| sweep::rows(point, cumulative)),
+            ),
+            Content::Comparison(results) => csv::named("strategy", &comparison::known(results)),
+        }
+    }
+
+    /// A chart in SVG: bars for a distribution, traces for Markov chains, and lines for a sweep.
+    pub fn svg(&self) -> std::io::Result<String> {
+        match self.content {
+            Content::Single(answer) => chart::svg(single::pieces(answer), self.wanted.cumulative),
+            Content::Sweep(points) => chart::sweep(points, self.wanted.cumulative),
+            Content::Comparison(results) => {
+                let named = |(name, answer): (&str, &Answer)| Answer {
+                    name: name.into(),
+                    ..answer.clone()
+                };
+                chart::svg(
+                    &Vec::from_iter(comparison::known(results).into_iter().map(named)),
+                    self.wanted.cumulative,
+                )
+            }
+        }
+    }
+
+    /// Each mean with its setting, if only means were asked for.
+    fn means(&self) -> Option<Vec<(Setting, crate::answer::mean::Mean)>> {
+        let mean = |setting: &Setting, answer: &Answer| {
+            (answer.asked == Asked::Mean).then(|| (setting.clone(), answer.mean()))
+        };
+        match self.content {
+            Content::Single(answer) => Some(vec![mean(&Setting::default(), answer)?]),
+            Content::Sweep(points) => points
+                .iter()
+                .map(|(setting, answer)| mean(setting, answer))
+                .collect(),
+            Content::Comparison(_) => None,
+        }
+    }
+}

@@ -1,0 +1,424 @@
+//! Answers as tables for people to read.
+
+use crate::answer::schema::{Answer, Outcome};
+use crate::answer::summary::{Bin, Summary, bin_tails};
+use crate::diagnostic::harmless;
+use unicode_width::UnicodeWidthStr;
+
+/// With more outcomes than this, the table has a histogram, or else only the likeliest.
+pub const MAX_ROWS: usize = 50;
+const LIKELIEST_ROWS: usize = 25;
+const BAR_WIDTH: f64 = 30.0;
+/// A longer cell does not widen its column, and unless all is asked for, it is shortened.
+const MAX_CELL: usize = 60;
+
+/// An outcome, or several that are shown as one.
+pub struct Row {
+    pub label: String,
+    pub p: f64,
+    /// How `p` is written.
+    pub chance: String,
+    pub stderr: Option<f64>,
+    pub fraction: Option<String>,
+}
+
+/// What a table is to show.
+#[derive(Clone, Copy, Default)]
+pub struct Wanted {
+    /// Every outcome, however many there are.
+    pub all: bool,
+    pub cumulative: bool,
+}
+
+/// The parts of an answer, if it has too many outcomes to show in their place.
+pub fn summed_parts(answer: &Answer) -> Option<&[Answer]> {
+    let is_long = answer.is_summarised() || answer.outcomes.len() > MAX_ROWS;
+    (is_long && answer.parts.iter().any(|part| part.summary.is_some())).then_some(&answer.parts)
+}
+
+/// The table, and the summary of a number.
+pub fn body(answer: &Answer, wanted: Wanted) -> String {
+    let mut text = distribution(answer, wanted);
+    if let (true, Some(sampling)) = (is_monotonous(answer), &answer.sampling) {
+        text += &format!(
+            "(a value never seen could have a chance of {})\n",
+            number(sampling.unseen, 2)
+        );
+    }
+    if let Some(summary) = summary(answer) {
+        text += &format!("\n{}", numbers(summary, answer.unresolved));
+    }
+    if let Some([r_hat, bulk, tail]) = answer.mixing().map(mixing) {
+        text +=
+            &format!("R-hat {r_hat}, effective draws {bulk} in the bulk and {tail} in the tails\n");
+    }
+    text
+}
+
+/// Whether every sampled run gave one value, so that its standard error of 0 would mislead.
+fn is_monotonous(answer: &Answer) -> bool {
+    answer.sampling.is_some() && answer.outcomes.len() == 1 && answer.unresolved == 0.0
+}
+
+fn is_mostly_unresolved(answer: &Answer) -> bool {
+    answer.unresolved > 0.5
+}
+
+/// The summary of a number, unless it says little because most runs did not finish.
+pub fn summary(answer: &Answer) -> Option<&Summary> {
+    answer
+        .summary
+        .as_ref()
+        .filter(|_| !is_mostly_unresolved(answer))
+}
+
+/// The table itself.
+fn distribution(answer: &Answer, Wanted { all, cumulative }: Wanted) -> String {
+    // The likeliest outcomes alone would not add up to their tails.
+    let rows = rows(answer, all || (cumulative && answer.summary.is_none()));
+    let largest = rows.iter().map(|row| row.p).fold(0.0, f64::max);
+    let cut = |text: &str| {
+        if all {
+            text.into()
+        } else {
+            shortened(text, MAX_CELL)
+        }
+    };
+    let has_errors = rows.iter().any(|row| row.stderr.is_some());
+    let has_fractions = rows.iter().any(|row| row.fraction.is_some());
+    let line = |label: String, p: String, stderr: String, fraction: String, bar: String| {
+        [
+            Some(label),
+            Some(p),
+            has_errors.then_some(stderr),
+            has_fractions.then_some(fraction),
+            Some(bar),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
+    };
+    let header = line(
+        "value".into(),
+        "p".into(),
+        "stderr".into(),
+        "fraction".into(),
+        String::new(),
+    );
+    let lines = rows.iter().map(|row| {
+        let stderr = row.stderr.map(chance).unwrap_or_default();
+        let fraction = cut(row.fraction.as_deref().unwrap_or(""));
+        line(
+            cut(&row.label),
+            row.chance.clone(),
+            stderr,
+            fraction,
+            bar(row.p / largest),
+        )
+    });
+    let mut lines: Vec<Vec<String>> = [header].into_iter().chain(lines).collect();
+    if cumulative {
+        let header = ["at least".into(), "at most".into()];
+        let tails = [header]
+            .into_iter()
+            .chain(tails(answer, all))
+            .chain(std::iter::repeat(Default::default()));
+        for (line, tails) in lines.iter_mut().zip(tails) {
+            let bar = line.len() - 1;
+            line.splice(bar..bar, tails.map(|tail| cut(&tail)));
+        }
+    }
+    columns(lines)
+}
+
+/// The bins that stand for the outcomes, if there are too many of those to show.
+fn shown_bins(answer: &Answer, all: bool) -> Option<&[Bin]> {
+    let is_listed = !answer.is_summarised() && (all || answer.outcomes.len() <= MAX_ROWS);
+    Some(&answer.summary.as_ref()?.histogram[..]).filter(|bins| !is_listed && !bins.is_empty())
+}
+
+/// The cells "at least" and "at most" of each row.
+fn tails(answer: &Answer, all: bool) -> Vec<[String; 2]> {
+    if let Some(bins) = shown_bins(answer, all) {
+        return bin_tails(bins)
+            .into_iter()
+            .map(|tails| tails.map(chance))
+            .collect();
+    }
+    if !all && answer.summary.is_some() && answer.outcomes.len() > MAX_ROWS {
+        return Vec::new();
+    }
+    let cell = |tail: Outcome| match &tail.fraction {
+        Some(fraction) => format!("{} = {fraction}", chance_of(&tail)),
+        None => chance_of(&tail),
+    };
+    answer
+        .at_least()
+        .into_iter()
+        .zip(answer.at_most())
+        .map(|(least, most)| [cell(least), cell(most)])
+        .collect()
+}
+
+pub fn rows(answer: &Answer, all: bool) -> Vec<Row> {
+    let single = |outcome: &Outcome| Row {
+        label: harmless(&outcome.value.to_string()),
+        p: outcome.p,
+        chance: chance_of(outcome),
+        stderr: outcome.stderr.filter(|_| !is_monotonous(answer)),
+        fraction: outcome.fraction.clone(),
+    };
+    let several = |label: String, p: f64| Row {
+        label,
+        p,
+        chance: chance(p),
+        stderr: answer.pooled_error(p),
+        fraction: None,
+    };
+    let summarised = answer.is_summarised();
+    let mut rows: Vec<Row> = match &answer.summary {
+        _ if !summarised && (all || answer.outcomes.len() <= MAX_ROWS) => {
+            answer.outcomes.iter().map(single).collect()
+        }
+        Some(Summary { histogram, .. }) if !histogram.is_empty() => {
+            let is_whole = answer
+                .outcomes
+                .first()
+                .is_some_and(|outcome| outcome.value.is_int());
+            histogram
+                .iter()
+                .map(|bin| several(interval(bin, is_whole), bin.p))
+                .collect()
+        }
+        _ if summarised => vec![several(
+            "(too many distinct values to list)".into(),
+            1.0 - answer.unresolved,
+        )],
+        _ => {
+            let mut likeliest: Vec<&Outcome> = answer.outcomes.iter().collect();
+            likeliest.sort_by(|a, b| b.p.total_cmp(&a.p));
+            let rest = likeliest.split_off(LIKELIEST_ROWS);
+            let rest = several(
+                format!("({} more; see --all)", rest.len()),
+                rest.iter().map(|outcome| outcome.p).sum(),
+            );
+            likeliest.into_iter().map(single).chain([rest]).collect()
+        }
+    };
+    if answer.unresolved > 0.0 {
+        rows.push(several("(unresolved)".into(), answer.unresolved));
+    }
+    rows
+}
+
+fn interval(bin: &Bin, is_whole: bool) -> String {
+    match is_whole {
+        true if bin.high - bin.low == 1.0 => bin.low.to_string(),
+        true => format!("{} to {}", bin.low, bin.high - 1.0),
+        false => format!("{} to {}", number(bin.low, 12), number(bin.high, 12)),
+    }
+}
+
+fn numbers(summary: &Summary, unresolved: f64) -> String {
+    let error = summary
+        .stderr
+        .filter(|&stderr| stderr != 0.0)
+        .map_or(String::new(), |stderr| format!(" ± {}", number(stderr, 2)));
+    let scope = if unresolved > 1e-9 {
+        ", over the finished runs"
+    } else {
+        ""
+    };
+    let quantiles: Vec<String> = summary.quantiles[1..6]
+        .iter()
+        .map(|(level, value)| format!("{}% {}", level * 100.0, located(*value, 6, summary)))
+        .collect();
+    format!(
+        "mean {}{error}, sd {}{scope}\nquantiles {}\n",
+        located(summary.mean, 7, summary),
+        number(summary.variance.sqrt(), 6),
+        quantiles.join(", ")
+    )
+}
+
+/// How the answer was found.
+pub fn method(answer: &Answer) -> String {
+    let mut parts = match &answer.sampling {
+        None => vec![
+            if is_mostly_unresolved(answer) {
+                "mostly unresolved"
+            } else if answer.unresolved > 0.0 {
+                "exact but for the unresolved part"
+            } else {
+                "exact"
+            }
+            .to_string(),
+        ],
+        Some(sampling) if let Some(chains) = sampling.chains => vec![
+            format!(
+                "MCMC, {} chains, {} draws ({:.0} effective)",
+                chains.count, sampling.samples, sampling.effective_samples
+            ),
+            format!("{} divergences", chains.divergences),
+            format!("seed {}", sampling.seed),
+        ],
+        Some(sampling) if let Some(islands) = sampling.islands => vec![
+            format!(
+                "SMC, {islands} islands, {} particles ({:.0} effective)",
+                sampling.samples, sampling.effective_samples
+            ),
+            format!("seed {}", sampling.seed),
+        ],
+        Some(sampling) if sampling.effective_samples.round() < sampling.samples as f64 => {
+            vec![
+                format!(
+                    "{} samples ({:.0} effective)",
+                    sampling.samples, sampling.effective_samples
+                ),
+                format!("seed {}", sampling.seed),
+            ]
+        }
+        Some(sampling) => vec![
+            format!("{} samples", sampling.samples),
+            format!("seed {}", sampling.seed),
+        ],
+    };
+    parts.push(format!("engine {}", answer.engine.name()));
+    if let Some(error) = answer
+        .sampling
+        .as_ref()
+        .and_then(|sampling| sampling.log_evidence_stderr)
+    {
+        parts.push(format!(
+            "log evidence {:.3} ± {}",
+            answer.log_evidence,
+            number(error, 2)
+        ));
+    } else if answer.log_evidence.abs() > 700.0 {
+        parts.push(format!("log evidence {}", number(answer.log_evidence, 9)));
+    } else if answer.log_evidence.abs() > 1e-9 {
+        parts.push(format!("evidence {}", number(answer.evidence, 6)));
+    }
+    parts.join(", ")
+}
+
+/// The lines under a table: how the answer was found, and why if that was chosen.
+pub fn footer(answer: &Answer) -> String {
+    match &answer.sampling {
+        Some(crate::Sampling {
+            reason: Some(reason),
+            ..
+        }) => format!("{}\nchosen because {reason}", method(answer)),
+        _ => method(answer),
+    }
+}
+
+/// R-hat, and the bulk and the tail effective sizes.
+pub fn mixing(mixing: crate::answer::schema::Mixing) -> [String; 3] {
+    [
+        format!("{:.3}", mixing.r_hat),
+        format!("{:.0}", mixing.bulk),
+        format!("{:.0}", mixing.tail),
+    ]
+}
+
+/// Lines of cells, with the columns aligned.
+pub fn columns(lines: Vec<Vec<String>>) -> String {
+    let width = |column: usize| {
+        lines
+            .iter()
+            .map(|line| line[column].width().min(MAX_CELL))
+            .max()
+            .unwrap_or(0)
+    };
+    let widths: Vec<usize> = (0..lines[0].len()).map(width).collect();
+    let padded = |line: &Vec<String>| {
+        line.iter()
+            .zip(&widths)
+            .map(|(cell, &width)| {
+                format!("{cell}{}  ", " ".repeat(width.saturating_sub(cell.width())))
+            })
+            .collect::<String>()
+    };
+    lines
+        .iter()
+        .map(|line| padded(line).trim_end().to_string() + "\n")
+        .collect()
+}
+
+pub fn shortened(text: &str, most: usize) -> String {
+    if text.chars().count() <= most {
+        text.into()
+    } else {
+        text.chars().take(most - 1).chain(['…']).collect()
+    }
+}
+
+pub fn chance(p: f64) -> String {
+    if p != 0.0 && p < 1e-4 {
+        format!("{p:.2e}")
+    } else {
+        format!("{p:.6}")
+    }
+}
+
+pub fn chance_of(outcome: &Outcome) -> String {
+    match tiny_chance(outcome, 2) {
+        Some(text) => text,
+        // A sampled outcome's weight may be too far below the others' to be kept.
+        None if outcome.p == 0.0 => "<1e-300".into(),
+        None => chance(outcome.p),
+    }
+}
+
+/// The probability with this many decimals before its exponent, if it is too small for a float.
+pub fn tiny_chance(outcome: &Outcome, decimals: usize) -> Option<String> {
+    if outcome.p.is_normal() || !outcome.log_p.is_finite() {
+        return None;
+    }
+    let log = outcome.log_p / std::f64::consts::LN_10;
+    let rounded = format!("{:.decimals$e}", libm::pow(10.0, log - log.floor()));
+    let (digits, carry) = rounded.split_once('e')?;
+    Some(format!(
+        "{digits}e{}",
+        log.floor() as i64 + carry.parse::<i64>().ok()?
+    ))
+}
+
+/// A number from among the outcomes, with at least `digits` significant digits, and with enough to
+/// show three of the quantiles' spread.
+pub fn located(value: f64, digits: usize, summary: &Summary) -> String {
+    let gaps = summary
+        .quantiles
+        .windows(2)
+        .map(|pair| pair[1].1 - pair[0].1);
+    let middle = summary.quantiles[4].1 - summary.quantiles[2].1;
+    let spread = if middle > 0.0 { middle } else { gaps.sum() };
+    let place = |number: f64| libm::log10(number.abs()).floor();
+    let needed = place(value) - place(spread) + 3.0;
+    number(
+        value,
+        if needed.is_finite() {
+            (needed as usize).clamp(digits, 17)
+        } else {
+            digits
+        },
+    )
+}
+
+/// A number to this many significant digits.
+pub fn number(value: f64, digits: usize) -> String {
+    let rounded: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+    if value.fract() == 0.0 && value.abs() < 1e15 {
+        format!("{}", value + 0.0)
+    } else if (1e-5..1e15).contains(&rounded.abs()) {
+        rounded.to_string()
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+fn bar(share: f64) -> String {
+    let eighths = (share * BAR_WIDTH * 8.0).round() as usize;
+    "█".repeat(eighths / 8) + ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"][eighths % 8]
+}

@@ -1,0 +1,9 @@
+//! All that differs between platforms: memory, threads and the clock.
+//!
+//! No other part of the library calls the system for these, so a port changes only this module and the JIT.
+
+pub mod memory;
+pub mod threads;
+
+/// The clock. It only ends work at a timeout and paces the polling for that, so no answer depends on it.
+pub use std::time::Instant;

@@ -1,0 +1,85 @@
+//! The calls that unfolding leaves to the chain engine, and what they have given.
+
+use super::Unfolder;
+use crate::chains;
+use crate::store::Datum;
+use crate::tuning::unfold_calls::*;
+use crate::{End, GiveUp, Mass, Solved};
+use pel_ir::FunctionId;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// It lasts from one attempt at a program to the next.
+pub struct Summaries<'a, W> {
+    /// The functions whose recursion chance controls.
+    pub functions: FxHashSet<FunctionId>,
+    solver: chains::Calls<'a>,
+    known: FxHashMap<(FunctionId, Vec<Datum>), Solved<W>>,
+}
+
+impl<W> Summaries<'_, W> {
+    pub fn new() -> Self {
+        Summaries {
+            functions: FxHashSet::default(),
+            solver: chains::Calls::default(),
+            known: FxHashMap::default(),
+        }
+    }
+
+    /// Forgets each summary of which something was cut.
+    pub fn deepen(&mut self) {
+        self.known
+            .retain(|_, solved| solved.ends.iter().all(|end| end.0 != End::Cut));
+    }
+}
+
+impl<W: Mass> Unfolder<'_, '_, '_, W> {
+    /// How a function ends on each list of known arguments.
+    pub(super) fn summarise(
+        &mut self,
+        function: FunctionId,
+        lists: Vec<Vec<Datum>>,
+    ) -> Result<Vec<Solved<W>>, GiveUp> {
+        let Summaries { solver, known, .. } = self.summaries;
+        let keys: Vec<_> = lists.into_iter().map(|args| (function, args)).collect();
+        let new = keys.iter().filter(|key| !known.contains_key(key));
+        let new: Vec<&[Datum]> = new.map(|key| &key.1[..]).collect();
+        if !new.is_empty() {
+            let found = solver.solve(
+                self.program,
+                self.store,
+                function,
+                &new,
+                self.depth,
+                self.budget,
+            )?;
+            for (args, mut solved) in new.into_iter().zip(found) {
+                trim(&mut solved.ends, self.depth.floor);
+                self.budget.hold(
+                    solved
+                        .ends
+                        .iter()
+                        .map(|end: &(End, W)| 32 + end.1.bytes())
+                        .sum(),
+                )?;
+                known.insert((function, args.to_vec()), solved);
+            }
+        }
+        Ok(keys.iter().map(|key| known[key].clone()).collect())
+    }
+}
+
+/// Where the results are endless, cuts the many whose share is below 2^`floor`, which would make the tables of all
+/// that follows much larger.
+fn trim<W: Mass>(ends: &mut Vec<(End, W)>, floor: f64) {
+    if ends.len() <= UNTRIMMED_ENDS || ends.iter().all(|end| end.0 != End::Cut) {
+        return;
+    }
+    let mut sizes: Vec<f64> = ends.iter().map(|end| end.1.log2()).collect();
+    sizes.sort_by(|a, b| b.total_cmp(a));
+    let least = (sizes[0] + floor).min(sizes[UNTRIMMED_ENDS]);
+    let is_slight = |end: &mut (End, W)| {
+        end.0 == End::Cut || (matches!(end.0, End::Value(_)) && end.1.log2() < least)
+    };
+    let slight: Vec<W> = ends.extract_if(.., is_slight).map(|end| end.1).collect();
+    ends.push((End::Cut, W::total(&slight)));
+}
