@@ -6,11 +6,11 @@ use std::ops::Range;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Problem {
     pub message: String,
-    /// It may be empty.
+    /// Advice on how to fix the problem, or an empty string.
     pub hint: String,
-    /// The bytes of the text that are meant, unless the message says where.
+    /// The byte range of the problem in the text. Without a range, the message itself gives the location.
     pub range: Option<Range<usize>>,
-    /// Whether a value is missing where its type has no room for that.
+    /// Whether the problem is a missing value whose type is not an Option.
     pub is_missing_value: bool,
 }
 
@@ -39,7 +39,7 @@ impl Problem {
         }
     }
 
-    /// The same, with `place` before its message.
+    /// Prefixes the message with `place`.
     pub(crate) fn after(self, place: String) -> Problem {
         Problem {
             message: place + &self.message,
@@ -47,7 +47,7 @@ impl Problem {
         }
     }
 
-    /// The same, with the name of its file unless it points into the text.
+    /// Prefixes the message with the file's name, unless the problem has a byte range.
     pub(crate) fn about(self, file: &str) -> Problem {
         if self.range.is_some() {
             self

@@ -1,7 +1,7 @@
 //! Reads text as people save it: gzipped or not, in UTF-8, UTF-16, UTF-32 or an older code page.
 //!
-//! A file does not say which code page it is in. Unless the user does, the likeliest is taken, and
-//! whoever uses a letter that depends on that choice passes on [`Text::doubt`].
+//! A file rarely says which code page it is in. Unless the user names the code page, the likeliest is assumed. Code
+//! that uses non-ASCII text from the file should then report the warning from [`Text::doubt`].
 
 use crate::Problem;
 use crate::limits::text::*;
@@ -10,7 +10,7 @@ use encoding_rs::{Encoding, ISO_2022_JP, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::io::Read;
 use std::path::Path;
 
-/// The encoding of those files that are not in Unicode, if the user has named it.
+/// The encoding to use for files that are not in Unicode, if the user has named one.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct CodePage(Option<&'static Encoding>);
 
@@ -24,10 +24,10 @@ impl CodePage {
 /// The content of a file, with `\n` for each kind of line end.
 #[derive(Clone, Debug)]
 pub struct Text {
-    /// What messages call it.
+    /// The file's name in messages.
     pub name: String,
     pub text: String,
-    /// The encoding that it was taken to have, if nothing said.
+    /// The name of the guessed encoding, if neither the file nor the user specified the encoding.
     assumed: Option<&'static str>,
 }
 
@@ -71,7 +71,7 @@ impl Text {
         })
     }
 
-    /// Whether the encoding had to be assumed. If not, nothing is in doubt.
+    /// Whether the encoding was guessed. If not, [`Text::doubt`] never warns.
     pub fn is_assumed(&self) -> bool {
         self.assumed.is_some()
     }
@@ -89,7 +89,7 @@ impl Text {
         Some(Problem::new(message, hint))
     }
 
-    /// The same for a program, whose comments do not matter.
+    /// Like [`Text::doubt`], for the whole text of a program except its comments.
     pub fn doubt_in_program(&self) -> Option<Problem> {
         self.assumed?;
         (1..).zip(self.text.lines()).find_map(|(number, line)| {
@@ -143,7 +143,7 @@ fn decode(bytes: Vec<u8>, CodePage(page): CodePage) -> Option<(String, Option<&'
     if let Some((encoding, mark)) = Encoding::for_bom(&bytes).or_else(|| unmarked_utf16(&bytes)) {
         return Some((strictly(encoding, &bytes[mark..])?, None));
     }
-    // This encoding uses only seven bits, so its text is also valid UTF-8, and only escapes show it.
+    // ISO-2022-JP uses only seven bits, so its text is also valid UTF-8. Only its escape sequences identify it.
     if bytes.contains(&0x1b)
         && bytes.is_ascii()
         && bytes
@@ -190,7 +190,7 @@ fn declared_in_xml(bytes: &[u8]) -> Option<&'static Encoding> {
     Encoding::for_label_no_replacement(label.as_bytes()).filter(|page| page.is_ascii_compatible())
 }
 
-/// In UTF-16, every other byte of digits, spaces and Latin letters is zero.
+/// Detects UTF-16 with no byte order mark: in digits, spaces and Latin letters, every other byte is zero.
 fn unmarked_utf16(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
     let start = &bytes[..bytes.len().min(4096)];
     let zeros = |parity: usize| {

@@ -1,4 +1,4 @@
-//! Checks type declarations, and gives meaning to the names in written types.
+//! Checks type declarations, and resolves the names in type annotations.
 
 use crate::diagnostic::{Diagnostic, Result, counted};
 use crate::library::{PUBLIC_CONSTRUCTORS, PUBLIC_TYPES};
@@ -14,11 +14,11 @@ use std::sync::Arc;
 
 pub struct Declared {
     pub types: Types,
-    /// What the library sees, and what the program sees.
+    /// The types and constructors visible in the library, and (below) in the program.
     library: Visible,
     program: Visible,
-    /// The type that each alias stands for, by its place among the declarations. It has none while
-    /// that is being found.
+    /// The type that each alias stands for, by declaration index. It is `None` while the alias is being resolved, which
+    /// detects cycles.
     aliases: FxHashMap<usize, Option<TypeId>>,
     sizes: FxHashMap<TypeId, usize>,
     pub array: DataId,
@@ -32,12 +32,12 @@ struct Visible {
     constructors: FxHashMap<Arc<str>, Constructor>,
 }
 
-/// What the name of a type stands for, given no arguments.
+/// What a type name refers to, before it is applied to arguments.
 #[derive(Clone, Copy)]
 enum Named {
     Simple(TypeId),
     Data(DataId),
-    /// With its place among the declarations.
+    /// Holds the index of the alias's declaration.
     Alias(usize),
 }
 
@@ -117,7 +117,7 @@ impl Declared {
         }
     }
 
-    /// Declares types that may refer to each other, and gives those that are no aliases.
+    /// Declares a group of possibly mutually recursive types. Returns the datatypes among them, without the aliases.
     fn declare_all(
         &mut self,
         syntax: &Syntax,
@@ -195,7 +195,7 @@ impl Declared {
         Ok(())
     }
 
-    /// The type that the alias at `place` stands for. It is named at `span`.
+    /// The type that the alias with declaration index `place` stands for. `span` is the use to blame for a cycle.
     fn alias(&mut self, syntax: &Syntax, place: usize, span: Span) -> Result<TypeId> {
         let declaration = &syntax.types[place];
         let name = &declaration.name.text;
@@ -280,7 +280,7 @@ impl Declared {
         }
     }
 
-    /// The type that an annotation stands for. `variable` numbers its variables as parameters.
+    /// The type that an annotation stands for. `variable` maps each type variable to a parameter number.
     pub fn written(
         &mut self,
         syntax: &Syntax,

@@ -214,7 +214,7 @@ impl Deriver<'_> {
         }
     }
 
-    /// The source on one line.
+    /// The source text at `span`, on one line and clipped to `MAX_TERM` characters.
     fn text(&self, span: Span) -> String {
         let source = self.sources.locate(span).0;
         let text =

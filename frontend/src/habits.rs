@@ -1,4 +1,4 @@
-//! Hints for what someone who knows Python writes first.
+//! Hints for the mistakes that Python programmers tend to make in pel.
 
 use crate::lexer::Token;
 use pel_calculus::builtin::Primitive;
@@ -49,8 +49,8 @@ pub fn for_name(name: &str) -> Option<&'static str> {
     })
 }
 
-/// The hint for a syntax error at the last of `tokens`, which come with their text. `wanted` is what
-/// should have come there, and `is_defined` says whether the program gives a name a meaning.
+/// The hint for a syntax error at the last of `tokens`, each paired with its text. `wanted` is what the parser expected
+/// there, and `is_defined` says whether the program defines a name.
 pub fn for_syntax(
     tokens: &[(Token, &str)],
     wanted: &str,

@@ -1,8 +1,8 @@
-//! Plans the call-by-value translation: which sums and draws have their generators moved to the
-//! top.
+//! Plans the call-by-value translation: finds the probabilistic sums and draws whose generators are hoisted to the top
+//! of the program.
 //!
-//! This is the paper's open interpretation (§7). Labels come outermost first in the order sum,
-//! left, right. A draw can move only if its parameters are constants, which then move with it.
+//! This is the paper's open interpretation (§7). Labels are in pre-order, outermost first: a sum, its left side, then
+//! its right side. A draw can be hoisted only if its parameters are constants, which are hoisted with it.
 
 use crate::diagnostic::{Diagnostic, Result};
 use crate::resolve::{Names, Referent};
@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 pub struct Hoisted {
     /// Each sum, and the head of each draw, outermost first. A draw has its family and parameters.
     pub sites: IndexMap<ExprId, Option<(Family, Vec<ExprId>)>>,
-    /// The names of constants that the draws use, each after those that it needs.
+    /// The named constants that the draws use, in dependency order.
     pub constants: IndexMap<BinderId, ExprId>,
     pub warnings: Vec<Diagnostic>,
 }

@@ -1,7 +1,7 @@
 //! Hindley–Milner type inference, with classes for numbers and for comparison.
 //!
-//! Only functions are generalised: were `let x = 1 <+> 2` generic in its number type, each type
-//! that it was used at would draw again. Generators and choices pass types through, as in §5.
+//! Only functions and library values are generalised: if `let x = 1 <+> 2` were generic in its number type, `x` would
+//! be drawn once for each type that it is used at. Generators and choices have the type of their bodies, as in §5.
 
 use crate::Purpose;
 use crate::declarations::Declared;
@@ -24,13 +24,13 @@ use std::sync::Arc;
 /// What the translation needs in order to give every number and comparison one ground type.
 pub struct Typing {
     pub unifier: Unifier,
-    /// The type of each integer literal, and the variable of each built-in's signature.
+    /// The type of each literal, and the type variable in the signature at each use of a built-in.
     pub exprs: FxHashMap<ExprId, Ty>,
     /// The type of every pattern.
     pub patterns: FxHashMap<PatternId, Ty>,
     /// For each generalised function, the generic variables of its group.
     pub generics: FxHashMap<BinderId, Rc<[Ty]>>,
-    /// What those variables stand for at a use of the function from outside its group.
+    /// The instantiation of a group's generic variables at each use of a function from outside the group.
     pub instances: FxHashMap<ExprId, Vec<Ty>>,
     /// The type of every expression, of each variable, and of each label's outcome.
     pub every: Vec<Ty>,
@@ -85,7 +85,7 @@ pub fn infer(
             .iter()
             .map(|&index| &syntax.definitions[index]);
         let first = &syntax.definitions[group.definitions[0]];
-        // A value of the library, such as `Set.empty`, is written out at each use.
+        // A library value, such as `Set.empty`, is inlined at each use, so it can be generalised too.
         let is_general =
             syntax.is_function(first.value) || names.library.contains_key(&first.binder);
         if is_general && first.replaced.is_none() {
@@ -136,7 +136,7 @@ struct Checker<'a> {
     /// The type variables that the annotations of the enclosing definitions have named.
     written: Vec<(Arc<str>, Ty)>,
     level: u32,
-    /// Why the type that is now expected is expected.
+    /// The context that demands the currently expected type. It selects the hint in a type error.
     place: Position,
 }
 
@@ -167,7 +167,7 @@ impl Checker<'_> {
     }
 
     fn check(&mut self, id: ExprId, expected: Ty) -> Result<()> {
-        // A draw that moves to the top is outside every function, so none may generalise its type.
+        // A hoisted draw ends up outside every function, so no function may generalise its type.
         let hoisted = !self.hoisted.sites.is_empty()
             && matches!(
                 self.hoisted.sites.get(&self.names.spine(self.syntax, id).0),
@@ -311,7 +311,7 @@ impl Checker<'_> {
             Expr::If(condition, yes, no) => {
                 let boolean = self.data(DataId::BOOL, &[]);
                 self.check_at(Position::Condition, *condition, boolean)?;
-                // The constant that stands for `&&` or `||` lies at the operator, and goes first.
+                // The constant branch of a desugared `&&` or `||` has the operator's span, so it is checked first.
                 let (first, second) = if syntax.span(*no) < syntax.span(*yes) {
                     (no, yes)
                 } else {
@@ -576,7 +576,7 @@ impl Checker<'_> {
         }
     }
 
-    /// The function from all but the last of `parts` to the last.
+    /// The curried function type whose result is the last of `parts`, and whose parameters are the others.
     fn arrows(&mut self, parts: &[Ty]) -> Ty {
         let result = parts[parts.len() - 1];
         let parameters = &parts[..parts.len() - 1];

@@ -13,7 +13,7 @@ use pel_support::Span;
 pub enum Token {
     #[regex(r"[\p{XID_Start}_&&[^λ]](?&rest)*")]
     Name,
-    /// A name that starts with a capital. [`tokenise`] tells these from the others.
+    /// A name that starts with a capital. It is lexed as `Name`, and [`tokenise`] reclassifies it.
     Capitalised,
     #[regex(r"[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")]
     Number,
@@ -139,7 +139,7 @@ pub fn tokenise(source: &Source) -> Result<Vec<(Token, Span)>> {
     Ok(tokens)
 }
 
-/// A field may be called `type` or `end`, as a column of data often is.
+/// Turns keywords such as `type` and `end` into names where they label a field: data columns often have such names.
 fn name_fields(tokens: &mut [(Token, Span)]) {
     use Token::*;
     for index in 1..tokens.len().saturating_sub(1) {

@@ -29,10 +29,10 @@ use diagnostic::Result;
 use pel_calculus::term::{Module, Name, TermId};
 use pel_calculus::types::TypeId;
 
-/// The place for the value of a supplied param.
+/// A placeholder for the value of a supplied param.
 #[derive(Clone, Copy, Debug)]
 pub struct Hole {
-    /// Which of the supplied params it is.
+    /// The param's index among the supplied params.
     pub number: usize,
     /// The term that stands for the value. It is the free variable `name`.
     pub term: TermId,
@@ -40,23 +40,23 @@ pub struct Hole {
     pub ty: TypeId,
 }
 
-/// How much a program must satisfy.
+/// What a program is translated for, which decides the checks that it must pass.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
-    /// Closed and typed, with a result that can be listed.
+    /// Closed and typed, with no functions in the result, so that its outcomes can be listed.
     Run,
     /// Closed and typed.
     Check,
-    /// The same, and the text of its type is that of the whole derivation.
+    /// Like `Check`, but [`Translation::type_text`] holds the whole typing derivation.
     Derive,
-    /// It may be open, and keeps its types only if it has them.
+    /// The program may be open, and may be untyped unless it reads record fields. Types are kept if inference succeeds.
     Reduce,
 }
 
 #[derive(Clone, Debug)]
 pub struct Translation {
     pub module: Module,
-    /// The places that the caller must fill with the values of supplied params.
+    /// The holes that the caller must fill with the values of supplied params.
     pub holes: Vec<Hole>,
     /// The type of the result, if the program has one.
     pub type_text: Option<String>,

@@ -1,50 +1,55 @@
-//! The limits on a program that the front end takes, by the file that uses them.
+//! The front end's limits on programs, grouped by the module that uses them.
 
 pub mod declarations {
-    /// A constructor's index must fit in an object's header.
+    /// The most constructors of one type. A constructor's index must fit in an object's header.
     pub const MAX_CONSTRUCTORS: usize = 60_000;
-    /// The most nodes of a type once its aliases are written out.
+    /// The most nodes in an expanded type alias. Nested aliases can grow exponentially, and stall later passes.
     pub const MAX_ALIAS_SIZE: usize = 100_000;
 }
 
 pub mod derivation {
-    /// A derivation is cut after this many lines, a term after this many characters, and a context
-    /// before its last this many variables.
+    /// The most lines of a printed derivation. More would flood the terminal; fewer would cut ordinary programs short.
     pub const MAX_LINES: usize = 2000;
+    /// The most characters of a term in a judgment. More would bury the type; fewer would make terms hard to identify.
     pub const MAX_TERM: usize = 80;
+    /// How many of the innermost variables a judgment shows. More would lengthen every line; fewer would hide types.
     pub const MAX_CONTEXT: usize = 8;
 }
 
 pub mod matches {
-    /// How many rows and tests all the trees of a program may copy.
+    /// How many rows and tests all the decision trees of a program may copy. Trees can grow exponentially, so a much
+    /// larger budget risks exhausting memory, and a much smaller one rejects large valid matches.
     pub const BUDGET: usize = 20_000_000;
 }
 
 pub mod parser {
-    /// How deep forms may nest. Each link of a chain of `let`s or `else if`s is one level.
+    /// The deepest nesting of syntax, which bounds the stack that recursive passes use. It must be large, because each
+    /// link in a chain of `let`s or `else if`s is one level.
     pub const MAX_NESTING: usize = 200_000;
 }
 
 pub mod sugar {
-    /// Up to this many dice are spelt out as a sum of draws, and more are a loop.
+    /// A roll of up to this many dice is expanded to a sum of draws. More dice use a loop, to keep the term small.
     pub const FEW_DICE: u64 = 12;
-    /// Under `cbv` each die needs a place of its own, so there is no loop.
+    /// The most dice in a roll under `cbv`. Each die needs its own draw there, so the term grows with their number.
     pub const MAX_SEPARATE_DICE: u64 = 100_000;
 }
 
 pub mod sources {
-    /// The most text that one compilation takes.
+    /// The most bytes in a program and its settings. It bounds the parser's memory, and keeps offsets within a `u32`.
     pub const MAX_SOURCE_BYTES: usize = 16 << 20;
 }
 
 pub mod translate {
-    /// How many nodes a translation may have, once generic functions are copied for each of their
-    /// types.
+    /// The most nodes in a translated program. Monomorphisation can copy functions exponentially often, so a much
+    /// larger limit risks exhausting memory, and a much smaller one rejects large valid programs.
     pub const MAX_TERMS: usize = 20_000_000;
 }
 
 pub mod unify {
-    /// How many nodes of types a program may copy or search: in any case, and for each expression.
+    /// How many type nodes inference may visit in a program of any size. Types can grow exponentially, so a much larger
+    /// budget delays the error, and a much smaller one rejects short programs with large types.
     pub const LEAST_BUDGET: usize = 3_000_000;
+    /// The extra visits of type nodes allowed per expression, so that a program is not rejected just for being long.
     pub const BUDGET_PER_EXPRESSION: usize = 100;
 }

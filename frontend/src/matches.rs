@@ -1,8 +1,8 @@
-//! Compiles patterns to decision trees, and so finds the values that no arm matches.
+//! Compiles pattern matches to decision trees, and checks that they are exhaustive.
 //!
-//! The rows of a match are lists of tests still to make. The tree always makes the first test of
-//! the first row, which is the order that the language promises by name, and never tests a position
-//! twice. For `(true, _) -> A | (_, []) -> B`:
+//! Each row of the pattern matrix is a list of tests still to make. The tree always makes the first test of the first
+//! row, which is the order that the language promises under call-by-name, and never tests a position twice. For
+//! `(true, _) -> A | (_, []) -> B`:
 //!
 //! ```text
 //! whole is (p, q) ─ p is true ─ A
@@ -28,7 +28,7 @@ index_type!(
 );
 
 pub enum Decision {
-    /// An arm, its variables, and if it has a guard, what is tried where that fails.
+    /// An arm's index, its variable bindings and, if the arm has a guard, the decision to take when the guard fails.
     Arm(usize, Vec<(BinderId, Position)>, Option<DecisionId>),
     Switch(Position, Vec<Branch>, Option<DecisionId>),
 }
@@ -37,7 +37,7 @@ pub struct Branch {
     /// A pattern that makes this branch's test.
     pub pattern: PatternId,
     pub fields: Vec<Position>,
-    /// For a record, the name of each of the `fields`, which are those that some row needs.
+    /// For a record, the name of each of the `fields`. Only fields that some row mentions are included.
     pub labels: Vec<Arc<str>>,
     pub then: DecisionId,
 }
@@ -52,7 +52,7 @@ pub struct Tree {
 #[derive(Default)]
 pub struct Decisions {
     pub nodes: Vec<Decision>,
-    /// The tree of each match, `let` and parameter, under its first pattern.
+    /// The tree of each match, `let` and parameter, keyed by its first pattern.
     pub trees: FxHashMap<PatternId, Tree>,
 }
 
@@ -108,12 +108,12 @@ impl Row {
     }
 }
 
-/// What tells the tests of one position apart.
+/// The constructor, constant or record that a test looks for at a position.
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Key {
     Constructor(Constructor),
     Constant(Constant),
-    /// With the names of the fields that are tested, once those are known.
+    /// Holds the names of the tested fields. It is empty until all rows have been grouped.
     Record(Vec<Arc<str>>),
 }
 
@@ -139,7 +139,7 @@ struct Compiler<'a> {
     decisions: Decisions,
     positions: u32,
     work: usize,
-    /// What the path from the root has found at each position.
+    /// The outcome of each test on the path from the root, by position.
     path: FxHashMap<Position, (Key, Vec<Position>)>,
     arms: Vec<(usize, Vec<BinderId>)>,
     is_guarded: Vec<bool>,
@@ -267,8 +267,8 @@ impl Compiler<'_> {
         Ok(self.add(Decision::Switch(position, branches, default)))
     }
 
-    /// Sorts rows by their tests of `position`. Those that make none are in every case, and are also
-    /// given apart. A row with alternatives there becomes a row for each.
+    /// Groups rows by their test of `position` (specialisation). Rows with no such test join every case, and are also
+    /// returned separately as the default rows. A row with an or-pattern there becomes one row per alternative.
     fn sort(&mut self, position: Position, mut rows: Vec<Row>) -> (IndexMap<Key, Case>, Vec<Row>) {
         let mut cases: IndexMap<Key, Case> = IndexMap::new();
         let mut others: Vec<Row> = Vec::new();
@@ -340,7 +340,7 @@ impl Compiler<'_> {
         (cases, others)
     }
 
-    /// Something that none of `cases` matches.
+    /// A constructor or constant that none of `cases` matches, if there is any.
     fn unmatched<T>(&self, cases: &IndexMap<Key, T>) -> Option<Key> {
         let absent = |key: &Key| !cases.contains_key(key);
         match cases.keys().next()? {
@@ -360,7 +360,7 @@ impl Compiler<'_> {
         }
     }
 
-    /// Adds to `row` what `patterns` ask of `positions`. Their tests go in at `at`.
+    /// Adds to `row` the bindings and tests that match `patterns` against `positions`. The tests go in at index `at`.
     fn insert(&self, row: &mut Row, at: usize, positions: &[Position], patterns: &[PatternId]) {
         let mut tests = Vec::new();
         for (&position, &pattern) in positions.iter().zip(patterns).rev() {

@@ -1,4 +1,4 @@
-//! The words for a type error.
+//! Messages and hints for type errors.
 
 use crate::diagnostic::Diagnostic;
 
@@ -10,17 +10,17 @@ use std::sync::Arc;
 
 /// Why some type is expected of an expression.
 pub enum Position {
-    /// An argument of the function with this name, if it has one, and the size of the tuple that the
-    /// argument is written as, or 0.
+    /// A function argument. Holds the function's name, if any, and the argument's size if it is written as a tuple, or
+    /// else 0.
     Argument(Option<Arc<str>>, usize),
     Operand(Primitive),
     /// An operand of `++`.
     Appended,
     /// An end of a range.
     Bound,
-    /// What a comprehension takes its items from.
+    /// The list that a comprehension takes its items from.
     Source,
-    /// What a field is read from.
+    /// The expression that a field is read from.
     Record,
     Condition,
     /// An arm of a choice, an `if` or a `match`, after the first.

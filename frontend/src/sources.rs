@@ -4,7 +4,7 @@ use crate::library;
 pub use crate::limits::sources::MAX_SOURCE_BYTES;
 use pel_support::Span;
 
-/// The place of the program among the sources, after the parts of the library.
+/// The index of the program among the sources. The parts of the library come before it.
 const PROGRAM: usize = 3;
 
 #[derive(Clone, Debug)]
@@ -12,15 +12,15 @@ pub struct Source {
     /// What messages call this text. For a setting, it is the name of the param.
     pub name: String,
     pub text: String,
-    /// The offset that spans give to the first byte.
+    /// The offset of the text's first byte in the range of offsets that spans use for all sources.
     pub start: usize,
 }
 
 #[derive(Clone, Debug)]
 pub struct Sources {
     sources: Vec<Source>,
-    /// The params whose values will be put in after translation, each with a type as its text, or
-    /// with no text while its data has not been looked at.
+    /// The params whose values are filled in after translation. Each one's text is the type inferred from its data, or
+    /// is empty if the data has not been examined yet.
     pub(crate) supplied: Vec<Source>,
 }
 
@@ -42,9 +42,9 @@ impl Sources {
         self.add(name, text);
     }
 
-    /// Leaves a hole for the value of the param `name`. See [`crate::Translation::holes`].
-    /// If its own value is `[]`, which says nothing of its items, it must also have the type
-    /// `shown`. Without that, the hole's type is open wherever the program does not decide it.
+    /// Leaves a hole for the value of the param `name`. See [`crate::Translation::holes`]. If the param's default is
+    /// `[]`, which gives no item type, the hole must also have the type `shown`, inferred from the data. Without
+    /// `shown`, the parts of the hole's type that the program does not determine stay open.
     pub fn supply(&mut self, name: &str, shown: Option<&str>) {
         self.supplied.push(Source {
             name: name.into(),
@@ -65,7 +65,7 @@ impl Sources {
         });
     }
 
-    /// The library, with its collections as a strict program runs them, or else as lists.
+    /// The library's sources. Collections have their compiled implementation if `is_compiled`, and are lists otherwise.
     pub fn library(&self, is_compiled: bool) -> [&Source; 2] {
         [
             &self.sources[0],

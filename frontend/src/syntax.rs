@@ -1,8 +1,7 @@
-//! The syntax tree. Nodes live in flat stores, so that no depth of nesting makes dropping it
-//! recurse.
+//! The syntax tree. Nodes live in flat arenas, so dropping a deeply nested tree does not recurse.
 //!
-//! The parser has already spelt out what is only notation: operators are applications, `&&` and
-//! `||` are `If`s, and a function definition is a `Lambda`.
+//! The parser has already removed the syntactic sugar: operators are applications, `&&` and `||` are `If`s, and a
+//! function definition is a `Lambda`.
 
 use dashu_ratio::RBig;
 use pel_calculus::builtin::Primitive;
@@ -16,7 +15,7 @@ index_type!(ExprId);
 index_type!(PatternId);
 index_type!(AnnotationId);
 index_type!(
-    /// A place that binds a variable or a label.
+    /// A binding occurrence of a variable or a label.
     BinderId
 );
 
@@ -30,13 +29,13 @@ pub struct Word {
 #[derive(Clone, Debug)]
 pub enum Expr {
     Name(Arc<str>),
-    /// A function of the library that some notation stands for, and that no definition can hide.
+    /// A library function that desugaring refers to. No definition in the program can shadow it.
     Prelude(&'static str),
     Constructor(ConstructorName),
     Operator(Primitive),
     Constant(Constant),
-    /// The value of a param, to be supplied later. It has its number, and whether its data
-    /// may still decide parts of its type.
+    /// The value of a param, to be supplied later. Holds the hole's number, and whether the data may still determine
+    /// parts of its type.
     Hole(usize, bool),
     /// The value of a param that has no default.
     Missing,
@@ -48,12 +47,12 @@ pub enum Expr {
     Lambda(Vec<PatternId>, ExprId),
     Apply(ExprId, Vec<ExprId>),
     Generator(BinderId, Origin, ExprId),
-    /// A labelled choice, or else a sum.
+    /// A labelled choice or, with no label, the probabilistic sum `N <+> M`.
     Choice(Option<Word>, ExprId, ExprId),
     Outcome(Word),
     Sequence(ExprId, ExprId),
     Let(PatternId, ExprId, ExprId),
-    /// Named lambdas, whether they are in their own scope, and the body.
+    /// Local function definitions, whether they are recursive, and the body.
     Functions(Vec<(BinderId, ExprId)>, bool, ExprId),
     If(ExprId, ExprId, ExprId),
     Match(ExprId, Vec<Clause>),
@@ -131,7 +130,7 @@ pub struct TypeDeclaration {
     pub name: Word,
     pub parameters: Vec<Word>,
     pub variants: Vec<(Word, Vec<AnnotationId>)>,
-    /// The record type that it is only a name for, if it has no variants.
+    /// If the declaration is an alias, the record type that it names. An alias has no variants.
     pub alias: Option<AnnotationId>,
 }
 
@@ -140,7 +139,7 @@ pub struct Definition {
     pub binder: BinderId,
     pub value: ExprId,
     pub is_param: bool,
-    /// The value in the source, if a setting replaced it. It still fixes the type.
+    /// The default value in the source, if a setting replaced it. The default still constrains the param's type.
     pub replaced: Option<ExprId>,
 }
 
@@ -199,7 +198,7 @@ impl Syntax {
         matches!(self.expr(self.bare(id)), Expr::Lambda(..))
     }
 
-    /// Whether a field of some record is read, which takes its type to be known.
+    /// Whether any record field is read, updated or matched. Translating these needs the record's type.
     pub fn reads_fields(&self) -> bool {
         self.exprs
             .iter()
@@ -210,7 +209,7 @@ impl Syntax {
                 .any(|pattern| matches!(pattern.0, Pattern::Record(_)))
     }
 
-    /// What a variable is called in a term, where it must be a plain name.
+    /// A variable's name in the translated term, as a plain identifier: `Map.empty` becomes `map_empty`.
     pub fn spelling(&self, id: BinderId) -> Arc<str> {
         let text = &self.binder(id).text;
         match text.split_once('.') {

@@ -1,8 +1,8 @@
 //! Types with variables, and their unification by union-find, with levels for generalisation.
 //!
-//! Every node of a type is a key in one union-find table, so types are graphs, and equal parts are
-//! visited once. A variable has a level, the depth of the function definition that may generalise
-//! it, and a class that limits what it may become.
+//! Every node of a type is a key in one union-find table, so types are graphs, and shared parts are visited once. A
+//! type variable has a level, which is the depth of the function definition that may generalise it, and a class, which
+//! limits the types that it may stand for.
 //!
 //! A record of which only some fields are known is a variable too, with those fields as its kind, as
 //! in Ohori's polymorphic record calculus. So `\p. p.hp` takes any record that has an `hp`.
@@ -47,8 +47,8 @@ pub enum Node {
         level: u32,
         class: Class,
     },
-    /// A variable that stands for any record with at least these fields. Their variables have no
-    /// higher level than it has.
+    /// A variable that stands for any record with at least these fields. No type variable in the fields has a higher
+    /// level than `level`.
     Record {
         level: u32,
         class: Class,
@@ -96,7 +96,7 @@ impl UnifyValue for Node {
                     class: *c.max(d),
                 }
             }
-            // What is known of a record is always replaced as a whole.
+            // A record variable's node is replaced as a whole. `merge_records` combines the fields.
             (
                 Node::Variable { .. } | Node::Record { .. },
                 known @ (Node::Record { .. } | Node::Applied(..)),
@@ -134,7 +134,7 @@ impl Unifier {
         self.table.new_key(Node::Variable { level, class })
     }
 
-    /// Any record with these fields, whose types are of this level.
+    /// A new variable for any record with at least these fields. Their types must not have a level above `level`.
     pub fn record(&mut self, level: u32, fields: Fields) -> Ty {
         self.table.new_key(Node::Record {
             level,
@@ -147,7 +147,7 @@ impl Unifier {
         self.table.new_key(Node::Applied(head, parts.into()))
     }
 
-    /// The representative of `ty`, and what it is.
+    /// The union-find representative of `ty`, and its node.
     pub fn look(&mut self, ty: Ty) -> (Ty, Node) {
         self.work += 1;
         (self.table.find(ty), self.table.probe_value(ty))
@@ -210,7 +210,7 @@ impl Unifier {
         Ok(())
     }
 
-    /// Unifies `fields` with those of a type that is no variable.
+    /// Unifies `fields` with the same-named fields of `node`, which must be a concrete record type.
     fn find_fields(&mut self, fields: &Fields, node: &Node) -> Result<(), Failure> {
         let (known, parts) = match node {
             Node::Applied(Head::Data(data), parts) if !self.labels[data.index()].is_empty() => {
@@ -230,7 +230,7 @@ impl Unifier {
         Ok(())
     }
 
-    /// Makes one of two partly known records. `other` already has the level and class for both.
+    /// Merges two record variables into one. `other` must already be restricted to the level and class of `record`.
     fn merge_records(&mut self, record: Ty, fields: &Fields, other: Ty) -> Result<(), Failure> {
         let Node::Record {
             level,
@@ -258,7 +258,7 @@ impl Unifier {
         Ok(())
     }
 
-    /// Limits every variable in `ty` to this level and class. `absent` must not be among them.
+    /// Limits every variable in `ty` to this level and class. Fails if `absent` occurs in `ty` (the occurs check).
     pub fn restrict(
         &mut self,
         ty: Ty,
@@ -324,7 +324,7 @@ impl Unifier {
         parts
     }
 
-    /// Makes generic the variables of `ty` that are deeper than `level`. Returns them.
+    /// Generalises the variables of `ty` that are deeper than `level`, and returns them.
     pub fn generalise(&mut self, ty: Ty, level: u32) -> Vec<Ty> {
         let mut generics = Vec::new();
         for (part, mut node) in self.parts(ty) {
@@ -380,12 +380,12 @@ impl Unifier {
     }
 }
 
-/// Writes types, with one spelling for each variable in all that it writes.
+/// Prints types. A type variable keeps the same letter in every type that one writer prints.
 pub struct TypeWriter<'a> {
     pub unifier: &'a mut Unifier,
     types: &'a Types,
     letters: FxHashMap<Ty, usize>,
-    /// What a variable that must be a number is called.
+    /// The name to print for a variable of class `Number`.
     number: &'a str,
     /// The length past which the rest of a type is left out.
     room: usize,
@@ -427,7 +427,7 @@ impl<'a> TypeWriter<'a> {
         out.push_str(close);
     }
 
-    /// `context` is 1 left of an arrow, 2 in an argument, and else 0.
+    /// `context` decides on parentheses: it is 1 left of an arrow, 2 in a type argument, and otherwise 0.
     fn write(&mut self, ty: Ty, context: u8, out: &mut String) {
         let (parts, open, separator, close, inner) = match self.unifier.look(ty) {
             _ if out.len() > self.room => return out.push('…'),

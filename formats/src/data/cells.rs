@@ -6,14 +6,14 @@ use crate::Problem;
 use pel_calculus::packed::Item;
 use pel_calculus::types::{Constructor, DataId, Notation, TypeId};
 
-/// What people write for false and true, and what spreadsheets do in several languages.
+/// The words for false and for true, including those that spreadsheets write in several languages.
 const TRUTHS: [&str; 2] = [
     "false no f n 0 falsch faux falso onwaar nein non nee",
     "true yes t y 1 wahr vrai verdadero verdadeiro vero waar ja oui sí sì",
 ];
 /// What an Option reads as `None`, besides an empty cell.
 const ABSENT: [&str; 7] = ["na", "n/a", "#n/a", "<na>", "nan", "null", "none"];
-/// These too often stand for no value, but may mean something else.
+/// These also often mark a missing value, but may mean something else, so they are not read as `None`.
 const DOUBTFUL: [&str; 5] = ["-", "?", "inf", "-inf", "infinity"];
 
 /// How a message names the text of a cell.
@@ -75,7 +75,7 @@ impl Reader<'_> {
         Some(Constructor { data, index })
     }
 
-    /// `cell` has no spaces around it, and `ty` is not `String`.
+    /// Parses `cell` as a value of type `ty`, or explains why not. `cell` must be trimmed, and `ty` not `String`.
     #[inline]
     pub fn cell(&self, cell: &str, ty: TypeId, decimal: Decimal) -> Result<Item, Problem> {
         let is_number = ty == TypeId::INT || ty == TypeId::REAL;
@@ -103,7 +103,7 @@ impl Reader<'_> {
         })
     }
 
-    /// Whether `cell` is `None` as an Option of `inner`. A constructor may be called `NA`.
+    /// Whether `cell` reads as `None` in an Option of `inner`. `NA` does not if `inner` has a constructor of that name.
     pub fn is_none(&self, cell: &str, inner: TypeId) -> bool {
         cell.is_empty()
             || (inner != TypeId::TEXT

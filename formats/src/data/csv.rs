@@ -16,14 +16,14 @@ struct Selection {
     tuple: Option<Constructor>,
     columns: Vec<Column>,
     rows: Range<usize>,
-    /// The number that the first row of data has, unless empty rows come before it.
+    /// The row number at which the data starts, counting any empty rows directly below the header.
     first_number: usize,
     warnings: Vec<Problem>,
 }
 
 struct Column {
     index: usize,
-    /// What messages call it.
+    /// The column's name in messages.
     name: String,
     /// `None` and `Some`, if its cells are Options of `ty`.
     option: Option<[Constructor; 2]>,
@@ -78,7 +78,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// Adds what the columns show of the open parts of `ty`.
+    /// Refines `shown`, the inferred type for the open parts of `ty`, from the cells of the selected columns.
     pub fn survey_csv(
         &mut self,
         table: &Table,
@@ -136,7 +136,7 @@ impl Reader<'_> {
             Some((data, Notation::Tuple | Notation::Record, parts)) if !parts.is_empty() => {
                 (Some(Constructor { data, index: 0 }), parts.to_vec())
             }
-            // An item that is wholly open takes as many columns as there are.
+            // An item whose type is entirely undetermined takes all the selected columns.
             _ if *self.types.get(item) == (Type::Open { is_number: false }) => (
                 None,
                 vec![
@@ -254,7 +254,7 @@ fn columns_of(labels: &[Arc<str>], renamed: Option<&str>) -> Result<String, Prob
     Ok(names.join(","))
 }
 
-/// A row that ends before some of the `columns` gives `None` for those, but may be a note.
+/// Warns of a row that ends before some of the `columns`. Its missing cells read as `None`, but it may be a footnote.
 fn short_row(table: &Table, rows: Range<usize>, columns: &[usize]) -> Option<Problem> {
     let last = *columns.iter().max().filter(|&&last| last > 0)?;
     let short = table.rows(rows).find(|row| row.length() <= last)?;
@@ -265,7 +265,7 @@ fn short_row(table: &Table, rows: Range<usize>, columns: &[usize]) -> Option<Pro
     Some(Problem::new(message, "delete the row if it is not data"))
 }
 
-/// Empty rows count as missing values, which is unlikely to be meant if one follows every row.
+/// Warns if every other row is empty. Empty rows are read as missing values, which is then probably not intended.
 fn double_spacing(table: &Table, rows: Range<usize>) -> Option<Problem> {
     let numbers = || table.rows(rows.clone()).map(|row| row.number);
     let is_spaced = rows.len() > 2
@@ -276,7 +276,7 @@ fn double_spacing(table: &Table, rows: Range<usize>) -> Option<Problem> {
     is_spaced.then(|| Problem::new(message, "delete the empty rows if they are not data"))
 }
 
-/// Leaves out a last row that sums up the others, and warns of any that is labelled so.
+/// Drops a last row that is the total or mean of the others. Warns of a last row with such a label, dropped or not.
 fn drop_summary(table: &Table, rows: &mut Range<usize>) -> Option<Problem> {
     let (label, adds_up) = summary_row(table, rows.clone())?;
     let fate = if adds_up {
@@ -292,7 +292,7 @@ fn drop_summary(table: &Table, rows: &mut Range<usize>) -> Option<Problem> {
     Some(Problem::new(message, "delete the row if it is not data"))
 }
 
-/// In a table of one column, an empty row between others may be a missing value.
+/// Warns of a skipped empty row inside a one-column table, since that row may be a missing value.
 fn gap(table: &Table, rows: Range<usize>) -> Option<Problem> {
     let first = table.row(rows.start).number;
     let mut numbered = (first..)
@@ -331,7 +331,7 @@ fn check_shape(table: &Table, body: Range<usize>, width: usize) -> Result<(), Pr
     Ok(())
 }
 
-/// The decimal mark of a column. If none of its own numbers shows it, the rest of the table may.
+/// Infers a column's decimal mark from its own numbers or, if they are all ambiguous, from the rest of the table.
 fn decimal(table: &Table, rows: Range<usize>, column: usize) -> Decimal {
     let mut has_points = false;
     let mut has_commas = false;
@@ -350,7 +350,7 @@ fn decimal(table: &Table, rows: Range<usize>, column: usize) -> Decimal {
         let mut cells = table.rows(rows.clone()).take(1000).flat_map(Row::cells);
         cells.any(|cell| decimal_mark(cell) == mark)
     });
-    // Semicolons go with decimal commas. A mark groups thousands only if they and the table agree.
+    // Semicolons suggest decimal commas. A mark groups thousands only if the separator and the other cells agree on it.
     let semicolons = table.separator == b';';
     match (points, commas) {
         (false, true) if semicolons || !has_points => Decimal::Comma,

@@ -1,5 +1,5 @@
-//! A JSON document, read in place. No tree is built: a value is its text, which is split on demand.
-//! So a number keeps every digit that was written, and a long array takes no memory of its own.
+//! A JSON document, parsed lazily. No tree is built: a value is a slice of the text, which is split on demand. A number
+//! therefore keeps every digit that was written, and a long array takes no extra memory.
 
 use crate::limits::document::*;
 use crate::{Problem, Text};
@@ -30,7 +30,7 @@ enum View<'a> {
     Plain,
     /// An object, seen as the array of the fields with these names.
     Fields(&'a str),
-    /// An array or a sequence of documents, of whose items these fields may be wanted.
+    /// An array or a sequence of documents. If `wanted` is given, only those fields of each item are seen.
     Rows {
         is_sequence: bool,
         wanted: Option<&'a str>,
@@ -55,7 +55,7 @@ pub fn is_json(file: &Text) -> bool {
         || (!ends_in(&file.name, &[".csv", ".tsv"]) && parses())
 }
 
-/// Checks that `file` is JSON and has the `wanted` fields. Says whether it is a sequence.
+/// Checks that `file` is JSON and has the `wanted` fields. Returns whether it is a sequence of documents (JSON Lines).
 pub fn validate(file: &Text, wanted: Option<&str>) -> Result<bool, Problem> {
     let count = count_documents(&file.text).map_err(|error| syntax_error(&file.text, error))?;
     if count == 0 {
@@ -84,7 +84,7 @@ fn syntax_error(text: &str, error: serde_json::Error) -> Problem {
     Problem::new(format!("this is not JSON: {error}"), hint).at(at..at + 1)
 }
 
-/// Each byte that is outside the strings, with its place.
+/// Each byte outside string literals, with its offset.
 fn unquoted(text: &str) -> impl Iterator<Item = (usize, u8)> {
     let mut is_quoted = false;
     let mut is_escaped = false;
@@ -99,9 +99,9 @@ fn unquoted(text: &str) -> impl Iterator<Item = (usize, u8)> {
     })
 }
 
-/// The place of the first bracket that is nested too deeply.
+/// The offset of the first bracket that is nested too deeply.
 fn too_deep(text: &str) -> Option<usize> {
-    // With fewer brackets than that, none can be too deep.
+    // A text with at most `MAX_DEPTH` opening brackets cannot be too deep.
     text.matches(['[', '{']).nth(MAX_DEPTH)?;
     let mut depth = 0;
     let is_too_deep = |&(_, byte): &(usize, u8)| {
@@ -111,7 +111,7 @@ fn too_deep(text: &str) -> Option<usize> {
     unquoted(text).find(is_too_deep).map(|(place, _)| place)
 }
 
-/// The text with `null` for each `NaN`, which Python writes for a missing number, if it has any.
+/// Replaces each bare `NaN`, which Python writes for a missing number, by `null`. Returns `None` if there is no `NaN`.
 pub fn without_nans(text: &str) -> Option<String> {
     text.find("NaN")?;
     let mut mended = String::new();
@@ -270,7 +270,7 @@ fn field<'a>(fields: &BTreeMap<String, Node<'a>>, name: &str) -> Result<Node<'a>
     })
 }
 
-/// Hands each item of an array to a function, until that fails.
+/// A serde visitor that calls a function on each item of an array, and stops at the first error.
 struct Items<Visit>(Visit);
 
 impl<'a, Visit: FnMut(&'a RawValue) -> Result<(), ()>> de::Visitor<'a> for Items<Visit> {

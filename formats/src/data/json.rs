@@ -12,7 +12,7 @@ use crate::limits::json::*;
 use pel_calculus::types::{Collection, Constructor, Notation, TypeId};
 use std::fmt;
 
-/// The place of a value within the param.
+/// The path to a value within the param, for messages.
 pub enum Path<'a> {
     Root(&'a str),
     Part(&'a Path<'a>, usize),
@@ -29,8 +29,8 @@ impl fmt::Display for Path<'_> {
     }
 }
 
-/// Adds what `node` shows of the open parts of a type. An array is a list, unless its items are of
-/// several kinds.
+/// Refines the open parts of the type `shown` from `node`. An array is inferred as a list, or as a tuple if it is short
+/// and its items are of several kinds.
 pub fn survey(node: Node, shown: &mut Shown) {
     match (node.kind(), &mut *shown) {
         (_, Shown::Optional(inner)) => survey(node, inner),
@@ -70,7 +70,7 @@ pub fn survey(node: Node, shown: &mut Shown) {
         (Kind::Array, Shown::List(item)) => {
             _ = node.for_each(|node| {
                 survey(node, item);
-                // An error only ends the walk.
+                // Stop early once the type is settled. The error only breaks the loop, and is discarded.
                 if item.may_change() {
                     Ok(())
                 } else {
@@ -147,7 +147,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// An Option is `null`, a bare value, or written as any constructor is.
+    /// Reads an Option: `null`, a bare value, or a constructor in the usual form, such as `{"Some": [1]}`.
     fn option(&mut self, node: Node, ty: TypeId, path: &Path) -> Result<(), Problem> {
         let ([none, some], inner) = self.optional(ty).expect("the type is an Option");
         let is_none = match node.kind() {

@@ -1,4 +1,4 @@
-//! Finds where the data lies in a table: which columns, below which header, and above which total.
+//! Locates the data in a table: its columns, its header row, and any summary row at the bottom.
 
 use super::cells::{is_missing, quoted};
 use super::names::places;
@@ -16,14 +16,14 @@ const SUMMARIES: &str = "total,totals,grand total,sum,average,mean,summe,gesamt,
 
 pub struct Layout {
     pub columns: Vec<usize>,
-    /// The data starts below this row, or else at the top.
+    /// The index of the header row. With no header, the data starts in the first row.
     pub header: Option<usize>,
     /// The warning that the header may be a row of faulty data.
     pub doubt: Option<Problem>,
 }
 
-/// The header is the first row that has all the names, unless it is a title that repeats one: that
-/// is alone in its row, or narrower than the table.
+/// Finds the `wanted` columns. The header is the first row that has all the names and is not a title. A title may
+/// contain a column's name too, but is alone in its row, or narrower than the table.
 pub fn named_columns(table: &Table, wanted: &str) -> Result<Layout, Problem> {
     let places = |row: &Row, name: &str| places(row.cells(), name.trim());
     let top = table.top(MAX_PREAMBLE);
@@ -70,8 +70,8 @@ pub fn width(table: &Table) -> usize {
         .unwrap_or(0)
 }
 
-/// With no names to look for, the header is a full row of words, none of which has its column's
-/// type.
+/// Takes every column, when none are named. The header is then a full row of words, none of which parses as its
+/// column's type.
 pub fn all_columns(reader: &Reader, table: &Table, types: &[TypeId]) -> Result<Layout, Problem> {
     let width = width(table);
     let columns: Vec<usize> = (0..width).collect();
@@ -108,7 +108,7 @@ pub fn all_columns(reader: &Reader, table: &Table, types: &[TypeId]) -> Result<L
     };
     let header = (0..above.len()).find(is_header);
     let header = header.filter(|&at| typed().all(|column| is_name(above[at].cell(column))));
-    // In a header, a Bool column may be called `y` and another `x`.
+    // A header such as `x,y` can look partly like data, since `y` is also a valid Bool.
     let is_mixed = |at: &usize| {
         let cells = || typed().map(|column| (column, top[*at].cell(column)));
         cells().all(|(_, cell)| is_name(cell))
@@ -155,7 +155,7 @@ pub fn summary_row(table: &Table, rows: Range<usize>) -> Option<(&str, bool)> {
         let read = |row: Row| Some(number(row.cell(column), decimal)?.float());
         let given = read(last)?;
         let sum = above.clone().map(read).sum::<Option<f64>>()?;
-        // It may have been rounded, unless it is whole.
+        // A summary that is not a whole number may have been rounded.
         let slack = if given.fract() == 0.0 { 1e-12 } else { 1e-2 } * given.abs();
         let is_near = |wanted: f64| (given - wanted).abs() <= slack;
         (is_near(sum) || is_near(sum / count as f64)).then_some(())

@@ -1,8 +1,8 @@
 //! Data for params, from CSV and JSON.
 //!
-//! A file is split without regard to types. Each param then takes from it what its own type asks
-//! for, so a cell is never guessed at: `1,500` is an error where it could mean two things. Values go
-//! straight into a packed constant.
+//! A file is first split into cells or JSON values, without regard to types. Each param's type then directs the
+//! parsing, so a cell is never guessed at: `1,500` is an error where it is ambiguous. Values are written straight into
+//! a packed constant.
 
 mod cells;
 mod csv;
@@ -39,7 +39,7 @@ pub struct Dataset {
 
 #[derive(Debug)]
 enum Content {
-    /// Whether it is a sequence of documents, which stands for a list.
+    /// `is_sequence` says whether the file is a sequence of documents (JSON Lines), which is read as a list.
     Json {
         is_sequence: bool,
     },
@@ -47,7 +47,7 @@ enum Content {
 }
 
 impl Dataset {
-    /// A file is JSON if its name says so, or says nothing and the text is JSON.
+    /// Reads a file as JSON or CSV, by its extension. With no known extension, a valid array or object means JSON.
     pub fn recognise(file: Arc<Text>, wanted: Option<&str>) -> Result<Dataset, Problem> {
         if document::is_json(&file) {
             Dataset::json(file, wanted)
@@ -109,8 +109,8 @@ impl Dataset {
             .collect())
     }
 
-    /// If `ty` has open parts: a type in source syntax that says what the data shows of them. It is
-    /// found in one pass. Where the data is faulty it says less, and reading then finds the fault.
+    /// Infers the open parts of `ty` from the data in one pass, and returns the type in source syntax, or `None` if no
+    /// part is open. Faulty data gives a less specific type, and [`Dataset::read`] then reports the fault.
     pub fn survey(&self, ty: TypeId, types: &mut Types, decimal: Decimal) -> Option<String> {
         let mut shown = Shown::of_type(ty, types)?;
         let mut reader = Reader::new(&self.file, "", types);
@@ -125,7 +125,7 @@ impl Dataset {
         Some(shown.text(&mut 0))
     }
 
-    /// The value of type `ty` that this stands for, and the warnings about it.
+    /// Reads the data as a value of type `ty`. Returns the value and any warnings.
     pub fn read(
         &self,
         param: &str,

@@ -1,7 +1,7 @@
 //! Finds a column or a field by its name.
 
-/// The places of the names that are nearest to `wanted`. Capitals matter only where they tell two
-/// names apart, and so do spaces and punctuation: `Log Radon` is `log_radon`.
+/// The indices of the names that best match `wanted`. An exact match is best, then one that ignores case, then one that
+/// also ignores spaces and punctuation: `Log Radon` matches `log_radon`.
 pub fn places<'a>(names: impl Iterator<Item = &'a str>, wanted: &str) -> Vec<usize> {
     let letters = |name: &str| name.to_lowercase().replace(['_', ' ', '.', '-'], "");
     let wanted_letters = letters(wanted);

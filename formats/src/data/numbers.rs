@@ -6,7 +6,7 @@ use std::borrow::Cow;
 
 const SIGNS: [char; 3] = ['-', '−', '+'];
 
-/// How decimals are marked. The other mark groups thousands.
+/// The decimal separator. The other of `.` and `,` groups thousands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Decimal {
     Point,
@@ -14,7 +14,7 @@ pub enum Decimal {
     Unknown,
 }
 
-/// The decimal mark that `cell` shows, by being a number with that one only. `1,234` shows nothing.
+/// The decimal mark with which `cell` is a number, if only one mark works. `1,234` works with both, so is `Unknown`.
 pub fn decimal_mark(cell: &str) -> Decimal {
     if !cell.bytes().any(|byte| matches!(byte, b'.' | b',')) {
         return Decimal::Unknown;
@@ -52,8 +52,8 @@ pub fn integer(cell: &str, decimal: Decimal) -> Option<i64> {
     })
 }
 
-/// The size of what may be a number, with a decimal point and no marks that group thousands. Such
-/// marks must be three digits apart.
+/// Normalises a possible number: drops its sign, `%` and thousands separators, and uses a decimal point. Thousands
+/// separators must be three digits apart.
 #[inline]
 fn plain(cell: &str, decimal: Decimal) -> Option<Cow<'_, str>> {
     let text = cell.strip_prefix(SIGNS).unwrap_or(cell);

@@ -20,7 +20,7 @@ pub fn split_table(node: Node<'_>) -> Option<(Node<'_>, Node<'_>)> {
     array("columns").zip(array("data"))
 }
 
-/// The names in an array. One that is no string stands as it is written.
+/// The names in an array. An item that is not a string is named by its JSON text.
 pub fn names_in(array: Node) -> Result<Vec<String>, Problem> {
     let name = |node: Node| node.string().unwrap_or_else(|_| node.text.into());
     Ok(array.items()?.into_iter().map(name).collect())
@@ -33,7 +33,7 @@ impl Reader<'_> {
         self.row(&places, |place| values[place], ty, path)
     }
 
-    /// For each field of the record type `ty`, its place among `names`. An Option may have none.
+    /// For each field of the record type `ty`, its index in `names`. A field of an Option type may be absent.
     fn places(
         &mut self,
         names: &[String],
@@ -74,7 +74,7 @@ impl Reader<'_> {
         Ok(found)
     }
 
-    /// Reads a record, each of whose fields is the `value` at its place.
+    /// Reads a record. `places` gives each field's index, and `value` gives the JSON value at an index.
     fn row<'a>(
         &mut self,
         places: &[Option<usize>],

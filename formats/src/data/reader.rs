@@ -1,4 +1,4 @@
-//! What the readers of CSV and JSON share while they fill one param.
+//! The state that the CSV and JSON readers share while they read the value of one param.
 
 pub use crate::limits::reader::MAX_VALUES;
 use crate::{Problem, Text};
@@ -15,7 +15,7 @@ pub struct Reader<'a> {
     /// The warning about the first string that depends on an assumed encoding.
     pub doubt: Option<Problem>,
     pub warnings: Vec<Problem>,
-    /// For each record type and field, whether some JSON object has had it.
+    /// For each record type and field, whether any JSON object so far has had that field.
     pub fields_seen: BTreeMap<(u32, Arc<str>), bool>,
     values: usize,
 }
@@ -81,7 +81,7 @@ impl<'a> Reader<'a> {
         ))
     }
 
-    /// Counts values that are about to be made.
+    /// Counts values that are about to be created, and fails if the total exceeds `MAX_VALUES`.
     pub fn admit(&mut self, values: usize) -> Result<(), Problem> {
         self.values += values;
         if self.values > MAX_VALUES {

@@ -7,12 +7,12 @@ use pel_calculus::types::{Collection, Constructor, Notation, TypeId};
 
 /// A sequence that is being read.
 pub struct Sequence {
-    /// For a set or a map: its items so far, which wait to be put in order.
+    /// For a set or a map, the items read so far. `close` sorts them.
     unsorted: Option<(Collection, Vec<Vec<Unpacked>>)>,
 }
 
 impl Reader<'_> {
-    /// The type of the items of `ty`, if it is a sequence. Those of a map are pairs.
+    /// The item type of `ty`, if it is a sequence. A map's items are key-value pairs.
     pub fn item_type(&mut self, ty: TypeId) -> Option<TypeId> {
         let (_, Notation::List | Notation::Collection(_), arguments) = self.datatype(ty)? else {
             return None;
@@ -55,7 +55,7 @@ impl Reader<'_> {
             let order = |a: &[Unpacked], b: &[Unpacked]| {
                 Unpacked::compare(self.key(kind, a), self.key(kind, b))
             };
-            // The sort is stable, so the last of equal keys comes first, and is kept.
+            // After reversing and a stable sort, the last item read with each key comes first, and `dedup_by` keeps it.
             items.reverse();
             items.sort_by(|a, b| order(a, b));
             items.dedup_by(|a, b| order(a, b).is_eq());
@@ -74,7 +74,7 @@ impl Reader<'_> {
         self.construct(Constructor::NIL);
     }
 
-    /// The part of an item that decides its place.
+    /// The sort key of an item: the key of a map entry, or a set's whole item.
     fn key<'a>(&self, kind: Collection, item: &'a [Unpacked]) -> &'a [Unpacked] {
         if kind != Collection::Map {
             return item;

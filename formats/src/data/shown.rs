@@ -1,4 +1,4 @@
-//! The type that data shows, for a param whose own type is left open.
+//! Infers a type from data, for a param whose type the program leaves open.
 
 use super::cells::is_missing;
 use super::numbers::{Decimal, integer, number};
@@ -24,7 +24,7 @@ pub enum Shown {
 }
 
 impl Shown {
-    /// What is known before the data is seen, unless that is everything.
+    /// The starting point for inference from `ty`, or `None` if `ty` has no open parts.
     pub fn of_type(ty: TypeId, types: &Types) -> Option<Shown> {
         let (data, arguments) = match types.get(ty) {
             Type::Open { is_number: true } => return Some(Shown::Number),
@@ -62,7 +62,7 @@ impl Shown {
         }
     }
 
-    /// Whether another value could change it.
+    /// Whether more data could still change the inferred type.
     pub fn may_change(&self) -> bool {
         match self {
             Shown::Open | Shown::Number | Shown::Int => true,
@@ -74,7 +74,7 @@ impl Shown {
         }
     }
 
-    /// The first value decides, except that an Int gives way to a Real.
+    /// Refines the type from one cell. The first value decides the type, except that an Int widens to a Real.
     pub fn learn(&mut self, cell: &str, decimal: Decimal) {
         match self {
             Shown::Open => *self = Shown::of_cell(cell),
@@ -88,7 +88,7 @@ impl Shown {
         }
     }
 
-    /// The type in source syntax. `variables` counts those that have been named.
+    /// The type in source syntax. `variables` counts the type variables named so far.
     pub fn text(&self, variables: &mut usize) -> String {
         match self {
             Shown::Fixed | Shown::Open | Shown::Number => {

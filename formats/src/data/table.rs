@@ -1,4 +1,4 @@
-//! Splits the text of a CSV file into rows and cells, by the separator that it shows.
+//! Detects the separator of a CSV file, and splits its text into rows and cells.
 
 use super::reader::MAX_VALUES;
 use crate::limits::table::*;
@@ -16,14 +16,14 @@ pub struct Table {
     bounds: Vec<u32>,
     /// For each row, its number and the index of its first cell.
     rows: Vec<(u32, u32)>,
-    /// The number of the first row and column whose quote is never closed, so that it has
-    /// swallowed other rows.
+    /// The row and column numbers of the first cell whose quote is not properly closed, and which has therefore
+    /// absorbed later rows.
     pub runaway: Option<(usize, usize)>,
 }
 
 #[derive(Clone, Copy)]
 pub struct Row<'a> {
-    /// Its number in a spreadsheet, where a cell of several lines is still in one row.
+    /// The row's number as a spreadsheet shows it: a cell with several lines still takes only one row.
     pub number: usize,
     text: &'a str,
     bounds: &'a [u32],
@@ -60,7 +60,7 @@ impl<'a> Row<'a> {
     pub fn cell(self, column: usize) -> &'a str {
         let raw = self.raw(column);
         let cell = raw.trim();
-        // A quote after a space is not seen as a quote by the reader.
+        // The `csv` crate does not treat a quote after a space as a quote, so strip such quotes here.
         cell.strip_prefix('"')
             .and_then(|rest| rest.strip_suffix('"'))
             .filter(|_| raw.starts_with(' '))
@@ -80,7 +80,7 @@ impl Table {
             _ => None,
         };
         let separator = declared.unwrap_or_else(|| separator(text));
-        // Past the limit on values, the rows need not be seen to be refused.
+        // A table with more than `MAX_VALUES` rows of data is rejected later, so the rest need not be split.
         Table::split(
             text,
             separator,
@@ -165,16 +165,16 @@ impl Table {
     }
 }
 
-/// How many lines the reader passed over at the start of `raw`. The `\n` of a `\r\n` comes with the
-/// next row, and so does the `\r\n` of the `\r\r\n` that some programs write.
+/// How many empty lines the `csv` crate skipped at the start of `raw`. It counts the `\n` of a `\r\n` as part of the
+/// next row, and likewise the `\r\n` of the `\r\r\n` that some programs write.
 fn empty_lines(before: &[u8], raw: &str) -> usize {
     let ends = raw.bytes().take_while(|byte| matches!(byte, b'\r' | b'\n'));
     let is_split = before.ends_with(b"\r") && (raw.starts_with('\n') || raw.starts_with("\r\n"));
     ends.filter(|&byte| byte == b'\n').count() - usize::from(is_split)
 }
 
-/// The reader forgives any use of quotes. A cell of several lines must have them as the format
-/// says.
+/// The index of the first multi-line cell that is not correctly quoted in `raw`. This check is needed because the `csv`
+/// crate accepts any use of quotes.
 fn runaway(cells: &csv::StringRecord, mut raw: &str) -> Option<usize> {
     cells.iter().position(|cell| {
         cell.trim_end().contains('\n') && {
@@ -185,7 +185,7 @@ fn runaway(cells: &csv::StringRecord, mut raw: &str) -> Option<usize> {
     })
 }
 
-/// The number of cells that most of `rows` have, and how many have it.
+/// The most common number of cells in `rows`, and how many rows have that many.
 fn usual_width(rows: &[Row]) -> (usize, usize) {
     let count = |width: usize| rows.iter().filter(|row| row.length() == width).count();
     rows.iter()
@@ -194,8 +194,8 @@ fn usual_width(rows: &[Row]) -> (usize, usize) {
         .unwrap_or((1, 0))
 }
 
-/// A comma is the last resort, since it is also found in numbers, unless it alone splits all rows
-/// alike. With no separator, there is one column.
+/// Detects the separator. Commas also occur in numbers, so the comma is tried last, but it wins if no other candidate
+/// gives all rows the same length. With no separator, the table has one column.
 fn separator(text: &str) -> u8 {
     let samples = b"\t;|,".map(|separator| Table::split(text, separator, 0, SAMPLE));
     let mut usable = samples
@@ -206,7 +206,7 @@ fn separator(text: &str) -> u8 {
     found.map_or(NO_SEPARATOR, |found| found.separator)
 }
 
-/// Whether the rows have several cells: most of them, or all from some point below a long title.
+/// Whether `separator` splits the sample into a table: it must split most rows, or all the rows below a long title.
 fn is_table(separator: u8, sample: &[Row]) -> bool {
     let is_split = |row: &&Row| row.length() > 1;
     let (width, _) = usual_width(sample);

@@ -76,8 +76,8 @@ pub fn parse(text: &str) -> Result<Draft, Problem> {
     Ok(draft)
 }
 
-/// Whether `word` begins a block. The format passes over any other text between blocks, and that may
-/// use these words too.
+/// Whether `word` begins a block. BIF ignores any other text between blocks, and such text may also contain the
+/// keywords.
 fn starts_block(word: Piece, rest: Piece) -> bool {
     const KEYWORDS: [&str; 3] = ["network", "variable", "probability"];
     let is_keyword = |word: &str| {
@@ -96,7 +96,7 @@ fn starts_block(word: Piece, rest: Piece) -> bool {
     };
     let heading = heading.trim();
     if is_table {
-        // In prose, the remark in parentheses is followed by a later block's keyword.
+        // If this is only prose, such as "probability (see below)", a later block's keyword comes before the brace.
         let after = heading.split_once(')').map_or("", |parts| parts.1);
         return heading.starts_with('(')
             && !after
@@ -180,8 +180,8 @@ fn family(header: Piece, draft: &Draft) -> Vec<Name> {
     } else {
         vec![header]
     };
-    // Splitting has taken the quotes off a side that is one name, and the outer ones off a longer
-    // one.
+    // Restore the quotes that `split` removed: those around a side with one name, or the outermost pair of a side with
+    // several names.
     let sides = sides.into_iter().map(|side| {
         match header
             .text

@@ -8,7 +8,7 @@ use pel_support::components;
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-/// A name, and where the file has it.
+/// A name, and its byte range in the file.
 #[derive(Clone, Debug)]
 pub struct Name {
     pub text: String,
@@ -20,7 +20,7 @@ impl Name {
         Err(Problem::new(message, hint).at(self.range.clone()))
     }
 
-    /// Refuses a node that is no discrete chance variable.
+    /// The error for a node that is not a discrete chance variable.
     pub fn refuse<T>(&self, kind: &str) -> Result<T, Problem> {
         let hint = match kind {
             "decision" | "utility" => {
@@ -110,7 +110,7 @@ impl Draft {
             .map_err(|problem| problem.at(name.range.clone()))
     }
 
-    /// Gives a variable its parents. It returns its index, and the size that its table must have.
+    /// Sets the parents of `child`. Returns the child's index, and the number of entries that its table must have.
     pub fn link(&mut self, child: &Name, parents: &[Name]) -> Result<(usize, usize), Problem> {
         let index = self.find(child)?;
         let mut members = HashSet::from([index]);
@@ -141,7 +141,7 @@ impl Draft {
         Ok((index, size))
     }
 
-    /// Fails unless the numbers at `place` are `wanted` in all, and make rows of chances for a variable.
+    /// Fails unless there are exactly `wanted` numbers at `place`, and each row of them sums to about 1.
     pub fn check_rows(
         &self,
         index: usize,
@@ -163,7 +163,7 @@ impl Draft {
         }
     }
 
-    /// The same, for a text that has this many bytes more at its start.
+    /// Shifts every recorded range forward by `bytes`, to account for a prefix that was not parsed.
     pub fn moved(mut self, bytes: usize) -> Draft {
         let names = self.declared.iter_mut().map(|name| &mut name.range);
         let warnings = self
@@ -176,7 +176,7 @@ impl Draft {
         self
     }
 
-    /// `end` is the length of the text.
+    /// Checks that every variable has a table and that the graph is acyclic. `end` is the length of the text.
     pub fn finish(mut self, end: usize) -> Result<Definition, Problem> {
         let more = self.warnings.len().saturating_sub(MAX_WARNINGS);
         if more > 0 {

@@ -1,4 +1,4 @@
-//! Which format a text is in, from how it starts.
+//! Detects a network's format from the start of its text, or from its file name.
 
 use super::bif;
 
@@ -8,7 +8,7 @@ pub enum Format {
     Hugin,
     /// XMLBIF or XDSL, as the root element says.
     Xml,
-    /// One that is not read, by its name.
+    /// A format that pel recognises but does not read, with its name for the error message.
     Other(&'static str),
 }
 

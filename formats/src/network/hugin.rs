@@ -1,14 +1,14 @@
 //! Reads Hugin's NET language, as Hugin, GeNIe, SamIam, bnlearn, pgmpy and pyAgrum write it.
 //!
-//! In `data` the node's own state changes fastest, then that of its last parent, and so on. The
-//! parentheses in it mean nothing, and its rows need only be in proportion.
+//! In `data` the node's own state changes fastest, then that of its last parent, and so on. Parentheses in `data` are
+//! ignored, and its rows need not be normalised.
 
 use super::draft::{Draft, Name, adds_up};
 use super::hugin_words::Words;
 use super::scanner::Piece;
 use crate::Problem;
 
-/// The name of an attribute, and the words of its value.
+/// The name of an attribute, and the tokens of its value.
 type Attribute<'a> = (Piece<'a>, Words<'a>);
 
 struct Potential<'a> {
@@ -90,7 +90,7 @@ fn attribute<'a>(
     })
 }
 
-/// The labels. Where Hugin leaves them empty, a state is known by its value, or else by its place.
+/// The labels of a node's states. A state with an empty label is named by its value, or else by its index.
 fn states(node: &Name, attributes: &[Attribute]) -> Result<Vec<Name>, Problem> {
     let listed = |name| {
         let found = attribute(attributes, name)?

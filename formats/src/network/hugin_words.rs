@@ -1,17 +1,17 @@
-//! The words of Hugin's NET language. A comment runs from `%` to the end of its line.
+//! The tokeniser for Hugin's NET language. A comment runs from `%` to the end of its line.
 
 use super::draft::Name;
 use super::scanner::Piece;
 use crate::Problem;
 
-/// Outside a list, each of these is a word by itself. Inside one only parentheses are, because pyAgrum
+/// Outside a list, each of these characters is a token. Inside a list only parentheses are tokens, because pyAgrum
 /// writes states such as `[0;1.5[` without quotes.
 const SYMBOLS: &str = "(){}=;|";
 
 #[derive(Clone)]
 pub struct Words<'a> {
     rest: Piece<'a>,
-    /// How many lists of a value are open.
+    /// The nesting depth of parenthesised lists in the current value.
     depth: usize,
 }
 
@@ -60,7 +60,7 @@ impl<'a> Words<'a> {
         }
     }
 
-    /// The next word, or this message at the end of the text.
+    /// The next token, or an error with `message` at the end of the text.
     pub fn word(&mut self, message: &str) -> Result<Piece<'a>, Problem> {
         self.next()
             .map_or_else(|| self.rest.fail(message, "is the file cut short?"), Ok)
@@ -121,7 +121,7 @@ impl<'a> Words<'a> {
         }
     }
 
-    /// The words of a value, without its parentheses and commas.
+    /// The tokens of a value, without its parentheses and commas.
     pub fn items(self) -> impl Iterator<Item = Piece<'a>> {
         self.filter(|word| !matches!(word.text, "(" | ")" | ","))
     }

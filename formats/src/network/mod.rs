@@ -23,7 +23,7 @@ pub struct Definition {
     pub variables: Vec<Variable>,
     /// The indices of the variables, each after its parents.
     pub order: Vec<usize>,
-    /// What was read in a way that its writer may not have meant.
+    /// Warnings about parts of the file that may not have been read as their author meant.
     pub warnings: Vec<Problem>,
 }
 
@@ -38,7 +38,7 @@ impl Definition {
         is_named || (!name.to_lowercase().ends_with(".pel") && Format::of_text(text).is_some())
     }
 
-    /// Reads text in the format that it shows, or else in that of its name.
+    /// Parses `text` in the format that its content suggests, or else in the format that the file `name` suggests.
     pub fn parse(name: &str, text: &str) -> Result<Definition, Problem> {
         let draft = match Format::of_text(text)
             .or(Format::of_name(name))
@@ -59,7 +59,7 @@ impl Definition {
         draft.finish(text.len())
     }
 
-    /// Cuts a variable off from its parents, and gives it one state for certain.
+    /// Applies the intervention do(variable = state): removes the variable's parents, and makes `state` certain.
     pub fn intervene(&mut self, index: usize, state: usize) {
         let variable = &mut self.variables[index];
         variable.parents.clear();

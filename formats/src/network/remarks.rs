@@ -1,8 +1,8 @@
-//! Blanks out the parts of BIF text that say nothing of the network: comments and properties.
+//! Blanks out the comments and properties in BIF text, which do not affect the network.
 
 use crate::limits::remarks::*;
 
-/// `text` with spaces in place of its comments and properties, so that all else stays where it is.
+/// `text` with its comments and properties replaced by spaces, so that byte offsets do not change.
 pub fn without_remarks(text: &str) -> String {
     let bytes = text.as_bytes();
     let mut out = bytes.to_vec();
@@ -51,7 +51,7 @@ fn comment_length(text: &[u8]) -> Option<usize> {
     Some(text[2..].windows(2).position(|pair| pair == b"*/")? + 4)
 }
 
-/// The distance from a quote to the one that closes it on the same line, or 0.
+/// The distance from an opening quote to its closing quote on the same line, or 0 if there is none.
 fn quoted_length(text: &[u8]) -> usize {
     let end = text[1..]
         .iter()
@@ -60,9 +60,9 @@ fn quoted_length(text: &[u8]) -> usize {
         .map_or(0, |end| end + 1)
 }
 
-/// Whether an entry may start after `text`. Remarks have been blanked out of it.
+/// Whether an entry may start after `text`, whose comments and properties are already blanked out.
 fn ends_entry(text: &[u8]) -> bool {
-    // After a long stretch of blanks one surely may, and looking further would take quadratic time.
+    // Assume that an entry may start after a long run of blanks: looking further back would take quadratic time.
     let near = &text[text.len().saturating_sub(200)..];
     matches!(
         near.trim_ascii_end().last(),
@@ -79,8 +79,8 @@ fn after_word<'a>(text: &'a [u8], word: &str) -> Option<&'a [u8]> {
     (start.eq_ignore_ascii_case(word.as_bytes()) && is_whole).then(|| rest.trim_ascii_start())
 }
 
-/// A property runs to its semicolon, over any number of lines. Some writers leave that out, so it
-/// also ends before a line that starts like an entry, or that closes the block.
+/// The length of a property, which runs to its semicolon over any number of lines. Some tools omit the semicolon, so a
+/// property also ends before a line that starts like an entry, or that closes the block.
 fn property_length(text: &[u8]) -> usize {
     let mut is_quoted = false;
     let mut braces = 0;
@@ -90,7 +90,7 @@ fn property_length(text: &[u8]) -> usize {
             _ if quoted_end.is_some_and(|end| at > end + MAX_QUOTED) => break,
             b';' if !is_quoted => return at + 1,
             b';' => _ = quoted_end.get_or_insert(at + 1),
-            // After a digit it stands for inches.
+            // After a digit, `"` means inches and does not open a string.
             b'"' if !is_quoted && text[at - 1].is_ascii_digit() => {}
             b'"' => {
                 is_quoted = !is_quoted;

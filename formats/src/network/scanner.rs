@@ -1,6 +1,5 @@
-//! The pieces of BIF text. Writers differ in quotes and commas, and allow almost anything in a
-//! name, so a list is cut out whole and then split in whichever way gives the expected number of
-//! items.
+//! A scanner for BIF text. Tools differ in their use of quotes and commas, and allow almost anything in a name. The
+//! scanner therefore takes a list whole, and then splits it in whichever way gives the expected number of items.
 
 use super::draft::Name;
 use crate::Problem;
@@ -22,7 +21,7 @@ fn interval(text: &[u8]) -> Option<usize> {
     (matches!(text[end], b')' | b']') && commas == 1).then_some(end + 1)
 }
 
-/// The format counts commas and bars as white space.
+/// BIF treats commas and vertical bars as white space.
 #[inline]
 fn is_separator(byte: u8) -> bool {
     matches!(byte, b',' | b'|') || byte.is_ascii_whitespace()
@@ -101,7 +100,7 @@ impl<'a> Piece<'a> {
         self.take(letters.max(self.text.chars().next().map_or(0, char::len_utf8)))
     }
 
-    /// The place of the first `wanted` character outside quotes, intervals and inner parentheses.
+    /// The offset of the first `wanted` character outside quotes, intervals and inner parentheses.
     fn find(self, wanted: impl Fn(u8) -> bool) -> Option<usize> {
         let bytes = self.text.as_bytes();
         let mut is_quoted = false;
@@ -126,7 +125,7 @@ impl<'a> Piece<'a> {
         None
     }
 
-    /// Takes all up to `end`, and then that too.
+    /// Returns the text before the next `end`, and consumes both that text and `end`.
     pub fn until(&mut self, end: u8) -> Result<Piece<'a>, Problem> {
         let Some(at) = self.find(|byte| byte == end) else {
             return self.word().fail(
@@ -151,7 +150,7 @@ impl<'a> Piece<'a> {
         items
     }
 
-    /// The names in a list. They are separated by commas if that `fits`, and else by any separator.
+    /// The names in a list. Splits at commas if `fits` accepts the result, and otherwise at every separator.
     pub fn names(self, fits: impl Fn(&[Piece]) -> bool) -> Vec<Piece<'a>> {
         let by_commas = self.split(|byte| byte == b',');
         if fits(&by_commas) {

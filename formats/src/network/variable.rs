@@ -1,4 +1,4 @@
-//! One variable of a network, and the search for a name.
+//! A variable of a Bayesian network, and lookup of variables and states by name.
 
 use crate::Problem;
 use std::sync::Arc;
@@ -8,8 +8,8 @@ pub struct Variable {
     pub name: String,
     pub states: Vec<Arc<str>>,
     pub parents: Vec<usize>,
-    /// A row of chances for each assignment of the parents, the last parent changing fastest. Each
-    /// row adds up to one within 1%.
+    /// The conditional probability table: a row for each assignment of the parents, with the last parent changing
+    /// fastest. Each row sums to 1 within 1%.
     pub table: Vec<f64>,
 }
 
@@ -33,7 +33,7 @@ impl Variable {
     }
 }
 
-/// The place of `name` among `names`, or an error that lists them.
+/// The index of `name` in `names`, or an error that lists the names.
 pub fn position<'a>(
     name: &str,
     names: impl Iterator<Item = &'a str> + Clone,

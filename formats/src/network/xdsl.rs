@@ -70,7 +70,7 @@ fn id(element: Element) -> Result<Name, Problem> {
     }
 }
 
-/// The element that names aGrUM as the writer, which lists each node's parents the other way round.
+/// The element that says that aGrUM wrote the file, if any. aGrUM lists each node's parents in reverse order.
 fn writer_of_reversed_parents(root: Element) -> Option<Element> {
     let mut writers = root
         .all("extensions")
@@ -110,8 +110,8 @@ fn deterministic(
     Ok(table)
 }
 
-/// Each parent, and a leak, gives the node a state of its own accord, and the first of those wins. The
-/// parameters have a row for each state of each parent, in the order of `strengths`, and then the leak's.
+/// Expands a noisy-max node to a full table. Each parent, and the leak, independently draws a state; the earliest state
+/// wins. The parameters have a row per state of each parent, in `strengths` order, and then the leak's row.
 fn noisy_max(draft: &Draft, index: usize, node: Element) -> Result<Vec<f64>, Problem> {
     let variable = &draft.variables[index];
     let states = variable.states.len();
@@ -170,7 +170,7 @@ fn noisy_max(draft: &Draft, index: usize, node: Element) -> Result<Vec<f64>, Pro
     Ok(table)
 }
 
-/// The distribution of the earlier of two independent states.
+/// The distribution of the minimum of two independent state indices.
 fn earlier_of(first: &[f64], second: &[f64]) -> Vec<f64> {
     let mut chances = vec![0.0; first.len()];
     let mut later = [0.0; 2];

@@ -1,4 +1,4 @@
-//! What the two formats in XML share. Names of elements and attributes may be in any case.
+//! The XML parsing that XMLBIF and XDSL share. Element and attribute names are case-insensitive.
 
 use super::draft::{Draft, Name};
 use super::scanner::Piece;
@@ -9,7 +9,7 @@ use roxmltree::{Document, Error, Node, ParsingOptions, TextPos};
 use std::ops::Range;
 
 pub fn parse(text: &str) -> Result<Draft, Problem> {
-    // Entities could name other files, or make a small file huge. No writer of networks declares any.
+    // Entities could name other files, or expand a small file hugely. No tool that writes networks declares any.
     if let Some(at) = text.find("<!ENTITY") {
         return Err(Problem::new(
             "this file declares an entity",
@@ -74,12 +74,12 @@ fn malformed(text: &str, error: &Error) -> Problem {
 pub struct Element<'a>(Node<'a, 'a>);
 
 impl<'a> Element<'a> {
-    /// In lower case.
+    /// The element's name, in lower case.
     pub fn tag(self) -> String {
         self.0.tag_name().name().to_lowercase()
     }
 
-    /// Where its tag is.
+    /// The byte range of the element's opening tag, up to the end of its first line.
     pub fn place(self) -> Range<usize> {
         let start = self.0.range().start;
         let text = &self.0.document().input_text()[start..];
@@ -120,7 +120,7 @@ impl<'a> Element<'a> {
         found.map(|attribute| attribute.value().trim())
     }
 
-    /// Its stretches of text, which comments may part.
+    /// The element's text nodes. Comments can split its text into several nodes.
     fn texts(self) -> impl Iterator<Item = Node<'a, 'a>> {
         self.0.children().filter(Node::is_text)
     }

@@ -1,13 +1,13 @@
 //! The library that is written in pel, and which of its names a program sees.
 
-/// What every program gets.
+/// The part of the library that every program includes.
 pub const COMMON: &str = concat!(
     include_str!("prelude.pel"),
     include_str!("lists.pel"),
     include_str!("chance.pel"),
     include_str!("collections.pel"),
 );
-/// A program also gets one of these two.
+/// A program also includes one implementation of the collections: `COMPILED` in a strict run, and otherwise `PLAIN`.
 pub const PLAIN: &str = include_str!("plain.pel");
 pub const COMPILED: &str = include_str!("compiled.pel");
 
@@ -17,8 +17,8 @@ pub const PUBLIC_CONSTRUCTORS: [&str; 2] = ["None", "Some"];
 /// The functions whose only fault is an overflow, but whose faults should point at their callers.
 pub const OVERFLOWING: [&str; 3] = ["sum", "product", "_dot"];
 
-/// In an open term, only these names and those of the modules are built in, so that a free variable
-/// such as `last` or `pi` stays one however the library grows. A draw's log density counts with it.
+/// In an open term, only these names and qualified names are predefined, so a free variable such as `last` or `pi`
+/// stays free however the library grows. A draw's `_log_pdf` or `_log_pmf` function is included with the draw.
 const CORE: &str = "flip uniform categorical pick choose binomial geometric poisson uniform_real \
     normal exponential beta gamma observe score log_score min max abs real floor round sqrt exp log pow \
     not fst snd length sum reverse sort map filter any all count fold range repeat contains nth take drop zip";

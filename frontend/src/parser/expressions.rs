@@ -358,7 +358,7 @@ impl Parser<'_> {
         }
     }
 
-    /// Refuses a name that touches the number at `span`.
+    /// Rejects a name that directly follows the number at `span`, as in `2x`.
     pub(super) fn refuse_suffix(&self, span: Span) -> Result<()> {
         if self.span().start == span.end
             && matches!(

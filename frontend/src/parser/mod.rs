@@ -13,7 +13,7 @@ use crate::sources::{MAX_SOURCE_BYTES, Source, Sources};
 use crate::syntax::{BinderId, Definition, Expr, ExprId, Syntax, TypeDeclaration, Word};
 use pel_support::{Span, deep};
 
-/// If it `separates_dice`, each die of `20d6` is a draw with its own place.
+/// With `separates_dice`, each die of `20d6` becomes its own draw expression, as `cbv` needs, instead of a loop.
 pub fn parse(sources: &Sources, is_compiled: bool, separates_dice: bool) -> Result<Syntax> {
     let last = sources.settings().last().unwrap_or(sources.program());
     if last.start + last.text.len() - sources.program().start > MAX_SOURCE_BYTES {
@@ -136,7 +136,7 @@ struct Parser<'a> {
     tokens: Vec<(Token, Span)>,
     position: usize,
     nesting: usize,
-    /// The nesting of the expression that may end in the operator of a section, as in `(2 *)`.
+    /// The nesting depth at which an expression may end in the operator of a section, as in `(2 *)`.
     section_nesting: usize,
     separates_dice: bool,
     syntax: &'a mut Syntax,
@@ -222,7 +222,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Only the library defines names in modules.
+    /// Reads the name of a definition. Only the library may define a qualified name such as `Map.empty`.
     fn defined_name(&mut self) -> Result<BinderId> {
         if self.peek() != Token::Capitalised || !self.syntax.in_prelude(self.span()) {
             return self.binder("a name");
@@ -402,7 +402,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// The hint, if the line up to here looks like Python.
+    /// A hint for a syntax error, if the line up to the current token looks like Python.
     fn habit(&self, wanted: &str) -> Option<&'static str> {
         const MAX_TOKENS: usize = 60;
         const MAX_BINDERS: usize = 1000;

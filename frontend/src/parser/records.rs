@@ -1,4 +1,4 @@
-//! Reads records, their fields, and the names in modules.
+//! Reads records, field accesses, and qualified names such as `Map.empty`.
 
 use super::Parser;
 use crate::declarations::twice;
@@ -34,7 +34,7 @@ impl Parser<'_> {
         Ok(Expr::Update(record, self.fields(value)?))
     }
 
-    /// Reads fields and then `}`. `rest` reads what follows the name of each.
+    /// Reads fields and then `}`. `rest` reads what follows each field's name.
     pub(super) fn fields<T>(
         &mut self,
         mut rest: impl FnMut(&mut Self, &Word) -> Result<T>,

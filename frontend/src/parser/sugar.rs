@@ -1,7 +1,6 @@
-//! Reads the forms that are only notation, and spells them out: dice, pipes, sections, ranges and
-//! comprehensions.
+//! Parses and desugars dice, pipes, operator sections, ranges and list comprehensions.
 //!
-//! A variable that they introduce starts with `#`, which no name in a program does.
+//! Generated variables start with `#`, so they cannot clash with a name in the program.
 
 use super::Parser;
 use super::expressions::{PIPE, precedence};
@@ -75,7 +74,7 @@ impl Parser<'_> {
         Ok(function)
     }
 
-    /// Whether an operator comes next that can stand in a section.
+    /// Whether the next token is an operator that is allowed in a section, such as `(+ 1)`.
     pub(super) fn is_at_section_operator(&self) -> bool {
         matches!(
             self.peek(),
@@ -83,7 +82,7 @@ impl Parser<'_> {
         )
     }
 
-    /// Reads the rest of `(op)` or `(op right)`, or after its `left` operand that of `(left op)`.
+    /// Reads the rest of the section `(op)` or `(op right)`, or of `(left op)` if `left` has already been read.
     pub(super) fn section(&mut self, left: Option<ExprId>, start: Span) -> Result<ExprId> {
         let token = self.peek();
         let text = self.text();
@@ -158,8 +157,8 @@ impl Parser<'_> {
         self.expression().map(Qualifier::Condition)
     }
 
-    /// Nested folds that gather the items in reverse. An item that does not fit its pattern is
-    /// passed over.
+    /// Desugars a comprehension to nested folds that collect the items in reverse. An item that does not match its
+    /// pattern is skipped.
     fn comprehension(&mut self, item: ExprId, qualifiers: &[Qualifier], span: Span) -> ExprId {
         if let &[Qualifier::Items(pattern, list)] = qualifiers
             && self.always_fits(pattern)

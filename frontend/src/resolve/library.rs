@@ -1,4 +1,4 @@
-//! What the resolver finds out about the library, and the hints for names that it does not have.
+//! Effect analysis of the library's definitions, and hints for unknown qualified names.
 
 use super::Referent;
 use crate::diagnostic::Diagnostic;
@@ -8,11 +8,11 @@ use pel_calculus::builtin::{ArrayOp, Primitive};
 use pel_calculus::types::Collection;
 use rustc_hash::FxHashMap;
 
-/// What a definition of the library may do, itself or through those that it uses.
+/// The effects that a library definition may have, directly or through the definitions that it uses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Effects {
     pub draws: bool,
-    /// Each use of such a function gets its own copy, whose faults point at that use.
+    /// Whether it can fail at run time. Such a function is copied for each use, so that its faults point at that use.
     pub faults: bool,
 }
 
@@ -45,7 +45,7 @@ impl Effects {
     }
 }
 
-/// The effects of each definition of the library, given its `own` and the definitions that it `needs`.
+/// The transitive effects of each library definition, from its `own` effects and the definitions that it `needs`.
 pub fn effects(
     syntax: &Syntax,
     mut own: Vec<Effects>,

@@ -1,4 +1,4 @@
-//! Finds what each name refers to, and the order in which the definitions depend on each other.
+//! Name resolution: finds what each name refers to, and sorts the definitions by their dependencies.
 
 mod library;
 mod patterns;
@@ -29,15 +29,15 @@ pub enum Referent {
 
 #[derive(Default)]
 pub struct Names {
-    /// For names, constructors, operators, labelled choices and outcomes.
+    /// The referent of each name, constructor, operator, labelled choice and outcome, indexed by expression.
     referents: Vec<Option<Referent>>,
     pub constructors: FxHashMap<PatternId, Constructor>,
     pub records: FxHashMap<ExprId, Constructor>,
-    /// For a variable of a later alternative, the one of the same name in the first.
+    /// Maps a variable in a later alternative of an or-pattern to the same-named variable in the first alternative.
     aliases: FxHashMap<BinderId, BinderId>,
     /// The effects of each definition of the library.
     pub library: FxHashMap<BinderId, Effects>,
-    /// Each annotation, with the names of the variables that its parameters stand for.
+    /// The type of each annotation, and the names of its type variables in the order of their parameter numbers.
     pub annotations: FxHashMap<AnnotationId, (TypeId, IndexSet<Arc<str>>)>,
     /// Each free name, and whether it is a label.
     pub free: IndexSet<(Arc<str>, bool)>,
@@ -88,7 +88,7 @@ impl Names {
     }
 }
 
-/// If the term may be `open`, an unknown name is a free variable.
+/// Resolves every name. If `open` is set, an unknown name is a free variable instead of an error.
 pub fn resolve(syntax: &Syntax, declared: &mut Declared, open: bool) -> Result<Names> {
     let names = resolve_with(syntax, declared, open, false)?;
     if names.free.is_empty() {
@@ -173,7 +173,7 @@ fn resolve_with(
     Ok(resolver.names)
 }
 
-/// Puts values in the order written, but after what they need, and `main` last.
+/// Sorts definitions into strongly connected components: values in source order, `main` last, dependencies first.
 fn order(syntax: &Syntax, needs: &[Vec<usize>]) -> Result<Vec<Group>> {
     let is_value = |index: usize| !syntax.is_function(syntax.definitions[index].value);
     let mut roots: Vec<usize> = (syntax.prelude_definitions..needs.len()).collect();
@@ -202,7 +202,7 @@ fn order(syntax: &Syntax, needs: &[Vec<usize>]) -> Result<Vec<Group>> {
     components(needs, roots).into_iter().map(group).collect()
 }
 
-/// For each name, what it has meant in the enclosing scopes, innermost last.
+/// For each name, its bindings in the enclosing scopes, innermost last.
 type Scope = FxHashMap<Arc<str>, Vec<Referent>>;
 
 struct Resolver<'a> {
@@ -214,7 +214,7 @@ struct Resolver<'a> {
     labels: Scope,
     prelude: Scope,
     used: Vec<BinderId>,
-    /// Those of the built-ins that the current definition names.
+    /// The effects of the built-ins that the current definition mentions.
     effects: Effects,
     only_core: bool,
 }
@@ -238,7 +238,7 @@ impl Resolver<'_> {
         self.names.referents[id.index()] = Some(referent);
     }
 
-    /// In `y ~ draw`, makes the name of the draw refer to the function that weighs a run by it.
+    /// In `y ~ draw`, redirects the draw's name to the function that weights the run by the likelihood of `y`.
     fn seen(&mut self, id: ExprId) -> Result<()> {
         let syntax = self.syntax;
         let (head, arguments) = self.names.spine(syntax, id);
@@ -372,8 +372,7 @@ impl Resolver<'_> {
         Ok(())
     }
 
-    /// Resolves `body` in the scope of `patterns`, each of which may hide the names of those
-    /// before.
+    /// Resolves `body` in the scope of `patterns`. A pattern may shadow the variables of earlier patterns.
     fn parameters(
         &mut self,
         patterns: &[PatternId],

@@ -52,7 +52,7 @@ impl Resolver<'_> {
         Ok(())
     }
 
-    /// Resolves a later alternative, whose variables stand for those of the `first`.
+    /// Resolves a later alternative of an or-pattern. Its variables become aliases of the `first` alternative's.
     fn alternative(&mut self, id: PatternId, first: &[BinderId]) -> Result<()> {
         let syntax = self.syntax;
         let mut own = Vec::new();

@@ -1,9 +1,9 @@
 //! Translates definitions, with monomorphisation: a generic function is copied for the types that
 //! it is used at.
 //!
-//! A type variable with a class is replaced by its whole type. For any other, only the
-//! representation matters. The scope of a function is translated before the function, so that by
-//! then all the copies that it needs are known.
+//! A type variable with a class is specialised to its full type, and any other variable only to its run-time
+//! representation. The code in a function's scope is translated before the function itself, so all the required copies
+//! are known when the function is reached.
 
 use super::{Checked, Translator};
 use crate::diagnostic::{Diagnostic, Result};
@@ -23,7 +23,7 @@ pub enum Meaning {
     Unbound,
     /// A name, and whether it has been used.
     Variable(Name, bool),
-    /// A value of the library, which is written out at each use.
+    /// A library value, which is inlined at each use.
     Inlined(ExprId),
     /// A member of a group of functions.
     Function {
@@ -36,7 +36,7 @@ pub struct Copies {
     functions: Vec<(BinderId, ExprId)>,
     recursive: bool,
     generics: Rc<[Ty]>,
-    /// The names of the members of each copy, by the ground types of the generics and the caller.
+    /// The function names in each copy of the group, keyed by the ground types of the generics and by the call site.
     copies: IndexMap<(Vec<TypeId>, Option<Span>), Vec<Name>>,
     /// The copy being translated.
     current: Option<usize>,
@@ -190,7 +190,7 @@ impl Translator<'_> {
         Ok(body)
     }
 
-    /// The name that `binder` has at the use `id`, which is part of the call at `call`.
+    /// The name for `binder` at the use `id`, within the call at `call`. For a function, this selects or adds a copy.
     pub(super) fn variable(&mut self, binder: BinderId, id: Option<ExprId>, call: Span) -> Name {
         let (index, member) = match &mut self.meanings[binder.index()] {
             Meaning::Function { group, member } => (*group, *member),

@@ -1,7 +1,7 @@
-//! What inferred types come to in the copy of a function that is being translated.
+//! Turns inferred types into ground types and representations, for the copy of a function being translated.
 //!
-//! A type variable that nothing decides is `Int` if it must be a number, and else `()`. A record
-//! has just the fields that are known of it.
+//! An unconstrained type variable defaults to `Int` if it must be a number, and otherwise to `()`. A record variable
+//! defaults to the record with exactly its known fields.
 
 use super::Translator;
 use crate::syntax::{BinderId, ExprId, PatternId};
@@ -17,7 +17,7 @@ impl Translator<'_> {
         })
     }
 
-    /// If the hole `is_open`, what nothing decides is left open.
+    /// The ground type of a hole. If `is_open`, undetermined type variables stay open instead of taking a default.
     pub(super) fn type_of_hole(&mut self, id: ExprId, is_open: bool) -> TypeId {
         let ty = self.typing.as_ref().map(|typing| typing.every[id.index()]);
         ty.map_or(TypeId::UNKNOWN, |ty| {
@@ -25,7 +25,7 @@ impl Translator<'_> {
         })
     }
 
-    /// As much of `instance` as tells one copy of a function from another.
+    /// Reduces `instance`, the type of `generic` at some use, to the part that selects a copy of the function.
     pub(super) fn type_of_copy(&mut self, generic: Ty, instance: Ty) -> TypeId {
         match self.look(generic) {
             Some((

@@ -4,7 +4,7 @@
 //! - `cbv` (§7) gives each sum a label, and closes the whole term with their generators.
 //! - `strict` is `cbn` inside the continuation monad, which makes every argument a value first.
 //!
-//! One traversal serves all three: by name, `returned` and `operand` add nothing to a term.
+//! One traversal serves all three: under call-by-name, `returned` and `operand` add nothing to a term.
 
 mod definitions;
 mod ground;
@@ -101,7 +101,7 @@ fn conditional(condition: TermId, yes: TermId, no: TermId) -> Term {
     Term::Case(condition, vec![arm(true, yes), arm(false, no)], None)
 }
 
-/// The computations that must run, in this order, before a term whose operands they name.
+/// Bindings of a term's operands: each computation runs, in this order, before the term that uses its name.
 type Pending = Vec<(Name, TermId)>;
 
 struct Translator<'a> {
@@ -122,7 +122,7 @@ struct Translator<'a> {
     /// Where the user called the prelude function being translated, if faults should point there.
     caller: Option<Span>,
     holes: Vec<crate::Hole>,
-    /// How many fields of records have been opened that no pattern names.
+    /// A counter that gives fresh positions to the fields of matched records, for the fields that no pattern names.
     unnamed_fields: u32,
 }
 
@@ -175,7 +175,7 @@ impl Translator<'_> {
                 });
                 return Ok(self.returned_id(term));
             }
-            // Only a program that will not be run has one.
+            // `Missing` gets here only in a program that is checked but not run.
             Expr::Missing => {
                 let name = self.terms.fresh("missing");
                 return Ok(self.returned(Term::Variable(name)));
@@ -314,7 +314,7 @@ impl Translator<'_> {
         Ok(self.apply(function, arguments, result, pending))
     }
 
-    /// A primitive, draw or constructor, applied to all that it takes.
+    /// A primitive, draw or constructor, applied to all its arguments.
     fn builtin(
         &mut self,
         builtin: Referent,
@@ -362,7 +362,7 @@ impl Translator<'_> {
         }
     }
 
-    /// `result` is the representation of what the whole application gives.
+    /// Applies `function` to `arguments` one at a time. `result` is the representation of the final result.
     fn apply(
         &mut self,
         function: TermId,
@@ -383,7 +383,7 @@ impl Translator<'_> {
         applied.unwrap_or(function)
     }
 
-    /// The function of `names`, of which there is at least one.
+    /// The curried lambda with the parameters `names`, which must not be empty.
     fn lambda(&mut self, names: &[Name], body: TermId) -> TermId {
         let body = names[1..]
             .iter()
@@ -417,7 +417,7 @@ impl Translator<'_> {
         }
     }
 
-    /// A new name for what `term` gives.
+    /// A fresh name for the result of `term`.
     fn name_for(&mut self, spelling: &str, term: TermId) -> Name {
         let repr = self.terms.repr(term, &self.types);
         self.terms.typed(spelling, repr)
@@ -429,7 +429,7 @@ impl Translator<'_> {
             .rfold(last, |rest, (name, value)| self.define(name, value, rest))
     }
 
-    /// `body`, with `name` for the result of `computation`.
+    /// Binds `name` to `computation` in `body`: with a monadic bind if strict, and otherwise with a `let`.
     fn define(&mut self, name: Name, computation: TermId, body: TermId) -> TermId {
         self.terms.add(if self.is_strict() {
             Term::Bind(name, computation, body)

@@ -1,7 +1,7 @@
-//! Turns decision trees into flat cases.
+//! Translates decision trees to nested `Case` terms, each of which tests one value.
 //!
-//! By name, a variable at or above a tested position keeps what was found there, so it stands for a
-//! term rebuilt from the constructors on the path. An arm that several leaves reach is a function.
+//! Under call-by-name, a variable bound at or above a tested position must agree with the test's outcome, so it stands
+//! for a term rebuilt from the constructors on the path. An arm that several leaves reach becomes a function.
 
 use super::{Checked, Pending, Translator, conditional, records};
 use crate::diagnostic::Result;
@@ -17,7 +17,7 @@ use rustc_hash::FxHashMap;
 #[derive(Clone)]
 enum Found {
     Named(Name),
-    /// The subject itself, which may be used once.
+    /// The term being matched. It has no name, so it may be used only once.
     Subject(TermId),
     Tested(Test, Vec<Position>),
 }
@@ -32,7 +32,7 @@ enum Body<'p> {
     Shared(Name, Repr),
 }
 
-/// An arm's guard, if it has one, and what it leads to.
+/// An arm's guard, if any, and its body.
 type Guarded<'p> = (Option<ExprId>, Body<'p>);
 
 type Path = FxHashMap<Position, Found>;
@@ -200,7 +200,7 @@ impl Translator<'_> {
             }
             _ => {
                 let opened = self.opened(ty);
-                // These count down from the top, so they are no positions of a tree.
+                // These count down from `u32::MAX`, so they cannot clash with the positions in a decision tree.
                 let unnamed = |_| {
                     self.unnamed_fields += 1;
                     Position(u32::MAX - self.unnamed_fields)
@@ -218,7 +218,7 @@ impl Translator<'_> {
         })
     }
 
-    /// Takes an arm, or `otherwise` if its guard fails.
+    /// Translates a leaf: the arm's body, or the decision `otherwise` if the arm's guard fails.
     fn leaf(
         &mut self,
         arm: usize,

@@ -20,7 +20,7 @@ pub fn place(labels: &Labels, label: &str) -> usize {
 }
 
 impl Translator<'_> {
-    /// The fields run in the order written.
+    /// Translates a record literal. Its fields are evaluated in source order.
     pub(super) fn record(
         &mut self,
         id: ExprId,
