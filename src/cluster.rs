@@ -44,7 +44,7 @@ fn task<'a>(model: &'a Model, options: &SampleOptions) -> Task<'a> {
     Task::new(Subject::Program(model), Asked::Joint, &options.limits)
 }
 
-/// At most `count` ranges of blocks of forward runs, which have about as many runs each.
+/// Divides the blocks of forward runs into at most `count` ranges, with about the same number of runs in each.
 pub fn divide(
     model: &Model,
     options: &SampleOptions,
@@ -58,7 +58,7 @@ pub fn divide(
     Ok(ranges.filter(|range| !range.is_empty()).collect())
 }
 
-/// Makes the runs of some blocks.
+/// Samples the runs in `blocks`, and returns their tally as a piece.
 pub fn run(model: &Model, options: &SampleOptions, blocks: Range<u64>) -> Result<Vec<u8>, Error> {
     let task = task(model, options);
     let (mut job, sampler) = match task.prepare(options, false) {
@@ -75,7 +75,7 @@ pub fn run(model: &Model, options: &SampleOptions, blocks: Range<u64>) -> Result
     Ok(encode(&shard.map_err(|fault| model.fault(fault))?))
 }
 
-/// One piece for the runs of several.
+/// Merges several pieces into one.
 pub fn merge(pieces: &[Vec<u8>]) -> Result<Vec<u8>, Error> {
     Ok(encode(&merged(pieces)?))
 }
@@ -93,7 +93,7 @@ fn merged(pieces: &[Vec<u8>]) -> Result<Shard, Error> {
     Ok((total, limit))
 }
 
-/// The answer for some pieces. They are all of the job's, unless it `is_late`.
+/// The answer from these pieces. They must cover the whole job, unless `is_late` says that the time ran out.
 pub fn finish(
     model: &Model,
     options: &SampleOptions,
@@ -114,7 +114,7 @@ pub fn finish(
 
 /// What an MCMC job needs next.
 pub enum Next {
-    /// Each chain below `count` is to be run with this order.
+    /// Run the chains `0..count` with this work order, which encodes their setup and number of draws.
     Chains {
         order: Vec<u8>,
         count: usize,
@@ -122,7 +122,7 @@ pub enum Next {
     Done(Box<Answer>),
 }
 
-/// Runs one Markov chain of an order.
+/// Runs chain `number` of a work order from [`Next::Chains`].
 pub fn run_chain(
     model: &Model,
     options: &SampleOptions,
@@ -146,7 +146,7 @@ pub fn run_chain(
     Ok(encode(&records))
 }
 
-/// The answer, or the chains that must be run first. `known` has each order so far, with the piece for each chain.
+/// The answer, or the chains that must be run first. `known` has each work order so far, with one piece per chain.
 pub fn next_chains(
     model: &Model,
     options: &SampleOptions,

@@ -1,4 +1,4 @@
-//! Errors and warnings, with their places in a text, and the limits that can end the work.
+//! Errors and warnings, with their source locations, and the limits that can end the work.
 use ariadne::{CharSet, Config, Label, Report, ReportKind, Source};
 use pel_calculus::literal::is_control;
 use pel_formats::Problem;
@@ -66,15 +66,15 @@ impl Limit {
     }
 }
 
-/// A fact about an error, for a caller that can mend it.
+/// The machine-readable cause of an error, for a caller that can recover from it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Cause {
     /// The expression that this param was set to is at fault.
     Setting(String),
-    /// The data lacks a value whose type is no `Option`.
+    /// A value is missing from the data, and its type is not an `Option`.
     MissingValue,
-    /// The text ended too soon, so more of it might help.
+    /// The text ended unexpectedly, so more input might complete it.
     EndOfText,
 }
 
@@ -98,7 +98,7 @@ struct Details {
     is_warning: bool,
     cause: Option<Cause>,
     location: Option<Location>,
-    /// The lines at the location, and the characters of them that are meant.
+    /// The source lines at the location, and the range of characters to highlight in them.
     quote: Option<(String, Range<usize>)>,
 }
 
@@ -136,13 +136,13 @@ impl Diagnostic {
         }))
     }
 
-    /// The same, said of one case among several.
+    /// Prefixes the message with the case that it applies to, such as one point of a sweep.
     pub(crate) fn about(mut self, case: &str) -> Diagnostic {
         self.0.message = format!("for {case}: {}", self.0.message);
         self
     }
 
-    /// The same with some words before its message, and another hint.
+    /// Prefixes the message with `before`, and replaces the hint.
     pub(crate) fn reworded(mut self, before: &str, hint: &str) -> Diagnostic {
         self.0.message.insert_str(0, before);
         self.0.hint = Some(hint.into());
@@ -164,7 +164,7 @@ impl Diagnostic {
         diagnostic
     }
 
-    /// The same for a problem that may point into the text of a file.
+    /// Like `from_problem`, but adds the location if the problem points into the file's text.
     pub(crate) fn in_file(problem: Problem, name: &str, text: &str) -> Diagnostic {
         match problem.range.clone() {
             Some(range) => Diagnostic::from_problem(problem).at(name, text, range),
@@ -243,7 +243,7 @@ impl Diagnostic {
             } else {
                 (ReportKind::Error, ariadne::Color::Red)
             };
-            // Empty lines stand for those before the quote, so that its lines have their numbers.
+            // Pad the quote with leading empty lines, so that its line numbers match the file's.
             let meant = meant.start + line - 1..meant.end + line - 1;
             let mut report = Report::build(kind, (file, meant.clone())).with_message(message);
             report = report.with_config(
@@ -294,7 +294,7 @@ impl fmt::Display for Diagnostic {
     }
 }
 
-/// `text` with one harmless character in place of each that a terminal would act on.
+/// Replaces each character that a terminal would act on with a single harmless character.
 pub fn harmless(text: &str) -> String {
     let replace = |character: char| match character {
         '\t' | '\r' | '\u{2028}' | '\u{2029}' => ' ',

@@ -27,7 +27,7 @@ use std::fmt;
 pub enum Error {
     /// The program or its input cannot be read, or is not well typed.
     Compile(Diagnostic),
-    /// A run of positive probability did what has no meaning, such as dividing by zero.
+    /// A run of positive probability did an undefined operation, such as dividing by zero.
     Fault(Diagnostic),
     /// No run meets the evidence.
     Evidence(Diagnostic),
@@ -46,7 +46,7 @@ pub enum Error {
 
 pub type Found = Result<Answer, Error>;
 
-/// The answer, or what is known of it at a limit.
+/// The answer, or the partial answer if a limit was reached.
 pub fn known_of(found: &mut Found) -> Option<&mut Answer> {
     match found {
         Ok(answer) => Some(answer),

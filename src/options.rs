@@ -1,5 +1,4 @@
-//! The choices that a caller can make. Each type starts from its default, and has a setter for
-//! each.
+//! The options that a caller can set. Each type starts from its default, and has a setter for each option.
 
 use pel_support::limits::{Bounds, Control, Overrun};
 use pel_support::platform::{Instant, memory, threads};
@@ -13,11 +12,11 @@ use std::time::Duration;
 const MAX_THREADS: usize = 1024;
 const MAX_CHAINS: usize = 1024;
 
-/// 4 GiB, or less where the system allows less. Some of that is left for what no limit counts.
+/// 4 GiB, or less if the system has a lower limit. Part of that limit is reserved for memory that pel does not count.
 fn default_memory() -> usize {
     let of_memory = memory::memory_limit().map(|limit| limit / 4 * 3);
     let of_addresses = memory::address_space().map(|space| space / 2);
-    // What is left of the address space varies a little, and a model's samplers are kept by limit.
+    // The free address space varies a little. Round it down, since the memory limit is a key of the sampler cache.
     let of_addresses = of_addresses.map(|space| 1 << space.max(1).ilog2());
     [of_memory, of_addresses]
         .into_iter()
@@ -29,12 +28,12 @@ fn default_memory() -> usize {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Strategy {
-    /// Each time evaluation reaches it. Arguments are evaluated first, from left to right.
+    /// Each time evaluation reaches the sum or draw. Arguments are evaluated first, from left to right.
     #[default]
     Strict,
-    /// Call-by-name: at each use of it.
+    /// Call-by-name: each time its value is used.
     Cbn,
-    /// The paper's call-by-value: once for its place in the source.
+    /// The paper's call-by-value: once for each occurrence in the source.
     Cbv,
 }
 
@@ -78,12 +77,12 @@ impl Engine {
     }
 }
 
-/// How samples come to heed the evidence.
+/// How sampling takes the evidence into account.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Sampler {
-    /// Independent runs, which `observe` rejects and scores weigh.
+    /// Independent runs. `observe` rejects a run, and `score` weights it.
     #[default]
     Forward,
     /// Markov chains: NUTS for continuous draws, and Metropolis-Hastings for the others.
@@ -103,11 +102,11 @@ impl Sampler {
 /// A way of finding an answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
-    /// Makes every run, on this engine.
+    /// Enumerates every run, on this engine.
     Enumeration(Engine),
     /// Solves each call as a Markov chain.
     Chains,
-    /// Sums out the variables of a network, or of an unfolded program.
+    /// Variable elimination, on a network or an unfolded program.
     Elimination,
     Sampling(Sampler),
 }
@@ -123,7 +122,7 @@ impl Method {
     }
 }
 
-/// Lets another thread watch or stop the work that it is given to. Its clones are the same handle.
+/// Lets another thread monitor or interrupt a call that is given this handle. All clones share the same state.
 #[derive(Clone, Debug, Default)]
 pub struct Handle(Arc<Control>);
 
@@ -195,7 +194,7 @@ impl Limits {
         self.max_memory
     }
 
-    /// Does work that never looks at the limits, and waits for it only while the time, the memory and the handle allow.
+    /// Runs work that never polls the limits, and stops waiting for it at a timeout, the memory limit or an interrupt.
     pub(crate) fn supervise<T: Send + 'static>(
         &self,
         work: impl FnOnce() -> T + Send + 'static,
@@ -238,7 +237,7 @@ pub struct ExactOptions {
     pub(crate) limits: Limits,
 }
 
-/// What of a distribution will do. An engine may still give it all.
+/// What the caller needs to know about a distribution. An engine may still return the whole distribution.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Asked {
     #[default]
@@ -313,14 +312,14 @@ impl SampleOptions {
     /// For MCMC: the steps of each chain before its first draw. Unless set, 100, or 300 if the posterior is hard.
     warmup: u64, engine: Engine, limits: Limits, }
 
-    /// The same with a random seed, unless they have one, so that several calls can share it.
+    /// Fixes a random seed if no seed is set, so that several calls can share the seed.
     #[must_use]
     pub fn seeded(self) -> Self {
         let seed = self.seed_or_random();
         self.seed(seed)
     }
 
-    /// A random seed is short enough to type, and to survive readers of JSON that use floats.
+    /// A random seed has at most 40 bits, so it is easy to type and survives JSON readers that parse numbers as floats.
     pub(crate) fn seed_or_random(&self) -> u64 {
         let random = || {
             rand::rngs::SysRng

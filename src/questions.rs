@@ -78,7 +78,7 @@ fn require_number(subject: Subject) -> Result<(), Error> {
     ))
 }
 
-/// The methods for one kind of subject. `$part` is how it gives a marginal.
+/// Defines the question methods for `Model` or `Network`. `$part` is the type in which a marginal is returned.
 macro_rules! questions {
     ($ty:ident, $subject:path, $part:ty, $name:expr) => {
         impl $ty {
@@ -86,7 +86,7 @@ macro_rules! questions {
                 ask($subject(self), question)
             }
 
-            /// The distribution of the result. For a network, that is the variables that are asked about.
+            /// The distribution of the result. For a network, the result is the states of the query variables.
             pub fn exact(&self, options: &ExactOptions) -> Result<Answer, Error> {
                 self.ask(&Question::Exact(options.clone()))
             }
@@ -159,7 +159,7 @@ questions!(
 );
 
 impl Model {
-    /// The same as [`Model::sample_each`], but each value is only lent, and comes with its chain under MCMC.
+    /// Like [`Model::sample_each`], but each value is borrowed, and under MCMC it comes with the index of its chain.
     pub fn visit_draws(
         &self,
         options: &SampleOptions,

@@ -1,4 +1,4 @@
-//! One program for each of a param's values.
+//! Parameter sweeps: one program for each value of a param.
 
 use crate::answer::value::{Value, View};
 use crate::diagnostic::harmless;
@@ -8,7 +8,7 @@ use crate::model::program::Model;
 use crate::options::{ExactOptions, Limits};
 use std::fmt;
 
-/// Each point is compiled and answered by itself, so more would take hours.
+/// The most points in a sweep. Each point is compiled and answered separately, so more would take hours.
 const MAX_POINTS: usize = 100_000;
 
 /// A value for each swept param. It displays as `n = 1, p = 0.5`.
@@ -33,8 +33,8 @@ impl serde::Serialize for Setting {
 }
 
 impl Builder {
-    /// Each item of `list`, with this builder with `param` set to it. The list is an expression,
-    /// such as `[1..6]`, and may use the program's types.
+    /// Each item of `list`, paired with a copy of this builder in which `param` is set to that item. The list is an
+    /// expression, such as `[1..6]`, and may use the program's types.
     ///
     /// ```
     /// let dice = pel::Model::builder("param n = 1  def main = sum (dice n 6)");
@@ -54,7 +54,7 @@ impl Builder {
 
     /// Every combination of the values of several params, each given with its list. The last varies fastest.
     ///
-    /// `1..6` and `1,2,3` are taken for the lists that they would be in brackets.
+    /// The brackets are optional: `1..6` means `[1..6]`, and `1,2,3` means `[1,2,3]`.
     pub fn settings(
         &self,
         sweeps: &[(String, String)],

@@ -7,10 +7,10 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyFrozenSet, PyTuple};
 
-/// Python hashes a tuple by recursion, and does not check its stack.
+/// The deepest nesting that is converted. Python hashes a tuple recursively, with no check for stack overflow.
 const MAX_DEPTH: usize = 5000;
 
-/// A value that has parts, with those that are still to be converted, last first, and those that have been.
+/// A compound value under conversion. `waiting` has its remaining parts, last first, and `done` the converted parts.
 struct Open<'py> {
     form: Form<'py>,
     waiting: Vec<Value>,
@@ -38,7 +38,7 @@ pub fn value<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyAny>>
     Ok(finished.expect("the outermost value has been closed"))
 }
 
-/// The object for a value that has no parts. Any other is opened.
+/// Converts an atomic value. A compound value is pushed onto `open` instead, and the result is `None`.
 fn begin<'py>(
     py: Python<'py>,
     value: &Value,
@@ -110,7 +110,7 @@ pub fn fraction<'py>(py: Python<'py>, text: &str) -> PyResult<Bound<'py, PyAny>>
         .call_method1("Fraction", (whole(numerator)?, whole(denominator)?))
 }
 
-/// An answer as Rust has it, from which a `pel.Result` writes its tables and charts.
+/// The Rust answer behind a `pel.Result`, which uses it to write tables and charts.
 #[pyclass(frozen)]
 pub struct Written(Answer);
 
@@ -127,7 +127,7 @@ impl Written {
     }
 }
 
-/// A `pel.Result`. Its figures are the fields of the answer's JSON, so none is named here.
+/// Builds a `pel.Result`. Its statistics come from the answer's serde form, so they need not be listed here.
 pub fn result(py: Python<'_>, mut answer: Answer) -> PyResult<Bound<'_, PyAny>> {
     let outcomes = std::mem::take(&mut answer.outcomes);
     let parts = std::mem::take(&mut answer.parts);
@@ -180,7 +180,7 @@ pub fn result(py: Python<'_>, mut answer: Answer) -> PyResult<Bound<'_, PyAny>> 
         .call_method1("result", (figures, own, Written(answer)))
 }
 
-/// The arguments of `pel.Reduction`, and under `limit` its name and message if one was reached.
+/// The arguments of `pel.Reduction`. If a limit was reached, the key `limit` has that limit's name and message.
 pub fn reduction<'py>(py: Python<'py>, reduction: &Reduction) -> PyResult<Bound<'py, PyDict>> {
     let [fields, outcomes] = [(); 2].map(|()| PyDict::new(py));
     for outcome in reduction

@@ -1,4 +1,4 @@
-//! Single samples, kept in the form from which NumPy takes them.
+//! Individual samples, stored in a layout that NumPy can read.
 
 use crate::convert;
 use pel::{Type, TypeView, Value, View};
@@ -6,13 +6,13 @@ use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyList};
 use std::ops::ControlFlow;
 
-/// About what a part of a value takes, here and later as a Python object.
+/// The approximate bytes that one node of a value takes, here and later as a Python object.
 const PART_BYTES: usize = 80;
 
-/// The names of a record's fields or of nothing, and the NumPy type of each number or Bool.
+/// The field names (empty unless the result is a record), and the NumPy dtype of each number or Bool.
 pub type Columns = (Vec<String>, Vec<&'static str>);
 
-/// There are none unless the type is a number or a Bool, a tuple of one kind of those, or a record of them.
+/// Returns `None` unless the type is a scalar (a number or a Bool), a tuple of one scalar type, or a record of scalars.
 pub fn columns(result: &Type) -> Option<Columns> {
     let dtype = |part: &Type| match part.view() {
         TypeView::Bool => Some("bool"),
@@ -32,7 +32,7 @@ pub fn columns(result: &Type) -> Option<Columns> {
 
 #[derive(Default)]
 pub struct Draws {
-    /// Whether the values are numbers or Bools, or tuples of those, and so go to `packed`.
+    /// Whether the result type has [`columns`], in which case the values go to `packed`.
     is_packed: bool,
     packed: Vec<u8>,
     values: Vec<Value>,

@@ -108,7 +108,7 @@ impl Program {
         Ok((draws.into_python(py)?, result(py, found)?, is_full))
     }
 
-    /// One Markov chain. Here and in `run`, `check` is called now and then, and may raise to end the work.
+    /// Runs one Markov chain. Here and in `run`, `check` is called periodically, and may raise to stop the work.
     fn chain(
         &self,
         py: Python,
@@ -121,7 +121,7 @@ impl Program {
         watched(py, |py| check.call0(py).map(drop), work)
     }
 
-    /// The result, or else the next order and the number of chains.
+    /// The result if MCMC is done. Otherwise the next work order, and the number of chains to run with it.
     fn next_chains<'py>(
         &self,
         py: Python<'py>,
@@ -136,7 +136,7 @@ impl Program {
         }
     }
 
-    /// At most `count` ranges of blocks.
+    /// Divides the blocks of forward runs into at most `count` ranges.
     fn divide(&self, py: Python, options: Options, count: u64) -> PyResult<Vec<(u64, u64)>> {
         let ranges = interruptibly(py, |handle| {
             cluster::divide(&self.0, &options.sample(handle), count)
@@ -176,8 +176,7 @@ fn merge(py: Python, tallies: Vec<Vec<u8>>) -> PyResult<Vec<u8>> {
         .map_err(|error| raise(py, error))
 }
 
-/// The file's name for messages, its text, whether it is a network, and the warnings about reading
-/// it.
+/// The file's name for messages, its text, whether it is a network, and the warnings about reading it.
 #[pyfunction]
 fn read(py: Python, path: std::path::PathBuf) -> PyResult<(String, String, bool, Vec<String>)> {
     let file = Text::load(&path, Default::default()).map_err(|error| raise(py, error))?;

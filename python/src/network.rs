@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 #[pyclass(frozen)]
 pub struct Network(pel::Network);
 
-/// What is asked of a network, and what is known in it.
+/// A network's query variables, evidence and interventions.
 #[derive(FromPyObject)]
 struct Question {
     query: Vec<String>,

@@ -44,7 +44,7 @@ pub fn named<T: Copy>(choices: &[T], name: fn(T) -> &'static str, wanted: &str) 
 }
 
 impl Options {
-    /// The question that the method of this name asks.
+    /// The question that corresponds to the Python method named `method`.
     pub fn question(&self, method: &str, handle: Handle) -> Question {
         match method {
             "exact" => Question::Exact(self.exact(handle)),

@@ -16,7 +16,7 @@ pub fn interruptibly<T: Send>(
     watched(py, |py| py.check_signals(), work)
 }
 
-/// The same as [`interruptibly`], with any `check` that raises an exception, which is called now and then.
+/// Like [`interruptibly`], but calls `check` periodically, and interrupts the work if `check` raises an exception.
 pub fn watched<T: Send>(
     py: Python,
     check: impl Fn(Python) -> PyResult<()> + Sync,

@@ -10,18 +10,17 @@ use pel_runtime::tally::{MAX_OUTCOMES, Numbers, Tally};
 use pel_runtime::value::Token;
 use std::collections::BTreeMap;
 
-/// The tally of one part. A value that is no number is known by the order in which it was first
-/// seen.
+/// The tally of one part. The key of a non-numeric value is its index in order of first appearance.
 #[derive(Default)]
 pub struct Column {
     pub tally: Tally,
     seen: BTreeMap<Value, u64>,
-    /// Room for the value that is being looked up.
+    /// A reusable buffer for the value that is being looked up.
     sought: Vec<Token>,
 }
 
 impl Column {
-    /// It gives the key of the value.
+    /// Records a weighted value, and returns its key.
     pub fn add(&mut self, part: &[Token], weight: Scaled) -> u64 {
         let next = self.seen.len() as u64;
         let (numbers, key) = match part[0] {
@@ -81,10 +80,10 @@ impl Column {
 
 pub struct Columns {
     cut: Cut,
-    /// The layout of the first run, as far as the others have fitted it.
+    /// The layout of the first run's result, narrowed to fit the later runs.
     layout: Option<Layout>,
     columns: Vec<Column>,
-    /// Whether a run did not fit, which spoils the columns.
+    /// Whether a run's result did not fit the layout, which invalidates the columns.
     pub is_spoilt: bool,
 }
 
@@ -143,7 +142,7 @@ impl Columns {
     }
 
     pub fn have_precision(&self, wanted: f64) -> bool {
-        // What only comes beside the whole result does not hold up its precision.
+        // Parts that the caller did not ask for need not reach the precision.
         self.cut == Cut::Everything
             || self
                 .columns

@@ -1,4 +1,4 @@
-//! The chances of at least, and of at most, each outcome.
+//! Cumulative probabilities: P(X ≥ x) and P(X ≤ x) for each outcome x.
 
 use super::summary::{Tails, bin_tails};
 use crate::answer::schema::{Answer, Outcome};
@@ -19,7 +19,7 @@ impl Answer {
         self.running_totals(self.outcomes.iter())
     }
 
-    /// The same, with both of those chances beside each outcome and each bin.
+    /// Attaches both cumulative probabilities to each outcome and each histogram bin.
     pub(crate) fn with_tails(mut self) -> Answer {
         self.with_each(|answer| {
             let tails = answer.at_least().into_iter().zip(answer.at_most());
@@ -46,7 +46,7 @@ impl Answer {
         self
     }
 
-    /// Each tail is summed from its own end, so that a small one keeps its digits.
+    /// Each tail is summed from its own end, so that a small tail probability keeps its precision.
     fn running_totals<'a>(&self, outcomes: impl Iterator<Item = &'a Outcome>) -> Vec<Outcome> {
         let mut total = Scaled::ZERO;
         let mut exact = RBig::ZERO;
@@ -72,8 +72,7 @@ impl Answer {
         outcomes.map(next).collect()
     }
 
-    /// The standard error for several sampled outcomes together, as if the effective runs weighed
-    /// alike.
+    /// The binomial standard error of `p`, the total of several sampled outcomes, using the effective sample size.
     pub(crate) fn pooled_error(&self, p: f64) -> Option<f64> {
         let runs = self.sampling.as_ref()?.effective_samples.max(1.0);
         Some((p * (1.0 - p).max(0.0) / runs).sqrt())

@@ -1,4 +1,4 @@
-//! Sums up draws that are not independent: those of some chains, or of some islands.
+//! Summarises correlated draws, from MCMC chains or SMC islands, and estimates their effective sample size.
 
 use super::columns::Column;
 use super::layout::{Cut, Layout};
@@ -15,7 +15,7 @@ use pel_runtime::tally::Numbers;
 use pel_runtime::value::{Token, read_tokens};
 use pel_support::platform::threads;
 
-/// Gives each part all that the answer says of the whole job.
+/// Copies the evidence, the warnings and the job-wide sampling statistics from the answer to each of its parts.
 pub fn share_with_parts(answer: &mut Answer) {
     let whole = answer.sampling_mut().clone();
     for part in &mut answer.parts {
@@ -34,7 +34,7 @@ pub fn share_with_parts(answer: &mut Answer) {
     }
 }
 
-/// The values of one part, and the key of each draw's.
+/// The tally of one part, and the key of that part's value in each draw.
 #[derive(Default)]
 struct Series {
     column: Column,
@@ -51,7 +51,7 @@ pub struct Provenance<'a> {
 }
 
 impl Provenance<'_> {
-    /// There must be a draw. Chains must be of one length.
+    /// Summarises the draws. There must be at least one, and all chains must have the same length.
     pub fn describe(&self, groups: &[Group], sampler: Sampler, cut: Cut) -> Answer {
         let program = self.program;
         let mut value = Value(Vec::new());
@@ -130,10 +130,10 @@ impl Provenance<'_> {
     }
 }
 
-/// What tells how precise the mean of a series is.
+/// The data from which the standard error of a series' mean is estimated.
 enum Errors {
     Chains(ChainDiagnostics),
-    /// The number of draws of each, and its share of the weight.
+    /// For each island, its number of draws and its share of the weight.
     Islands(Vec<(usize, f64)>),
 }
 
@@ -159,7 +159,7 @@ impl Errors {
         )
     }
 
-    /// How many independent draws would give the mean of these, which have this variance, as precisely.
+    /// The effective sample size for the mean of `draws`, whose variance is `variance`.
     fn effective(&self, draws: &[f64], variance: f64) -> f64 {
         let islands = match self {
             Errors::Chains(judge) => return judge.effective(draws),
@@ -180,7 +180,7 @@ impl Errors {
             .zip(islands)
             .map(|(each, island)| each * island.1)
             .sum();
-        // An island pulls the mean toward itself by its share, which its deviation must make up for.
+        // Each island pulls the mean toward itself. Dividing its squared deviation by 1 - share corrects for that.
         let squared_error: f64 = means
             .iter()
             .zip(islands)

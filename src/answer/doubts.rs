@@ -1,4 +1,4 @@
-//! The warnings about an estimate: the checks on a forward one's weights, and the words for MCMC's and SMC's doubts.
+//! Warnings about estimates: diagnostics of importance weights, and the messages for MCMC and SMC diagnostics.
 
 use crate::answer::schema::{Answer, Mixing};
 pub use crate::answer::tuning::doubts::FEW_SAMPLES;
@@ -54,7 +54,7 @@ fn too_few(tally: &Tally) -> Option<String> {
     })
 }
 
-/// By Hill's estimator.
+/// Checks whether the weights have a heavy tail, using Hill's estimator of the Pareto shape k.
 fn heavy_tail(tally: &Tally) -> Option<String> {
     let logs = tally.heaviest.logs();
     let least = logs
@@ -64,7 +64,7 @@ fn heavy_tail(tally: &Tally) -> Option<String> {
     let log_total =
         libm::log(tally.total().weight) + tally.exponent as f64 * std::f64::consts::LN_2;
     let share: f64 = logs.iter().map(|log| libm::exp(log - log_total)).sum();
-    // Weights of a few sizes have gaps, but no tail.
+    // Weights with only a few distinct values can give a large k without having a heavy tail.
     let is_spread = logs.windows(2).filter(|pair| pair[0] != pair[1]).count() > KEPT / 8;
     (shape > HEAVY_TAIL && share > TAIL_SHARE && is_spread).then(|| {
         format!("the weights have a heavy tail (Pareto's k is {shape:.1}), so runs that were never seen could change the estimate by more than its errors say")
@@ -85,7 +85,7 @@ fn thin_outcome(tally: &Tally, value: impl Fn(&[u64]) -> Value) -> Option<String
     ))
 }
 
-/// `total` is the number of draws or particles, and `groups` that of the chains or islands.
+/// `total` is the number of draws or particles, and `groups` is the number of chains or islands.
 pub fn about_posterior(doubt: Doubt, answer: &Answer, total: u64, groups: usize) -> Diagnostic {
     const MORE_PARTICLES: &str =
         "take more particles with `-n`, allow more work with `--timeout`, or try `--method mcmc`";
@@ -116,7 +116,7 @@ pub fn about_posterior(doubt: Doubt, answer: &Answer, total: u64, groups: usize)
     Diagnostic::warning(message, hint)
 }
 
-/// What to call the part for which `badness` is greatest.
+/// The name, for use in a message, of the part for which `badness` is greatest.
 fn worst(answer: &Answer, badness: impl Fn(Mixing) -> f64) -> String {
     let judged = answer
         .pieces()

@@ -1,4 +1,4 @@
-//! The estimate that a tally of independent runs gives.
+//! Self-normalised importance sampling: the estimate from a tally of independent weighted runs.
 
 use super::doubts::{about_weights, effective};
 use super::schema::points;
@@ -21,7 +21,7 @@ fn stderr_of_mean(tally: &Tally) -> f64 {
 pub fn has_precision(tally: &Tally, wanted: f64) -> bool {
     // With fewer runs than this, an outcome as likely as `wanted` might not have been seen at all.
     let mut least = (3.0 / wanted).max(1000.0);
-    // A number that has not varied has no standard error to go by, so it is given longer to vary.
+    // A numeric result that has not varied yet has no usable standard error, so more runs are required.
     if tally.numbers != Numbers::None && tally.outcomes.len() == 1 {
         least = least.max((3.0 / (wanted * wanted)).min(MONOTONOUS));
     }

@@ -27,7 +27,7 @@ struct Layout {
     has_lines: bool,
     /// Whether the last string was one of `LISTS`.
     is_list_next: bool,
-    /// For each open array, whether it has lines.
+    /// For each open array, whether its items go on separate lines.
     arrays: Vec<bool>,
 }
 
@@ -63,7 +63,7 @@ impl Formatter for Layout {
         out.write_all(b": ")
     }
 
-    /// JSON leaves some control characters bare, and this does not.
+    /// Also escapes the control characters that JSON allows unescaped.
     fn write_string_fragment<W: ?Sized + Write>(&mut self, out: &mut W, text: &str) -> Result<()> {
         self.is_list_next = self.has_lines && LISTS.contains(&text);
         if text.bytes().all(|byte| byte <= b'~') {

@@ -1,4 +1,4 @@
-//! How a result is cut into named parts.
+//! How a result is split into named parts.
 
 use super::value::values_in;
 use crate::answer::tuning::layout::*;
@@ -7,7 +7,7 @@ use pel_calculus::types::Collection;
 use pel_runtime::value::Token;
 use pel_symbolic::Outline;
 
-/// What is cut. Each cuts all that the one before it does.
+/// Which compound values are split. Each variant also splits everything that the earlier variants split.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Cut {
     /// Records, and a tuple that is the whole result. Every value of a type has these parts.
@@ -30,7 +30,7 @@ impl Layout {
         Layout::within(&value.0, String::new(), cut, 0)
     }
 
-    /// The finest layout that all the values fit, if there are any.
+    /// The finest layout that fits all the values, or `None` if there are no values.
     pub fn common<'a>(values: impl IntoIterator<Item = &'a Value>, cut: Cut) -> Option<Layout> {
         let mut values = values.into_iter();
         let mut layout = Layout::new(values.next()?, cut);
@@ -65,7 +65,7 @@ impl Layout {
         Layout::Split(name, parts)
     }
 
-    /// How the symbolic engine is to cut a result that has the form of this value.
+    /// Tells the symbolic engine how to split a result that has the same shape as this value.
     pub(crate) fn outline_of(tokens: &[Token]) -> Outline {
         Layout::within(tokens, String::new(), Cut::Arrays, 0).outline()
     }
@@ -93,7 +93,7 @@ impl Layout {
         }
     }
 
-    /// Leaves whole each sequence whose length is another in this value.
+    /// Stops splitting each sequence whose length in `value` differs from its length in the layout.
     pub fn narrow(&mut self, value: &Value) {
         self.narrow_to(&value.0);
     }
@@ -119,7 +119,7 @@ impl Layout {
             .then_some(parts)
     }
 
-    /// Gives `each` the tokens of each part, and says whether the value fitted.
+    /// Calls `each` with the tokens of each part, and returns whether the value fits the layout.
     pub(crate) fn visit(&self, tokens: &[Token], each: &mut impl FnMut(&[Token])) -> bool {
         let Layout::Split(_, parts) = self else {
             each(tokens);

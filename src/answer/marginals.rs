@@ -61,7 +61,7 @@ impl Answer {
             .collect()
     }
 
-    /// For an answer whose one outcome only shows the form of the result: these parts in its place.
+    /// Replaces the answer's only outcome, a placeholder that shows the shape of the result, with these marginals.
     pub(crate) fn set_parts<W: Weight>(
         &mut self,
         parts: Vec<Vec<(Vec<Token>, W)>>,
@@ -83,7 +83,7 @@ impl Answer {
         self.parts = names.into_iter().zip(parts).map(answer).collect();
     }
 
-    /// The answer of which only these exact marginals are known. There is at least one.
+    /// An answer that consists only of these exact marginals. `parts` must not be empty.
     pub(crate) fn of_parts(parts: Vec<Answer>) -> Answer {
         let Answer {
             evidence,
@@ -99,7 +99,7 @@ impl Answer {
         }
     }
 
-    /// Makes the parts the answer. A result that has none is its own part 1, unless nothing is known of it.
+    /// Turns this into an answer of marginals. A result with no parts becomes `part 1`, unless nothing is known of it.
     pub(crate) fn split_into_parts(&mut self) {
         let is_unknown =
             self.limit.is_some() && (self.sampling.is_some() || self.outcomes.is_empty());
@@ -115,7 +115,7 @@ impl Answer {
         self.asked = Asked::Parts;
     }
 
-    /// This answer, with the outcomes of one of its parts.
+    /// The answer for one part: the outcomes and summary of `part`, with this answer's evidence and other metadata.
     pub(crate) fn part(&self, name: String, part: Answer) -> Answer {
         let summarised = part.is_summarised();
         let mut answer = Answer {

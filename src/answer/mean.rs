@@ -1,8 +1,8 @@
 //! Whether a mean can be trusted while some of the weight is unresolved.
 //!
-//! Weight that is cut bounds each probability, but a mean not at all: a cost of 10^35 may hide in a
-//! chance of 10^-25. So a mean is either known to be right, or followed further until it settles,
-//! or gets a warning.
+//! The unresolved weight bounds the error of each probability, but not of the mean: a cost of 10^35 may hide in a
+//! probability of 10^-25. So a mean is either known to be right, or recomputed with smaller tolerances until it
+//! converges, or given a warning.
 
 use crate::answer::schema::Answer;
 pub use crate::answer::tuning::mean::ACCURACY;
@@ -17,7 +17,7 @@ use serde::{Serialize, Serializer};
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Mean {
-    /// It is infinite if some runs never end, and add to their result for ever.
+    /// The mean is infinite if some runs never end and keep adding to their result.
     #[serde(flatten, serialize_with = "with_infinity")]
     pub mean: f64,
     #[serde(flatten, serialize_with = "super::summary::with_sd")]
@@ -39,7 +39,7 @@ fn with_infinity<S: Serializer>(mean: &f64, out: S) -> Result<S::Ok, S::Error> {
 }
 
 impl Answer {
-    /// The mean and the variance of a number. They are undefined for anything else.
+    /// The mean and the variance of a numeric result. Both are NaN for any other result.
     pub fn mean(&self) -> Mean {
         let (mean, variance) = match (&self.moments, &self.summary) {
             (Some(moments), _) if moments.infinite != 0 => {
@@ -61,7 +61,7 @@ impl Answer {
         }
     }
 
-    /// Adds the warning about a mean that what is unresolved could change, unless it is there.
+    /// Warns that the unresolved weight could change the mean, unless the mean is certain or the warning is present.
     pub(crate) fn warn_of_mean(&mut self) {
         let is_new = |new: &Diagnostic| {
             self.warnings
@@ -71,7 +71,7 @@ impl Answer {
         let warning = (!is_certain(self)).then(|| doubt(self)).filter(is_new);
         self.warnings.extend(warning);
     }
-    /// Takes the mean and the variance from equations, where the outcomes leave some out or are not wanted.
+    /// Uses the mean and variance from the moment equations if some weight is unresolved or only the mean is wanted.
     pub(crate) fn with_moments(mut self, moments: Option<Moments>, wants_mean: bool) -> Answer {
         if let (Some(moments), Some(summary)) = (&moments, &mut self.summary)
             && (wants_mean || self.unresolved > 0.0)
@@ -108,8 +108,8 @@ fn doubt(answer: &Answer) -> Diagnostic {
     Diagnostic::warning(message, hint)
 }
 
-/// Whether the mean comes from equations that leave nothing out, or not even the largest number of the
-/// result's type could matter in what is unresolved.
+/// Whether the mean can be trusted: the moment equations cover every run, or nothing is unresolved, or the result is an
+/// Int and the unresolved weight is too small for even the largest Int to matter.
 pub fn is_certain(answer: &Answer) -> bool {
     if answer
         .moments

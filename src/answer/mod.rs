@@ -1,4 +1,4 @@
-//! The answer to a question, and how one is made of weights, tallies or draws.
+//! The answer to a question, and how it is built from weights, tallies or draws.
 
 pub mod columns;
 mod cumulative;

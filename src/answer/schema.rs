@@ -27,13 +27,12 @@ pub struct Answer {
     pub outcomes: Vec<Outcome>,
     /// U / (W + U).
     pub unresolved: f64,
-    /// W + U. It may be too small for a float, and then `log_evidence` still has it. MCMC does not find it, and
-    /// leaves both undefined.
+    /// W + U. If that underflows, use `log_evidence`. MCMC does not estimate the evidence, and leaves both fields NaN.
     pub evidence: f64,
     pub log_evidence: f64,
     /// The engine that answered.
     pub engine: Engine,
-    /// The limit that cut it short, if one did.
+    /// The limit that ended the work early, if any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub limit: Option<Limit>,
     /// Present if the answer is an estimate.
@@ -42,10 +41,10 @@ pub struct Answer {
     /// For a number: its mean and spread over the finished runs.
     #[serde(flatten)]
     pub summary: Option<Summary>,
-    /// For the likeliest state of a network: the variables that it is of.
+    /// For the likeliest state of a network: the names of its variables.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub variables: Vec<String>,
-    /// The marginal of each part, if those were asked for, or if a sampled result holds continuous Reals.
+    /// The marginal of each part, if marginals were asked for, or if a sampled result holds continuous Reals.
     #[serde(rename = "marginals", skip_serializing_if = "Vec::is_empty")]
     pub parts: Vec<Answer>,
     #[serde(skip)]
@@ -53,29 +52,29 @@ pub struct Answer {
     /// Each method that the planner considered, in order.
     #[serde(skip)]
     pub attempts: Vec<Attempt>,
-    /// Which of all this is the answer to the question.
+    /// What the question asked for, which decides the fields that a report shows.
     #[serde(skip)]
     pub(crate) asked: Asked,
     /// The mean and the variance, if they came from equations and not from the outcomes.
     #[serde(skip)]
     pub(crate) moments: Option<pel_symbolic::chains::Moments>,
-    /// The mechanisms of the symbolic engine that found it, which tests look at.
+    /// The mechanisms that the symbolic engine used for this answer. They are recorded for tests.
     #[doc(hidden)]
     #[serde(skip)]
     pub mechanisms: Vec<&'static str>,
 }
 
-/// A method that the planner considered, and what came of it. It displays as a line of `--explain`.
+/// A method that the planner considered, and the result of trying it. It displays as a line of `--explain`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Attempt {
     /// `enumeration`, `chains`, `elimination`, `forward`, `mcmc` or `smc`.
     pub method: &'static str,
-    /// The work that it did, as the planner counts it. For `forward` that is its runs.
+    /// The method's work, in the planner's units. For `forward` this is the number of runs.
     pub work: u64,
     /// Whether the answer is this method's.
     pub is_taken: bool,
-    /// Why it was taken or passed over. The words may change.
+    /// Why the method was taken or passed over. The wording may change.
     pub reason: String,
 }
 
@@ -120,7 +119,7 @@ pub struct Outcome {
     #[serde(flatten, serialize_with = "with_text")]
     pub value: Value,
     pub p: f64,
-    /// Its natural logarithm, which shows a probability that is too small for a float.
+    /// The natural logarithm of `p`, which stays accurate when `p` underflows.
     pub log_p: f64,
     /// `p` in lowest terms, such as `3/4` or `1`, if fractions were asked for.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -146,9 +145,9 @@ pub struct Sampling {
     pub samples: u64,
     /// The runs that were not rejected.
     pub accepted: u64,
-    /// How many independent runs of equal weight would be worth as much, for the part that has the fewest.
+    /// The effective sample size. For a result with parts, this is the smallest over the parts.
     pub effective_samples: f64,
-    /// The probability that an outcome which no run gave could still have, with 95% confidence.
+    /// A 95% upper confidence bound on the probability of an outcome that no run gave.
     pub unseen: f64,
     pub seed: u64,
     /// Whether there were too many distinct results to keep, so that there are no outcomes.
@@ -168,7 +167,7 @@ pub struct Sampling {
     /// For SMC: the standard error of the log evidence.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub log_evidence_stderr: Option<f64>,
-    /// Whether a warning says so.
+    /// Whether a warning marks this estimate as unreliable.
     #[serde(skip)]
     pub(crate) is_unreliable: bool,
 }
@@ -178,9 +177,9 @@ pub struct Sampling {
 pub struct Chains {
     #[serde(rename = "chains")]
     pub count: usize,
-    /// The steps that each took before its first draw.
+    /// The number of warm-up steps that each chain took before its first draw.
     pub warmup: u64,
-    /// The draws whose trajectory went astray, which may hide a part of the posterior.
+    /// The number of divergent transitions. These may mean that the chains miss a part of the posterior.
     pub divergences: u64,
 }
 
@@ -188,9 +187,9 @@ pub struct Chains {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Mixing {
-    /// The rank-normalised split R-hat, which is near 1 if they do.
+    /// The rank-normalised split R-hat, which is near 1 if the chains agree.
     pub r_hat: f64,
-    /// How many independent draws would find the middle of the distribution as well, and how many its tails.
+    /// The bulk effective sample size. The next field, `tail`, is the tail effective sample size.
     #[serde(rename = "ess_bulk")]
     pub bulk: f64,
     #[serde(rename = "ess_tail")]
@@ -239,7 +238,7 @@ impl Answer {
         self.outcome(text).map_or(0.0, |outcome| outcome.p)
     }
 
-    /// The answer for some weighed values, which are distinct.
+    /// The exact answer for these weighted values, which must be distinct.
     pub(crate) fn exact<W: Weight>(
         mut weighed: Vec<(Value, W)>,
         unresolved: &W,
@@ -316,7 +315,7 @@ impl Answer {
         }
     }
 
-    /// The answer for one value of this weight, out of a `total` that is all resolved.
+    /// An answer with one outcome, whose probability is `weight / total`, and with nothing unresolved.
     pub(crate) fn of_one<W: Weight>(value: Value, weight: W, total: &W) -> Answer {
         let others = total.less(&weight);
         Answer {
@@ -328,7 +327,7 @@ impl Answer {
 
     /// Drops all but the likeliest outcome.
     pub(crate) fn keep_likeliest(&mut self) {
-        // Of those that tie, the last is taken, so the order is turned round.
+        // `max_by` returns the last of equal maxima, so reversing makes the smallest value win a tie.
         let outcomes = std::mem::take(&mut self.outcomes).into_iter().rev();
         let best = outcomes.max_by(|a, b| {
             a.log_p
@@ -345,7 +344,7 @@ impl Answer {
         self.summary = None;
     }
 
-    /// Changes the answer and each of its parts alike.
+    /// Applies `change` to each part and to the answer itself.
     pub(crate) fn with_each(&mut self, mut change: impl FnMut(&mut Answer)) {
         self.parts.iter_mut().for_each(&mut change);
         change(self);
@@ -370,7 +369,7 @@ impl Answer {
         self.sampling.as_ref()?.mixing
     }
 
-    /// Whether a warning says so, of the whole or of a part.
+    /// Whether a warning marks the answer, or any of its parts, as unreliable.
     pub(crate) fn is_unreliable(&self) -> bool {
         self.sampling
             .as_ref()
@@ -383,7 +382,7 @@ impl Answer {
     }
 }
 
-/// The outcomes with their probabilities, if there are some and they are numbers.
+/// The outcomes as weighted points, or `None` if there are no outcomes or they are not numbers.
 pub fn points(outcomes: &[Outcome]) -> Option<Vec<Point>> {
     outcomes.first()?;
     let point = |outcome: &Outcome| {

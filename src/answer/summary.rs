@@ -33,7 +33,7 @@ pub struct Bin {
     pub(crate) tails: Option<Tails>,
 }
 
-/// The chance of an outcome or a bin together with all above it, and with all below it.
+/// The cumulative probabilities of an outcome or a bin. Both include that outcome or bin itself.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Tails {
     pub at_least: f64,
@@ -56,7 +56,7 @@ fn by_level<S: Serializer>(quantiles: &[(f64, f64)], out: S) -> Result<S::Ok, S:
     )
 }
 
-/// For each bin, the chance of it or a later one, and of it or an earlier one.
+/// For each bin, its cumulative probabilities `[at_least, at_most]`.
 pub fn bin_tails(bins: &[Bin]) -> Vec<[f64; 2]> {
     let total = |bins: &[Bin]| bins.iter().map(|bin| bin.p).sum::<f64>().min(1.0);
     (0..bins.len())
@@ -70,7 +70,7 @@ impl Summary {
             moments.add(point.number, point.weight);
             moments
         };
-        // Taken again about the first mean, the rounding errors are small beside the spread.
+        // Two-pass algorithm: a second pass centred on the mean keeps rounding errors small relative to the spread.
         let origin = points.iter().fold(Moments::default(), add).mean();
         let again = |moments: Moments, point: &Point| moments.plus(point.number, point.weight);
         let start = Moments {
@@ -97,9 +97,9 @@ impl Summary {
     }
 }
 
-/// The least number at or below which lies this share of the probability.
+/// The smallest number whose cumulative probability reaches `level`.
 fn quantile(points: &[Point], level: f64) -> f64 {
-    // Rounding must not push a level that falls just at the end of a point's weight into the next.
+    // If the level equals a point's cumulative probability, rounding error must not select the next point.
     let mut left = level * (1.0 - 1e-12) * points.iter().map(|point| point.weight).sum::<f64>();
     let is_reached = |point: &&Point| {
         left -= point.weight;
@@ -128,8 +128,7 @@ fn histogram(points: &[Point], is_whole: bool) -> Vec<Bin> {
     if !(rough.is_finite() && least.abs().max(most.abs()) < 1e307) {
         return Vec::new();
     }
-    // The width is 1, 2 or 5 times a power of ten, and the edges are read from decimals to be
-    // round.
+    // The width is 1, 2 or 5 times a power of ten. The edges are parsed from decimal text, so that they are round.
     let exponent = libm::log10(rough).floor() as i32;
     let step = [1, 2, 5]
         .into_iter()

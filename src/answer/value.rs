@@ -19,7 +19,7 @@ pub struct Value(pub(crate) Vec<Token>);
 pub enum View<'a> {
     Bool(bool),
     Int(i64),
-    /// A Real, or the float nearest to an exact one.
+    /// A Real. An exact fraction is rounded to the nearest float.
     Real(f64),
     /// A string, or the state of a variable in a network.
     Text(&'a str),
@@ -70,7 +70,7 @@ impl Value {
         self.0[0].number()
     }
 
-    /// An exact Real in lowest terms, such as `1/3`. Only `rational` answers have those.
+    /// An exact Real in lowest terms, such as `1/3`. Only `rational` answers have exact Reals.
     pub fn fraction(&self) -> Option<String> {
         if let Token::Fraction(number) = &self.0[0] {
             Some(number.to_string())
@@ -117,7 +117,7 @@ impl Serialize for Value {
     }
 }
 
-/// The next value among some tokens, which serialising it uses up.
+/// A cursor over tokens. Serialising it writes the next value and advances past that value.
 struct Next<'a>(Cell<&'a [Token]>);
 
 /// The values up to the next `End`, as a sequence.

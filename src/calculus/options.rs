@@ -24,13 +24,12 @@ pub enum Mode {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Order {
-    /// The head, then the outermost label, then the arguments. It finds a normal form if there is
-    /// one.
+    /// The head, then the outermost label, then the arguments. This order finds a normal form if one exists.
     #[default]
     Normal,
     Outermost,
     Innermost,
-    /// Any redex, by this seed.
+    /// A random redex, chosen with this seed.
     Random(u64),
 }
 
@@ -62,8 +61,7 @@ impl ReduceOptions {
         trace: bool,
         /// Whether to read the distribution off the normal form.
         distribution: bool,
-        /// Here a step is a rewrite, and there are 10^7 unless set. The memory bounds the term's
-        /// size.
+        /// Here a step is a rewrite, and the default limit is 10^7 steps. The memory limit bounds the term's size.
         limits: Limits,
     }
 }

@@ -13,7 +13,7 @@ const MAX_LABEL: usize = 120;
 const MAX_TERM: u64 = 500;
 
 impl Term {
-    /// The decision tree at the top of a normal form. Where it is cut for size, a node is dashed.
+    /// The decision tree at the top of a normal form. A dashed node marks a subtree that is omitted for size.
     pub fn tree_dot(&self, unicode: bool) -> String {
         let mut out = String::from("digraph tree {\n  ordering=out;\n  node [shape=plaintext];\n");
         let mut pending = VecDeque::from([(0, self.expr.clone())]);

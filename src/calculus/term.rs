@@ -23,8 +23,8 @@ const BYTES_PER_NODE: u64 = 400;
 const MAX_TRACE_STEPS: usize = 10_000;
 const MAX_TRACE_NODES: u64 = 2_000_000;
 
-/// A term, which may be open and untyped. Terms are equal if they are α-equivalent. One displays as
-/// source that parses back to it, and the alternate form, `{:#}`, uses `λ` and `⊕`.
+/// A term, which may be open and untyped. Terms are equal if they are α-equivalent. A term displays as source that
+/// parses back to the same term, and the alternate form, `{:#}`, uses `λ` and `⊕`.
 #[derive(Clone)]
 pub struct Term {
     pub(super) expr: Expr,
@@ -42,12 +42,12 @@ pub struct Step {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Reduction {
-    /// The normal form, or at a limit the term reached. A mode that ends in a formal sum has none.
+    /// The normal form, or the last term if a limit was reached. It is `None` in a mode that ends in a formal sum.
     pub term: Option<Term>,
     pub steps: u64,
     /// If asked for, the first steps taken.
     pub trace: Vec<Step>,
-    /// If asked for, or if the mode ends in a formal sum.
+    /// Present if it was asked for, or if the mode ends in a formal sum.
     pub distribution: Option<Distribution>,
     /// The limit that ended the reduction early, if one did.
     pub limit: Option<(Limit, Diagnostic)>,
@@ -312,7 +312,7 @@ impl Step {
         self.rule.1
     }
 
-    /// The text of the term, and the bytes of it that are the redex.
+    /// The text of the term, and the byte range of the redex in that text.
     pub fn marked(&self, unicode: bool) -> (String, Range<usize>) {
         self.term
             .vocabulary

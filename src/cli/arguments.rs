@@ -8,7 +8,7 @@ use pel::{Diagnostic, Engine, Error, ExactOptions, SampleOptions, Sampler};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-/// With this much, the limits on the sizes of files keep reading them within it.
+/// With this much memory, the limits on file sizes already ensure that reading the input stays within the memory limit.
 const AMPLE_MEMORY: usize = 4 << 30;
 
 pub fn require(holds: bool, rule: &str) -> Result<(), Error> {
@@ -120,8 +120,8 @@ pub struct LimitFlags {
 }
 
 impl LimitFlags {
-    /// Reads and checks the input. That work never looks at the limits, so if there are any, it is
-    /// watched from outside.
+    /// Runs `work`, which reads and checks the input. That work never polls the limits, so if any limit applies,
+    /// another thread supervises it.
     pub fn prepare<T: Send + 'static>(
         &self,
         started: Instant,

@@ -39,7 +39,7 @@ enum Prepared {
 struct Asker<'a> {
     /// Makes the question, given its limits and whether it is for marginals.
     question: &'a dyn Fn(Limits, bool) -> Question,
-    /// The file for the single samples.
+    /// The file for the individual samples.
     draws: Option<&'a Path>,
     limits: &'a LimitFlags,
     output: &'a OutputFlags,
@@ -115,7 +115,7 @@ impl Asker<'_> {
         }
     }
 
-    /// Asks while progress is shown and Ctrl-C interrupts.
+    /// Runs the question while showing progress and letting Ctrl-C interrupt.
     fn ask(
         &self,
         marginals: bool,
@@ -170,7 +170,7 @@ impl Asker<'_> {
         matches!((self.question)(Limits::default(), false), Question::Mean(_))
     }
 
-    /// Part of a distribution says nothing of its mean, so that is not shown.
+    /// The answer to show. A partial distribution does not determine the mean, so `--mean` shows nothing at a limit.
     fn shown<'f>(&self, found: &'f Result<Answer, Error>) -> Option<&'f Answer> {
         found.as_ref().map_or_else(
             |error| error.partial().filter(|_| !self.is_for_mean()),
@@ -197,7 +197,7 @@ impl Asker<'_> {
         })
     }
 
-    /// With no query, each variable is asked about by itself, and a plot shows the network in place of a chart.
+    /// With no query, gives the marginal of every variable, and a plot shows the network in place of a chart.
     fn run_network(&self, network: &Network, has_query: bool) -> Result<(), Error> {
         let plot = self.output.plot.as_deref();
         let picture = plot.filter(|path| is_dot(path) || !(has_query || self.output.cumulative));
@@ -236,7 +236,7 @@ impl Asker<'_> {
         files::replace(path, |file| file.write_all(text.as_bytes()))
     }
 
-    /// A point that reaches a limit shows what is known of it. The sweep goes on unless the time is up.
+    /// A point that reaches a limit shows its partial answer. The sweep continues, except after a timeout or Ctrl-C.
     fn run_sweep(&self, builder: &Builder, sweeps: &[(String, String)]) -> Result<(), Error> {
         let watch = Watch::since(self.started);
         let settings = builder.settings(sweeps, &self.limits.options(&watch));

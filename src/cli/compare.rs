@@ -6,8 +6,7 @@ use crate::terminal::{self, Watch, note, print, report};
 use pel::report::Report;
 use pel::{Error, Model, Strategy};
 
-/// A strategy that fails is reported, and left out. The command fails only if all do, or at a
-/// limit.
+/// A strategy that fails is reported and left out. The command fails only if all strategies fail or a limit is reached.
 pub fn run(
     program: &InputFlags,
     sampling: &SamplingFlags,
@@ -31,7 +30,7 @@ pub fn run(
     let options = sampling.options().limits(limits.options(&watch));
     let mut warnings = Vec::new();
     let ask = |(strategy, result): (Strategy, Result<Model, Error>)| {
-        // Those about data are the same each time. What `cbv` warns of is what the table shows.
+        // Warnings about data are the same under every strategy, and the table itself shows what `cbv` warns about.
         if strategy == Strategy::Strict {
             warnings.extend(result.iter().flat_map(Model::warnings).cloned());
         }

@@ -1,4 +1,4 @@
-//! Output files. Each is written beside its place, and moved there only when it is complete.
+//! Atomic output: each file is written to a temporary file in the same folder, and renamed when it is complete.
 
 use crate::arguments::require;
 use crate::input::InputFlags;
@@ -26,7 +26,7 @@ pub fn replace(path: &Path, write: impl FnOnce(&mut File) -> io::Result<()>) -> 
     let attempt = || {
         let target = target(path);
         let old = target.metadata().ok();
-        // A pipe or a device is written as it is, and so is a file that standard output goes to.
+        // Pipes, devices and files that standard output is redirected to are written directly.
         let is_stream = ["/dev/stdout", "/dev/stderr", "/dev/fd"]
             .iter()
             .any(|name| path.starts_with(name));
@@ -47,7 +47,7 @@ pub fn replace(path: &Path, write: impl FnOnce(&mut File) -> io::Result<()>) -> 
     }
 }
 
-/// Links are followed.
+/// The path with symbolic links resolved, or the path itself if that fails.
 fn target(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or(path.into())
 }

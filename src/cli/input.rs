@@ -1,4 +1,4 @@
-//! The flags that name a program or a network and its data, and the reading of those.
+//! The flags that name a program or a network and its data, and the code that reads those inputs.
 
 use crate::arguments::{named, require};
 use crate::terminal::report;
@@ -105,7 +105,7 @@ impl InputFlags {
         Ok(Subject::Network(network))
     }
 
-    /// The files that may be read. A name may have a colon, so each part before one counts.
+    /// The files that may be read. A file name may contain colons, so each prefix that ends before a colon counts too.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
         let data = self.data.iter().flat_map(|(_, given)| {
             let ends = given
@@ -117,7 +117,7 @@ impl InputFlags {
         data.chain(self.file.as_deref())
     }
 
-    /// The program, or the network as one.
+    /// The program. A network is converted to a program.
     pub fn builder(&self) -> Result<Builder, Error> {
         match self.subject()? {
             Subject::Program(builder) => Ok(builder),
@@ -153,7 +153,7 @@ impl InputFlags {
     }
 }
 
-/// A path may hold `=`, so what stands before one is a name only if it looks like one.
+/// A path may contain `=`, so the text before the first `=` is a param's name only if it has no path separator.
 fn data_source(text: &str) -> Result<(Option<String>, String), &'static str> {
     match assignment(text) {
         Ok((name, file)) if !name.contains(['/', '\\']) => Ok((Some(name), file)),

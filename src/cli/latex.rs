@@ -136,7 +136,7 @@ fn name(word: &str) -> String {
     }
 }
 
-/// Any text, as characters that TeX takes for nothing else.
+/// Any text in typewriter font, with every character that is special to TeX escaped.
 fn typewritten(text: &str) -> String {
     let character = |character: char| match character {
         _ if character.is_ascii_alphanumeric() => character.into(),

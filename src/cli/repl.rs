@@ -39,7 +39,7 @@ pub fn run(file: Option<&Path>, limits: &LimitFlags) -> Result<(), Error> {
     let history = std::env::var_os("HOME")
         .map(|home| PathBuf::from(home).join(".pel_history"))
         .filter(|_| std::io::stdin().is_terminal());
-    // There is no history the first time, and losing it is no reason to stop.
+    // The history file does not exist on first use, and a failure to load it is harmless.
     history
         .iter()
         .for_each(|path| _ = editor.load_history(path));

@@ -42,8 +42,8 @@ pub fn warnings() -> Vec<String> {
     lock(&WARNINGS).clone()
 }
 
-/// Makes Ctrl-C interrupt the work that is being watched. A second one, or one with no such work,
-/// ends the process.
+/// Makes Ctrl-C interrupt the work that is being watched. A second Ctrl-C, or a Ctrl-C while no work is watched, ends
+/// the process.
 pub fn catch_interrupts() {
     static HANDLER: Once = Once::new();
     let interrupt = || match lock(&CURRENT).take() {
@@ -56,7 +56,7 @@ pub fn catch_interrupts() {
     HANDLER.call_once(|| _ = ctrlc::set_handler(interrupt));
 }
 
-/// Writes a result. A reader that has gone away is no error.
+/// Writes a result to standard output. A broken pipe is not an error.
 pub fn print(text: &str) -> Result<(), Error> {
     let mut out = std::io::stdout().lock();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {

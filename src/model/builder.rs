@@ -1,4 +1,4 @@
-//! A program's text and settings, and how those are checked and translated.
+//! The builder that checks and translates a program's text and settings.
 
 use super::compiled::{self, Code};
 use super::text::{Encoding, Text};
@@ -34,7 +34,7 @@ pub struct Builder {
 }
 
 impl Builder {
-    /// Sets what messages call the text.
+    /// Sets the name that messages use for the source text.
     pub fn name(self, name: impl Into<String>) -> Builder {
         Builder {
             name: name.into(),
@@ -61,8 +61,8 @@ impl Builder {
         self
     }
 
-    /// Gives each key of a JSON object to the param of that name, unless that has been given a value.
-    /// A key that names no param gets a warning.
+    /// Gives each value of a JSON object to the param that its key names, unless that param already has a value. A key
+    /// that names no param gets a warning.
     pub fn all_data(mut self, data: &Data) -> Result<Builder, Error> {
         let params: Vec<String> = self
             .declared("param")?
@@ -137,7 +137,7 @@ impl Builder {
         Ok(model)
     }
 
-    /// The program's principal type. Unlike a model, it may be a function.
+    /// The program's principal type. Unlike [`Builder::compile`], this accepts a program whose result is a function.
     pub fn check(&self) -> Result<String, Error> {
         Ok(self
             .translate(Purpose::Check)?
@@ -190,8 +190,8 @@ impl Builder {
         })
     }
 
-    /// Translates the program and puts its data in. If the data is to decide parts of a type, the
-    /// program is translated a second time with those.
+    /// Translates the program and inserts its data. If the data determines parts of a param's type, the program is
+    /// translated a second time with the completed types.
     pub(crate) fn translate(&self, purpose: Purpose) -> Result<Translated, Error> {
         let mut shown = vec![None; self.data.len()];
         let mut translated = self.translate_code(purpose, &shown)?;
@@ -250,7 +250,7 @@ impl Builder {
         Ok((sources, translation, warnings))
     }
 
-    /// Data stays packed, unless the term itself is wanted.
+    /// Reads the data for each param. It stays a packed constant, except for reduction, which needs it as a term.
     fn fill(
         &self,
         (_, translation, warnings): &mut Translated,
@@ -337,8 +337,8 @@ impl Model {
 }
 
 impl Limits {
-    /// Does work that never looks at the limits, such as reading and checking a program, on a thread of its own. At a
-    /// limit it gives an error at once, and leaves that thread to end by itself.
+    /// Runs work that never polls the limits, such as reading and checking a program, on its own thread. If a limit is
+    /// reached, this returns an error at once and leaves that thread to finish by itself.
     pub fn watch<T: Send + 'static>(
         &self,
         work: impl FnOnce() -> Result<T, Error> + Send + 'static,

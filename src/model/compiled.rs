@@ -1,4 +1,4 @@
-//! A program compiled for an engine, and the samplers that a model keeps for its next calls.
+//! A program compiled for an engine, and a model's cache of compiled samplers.
 
 use crate::answer::value::Value;
 use crate::diagnostic::Diagnostic;
@@ -14,14 +14,14 @@ use std::sync::{Arc, Mutex};
 
 /// A function larger than this takes seconds to compile, so the VM is the better choice for it.
 const MAX_JIT_FUNCTION: usize = 50_000;
-/// A program up to this size is compiled in a moment, with no look at the limits.
+/// A program up to this size compiles so quickly that the limits are not checked meanwhile.
 const QUICK_JIT_PROGRAM: usize = 2_000;
 /// The memory that Cranelift takes for each instruction of the function that it is compiling.
 const JIT_BYTES_PER_INSTRUCTION: usize = 8 << 10;
 
 pub struct Compiled {
     pub engine: Arc<dyn pel_runtime::Engine>,
-    /// Which engine it is.
+    /// The engine that was chosen: `Vm` or `Jit`.
     pub choice: Engine,
     pub mode: Mode,
 }
@@ -119,7 +119,7 @@ mod machine {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Code {
     pub target: Target,
-    /// There is none, except for MCMC and SMC.
+    /// `None`, except for MCMC and SMC.
     pub form: Option<Form>,
     pub engine: Engine,
     pub rational: bool,
@@ -146,7 +146,8 @@ impl Code {
     }
 }
 
-/// Each is kept with its limit on memory, since the optimiser works less out in advance where that is short. They are freed with the last clone of their model.
+/// A cache of compiled samplers, which is freed with the last clone of its model. The key includes the memory limit,
+/// since the optimiser precomputes less when memory is short.
 #[derive(Default)]
 pub struct Samplers(Mutex<Vec<((Code, usize), Arc<Compiled>)>>);
 
@@ -164,7 +165,7 @@ impl Samplers {
             return Ok(known.clone());
         }
         let compiled = Arc::new(compile()?);
-        // A caller whose limit on memory keeps changing must not pile them up.
+        // Evict the entries for other memory limits, so that the cache stays small if the limit keeps changing.
         kept.retain(|entry| entry.0.1 == max_memory);
         kept.push((settings, compiled.clone()));
         Ok(compiled)

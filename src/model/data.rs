@@ -26,14 +26,14 @@ pub struct Data {
 }
 
 impl Data {
-    /// Reads `FILE`, or `FILE:column` for one column or field, or `FILE:a,b` for several. A file is
-    /// JSON if its name ends in `.json`, `.jsonl` or `.ndjson`, or says nothing and the text is
-    /// JSON. The file `-` is standard input.
+    /// Reads `FILE`, or `FILE:column` for one column or field, or `FILE:a,b` for several. A file is JSON if its name
+    /// ends in `.json`, `.jsonl` or `.ndjson`, or if its name does not show the format and its text is JSON. The file
+    /// `-` is standard input.
     pub fn load(specification: &str) -> Result<Data, Error> {
         Data::load_in(specification, Encoding::default())
     }
 
-    /// The same, with the encoding for a file that is not in Unicode.
+    /// Like [`Data::load`], with the encoding to use for a file that is not in Unicode.
     pub fn load_in(specification: &str, encoding: Encoding) -> Result<Data, Error> {
         let mut splits = specification
             .match_indices(':')
@@ -66,8 +66,7 @@ impl Data {
             .map_err(|problem| refused(problem, &file))
     }
 
-    /// Says whether the decimal mark in CSV is a comma or a point, for a file that does not show
-    /// it.
+    /// Says whether the decimal mark in CSV is a comma or a point, for a file in which that is ambiguous.
     #[must_use]
     pub fn decimal_comma(self, is_comma: bool) -> Data {
         let decimal = if is_comma {
@@ -97,12 +96,12 @@ impl Data {
             .collect())
     }
 
-    /// If `ty` has open parts, what the data shows of them, as a type in source syntax.
+    /// If parts of `ty` are undetermined, the type that the data suggests, in source syntax.
     pub(crate) fn survey(&self, ty: TypeId, types: &mut Types) -> Option<String> {
         self.dataset.survey(ty, types, self.decimal)
     }
 
-    /// The constant of type `ty` that this stands for, and the warnings about it.
+    /// Reads the data as a constant of type `ty`, and returns it with any warnings.
     pub(crate) fn read(
         &self,
         param: &str,

@@ -23,7 +23,7 @@ pub struct Model {
     pub(super) tabulate: bool,
     pub(crate) stress: bool,
     samplers: Arc<Samplers>,
-    /// The warning, once the optimiser has failed on it.
+    /// The warning to report if the optimiser has failed on this program.
     pub(crate) optimiser_failure: Arc<OnceLock<Diagnostic>>,
 }
 
@@ -51,7 +51,7 @@ impl Model {
         }
     }
 
-    /// The same as text.
+    /// The type of the result, as text.
     pub fn result_type(&self) -> &str {
         &self.type_text
     }
@@ -125,7 +125,7 @@ impl Model {
         self.module.evaluation == Evaluation::ByName
     }
 
-    /// Whether it makes lists of dice or cards that the chain engine can leave unrolled.
+    /// Whether the program may make pools: lists of dice or cards that the chain engine draws lazily.
     pub(crate) fn may_have_pools(&self) -> bool {
         use LibraryFunction::{Deal, Repeat, Shuffle, Sort};
         let mut used = self
@@ -138,7 +138,7 @@ impl Model {
             && used.any(|function| matches!(function, Repeat | Shuffle | Deal | Sort))
     }
 
-    /// The number of its terms and of the items of its data.
+    /// The number of terms in the program plus the number of items in its data.
     pub(crate) fn size(&self) -> usize {
         let data = self
             .module

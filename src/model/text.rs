@@ -12,7 +12,7 @@ use std::path::Path;
 pub struct Encoding(CodePage);
 
 impl Encoding {
-    /// The one with a name such as `windows-1252`, `latin2` or `shift_jis`.
+    /// The encoding with this name, such as `windows-1252`, `latin2` or `shift_jis`.
     pub fn named(name: &str) -> Option<Encoding> {
         CodePage::named(name).map(Encoding)
     }
@@ -33,7 +33,7 @@ impl Text {
             .map_err(unreadable)
     }
 
-    /// The same, but `-` stands for standard input.
+    /// Like [`Text::load`], but `-` stands for standard input.
     pub fn load_or_input(path: &Path, encoding: Encoding) -> Result<Text, Error> {
         if path.as_os_str() != "-" {
             return Text::load(path, encoding);
@@ -50,12 +50,12 @@ impl Text {
         &self.0.text
     }
 
-    /// Whether it is meant as a network, and not as a program.
+    /// Whether the text is meant as a network, and not as a program.
     pub fn is_network(&self) -> bool {
         Definition::recognises(self.name(), self.text())
     }
 
-    /// A warning, if its encoding had to be assumed and more than its comments may have been misread.
+    /// A warning, if the encoding had to be guessed and text outside comments may have been misread.
     pub fn doubt(&self) -> Option<Diagnostic> {
         let problem = if self.0.is_assumed() && self.is_network() {
             Definition::parse(self.name(), self.text())

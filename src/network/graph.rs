@@ -1,4 +1,4 @@
-//! A network as a graph of tables, which elimination answers.
+//! Converts a network to a graph of conditional probability tables, and solves it by variable elimination.
 
 use super::network::Network;
 use crate::answer::schema::Answer;
@@ -14,7 +14,7 @@ use pel_symbolic::{Budget, Engines, Mass};
 struct Problem<'a, W> {
     network: &'a Network,
     graph: Graph<W>,
-    /// The indices of the variables that are asked about, and each one's place in `distinct`.
+    /// For each query variable, its index in the network and its position in `distinct`.
     query: Vec<(usize, usize)>,
     distinct: Vec<VariableId>,
 }
@@ -29,7 +29,7 @@ impl Network {
     }
 }
 
-/// In fractions, a number is the decimal that was written for it.
+/// Converts a float to a weight. An exact weight is the float's shortest decimal form, so 0.1 becomes 1/10.
 fn weight<W: Mass>(number: f64) -> W {
     if !W::EXACT {
         return W::real(number.to_bits(), &Reals::Float);

@@ -1,15 +1,15 @@
-//! Places the nodes of a directed graph in layers, after Sugiyama, Tagawa and Toda.
+//! Layered graph drawing, by the method of Sugiyama, Tagawa and Toda.
 //!
-//! An edge that passes through a layer gets a thin stand-in there. The layers are sorted by the mean
-//! place of each node's neighbours, and then each node moves as near to those as the others let it.
+//! An edge that passes through a layer gets a thin dummy node there. Each layer is sorted by the barycentre heuristic
+//! (the mean position of a node's neighbours), and then each node moves as near to its barycentre as the others allow.
 
 const SWEEPS: usize = 12;
-/// Once there are this many stand-ins, the remaining edges go straight.
+/// Once there are this many dummy nodes, the remaining edges are drawn without any.
 const MAX_STAND_INS: usize = 100_000;
 const GAP: f64 = 16.0;
 
 pub struct Layers {
-    /// The layer and the middle of each node. The stand-ins come after the real ones.
+    /// The layer and the horizontal centre of each node. The dummy nodes come after the real nodes.
     pub places: Vec<(usize, f64)>,
     /// The nodes along each edge.
     pub paths: Vec<Vec<usize>>,
@@ -79,7 +79,7 @@ pub fn arrange(parents: &[&[usize]], order: &[usize], width: f64) -> Layers {
     }
 }
 
-/// The longest path from a root to each node, but each then sinks to just above its first child.
+/// Longest-path layering. Each node that has children then moves down to the layer just above its highest child.
 fn depths(parents: &[&[usize]], order: &[usize]) -> Vec<usize> {
     let mut depths = vec![0; order.len()];
     for &node in order {
@@ -99,10 +99,10 @@ fn depths(parents: &[&[usize]], order: &[usize]) -> Vec<usize> {
     depths
 }
 
-/// Puts the nodes as near to their wishes as their order and room allow, by pooling adjacent violators.
+/// Places nodes near their target positions, in order and without overlap, by the pool-adjacent-violators algorithm.
 fn settle(wishes: &[(usize, f64)], room: impl Fn(usize) -> f64, middles: &mut [f64]) {
     let mut taken = 0.0;
-    // For each run of nodes that touch: how far it is shifted, and how many it has.
+    // For each block of touching nodes: its shift, and its number of nodes.
     let mut runs: Vec<(f64, usize)> = Vec::new();
     for &(node, wish) in wishes {
         middles[node] = taken + room(node) / 2.0;

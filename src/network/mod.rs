@@ -1,4 +1,4 @@
-//! Bayesian networks: what is known and asked of one, its tables for elimination, its program, and its picture.
+//! Bayesian networks: their evidence and queries, and their conversion to tables, programs and pictures.
 
 pub mod graph;
 mod layers;

@@ -34,7 +34,7 @@ impl Network {
     }
 }
 
-/// The module whose result is the states of `query`, as strings if they are to be `named`.
+/// The module whose result is the states of `query`: as strings if `named` is true, and otherwise as indices.
 fn build(network: &Network, query: &[usize], named: bool) -> Module {
     let variables = &network.definition.variables;
     let mut seen = vec![Vec::new(); variables.len()];
@@ -99,7 +99,7 @@ impl Writer {
         self.bind(generator)
     }
 
-    /// Scores by the chance of the state that was `seen`, or by zero if it was seen as two.
+    /// Scores by the probability of the observed state, or by zero if the observations in `seen` conflict.
     fn observe(&mut self, variable: &Variable, row: Name, seen: &[usize]) -> Name {
         let is_possible = seen.iter().all(|&state| state == seen[0]);
         let mut weights = Packed::default();
@@ -194,7 +194,7 @@ impl Writer {
         name
     }
 
-    /// The module that gives the only part, or a tuple of several, which all have this type.
+    /// The module that returns the only part, or a tuple of several parts. Every part has the type `ty`.
     fn finish(mut self, parts: &[Name], ty: TypeId) -> Module {
         let (value, result) = match parts {
             &[only] => (Term::Variable(only), ty),

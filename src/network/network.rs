@@ -49,7 +49,7 @@ impl Network {
         &self.warnings
     }
 
-    /// Reads text in any of those formats. `name` is for messages.
+    /// Reads text in any of the formats that [`Network::load`] accepts. `name` is for messages.
     pub fn parse(name: &str, text: &str) -> Result<Network, Error> {
         let definition = Definition::parse(name, text)
             .map_err(|problem| Error::Compile(Diagnostic::in_file(problem, name, text)))?;
@@ -74,14 +74,13 @@ impl Network {
             .map(|variable| &*variable.name)
     }
 
-    /// Adds a variable to what is asked. With several, the outcomes are tuples. With none, all are
-    /// asked.
+    /// Adds a query variable. With several, the outcomes are tuples. With none, every variable is queried.
     pub fn query(mut self, variable: &str) -> Result<Network, Error> {
         self.query.push(self.find(variable)?);
         Ok(self)
     }
 
-    /// The same, with all variables asked about.
+    /// Clears the query, so that every variable is queried.
     #[must_use]
     pub fn without_query(self) -> Network {
         Network {
@@ -103,8 +102,8 @@ impl Network {
         Ok(self)
     }
 
-    /// Soft evidence: for each state of a variable, in the order declared, how likely what was seen
-    /// would be. Only the ratios of the `weights` change a posterior.
+    /// Soft evidence: `weights` has the likelihood of the observation for each state of the variable, in the order
+    /// declared. Only the ratios of the weights affect a posterior.
     pub fn likelihood(mut self, variable: &str, weights: &[f64]) -> Result<Network, Error> {
         let index = self.find(variable)?;
         let states = &self.definition.variables[index].states;
@@ -139,7 +138,7 @@ impl Network {
         Ok(self)
     }
 
-    /// Sets a variable from outside. Unlike an observation, that says nothing of its causes.
+    /// Sets a variable by Pearl's do-operator. Unlike an observation, this gives no information about its causes.
     pub fn intervene(mut self, variable: &str, state: &str) -> Result<Network, Error> {
         let (index, state) = self.find_state(variable, state)?;
         if self
@@ -157,7 +156,7 @@ impl Network {
         Ok(self)
     }
 
-    /// Names the parts of an answer by a [`Network::model`], and puts the names of states in place of their indices.
+    /// Replaces state indices with state names in an answer from a [`Network::model`], and in each of its parts.
     pub(crate) fn name_answer(&self, answer: &mut Answer, query: &[usize]) {
         self.name_states(answer, query);
         for (part, &index) in answer.parts.iter_mut().zip(query) {
@@ -208,7 +207,7 @@ impl Network {
         }
     }
 
-    /// What `query` and the evidence depend on, each after its parents.
+    /// The query and evidence variables with all their ancestors, in topological order.
     pub(super) fn needed(&self, query: &[usize]) -> Vec<usize> {
         let observed = self.evidence.iter().map(|seen| seen.0);
         let weighed = self.likelihoods.iter().map(|weighed| weighed.0);

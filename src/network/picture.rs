@@ -13,7 +13,7 @@ const LINE: f64 = 17.0;
 const HEADING: f64 = 26.0;
 const BETWEEN_LAYERS: f64 = 50.0;
 const MARGIN: f64 = 12.0;
-/// A node with more states shows the likeliest, and the rest together.
+/// A node with more states than this shows the likeliest states, and one row for all the rest.
 const MAX_STATES: usize = 12;
 
 struct Node {
@@ -29,7 +29,7 @@ impl Node {
 }
 
 impl Network {
-    /// A picture of the network in SVG. Each node that is among the `marginals` shows its own.
+    /// A picture of the network in SVG. Each node that has an entry in `marginals` shows its marginal.
     pub fn to_svg(&self, marginals: &[(String, Answer)]) -> String {
         let nodes = self.nodes(marginals);
         let parents: Vec<&[usize]> = self
@@ -94,7 +94,7 @@ impl Network {
         out + "</svg>\n"
     }
 
-    /// The same in the DOT language, for Graphviz to lay out.
+    /// Like [`Network::to_svg`], but in the DOT language, for Graphviz to lay out.
     pub fn to_dot(&self, marginals: &[(String, Answer)]) -> String {
         let quoted = |text: &str| {
             text.replace('\\', "\\\\")
@@ -222,7 +222,7 @@ fn percent(p: f64) -> String {
     }
 }
 
-/// At most this many letters of a text, for XML.
+/// The text, shortened to at most `most` characters and escaped for XML.
 fn escaped(text: &str, most: usize) -> String {
     let short: String = match text.chars().nth(most) {
         Some(_) => text.chars().take(most - 1).chain(['…']).collect(),

@@ -1,4 +1,4 @@
-//! Runs one exact method, and makes an answer of what it finds.
+//! Runs one exact method, and converts its result to an answer.
 
 use super::growth::growth;
 use super::offers::Decline;
@@ -69,7 +69,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Each variable of a network is enumerated by itself for its marginal, with only what it depends on.
+    /// Enumerates the runs. For a network's marginals, each variable is enumerated separately on the nodes it needs.
     pub fn enumerate(&self, engine: Engine, work: u64) -> Found {
         let of_model = |model: &Model| match self.options.rational {
             true => self.enumerate_model::<RBig>(model, engine, work),
@@ -90,7 +90,7 @@ impl<'a> Search<'a> {
         }
         let parts: Result<_, Error> = network.asked().chunks(1).map(of_query).collect();
         parts.map(Answer::of_parts).map_err(|mut error| {
-            // What is known of one variable is no answer about them all.
+            // A partial answer for one variable is not a partial answer for the whole query.
             if let Error::Limit { partial, .. } = &mut error {
                 partial.outcomes.clear();
                 partial.unresolved = 1.0;
@@ -136,7 +136,7 @@ impl<'a> Search<'a> {
                 return Ok(found.and_then(|answer| conclude(answer, None, 0)));
             }
         };
-        // The library's laws hold only for strict programs.
+        // The chain engine's rules for library functions do not hold under call-by-name.
         let has_laws = method == Method::Chains && !model.is_by_name();
         let target = if has_laws {
             Target::Chains

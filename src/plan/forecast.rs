@@ -1,4 +1,4 @@
-//! Foretells whether forward sampling will end with too few runs that count.
+//! Predicts whether forward sampling will end with too small an effective sample size.
 
 use super::posterior::Posterior;
 use super::task::Task;
@@ -11,7 +11,7 @@ use pel_runtime::tally::Tally;
 pub struct Forecast<'a> {
     task: &'a Task<'a>,
     options: &'a SampleOptions,
-    /// It is made when it is first needed, and may fail.
+    /// Computed on first use. The inner `None` means that the survey failed.
     survey: Option<Option<Survey>>,
 }
 
@@ -24,8 +24,8 @@ impl<'a> Forecast<'a> {
         }
     }
 
-    /// With d events, the log weight of the run of rank r falls short of the peak in proportion to r to the power 2 / d.
-    /// So the first runs show how far the hundredth best of all the `runs` will.
+    /// With d random choices per run, the r-th largest log weight lies below the peak by an amount proportional to
+    /// r^(2/d). This extrapolates from the runs so far to the gap for the hundredth largest weight of all `runs`.
     pub fn is_hopeless(&mut self, tally: &Tally, runs: u64) -> bool {
         if tally.runs < LEAST_RUNS || tally.runs > runs / 2 || effective(tally.total()) >= 5.0 {
             return false;

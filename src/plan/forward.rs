@@ -1,4 +1,4 @@
-//! Estimates from independent runs.
+//! Forward sampling (rejection and likelihood weighting): estimates from independent runs.
 
 use super::forecast::Forecast;
 use super::offers::Decline;
@@ -45,7 +45,7 @@ impl Task<'_> {
         );
         found
     }
-    /// An estimate by forward sampling, which stops once it is clear that too few runs will count.
+    /// An estimate by forward sampling, which stops once it is clear that the effective sample size will be too small.
     pub fn try_forward(&self, options: &SampleOptions) -> (Found, Option<Decline>) {
         let model = self.model();
         let mut found = self.forward(options, model.has_evidence(), None);
@@ -75,8 +75,8 @@ impl Task<'_> {
     /// A result that holds continuous Reals has too many values to list, so its parts are tallied too, even if they
     /// are not asked for.
     ///
-    /// If a sequence turns out to vary in length, sampling starts again with that sequence whole, unless `sink` has
-    /// been given runs: then there are no parts.
+    /// If a sequence turns out to vary in length, sampling restarts without splitting that sequence. With a `sink`,
+    /// which has already received runs, it cannot restart, and the answer has no parts.
     fn forward(
         &self,
         options: &SampleOptions,

@@ -30,7 +30,7 @@ pub fn growth(
     Some(Diagnostic::in_sources(&found, &model.sources))
 }
 
-/// What a function that looks like this one might be written with.
+/// A hint on how to rewrite the function with fewer states, guessed from the operations that it uses.
 fn rewrite(program: &Program, function: &Function) -> &'static str {
     use LibraryFunction::{ArraySet, Drop, Filter, Length, Nth, Remove, Take};
     let mut called = function

@@ -50,9 +50,9 @@ impl fmt::Display for Decline {
 }
 
 impl Search<'_> {
-    /// The exact methods that will try, the one that is expected to cost least first.
+    /// The exact methods that will be tried, starting with the method that is expected to cost least.
     ///
-    /// That is `Chains` for a program that may have pools, if all its outcomes are wanted.
+    /// `Chains` is first if the program may have pools (see `may_have_pools`) and its distribution or mean is wanted.
     pub fn offers(&self) -> Vec<Method> {
         let is_listed = matches!(self.task.asked, Asked::Joint | Asked::Mean);
         let mut methods = vec![
@@ -113,7 +113,7 @@ impl Search<'_> {
 }
 
 impl Task<'_> {
-    /// The exact answer for `run`, unless it cannot be had with this share of the usual work.
+    /// The exact answer for `run`, if it can be found with the share `effort` of the usual work.
     pub fn exact_within(&self, options: &SampleOptions, effort: f64) -> Option<Found> {
         if self.program().is_some_and(|model| model.is_continuous()) {
             for method in [
@@ -132,7 +132,7 @@ impl Task<'_> {
         Some(self.exact(&options, effort)).filter(|found| !is_too_large(found))
     }
 
-    /// Samples are slow to meet much evidence, so a model with much data is worth more.
+    /// The initial effort for an exact answer. Sampling copes badly with much evidence, so more data earns more effort.
     pub fn quick_effort(&self) -> f64 {
         match self.program() {
             None => QUICK_NETWORK_EFFORT,
@@ -143,7 +143,7 @@ impl Task<'_> {
         }
     }
 
-    /// About what forward sampling will cost, as a share of the usual work for an exact answer, if there may be one.
+    /// The estimated cost of forward sampling, as a share of the usual exact work. Only for discrete programs.
     pub fn effort_of_sampling(&self, options: &SampleOptions) -> Option<f64> {
         let model = self.program().filter(|model| !model.is_continuous())?;
         let by_precision = options
@@ -152,7 +152,7 @@ impl Task<'_> {
         let samples = by_precision
             .or(options.samples.map(|samples| samples as f64))
             .unwrap_or(1e6);
-        // A run makes about as many calls as the least power of four within which most of a few runs end.
+        // Estimate the calls per run as the least power of four within which at least half of the pilot runs end.
         let pilot = SampleOptions::default()
             .samples(16)
             .seed(0)
@@ -178,7 +178,7 @@ impl Task<'_> {
     }
 }
 
-/// The sampler that suits a posterior and why, and the one to try if that is unreliable.
+/// The preferred sampler for a posterior, the reason for it, and the fallback if that sampler is unreliable.
 pub fn samplers_for(survey: Survey) -> (Sampler, &'static str, Sampler) {
     match survey {
         Survey {

@@ -1,4 +1,4 @@
-//! The plan: which methods are tried, in which order, and what follows when one falls short.
+//! The plan: which methods are tried, in which order, and what is tried next when a method fails.
 
 use super::engines::{Search, is_too_large};
 use super::offers::{Decline, MEAN_EFFORT, QUICK_EFFORT};
@@ -11,7 +11,7 @@ use crate::options::{Asked, ExactOptions, Method, SampleOptions, Sampler};
 impl Task<'_> {
     /// `pel run`: the exact answer if that is cheap, else forward samples, else MCMC or SMC.
     pub fn run(&self, options: &SampleOptions) -> Found {
-        // An exact answer gets a little work, and then as much as sampling would take.
+        // Try for an exact answer with a small budget, and then with as much work as sampling would take.
         let mut effort = self.quick_effort();
         if let Some(found) = self.exact_within(options, effort) {
             return found;
@@ -33,7 +33,7 @@ impl Task<'_> {
         let Some(shortfall) = shortfall else {
             return forward;
         };
-        // Evidence that no sample meets is worth all the work of an exact answer.
+        // If no sample meets the evidence, try for an exact answer with the full budget.
         if shortfall == Decline::NoRunMeetsEvidence
             && effort < 1.0
             && let Some(found) = self.exact_within(options, 1.0)
@@ -65,13 +65,13 @@ impl Task<'_> {
     }
 }
 
-/// A small tree of runs is just enumerated. Otherwise the methods race, and enumeration with all its work comes last.
+/// A small tree of runs is enumerated. Otherwise the methods race, and enumeration with its full budget comes last.
 fn choose(search: Search) -> (Method, Found) {
     let offers = search.offers();
     let raced = match search.probe(&offers) {
         Probe::Done(method, found) => Some((method, found)),
         Probe::TooLarge => search.race(&offers),
-        // Runs this long either loop, which a symbolic method sees at once, or suit the JIT.
+        // Such long runs either loop forever, which a symbolic method detects quickly, or are best left to the JIT.
         Probe::LongRuns => {
             let brief = Search {
                 effort: search.effort.min(QUICK_EFFORT),

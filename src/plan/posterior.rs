@@ -22,7 +22,7 @@ use std::sync::Arc;
 
 pub const IMPRECISE: Overrun = Overrun::Work("the number of samples that the precision needs");
 
-/// It is given each finished run's value and log weight, and its chain if it has one. It says whether to go on.
+/// A callback for each finished run: its value, its log weight and its chain, if any. It returns whether to continue.
 pub type Sink<'a> = dyn FnMut(&Value, f64, Option<usize>) -> ControlFlow<()> + Send + 'a;
 
 type Sampled = control::Sampled<Answer>;
@@ -48,7 +48,7 @@ impl Task<'_> {
         posterior.conclude(sampled, sink)
     }
 
-    /// What MCMC or SMC finds where `forward` sampling has fallen short, unless they do no better.
+    /// Tries MCMC or SMC after forward sampling has failed. Returns `None` if they do no better than `forward`.
     pub fn try_posterior(
         &self,
         options: &SampleOptions,
@@ -165,7 +165,7 @@ impl<'a> Posterior<'a> {
         }
     }
 
-    /// If it `wants_draws`, SMC goes on until each reported number has enough of them, as MCMC does.
+    /// With `wants_draws`, SMC continues until each reported number has enough effective draws, as MCMC does.
     fn by(&self, sampler: Sampler, wants_draws: bool) -> Result<Sampled, Error> {
         let sampled = match sampler {
             Sampler::Smc => self.job().by_islands(wants_draws),
@@ -174,7 +174,7 @@ impl<'a> Posterior<'a> {
         sampled.map_err(|failure| self.error(failure))
     }
 
-    /// The draws of the sampler that suits the model, or of the other if those are unreliable, and why it was chosen.
+    /// Runs the preferred sampler, and the other if the first is unreliable. Returns the choice, its draws and why.
     fn choose(&self) -> Result<(Sampler, Sampled, String), Error> {
         let (favourite, why, other) =
             samplers_for(self.job().survey().map_err(|failure| self.error(failure))?);
@@ -214,7 +214,7 @@ impl<'a> Posterior<'a> {
         Ok((favourite, first?, why.into()))
     }
 
-    /// The draws by MCMC, if the fault lies only where the posterior has next to no weight. Very wide priors do that.
+    /// The MCMC draws, if the fault occurs only where the posterior has almost no weight, as with very wide priors.
     fn away_from(&self, fault: &Diagnostic) -> Option<Sampled> {
         if self.job().survey().ok()?.is_variable {
             return None;

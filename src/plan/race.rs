@@ -16,7 +16,7 @@ pub enum Probe {
     LongRuns,
 }
 
-/// If a method's answer leaves something cut, the others may do this many times its work to do better.
+/// If a method's answer leaves weight unresolved, the other methods may do this many times its work to improve on it.
 fn grace(method: Method) -> u64 {
     match method {
         Method::Elimination => 2,
@@ -31,7 +31,7 @@ fn is_enumeration(method: Method) -> bool {
 
 impl Search<'_> {
     /// Enumerates a small tree of short runs, if enumeration is one of several `methods`. Only enumeration counts
-    /// steps, so it has more of a chance where they are to be counted.
+    /// steps, so it gets a larger budget when `max_steps` is set.
     pub fn probe(&self, methods: &[Method]) -> Probe {
         if methods.len() < 2 || !methods.iter().copied().any(is_enumeration) {
             return Probe::TooLarge;
@@ -83,8 +83,8 @@ impl Search<'_> {
         ))
     }
 
-    /// The best answer of the methods, and which gave it. There is none if only enumeration applies, and it has not
-    /// finished within its share.
+    /// Races the methods, and returns the best answer with its method. Returns `None` if all of them decline, or if
+    /// only enumeration applies and it exceeds its budget for the race.
     pub fn race(&self, methods: &[Method]) -> Option<(Method, Found)> {
         let handicap = |&method: &Method| match method {
             _ if method == methods[0] => Handicap::default(),
@@ -135,7 +135,7 @@ impl Search<'_> {
         self.best(finishers).filter(|_| has_symbolic)
     }
 
-    /// Enumeration with all its work, unless one method was asked for and has declined.
+    /// Enumeration with its full budget. If another method was required and has declined, this returns an error.
     pub fn last_resort(&self) -> (Method, Found) {
         if let Some(method) = self
             .options
@@ -167,7 +167,7 @@ impl Search<'_> {
         (method, found)
     }
 
-    /// One method with no rival, as when a mean is followed further.
+    /// Runs one method without a race, as when a mean is recomputed with a smaller tolerance.
     pub fn alone(&self, method: Method) -> Result<Found, Decline> {
         Search {
             bounds: &self.bounds.afresh(None),
@@ -187,8 +187,8 @@ impl Search<'_> {
         }
     }
 
-    /// Of answers that a limit cut short, the one that resolved the most gets the first located message, which says
-    /// what grew.
+    /// Picks the best result. If limits ended them all, the result that resolved the most weight wins. If that was too
+    /// large, it takes the first diagnostic that has a source location, which names the function that grew.
     fn best(&self, mut finishers: Vec<(Method, u64, Found)>) -> Option<(Method, Found)> {
         let limits = finishers.iter().filter_map(|(.., found)| match found {
             Err(Error::Limit {

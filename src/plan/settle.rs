@@ -1,4 +1,4 @@
-//! Follows the mean of an exact answer further into what was cut, until it settles.
+//! Recomputes an exact answer with ever smaller tolerances, until its mean converges.
 
 use crate::answer::mean::{ACCURACY, is_certain, is_whole};
 use crate::answer::schema::Answer;
@@ -16,13 +16,13 @@ pub fn settle(
         return answer;
     }
     let mut has_settled = false;
-    // What a tolerance did not cut never ends, and no smaller one would resolve it.
+    // Unresolved weight above the tolerance comes from runs that never end, so no smaller tolerance would resolve it.
     let mut reached = if answer.unresolved <= tolerance {
         tolerance.min(1e-3)
     } else {
         0.0
     };
-    // For an Int, one step is enough if it can be afforded.
+    // For an Int, a single pass at the tolerance `CERTAIN` is enough, if it fits the budget.
     if reached > CERTAIN
         && is_whole(&answer)
         && let Some(next) = deeper(CERTAIN).filter(is_certain)

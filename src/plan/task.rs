@@ -37,7 +37,7 @@ impl<'a> Task<'a> {
         }
     }
 
-    /// The program to run. A network's gives the index of each state.
+    /// The program to run. For a network, the program returns the index of each state.
     pub fn model(&self) -> &Model {
         match self.subject {
             Subject::Program(model) => model,
@@ -55,7 +55,7 @@ impl<'a> Task<'a> {
         }
     }
 
-    /// Notes what a method did. One that is taken replaces any that was taken before.
+    /// Records an attempt. If this attempt is taken, all earlier attempts are marked as not taken.
     pub fn note(&self, method: Method, work: u64, is_taken: bool, reason: impl Display) {
         let mut attempts = lock(&self.attempts);
         let reason = reason.to_string();

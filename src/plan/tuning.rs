@@ -1,57 +1,66 @@
 //! The tuning numbers of the planner, by the file that uses them.
 
 pub mod forecast {
-    /// No fewer runs than this are taken to foretell the rest.
+    /// The runs needed before a forecast. Fewer make it noisy; more delay the switch to MCMC or SMC.
     pub const LEAST_RUNS: u64 = 1024;
-    /// The rank of the weight that is compared with the largest.
+    /// The rank of the weight that is compared with the largest. Lower is noisy; it must not exceed `heaviest::KEPT`.
     pub const RANK: usize = 16;
-    /// A weight that is this far below the largest, as a logarithm, counts for nothing.
+    /// A log weight this far below the largest is negligible. Lower gives up too early; higher wastes runs.
     pub const NEGLIGIBLE: f64 = 8.0;
-    /// After this many steps, runs that are still worth next to nothing are given up.
+    /// The steps after which sampling with almost no effective samples stops. Higher wastes time; lower quits early.
     pub const PATIENCE: u64 = 200_000_000;
 }
 
 pub mod forward {
-    /// Sampling to a precision gives up if this many runs are all rejected, unless told how many to try.
+    /// Unless a sample count is set, sampling stops after this many runs if all are rejected. Forecasts also look no
+    /// further. Higher spends long on impossible evidence; lower gives up on rare evidence.
     pub const HOPELESS_RUNS: u64 = 100_000_000;
 }
 
 pub mod offers {
-    /// The work that each exact method may do when there is no timeout. Each takes some seconds.
+    /// Enumeration's budget with no timeout, some seconds of work. Higher delays failure; lower gives up too soon.
     pub const ENUMERATION_WORK: u64 = 100_000_000;
+    /// The chain engine's budget with no timeout, also some seconds, with the same trade-off as `ENUMERATION_WORK`.
     pub const CHAINS_WORK: u64 = 150_000_000;
+    /// Elimination's budget for a program with no timeout, also some seconds, with the same trade-off.
     pub const ELIMINATION_WORK: u64 = 180_000_000;
-    /// A network has no rival method, so it gets more; and four times that for a pass up and a pass down.
+    /// Elimination's budget for a network, which is larger since no other method races it. Questions other than the
+    /// joint distribution get four times this, for an upward and a downward pass. The trade-off is the same.
     pub const NETWORK_WORK: u64 = 360_000_000;
-    /// The share of that work which `run` allows at first, so that an answer by sampling is not held up for long.
+    /// The share of the budget that `run` allows at first. Higher delays sampling; lower misses cheap exact answers.
     pub const QUICK_EFFORT: f64 = 1.0 / 12.0;
-    /// The same for a network, whose samples are slow to meet its evidence.
+    /// `QUICK_EFFORT` for a network, with the same trade-off. It is higher, as samples rarely fit a network's evidence.
     pub const QUICK_NETWORK_EFFORT: f64 = 0.1;
-    /// Each step that follows a mean further may do this share of the usual work.
+    /// The share of the budget for each pass that refines a mean. Higher slows answers; lower leaves means in doubt.
     pub const MEAN_EFFORT: f64 = 1.0 / 40.0;
-    /// For a model with evidence, and with this many terms and items of data, `run` allows all the work at once.
+    /// The size, in terms and data items, at which `run` gives a model with evidence the full exact budget at once.
+    /// Lower delays sampling for small models; higher samples large models that have an exact answer.
     pub const LARGE_MODEL: f64 = 200_000.0;
-    /// Sampled runs that make this many calls in all take about as long as the usual work.
+    /// The sampled calls that cost about as much as the exact budget. Higher favours sampling; lower, exact
+    /// methods.
     pub const STEPS_OF_FULL_EFFORT: f64 = 3e9;
 }
 
 pub mod race {
     use pel_support::race::Handicap;
 
-    /// A tree of runs that takes no more work than this, and no more steps in a run, is just enumerated.
+    /// The budget for enumeration before the race. Higher delays every race; lower races trivial programs.
     pub const SMALL_TREE: u64 = 2_000;
+    /// The most steps per run in that enumeration. Higher is slow on endless loops; lower takes finite runs for loops.
     pub const SHORT_RUN: u64 = 10_000_000;
-    /// Enumeration shares no work, so it seldom wins a long race. It gets this share of its work there.
+    /// Enumeration's share of its budget in a race. It shares no work between runs, so it seldom wins a long race:
+    /// higher slows the symbolic methods, and lower loses programs that only enumeration solves quickly.
     pub const RACING_ENUMERATION_EFFORT: f64 = 1.0 / 8.0;
-    /// A symbolic method that is not the favourite runs far slower at first, so that a short race costs little more than
-    /// the favourite alone, and then a quarter as fast.
+    /// A symbolic method that is not the favourite runs far slower at first, and then a quarter as fast. A smaller
+    /// handicap makes short races cost much more than the favourite alone; a larger one makes a wrong favourite costly.
     pub const RIVAL_HANDICAP: Handicap = Handicap {
         start: 100_000,
         extra: 12,
         most: 10_000_000,
         lasting: 3,
     };
-    /// Enumeration starts late, since the probe has shown that its tree is not small.
+    /// Enumeration starts late, since the probe has shown that its tree is not small. An earlier start slows quick
+    /// symbolic answers; a later start delays the programs that enumeration wins.
     pub const ENUMERATION_HANDICAP: Handicap = Handicap {
         start: 2_000_000,
         extra: 0,
@@ -61,8 +70,8 @@ pub mod race {
 }
 
 pub mod settle {
-    /// With this little unresolved, no Int can change a mean whose variance is not tiny.
+    /// At this tolerance no Int can change a mean whose variance is not tiny. Higher loses that; lower costs work.
     pub const CERTAIN: f64 = 1e-48;
-    /// No tolerance goes below this.
+    /// The smallest tolerance that is tried. Much lower underflows a float; higher misses huge values in rare runs.
     pub const FINEST: f64 = 1e-300;
 }

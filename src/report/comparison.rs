@@ -42,7 +42,7 @@ pub fn side_by_side(answers: &[Named]) -> String {
             .map(|answer| table::summary(answer).map_or(String::new(), cell))
             .collect()
     };
-    // Too many numbers to list are shown by their quantiles.
+    // If there are too many numeric outcomes to list, show their quantiles.
     if let Some(summary) = summary.filter(|_| all().any(is_long)) {
         for (index, (level, _)) in summary.quantiles.iter().enumerate() {
             let label = format!("({}% quantile)", level * 100.0);

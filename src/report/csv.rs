@@ -9,7 +9,7 @@ use crate::diagnostic::harmless;
 use std::borrow::Cow;
 use std::io::{self, Write};
 
-/// The text of a cell that no spreadsheet takes for a formula.
+/// Escapes a cell, so that no spreadsheet takes it for a formula.
 fn cell(text: &str) -> Cow<'_, str> {
     let is_numeric = |byte: u8| byte.is_ascii_digit() || b"+-.e".contains(&byte);
     let is_number = || text.bytes().all(is_numeric) && text.parse::<f64>().is_ok();
@@ -41,7 +41,7 @@ impl<Out: Write> Writer<Out> {
     }
 }
 
-/// The error of the file itself, which the library's own conversion hides.
+/// Extracts the underlying I/O error, which the `csv` crate's own conversion hides.
 fn plain(error: csv::Error) -> io::Error {
     match error.into_kind() {
         csv::ErrorKind::Io(error) => error,
@@ -84,7 +84,7 @@ pub fn stacked(tables: impl IntoIterator<Item = Rows>) -> String {
     to_csv(lines)
 }
 
-/// The table with some first columns, each given by its name and the one value that it has.
+/// Prepends constant columns to the table. Each is given as its name and its value.
 pub fn prefixed(columns: &[(String, String)], mut rows: Rows) -> Rows {
     let names: Vec<String> = columns
         .iter()

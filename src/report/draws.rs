@@ -1,4 +1,4 @@
-//! The single samples, as CSV or JSON Lines.
+//! The individual samples, as CSV or JSON Lines.
 
 use super::csv;
 use crate::answer::json::to_text;
@@ -50,7 +50,7 @@ impl DrawWriter {
         }
     }
 
-    /// Whether the last `write` stopped because an array changed its length. The next must start on an empty output.
+    /// Whether the last `write` stopped because an array changed length. If so, the next `write` needs an empty output.
     pub fn must_restart(&self) -> bool {
         self.must_restart
     }
@@ -99,7 +99,7 @@ impl DrawWriter {
         (found, status.and(flushed))
     }
 
-    /// `row` is the last row, and so is empty before the header.
+    /// `row` holds the previous row, so an empty `row` means that the header has not been written yet.
     fn add_row(
         &mut self,
         line: Line,

@@ -1,4 +1,4 @@
-//! Means without their distributions: one with no setting, or one for each point of a sweep.
+//! Reports of means alone: a single mean, or a mean for each point of a sweep.
 
 use super::csv::to_csv;
 use super::table::{columns, number};

@@ -6,7 +6,7 @@ use crate::answer::value::{Value, View};
 use crate::diagnostic::harmless;
 use std::collections::BTreeSet;
 
-/// Up to this many distinct outcomes in all, each gets a column.
+/// If the answers have at most this many distinct outcomes in total, each outcome gets a column.
 pub const MAX_COLUMNS: usize = 8;
 
 /// The cells that name an answer, and the answer.

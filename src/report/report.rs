@@ -10,7 +10,7 @@ use crate::options::Asked;
 use crate::sweep::Setting;
 use std::collections::BTreeMap;
 
-/// Some answers to be written. It starts from a constructor, and has a setter for each choice.
+/// A report of one or more answers. Create it with a constructor, and set its options with the setters.
 #[derive(Clone)]
 #[must_use]
 pub struct Report<'a> {
@@ -61,7 +61,7 @@ impl<'a> Report<'a> {
         self
     }
 
-    /// The messages of warnings from reading and checking, which JSON lists before those of the answers.
+    /// The messages of warnings from reading and checking, which JSON lists before the answers' own warnings.
     pub fn earlier_warnings(self, earlier_warnings: Vec<String>) -> Self {
         Report {
             earlier_warnings,

@@ -50,7 +50,7 @@ impl<'a> Document<'a> {
         };
         let body = match answer.asked {
             Asked::Mean => Body::Mean(answer.mean()),
-            // At a limit, the whole says what is unresolved.
+            // At a limit, the whole answer is written instead, since it says how much is unresolved.
             Asked::Parts if answer.limit.is_none() => Body::Parts {
                 marginals: answer.parts.iter().map(written).collect(),
             },
@@ -72,7 +72,7 @@ pub fn shown(answer: &Answer) -> &[Answer] {
     }
 }
 
-/// The answers to draw or to sum up: the parts, if the whole has too many outcomes.
+/// The answers to plot or summarise: the parts, if the whole result has too many outcomes.
 pub fn pieces(answer: &Answer) -> &[Answer] {
     table::summed_parts(answer).unwrap_or(shown(answer))
 }

@@ -9,7 +9,7 @@ use std::collections::HashMap;
 
 pub type Point = (Setting, Answer);
 
-/// A warning that several points have comes once.
+/// The warnings of all the points. A warning that several points share is listed once.
 pub fn warnings(points: &[Point]) -> Vec<Diagnostic> {
     let own = |(setting, answer): &'_ Point| {
         let setting = setting.to_string();

@@ -9,7 +9,7 @@ use unicode_width::UnicodeWidthStr;
 pub const MAX_ROWS: usize = 50;
 const LIKELIEST_ROWS: usize = 25;
 const BAR_WIDTH: f64 = 30.0;
-/// A longer cell does not widen its column, and unless all is asked for, it is shortened.
+/// A cell longer than this does not widen its column, and is shortened unless `all` is set.
 const MAX_CELL: usize = 60;
 
 /// An outcome, or several that are shown as one.
@@ -30,7 +30,7 @@ pub struct Wanted {
     pub cumulative: bool,
 }
 
-/// The parts of an answer, if it has too many outcomes to show in their place.
+/// The parts to summarise in place of the outcomes, if there are too many outcomes and some part is a number.
 pub fn summed_parts(answer: &Answer) -> Option<&[Answer]> {
     let is_long = answer.is_summarised() || answer.outcomes.len() > MAX_ROWS;
     (is_long && answer.parts.iter().any(|part| part.summary.is_some())).then_some(&answer.parts)
@@ -74,7 +74,7 @@ pub fn summary(answer: &Answer) -> Option<&Summary> {
 
 /// The table itself.
 fn distribution(answer: &Answer, Wanted { all, cumulative }: Wanted) -> String {
-    // The likeliest outcomes alone would not add up to their tails.
+    // Cumulative probabilities would not add up if only the likeliest outcomes were listed.
     let rows = rows(answer, all || (cumulative && answer.summary.is_none()));
     let largest = rows.iter().map(|row| row.p).fold(0.0, f64::max);
     let cut = |text: &str| {
@@ -131,7 +131,7 @@ fn distribution(answer: &Answer, Wanted { all, cumulative }: Wanted) -> String {
     columns(lines)
 }
 
-/// The bins that stand for the outcomes, if there are too many of those to show.
+/// The histogram bins to show in place of the outcomes, if there are too many outcomes.
 fn shown_bins(answer: &Answer, all: bool) -> Option<&[Bin]> {
     let is_listed = !answer.is_summarised() && (all || answer.outcomes.len() <= MAX_ROWS);
     Some(&answer.summary.as_ref()?.histogram[..]).filter(|bins| !is_listed && !bins.is_empty())
@@ -302,7 +302,7 @@ pub fn method(answer: &Answer) -> String {
     parts.join(", ")
 }
 
-/// The lines under a table: how the answer was found, and why if that was chosen.
+/// The lines under a table: how the answer was found, and why, if the planner chose the sampler.
 pub fn footer(answer: &Answer) -> String {
     match &answer.sampling {
         Some(crate::Sampling {
@@ -385,8 +385,8 @@ pub fn tiny_chance(outcome: &Outcome, decimals: usize) -> Option<String> {
     ))
 }
 
-/// A number from among the outcomes, with at least `digits` significant digits, and with enough to
-/// show three of the quantiles' spread.
+/// Formats a location, such as a mean or a quantile, with at least `digits` significant digits, and with enough digits
+/// to resolve the spread of the quantiles to three significant digits.
 pub fn located(value: f64, digits: usize, summary: &Summary) -> String {
     let gaps = summary
         .quantiles

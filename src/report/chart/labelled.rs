@@ -1,4 +1,4 @@
-//! A level bar for each row of an answer's table.
+//! A horizontal bar for each row of an answer's table.
 
 use super::style::{Area, Drawn, FILL, FONT, label, spread};
 use crate::report::table::{self, Row};

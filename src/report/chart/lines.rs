@@ -12,7 +12,7 @@ pub const HEIGHT: u32 = 480;
 /// More lines than this get no legend.
 const MAX_LEGEND: usize = 16;
 
-/// A place on a line, and two standard errors.
+/// A point on a line. `error` is two standard errors.
 #[derive(Clone, Copy)]
 struct Mark {
     x: f64,
@@ -23,14 +23,14 @@ struct Mark {
 #[derive(Default)]
 pub struct Lines {
     lines: Vec<(String, Vec<Mark>)>,
-    /// What the places 0, 1, 2 and so on stand for, if not for themselves.
+    /// The labels of the x positions 0, 1, 2 and so on, if the values are not numbers.
     ticks: Vec<String>,
     x_name: String,
     y_name: &'static str,
 }
 
 impl Lines {
-    /// The mean of a number, and the chance of each value of anything else.
+    /// Plots the mean of a numeric result, or the probability of each value of any other result.
     pub fn over_param(points: &[Point]) -> Lines {
         let mut lines = Lines {
             x_name: points[0].0.0[0].0.clone(),
@@ -175,7 +175,7 @@ impl Lines {
     }
 }
 
-/// The values of a part that get a line, with their chances here. They are the likeliest in the sweep.
+/// The values of a part that get a line, which are the likeliest across the sweep, with their chances in `answer`.
 fn chances(answer: &Answer, points: &[Point]) -> Vec<(String, f64, Option<f64>)> {
     let step = points.len().div_ceil(64);
     let alike = points
@@ -209,7 +209,7 @@ fn chances(answer: &Answer, points: &[Point]) -> Vec<(String, f64, Option<f64>)>
     texts.into_iter().map(chance).collect()
 }
 
-/// A range that holds the numbers with some room, and is not empty.
+/// A non-empty range that holds the numbers, with some padding.
 fn padded(numbers: impl Iterator<Item = f64>) -> std::ops::Range<f64> {
     let bounds = numbers
         .map(|number| (number, number))

@@ -1,4 +1,4 @@
-//! Upright bars on a number line: one for each outcome, or else for each bin of the histogram.
+//! Vertical bars on a number line: one for each outcome, or else for each bin of the histogram.
 
 use super::style::{Area, Drawn, FILL, FONT, spread};
 use crate::answer::schema::{Answer, Outcome};
@@ -7,9 +7,9 @@ use crate::report::table;
 use plotters::prelude::*;
 
 pub const HEIGHT: u32 = 420;
-/// Single outcomes are drawn if they lie within this many of their least gap.
+/// Each outcome gets its own bar if the outcomes span at most this many times the smallest gap between them.
 const MAX_PLACES: f64 = 120.0;
-/// Outcomes at the ends that are less likely than this share of the likeliest would not show.
+/// Outcomes at either end are omitted if they are less likely than this share of the likeliest, as they would not show.
 const FAINT: f64 = 1e-3;
 
 struct Bar {
@@ -22,12 +22,12 @@ struct Bar {
 pub struct Bars {
     bars: Vec<Bar>,
     is_whole: bool,
-    /// What the axis is called, with what is not on it.
+    /// The axis label, which also gives any probability that is off the chart or unresolved.
     caption: String,
 }
 
 impl Bars {
-    /// There are none unless the result is a number that such a chart suits.
+    /// Returns `None` unless the result is a number that such a chart suits.
     pub fn new(answer: &Answer, cumulative: bool) -> Option<Bars> {
         let first = answer.outcomes.first().map(|outcome| outcome.value.view());
         let is_whole = matches!(first, Some(View::Int(_)));
@@ -141,7 +141,7 @@ fn singles(answer: &Answer) -> Option<Vec<Bar>> {
     fits.then(|| shown.iter().zip(&places).map(bar).collect())
 }
 
-/// The bins of the usual width. A tail has a wider one, whose height would mislead.
+/// Bars for the bins of the regular width. The wider tail bins are omitted, since their heights would mislead.
 fn bins(answer: &Answer, is_whole: bool) -> Option<Vec<Bar>> {
     let bins = &answer.summary.as_ref()?.histogram;
     let width = bins.iter().map(|bin| bin.high - bin.low).reduce(f64::min)?;

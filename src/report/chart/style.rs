@@ -11,7 +11,7 @@ pub const FONT: (&str, u32) = ("sans-serif", 15);
 pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 pub type Drawn = Result<(), Box<dyn std::error::Error>>;
 
-/// XML has no place for the last two code points of a plane.
+/// A short label that is safe in XML, which forbids U+FFFE and U+FFFF.
 pub fn label(text: &str) -> String {
     table::shortened(&harmless(text), 32).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
 }

@@ -1,4 +1,4 @@
-//! A number's draws by MCMC: each chain's density on the left, and its trace on the right.
+//! The MCMC draws of a number: each chain's kernel density estimate on the left, and its trace plot on the right.
 
 use super::style::{Area, Drawn, FONT};
 use crate::answer::schema::Answer;
@@ -18,14 +18,14 @@ pub struct Traces<'a> {
 }
 
 impl<'a> Traces<'a> {
-    /// There are none unless the answer is from chains, and is a number that varies.
+    /// Returns `None` unless the answer is from MCMC, and is a number that varies.
     pub fn new(answer: &'a Answer) -> Option<Self> {
         let sampling = answer.sampling.as_ref()?;
         let quantiles = &answer.summary.as_ref()?.quantiles;
         let length = (sampling.trace.len() / sampling.chains?.count).max(1);
         let low = sampling.trace.iter().copied().reduce(f64::min)?;
         let high = sampling.trace.iter().copied().reduce(f64::max)?;
-        // This is Silverman's rule.
+        // Silverman's rule of thumb for the bandwidth.
         let bandwidth = (0.67 * (quantiles[4].1 - quantiles[2].1) * libm::pow(length as f64, -0.2))
             .max((high - low) / GRID as f64);
         let is_legible = high - low > 1e-9 * high.abs().max(low.abs())
@@ -71,7 +71,7 @@ impl<'a> Traces<'a> {
         )
     }
 
-    /// A normal kernel over the counts on a grid.
+    /// A binned Gaussian kernel density estimate.
     fn density(&self, chain: &[f64]) -> Vec<(f64, f64)> {
         let width = (self.range.end - self.range.start) / GRID as f64;
         let mut counts = [0.0; GRID + 1];
