@@ -25,31 +25,31 @@ pub enum Primitive {
     LogScore,
     /// The log density or log mass of a family, given its parameters and then a point.
     LogDensity(Family),
-    /// `y ~ draw`. It takes the draw's parameters and then `y`.
+    /// The observation `y ~ draw`. The operands are the draw's parameters and then `y`.
     Seen(Family),
-    /// A fault of the library.
+    /// Raises a fault for a library function that was given bad arguments.
     Fail(Misuse),
-    /// An operation on a flat array. Only a strict module that will be compiled has these.
+    /// An operation on a flat array. These occur only in a strict module that will be compiled.
     Array(ArrayOp),
-    /// So too for these.
+    /// An operation for the sampler. These also occur only in a strict module that will be compiled.
     Sampler(SamplerPrimitive),
-    /// Runs all of a by-name value, and gives a copy in which nothing is left to chance.
+    /// Evaluates a by-name value deeply, and gives a copy in which every random choice has been made.
     InFull,
-    /// Some Int that is the same for equal values. It may differ between engines.
+    /// A hash: an Int that is the same for equal values. Engines may compute different hashes.
     Hash,
-    /// The entry of a packed table at an index that is known to be in range. No source names it.
+    /// The entry of a packed table at an index that is known to be in range. Source code cannot name this primitive.
     Entry,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ArrayOp {
     OfList,
-    /// It takes a length and an item.
+    /// The operands are a length and an item.
     Make,
     Length,
-    /// It takes an index and an array.
+    /// The operands are an index and an array.
     Get,
-    /// It takes an index, an item and an array.
+    /// The operands are an index, an item and an array.
     Set,
 }
 
@@ -68,7 +68,7 @@ pub enum Misuse {
 }
 
 impl Misuse {
-    /// Each one, with what the library calls it, its message and its hint.
+    /// Every misuse, with its name in the library, its message and its hint.
     const ALL: [(Misuse, [&str; 3]); 9] = [
         (
             Misuse::BadIndex,
@@ -293,7 +293,7 @@ impl Primitive {
         }
     }
 
-    /// Whether running it changes the weight of the run.
+    /// Whether running this primitive changes the weight of the run.
     pub fn is_evidence(self) -> bool {
         matches!(
             self,

@@ -10,7 +10,7 @@ use std::sync::Arc;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Literal {
     Int(i64),
-    /// Kept exactly, so that `0.1` is 1/10 for whoever can use that.
+    /// An exact fraction, so that `0.1` is 1/10 for the engines that use exact arithmetic.
     Real(RBig),
     Text(Arc<str>),
 }
@@ -25,7 +25,7 @@ impl fmt::Display for Literal {
     }
 }
 
-/// A Real as a decimal if it has a finite one, and else as a quotient.
+/// Formats a Real as a decimal if its expansion is finite, and otherwise as a quotient.
 pub fn exact_real(number: &RBig) -> String {
     let denominator = number.denominator();
     let scale = UBig::from(10u8).pow(denominator.bit_len());
@@ -38,7 +38,7 @@ pub fn exact_real(number: &RBig) -> String {
     let (whole, fraction) = digits.split_at(digits.len() - places);
     let fraction = fraction.trim_end_matches('0');
     let float = to_float(number);
-    // Where the float's shortest form names this very number, both kinds of Real print alike.
+    // If the float's shortest form is exactly this number, use that form, so that exact and float Reals print alike.
     let short = format!("{float:?}");
     if short.contains('e')
         && parse_decimal(short.trim_start_matches('-')) == Some(number.clone().abs())
@@ -57,7 +57,7 @@ pub fn is_control(character: char) -> bool {
     character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-/// A string literal for `text`. It holds no control character.
+/// A string literal for `text`, with every control character escaped.
 pub fn quoted(text: &str) -> String {
     let mut out = String::from('"');
     for character in text.chars() {

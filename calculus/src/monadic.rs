@@ -1,4 +1,4 @@
-//! Checks the promise of [`Evaluation::Strict`]: that a module is in monadic normal form.
+//! Checks the invariant of [`Evaluation::Strict`]: that a module is in monadic normal form.
 //!
 //! ```text
 //! value       ::= x | literal | \x. computation | Ctor value*
@@ -9,7 +9,7 @@
 //!               | match value with computation*
 //! ```
 //!
-//! So every operand is a value, and lowering can compile `bind` as plain sequencing.
+//! In this form every operand is a value, so lowering can compile `bind` as plain sequencing.
 
 use crate::term::{Evaluation, Module, Term, TermId};
 
@@ -17,14 +17,14 @@ use crate::term::{Evaluation, Module, Term, TermId};
 enum Role {
     Value,
     Lambda,
-    /// What `return` takes.
+    /// The operand of `return`.
     Returned,
     Evidence,
     Computation,
 }
 
 impl Module {
-    /// The first term that is out of place for the module's evaluation, if there is one.
+    /// Checks that the module uses only the forms that its [`Evaluation`] allows, and reports the first violation.
     pub fn verify(&self) -> Result<(), String> {
         if self.evaluation == Evaluation::ByName {
             let mut terms = self.terms.descendants(self.root);
@@ -53,8 +53,8 @@ impl Module {
     }
 }
 
-/// If `term` can have this role: the role of its first children, and that of its last child or of
-/// its arms.
+/// The roles of the children of `term`: one for the leading children, and one for the last child or the arms of a
+/// `match`. Gives `None` if `term` cannot have `role`.
 fn roles_inside(term: &Term, role: Role) -> Option<(Role, Role)> {
     use Role::*;
     let is_value = matches!(role, Value | Returned);
@@ -82,7 +82,7 @@ mod tests {
     use crate::term::Terms;
     use crate::types::{Constructor, Repr, TypeId, Types};
 
-    /// `f (f ())`, with the inner call bound first or not.
+    /// `f (f ())`. `is_bound` says whether the result of the inner call is first bound to a variable.
     fn nested_call(is_bound: bool) -> Module {
         let mut terms = Terms::default();
         let function = terms.fresh("f");

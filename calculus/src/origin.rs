@@ -4,12 +4,12 @@ use pel_support::Span;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Origin {
-    /// It has no name in the user's program: a lambda, a thunk, or a local function of the library.
+    /// A function with no name in the user's program: a lambda, a thunk, or a local function of the library.
     #[default]
     Anonymous,
-    /// The user defined it, and its name stands here.
+    /// A function that the user defined, with the span of its name.
     User(Span),
-    /// The library defines it, or lowering generates it for a type.
+    /// A function that the library defines, or that lowering generates for a type.
     Library(Option<LibraryFunction>),
 }
 
@@ -54,7 +54,7 @@ pub enum LibraryFunction {
 }
 
 impl LibraryFunction {
-    /// The function that the library defines under this name. No other code looks at such a name.
+    /// The library function with this name. No other code recognises library functions by name.
     pub fn named(name: &str) -> Option<LibraryFunction> {
         use LibraryFunction::*;
         Some(match name {

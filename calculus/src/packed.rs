@@ -1,5 +1,5 @@
-//! Constants too large to be terms, such as a column of data: a value's items in preorder, at about
-//! a word each.
+//! Compact storage for constants too large to be terms, such as a column of data. A value is stored as its nodes
+//! ("items") in preorder, at about one word each.
 
 use crate::literal::Literal;
 use crate::term::{Term, Terms};
@@ -11,15 +11,15 @@ use rustc_hash::FxBuildHasher;
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-/// A decimal of up to this many digits is the shortest that gives its float.
+/// A decimal of up to this many digits is the shortest decimal that rounds to its float.
 const SHORT_DIGITS: u32 = 15;
 
 /// A Real from a file: its nearest float, and enough to recover the decimal that was written.
 #[derive(Clone, Debug)]
 pub enum Real {
-    /// The shortest decimal that gives this float.
+    /// The written number is the shortest decimal that rounds to this float.
     Short(f64),
-    /// The digits times a power of ten, with the sign of the float.
+    /// The written number is `digits` times 10^`exponent`, with the sign of `float`.
     Long {
         float: f64,
         digits: u64,
@@ -29,7 +29,7 @@ pub enum Real {
 }
 
 impl Real {
-    /// The value of digits with an optional point and exponent, unless it is too large for a float.
+    /// Parses digits with an optional point and exponent. Gives `None` if the number is too large for a float.
     #[inline]
     pub fn parse(text: &str, is_negative: bool) -> Option<Real> {
         let size = text.parse::<f64>().ok().filter(|size| size.is_finite())?;
@@ -101,15 +101,15 @@ pub enum Item {
     Real(Real),
     /// An index among the [`Packed::texts`].
     Text(usize),
-    /// Its fields follow it.
+    /// A constructor. Its fields are the next items.
     Construct(Constructor),
-    /// An array, a map or a set of this type. The list of its items follows it.
+    /// An array, a map or a set of this type. The list of its elements comes next.
     Collection(DataId),
-    /// This many entries follow it, for [`crate::builtin::Primitive::Entry`].
+    /// A table for [`crate::builtin::Primitive::Entry`]. This many entries come next.
     Table(usize),
 }
 
-/// An item that stands alone. Two values of one type compare as their lists of these do.
+/// An item that needs no table of texts. Values of one type are ordered lexicographically by their unpacked items.
 #[derive(Clone, Debug)]
 pub enum Unpacked {
     Item(Item),
@@ -138,7 +138,7 @@ impl Unpacked {
     }
 }
 
-/// What an item is, and so where the rest of it is kept.
+/// The kind of an item, which determines where its payload is stored.
 #[derive(Clone, Copy, Debug)]
 enum Tag {
     Int,
@@ -146,7 +146,7 @@ enum Tag {
     LongReal,
     Fraction,
     Text,
-    /// The cell of a list is so common that it takes no word.
+    /// A cons cell. These are so common that they are stored as a tag with no word.
     Cell,
     Construct,
     Collection,
@@ -208,7 +208,7 @@ impl Packed {
         self.words.push(word);
     }
 
-    /// The items from the last to the first, so that each comes after its parts.
+    /// The items in reverse order, so that each item comes after its fields.
     pub fn items_backward(&self) -> impl Iterator<Item = Item> {
         let mut words = self.words.iter().rev().copied();
         let mut exponents = self.exponents.iter().rev().copied();
@@ -240,7 +240,7 @@ impl Packed {
         })
     }
 
-    /// The items from the first to the last, each text in place of its index.
+    /// The items in order, with each text's index replaced by the text.
     pub fn unpack(&self) -> Vec<Unpacked> {
         let unpacked = |item| match item {
             Item::Text(index) => Unpacked::Text(self.texts[index].clone()),

@@ -15,11 +15,11 @@ pub struct Style {
     pub unicode: bool,
     /// Whether to start a new line after each binding in the outermost chain.
     pub lines: bool,
-    /// A subterm whose place in the text is wanted.
+    /// A subterm whose byte range in the text `print` should report.
     pub marked: Option<TermId>,
 }
 
-/// The text of `root`, and the bytes of it that the marked subterm takes.
+/// The text of `root`, and the byte range of the marked subterm in that text.
 pub fn print(terms: &Terms, types: &Types, root: TermId, style: Style) -> (String, Range<usize>) {
     let mut printer = Printer {
         terms,
@@ -36,7 +36,7 @@ pub fn print(terms: &Terms, types: &Types, root: TermId, style: Style) -> (Strin
     (printer.out, printer.mark)
 }
 
-/// How tightly a form binds. `Open` forms reach as far right as they can.
+/// Precedence: how tightly a form binds. `Open` forms extend as far right as possible.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Level {
     Open,
@@ -63,9 +63,9 @@ struct Printer<'a> {
     out: String,
     mark: Range<usize>,
     shown: Vec<Option<Arc<str>>>,
-    /// For each space, the spellings in scope, each with the number of binders that it displaced.
+    /// For each namespace, the spellings in scope, each with the number of binders that were renamed to avoid it.
     taken: [FxHashMap<Arc<str>, usize>; 2],
-    /// The next link of the outermost chain of bindings.
+    /// The next term in the outermost chain of bindings.
     outermost: TermId,
 }
 
@@ -200,7 +200,7 @@ impl Printer<'_> {
             .for_each(|binding| self.leave(Space::Variables, binding.0));
     }
 
-    /// Prints the term in which `whole` binds something.
+    /// Prints `body`, the part of `whole` that follows its binder or semicolon.
     fn rest(&mut self, whole: TermId, body: TermId) {
         let outermost = self.style.lines && self.outermost == whole;
         if outermost {
@@ -377,7 +377,7 @@ impl Printer<'_> {
             .unwrap_or(self.terms.spelling(name))
     }
 
-    /// Keeps binders from taking the spelling of a free name or of a built-in that the term uses.
+    /// Reserves the spellings of the term's free names and built-ins, so that no binder captures them.
     fn reserve_free_names(&mut self, root: TermId) {
         let mut bound = FxHashSet::default();
         for term in self.terms.descendants(root) {
@@ -422,7 +422,7 @@ impl Printer<'_> {
         }
     }
 
-    /// Gives a binder a spelling that hides no other.
+    /// Gives a binder a spelling that shadows no name in scope.
     fn enter(&mut self, space: Space, name: Name) {
         let taken = &mut self.taken[space as usize];
         let wanted = self.terms.spelling(name);
@@ -450,7 +450,7 @@ impl Printer<'_> {
     }
 }
 
-/// The level of a primitive, and those of its left and right operands.
+/// The precedence levels of a primitive, of its left operand and of its right operand.
 fn operator(primitive: Primitive) -> (Level, Level, Level) {
     use Primitive::*;
     match primitive {

@@ -1,6 +1,6 @@
-//! The primitives by which the compiled library picks the representations that suit the sampler.
+//! Primitives with which the compiled library chooses data representations that suit the sampler.
 //!
-//! For any other engine the two tests are false, and the other primitives are never run.
+//! In any other engine `IsFlat` and `HasBuckets` are false, and the other primitives are never run.
 
 use pel_distributions::Slot;
 
@@ -13,19 +13,19 @@ pub enum SamplerPrimitive {
     HasBuckets,
     /// The buckets of an empty table.
     NoBuckets,
-    /// The index of a key's bucket among some number of them, which is a power of two.
+    /// The index of a key's bucket, given the number of buckets, which is a power of two.
     Place,
-    // These are the operations on arrays, which here cannot fault.
+    // The array operations, applied to buckets. These uses cannot fault.
     NewBuckets,
     BucketCount,
     Bucket,
     WithBucket,
-    /// A copy that nothing else holds.
+    /// An unshared copy of the buckets.
     OwnBuckets,
 }
 
 impl SamplerPrimitive {
-    /// Each one, with its name, its operands and its result.
+    /// Every primitive, with its name and the types of its operands and result.
     pub const ALL: [(SamplerPrimitive, &str, &[Slot], Slot); 10] = {
         use Slot::*;
         [

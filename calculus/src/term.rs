@@ -1,4 +1,4 @@
-//! PEL terms with names: what the front end makes, and what lowering and the rewriter take.
+//! PEL terms with named variables: the output of the front end, and the input of lowering and of the rewriter.
 //!
 //! The first six forms are the paper's. The others add data, recursion and the continuation monad.
 //! Every binder has a [`Name`] of its own, and a term is a tree: no node has two parents.
@@ -33,7 +33,7 @@ pub enum Term {
     Outcome(Name),
     Literal(Literal),
     Construct(Constructor, Vec<TermId>),
-    /// The type is what the variable in the primitive's signature stands for.
+    /// A primitive and its operands. The type instantiates the type variable of the primitive's signature.
     Primitive(Primitive, TypeId, Vec<TermId>, Span),
     /// Runs a term, and takes the arm for its constructor or literal, or else the default.
     Case(TermId, Vec<Arm>, Option<(Name, TermId)>),
@@ -41,7 +41,7 @@ pub enum Term {
     Sequence(TermId, TermId),
     /// `let x = M in N`, which means `(\x. N) M`.
     Let(Name, TermId, TermId),
-    /// Lambdas that may use each other, and the term in which they are bound.
+    /// Mutually recursive lambdas, and the term in which they are bound.
     Recursive(Vec<(Name, TermId)>, TermId),
     /// `return V`, which means `\k. k V`.
     Return(TermId),
@@ -49,7 +49,7 @@ pub enum Term {
     Bind(Name, TermId, TermId),
 }
 
-/// Where an event comes from. A `Flip` with no parameter is the paper's fair generator.
+/// The distribution of an event. A `Flip` with no parameter is the paper's fair generator.
 #[derive(Clone, Debug)]
 pub struct Draw {
     pub family: Family,
@@ -105,12 +105,12 @@ impl Terms {
         self.terms[id.index()] = term;
     }
 
-    /// A name distinct from all others, however it is spelt, for a function or an untyped value.
+    /// A fresh name for a function or an untyped value. It differs from all other names, whatever its spelling.
     pub fn fresh(&mut self, spelling: impl Into<Arc<str>>) -> Name {
         self.typed(spelling, Repr::Reference)
     }
 
-    /// The same for a value, or for an event's outcome, that has this representation.
+    /// A fresh name for a value, or for an event's outcome, that has this representation.
     pub fn typed(&mut self, spelling: impl Into<Arc<str>>, repr: Repr) -> Name {
         self.names.push((spelling.into(), repr));
         Name::new(self.names.len() - 1)
@@ -162,7 +162,7 @@ impl Terms {
         &self.terms
     }
 
-    /// The term `root` and all below it.
+    /// The term `root` and all its subterms.
     pub fn descendants(&self, root: TermId) -> impl Iterator<Item = &Term> {
         let mut pending = vec![root];
         std::iter::from_fn(move || {
@@ -234,11 +234,11 @@ pub struct Module {
     pub constants: Vec<(Name, Arc<Packed>)>,
 }
 
-/// Which of the forms a module uses. [`Module::verify`] checks that.
+/// Which forms of term a module uses. [`Module::verify`] checks this.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Evaluation {
-    /// It has no `return` or `bind`. Arguments and fields are any terms, and so need thunks.
+    /// The module has no `return` or `bind`. Arguments and fields may be any terms, so they need thunks.
     ByName,
-    /// It is a computation of the continuation monad, in which every operand is a value.
+    /// The module is a computation of the continuation monad, in which every operand is a value.
     Strict,
 }

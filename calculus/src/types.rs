@@ -15,25 +15,25 @@ index_type!(DataId);
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Type {
-    /// The annotation of an untyped term, and the type of a value that nothing looks at.
+    /// The annotation of an untyped term, and the type of a value that is never inspected.
     Unknown,
     Int,
     Real,
     Text,
     Function(TypeId, TypeId),
     Data(DataId, Vec<TypeId>),
-    /// A parameter of the datatype whose field this is.
+    /// In the type of a field, a type parameter of the enclosing datatype.
     Parameter(usize),
-    /// A part of a param's type that the program leaves to its data.
+    /// A part of a `param`'s type that the program does not fix, so that the input data determines it.
     Open {
         is_number: bool,
     },
 }
 
-/// How one word holds a value. These are the types of the IR.
+/// How a value is represented in one machine word. These are the types of the IR.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Repr {
-    /// An Int, the rank of a string, or a constructor of a type in which none has fields.
+    /// An Int, the rank of a string, or a value of a type whose constructors have no fields.
     Int,
     Real,
     /// A function, or a value of a type in which some constructor has fields.
@@ -42,7 +42,7 @@ pub enum Repr {
 }
 
 impl Repr {
-    /// The representation of a slot, unless the slot is its signature's variable.
+    /// The representation of a slot, unless the slot is the type variable of its signature.
     pub fn of_slot(slot: Slot) -> Option<Repr> {
         match slot {
             Slot::Unit | Slot::Bool | Slot::Int => Some(Repr::Int),
@@ -78,7 +78,7 @@ impl DataId {
     pub const PAIR: DataId = DataId(3);
 }
 
-/// A constructor: the one at `index` in the declaration of `data`.
+/// A constructor, identified by its `index` in the declaration of `data`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Constructor {
     pub data: DataId,
@@ -118,11 +118,11 @@ pub enum Notation {
     Bool,
     List,
     Tuple,
-    /// A tuple whose parts have names. They are in ascending order of those.
+    /// A tuple with named fields, which are sorted by name.
     Record,
-    /// It is written, and compared, as the list of its items.
+    /// A collection is written and compared as the list of its items.
     Collection(Collection),
-    /// The built-in `Option`, which is like a declared type except in data.
+    /// The built-in `Option`. It behaves like a declared type, except in data files.
     Optional,
     Declared,
 }
@@ -156,7 +156,7 @@ pub struct Datatype {
     pub notation: Notation,
     pub parameters: usize,
     pub variants: Vec<Variant>,
-    /// Only a record has any.
+    /// The field names of a record. Empty for other datatypes.
     pub labels: Labels,
     repr: Repr,
 }
@@ -282,8 +282,8 @@ impl Types {
         }
     }
 
-    /// The constructor of records with these fields, of which there is at least one. The types of
-    /// the fields are its parameters.
+    /// The constructor of records with these fields. There must be at least one field. The types of the fields are the
+    /// datatype's parameters.
     pub fn record(&mut self, labels: impl IntoIterator<Item = Arc<str>>) -> Constructor {
         let mut labels: Vec<Arc<str>> = labels.into_iter().collect();
         labels.sort();
@@ -306,7 +306,7 @@ impl Types {
         }
     }
 
-    /// The type of the items in the list that a collection with these arguments stands for.
+    /// The item type of a collection with these type arguments, seen as a list. A map's items are key-value pairs.
     pub fn item_of(&mut self, arguments: &[TypeId]) -> TypeId {
         match arguments {
             [item] => *item,

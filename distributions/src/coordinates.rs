@@ -1,8 +1,8 @@
-//! Continuous draws as coordinates on the whole line, which is where a Markov chain moves.
+//! Unconstraining transforms: maps continuous draws to coordinates on the whole real line, where a Markov chain moves.
 //!
-//! A draw with one end is the exponential of its coordinate, and one with two ends is its logistic function.
-//! A *standardised* normal draw is its mean plus its coordinate times its deviation, which is known as the
-//! non-centred form.
+//! A draw with a lower bound uses the exponential of its coordinate, and a draw with two bounds uses the logistic
+//! function. A *standardised* normal draw is its mean plus its coordinate times its standard deviation: the non-centred
+//! parameterisation.
 
 use crate::distribution::{Bound, Given, Recipe};
 use crate::families::Family;
@@ -13,16 +13,16 @@ use crate::ziggurat::Standard;
 const LEAST: f64 = f64::MIN_POSITIVE;
 const ALMOST_ONE: f64 = 1f64.next_down();
 
-/// Where a coordinate leads.
+/// The point of the support that a coordinate maps to.
 pub struct Placed<'a> {
     pub point: Symbol<'a>,
-    /// The log density of the coordinate less that of the point. This is the logarithm of the Jacobian, and
-    /// where the point is too near an end for a float, what rounding it has changed.
+    /// The log density of the coordinate minus the log density of the point. This is the log Jacobian, plus a
+    /// correction for rounding if the point is too near a bound for a float to represent.
     pub log_stretch: Symbol<'a>,
 }
 
 impl Family {
-    /// The draw for a standard normal coordinate, if the family is a function of one.
+    /// The draw for a standard normal coordinate, if the family has a non-centred form.
     pub fn standardised<'a>(
         self,
         parameters: &[Symbol<'a>],
@@ -90,11 +90,11 @@ impl Family {
         }
     }
 
-    /// The coordinate of a new draw from valid parameters.
+    /// Makes a draw from valid parameters, and gives its coordinate.
     pub fn sample_coordinate(self, given: &Given, random: &mut Random) -> f64 {
         let point = f64::from_bits(self.sample(given, random));
         let (low, high) = self.support().reals(given);
-        // A draw that was rounded to the float nearest an end lies beyond that by an exponential distance.
+        // If a draw was rounded to the float nearest a bound, its true log gap is lower by an exponential variate.
         let mut log_gap = |side: usize, gap: f64, least: f64| {
             let shape = self.end_shapes()[side].filter(|_| gap <= least);
             crate::log(gap.max(LEAST))

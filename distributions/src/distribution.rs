@@ -1,4 +1,4 @@
-//! What a family of distributions must say about itself.
+//! The trait that every family of distributions implements.
 
 use crate::fault::Fault;
 use crate::outcomes::Outcomes;
@@ -12,29 +12,29 @@ use std::cmp::Ordering::{Equal, Greater};
 
 /// A family of distributions. Every function but `check` may assume that `check` has passed.
 pub trait Distribution: 'static {
-    /// What programs call the draw. Its log density adds `_log_pdf` or `_log_pmf` to this.
+    /// The name of the draw in programs. The name of the log density adds `_log_pdf` or `_log_pmf`.
     const NAME: &'static str;
     /// The name and type of each parameter. At most one is a list.
     const PARAMETERS: &'static [(&'static str, Slot)];
     const SUPPORT: Support;
-    /// For each end of the support, the parameter `a`, if any, for which the density goes as the distance from
-    /// that end to the power `a - 1`. A small one puts much of the weight nearer to the end than a float can be.
+    /// For each end of the support, the index of the parameter `a`, if any, for which the density behaves as
+    /// `distance^(a - 1)` near that end. A small `a` puts much of the mass nearer to the end than a float can be.
     const END_SHAPES: [Option<usize>; 2] = [None, None];
     const RECIPE: Recipe;
-    /// Valid parameters from all over their range, for the test that every family takes. A list is
-    /// written as its weights, after the numbers.
+    /// Valid parameters from across their range, for the test that is run on every family. A list is written as its
+    /// weights, after the numbers.
     const EXAMPLES: &'static [&'static [f64]];
 
     type Outcome: Outcome;
 
-    /// The rule that the parameters break, if any, in words that follow "needs".
+    /// Checks the parameters. An error is the broken rule, worded to follow "needs" in a message.
     fn check(given: &Given) -> Result<(), &'static str>;
 
-    /// The log density or log mass, for points in the support. What depends only on the parameters
-    /// is worked out here, and not in the function that is returned.
+    /// The log density or log mass, for points in the support. Terms that depend only on the parameters are computed
+    /// once here, outside the returned closure.
     fn log_density(given: &Given) -> impl Fn(Self::Outcome) -> f64 + Send + 'static + use<Self>;
 
-    /// The same for the word of any point. It is undefined if the point is.
+    /// The log density at any point, given as a word: minus infinity outside the support, and NaN at a NaN.
     #[inline(always)]
     fn log_density_anywhere(given: &Given) -> impl Fn(u64) -> f64 + Send + 'static + use<Self> {
         let is_continuous = Self::Outcome::SLOT == Slot::Real;
@@ -55,12 +55,12 @@ pub trait Distribution: 'static {
         }
     }
 
-    /// The textbook log density, which gradients are taken of. The operands are the parameters and then the
-    /// point, all as Reals. A family that takes a list has none.
+    /// The textbook log density, which is differentiated for gradients. The operands are the parameters and then the
+    /// point, all as Reals. A family that takes a list has no formula.
     fn formula<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>>;
 
-    /// If compiled code may use the formula in place of the density: a term that is undefined wherever
-    /// the formula is finite and yet wrong, and is else 0.
+    /// A term that is NaN wherever the formula is finite but wrong, and 0 elsewhere. Compiled code may use the formula
+    /// in place of `log_density` only if the family has such a guard.
     fn guard<'a>(_operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         None
     }
@@ -68,7 +68,7 @@ pub trait Distribution: 'static {
     fn sampler(given: &Given)
     -> impl Fn(&mut Random) -> Self::Outcome + Send + 'static + use<Self>;
 
-    /// One draw. A family that takes a list does this without the copy that its sampler keeps.
+    /// One draw. A family that takes a list overrides this where `sampler` would copy the list.
     #[inline(always)]
     fn sample_once(given: &Given, random: &mut Random) -> Self::Outcome {
         Self::sampler(given)(random)
@@ -78,7 +78,7 @@ pub trait Distribution: 'static {
     fn outcomes<W: Weight>(given: &Given) -> Result<Outcomes<W>, Fault>;
 }
 
-/// Work that is compiled once for each family. See [`crate::Family::visit`].
+/// An operation that is monomorphised for each family. See [`crate::Family::visit`].
 pub trait Visitor {
     type Output;
 
@@ -137,13 +137,13 @@ impl Support {
     }
 }
 
-/// How compiled code may make a draw in line. Each way takes the parameters that it names, and
-/// accepts every Real between 10^-300 and 10^300 for a scale, a rate or a width.
+/// How compiled code may inline a draw. Each recipe takes the parameters that its description names, and accepts every
+/// Real between 10^-300 and 10^300 as a scale, a rate or a width.
 #[derive(Clone, Copy, Debug)]
 pub enum Recipe {
-    /// A coin with a chance.
+    /// A Bernoulli draw with a given probability.
     Coin,
-    /// An integer from a lower bound to an upper one.
+    /// A uniform integer from a lower bound to an upper bound.
     Die,
     /// An item of a list, by an alias table if the list is constant.
     Table,
@@ -156,11 +156,11 @@ pub enum Recipe {
         has_location: bool,
         formula: for<'a> fn(&[Symbol<'a>], Symbol<'a>) -> Symbol<'a>,
     },
-    /// It calls the family's sampler.
+    /// Not inlined: compiled code calls the family's sampler.
     Call,
 }
 
-/// What a draw gives, and how one word holds that.
+/// The type of a draw's result, and its encoding as one word.
 pub trait Outcome: Copy {
     const SLOT: Slot;
 
@@ -232,7 +232,7 @@ impl Outcome for Position {
 /// The parameters of one draw, as its family reads them.
 #[derive(Clone, Copy)]
 pub struct Given<'a> {
-    /// A word for each parameter. That of a list means nothing.
+    /// One word for each parameter. The word of a list parameter is unused.
     pub numbers: &'a [u64],
     /// The length of the list, and the Reals in it.
     pub items: usize,

@@ -1,21 +1,21 @@
 //! The exponential function, by Tang's table-driven method. Its error is below 0.52 ulp.
 //!
-//! It uses only additions and products, so every processor gives the same bits. It is about twice
-//! as fast as `libm::exp`, whose error reaches 1 ulp.
+//! The method uses only addition and multiplication, so every processor gives the same bits. It is about twice as fast
+//! as `libm::exp`, whose error reaches 1 ulp.
 
 use crate::formula::{BitOperator, Direct, Processor, Term};
 use std::f64::consts::LOG2_E;
 
 /// The table has 2^(i / STEPS) for each i below this.
 const STEPS: usize = 128;
-/// ln 2 in two parts. Small whole multiples of the first are exact.
+/// ln 2, split into a high and a low part. Small integer multiples of the high part are exact.
 pub const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
 pub const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 /// Adding this to a small number leaves its nearest integer in the last bits.
 pub const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
 
-/// Each power as the nearest float, and the rest of it as a share of that float. It is summed as a
-/// Taylor series, in units of 2^-63.
+/// For each power, the nearest float and the remainder relative to that float. The powers are computed by a Taylor
+/// series in fixed point, in units of 2^-63.
 static TABLE: [[f64; 2]; STEPS] = {
     const ONE: u128 = 1 << 63;
     const LN_2: u128 = 6_393_154_322_601_327_830;
@@ -44,12 +44,12 @@ pub fn exp(x: f64) -> f64 {
 
 #[inline(always)]
 pub fn kernel<M: Processor>(x: Term<M>) -> Term<M> {
-    // Near the ends of a float's range the scaling needs more care.
+    // Near overflow and underflow the scaling below is not accurate, so such operands are left to `libm`.
     x.require(-670.0, 670.0);
     of_sum(x, None)
 }
 
-/// The exponential of `x` and a far smaller `tail` together.
+/// `exp(x + tail)`, where `tail` is far smaller than `x`.
 #[inline(always)]
 pub fn of_sum<'a, M: Processor>(x: Term<'a, M>, tail: Option<Term<'a, M>>) -> Term<'a, M> {
     let steps = x * (LOG2_E * STEPS as f64) + ROUNDER;

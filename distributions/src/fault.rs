@@ -1,6 +1,6 @@
-//! The words for an operation that has no result.
+//! The error messages for operations that have no result.
 
-/// Why a run cannot go on.
+/// A run-time error: why a run cannot continue.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Fault {
     pub message: String,

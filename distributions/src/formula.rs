@@ -1,12 +1,12 @@
-//! Formulas that are written once, and are then either worked out or compiled.
+//! Formulas that are written once, and can then be either evaluated or compiled.
 //!
-//! This is a tagless-final embedding. Arithmetic on a [`Term`] asks a [`Machine`] for each step. The
-//! machine may do the step, or emit an instruction for it, so compiled code gets the same bits.
+//! This is a tagless-final embedding. Arithmetic on a [`Term`] calls a [`Machine`] for each operation. The machine
+//! either evaluates the operation or emits an instruction, so compiled code gets the same bits as evaluation.
 
 use std::cell::Cell;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-/// How a machine names a value.
+/// A machine's identifier for a value.
 pub type Handle = u64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,7 +17,7 @@ pub enum Operator {
     Divide,
 }
 
-/// The operations that take a float's bits for a signed integer.
+/// The operations that treat a float's bits as a signed integer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BitOperator {
     Add,
@@ -27,13 +27,13 @@ pub enum BitOperator {
     ShiftRight,
 }
 
-/// No step faults: where it has no result, it gives an undefined float.
+/// An interpreter of formulas. No operation faults: an operation that has no result gives NaN.
 pub trait Machine {
     fn constant(&self, number: f64) -> Handle;
     fn operate(&self, operator: Operator, left: Handle, right: Handle) -> Handle;
 }
 
-/// What `exp`, `log` and `pow` are written for.
+/// A machine that also has the bit operations and table look-ups that `exp`, `log` and `pow` need.
 pub trait Processor: Machine {
     fn integer(&self, number: i64) -> Handle;
     fn on_bits(&self, operator: BitOperator, left: Handle, right: Handle) -> Handle;
@@ -45,7 +45,7 @@ pub trait Processor: Machine {
         table: &'static [[f64; WIDTH]; ROWS],
         index: Handle,
     ) -> [Handle; WIDTH];
-    /// Notes that the result is right only if `value` is from `least` to `most`.
+    /// Records a precondition: the result is valid only if `value` is from `least` to `most`.
     fn require(&self, value: Handle, least: f64, most: f64);
 }
 
@@ -151,14 +151,14 @@ impl<M: Processor> Term<'_, M> {
     }
 }
 
-/// The machine that does each step at once. A handle is the bits of its value.
+/// The machine that evaluates each operation immediately. A handle holds the bits of its value.
 #[derive(Default)]
 pub struct Direct {
     has_failed: Cell<bool>,
 }
 
 impl Direct {
-    /// The value of a formula, if all that it requires holds.
+    /// The value of a formula, or `None` if one of its preconditions fails.
     #[inline(always)]
     pub fn run<const N: usize>(
         operands: [f64; N],

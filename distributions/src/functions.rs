@@ -1,4 +1,4 @@
-//! The number functions: one row each, which says all that any stage needs to know of it.
+//! The table of built-in number functions. Each row holds everything that any stage needs to know about one function.
 
 use crate::fault::Fault;
 use crate::formula::{Direct, Handle, Processor, Term};
@@ -41,14 +41,14 @@ const ROWS: &[Row] = &[
         |x, _| crate::special::sigmoid(x),
         |_, _, chance| chance * (1.0 - chance),
     ),
-    // The library defines `pi` and `normal_cdf` by these.
+    // The library defines `pi` and `normal_cdf` in terms of these two functions.
     Row::real("_pi", |_, _| PI, FLAT),
     Row::real(
         "_normal_cdf",
         |z, _| 0.5 * libm::erfc(-z / SQRT_2),
         |z, _, _| (-0.5 * z.square() - HALF_LOG_TAU).exp(),
     ),
-    // Formulas use these, and need no derivative of them.
+    // Formulas use these two functions, but never need their derivatives.
     Row::real("_digamma", |x, _| crate::special::digamma(x), FLAT),
     Row::real(
         "_log_factorial",
@@ -70,7 +70,7 @@ pub type Slope = for<'a> fn(Symbol<'a>, Symbol<'a>, Symbol<'a>) -> Symbol<'a>;
 
 const FLAT: Slope = |x, _, _| x.constant(0.0);
 
-/// Which operands a function refuses, besides undefined ones, and the fault for those.
+/// The operands, besides NaN, that are outside a function's domain, and the fault that they cause.
 #[derive(Clone, Copy)]
 struct Domain {
     refuses: fn(f64, f64) -> bool,
@@ -106,7 +106,7 @@ const POWER: Domain = Domain {
     },
 };
 
-/// A function on fractions, whose result may have up to some number of bits.
+/// A function on exact fractions. The last argument limits the number of bits in the result.
 type Exact = fn(&RBig, &RBig, usize) -> Result<RBig, Fault>;
 
 fn exact_power(base: &RBig, power: &RBig, max_bits: usize) -> Result<RBig, Fault> {
@@ -124,7 +124,7 @@ fn exact_power(base: &RBig, power: &RBig, max_bits: usize) -> Result<RBig, Fault
     }
 }
 
-/// A function of one Real or two. One that takes a single operand ignores its second.
+/// A function of one or two Reals. A unary function ignores its second operand.
 struct Row {
     name: &'static str,
     arity: usize,
@@ -136,7 +136,7 @@ struct Row {
     native: Option<Native>,
 }
 
-/// What the processor does without a call.
+/// The functions that compiled code computes inline, without a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Native {
     SquareRoot,
@@ -145,7 +145,7 @@ pub enum Native {
     Kernel(Kernel),
 }
 
-/// A formula for the ordinary operands of a function.
+/// An inline formula for a function's common case. Operands outside its range need the general function.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kernel {
     Exp,
@@ -178,7 +178,7 @@ impl Row {
         }
     }
 
-    /// A function from any Real to an Int, which faults if that does not fit.
+    /// A function from any Real to an Int, which faults if the result does not fit.
     const fn whole(name: &'static str, float: fn(f64, f64) -> f64, exact: Exact) -> Row {
         Row {
             result: Slot::Int,
@@ -243,7 +243,7 @@ impl NumberFunction {
         &self.row().slopes[..self.arity()]
     }
 
-    /// The bits that stand for it in a call.
+    /// The index that identifies this function in a call from compiled code.
     pub fn number(self) -> u32 {
         self.0
     }
@@ -270,8 +270,7 @@ impl NumberFunction {
         self.row().native
     }
 
-    /// The result as a float, which is undefined wherever [`NumberFunction::on_floats`] finds the
-    /// operands at fault.
+    /// The result as a float. It is NaN wherever [`NumberFunction::on_floats`] would reject the operands.
     #[inline]
     pub extern "C" fn unchecked(self, x: f64, y: f64) -> f64 {
         let row = self.row();
@@ -283,7 +282,7 @@ impl NumberFunction {
         }
     }
 
-    /// The word of the result. A function of one operand is given it twice.
+    /// The result as a word. For a unary function, pass the operand as both `x` and `y`.
     #[inline]
     pub fn on_floats(self, x: f64, y: f64) -> Result<u64, Fault> {
         let result = self.unchecked(x, y);

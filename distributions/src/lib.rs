@@ -1,4 +1,4 @@
-//! The one home of each built-in distribution and number function, and the arithmetic under them.
+//! The single definition of each built-in distribution and number function, and the arithmetic that they use.
 //!
 //! A family is a file in `families/`, and a number function is a row in `functions.rs`. The front
 //! end, the rewriter, the IR and the engines know them only through [`Family`] and [`NumberFunction`].

@@ -1,16 +1,16 @@
-//! The logarithm, by a table-driven method, and powers. The error of `log` is below 0.52 ulp, that of
-//! `log1p` below 1.1 ulp, and that of `pow` below 1 ulp.
+//! The logarithm, by a table-driven method, and powers. The error is below 0.52 ulp for `log`, below 1.1 ulp for
+//! `log1p`, and below 1 ulp for `pow`.
 //!
-//! A float is 2^k z with z near 1. A table gives a short number c near 1 / z, so that r = c z - 1 is
-//! tiny and exact. The logarithm is then k log 2 - log c + log (1 + r).
+//! Write a float as 2^k z with z near 1. A table gives a number c near 1 / z with few significant bits, so that r = c z
+//! - 1 is tiny and exact. The logarithm is then k log 2 - log c + log (1 + r).
 
 use crate::exp::{LN_2_HIGH, LN_2_LOW};
 use crate::formula::{BitOperator, Direct, Processor, Term};
 
 const CELLS: usize = 128;
-/// The bits of a float that lie within one cell.
+/// The number of low mantissa bits that vary within one cell of the table.
 const CELL_BITS: i64 = 52 - CELLS.ilog2() as i64;
-/// The least z. It puts 1 in the middle of a cell, where c is 1 and nothing cancels.
+/// The bits of the least z. This choice puts 1 in the middle of a cell, where c is 1 and nothing cancels.
 const LEAST: i64 = 1f64.to_bits() as i64 - (151 << (CELL_BITS - 1));
 
 /// For each cell: c, and -log c in two parts. The first part adds to a multiple of `LN_2_HIGH` exactly.
@@ -48,7 +48,7 @@ pub fn log(x: f64) -> f64 {
     Direct::run([x], |[x]| kernel(x)).unwrap_or_else(|| libm::log(x))
 }
 
-/// `log (1 + x)`. What rounding takes from the sum is added back.
+/// `log (1 + x)`, corrected for the rounding error of the sum.
 #[inline]
 pub fn log1p(x: f64) -> f64 {
     let sum = 1.0 + x;
@@ -73,7 +73,7 @@ pub fn kernel<M: Processor>(x: Term<M>) -> Term<M> {
 
 #[inline(always)]
 pub fn power_kernel<'a, M: Processor>(x: Term<'a, M>, y: Term<'a, M>) -> Term<'a, M> {
-    // A square is one product, which the optimiser may write for it.
+    // Exclude y = 2: a square is computed as `x * x`, since the optimiser may rewrite it to that product.
     ((y - 2.0) * (y - 2.0)).require(f64::MIN_POSITIVE, f64::MAX);
     let (high, low) = in_two_parts(x);
     // The product of the leading halves is exact.
@@ -81,12 +81,12 @@ pub fn power_kernel<'a, M: Processor>(x: Term<'a, M>, y: Term<'a, M>) -> Term<'a
     let log_tail = high - log_head + low;
     let y_head = y.by(BitOperator::And, -1 << 27);
     let head = y_head * log_head;
-    // Beyond this, the error of the logarithm would show.
+    // Outside this range, the error of the logarithm would be visible in the result.
     head.require(-32.0, 32.0);
     crate::exp::of_sum(head, Some((y - y_head) * log_head + y * log_tail))
 }
 
-/// The logarithm as the sum of a float and a far smaller one.
+/// The logarithm in extended precision, as the sum of a high part and a far smaller low part.
 #[inline(always)]
 fn in_two_parts<M: Processor>(x: Term<M>) -> (Term<M>, Term<M>) {
     x.require(f64::MIN_POSITIVE, f64::MAX);

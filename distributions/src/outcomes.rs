@@ -1,13 +1,13 @@
-//! The outcomes of a discrete draw, the likeliest first, made one at a time since they may be
-//! endless.
+//! Enumerates the outcomes of a discrete draw, the likeliest first. They are produced lazily, since there may be
+//! infinitely many.
 
 use crate::weight::Weight;
 use smallvec::SmallVec;
 
-/// A tail that may be very long is summed for at most this many terms.
+/// A negative binomial's tail may be very long, so at most this many of its terms are summed.
 const MAX_TERMS: usize = 100_000;
 
-/// An outcome is a word, or for `pick` and `choose` the index of a value. None has chance zero.
+/// An outcome is a word, or for `pick` and `choose` the index of a value. Outcomes of probability zero are omitted.
 #[derive(Clone, Debug)]
 pub enum Outcomes<W> {
     /// The likeliest is last.
@@ -24,21 +24,21 @@ pub enum Outcomes<W> {
 #[derive(Clone, Debug)]
 pub struct Counts<W> {
     growth: Growth<W>,
-    /// The next count below the likeliest, and the next one above.
+    /// The next count to take going down from the mode, and the next going up, each with its probability.
     ends: [Option<(u64, W)>; 2],
     taken: W,
 }
 
-/// How the chance of `k + 1` compares with that of `k`, as in Panjer's recursion.
+/// The ratio of the probability of `k + 1` to the probability of `k`, as in Panjer's recursion.
 #[derive(Clone, Debug)]
 pub enum Growth<W> {
-    /// By `odds (trials - k) / (k + 1)`.
+    /// Binomial: `odds (trials - k) / (k + 1)`.
     Falling { trials: u64, odds: W },
-    /// By `failure (successes + k) / (k + 1)`.
+    /// Negative binomial: `failure (successes + k) / (k + 1)`.
     Rising { successes: W, failure: W },
-    /// By `rate / (k + 1)`.
+    /// Poisson: `rate / (k + 1)`.
     AtRate(W),
-    /// By `failure`, which is one less `success`.
+    /// Geometric: `failure`, which is `1 - success`.
     Steady { failure: W, success: W },
 }
 
@@ -59,7 +59,7 @@ impl<W: Weight> Growth<W> {
 }
 
 impl<W: Weight> Outcomes<W> {
-    /// `count` integers from `first` on, all as likely.
+    /// `count` equally likely integers, starting at `first`.
     pub fn even(first: i64, count: u128) -> Self {
         Outcomes::Even {
             next: first as u64,
@@ -93,7 +93,7 @@ impl<W: Weight> Outcomes<W> {
         }
     }
 
-    /// A bound on how many outcomes are left, if there is one.
+    /// An upper bound on the number of outcomes left, or `None` for an infinite support.
     pub fn left(&self) -> Option<u128> {
         match self {
             Outcomes::Listed(outcomes) => Some(outcomes.len() as u128),
@@ -105,7 +105,7 @@ impl<W: Weight> Outcomes<W> {
         }
     }
 
-    /// Whether the chances fall away so fast that the later outcomes together weigh little.
+    /// Whether the probabilities decay so fast that the later outcomes have little total mass.
     pub fn has_thin_tails(&self) -> bool {
         matches!(self, Outcomes::Counts(_))
     }
@@ -133,7 +133,7 @@ impl<W: Weight> Iterator for Outcomes<W> {
 }
 
 impl<W: Weight> Counts<W> {
-    /// The counts whose likeliest is `mode`, which has this chance.
+    /// The counts around `mode`, the likeliest count, whose probability is `chance`.
     pub fn around(mode: u64, chance: W, growth: Growth<W>) -> Outcomes<W> {
         let mut counts = Counts {
             growth,
@@ -172,7 +172,7 @@ impl<W: Weight> Counts<W> {
         {
             return chance.over(success);
         }
-        // A small rest would be lost in a difference, so its terms are summed while they count.
+        // Subtracting from 1 would lose a small remainder, so the tails are summed until their terms are negligible.
         let mut rest = W::ZERO;
         for (side, end) in self.ends.iter().enumerate() {
             let negligible = end.as_ref().map_or(0.0, |end| end.1.log2() - 70.0);

@@ -1,4 +1,4 @@
-//! The parameters of one draw, read out of an engine's values, and the words for invalid ones.
+//! The parameters of one draw, read from an engine's values, and the error messages for invalid parameters.
 
 use crate::distribution::{Distribution, Given, Visitor};
 use crate::families::{Family, MAX_PARAMETERS};
@@ -21,14 +21,14 @@ pub trait Objects {
     fn word(&self, value: Self::Value) -> u64;
 }
 
-/// `T` is how the reader names a value.
+/// The parameters of one draw. `T` is the engine's type of values.
 #[derive(Clone, Debug)]
 pub struct Parameters<T = u64> {
     pub family: Family,
     pub numbers: [u64; MAX_PARAMETERS],
-    /// What `pick` and `choose` choose from.
+    /// The values that `pick` and `choose` choose from.
     pub values: Vec<T>,
-    /// The Reals that `categorical` and `choose` weigh by.
+    /// The weights of `categorical` and `choose`, as Reals.
     pub weights: Vec<u64>,
 }
 
@@ -106,7 +106,7 @@ impl<T: Copy> Parameters<T> {
         parameters
     }
 
-    /// Replaces the numbers and the list, keeping the room that the last list took.
+    /// Replaces the numbers and the list, reusing the previous list's allocation.
     #[inline(always)]
     pub fn fill(&mut self, slots: &[(&str, Slot)], args: &[T], objects: &impl Objects<Value = T>) {
         self.values.clear();

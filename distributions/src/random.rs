@@ -1,8 +1,8 @@
 //! The random stream, and the simplest draws from it.
 //!
-//! The stream is a sequence of ChaCha8 bytes, and a draw takes only as many as it needs. The JIT
-//! inlines the usual case of `bit`, `coin`, `below` and `unit`, and must take exactly the same
-//! bytes. When the buffer is refilled makes no difference, since no byte is ever skipped.
+//! The stream is a sequence of ChaCha8 bytes, and a draw takes only as many as it needs. The JIT inlines the common
+//! case of `bit`, `coin`, `below` and `unit`, and must take exactly the same bytes. The timing of refills does not
+//! affect the draws, since no byte is ever skipped.
 #![allow(unsafe_code)]
 
 use crate::ziggurat::{Batch, Standard};
@@ -17,9 +17,9 @@ const CHUNK: usize = 256;
 const CHUNKS: usize = 16;
 /// The buffer is refilled once `position` reaches this. Twice `AHEAD` bytes lie beyond it.
 pub const REFILL_AT: usize = (CHUNKS + 1) * CHUNK - 2 * AHEAD;
-/// How many bytes may be taken after one look at `position`.
+/// How many bytes may be taken after one check of `position`.
 pub const AHEAD: usize = 64;
-/// The largest widths for which `below` takes two bytes, and four.
+/// `below` takes two bytes for widths up to `NARROW`, and four bytes for widths up to `MEDIUM`.
 pub const NARROW: u64 = 1 << 10;
 pub const MEDIUM: u64 = 1 << 26;
 
@@ -27,12 +27,12 @@ pub const MEDIUM: u64 = 1 << 26;
 pub struct Random {
     /// The offset in `buffer` of the next byte.
     position: usize,
-    /// Bits not yet used, below a leading 1.
+    /// Spare random bits, below a sentinel bit of 1.
     pub bits: u64,
-    /// The first chunk takes the bytes that a refill finds left over.
+    /// A refill moves the leftover bytes to the first chunk.
     buffer: [[u32; CHUNK / 4]; CHUNKS + 1],
     core: ChaCha8Core,
-    /// One for each [`Standard`] draw.
+    /// One batch for each kind of [`Standard`] draw.
     pub batches: [Batch; 2],
 }
 
@@ -106,7 +106,7 @@ impl Random {
         bit
     }
 
-    /// One byte decides, unless it ties with the top of the threshold.
+    /// A Bernoulli draw. One byte decides the outcome, unless it equals the top byte of the threshold.
     #[inline(always)]
     pub fn coin(&mut self, threshold: u64) -> u64 {
         const REST: u32 = THRESHOLD_BITS - 8;
@@ -142,7 +142,7 @@ impl Random {
         }
     }
 
-    /// A multiple of 2^-53 below 1.
+    /// A uniform draw from the multiples of 2^-53 in [0, 1).
     #[inline(always)]
     pub fn unit(&mut self) -> f64 {
         (self.bytes(7) & ((1 << 53) - 1)) as i64 as f64 / (1u64 << 53) as f64
@@ -169,7 +169,7 @@ impl Random {
     }
 }
 
-/// What [`Random::coin`] takes for a chance.
+/// Converts a probability to the fixed-point threshold that [`Random::coin`] takes.
 #[inline]
 pub fn threshold(chance: f64) -> u64 {
     (chance * (1u64 << THRESHOLD_BITS) as f64) as i64 as u64

@@ -10,13 +10,13 @@ use std::cmp::Ordering;
 /// The most bits in the numerator and denominator of an exact Real together.
 pub const MAX_EXACT_BITS: usize = 1 << 18;
 
-/// How a word stands for a Real.
+/// How a word encodes a Real.
 #[derive(Clone, Debug, Default)]
 pub enum Reals {
     #[default]
-    /// By its bits.
+    /// The word holds the bits of a float.
     Float,
-    /// By its index in a table, which takes about `bytes`. Here too, the word 0 is zero.
+    /// The word is an index into `table`, which occupies about `bytes` bytes. As with floats, the word 0 means zero.
     Exact {
         table: IndexSet<RBig, FxBuildHasher>,
         bytes: usize,
@@ -71,7 +71,7 @@ impl Reals {
         }
     }
 
-    /// How a Real compares with a small integer. An undefined Real does not.
+    /// Compares a Real with a small integer. Gives `None` for NaN.
     #[inline]
     pub fn compare(&self, word: u64, with: i8) -> Option<Ordering> {
         match self.exact(word) {

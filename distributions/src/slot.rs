@@ -7,19 +7,19 @@ pub enum Slot {
     Bool,
     Int,
     Real,
-    /// The variable, which must be `Int` or `Real`.
+    /// The type variable, which must be `Int` or `Real`.
     Number,
-    /// The variable, which must hold no function.
+    /// The type variable, which must be a type that contains no function.
     Ordered,
-    /// The variable.
+    /// The type variable, with no constraint.
     Any,
     /// `List Real`.
     Weights,
-    /// A list of the variable.
+    /// `List a`, where `a` is the type variable.
     Values,
-    /// A list of pairs of the variable and a `Real`.
+    /// A list of pairs of the type variable and a `Real`.
     WeightedValues,
-    /// An array of the variable.
+    /// `Array a`, where `a` is the type variable.
     Array,
 }
 

@@ -1,4 +1,4 @@
-//! Numerical pieces that several families share, each written not to cancel or overflow.
+//! Special functions and samplers that several families share, written to avoid cancellation and overflow.
 
 use crate::random::Random;
 use std::sync::LazyLock;
@@ -93,7 +93,7 @@ pub fn digamma(mut x: f64) -> f64 {
     crate::log(x) - 0.5 / x - rest - below
 }
 
-/// `log n!` less Stirling's approximation to it, for any `n` above 0.
+/// `log n!` minus Stirling's approximation, for any `n` above 0.
 pub fn stirling_error(n: f64) -> f64 {
     const SERIES_FROM: usize = 30;
     fn directly(n: f64) -> f64 {
@@ -140,8 +140,8 @@ pub fn deviance(x: f64, excess: f64, log_ratio: impl FnOnce() -> f64) -> f64 {
     ratio * (excess + 2.0 * x * series)
 }
 
-/// The log binomial mass of some successes and failures, which are above 0 and need not be whole.
-/// `excess` is the successes less their mean.
+/// The log binomial mass in Loader's saddle-point form. `successes` and `failures` are above 0 and need not be
+/// integers. `excess` is `successes` minus the expected number of successes.
 pub fn binomial_kernel(successes: f64, failures: f64, chance: f64, excess: f64) -> f64 {
     let trials = successes + failures;
     let success_share = log_share(successes, failures);
@@ -162,11 +162,11 @@ fn log_share(part: f64, rest: f64) -> f64 {
     }
 }
 
-/// Draws a count by inversion: a sequential search from 0, whose chance is `none`. `ratio` gives
-/// the chance of the next count over that of a given one.
+/// Draws a count by inversion, with a sequential search from 0. `none` is the probability of 0, and `ratio(k)` is the
+/// probability of `k + 1` divided by the probability of `k`.
 #[inline]
 pub fn invert(none: f64, ratio: impl Fn(f64) -> f64, random: &mut Random) -> f64 {
-    // Rounding can leave a sliver past the last chance, and then the point is drawn again.
+    // The rounded probabilities may sum to less than 1. A point beyond their sum is drawn again.
     loop {
         let mut point = random.unit();
         let mut chance = none;
@@ -188,7 +188,7 @@ pub struct Hat {
     pub b: f64,
     pub mean: f64,
     pub shift: f64,
-    /// Below this, a point near the middle is accepted without a look at the mass.
+    /// A point near the middle whose height is below this is accepted without evaluating the mass.
     pub squeeze: f64,
     pub height: f64,
 }
@@ -197,7 +197,7 @@ impl Hat {
     /// Draws a count from 0 to `most`. `log_mass` is on the scale of `height`.
     #[inline]
     pub fn draw(&self, most: f64, log_mass: impl Fn(f64) -> f64, random: &mut Random) -> f64 {
-        // The whole part of a huge mean is kept apart, so that it does not round the offset.
+        // The integer part of the mean is added last, so that a huge mean does not round away the offset.
         let whole = self.mean as i64 as f64;
         let centre = self.mean - whole + self.shift;
         loop {

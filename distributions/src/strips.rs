@@ -1,11 +1,11 @@
 //! Number functions with no table and no branch, so that the Rust compiler vectorises a loop over them.
 //!
-//! Their errors are below 4 ulp, and every processor gives the same bits. Outside its range, each is undefined.
+//! Their errors are below 4 ulp, and every processor gives the same bits. Each function gives NaN outside its range.
 
 use crate::exp::{LN_2_HIGH, LN_2_LOW, ROUNDER};
 use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
 
-/// `exp` takes numbers up to this size.
+/// The largest absolute value that `exp` accepts.
 pub const MAX_EXPONENT: f64 = 708.0;
 
 /// The Taylor series of (e^r - 1 - r) / r^2.
@@ -30,7 +30,7 @@ const LOG_SERIES: [f64; 10] = {
     series
 };
 
-/// Horner's rule in the square of `x`, on the even and the odd terms side by side. There is an even number of them.
+/// Second-order Horner's rule: evaluates the even and the odd terms side by side, in `x * x`. `N` must be even.
 #[inline(always)]
 fn polynomial<const N: usize>(coefficients: [f64; N], x: f64) -> f64 {
     let square = x * x;

@@ -2,7 +2,7 @@
 
 use crate::formula::{Handle, Machine, Term};
 
-/// What the densities, draws and derivatives are written for.
+/// A machine that also has the number functions and conditionals that densities, draws and derivatives need.
 pub trait Calculator: Machine {
     /// The number function of this name.
     fn apply(&self, function: &str, operand: Handle) -> Handle;
@@ -59,13 +59,13 @@ impl Symbol<'_> {
         self.at_least(-self)
     }
 
-    /// The nearest ordinary float above 0.
+    /// Clamps the term to the range of positive normal floats.
     pub fn positive(self) -> Self {
         self.at_least(self.constant(f64::MIN_POSITIVE))
             .at_most(self.constant(f64::MAX))
     }
 
-    /// It is undefined if the term is below `least` or above `most`, and else 0.
+    /// NaN if the term is below `least` or above `most`, and otherwise 0.
     pub fn guard(self, least: f64, most: f64) -> Self {
         let undefined = self.constant(f64::NAN);
         let not_above = self.if_greater(self.constant(most), undefined, self.constant(0.0));

@@ -1,4 +1,4 @@
-//! Weights: floats with an exponent of their own, which do not underflow, and exact fractions.
+//! Weights: extended-range floats, whose separate exponent prevents underflow, and exact fractions.
 
 use crate::reals::Reals;
 use dashu_base::{BitTest, UnsignedAbs};
@@ -25,7 +25,7 @@ pub trait Weight: Clone + std::fmt::Debug + Send + 'static {
     fn is_zero(&self) -> bool;
     fn scaled(&self) -> Scaled;
     fn fraction(&self) -> Option<RBig>;
-    /// The memory that it takes.
+    /// The memory that this weight occupies.
     fn bytes(&self) -> usize;
 
     fn plus(&self, other: &Self) -> Self {
@@ -35,7 +35,7 @@ pub trait Weight: Clone + std::fmt::Debug + Send + 'static {
     }
 
     fn total<'a>(weights: impl IntoIterator<Item = &'a Self>) -> Self {
-        // Floats lose less when they are added in groups of like size.
+        // Cascade summation: adding floats in groups of similar size reduces the rounding error.
         let mut totals = [Self::ZERO; 4];
         let mut count = 0u64;
         for weight in weights {
@@ -67,7 +67,7 @@ pub struct Scaled {
 }
 
 impl Scaled {
-    /// The largest natural logarithm. A weight whose logarithm is below its negation is zero.
+    /// The largest natural logarithm of a weight. A weight whose logarithm is below `-MAX_LOG` becomes zero.
     pub const MAX_LOG: f64 = 1e18 * LN_2;
     pub const LEAST: f64 = f64::from_bits((1023 - 256) << 52);
     pub const MOST: f64 = f64::from_bits((1023 + 256) << 52);
@@ -198,7 +198,7 @@ impl Weight for Scaled {
     }
 }
 
-/// The leading digits of an integer of any size.
+/// Approximates an integer of any size by its leading bits.
 pub fn approximate(number: &UBig) -> Scaled {
     let shift = number.bit_len().saturating_sub(64);
     Scaled::new(

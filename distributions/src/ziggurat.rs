@@ -1,11 +1,11 @@
 //! Standard normal and exponential draws, made in batches by the ziggurat method of Marsaglia and Tsang.
 //!
-//! The area under the density is covered by 256 layers of equal area. A word of 48 bits picks a layer, a
-//! sign and a point, and nearly always that point is under the density for certain. Making the bits is
-//! most of the cost, and with these every interval has its chance to within 2^-46.
+//! The area under the density is covered by 256 layers of equal area. A word of 48 bits picks a layer, a sign and a
+//! point, and the point nearly always lies in the part of the layer that is wholly under the density. Generating the
+//! bits is most of the cost, and 48 bits give every interval its probability to within 2^-46.
 //!
-//! A first pass makes all the
-//! points of a batch, four at a time where the processor has AVX2. A second settles the few that are in doubt.
+//! A first pass computes all the points of a batch, four at a time if the processor has AVX2. A second pass runs the
+//! rejection test on the few points that are *in doubt*, because they may lie above the density.
 
 #![allow(unsafe_code)]
 
@@ -23,25 +23,25 @@ pub enum Standard {
 }
 
 const LAYERS: usize = 256;
-/// Where the tails begin, if there are to be just that many layers.
+/// Where the tails begin. These values make the number of layers exactly `LAYERS`.
 const NORMAL_TAIL: f64 = 3.654_152_885_361_009;
 const EXPONENTIAL_TAIL: f64 = 7.697_117_470_131_05;
 
-/// What the generator gives at once.
+/// The output of one call of the ChaCha generator.
 type Chunk = [u32; 64];
 const WORD_BYTES: usize = 6;
 const BATCH: usize = 256;
-/// The draws whose doubts fill one integer.
+/// The number of draws in a group. The "in doubt" flags of a group fill one `u64`.
 const GROUP: usize = 64;
-/// The words of a group, and some bytes after them that make no difference.
+/// The random words of a group, and padding for wide loads. The padding does not affect the draws.
 type Words = [u8; GROUP * WORD_BYTES + 4];
 
 /// The low byte of a word is its layer. The next bit, shifted by this much, is its sign.
 const TO_SIGN: i32 = 55;
-/// The other bits, shifted by this much, are the leading ones of a float from 1 to 2.
+/// The other bits, shifted by this much, are the leading fraction bits of a float from 1 to 2.
 const TO_FRACTION: i32 = 4;
 const FRACTION: u64 = (1 << 52) - (1 << 13);
-/// That float, less this, is the middle of one of 2^39 equal steps from 0 to 1.
+/// Subtracting this from a word's float in [1, 2) gives the midpoint of one of 2^39 equal steps from 0 to 1.
 const JUST_BELOW_ONE: f64 = 1.0 - 1.0 / (1u64 << 40) as f64;
 
 /// The width of each layer from the bottom up, and the density at that distance.
@@ -83,7 +83,7 @@ fn word_at(bytes: &[u8], index: usize) -> u64 {
         .map_or(0, |&bytes| u64::from_le_bytes(bytes))
 }
 
-/// A uniform Real between 0 and 1, and never either, from all the bits of a word.
+/// A uniform Real strictly between 0 and 1, from the top 52 bits of a word.
 fn unit(word: u64) -> f64 {
     ((word >> 12) as f64 + 0.5) * f64::EPSILON
 }
@@ -117,7 +117,7 @@ impl Ziggurat {
         )
     }
 
-    /// Writes the point of each word, and gives a bit for each that is in doubt.
+    /// Writes the point of each word, and gives a bit mask of the points that are in doubt.
     fn points(&self, words: &Words, points: &mut [f64; GROUP]) -> u64 {
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("avx2") {
@@ -187,15 +187,15 @@ impl Ziggurat {
     }
 }
 
-/// Draws of one kind, from a stream of their own. Compiled code takes them in line.
+/// A buffer of draws of one kind, with its own random stream. Compiled code reads the buffer inline.
 #[repr(C)]
 pub struct Batch {
-    /// How many of the draws are not yet used. They are used from the last.
+    /// How many draws are still unused. Draws are taken from the end of the buffer.
     pub left: usize,
     pub draws: [f64; BATCH],
     standard: Standard,
     core: ChaCha8Core,
-    /// The words for settling doubts.
+    /// Random words for the rejection tests of the points that are in doubt.
     spare: Chunk,
     spare_left: usize,
 }
@@ -262,7 +262,7 @@ impl Batch {
         u64::from(self.spare[self.spare_left]) << 32 | u64::from(self.spare[self.spare_left + 1])
     }
 
-    /// The draw that starts with this word.
+    /// Runs the full ziggurat algorithm, with `word` as the first candidate.
     fn settle(&mut self, ziggurat: &Ziggurat, mut word: u64) -> f64 {
         loop {
             let layer = word as usize % LAYERS;

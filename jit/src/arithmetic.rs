@@ -1,4 +1,4 @@
-//! Code for numbers. Each check sends the failing case to the runtime, which words the fault.
+//! Code generation for arithmetic. When a check fails, the code calls the runtime, which reports the fault.
 
 use crate::function::Translator;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
@@ -14,7 +14,7 @@ impl Translator<'_> {
         let a = self.word(inst.args[0]);
         let b = self.word(inst.args[1]);
         let (result, overflowed) = match (op, inst.args[1]) {
-            // A comparison fuses with its branch, which Cranelift's overflow flag does not.
+            // Overflow is detected by a comparison, which Cranelift fuses with the branch, unlike the overflow flag.
             (IntOp::Add, Atom::Int(constant)) => {
                 let sum = self.builder.ins().iadd(a, b);
                 (
@@ -47,7 +47,7 @@ impl Translator<'_> {
         result
     }
 
-    /// Division that rounds down. The runtime takes the divisors below 1.
+    /// Division that rounds down. The runtime handles divisors below 1.
     fn divide(&mut self, op: IntOp, a: Value, b: Value, inst: &Inst) -> Value {
         let unusual = self.builder.ins().icmp_imm_s(IntCC::SignedLessThan, b, 1);
         let one = self.constant(1);
@@ -106,7 +106,7 @@ impl Translator<'_> {
         self.builder.ins().band(a, b)
     }
 
-    /// A choice of the lesser or the greater of two floats, in the form that becomes one instruction.
+    /// If `inst` selects the minimum or maximum of two floats, emits the pattern that becomes one machine instruction.
     fn extreme(&mut self, inst: &Inst) -> Option<Value> {
         let test = self.definitions[inst.args[0].var()?.index()]?;
         let [low, high] = match (test.op, &test.args[..]) {
@@ -124,7 +124,7 @@ impl Translator<'_> {
         Some(self.builder.ins().select(is_less, yes, no))
     }
 
-    /// Other Reals are selected as words, since x86-64 selects floats by a branch.
+    /// Except for a minimum or maximum, Reals are selected as integer words, since x86-64 selects floats by a branch.
     pub fn select(&mut self, inst: &Inst) -> Value {
         if let Some(extreme) = self.extreme(inst) {
             return extreme;
@@ -198,7 +198,7 @@ impl Translator<'_> {
         })
     }
 
-    /// A number function. Its result is undefined just where its operands are at fault.
+    /// A number function. The float result is NaN exactly when the operands are invalid.
     pub fn function(&mut self, function: NumberFunction, inst: &Inst) -> Value {
         let x = self.real(inst.args[0]);
         let y = self.real(inst.args[inst.args.len() - 1]);
@@ -240,7 +240,7 @@ impl Translator<'_> {
         self.unless(is_not_finite, guess, |this| this.delegate_for_real(inst))
     }
 
-    /// The whole part of `number`. The runtime takes those that may not fit in an Int.
+    /// The integer part of `number`. The runtime handles numbers that may not fit in an Int.
     fn truncate(&mut self, number: Value, inst: &Inst) -> Value {
         let size = self.builder.ins().fabs(number);
         let limit = self.builder.ins().f64const(1e18);

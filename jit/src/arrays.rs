@@ -1,4 +1,4 @@
-//! Code for the usual cases of the operations on arrays. See [`pel_runtime::arrays`].
+//! Code generation for the fast paths of array operations. See [`pel_runtime::arrays`].
 
 use crate::function::Translator;
 use crate::state::Cached;
@@ -49,7 +49,7 @@ impl Translator<'_> {
         })
     }
 
-    /// `Item` or `Overwrite`, whose array is a store.
+    /// Translates `Item` or `Overwrite`. Their array operand is always a store, never a version.
     pub fn in_place(&mut self, inst: &Inst) -> Value {
         let store = self.word(inst.args[inst.args.len() - 1]);
         let index = self.word(inst.args[0]);
@@ -123,7 +123,7 @@ impl Translator<'_> {
         })
     }
 
-    /// The address at which a store's first item would be this one's item `index`.
+    /// `store` advanced by `index` words, so that item `index` is at the offset of the first item.
     fn shifted(&mut self, store: Value, index: Value) -> Value {
         let offset = self.builder.ins().ishl_imm_u(index, 3);
         self.builder.ins().iadd(store, offset)

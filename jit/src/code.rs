@@ -1,4 +1,4 @@
-//! Owns a program's machine code, and all that the code holds addresses of.
+//! Owns a program's machine code, and all the data that the code points to.
 #![allow(unsafe_code)]
 
 use crate::function::{Shared, signature, translate};
@@ -15,10 +15,10 @@ use std::error::Error;
 use std::mem::ManuallyDrop;
 
 const MAX_OPTIMISED: usize = 5000;
-/// A call reaches 2 GiB either way, so all the code must lie in one range smaller than that.
+/// A relative call reaches 2 GiB in each direction, so all the code must lie in one smaller address range.
 const MAX_ARENA: usize = 1 << 30;
 
-/// Far more address space than the code of `program` takes. Only what is used costs memory.
+/// A generous bound on the address space that the code of `program` needs. Only the pages that are used cost memory.
 fn arena_size(program: &Program) -> usize {
     let operands: usize = program
         .functions
@@ -28,8 +28,7 @@ fn arena_size(program: &Program) -> usize {
     ((1 << 20) + 1024 * program.size() + 64 * operands).min(MAX_ARENA)
 }
 
-/// The code is freed with this value. A run borrows it, through its context, for as long as it
-/// lasts.
+/// A compiled program. Dropping it frees the code, so every run borrows it through the run's context.
 pub struct Jit {
     program: Program,
     module: ManuallyDrop<JITModule>,
@@ -53,8 +52,8 @@ impl Jit {
             return Err("the JIT needs an x86-64 processor".into());
         }
         let mut flags = settings::builder();
-        // Cranelift's optimiser sinks each value to its first use. In a very long function that
-        // keeps so many alive that register allocation takes quadratic time.
+        // Cranelift's optimiser sinks each value to its first use. In a very long function this keeps so many values
+        // live that register allocation takes quadratic time.
         flags.set(
             "opt_level",
             if program.largest_function() > MAX_OPTIMISED {
@@ -82,7 +81,7 @@ impl Jit {
         ))?));
         let module = ManuallyDrop::new(JITModule::new(builder));
         let image = Image::new(&program);
-        // No instruction or exit makes more than a few requests, so the sites never move.
+        // Compiled code points into `sites`, so it must never reallocate. Each instruction or exit adds only a few.
         let sites = Vec::with_capacity(
             4 * program
                 .functions

@@ -1,6 +1,6 @@
 //! Direct calls of the runtime's draws and log densities, each compiled for its one family.
 //!
-//! They cannot stop a run. Where one has no answer, the code goes on to make a request.
+//! These calls cannot stop a run. If a call fails, the code makes an ordinary request, which reports the fault.
 
 use crate::function::Translator;
 use crate::state::Cached;

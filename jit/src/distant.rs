@@ -1,13 +1,13 @@
-//! Early spilling: values that are used far from where they are made are kept in the frame.
+//! Early spilling: a *distant* value, which is used far from its definition, is kept in a stack slot.
 //!
-//! Register allocation takes time in the square of the number of values that are alive at once, as
-//! the items of a long list are. With the distant ones taken out, that number is bounded.
+//! Register allocation takes time quadratic in the number of values that are live at once, such as the items of a long
+//! list. Spilling the distant values bounds that number.
 
 use pel_ir::Function;
 
-/// How many instructions may lie between a value and its last use.
+/// A value is distant if a use comes more than this many instructions after its definition.
 const REACH: usize = 150;
-/// In a function up to this size, even the square is small.
+/// A function up to this size needs no early spilling, because even quadratic time is short.
 const SMALL: usize = 1500;
 
 /// Whether each variable of `function` is distant.

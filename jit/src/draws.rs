@@ -1,5 +1,5 @@
-//! Code for draws and evidence. It takes the same bytes as the VM: where a draw is not the usual
-//! case, it leaves its bytes in the stream and has the runtime do the whole draw.
+//! Code generation for draws and evidence. The code consumes the same random bytes as the VM: if a draw misses the fast
+//! path, the code leaves the bytes in the stream and has the runtime do the whole draw.
 
 use crate::function::Translator;
 use crate::state::{Cached, used_by_runtime};
@@ -68,7 +68,7 @@ impl Translator<'_> {
         None
     }
 
-    /// The next bytes of the stream, of which up to `count` will be taken.
+    /// Reads the next bytes of the random stream without consuming them. The caller may consume up to `count` bytes.
     fn peek(&mut self, count: usize) -> Value {
         if self.random_bytes < count {
             self.top_up();
@@ -109,7 +109,7 @@ impl Translator<'_> {
         let bits = self.get(Cached::Bits);
         let is_empty = self.builder.ins().icmp_imm_u(IntCC::Equal, bits, 1);
         self.rarely(is_empty, |this| {
-            // The buffer has this much to spare beyond what `peek` hands out.
+            // The buffer has at least 8 spare bytes beyond those that `peek` may use.
             let word = this.read(8);
             let marked = this.builder.ins().bor_imm_s(word, i64::MIN);
             this.set(Cached::Bits, marked);
@@ -130,7 +130,7 @@ impl Translator<'_> {
             .ins()
             .ushr_imm_u(threshold, i64::from(THRESHOLD_BITS - 8));
         let is_tie = self.builder.ins().icmp(IntCC::Equal, byte, top);
-        // A tie yields a byte that compares as the whole draw came out.
+        // On a tie the runtime does the draw, and the byte is replaced so that `byte < top` gives its outcome.
         let byte = self.unless(is_tie, byte, |this| {
             let heads = this.delegate(inst);
             this.advance(Cached::Position, -1);
@@ -176,7 +176,7 @@ impl Translator<'_> {
         result
     }
 
-    /// Scales a random number of `size` bytes. The runtime looks again where the remainder is below `doubtful`.
+    /// Lemire's method on `size` random bytes. If the remainder is below `doubtful`, the runtime redoes the draw.
     fn lemire(&mut self, inst: &Inst, size: usize, number: Value, doubtful: Value) -> Value {
         let width = self.word(inst.args[0]);
         let bits = 8 * size as i64;
@@ -219,8 +219,8 @@ impl Translator<'_> {
         )
     }
 
-    /// Whether `number` is undefined or not from `least` to `most`. Mostly that takes one comparison, since floats
-    /// above 0 are ordered as their bits are.
+    /// Whether `number` is NaN or outside the range from `least` to `most`. This usually takes one integer comparison,
+    /// since positive floats have the same order as their bit patterns.
     pub fn outside(&mut self, number: Value, least: f64, most: f64) -> Value {
         if least > 0.0 || least == -most {
             let bits = self.builder.ins().bitcast(I64, MemFlagsData::new(), number);
@@ -250,7 +250,7 @@ impl Translator<'_> {
         self.builder.ins().bor(below, above)
     }
 
-    /// Leaves to the runtime whatever is not plainly valid.
+    /// Checks a draw's parameters inline, and has the runtime check any that are not clearly valid.
     fn validate(&mut self, recipe: Recipe, inst: &Inst) {
         match recipe {
             Recipe::Between => {

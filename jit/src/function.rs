@@ -45,7 +45,7 @@ pub struct Translator<'a> {
     pub cached: CachedSet,
     pub cache: [Variable; Cached::EACH.len()],
     pub definitions: Vec<Option<&'a Inst>>,
-    /// The guesses that only a score uses, at once. Its check stands for theirs.
+    /// Marks each `Confirm` whose only use is a `LogScore` right after it. The score's range check replaces its own.
     pub is_scored: Vec<bool>,
     /// How many random bytes may be taken before the buffer must be checked again.
     pub random_bytes: usize,
@@ -55,12 +55,12 @@ pub struct Translator<'a> {
     module: &'a mut JITModule,
     function: &'a Function,
     values: Vec<Option<Value>>,
-    /// The heads of loops that are only a test. It is repeated at the end of the loop, which saves
-    /// a jump in each turn, so what such a block defines is defined in several places.
+    /// Loop inversion: marks the loop headers that are only a test. The test is repeated at the end of the loop, which
+    /// saves a jump per iteration, so the variables of such a block have several definitions.
     is_repeated: Vec<bool>,
     redefined: FxHashMap<Var, Variable>,
     is_distant: Vec<bool>,
-    /// The place and type of each distant variable that has been made.
+    /// The stack slot and type of each distant variable that has been defined.
     spilled: FxHashMap<Var, (clif::StackSlot, Type)>,
     blocks: Vec<clif::Block>,
     signatures: FxHashMap<Signature, SigRef>,
@@ -194,7 +194,7 @@ impl Translator<'_> {
                 .min()
                 .filter(|_| !heads[index])
                 .unwrap_or(0);
-            // `main` is at the top of the stack.
+            // `main` is the outermost frame, so it needs no stack check.
             let mut checked = self.next_run.is_some()
                 || (index > 0 && earlier().all(|source| stack_is_checked[source]));
             let params: Vec<Value> = block
@@ -211,7 +211,7 @@ impl Translator<'_> {
         }
     }
 
-    /// Translates the block `index`, in the place of the block `place`.
+    /// Translates the block `index` as part of the block `place`. The two differ when a loop test is repeated.
     fn block(&mut self, index: usize, place: usize, params: &[Value], stack_is_checked: &mut bool) {
         let block = &self.function.blocks[index];
         block
@@ -382,7 +382,7 @@ impl Translator<'_> {
         self.builder.func.dfg.value_type(value)
     }
 
-    /// The value of an atom, in whatever type it was made.
+    /// The value of an atom, in the Cranelift type with which it was defined.
     pub fn value(&mut self, atom: Atom) -> Value {
         match atom {
             Atom::Var(var) if let Some(&(slot, ty)) = self.spilled.get(&var) => {

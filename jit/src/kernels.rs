@@ -1,4 +1,4 @@
-//! `exp`, `log` and `pow` in line. The code comes from the formulas that the VM works out, so it gives the same bits.
+//! Inline `exp`, `log` and `pow`. The code is generated from the formulas that the VM evaluates, so the bits agree.
 
 use crate::function::Translator;
 use cranelift_codegen::ir::types::{F64, I64};
@@ -9,7 +9,7 @@ use pel_ir::Inst;
 use std::cell::RefCell;
 
 impl Translator<'_> {
-    /// The runtime takes the operands that are not ordinary.
+    /// Emits the formula inline. The runtime handles operands that fail the formula's preconditions.
     pub fn kernel(&mut self, kernel: Kernel, inst: &Inst) -> Value {
         let operands = [0, inst.args.len() - 1].map(|index| self.real(inst.args[index]));
         let machine = &Emitter {

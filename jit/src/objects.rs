@@ -1,4 +1,4 @@
-//! Code for objects, thunks and events.
+//! Code generation for objects, thunks and events.
 
 use crate::function::Translator;
 use crate::state::Cached;
@@ -37,8 +37,8 @@ impl Translator<'_> {
                 return Some(self.builder.ins().load(ty, flags, address, place(0)));
             }
             Op::Tag => {
-                // For a constructor without fields, the load is aimed at the context, and is not
-                // used.
+                // A constructor without fields is not an address, so the load reads the context instead, and its result
+                // is discarded.
                 let is_index = self.builder.ins().icmp_imm_u(
                     IntCC::UnsignedLessThan,
                     first,
@@ -85,8 +85,8 @@ impl Translator<'_> {
             .builder
             .ins()
             .icmp(IntCC::UnsignedGreaterThan, end, limit);
-        // The address is a block's parameter after this, so Cranelift cannot keep it as an offset
-        // from another object, where the collector would not see it.
+        // After this branch the address is a block parameter, so Cranelift cannot keep it as an offset from another
+        // object, which would hide it from the garbage collector.
         self.rarely(is_full, |this| {
             this.request(Request::Heap(fields.len() + 1), &[], Cached::HeapNext.bit())
         });

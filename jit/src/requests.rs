@@ -82,7 +82,7 @@ impl Translator<'_> {
         self.builder.inst_results(call).first().copied()
     }
 
-    /// Where `failed` holds, has the runtime do `inst`, which then ends the run.
+    /// If `failed` holds, has the runtime do `inst`, which then ends the run.
     pub fn fail_if(&mut self, failed: Value, inst: &Inst) {
         let rest = self.builder.create_block();
         self.branch_to_rare(failed, rest, &[]);
@@ -95,7 +95,7 @@ impl Translator<'_> {
         self.builder.ins().trap(TrapCode::unwrap_user(1));
     }
 
-    /// Runs `rare` where `condition` holds.
+    /// Emits `rare` in a cold block that runs if `condition` holds.
     pub fn rarely(&mut self, condition: Value, rare: impl FnOnce(&mut Self)) {
         let rest = self.builder.create_block();
         self.branch_to_rare(condition, rest, &[]);
@@ -104,7 +104,7 @@ impl Translator<'_> {
         self.enter(rest);
     }
 
-    /// Gives `usual`, or what `rare` gives where `condition` holds.
+    /// Gives `usual`, unless `condition` holds. In that case a cold block runs `rare` and gives its result.
     pub fn unless(
         &mut self,
         condition: Value,
@@ -120,7 +120,7 @@ impl Translator<'_> {
         result
     }
 
-    /// Gives what `usual` gives, or where `condition` holds has the runtime do `inst`.
+    /// Gives the result of `usual`, unless `condition` holds. In that case the runtime does `inst` instead.
     pub fn or_delegate(
         &mut self,
         condition: Value,
@@ -160,7 +160,7 @@ impl Translator<'_> {
             .is_some_and(|block| self.builder.func.layout.is_cold(block))
     }
 
-    /// Goes on in a block to which nothing more will jump.
+    /// Switches to `block` and seals it. No more jumps to the block may be added.
     pub fn enter(&mut self, block: Block) {
         self.builder.switch_to_block(block);
         self.builder.seal_block(block);

@@ -1,4 +1,4 @@
-//! The loop over runs, which is compiled into `main`, and its count of results.
+//! The loop over runs, which is compiled into `main`, and the code that counts or collects their results.
 
 use crate::function::Translator;
 use crate::state::{ALL, Cached, CachedSet};
@@ -11,7 +11,7 @@ use pel_support::Span;
 use std::mem::offset_of;
 
 impl Translator<'_> {
-    /// Resets what the program uses, as `Context::begin_run` does.
+    /// Resets the state that the program uses, as `Context::begin_run` does.
     pub fn begin_run(&mut self, touched: CachedSet) {
         self.reload(Cached::LogWeight.bit());
         if touched & Cached::Fuel.bit() != 0 {
@@ -73,7 +73,7 @@ impl Translator<'_> {
         self.builder.ins().jump(next_run, &[]);
     }
 
-    /// Puts a Real in the window, and goes on here only if that is full or the Real is undefined.
+    /// Appends a Real to `window` and starts the next run. Falls through if `window` is full or the Real is NaN.
     fn gather(&mut self, value: Value, next_run: Block) {
         let count = self.load(I64, offset_of!(Context, gathered));
         let real = self.builder.ins().bitcast(F64, MemFlagsData::new(), value);

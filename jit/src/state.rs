@@ -1,7 +1,7 @@
 //! The fields of the context that a function keeps in registers.
 //!
-//! A function caches those that its own instructions use. Around a call it writes back and reloads
-//! the ones that the callee may touch, and it writes all of them back before it leaves.
+//! A function caches the fields that its own instructions use. Around a call it writes back and reloads the fields that
+//! the callee may touch, and it writes back all cached fields before it returns.
 
 use crate::function::Translator;
 use cranelift_codegen::ir::types::{F64, I64};
@@ -18,7 +18,7 @@ pub enum Cached {
     Bits,
     HeapNext,
     Fuel,
-    /// This one is also stored whenever it changes.
+    /// This field is write-through: every change is also stored to the context.
     LogWeight,
 }
 
@@ -59,7 +59,7 @@ impl Cached {
     }
 }
 
-/// What the code for `op` uses in line.
+/// The fields that the inline code for `op` uses.
 fn used_in_line(op: Op) -> CachedSet {
     match op {
         Op::Bit => RANDOM,
@@ -77,11 +77,11 @@ pub fn cached_by(function: &Function) -> CachedSet {
         .fold(0, |fields, inst| fields | used_in_line(inst.op))
 }
 
-/// What the runtime reads or changes when it is asked for `op`.
+/// The fields that the runtime reads or changes when it performs `op`.
 pub fn used_by_runtime(op: Op, program: &Program, mode: Mode) -> CachedSet {
     match op {
         Op::Draw(_) | Op::Score | Op::LogScore | Op::Observe if mode == Mode::Enumerate => ALL,
-        // Where these end a run, the next run goes on in the same stream.
+        // If one of these operations ends a run, the next run continues the same random stream.
         Op::Observe | Op::Score | Op::LogScore => RANDOM | used_in_line(op),
         Op::Step(_) if program.count_every_call => RANDOM | used_in_line(op),
         Op::Draw(_) => RANDOM,
@@ -90,7 +90,7 @@ pub fn used_by_runtime(op: Op, program: &Program, mode: Mode) -> CachedSet {
     }
 }
 
-/// What a call of each function may touch.
+/// For each function, the fields that a call of it may touch.
 pub fn touched(program: &Program, mode: Mode) -> Vec<CachedSet> {
     if mode == Mode::Stepwise {
         return vec![ALL; program.functions.len()];

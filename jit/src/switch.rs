@@ -1,9 +1,8 @@
-//! Switches between the thread's stack and the run's, and carries requests to the runtime.
+//! Stackful coroutines: switches between the thread's stack and the run's stack, and passes requests to the runtime.
 //!
-//! Compiled code runs on the context's stack, with the context in `r15`. When a request stops the
-//! run, every register that matters is pushed there, and no Rust frame lies above it. So the
-//! collector finds all roots on that stack, the enumerator can copy it, and dropping a run needs no
-//! unwinding.
+//! Compiled code runs on the context's stack, with the context in `r15`. When a request stops the run, the callee-saved
+//! registers are pushed on that stack, and no Rust frame remains there. The garbage collector therefore finds all roots
+//! on that stack, the enumerator can copy the stack, and dropping a run needs no unwinding.
 #![allow(unsafe_code)]
 
 pub use platform::{enter, pause, request, request_preserving, resume};
@@ -17,7 +16,7 @@ mod platform {
     const HOST: usize = offset_of!(Context, host_stack);
     const POINTER: usize = offset_of!(Context, stack.pointer);
 
-    /// Says whether the run has stopped.
+    /// Serves a request, and returns whether the run has stopped.
     unsafe extern "C" fn serve(context: *mut Context, site: &Site) -> bool {
         // SAFETY: compiled code passes its own context, which it leaves alone during the call, and
         // has stored there the operands that the site takes.
@@ -40,14 +39,14 @@ mod platform {
         };
     }
 
-    /// For a return to the other stack. The processor would predict a `ret` to go back to the last call.
+    /// Returns to the other stack by a jump, because the processor would mispredict a `ret` as going to the last call.
     macro_rules! restore_and_jump {
         () => {
             "pop r15; pop r14; pop r13; pop r12; pop rbp; pop rbx; pop rax; jmp rax"
         };
     }
 
-    /// Calls `main` on the context's stack, and returns when it does or when the run stops.
+    /// Calls `main` on the context's stack, and returns when `main` returns or the run stops.
     ///
     /// # Safety
     ///
@@ -116,8 +115,8 @@ mod platform {
         )
     }
 
-    /// It is like [`request`], but it changes no register, so that a rare request costs the code around it
-    /// nothing. Compiled code keeps only single floats in vector registers.
+    /// Like [`request`], but preserves every register, so that a rare request causes no spills in the code around it.
+    /// Only the low 64 bits of each vector register are saved, since compiled code keeps only scalar floats there.
     ///
     /// # Safety
     ///
@@ -138,7 +137,7 @@ mod platform {
     }
 }
 
-/// No `Jit` can be made here, so nothing calls these.
+/// No `Jit` can be made on other platforms, so these stubs are never called.
 #[cfg(not(all(target_arch = "x86_64", unix)))]
 mod platform {
     pub use self::{resume as pause, resume as request, resume as request_preserving};

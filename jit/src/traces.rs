@@ -1,4 +1,4 @@
-//! Code for the traced operations. See [`pel_runtime::tape`].
+//! Code generation for traced operations, such as those that write the gradient tape. See [`pel_runtime::tape`].
 
 use crate::function::Translator;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -102,7 +102,7 @@ impl Translator<'_> {
         self.builder.ins().iadd(start, offset)
     }
 
-    /// Has `write` fill a new item, and gives its index. The runtime takes over where the buffer is full.
+    /// Appends an item that `write` fills in, and gives its index. If the buffer is full, the runtime does `inst`.
     fn append(
         &mut self,
         buffer: usize,

@@ -1,8 +1,8 @@
-//! The instructions, of 16 bytes each. The first operand of most is the register that they write.
+//! The bytecode's instructions, of 16 bytes each. In most instructions the first operand is the destination register.
 //!
-//! Register `r` is the word `r + 1` below the frame's base. The word after a function's registers
-//! takes the place to return to, and the callee's registers follow, so that a caller moves
-//! arguments straight into them. A tail call moves them into its own, and jumps.
+//! Register `r` is the word `r + 1` below the frame's base. The word after a function's registers holds the return
+//! address, and the callee's registers follow, so a caller moves arguments straight into the callee's registers. A tail
+//! call moves the arguments into the caller's own registers, and jumps.
 
 use pel_distributions::Standard;
 use pel_ir::{MAX_OPERANDS, Program};
@@ -43,9 +43,9 @@ pub enum Instruction {
     RealDivide(Register, Register, Register),
     RealCompare(u8, Register, Register, Register),
     RealRatio(Register, Register, Register),
-    /// A number function, of one operand twice or of two. It goes on only if the result is defined.
+    /// Applies a number function. A unary function gets its operand twice. A NaN result falls back to the runtime.
     Function(u8, Register, Register, Register),
-    /// Moves a Real if it is finite.
+    /// Moves a Real if it is finite, and otherwise falls back to the runtime.
     Confirm(Register, Register),
     Defined(Register, Register),
     FromInt(Register, Register),
@@ -83,7 +83,7 @@ pub enum Instruction {
     Request,
 
     Jump(Label),
-    /// A jump to a step, and that step.
+    /// A `Jump` fused with the `Step` at its target.
     StepAndJump(u32, Label),
     JumpIf(Register, Label),
     JumpUnless(Register, Label),
@@ -102,12 +102,12 @@ pub enum Instruction {
 
 const _: () = assert!(size_of::<Instruction>() == 16);
 
-/// What to ask of the runtime when an instruction cannot go on by itself.
+/// The request to make of the runtime when an instruction cannot complete by itself.
 #[derive(Clone, Copy, Debug)]
 pub struct Fallback {
     pub site: Site,
     pub operands: [Register; MAX_OPERANDS],
-    /// Where the result goes. If there is no such place, the instruction is then tried again.
+    /// The register for the result. If there is none, the instruction is retried after the request.
     pub out: Option<Register>,
     /// The number of registers in the frame.
     pub frame: u32,

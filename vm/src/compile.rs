@@ -100,7 +100,7 @@ struct Compiler<'a> {
     counts: Vec<u32>,
     frame: u32,
     out: &'a mut Bytecode,
-    /// The instructions that name a function, and those that name a block, by its number.
+    /// The instructions to relabel: `calls` still hold a function's number, and `jumps` a block's number.
     calls: &'a mut Vec<usize>,
     jumps: Vec<usize>,
     span: Span,
@@ -401,7 +401,7 @@ impl Compiler<'_> {
         }
     }
 
-    /// Makes the moves as if all at once.
+    /// Emits the moves as if they were simultaneous. Cycles are broken with a spare register.
     fn parallel_move(&mut self, moves: Vec<(Register, Atom)>) {
         let source = |atom: Atom| atom.var().map(|var| self.registers[var.index()]);
         let mut pending: Vec<(Register, Register)> = moves
@@ -433,7 +433,7 @@ impl Compiler<'_> {
             .for_each(|(to, constant)| self.load(to, constant));
     }
 
-    /// The register that holds `atom`. A constant is loaded into one of the spare ones.
+    /// The register that holds `atom`. A constant is first loaded into a spare register.
     fn operand(&mut self, atom: Atom, spare: u32) -> Register {
         let register = atom.var().map_or(self.frame - SPARE + spare, |var| {
             self.registers[var.index()]

@@ -1,8 +1,8 @@
 //! The interpreter loop.
 //!
-//! It checks no bounds. That is sound for bytecode that `compile` made from a verified, well-typed
-//! program: labels and registers are in range by construction, the stack has a margin of several
-//! frames below its limit, and the types say which words are objects and what fields they have.
+//! The loop checks no bounds. That is sound for bytecode that `compile` made from a verified, well-typed program:
+//! labels and registers are in range by construction, the stack has a margin of several frames below its limit, and the
+//! types say which words are objects and what fields they have.
 #![allow(unsafe_code)]
 
 use crate::bytecode::{Bytecode, Fallback, Instruction, Instruction as I, Label, Register};
@@ -14,7 +14,7 @@ use pel_runtime::{Context, arrays};
 
 /// # Safety
 ///
-/// `context` must hold a run of `bytecode` that [`run`] has left.
+/// `context` must hold a run of `bytecode` that stopped in [`run`].
 pub unsafe fn resume(bytecode: &Bytecode, context: &mut Context) {
     // SAFETY: `run` left the instruction and the frame's base at the end of the stack.
     unsafe {
@@ -35,7 +35,7 @@ fn fallback(bytecode: &Bytecode, at: Label) -> &Fallback {
         .expect("an instruction that can fail has a fallback")
 }
 
-/// Takes the result of the request at `at`, and says where to go on.
+/// Stores the result of the request at `at`, and returns the label at which to continue.
 unsafe fn complete(fallback: &Fallback, at: Label, base: *mut u64, result: u64) -> Label {
     let Some(out) = fallback.out else { return at };
     // SAFETY: `out` is a register of the frame at `base`.
@@ -79,7 +79,7 @@ pub unsafe fn run(bytecode: &Bytecode, context: &mut Context, at: Label, mut bas
             // A dispatch that straddles two cache lines makes every instruction half as fast.
             #[cfg(target_arch = "x86_64")]
             std::arch::asm!(".p2align 6", options(nomem, nostack, preserves_flags));
-            // The instructions run in this inner loop, which they leave to make a request.
+            // Instructions run in this inner loop, and break out of it to make a request of the runtime.
             loop {
                 let instruction = next;
                 next = next.add(1);

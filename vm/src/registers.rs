@@ -1,7 +1,7 @@
 //! Register allocation, by a linear scan of each block.
 //!
-//! A variable that lives in one block shares a register with others that do; the rest have their
-//! own. One that is only passed to a block's parameter is computed in that parameter's register.
+//! Variables that are local to one block share registers, and every other variable has its own register. A variable
+//! that is last used as a block argument is computed in the parameter's register, if that register is free by then.
 
 use crate::bytecode::Register;
 use pel_ir::{Atom, Exit, Function};
@@ -18,7 +18,7 @@ pub fn assign(function: &Function) -> (Vec<Register>, u32) {
         .iter()
         .flat_map(|block| &block.params)
         .for_each(|param| registers[param.index()] = fresh());
-    // For each variable, its uses in the current block, and the position of the last.
+    // For each variable, the number of its uses in the current block, and the position of the last use.
     let mut uses = vec![(0, 0); counts.len()];
     let mut free = Vec::new();
     for block in &function.blocks {

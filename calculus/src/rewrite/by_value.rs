@@ -1,7 +1,7 @@
-//! The call-by-value source calculus of §7, and its interpretation.
+//! The call-by-value source calculus of §7 of the paper, and its interpretation in PEL.
 //!
-//! A source term is held as its call-by-name reading: a sum is `gen a. N <+a> M`, where `a` occurs
-//! nowhere else. A value is a term with no sum in it.
+//! A source term is stored as its call-by-name translation: a sum is `gen a. N <+a> M`, where `a` occurs nowhere else.
+//! A value is a term that contains no sum.
 
 use super::projective::Move;
 use super::{Expr, Kind, Rule, Work};
@@ -30,7 +30,7 @@ pub fn is_source(term: &Expr) -> bool {
     allowed && parts(term).iter().all(|part| deep(|| is_source(part)))
 }
 
-/// The path of each sum, in the order sum, left, right.
+/// The path of each sum, in preorder.
 pub fn sums(term: &Expr) -> Vec<Vec<usize>> {
     let mut found = Vec::new();
     find_sums(term, &mut Vec::new(), &mut |path| {
@@ -40,7 +40,7 @@ pub fn sums(term: &Expr) -> Vec<Vec<usize>> {
     found
 }
 
-/// Gives `found` the path of each sum, for as long as it returns `true`.
+/// Calls `found` with the path of each sum, until `found` returns `false`.
 fn find_sums(term: &Expr, path: &mut Vec<usize>, found: &mut impl FnMut(&[usize]) -> bool) -> bool {
     (summands(term).is_none() || found(path))
         && term.children.iter().enumerate().all(|(index, child)| {
@@ -59,7 +59,7 @@ pub fn resolve(term: &Expr, path: &[usize]) -> Vec<Expr> {
         .collect()
 }
 
-/// The next step: sums first, after which every argument is a value, and then the outermost β.
+/// The next step. Sums are resolved first, which makes every argument a value. Then the outermost β-redex is reduced.
 pub fn next_move(work: &mut Work, term: &Expr) -> Option<Move> {
     let mut first = None;
     work.0 += term.size / 8;
@@ -79,8 +79,8 @@ pub fn next_move(work: &mut Work, term: &Expr) -> Option<Move> {
     Some(Move::Split(path, ("⊕v", "sum"), halves))
 }
 
-/// The open interpretation `θ ⊢ P`, as the length of θ and `P`. The sum that is `i`th in the order
-/// sum, left, right has the `i`th label from the outermost.
+/// The open interpretation `θ ⊢ P`, as the length of θ and the term `P`. The `i`th sum in preorder gets the `i`th
+/// label, counting from the outermost.
 pub fn open_interpretation(term: &Expr) -> (u32, Expr) {
     fn interpret(term: &Expr, unused: &mut u32) -> Expr {
         let kind = if summands(term).is_some() {

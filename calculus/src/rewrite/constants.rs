@@ -1,7 +1,7 @@
-//! Reduction of what the paper does not have: numbers, data, finite draws and evidence.
+//! δ-reduction: the rules for numbers, data, finite draws and evidence, which the paper does not have.
 //!
-//! Arithmetic is exact. An operation that would fault, such as `1 // 0`, is simply no redex.
-//! `observe false` becomes `score 0`, and a score moves to the top of its run as `score w; N`.
+//! Arithmetic is exact. An operation that would fault, such as `1 // 0`, is not a redex. `observe false` becomes
+//! `score 0`, and a score moves to the top of its run as `score w; N`.
 
 use super::draws;
 use super::expr::{Node, int, number, real};
@@ -19,15 +19,15 @@ use pel_support::{parse_decimal, to_float};
 use smallvec::{SmallVec, smallvec};
 use std::cmp::Ordering;
 
-/// An operation whose result would have more bits than this is left standing.
+/// An operation whose result would have more bits than this is not reduced.
 const MAX_BITS: usize = 1 << 14;
 
 pub type Path = SmallVec<[usize; 4]>;
 
-/// What a term needs before it can be run.
+/// What must happen before a term can be reduced.
 pub enum Need {
     Nothing,
-    /// This subterm, which is under no binder, must become a value.
+    /// The subterm at this path, which is under no binder, must first become a value.
     Subterm(Path),
     Ready(Rule),
 }
@@ -95,7 +95,7 @@ pub fn need(term: &Node) -> Need {
     }
 }
 
-/// The path to the first part of these children that is no value.
+/// The path to the first subterm of `children` that is not a value, looking inside constructors.
 fn first_unfinished(children: &[Expr]) -> Option<Path> {
     children.iter().enumerate().find_map(|(index, child)| {
         let reversed = unfinished(child)?;
@@ -108,7 +108,7 @@ fn first_unfinished(children: &[Expr]) -> Option<Path> {
     })
 }
 
-/// The reversed path to the first part of some data that is no value.
+/// The reversed path to the first subterm of `term` that is not a value, looking inside constructors.
 fn unfinished(term: &Expr) -> Option<Path> {
     match term.kind {
         Kind::Construct(_) => (0..term.children.len()).find_map(|index| {
@@ -120,8 +120,8 @@ fn unfinished(term: &Expr) -> Option<Path> {
     }
 }
 
-/// The order of two values, if they have one; or else the side and reversed path of what to run
-/// next.
+/// Compares two terms, giving `Ok(None)` if they have no order. If a subterm must be evaluated first, the error holds
+/// its side (0 or 1) and its reversed path.
 pub fn compare(left: &Expr, right: &Expr) -> Result<Option<Ordering>, (usize, Path)> {
     match (&left.kind, &right.kind) {
         _ if !left.is_value() || !right.is_value() => Err((left.is_value().into(), Path::new())),
@@ -149,7 +149,7 @@ pub fn compare(left: &Expr, right: &Expr) -> Result<Option<Ordering>, (usize, Pa
     }
 }
 
-/// The chance that a two-way generator goes left, if that is a number from 0 to 1.
+/// The probability that a two-way generator chooses left, if its parameter is a number from 0 to 1.
 pub fn bias(generator: &Node) -> Option<RBig> {
     match (&generator.kind, &generator.children[..]) {
         (Kind::Generator(_, Family::Flip), [_]) => Some(RBig::ONE / RBig::from(2)),
@@ -172,7 +172,7 @@ pub fn weight(term: &Node) -> Option<RBig> {
         .filter(|weight| *weight >= RBig::ZERO)
 }
 
-/// Whether it is `score w; N`.
+/// Whether `term` has the form `score w; N`.
 pub fn is_weighed_rest(term: &Node) -> bool {
     term.kind == Kind::Sequence && weight(term).is_some()
 }
@@ -273,7 +273,7 @@ fn primitive_result(primitive: Primitive, operands: &[Expr]) -> Option<Expr> {
                 .filter(|weight| !weight.is_zero())
                 .map(score);
         }
-        // These have rules of their own, or none.
+        // These primitives are reduced by other rules, or not at all.
         Primitive::Compare(_)
         | Primitive::Observe
         | Primitive::Score
@@ -294,7 +294,7 @@ fn primitive_result(primitive: Primitive, operands: &[Expr]) -> Option<Expr> {
     (bit_length(&result) <= MAX_BITS).then(|| real(result))
 }
 
-/// The exact result if there is a short one, and else the decimal for the nearest float.
+/// The exact result if it is rational and small enough, and otherwise the shortest decimal of the float result.
 fn apply(function: NumberFunction, x: &RBig, y: &RBig) -> Option<RBig> {
     let approximate = || decimal(function.unchecked(to_float(x), to_float(y)));
     function
@@ -303,7 +303,7 @@ fn apply(function: NumberFunction, x: &RBig, y: &RBig) -> Option<RBig> {
         .or_else(approximate)
 }
 
-/// The shortest decimal that gives a finite float.
+/// The shortest decimal that rounds to `float`, if `float` is finite.
 fn decimal(float: f64) -> Option<RBig> {
     let size = parse_decimal(&format!("{:e}", float.abs()))?;
     Some(if float < 0.0 { -size } else { size })

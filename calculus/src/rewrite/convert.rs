@@ -1,4 +1,4 @@
-//! From terms with names to terms without, and back.
+//! Converts terms with names to terms with de Bruijn indices, and back.
 
 use super::expr::{Hint, Pattern};
 use super::{Expr, Kind};
@@ -19,8 +19,8 @@ pub struct Vocabulary {
     pub labels: Vec<Arc<str>>,
 }
 
-/// The term of a module, with `let`, `return` and `bind` expanded. A monadic one is applied to the
-/// identity, as its last continuation.
+/// The term of a module, with `let`, `return` and `bind` expanded. The term of a strict module is applied to the
+/// identity function, as its final continuation.
 pub fn import(module: &Module) -> (Expr, Vocabulary) {
     let terms = &module.terms;
     let generators: FxHashMap<Name, Family> = terms
@@ -73,7 +73,7 @@ fn variable(index: u32) -> Expr {
 struct Importer<'a> {
     terms: &'a Terms,
     generators: FxHashMap<Name, Family>,
-    /// How many binders of its own sort are outside that of each name.
+    /// The de Bruijn level of each name. Variables and labels are counted separately.
     levels: FxHashMap<Name, u32>,
     variables: u32,
     labels: u32,
@@ -221,7 +221,7 @@ impl Importer<'_> {
 }
 
 impl Vocabulary {
-    /// The source text of `term`, and the bytes of it that the subterm at `path` takes.
+    /// The source text of `term`, and the byte range in that text of the subterm at `path`.
     pub fn marked(
         &self,
         term: &Expr,

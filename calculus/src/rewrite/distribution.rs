@@ -1,8 +1,8 @@
 //! Reads the distribution off a normal form.
 //!
-//! The generators and choices at the top are a decision tree. Its leaves are the outcomes, and a
-//! generator inside an argument stays part of its leaf. Data is the exception: a result is run in
-//! full, so the fields of a constructor are read too.
+//! The generators and choices at the top form a decision tree whose leaves are the outcomes. A generator inside an
+//! argument stays part of its leaf. Data is the exception: a result is evaluated deeply, so the fields of a constructor
+//! are read too.
 
 use super::constants::{bias, compare, weight};
 use super::{Expr, Kind, Redexes, Stop, Work};
@@ -16,7 +16,7 @@ use rustc_hash::FxBuildHasher;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Sum {
     pub terms: IndexMap<Expr, RBig, FxBuildHasher>,
-    /// The weight of what is not yet in normal form.
+    /// The total weight of the terms that are not yet in normal form.
     pub unresolved: RBig,
 }
 
@@ -47,7 +47,7 @@ impl Sum {
     }
 }
 
-/// Untyped data may have no order, which the standard sort does not allow for.
+/// Untyped data may not be totally ordered, and the standard library's sort may panic on such input.
 fn merge_sort(terms: &mut Vec<(Expr, RBig)>) {
     if terms.len() > 1 {
         let mut halves = [terms.split_off(terms.len() / 2), std::mem::take(terms)];
@@ -97,7 +97,7 @@ pub fn decision(term: &Expr) -> Decision {
     weight(term).map_or(Decision::Leaf, |weight| Decision::Weigh(weight, rest()))
 }
 
-/// `room` is how many nodes the outcomes of data with random fields may have in all.
+/// The distribution of `term`. `room` bounds the total nodes built to combine the outcomes of constructors' fields.
 pub fn read(term: &Expr, which: Redexes, mut room: u64) -> Result<Sum, Stop> {
     let mut sum = read_within(term, which, &mut room)?;
     sum.sort();

@@ -7,9 +7,9 @@ use crate::types::Constructor;
 use dashu_ratio::RBig;
 use pel_distributions::{Family, Parameters, Reals, Recipe, Slot};
 
-/// A draw with more outcomes than this is left standing.
+/// A draw with more outcomes than this is not reduced.
 const MAX_OUTCOMES: u64 = 2000;
-/// The limit is lower for a draw that is no die or table, since its chances are long fractions.
+/// The lower limit for draws other than dice and tables, whose probabilities are long fractions.
 const MAX_COMPUTED_OUTCOMES: u64 = 100;
 
 /// Whether the parameters are valid constants that give few enough outcomes.
@@ -17,7 +17,7 @@ pub fn is_listable(family: Family, operands: &[Expr]) -> bool {
     listable(family, operands).is_some()
 }
 
-/// The outcomes that have a chance, in ascending order.
+/// The outcomes with nonzero probability, in ascending order.
 pub fn outcomes(family: Family, operands: &[Expr]) -> Option<Vec<(Expr, RBig)>> {
     let (parameters, reals) = listable(family, operands)?;
     let mut listed: Vec<(u64, RBig)> = parameters.outcomes(&reals).ok()?.collect();
@@ -52,7 +52,7 @@ fn listable(family: Family, operands: &[Expr]) -> Option<(Parameters<Expr>, Real
     (high.abs_diff(low) < most).then_some((parameters, reals))
 }
 
-/// The term may be untyped, so an operand need not be what its slot says.
+/// Reads the parameters. The term may be untyped, so an operand may not have the type of its slot.
 fn read(family: Family, operands: &[Expr], reals: &mut Reals) -> Option<Parameters<Expr>> {
     let mut parameters = Parameters::blank(family);
     let mut encode = |term: &Expr| Some(reals.encode(number(term)?));
@@ -88,7 +88,7 @@ fn items(mut list: &Expr) -> impl Iterator<Item = &Expr> {
     })
 }
 
-/// `gen a(p). N[first] <+a> (gen a(q). N[second] <+a> ...)`.
+/// Expands a draw to the chain `gen a(p). N[first] <+a> (gen a(q). N[second] <+a> ...)`, where `N` is `body`.
 pub fn spell(work: &mut Work, hint: &Hint, outcomes: &[(Expr, RBig)], body: &Expr) -> Expr {
     let mut spelt = None;
     let mut total = RBig::ZERO;

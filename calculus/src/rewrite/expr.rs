@@ -1,9 +1,9 @@
 //! Terms with de Bruijn indices, for variables and separately for labels.
 //!
-//! So α-equivalent terms are equal, substitution cannot capture, and the paper's order on labels is
-//! the order of their indices: `a < b` when `a` has the larger one. A label that is free in the
-//! whole term counts as bound outside it. Subterms are shared, and each knows its size, its free
-//! names and how many redexes it holds, so that a step need not look at what it does not change.
+//! With indices, α-equivalent terms are equal, substitution cannot capture, and the paper's order on labels follows
+//! from their indices: `a < b` when `a` has the larger index. A label that is free in the whole term counts as bound
+//! outside the term. Subterms are shared. Each node caches its size, its free names and its number of redexes, so that
+//! a step can skip the subterms that it does not change.
 
 use super::rules::{Rule, rules_at};
 use crate::builtin::Primitive;
@@ -20,7 +20,7 @@ use smallvec::SmallVec;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-/// How a binder was spelt. All hints are equal.
+/// The original spelling of a binder, kept for printing. All hints compare equal.
 #[derive(Clone, Debug)]
 pub struct Hint(pub Arc<str>);
 
@@ -47,7 +47,7 @@ pub enum Kind {
     /// Its children are the parameters and then the body.
     Generator(Hint, Family),
     Choice(u32),
-    /// The outcome of a many-valued event. That of a two-way event is a choice of `true` or
+    /// The outcome of a many-valued event. The outcome of a two-way event is represented as a choice between `true` and
     /// `false`.
     Outcome(u32),
     Literal(Arc<Literal>),
@@ -56,11 +56,11 @@ pub enum Kind {
     /// Its children are the subject and then the arms.
     Case(Arc<[Pattern]>),
     Sequence,
-    /// One of a group of recursive functions, which are its children.
+    /// The function at this index in a group of mutually recursive functions. The children are the whole group.
     Fix(u32, Arc<[Hint]>),
 }
 
-/// Which redexes are meant.
+/// Which kinds of redex to count or reduce.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Redexes {
     Permutative,
@@ -84,7 +84,7 @@ pub struct Node {
     pub size: u64,
     /// One more than the largest free index of a variable.
     pub variables: u32,
-    /// The free labels of its choices, and of its outcomes, one bit for each index.
+    /// The free labels of the term's choices and of its outcomes, as bit sets by de Bruijn index.
     pub choices: UBig,
     pub outcomes: UBig,
     redexes: [u32; 2],
@@ -163,7 +163,7 @@ impl Expr {
         Expr::new(Kind::Construct(constructor), [])
     }
 
-    /// The subterm that these indices of children lead to.
+    /// The subterm at `path`, which is a list of child indices.
     pub fn at(&self, path: &[usize]) -> &Expr {
         path.iter().fold(self, |term, &index| &term[index])
     }
@@ -231,7 +231,7 @@ impl Node {
         self.choices.bit_len().max(self.outcomes.bit_len()) as u32
     }
 
-    /// Whether it is a literal, a constructor or a function, whatever lies inside.
+    /// Whether the term is a literal, a constructor or a function. Its subterms need not be values.
     pub fn is_value(&self) -> bool {
         matches!(
             self.kind,

@@ -1,7 +1,7 @@
-//! The paper's reductions, on terms without names.
+//! A term rewriter for the reductions of the paper that defines PEL. Terms use de Bruijn indices.
 //!
-//! Only the built-in families and functions are shared with the compiler's later stages, so each is
-//! a check on the other.
+//! The rewriter shares only the built-in families and functions with the compiler's later stages, so the two
+//! implementations can be tested against each other.
 
 pub mod by_value;
 mod constants;

@@ -1,10 +1,10 @@
-//! The default order of steps.
+//! The default reduction strategy: normal order, extended to choices.
 //!
-//! It reduces at the head first, so an argument that is discarded is never touched. Then it brings
-//! the choices on the outermost label to the top, cancels the rest of that label in both branches,
-//! and goes on in each. Only when no label is free does it enter the arguments. So it works only on
-//! subterms that are part of the normal form, and no choice is ever moved past one on another label
-//! and then back, which is what makes the outermost order slow on many sums.
+//! The strategy reduces at the head first, so a discarded argument is never reduced. Then it lifts the choices on the
+//! outermost label to the top, cancels the other choices on that label in both branches, and continues in each branch.
+//! It enters the arguments only when no label is free. As a result it works only on subterms that are part of the
+//! normal form, and it never moves a choice past a choice on another label and then back. Such moves make the
+//! leftmost-outermost order slow on terms with many sums.
 
 use super::constants::{Need, need};
 use super::rules::lifting;
@@ -31,8 +31,7 @@ impl Rewriter<'_> {
         term
     }
 
-    /// Reduces at the head. Unless `thorough`, it stops at a lambda or a generator, for the term
-    /// around to deal with.
+    /// Head reduction. Unless `thorough`, it stops at a lambda or a generator, which the enclosing term then handles.
     fn head(&mut self, mut term: Expr, which: Redexes, thorough: bool) -> Expr {
         while self.stop.is_none() && term.redexes(which) > 0 {
             if !thorough && matches!(term.kind, Kind::Lambda(_) | Kind::Generator(..)) {
@@ -76,8 +75,8 @@ impl Rewriter<'_> {
         }
     }
 
-    /// Makes `term` a choice on `label`, its outermost free one, with no other choice on that
-    /// label.
+    /// Rewrites `term` to a choice on `label` whose branches have no choice on `label`. The label must be the outermost
+    /// free label of `term`.
     fn split(&mut self, term: Expr, label: u32) -> Expr {
         let mut term = self.lift(term, label);
         for (side, cancel) in [(0, Rule::CancelLeft), (1, Rule::CancelRight)] {

@@ -3,8 +3,8 @@
 use super::{Expr, Kind, Order, Redexes, Rewriter, Rule, Work};
 use pel_support::deep;
 
-/// Labels the β-redexes for which `chosen` says so. It is asked of each, outermost and leftmost
-/// first.
+/// Labels the β-redexes for which `chosen` returns `true`. `chosen` is called once for each redex, in
+/// leftmost-outermost order.
 pub fn label(term: &Expr, chosen: &mut impl FnMut() -> bool) -> Expr {
     let kind = match term.kind {
         _ if term.redexes(Redexes::All) == 0 => return term.clone(),
@@ -39,8 +39,8 @@ impl Work {
         }
     }
 
-    /// A labelled p-step: what moves out of the lambda of a labelled redex moves out of the redex
-    /// too.
+    /// A labelled permutative step. A choice or generator that moves out of the lambda of a labelled redex also moves
+    /// out of the redex.
     pub fn labelled_step(&mut self, term: &Expr, path: &[usize], rule: Rule) -> Expr {
         let next = term.with_at(path, self.contract(term.at(path), rule));
         match (path, rule) {
@@ -60,7 +60,7 @@ impl Work {
 }
 
 impl Rewriter<'_> {
-    /// A complete step: the parallel β-step of a labelled term, and then its p-normal form.
+    /// A complete step: the parallel β-step of a labelled term, followed by reduction to permutative normal form.
     pub fn complete_step(&mut self, labelled: &Expr) -> Expr {
         let reduct = self.work.reduct(labelled);
         self.size = labelled.size;
@@ -73,7 +73,7 @@ impl Rewriter<'_> {
         normal
     }
 
-    /// Takes complete steps with every redex labelled, and a plain step where only data can move.
+    /// Takes complete steps with all redexes labelled, or a plain step if the first redex is not β or permutative.
     pub fn reduce_completely(&mut self, mut term: Expr) -> Expr {
         while self.stop.is_none()
             && let Some((path, rule)) = { term.all_redexes(Redexes::All).next() }

@@ -1,7 +1,7 @@
 //! Projective reduction (§6): `H[gen a. N]` becomes the formal sum `H[π0 N] + H[π1 N]`.
 //!
-//! It is interleaved with head β-reduction, and each summand gets a turn in every round, so that
-//! one that never ends holds up no other.
+//! Projective steps are interleaved with head β-reduction. The summands are reduced round-robin, so that a divergent
+//! summand does not starve the others.
 
 use super::constants::{Need, bias, is_weighed_rest, need, weight};
 use super::distribution::Sum;
@@ -12,7 +12,7 @@ use dashu_ratio::RBig;
 /// The next step on a summand.
 pub enum Move {
     Rewrite(Vec<usize>, Rule),
-    /// The summand becomes these, each with its share of the weight.
+    /// The summand splits into these terms, each with its share of the weight.
     Split(Vec<usize>, (&'static str, &'static str), Vec<(Expr, RBig)>),
 }
 
@@ -60,7 +60,7 @@ pub fn head_move(work: &mut Work, term: &Expr) -> Option<Move> {
 }
 
 impl Rewriter<'_> {
-    /// The weighted terms that have no move, found by making `next_move` on every summand in turn.
+    /// Applies `next_move` to the summands round-robin, and collects the weighted terms that have no further move.
     pub fn reduce_to_sum(
         &mut self,
         term: Expr,

@@ -1,11 +1,11 @@
-//! Takes steps within a budget, and tells a watcher of each.
+//! The driver of reduction: takes steps within a budget, and reports each step to an optional watcher.
 
 use super::rules::rules_at;
 use super::{Expr, Redexes, Rule, Work};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-/// The work that is allowed for each step of the budget, and in any case.
+/// The limit on [`Work`] is this much for each step of the budget, and at least `LEAST_WORK`.
 const WORK_PER_STEP: u64 = 8;
 const LEAST_WORK: u64 = 50_000_000;
 
@@ -17,7 +17,7 @@ pub enum Order {
     Outermost,
     /// The leftmost of the innermost redexes.
     Innermost,
-    /// Any redex, each as likely as the others, by this seed.
+    /// A redex chosen uniformly at random, with this seed.
     Random(u64),
 }
 
@@ -26,7 +26,7 @@ pub enum Stop {
     Steps,
     Size,
     Work,
-    /// The caller asked for it.
+    /// [`Budget::poll`] returned `true`.
     Polled,
 }
 
@@ -35,7 +35,7 @@ pub struct Budget<'a> {
     pub steps: u64,
     /// The most nodes in the term.
     pub size: u64,
-    /// It is asked now and then whether to stop.
+    /// Called periodically. Reduction stops if it returns `true`.
     pub poll: &'a dyn Fn() -> bool,
 }
 
@@ -50,14 +50,14 @@ pub struct Rewriter<'a> {
     pub steps: u64,
     pub stop: Option<Stop>,
     pub work: Work,
-    /// It is given each step, until it returns `false`.
+    /// Called with each step, until it returns `false`.
     pub watcher: Option<&'a mut dyn FnMut(Redex) -> bool>,
     budget: Budget<'a>,
     next_poll: u64,
     /// The size of the whole term.
     pub(super) size: u64,
-    /// The terms around the one being rewritten, outermost first, each with the child that leads
-    /// on.
+    /// The ancestors of the term being rewritten, outermost first, each with the index of the child on the path to that
+    /// term.
     pub(super) context: Vec<(Expr, usize)>,
 }
 
@@ -75,7 +75,7 @@ impl<'a> Rewriter<'a> {
         }
     }
 
-    /// The normal form, or if `stop` is then set, the term reached.
+    /// The normal form of `term`. If reduction ends early, sets `stop` and gives the term reached so far.
     pub fn reduce(&mut self, mut term: Expr, which: Redexes, order: Order) -> Expr {
         self.size = term.size;
         if order == Order::Normal {
@@ -109,8 +109,8 @@ impl<'a> Rewriter<'a> {
         }
     }
 
-    /// Counts a step at `path` in `term`, which would leave this size in its place, unless the
-    /// budget forbids it.
+    /// Whether the budget allows a step at `path` that replaces `term` by a term of `size` nodes. If so, counts the
+    /// step and reports it to the watcher.
     pub(super) fn admit(
         &mut self,
         term: &Expr,
@@ -187,7 +187,7 @@ impl Expr {
     }
 }
 
-/// The redex that has `rank` others before it. A term comes before its children, or after them.
+/// The redex at index `rank`, counting in preorder, or in postorder if `children_first`.
 fn redex(
     mut term: &Expr,
     which: Redexes,

@@ -1,7 +1,7 @@
-//! Figure 1 of the paper, and the same ideas for data.
+//! The rewrite rules: Figure 1 of the paper, and analogous rules for data.
 //!
-//! A choice moves out of any subterm, unless a binder or the order of labels stops it. A generator
-//! moves out of a lambda, and out of a subterm that must be run next, but never out of an argument.
+//! A choice moves out of any subterm, unless a binder or the order of labels prevents that. A generator moves out of a
+//! lambda, and out of a subterm that must be evaluated next, but never out of an argument.
 
 use super::constants::{self, Need};
 use super::expr::Node;
@@ -24,13 +24,13 @@ pub enum Rule {
     BoxFunction,
     /// A choice moves out of this child of a form that the paper does not have.
     PlusData(usize),
-    /// A generator moves out of an operand or a subject.
+    /// A generator moves out of an operand or the subject of a case.
     BoxData,
-    /// A primitive, a case or a sequence has what it needs.
+    /// A primitive, a case or a sequence is reduced, once the operands that it needs are values.
     Delta,
     /// A recursive function that has an argument is unfolded.
     Unfold,
-    /// A finite draw is spelt out as two-way generators.
+    /// A finite draw is expanded to two-way generators.
     Draw,
     /// A score moves out of a subterm that must be run next.
     Score,
@@ -44,7 +44,7 @@ impl Rule {
         )
     }
 
-    /// The paper's name for it, in Unicode and in ASCII.
+    /// The rule's name, in Unicode and in ASCII. The paper's rules keep their names.
     pub fn names(self) -> (&'static str, &'static str) {
         match self {
             Rule::Beta => ("β", "beta"),
@@ -69,7 +69,7 @@ impl Rule {
         }
     }
 
-    /// The child out of which it moves a choice, if that is what it does.
+    /// If this rule lifts a choice out of a child of `term`, the index of that child.
     pub(super) fn lifts(self, term: &Node) -> Option<usize> {
         match self {
             Rule::PlusLambda | Rule::PlusFunction | Rule::PlusLeft => Some(0),
@@ -81,7 +81,7 @@ impl Rule {
     }
 }
 
-/// Gives `found` each rule whose redex is the whole of `term`, those that shrink it first.
+/// Calls `found` with each rule whose redex is the whole of `term`. The rules that shrink the term come first.
 pub fn rules_at(term: &Node, mut found: impl FnMut(Rule)) {
     let kind = |child: usize| &term.children[child].kind;
     match &term.kind {
@@ -121,7 +121,7 @@ pub fn rules_at(term: &Node, mut found: impl FnMut(Rule)) {
         .for_each(found);
 }
 
-/// A generator whose parameters use a lambda's variable stays inside it.
+/// Whether `body` is a generator that can leave its lambda. It cannot if its parameters use the lambda's variable.
 fn can_leave_lambda(body: &Expr) -> bool {
     matches!(body.kind, Kind::Generator(..))
         && body.children[..body.children.len() - 1]
@@ -135,7 +135,7 @@ fn uses(term: &Expr, variable: u32) -> bool {
         && (term.kind == Kind::Variable(variable) || (0..term.children.len()).any(inside))
 }
 
-/// The rule that moves a choice out of this child, if it is one and may move.
+/// The rule that lifts a choice out of this child, if the child is a choice that may move.
 pub fn lifting(term: &Node, child: usize) -> Option<Rule> {
     let Kind::Choice(label) = term.children[child].kind else {
         return None;

@@ -1,4 +1,4 @@
-//! Substitution, shifting and projection. Each leaves alone the subterms that it cannot change.
+//! Substitution, shifting and projection on de Bruijn terms. Each operation skips the subterms that it cannot change.
 
 use super::{Expr, Kind};
 use pel_support::deep;
@@ -23,7 +23,7 @@ enum Visit {
 struct Walk<'a, F> {
     work: &'a mut Work,
     visit: F,
-    /// The results for large shared subterms, so that sharing survives.
+    /// Memoised results for large shared subterms, so that sharing is preserved.
     done: FxHashMap<(usize, Depth), Expr>,
 }
 
@@ -65,7 +65,7 @@ impl Work {
         .term(term, (0, 0))
     }
 
-    /// Adds to the index of every free variable and label. To subtract, the lowest must not occur.
+    /// Shifts every free variable and label. For a negative shift, the indices that are removed must not occur.
     pub fn shift(&mut self, term: &Expr, variables: i32, labels: i32) -> Expr {
         self.walk(term, |_, term, depth| match term.kind {
             _ if (variables == 0 || term.variables <= depth.0)
@@ -82,7 +82,7 @@ impl Work {
         })
     }
 
-    /// Gives each free label another index.
+    /// Applies `change` to the index of each free label.
     pub fn relabel(&mut self, term: &Expr, change: impl Fn(u32) -> u32) -> Expr {
         self.walk(term, |_, term, depth| {
             match term.labels_needed() <= depth.1 {
@@ -92,7 +92,7 @@ impl Work {
         })
     }
 
-    /// `body`, with `arguments` for the variables bound around it, the outermost first.
+    /// Substitutes `arguments` for the variables bound around `body`. The first argument is for the outermost variable.
     pub fn substitute(&mut self, body: &Expr, arguments: &[Expr]) -> Expr {
         let mut moved: FxHashMap<(usize, Depth), Expr> = FxHashMap::default();
         self.walk(body, |work, term, depth| match term.kind {
@@ -131,8 +131,7 @@ impl Work {
         })
     }
 
-    /// The body of a many-valued generator, moved out of it, with `outcome` for the event's
-    /// outcome.
+    /// Removes a many-valued generator: gives its `body` with `outcome` substituted for the event's outcome.
     pub fn decide(&mut self, body: &Expr, outcome: &Expr) -> Expr {
         let decided = self.walk(body, |work, term, depth| match term.kind {
             _ if !term.has_label(depth.1) => Visit::Keep,
@@ -149,7 +148,7 @@ impl Work {
     }
 }
 
-/// `kind`, with its label changed if that is not among the `bound` innermost ones.
+/// `kind`, with `change` applied to its label, unless that label is one of the `bound` innermost labels.
 fn relabelled(kind: &Kind, bound: u32, change: impl Fn(u32) -> u32) -> Kind {
     match *kind {
         Kind::Choice(label) if label >= bound => {

@@ -1,6 +1,6 @@
-//! A Real between 0 and 1: the share of one gamma draw in the sum of two.
+//! The beta distribution, drawn as `X / (X + Y)` for two gamma draws `X` and `Y`.
 //!
-//! A draw too near 0 or 1 for a float becomes the nearest ordinary float strictly between them.
+//! A draw too near 0 or 1 for a float becomes the nearest normal float strictly between them.
 
 use super::gamma::{MODERATE_SHAPE, StandardGamma};
 use super::prelude::*;
@@ -87,7 +87,7 @@ impl Distribution for Beta {
             let (mut x, x_decay) = first.parts(random);
             let (mut y, y_decay) = second.parts(random);
             if least < 1.0 {
-                // Each draw may underflow by itself, so only the ratio of their factors is taken.
+                // Either gamma draw may underflow, so only the ratio of their decay factors is computed.
                 let log_factor = (y_decay * (least / b) - x_decay * (least / a)) / least;
                 let factor = crate::exp(-log_factor.abs());
                 if log_factor < 0.0 {

@@ -1,7 +1,7 @@
-//! The number of successes in some trials.
+//! The binomial distribution: the number of successes in `n` trials.
 //!
-//! A small mean is drawn by inversion, and a large one by Hörmann's transformed rejection with
-//! squeeze (BTRS). The mass is in Loader's saddle-point form, which stays accurate for huge counts.
+//! The sampler uses inversion for a small mean, and otherwise Hörmann's transformed rejection with squeeze (BTRS). The
+//! mass is in Loader's saddle-point form, which stays accurate for huge counts.
 
 use super::prelude::*;
 use crate::outcomes::{Counts, Growth};
@@ -68,7 +68,7 @@ impl Distribution for Binomial {
     #[inline]
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> i64 + use<> {
         let trials = given.int(0);
-        // It counts whichever of success and failure is the rarer.
+        // The sampler counts successes or failures, whichever are rarer.
         let counts_failures = given.real(1) > 0.5;
         let chance = given.real(1).min(1.0 - given.real(1));
         let method = Method::new(trials as f64, chance);
@@ -126,7 +126,7 @@ enum Method {
         none: f64,
         odds: f64,
     },
-    /// The mass at the mode is needed only by the draws that the squeeze does not settle.
+    /// `peak` is the log mass at the mode. It is computed lazily, since draws that the squeeze accepts do not need it.
     Rejection {
         hat: Hat,
         peak: OnceCell<f64>,

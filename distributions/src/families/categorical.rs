@@ -1,4 +1,4 @@
-//! An index from 0, with a chance in proportion to its weight.
+//! The categorical distribution: an index from 0, with probability proportional to its weight.
 
 use super::prelude::*;
 use crate::random::{THRESHOLD_BITS, threshold};
@@ -60,7 +60,7 @@ impl Distribution for Categorical {
         if !(1e-280..1e280).contains(&total) {
             return Self::sampler(given)(random);
         }
-        // Rounding can put the point at the total, and then it is drawn again.
+        // Rounding can make the point equal to the total. The point is then drawn again.
         loop {
             let point = random.unit() * total;
             let mut reached = 0.0;
@@ -87,7 +87,7 @@ impl Distribution for Categorical {
 }
 
 fn by_thresholds(chances: &[f64], random: &mut Random) -> i64 {
-    // Rounding can leave a sliver past the last chance, and then the point is drawn again.
+    // The rounded probabilities may sum to less than 1. A point beyond their sum is drawn again.
     loop {
         let mut point = random.word() >> (64 - THRESHOLD_BITS);
         for (index, &chance) in (0..).zip(chances) {

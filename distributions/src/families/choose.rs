@@ -1,4 +1,4 @@
-//! One of some values, with a chance in proportion to its weight.
+//! A weighted choice from a list of values: each value has probability proportional to its weight.
 
 use super::categorical::Categorical;
 use super::prelude::*;

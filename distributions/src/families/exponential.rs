@@ -1,4 +1,4 @@
-//! The wait for an event that comes at a rate.
+//! The exponential distribution, parameterised by its rate.
 
 use super::prelude::*;
 

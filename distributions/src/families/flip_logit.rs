@@ -1,4 +1,4 @@
-//! A coin whose chance is given by its log odds.
+//! The Bernoulli distribution, parameterised by its log odds.
 
 use super::prelude::*;
 use crate::random::threshold;

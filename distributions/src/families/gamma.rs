@@ -1,12 +1,12 @@
 //! The gamma distribution, drawn by the method of Marsaglia and Tsang.
 //!
-//! A draw too small or too large for a float becomes the nearest ordinary float above 0.
+//! A draw too small or too large for a float becomes the nearest positive normal float.
 
 use super::prelude::*;
 use crate::special::{HALF_LOG_TAU, deviance, log1p_less, stirling_error, times};
 
-/// Below this shape the textbook density is accurate. Above it, its terms cancel, and Loader's
-/// saddle-point form is used.
+/// Below this shape the textbook density is accurate. For larger shapes its terms cancel, so Loader's saddle-point form
+/// is used.
 pub const MODERATE_SHAPE: f64 = 30.0;
 
 pub struct Gamma;
@@ -135,11 +135,11 @@ impl StandardGamma {
                 continue;
             }
             let square = normal * normal;
-            // This bounds the chance of rejection, by the first term of a series. Mostly one byte shows the point to be above it.
+            // Squeeze: the first term of a series bounds the chance of rejection. One random byte usually accepts.
             let doubt = 0.75 * self.centre * (step * step) * (step * step);
             let leading = random.bytes(1) as f64;
             let point = |random: &mut Random| 1.0 - (leading + random.unit()) / 256.0;
-            // This is `1 - v + log v` for the cube `v` of `1 + step`, written not to cancel.
+            // `1 - v + log v` for `v = (1 + step)^3`, rearranged to avoid cancellation.
             let shortfall = || 3.0 * log1p_less(step) - step * step * (3.0 + step);
             if leading * (1.0 + step.min(0.0)) > 256.0 * doubt
                 || crate::log(point(random)) < 0.5 * square + self.centre * shortfall()

@@ -1,4 +1,4 @@
-//! The number of failures before a success: the whole part of an exponential draw.
+//! The geometric distribution: the number of failures before a success, drawn as the floor of an exponential draw.
 
 use super::prelude::*;
 use crate::outcomes::{Counts, Growth};

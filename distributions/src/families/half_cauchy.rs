@@ -1,4 +1,4 @@
-//! The size of a Cauchy draw whose centre is 0.
+//! The half-Cauchy distribution: the absolute value of a Cauchy draw whose centre is 0.
 
 use super::cauchy::log_decay;
 use super::prelude::*;

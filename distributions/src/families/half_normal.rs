@@ -1,4 +1,4 @@
-//! The size of a normal draw whose mean is 0.
+//! The half-normal distribution: the absolute value of a normal draw whose mean is 0.
 
 use super::prelude::*;
 use crate::special::HALF_LOG_TAU;

@@ -1,6 +1,6 @@
-//! The exponential of a normal draw.
+//! The log-normal distribution: the exponential of a normal draw.
 //!
-//! A draw too small or too large for a float becomes the nearest ordinary float above 0.
+//! A draw too small or too large for a float becomes the nearest positive normal float.
 
 use super::prelude::*;
 use crate::special::{HALF_LOG_TAU, standardised};

@@ -1,4 +1,4 @@
-//! The list of families, and what the rest of pel may ask of each.
+//! The list of distribution families, and the interface through which the rest of pel uses them.
 
 use crate::distribution::{Bound, Distribution, Given, Outcome, Recipe, Support, Visitor};
 use crate::random::Random;
@@ -60,7 +60,7 @@ families! {
     flip_logit::FlipLogit,
 }
 
-/// What the files of the families have in common.
+/// The imports and constants that the families' modules share.
 mod prelude {
     pub use crate::distribution::{Bound, Distribution, Given, Position, Recipe, Support, require};
     pub use crate::fault::Fault;
@@ -71,9 +71,9 @@ mod prelude {
     pub use crate::weight::Weight;
     pub use crate::ziggurat::Standard;
 
-    /// Up to this many trials, or up to this rate, a count fits in an Int and a Real alike.
+    /// The most trials, or the largest rate, for which a count is exact both as an Int and as a Real.
     pub const MAX_COUNT: f64 = 1e15;
-    /// Up to this count, the terms of a textbook log mass cancel to an error below 10^-11.
+    /// Up to this count, cancellation in a textbook log mass causes an error below 10^-11.
     pub const MODERATE_COUNT: f64 = 4000.0;
     /// Sums and small multiples of shapes up to this do not overflow.
     pub const MAX_SHAPE: f64 = 1e300;
@@ -92,7 +92,7 @@ pub const MAX_PARAMETERS: usize = {
     most
 };
 
-/// The parts of a [`Distribution`] that need no type of their own.
+/// The type-erased parts of a [`Distribution`], for dispatch at run time.
 struct Facts {
     name: &'static str,
     parameters: &'static [(&'static str, Slot)],
@@ -137,7 +137,7 @@ impl Family {
         self.facts().name
     }
 
-    /// What programs call its log density. A draw of one of the program's own values has none.
+    /// The name of the log density in programs. A family that draws a value from a list has no such name.
     pub fn density_name(self) -> Option<&'static str> {
         static NAMES: LazyLock<Vec<String>> = LazyLock::new(|| {
             let name = |family: &Family| {
@@ -186,7 +186,7 @@ impl Family {
         self.outcome() == Slot::Real
     }
 
-    /// Whether a draw has only so many outcomes.
+    /// Whether a draw has finitely many outcomes.
     pub fn is_finite(self) -> bool {
         !self.is_continuous() && self.support().high != Bound::Unbounded
     }
@@ -210,7 +210,7 @@ impl Family {
         (self.facts().formula)(operands)
     }
 
-    /// The formula, if it may stand for the log density wherever it is finite.
+    /// The formula plus its guard, if the family has a guard. A finite result can be used as the log density.
     pub fn shortcut<'a>(self, operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         Some((self.facts().guard)(operands)? + self.formula(operands)?)
     }
@@ -220,7 +220,7 @@ impl Family {
         (self.facts().sample)(given, random)
     }
 
-    /// The log density for valid parameters. It is undefined if the point is.
+    /// The log density for valid parameters. The result is NaN if the point is NaN.
     pub fn log_density(self, given: &Given, point: u64) -> f64 {
         (self.facts().log_density)(given, point)
     }

@@ -1,4 +1,4 @@
-//! The number of failures before `r` successes: a Poisson draw whose rate is a gamma draw.
+//! The negative binomial distribution: the number of failures before `r` successes, drawn as a gamma-Poisson mixture.
 
 use super::gamma::Gamma;
 use super::poisson::Poisson;
@@ -6,7 +6,7 @@ use super::prelude::*;
 use crate::outcomes::{Counts, Growth};
 use crate::special::{binomial_kernel, log_ratio};
 
-/// Up to this mean, and this scale of the gamma draw, no rate is too large for the Poisson draw.
+/// Bounds the mean and the scale of the gamma draw, so that its result is not too large a rate for the Poisson draw.
 const MAX_MEAN: f64 = 1e12;
 const MAX_EXACT_COUNT: u64 = 20_000;
 

@@ -1,4 +1,4 @@
-//! An item of a list, each as likely as the rest.
+//! A uniform choice of an item from a list.
 
 use super::prelude::*;
 

@@ -1,7 +1,7 @@
-//! The number of events that come at a rate.
+//! The Poisson distribution.
 //!
-//! A small rate is drawn by inversion, and a large one by Hörmann's transformed rejection with
-//! squeeze (PTRS). The mass is in Loader's saddle-point form, which stays accurate for huge counts.
+//! The sampler uses inversion for a small rate, and otherwise Hörmann's transformed rejection with squeeze (PTRS). The
+//! mass is in Loader's saddle-point form, which stays accurate for huge counts.
 
 use super::prelude::*;
 use crate::outcomes::{Counts, Growth};

@@ -1,4 +1,4 @@
-//! A die: each integer from one bound to the other is as likely as the rest.
+//! The discrete uniform distribution on the integers from `lo` to `hi`, inclusive.
 
 use super::prelude::*;
 

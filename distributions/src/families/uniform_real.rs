@@ -1,4 +1,4 @@
-//! A Real between two bounds, with the same density everywhere.
+//! The continuous uniform distribution between two bounds.
 
 use super::prelude::*;
 

@@ -1,6 +1,6 @@
 //! The Weibull distribution: a root of an exponential draw.
 //!
-//! A draw too small or too large for a float becomes the nearest ordinary float above 0.
+//! A draw too small or too large for a float becomes the nearest positive normal float.
 
 use super::prelude::*;
 use crate::special::{log_ratio, scaled_exp, times};
