@@ -1,4 +1,4 @@
-//! The metric and the step of NUTS, and how they are learnt. There is one of each for each number of coordinates.
+//! Warm-up adaptation of the NUTS metric and step size. Each dimension (number of coordinates) has its own pair.
 
 use crate::metric::{Metric, Observation};
 use crate::nuts::Point;
@@ -10,14 +10,14 @@ use std::collections::BTreeMap;
 pub struct Adaptation {
     pub metric: Metric,
     pub step: f64,
-    /// How often the step has been adapted to this metric, and a running mean of its logarithm.
+    /// The number of step size updates since the metric was fitted, and a running mean of the log step size.
     updates: u32,
     mean_log_step: f64,
     seen: Vec<Observation>,
 }
 
 impl Adaptation {
-    /// Robbins and Monro's search for the step that gives the `wanted` acceptance.
+    /// One Robbins-Monro update of the step size towards the `wanted` acceptance rate.
     pub fn adapt(&mut self, acceptance: f64, wanted: f64) {
         self.updates += 1;
         let gain = 2.0 / f64::from(self.updates.min(60) + 2).sqrt();
@@ -41,7 +41,7 @@ impl Adaptation {
 pub struct Adaptations(BTreeMap<usize, Adaptation>);
 
 impl Adaptations {
-    /// While the adaptations are `learning`, a new one is scaled by the gradient. Later it must not depend on the state.
+    /// The adaptation for this dimension. A new metric is scaled by the gradient only in warm-up, to keep MCMC valid.
     pub fn at(&mut self, point: &Point, is_learning: bool) -> &mut Adaptation {
         let scale = |slope: &f64| {
             if is_learning {
@@ -65,7 +65,7 @@ impl Adaptations {
         self.0.get(&dimension).map(|adaptation| &adaptation.metric)
     }
 
-    /// Fits each metric to what it has seen since the last time, if that is enough.
+    /// Fits each metric to the points observed since its last fit, if there are enough of them.
     pub fn fit(&mut self) {
         for adaptation in self
             .0
@@ -77,14 +77,14 @@ impl Adaptations {
         }
     }
 
-    /// Raises each step that a worse metric may have left far too short.
+    /// Raises each step size, to at most 1, since an earlier and worse metric may have left it far too small.
     pub fn lengthen_steps(&mut self) {
         self.0
             .values_mut()
             .for_each(|adaptation| adaptation.step = (1.5 * adaptation.step).clamp(0.1, 1.0));
     }
 
-    /// Fixes each step at its mean.
+    /// Ends adaptation: sets each step size from the running mean of its logarithm.
     pub fn settle(&mut self) {
         for adaptation in self.0.values_mut() {
             adaptation.step = exp(adaptation.mean_log_step).max(LEAST_SETTLED_STEP);

@@ -1,4 +1,4 @@
-//! One Markov chain: its warm-up, and its draws. Making it longer changes none of the draws that it has.
+//! One Markov chain: its warm-up and its draws. Extending a chain does not change its earlier draws.
 
 use crate::adaptation::Adaptations;
 use crate::climbs::Climb;
@@ -23,7 +23,7 @@ pub struct Record {
     pub warmup: u64,
     pub divergences: u64,
     pub faults: Faults,
-    /// With that of the warm-up.
+    /// The work done, including the warm-up.
     pub work: u64,
 }
 
@@ -37,7 +37,7 @@ pub(crate) struct Chain {
 }
 
 impl Chain {
-    /// `acceptance` is the share of its proposals that NUTS is tuned to have accepted.
+    /// `acceptance` is the target acceptance rate of NUTS.
     pub fn new(
         climb: &Climb,
         seed: u64,
@@ -60,7 +60,7 @@ impl Chain {
         }
     }
 
-    /// Goes on until it has this many draws. At a limit it keeps those that it has made.
+    /// Extends the chain to `draws` draws. If a limit is reached, the draws made so far are kept.
     pub fn extend(&mut self, posterior: &Posterior, draws: u64) -> Result<(), Halt> {
         if self.record.keys.ends.len() as u64 >= draws {
             return Ok(());
@@ -81,7 +81,7 @@ impl Chain {
         end
     }
 
-    /// The centre and the shape of a normal distribution like the one that the chain moves in.
+    /// The mean and the metric of a normal approximation to the mode that the chain is in.
     pub(crate) fn approximate(
         mut self,
         posterior: &Posterior,
@@ -119,7 +119,7 @@ impl Chain {
         Ok(())
     }
 
-    /// Takes some steps of warm-up, and says whether those after the last fit found the posterior easy.
+    /// Runs warm-up. Returns whether it ended with short trajectories, no divergences and no discrete events.
     fn learn(
         &mut self,
         kernel: &mut MarkovKernel,
@@ -128,7 +128,7 @@ impl Chain {
     ) -> Result<bool, Halt> {
         let ends = WINDOW_ENDS.map(|share| (share * steps as f64) as u64);
         for index in 0..steps {
-            // Until the metric is fair, long trajectories cost much and teach little.
+            // Before the metric is first fitted, long trajectories are costly and tell little.
             let max_depth = if index < ends[0] {
                 MAX_DEPTH - 3
             } else {

@@ -1,9 +1,9 @@
-//! Short chains from scattered starts, which find where the posterior has its weight.
+//! Multi-start search for the modes of the posterior. A climb is a short Markov chain from a random starting point.
 //!
-//! Half of them start near the origin of the coordinates, in mirrored pairs, which suits priors that are very wide.
-//! The others start from the prior. Each climbs until its log density stops rising, or it is where an earlier one
-//! ended. The real chains then start from those that have found about as much weight as the best, and as far apart as
-//! may be, so that R-hat can see modes.
+//! Half of the climbs start near the origin of the coordinates, in mirrored pairs, which suits very wide priors. The
+//! others start from the prior. A climb stops when its log density stops rising, or when it reaches the end of an
+//! earlier climb. The sampling chains start from climbs that found about as much posterior mass as the best, chosen as
+//! far apart as possible so that R-hat can detect multiple modes.
 
 use crate::adaptation::Adaptations;
 use crate::kernel::{MarkovKernel, Posterior, State, StepSettings, coordinates, is_continuous};
@@ -25,14 +25,14 @@ pub struct Climb {
     pub(crate) adaptations: Adaptations,
     /// The mean log density of its last round.
     level: f64,
-    /// Laplace's approximation to the log weight of its mode.
+    /// The Laplace approximation to the log mass of the climb's mode.
     log_mass: f64,
-    /// The logarithm of an unbiased estimate of some part of the evidence. It is seldom far above the whole.
+    /// The log of an unbiased estimate of part of the evidence, and so a probabilistic lower bound on the log evidence.
     pub log_bound: f64,
     work: u64,
 }
 
-/// The climbs that found a start, the best first. If none did, and runs ended in a fault, that is the error.
+/// The climbs that found a starting point, best first. If there are none and some run faulted, returns that fault.
 pub fn explore(posterior: &Posterior) -> Result<Vec<Climb>, Halt> {
     let mut climbs: Vec<Climb> = Vec::new();
     let later = (CLIMBS..MAX_CLIMBS)
@@ -66,7 +66,7 @@ pub fn explore(posterior: &Posterior) -> Result<Vec<Climb>, Halt> {
     Ok(climbs)
 }
 
-/// How many of the first climbs have found about as much weight as the best.
+/// How many of the sorted climbs found about as much posterior mass as the best.
 fn plausible(climbs: &[Climb]) -> usize {
     climbs.partition_point(|climb| {
         climb.log_mass
@@ -74,8 +74,8 @@ fn plausible(climbs: &[Climb]) -> usize {
     })
 }
 
-/// The plausible climbs by farthest-point traversal from the best. There must be one. If few have found its mode, a
-/// better one may have been missed, so the next best are taken too, and the chains will disagree.
+/// Orders the plausible climbs by farthest-point traversal from the best. `climbs` must not be empty. If few are
+/// plausible, a better mode may have been missed, so the next best are included and the chains will disagree.
 pub fn starts(climbs: &[Climb]) -> Vec<&Climb> {
     let mut left: Vec<&Climb> = climbs
         .iter()
@@ -97,8 +97,8 @@ pub fn starts(climbs: &[Climb]) -> Vec<&Climb> {
 }
 
 impl Climb {
-    /// Whether a run might well be this climb's next, both by its density and by its point. That is known only if all
-    /// their events are continuous.
+    /// Whether `run` could be this climb's next state, judging by both its density and its position. This is false
+    /// unless both runs have the same events, all continuous.
     fn is_beside(&self, run: &Run) -> bool {
         let events = &self.state.run.events;
         let dimension = events.len() as f64;
@@ -120,7 +120,7 @@ impl Climb {
         })
     }
 
-    /// About the square of how many deviations lie between two climbs.
+    /// The approximate squared distance between two climbs, in standard deviations.
     fn distance(&self, other: &Climb) -> f64 {
         let [here, there] = [self, other].map(|climb| coordinates(&climb.state.run));
         if here.len() != there.len() {
@@ -178,8 +178,8 @@ impl MarkovKernel<'_> {
         )
     }
 
-    /// A run that meets the evidence. Between draws from the prior, it mends the run that got furthest before it was
-    /// rejected, mostly by drawing its last event again.
+    /// Searches for a run that satisfies the evidence. Between draws from the prior, it repairs the rejected run that
+    /// got furthest, mostly by redrawing one of that run's last events.
     fn search(&mut self) -> Result<Option<Run>, Halt> {
         let mut furthest: Vec<Event> = Vec::new();
         for attempt in 0u64.. {
@@ -214,7 +214,7 @@ impl MarkovKernel<'_> {
         let mut state = State { run, point: None };
         let mut adaptations = Adaptations::default();
         let mut level = f64::NEG_INFINITY;
-        // A branch that fits well only once its coordinates have settled would be left at once, so events wait.
+        // Delay Metropolis-Hastings moves: they would leave a branch that fits well only once its coordinates settle.
         let mut moves_events = coordinates(&state.run).is_empty();
         for round in 0..MAX_ROUNDS {
             let moves = if moves_events {
@@ -272,7 +272,7 @@ impl MarkovKernel<'_> {
         })
     }
 
-    /// Importance sampling from the normal distribution that the metric stands for, one Newton step from the state.
+    /// Importance sampling from the normal distribution given by the metric, centred one Newton step from the state.
     fn importance(
         &mut self,
         state: &mut State,

@@ -1,4 +1,4 @@
-//! Whether chains agree, and how many independent draws they are worth.
+//! MCMC convergence diagnostics: R-hat and effective sample size.
 //!
 //! This is rank-normalised split R-hat, with the bulk and tail effective sizes, of Vehtari, Gelman, Simpson,
 //! Carpenter and Bürkner (2021). Each function takes chains of one length, laid end to end.
@@ -60,7 +60,7 @@ impl ChainDiagnostics {
         }
     }
 
-    /// The same for draws that are each 0 or 1.
+    /// Like `mixing`, for draws that are each 0 or 1.
     pub fn mixing_of_indicator(&self, draws: &[f64]) -> Mixing {
         let effective = self.effective(draws);
         Mixing {
@@ -70,7 +70,7 @@ impl ChainDiagnostics {
         }
     }
 
-    /// How many independent draws would give their mean as precisely.
+    /// The effective sample size for the mean of the draws.
     pub fn effective(&self, draws: &[f64]) -> f64 {
         let total = draws.len() as f64;
         let halves = Halves::new(draws, self.chains);
@@ -91,8 +91,8 @@ impl ChainDiagnostics {
         }
     }
 
-    /// The normal score of each draw, given the draws in ascending order with their places. Ties share the score of
-    /// their middle rank.
+    /// The normal score of each draw, given the sorted draws with their original indices. Ties share the score of their
+    /// middle rank.
     fn normalised(&self, order: &[(f64, usize)]) -> Vec<f64> {
         let mut scores = vec![0.0; order.len()];
         let mut rank = 0;
@@ -105,11 +105,11 @@ impl ChainDiagnostics {
     }
 }
 
-/// The halves of the chains, each less its own mean.
+/// The halves of the chains, each centred on its own mean.
 struct Halves {
     deviations: Vec<Vec<f64>>,
     means: Vec<f64>,
-    /// The variance within a half, and that of all the draws.
+    /// The mean variance within a half, and the pooled variance of all draws.
     within: f64,
     pooled: f64,
 }
@@ -153,7 +153,7 @@ impl Halves {
         }
     }
 
-    /// By Geyer's initial monotone sequence of correlations.
+    /// The variance of the mean, by Geyer's initial monotone sequence estimator.
     fn variance_of_mean(&self) -> f64 {
         let length = self.deviations[0].len();
         let total = (self.deviations.len() * length) as f64;
@@ -198,7 +198,7 @@ impl Halves {
     }
 }
 
-/// By Newton's method, from the logistic distribution's quantile.
+/// The standard normal quantile, by Newton's method starting from the logistic quantile.
 fn normal_quantile(level: f64) -> f64 {
     if level > 0.5 {
         return -normal_quantile(1.0 - level);

@@ -3,7 +3,7 @@
 use pel_runtime::Located;
 use serde::{Deserialize, Serialize};
 
-/// The keys of some results, end to end.
+/// The keys (flat encodings) of some results, concatenated.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Keys {
     pub words: Vec<u64>,
@@ -58,6 +58,6 @@ pub struct Island {
 /// The draws of a chain or an island.
 pub struct Group {
     pub keys: Keys,
-    /// The weight of each draw.
+    /// The log weight that each draw of the group has.
     pub log_weight: f64,
 }

@@ -1,4 +1,4 @@
-//! The bootstrap particle filter: runs stop at evidence, and are resampled when few of them count.
+//! The bootstrap particle filter: runs pause at evidence, and are resampled when the effective sample size is low.
 
 use crate::draws::{Faults, Island, Keys};
 use crate::streams;
@@ -11,7 +11,7 @@ use pel_support::limits::Bounds;
 use std::sync::atomic::Ordering::Relaxed;
 
 pub struct Filter<'a> {
-    /// The program's form for particles.
+    /// The program, compiled in `Form::Particles`.
     pub engine: &'a dyn Engine,
     pub bounds: &'a Bounds,
     pub seed: u64,
@@ -19,7 +19,7 @@ pub struct Filter<'a> {
 }
 
 impl Filter<'_> {
-    /// It gives `kept` results, unless every particle is rejected.
+    /// Runs one filter. The island has `kept` results, unless every particle is rejected.
     pub fn island(&self, number: u64, particles: usize, kept: usize) -> Result<Island, Halt> {
         let mut set = ParticleSet::new(self.engine, particles, self.bounds, self.threads)?;
         *set.random() = Random::new(self.seed, streams::ISLANDS + number);

@@ -1,4 +1,4 @@
-//! Runs a program's two forms, and takes one step of a Markov chain with them.
+//! The Markov kernel: NUTS, then Metropolis-Hastings. It runs the program's value form and its gradient form.
 
 use crate::adaptation::Adaptations;
 use crate::draws::Faults;
@@ -11,11 +11,11 @@ use pel_runtime::trace::{Change, Event};
 use pel_runtime::tracer::{Refusal, Run, Tracer};
 use pel_support::limits::{Bounds, Overrun};
 
-/// A compiled program, and what all the work on it has in common.
+/// A compiled program, and the settings that all inference on it shares.
 #[derive(Clone, Copy)]
 pub struct Posterior<'a> {
     pub values: &'a dyn Engine,
-    /// There is none if no draw is continuous.
+    /// The gradient form of the program, or `None` if no event is continuous.
     pub gradient: Option<&'a dyn Engine>,
     pub is_standardised: bool,
     pub bounds: &'a Bounds,
@@ -26,7 +26,7 @@ pub struct Posterior<'a> {
 #[derive(Clone, Default)]
 pub struct State {
     pub run: Run,
-    /// The run's coordinates with their gradient, if that is known at the present inverse_temperature.
+    /// The run's coordinates and their gradient, if already computed at the current inverse temperature.
     pub point: Option<Point>,
 }
 
@@ -42,15 +42,15 @@ pub fn coordinates(run: &Run) -> Vec<f64> {
         .collect()
 }
 
-/// How to take a step.
+/// The settings of one transition.
 #[derive(Clone, Copy)]
 pub struct StepSettings {
-    /// The share of NUTS's proposals that its step is tuned to have accepted.
+    /// The target acceptance rate of NUTS.
     pub acceptance: f64,
     pub max_depth: u32,
-    /// How many moves of events follow NUTS.
+    /// How many Metropolis-Hastings moves follow NUTS.
     pub moves: usize,
-    /// Whether the step is still tuned. The chain may then be where the posterior has no weight.
+    /// Whether the step size is still being adapted. The chain may then be where the posterior has negligible mass.
     pub is_learning: bool,
 }
 
@@ -59,12 +59,12 @@ pub struct MarkovKernel<'a> {
     gradients: Option<Tracer<'a>>,
     /// The power to which the likelihood is raised.
     pub inverse_temperature: f64,
-    /// If there is one, it stands for the prior, and all the rest of the posterior for the likelihood.
+    /// If set, the reference takes the place of the prior, and posterior / reference that of the likelihood.
     pub reference: Option<&'a Reference>,
     pub proposal: Run,
     pub faults: Faults,
     pub divergences: u64,
-    /// The steps along all its trajectories.
+    /// The leapfrog steps of all trajectories.
     pub leapfrogs: u64,
 }
 
@@ -97,8 +97,8 @@ impl<'a> MarkovKernel<'a> {
         self.values.work + self.gradients.as_ref().map_or(0, |tracer| tracer.work)
     }
 
-    /// Makes `proposal` from some events, and says whether it has weight. Where nothing is continuous, no overflow
-    /// can excuse a fault, so it is an error.
+    /// Applies `change` to `events`, runs the program into `proposal`, and returns whether the run has positive weight.
+    /// Without continuous events a fault cannot be blamed on overflow, so it is returned as an error.
     pub fn propose(&mut self, events: &[Event], change: Change) -> Result<bool, Halt> {
         self.values.remember(events);
         match self.values.run(change, &mut self.proposal)? {
@@ -124,7 +124,7 @@ impl Target for MarkovKernel<'_> {
         self.values.random()
     }
 
-    /// The discrete events are those that were last located.
+    /// The discrete events are those of the state last passed to `locate`.
     fn point(&mut self, position: Vec<f64>) -> Result<Option<Point>, Overrun> {
         let Some(tracer) = &mut self.gradients else {
             return Ok(None);
@@ -164,7 +164,7 @@ impl Target for MarkovKernel<'_> {
 }
 
 impl MarkovKernel<'_> {
-    /// Finds the state's point, if it has coordinates.
+    /// Computes the state's log density and gradient, if it has coordinates, and fixes its discrete events for `point`.
     pub fn locate(&mut self, state: &mut State) -> Result<(), Overrun> {
         if let Some(tracer) = &mut self.gradients {
             tracer.remember(&state.run.events);
@@ -175,7 +175,7 @@ impl MarkovKernel<'_> {
         Ok(())
     }
 
-    /// One transition of NUTS, and then some moves of events. The draws that are no events are made afresh.
+    /// One NUTS transition, then some Metropolis-Hastings moves. Draws that are not events are sampled afresh.
     pub fn step(
         &mut self,
         state: &mut State,
@@ -187,7 +187,7 @@ impl MarkovKernel<'_> {
         let mut next = None;
         if let Some(point) = state.point.take() {
             let adaptation = adaptations.at(&point, settings.is_learning);
-            // A step that varies a little cannot keep time with the posterior's own period.
+            // Jitter the step size, so that trajectories cannot resonate with a period of the dynamics.
             let step = adaptation.step * (0.9 + 0.2 * self.random().unit());
             let mut trajectory = Trajectory::new(self, &adaptation.metric, step);
             let point = trajectory.follow(point, settings.max_depth)?;
@@ -222,7 +222,7 @@ impl MarkovKernel<'_> {
         (0..settings.moves).try_for_each(|_| self.move_events(state))
     }
 
-    /// Lets the adaptations see the state.
+    /// Records the state's position and gradient for the next fit of the metric.
     pub fn observe(
         &mut self,
         state: &mut State,

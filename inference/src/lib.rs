@@ -1,10 +1,10 @@
 //! Markov chain Monte Carlo and sequential Monte Carlo, over the VM and the JIT.
 //!
-//! `control` decides how long to sample, and what is left in doubt. Below it, a state is the random choices of a run.
-//! The Markov `kernel` moves a state, by `nuts` on its continuous choices and by `moves` on single ones. `climbs` find
-//! where the posterior has its weight, and each `chain` starts from one of them. SMC is made of independent islands,
-//! each of which is a particle `filter` or uses `tempering`. Every piece of work has a random stream of its own, so
-//! the number of threads changes nothing.
+//! `control` decides how long to sample, and which warnings to give. A state is the random choices of a run. The Markov
+//! `kernel` updates the continuous choices by `nuts`, and single choices by Metropolis-Hastings `moves`. `climbs`
+//! search for the modes of the posterior, and each `chain` starts where a climb ended. SMC runs independent replicates,
+//! called islands, each of which is a particle `filter` or uses `tempering`. Every task has its own random stream, so
+//! results do not depend on the number of threads.
 //!
 //! This crate is internal to pel and has no stable API. Use the `pel` crate.
 

@@ -1,10 +1,10 @@
 //! Small symmetric matrices, and their powers by Jacobi's eigenvalue method.
 //!
-//! They have at most a few dozen rows. The sums are made in one order, so every processor gives the same bits.
+//! The matrices have at most a few dozen rows. Sums are taken in a fixed order, so every processor gives the same bits.
 
 use crate::tuning::matrix::*;
 
-/// Its rows.
+/// A matrix, stored as its rows.
 pub type Matrix = Vec<Vec<f64>>;
 
 #[inline]
@@ -50,7 +50,7 @@ pub fn identity(size: usize) -> Matrix {
         .collect()
 }
 
-/// `outer inner outer`.
+/// The matrix product `outer * inner * outer`.
 pub fn sandwich(outer: &Matrix, inner: &Matrix) -> Matrix {
     outer
         .iter()
@@ -95,7 +95,7 @@ pub fn eigen(mut matrix: Matrix) -> (Vec<f64>, Matrix) {
     )
 }
 
-/// The square root of a positive definite matrix, and the inverse of that.
+/// The square root of a positive definite matrix, and its inverse square root.
 pub fn roots(matrix: Matrix) -> [Matrix; 2] {
     let (values, vectors) = eigen(matrix);
     [false, true].map(|is_inverse| {

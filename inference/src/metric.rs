@@ -1,8 +1,8 @@
-//! A linear map under which the posterior is close to a standard normal.
+//! The NUTS metric (mass matrix): a diagonal plus low-rank linear map that makes the posterior nearly standard normal.
 //!
-//! It is fitted to positions and gradients alike, as in Seyboldt's nutpie: the geometric mean of the positions'
-//! covariance and the inverse of the gradients'. For a normal posterior that is exact, however little the chain
-//! has moved. Each coordinate is scaled, and then a few directions are stretched.
+//! The metric is fitted to both positions and gradients, as in Seyboldt's nutpie: it is the geometric mean of the
+//! covariance of the positions and the inverse covariance of the gradients. For a normal posterior this is exact,
+//! however little the chain has moved. Each coordinate is scaled, and then a few directions are stretched.
 
 use crate::matrix::{Matrix, add_multiple, combination, dot, eigen, identity, roots, sandwich};
 use crate::tuning::metric::*;
@@ -14,7 +14,7 @@ pub type Observation = [Vec<f64>; 2];
 #[derive(Clone)]
 pub struct Metric {
     pub scales: Vec<f64>,
-    /// Orthonormal directions, each with its factor less one.
+    /// Orthonormal directions, each with its stretch factor minus 1.
     stretches: Vec<(Vec<f64>, f64)>,
     pub log_determinant: f64,
 }
@@ -28,13 +28,13 @@ impl Metric {
         }
     }
 
-    /// Turns a standard vector into a change of position.
+    /// Maps a vector in whitened space to a change of position.
     pub fn colour(&self, vector: &mut [f64]) {
         self.stretch(vector);
         self.scale(vector);
     }
 
-    /// Turns a gradient into a standard vector. This is the transpose of `colour`.
+    /// Maps a gradient into whitened space. This is the transpose of `colour`.
     pub fn whiten(&self, vector: &mut [f64]) {
         self.scale(vector);
         self.stretch(vector);
@@ -130,7 +130,7 @@ impl Metric {
     }
 }
 
-/// The rows less their mean, scaled so that their squares add up to the variance.
+/// The centred rows, scaled so that each column's sum of squares is its variance.
 fn deviations<'a>(rows: impl Iterator<Item = &'a Vec<f64>>) -> Matrix {
     let mut rows: Matrix = rows.cloned().collect();
     let count = rows.len() as f64;
@@ -158,7 +158,7 @@ fn covariance(rows: &Matrix, basis: &Matrix) -> Matrix {
         .collect()
 }
 
-/// About the directions in which the rows vary most, by subspace iteration.
+/// Approximates the leading principal components of the rows, by subspace iteration.
 fn leading(rows: &Matrix) -> Matrix {
     let start: Matrix = rows
         .iter()
@@ -176,7 +176,7 @@ fn leading(rows: &Matrix) -> Matrix {
     })
 }
 
-/// Gram-Schmidt. It drops a vector that adds next to nothing.
+/// Gram-Schmidt orthonormalisation. A vector that is nearly in the span of the earlier vectors is dropped.
 fn orthonormal(vectors: Matrix) -> Matrix {
     let mut basis = Matrix::new();
     for mut vector in vectors {

@@ -1,8 +1,8 @@
-//! Metropolis-Hastings over a run's events.
+//! Lightweight (trace) Metropolis-Hastings over a run's events, the draws on which evidence depends.
 //!
-//! A move changes one event, or draws some of them again. The others keep their words where they still occur, and
-//! new ones come from their priors. So the priors of what is drawn or dropped cancel, and the ratio has only the
-//! likelihoods, the priors of what is kept, and the chances of picking the event.
+//! A move changes one event, or redraws several. Other events keep their values if they still occur, and new events are
+//! drawn from their priors. The priors of drawn and dropped events cancel, so the acceptance ratio has only the
+//! likelihoods, the priors of the kept events, and the probabilities of picking the event.
 
 use crate::kernel::{MarkovKernel, State, is_continuous};
 use crate::nuts::Target;
@@ -10,7 +10,7 @@ use pel_distributions::exp;
 use pel_runtime::particle_set::Halt;
 use pel_runtime::trace::{Change, Event};
 
-/// How many moves suit a run like this one, between two transitions of NUTS.
+/// The number of moves to make between two NUTS transitions, for a run with these events.
 pub fn moves_for(events: &[Event]) -> usize {
     match events.iter().filter(|event| !is_continuous(event)).count() {
         0 => 1,
@@ -24,7 +24,7 @@ impl MarkovKernel<'_> {
         if events.is_empty() {
             return Ok(());
         }
-        // Which kind of move is made must not depend on the state, so one that has no discrete event wastes some.
+        // The kind of move must not depend on the state, so a state with no discrete event wastes some moves.
         let kind = self.random().below(16);
         let is_eligible = |event: &&Event| kind >= 11 || !is_continuous(event);
         let eligible = |events: &[Event]| events.iter().filter(is_eligible).count();
@@ -41,7 +41,7 @@ impl MarkovKernel<'_> {
             };
             self.change_of(event)
         };
-        // A coordinate may be sent far into the tails, where faults say nothing of the posterior.
+        // A proposal may land far in the tails, where faults say nothing about the posterior.
         let faults = (kind >= 11).then(|| self.faults.clone());
         let has_weight = self.propose(events, change)?;
         self.faults = faults.unwrap_or_else(|| std::mem::take(&mut self.faults));
@@ -62,7 +62,7 @@ impl MarkovKernel<'_> {
         Ok(())
     }
 
-    /// A new draw, or a symmetric step whose size is itself random.
+    /// Proposes to flip a Bool. For other events: a redraw, or a symmetric random-walk step of random scale.
     fn change_of(&mut self, event: &Event) -> Change {
         let random = self.random();
         let address = event.address;

@@ -1,7 +1,7 @@
 //! The No-U-Turn Sampler of Hoffman and Gelman, with Betancourt's multinomial choice along the trajectory.
 //!
-//! Momenta are standard normal, and the metric turns them into changes of position. A point whose run is refused is
-//! a *wall*. The half of the trajectory that holds it is dropped, as for a divergence, which biases nothing.
+//! Momenta are standard normal, and the metric maps them to changes of position. A *wall* is a point whose run is
+//! rejected or faults. The subtree that reaches a wall is discarded, as for a divergence, which adds no bias.
 
 use crate::matrix::{add_multiple, dot};
 use crate::metric::Metric;
@@ -21,12 +21,12 @@ pub struct Point {
 
 /// The distribution that is sampled, and the chain's random stream.
 pub trait Target {
-    /// There is none at a wall.
+    /// The log density and gradient at `position`, or `None` at a wall.
     fn point(&mut self, position: Vec<f64>) -> Result<Option<Point>, Overrun>;
 
     fn random(&mut self) -> &mut Random;
 
-    /// Whether something with this log chance, which may be above 0, happens.
+    /// Returns true with probability `min(1, exp(log_chance))`.
     fn accepts(&mut self, log_chance: f64) -> bool {
         log_chance >= 0.0 || -self.random().exponential() < log_chance
     }
@@ -45,7 +45,7 @@ impl PhasePoint {
     }
 }
 
-/// A stretch of a trajectory.
+/// A contiguous part of a trajectory.
 struct Tree {
     /// The earliest point and the latest.
     ends: [Rc<PhasePoint>; 2],
@@ -65,7 +65,7 @@ impl Tree {
         }
     }
 
-    /// Adds a tree at one end, and says whether the whole, or either with one point of the other, has turned back.
+    /// Appends `other` at one end. Returns whether the whole, or either tree plus the adjacent point, makes a U-turn.
     fn join(&mut self, other: Tree, side: usize) -> bool {
         let has_turned = |momenta: &[f64], extra: &[f64], ends: [&PhasePoint; 2]| {
             ends.iter()
@@ -89,7 +89,7 @@ pub struct Trajectory<'w, T> {
     metric: &'w Metric,
     step: f64,
     first_energy: f64,
-    /// The chance that each point would have been accepted, summed, and how many there were.
+    /// The sum of the points' acceptance probabilities, and the number of points.
     acceptance: f64,
     points: u32,
     pub has_diverged: bool,
@@ -110,7 +110,7 @@ impl<'w, T: Target> Trajectory<'w, T> {
         }
     }
 
-    /// Walls are left out, since no step is short enough to avoid them.
+    /// The mean acceptance probability. Walls are not counted, since no step size is small enough to avoid them.
     pub fn mean_acceptance(&self) -> f64 {
         self.acceptance / f64::from(self.points.max(1))
     }
@@ -150,7 +150,7 @@ impl<'w, T: Target> Trajectory<'w, T> {
         }
     }
 
-    /// The next 2^`depth` points, unless they turn back, diverge or meet a wall.
+    /// Builds a subtree of the next 2^`depth` points. Returns `None` at a U-turn, a divergence or a wall.
     fn grow(
         &mut self,
         from: &PhasePoint,

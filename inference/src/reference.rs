@@ -1,7 +1,7 @@
-//! A mixture of normal distributions that is close to the posterior, for tempering to start from.
+//! A Gaussian mixture that approximates the posterior, used as the initial distribution of tempering.
 //!
-//! The way from a very wide prior is long, and may lead through funnels. Any start gives an unbiased estimate of
-//! the evidence, so where all the events are continuous, a short chain at each mode can provide a better one.
+//! The tempering path from a very wide prior is long, and may pass through funnels. Any initial distribution gives an
+//! unbiased estimate of the evidence, so if all events are continuous, a short chain at each mode fits a closer start.
 
 use crate::matrix::{add_multiple, dot};
 use crate::metric::Metric;
@@ -13,7 +13,7 @@ use pel_distributions::random::Random;
 use pel_runtime::trace::Event;
 
 pub struct Reference {
-    /// The centre and the shape of each, which have equal weights.
+    /// The mean and the metric of each component. The components have equal weights.
     pub components: Vec<(Vec<f64>, Metric)>,
     pub events: Vec<Event>,
 }

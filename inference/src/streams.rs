@@ -1,4 +1,4 @@
-//! The first random stream of each kind of work. Forward sampling has those from 0 on.
+//! The number of the first random stream of each kind of work. Forward sampling numbers its streams from 0.
 
 pub const SURVEY: u64 = 1 << 56;
 pub const CLIMBS: u64 = 2 << 56;

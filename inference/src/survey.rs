@@ -15,7 +15,7 @@ pub struct Survey {
     pub has_coordinates: bool,
     /// Whether every run has the same events, all of them continuous.
     pub is_smooth: bool,
-    /// The most events in a run, and the mean work of one.
+    /// The most events in any run. `work` is the mean work per run.
     pub events: usize,
     pub work: u64,
 }
@@ -25,7 +25,7 @@ impl Survey {
         let mut kernel = MarkovKernel::new(posterior, streams::SURVEY)?;
         let mut survey = Survey::default();
         let mut longest: Vec<Event> = Vec::new();
-        // The fewest events in a run that was refused, and in one that was not.
+        // The fewest events among the refused runs, and among the runs with positive weight.
         let mut fewest = [usize::MAX; 2];
         let mut runs = 0;
         while runs < RUNS && (runs < 12 || kernel.work() < ENOUGH_WORK) {

@@ -1,7 +1,7 @@
-//! An SMC sampler, as Del Moral, Doucet and Jasra have it, which raises the likelihood to a power from 0 to 1.
+//! An SMC sampler (Del Moral, Doucet and Jasra) with adaptive tempering: the likelihood's power rises from 0 to 1.
 //!
-//! Each rise is as large as leaves enough of the particles effective. They are then resampled, and moved by steps of
-//! the Markov chain, whose metric is fitted to them.
+//! Each rise in this inverse temperature is the largest that keeps the effective sample size high enough. The particles
+//! are then resampled, and moved by the Markov kernel, whose metric is fitted to them.
 
 use crate::adaptation::Adaptations;
 use crate::draws::{Island, Keys};
@@ -18,7 +18,7 @@ use pel_runtime::trace::{Change, Event};
 use pel_support::limits::Overrun;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// `steps` is how many steps of the chain follow each rise. It starts from the prior, unless it has a `reference`.
+/// Runs one island, from `reference` or else the prior. Each rise is followed by `steps` transitions or more.
 pub fn island(
     posterior: &Posterior,
     reference: Option<&Reference>,
@@ -104,7 +104,7 @@ pub fn island(
     })
 }
 
-/// Runs that have weight, and the logarithm of an unbiased estimate of their share.
+/// Initial runs with positive weight, and the log of an unbiased estimate of the probability of such a run.
 fn first_particles(
     kernel: &mut MarkovKernel,
     particles: usize,
@@ -132,7 +132,7 @@ fn first_particles(
             return Err(Overrun::Memory.into());
         }
     }
-    // The run that ends the search is a success by design, and so is no part of the estimate.
+    // The run that ends the search is always a success, so counting it would bias the estimate.
     let last = u64::from(states.len() == particles);
     let share = (states.len() as u64 - last) as f64 / (tries - last) as f64;
     Ok((states, pel_distributions::log(share)))
@@ -144,7 +144,7 @@ fn raised(likelihoods: &[f64], power: f64) -> Weights {
     ))
 }
 
-/// Bisection on the logarithm of the rise.
+/// Finds the next inverse temperature, by bisection on the logarithm of the rise.
 fn next_inverse_temperature(likelihoods: &[f64], inverse_temperature: f64) -> f64 {
     let is_enough =
         |rise: f64| raised(likelihoods, rise).effective() >= SHARE * likelihoods.len() as f64;

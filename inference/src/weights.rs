@@ -9,7 +9,7 @@ pub fn log_add(first: f64, second: f64) -> f64 {
     first.max(second) + log(1.0 + exp(-(first - second).abs()))
 }
 
-/// It is finite. Eight are kept side by side, so that one comparison need not wait for the last.
+/// The maximum, and at least `f64::MIN`. Eight running maxima are kept, so that comparisons can overlap.
 fn greatest(numbers: &[f64]) -> f64 {
     let greater = |top: f64, number: f64| if number > top { number } else { top };
     let (chunks, rest) = numbers.as_chunks::<8>();
@@ -19,7 +19,7 @@ fn greatest(numbers: &[f64]) -> f64 {
     tops.iter().chain(rest).copied().fold(f64::MIN, greater)
 }
 
-/// Weights in units of the largest.
+/// Weights, each divided by the largest.
 #[derive(Default)]
 pub struct Weights {
     pub each: Vec<f64>,
@@ -39,7 +39,7 @@ impl Weights {
         let top = greatest(logs);
         self.each.resize(logs.len(), 0.0);
         for (weight, log) in self.each.iter_mut().zip(logs) {
-            // This takes a weight that is too small for `exp` as 0.
+            // A weight that is too small for `exp` becomes 0.
             *weight = strips::exp(log - top).max(0.0);
         }
         self.total = sum(&self.each);
@@ -51,7 +51,7 @@ impl Weights {
         self.log_unit + log(self.total / self.each.len() as f64)
     }
 
-    /// How many equal weights would be worth as much.
+    /// Kish's effective sample size.
     pub fn effective(&self) -> f64 {
         if self.total == 0.0 {
             0.0
@@ -60,9 +60,9 @@ impl Weights {
         }
     }
 
-    /// `count` indices in ascending order, each as often as its weight says, to within one. Some weight must be above 0.
+    /// Draws `count` ascending indices, each its expected number of times to within one. Some weight must be positive.
     pub fn resample(&self, count: usize, random: &mut Random) -> Vec<u32> {
-        // Each index is noted at the first place that it may fill, which saves a branch that chance would decide.
+        // Write each index at the first position it may fill, then fill forward. This avoids an unpredictable branch.
         let mut firsts = vec![0; count + 1];
         let scale = count as f64 / self.total;
         let mut reached = random.unit();

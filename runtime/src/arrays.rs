@@ -1,10 +1,9 @@
-//! Arrays that are values, and yet are changed in place: Baker's version arrays.
+//! Persistent arrays that are updated in place: Baker's version arrays.
 //!
-//! An array is a *store*, laid out as [`pel_ir::array`] says, or else a *version*, which points to
-//! one. `set` on the newest version writes to the store, and gives a new version. The old one turns
-//! *stale*: it keeps the item that was overwritten, and points to its successor. Mostly nothing
-//! looks at it again. If something does, it gets a store of its own, so that the copy which `set`
-//! would have made is only put off.
+//! An array is either a *store*, laid out as [`pel_ir::array`] says, or a *version*, which points to a store. `set` on
+//! the newest version writes to the store, and returns a new version. The old version becomes *stale*: it keeps the
+//! overwritten item, and points to its successor. A stale version is usually never used again. If it is, it gets a
+//! store of its own, so the copy that `set` avoided is only deferred.
 //!
 //! ```text
 //! store:    length | allowance | items ...
@@ -12,11 +11,11 @@
 //! stale:    0      | successor | index | item     with the tag 0
 //! ```
 //!
-//! A store is written in place only while its allowance is above the heap's `epoch`. Each write
-//! lowers it, which keeps a chain of stale versions no longer than the copy that ends it. A store
-//! that is static, or that no version points to, has none. The enumerator starts a new epoch at
-//! each fork, so nothing that a fork can see is written. Reviving a stale version is undone as the
-//! settling of a thunk is.
+//! A store is written in place only while its allowance is above the heap's `epoch`. Each write lowers the allowance,
+//! which bounds a chain of stale versions by the cost of the copy that ends the chain. A store that is static, or that
+//! no version points to, has no allowance. The enumerator starts a new epoch at each fork, so nothing that a fork can
+//! see is overwritten. Backtracking undoes the revival of a stale version through the trail, as it undoes the update of
+//! a thunk.
 #![allow(unsafe_code)]
 
 use crate::heap::{Heap, Live, READY, header, header_with_tag, word};
@@ -38,10 +37,10 @@ pub const OLD_ITEM: usize = 4;
 pub const VERSION_WORDS: usize = 5;
 const STALE: usize = 0;
 
-/// No heap holds this many words, and sums of them do not overflow.
+/// A length that no heap can hold, yet small enough that sums of such lengths do not overflow.
 const TOO_LONG: usize = 1 << 40;
 
-/// The store of an array. A stale version passes for a store of length 0.
+/// The store of an array. A stale version is returned as it is, and reads as a store of length 0.
 ///
 /// # Safety
 ///
@@ -110,7 +109,7 @@ impl Heap<'_> {
         }
     }
 
-    /// The result of `op`. If it is `undoable`, [`Heap::rewind`] takes back what it changes.
+    /// Performs `op`. If `undoable`, [`Heap::rewind`] undoes its changes.
     ///
     /// # Safety
     ///
@@ -178,7 +177,7 @@ impl Heap<'_> {
     ///
     /// # Safety
     ///
-    /// It must be live, and there must be room.
+    /// `stale` must be live, and there must be room.
     unsafe fn revive(&mut self, stale: u64, undoable: bool) {
         // SAFETY: as the caller says.
         unsafe {
@@ -191,7 +190,7 @@ impl Heap<'_> {
     ///
     /// # Safety
     ///
-    /// It must be live, and there must be room.
+    /// `array` must be live, and there must be room.
     pub(crate) unsafe fn fresh(&mut self, array: u64) -> u64 {
         let versions: Vec<u64> = history(array)
             .take_while(|&version| is_stale(version))

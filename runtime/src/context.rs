@@ -15,22 +15,22 @@ use pel_ir::{MAX_OPERANDS, Op, Program};
 use pel_support::Span;
 use pel_support::limits::{Bounds, Overrun};
 
-/// How many results in a row of integers compiled code can count by itself.
+/// The size of `window`, in which compiled code counts results from a range of consecutive integers, or buffers Reals.
 pub const WINDOW: usize = 4096;
 
-/// The address space that all the contexts of one call may reserve. Where the system rations it, half
-/// is left for everything else.
+/// The address space that all the contexts of one call may reserve. If the system limits address space, half is left
+/// for everything else.
 pub(crate) fn reservable_space() -> usize {
     pel_support::platform::memory::address_space().map_or(usize::MAX, |space| space / 2)
 }
 
-/// The operands of a request, and then words that mean nothing.
+/// The operands of a request. Unused trailing words are arbitrary.
 pub type Operands = [u64; MAX_OPERANDS];
 
 /// Why an engine has returned in the middle of a run.
 #[derive(Debug)]
 pub enum Stop {
-    /// A particle has had its turn.
+    /// A particle has paused, at its start or after evidence.
     Paused,
     /// Unless sampling: the run has this result.
     Finished(u64),
@@ -46,21 +46,21 @@ pub enum Stop {
 
 #[repr(C)]
 pub struct Context<'a> {
-    /// The steps that the run may take before it asks for more. It asks once this is negative.
+    /// The steps that the run may take before it must request more fuel, which it does once this is negative.
     pub fuel: i64,
     /// What `fuel` starts from in a new run.
     pub first_fuel: i64,
-    /// The steps that the run has been given since then.
+    /// The fuel that the run has been given beyond `first_fuel`.
     pub refuelled: u64,
     pub clock: u64,
-    /// When sampling: how many runs to make before returning, this one too.
+    /// When sampling: how many runs to make before returning, including the current run.
     pub runs_left: u64,
     /// The operands of a request from machine code, and the result of any request.
     pub operands: Operands,
     pub result: u64,
     /// Whether a request has stopped the run.
     pub stopped: bool,
-    /// Whether a particle has just had its turn. Machine code sets only this.
+    /// Whether a particle has just paused. To pause, machine code sets only this field.
     pub is_paused: bool,
     /// The thread's own stack pointer, while machine code runs on `stack`.
     pub host_stack: usize,
@@ -69,7 +69,7 @@ pub struct Context<'a> {
     pub log_weight: f64,
     /// The integer that `window[0]` counts.
     pub window_start: u64,
-    /// How many Reals the window holds, if it gathers them.
+    /// How many Reals the window holds, in `Mode::Gather`.
     pub gathered: usize,
     pub heap: Heap<'a>,
     pub stack: Stack<'a>,
@@ -92,23 +92,23 @@ pub struct Context<'a> {
     pub(crate) bounds: &'a Bounds,
 }
 
-/// What becomes of draws and results.
+/// How draws and results are handled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
-    /// Both stop the run.
+    /// Draws and results both stop the run.
     Enumerate,
     /// Results are integers of weight 1, and are counted in the window where they fit.
     Count,
     /// Results are Reals of weight 1, and wait in the window until it is full.
     Gather,
-    /// Each result is a request.
+    /// Each result is passed to the runtime by a request, and recorded in the tally.
     Record,
-    /// Draws are sampled, and a result stops the run. Any request may, so compiled code leaves all its state first.
+    /// Draws are sampled, and a result or any request may stop the run, so compiled code saves its state first.
     Stepwise,
 }
 
 impl Mode {
-    /// How to sample `program`, unless each single result is wanted.
+    /// The mode for sampling `program` when the individual results are not needed.
     pub fn for_sampling(program: &Program) -> Mode {
         use pel_ir::shape::Shape;
         let is_integer = matches!(
@@ -209,8 +209,8 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// Why the engine returned, once collections have been seen to. `forks` gives the collector's
-    /// other roots. There is no reason if the sampler has no runs left.
+    /// Why the engine stopped. If the heap is full, collects garbage and resumes first; `forks` gives the extra roots.
+    /// Returns `None` if the sampler has no runs left.
     pub(crate) fn outcome<'r, Roots: Iterator<Item = &'r [u64]>>(
         &mut self,
         engine: &dyn Engine,

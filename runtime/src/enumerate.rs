@@ -1,12 +1,12 @@
-//! The enumerator: it makes every run, by depth-first search with iterative deepening on weight.
+//! Exact inference by enumeration of runs: depth-first search with iterative deepening on weight.
 //!
-//! A round cuts each branch that weighs less than its floor, so it ends even on an endless tree,
-//! and is fair to both sides. The floor falls until what is cut is within the tolerance. Rounds are
-//! paced to grow about eightfold, so that repeating the earlier ones costs little.
+//! A round prunes each branch that weighs less than the round's floor, so it terminates even on an infinite tree, and
+//! starves no branch. The floor is lowered until the pruned weight is within the tolerance. Each round aims at about
+//! eight times the work of the last, so repeating earlier rounds costs little.
 //!
-//! To try a fork's next outcome, the run is resumed from a copy of its stack. Where the stack is so
-//! deep that copying would cost more than running, the fork has no copy, and the run is replayed
-//! from the nearest fork that has.
+//! A fork is a draw whose outcomes are tried in turn. For each, the run is resumed from a copy of its stack. If the
+//! stack is so deep that copying would cost more than running, the fork has no copy, and the run is replayed from the
+//! nearest fork that has a copy.
 #![allow(unsafe_code)]
 
 use crate::context::{Context, Mode, Stop, reservable_space};
@@ -79,7 +79,7 @@ pub fn enumerate<W: Weight>(
         log_chance: 0.0,
     };
     if bounds.runner.is_some() {
-        // In a race, it waits until the others have done half the work that it seems to need.
+        // In a race, charge the estimated work in advance, so that the other engines run first.
         let needed = search.estimate()? * RACE_UNITS as f64;
         let waited = bounds.pace(needed.min(1e15) as u64, 0);
         bounds.work.store(0, Relaxed);
@@ -96,13 +96,13 @@ pub fn enumerate<W: Weight>(
         cut: W::ONE,
         ..Round::new(0.0)
     };
-    // How many bits the floor falls below the heaviest branch cut so far, and the last round's
-    // work.
+    // `stride` is how many bits the floor lies below the heaviest pruned branch. `last_work` is the work of the last
+    // round.
     let mut stride = 14.0_f64;
     let mut last_work = 1000;
     let limit = loop {
         let before = search.work;
-        // A bold round may prove far too large. It is then given up, and tried again less boldly.
+        // A round with a long stride may prove far too large. It is then abandoned, and retried with a shorter stride.
         let allowance = if stride > 2.0 {
             enumeration.budget.min(before + 200_000 + 64 * last_work)
         } else {
@@ -228,8 +228,7 @@ struct Search<'a, W> {
     work: u64,
     next_poll: u64,
     unreported_runs: u64,
-    /// The choices of each run that reached the step limit, so that later rounds need not repeat
-    /// it.
+    /// The choices of each run that reached the step limit, so that later rounds need not repeat those runs.
     endless: FxHashSet<Vec<u64>>,
     round: Round<W>,
     /// The base-2 logarithm of the product of the chances of the outcomes chosen in the first run.
@@ -237,8 +236,8 @@ struct Search<'a, W> {
 }
 
 impl<W: Weight> Search<'_, W> {
-    /// About how many runs there are, as Knuth estimates it from one: the likeliest at each fork. If that run
-    /// is a long one, the tree is taken to be large.
+    /// Knuth's estimate of the number of runs, from the single run that takes the likeliest outcome at each fork. If
+    /// that run is long, the tree is assumed to be large.
     fn estimate(&mut self) -> Result<f64, Located> {
         const LONG_RUN: u64 = 5_000;
         const MANY_RUNS: f64 = 4e6;
@@ -252,7 +251,7 @@ impl<W: Weight> Search<'_, W> {
         })
     }
 
-    /// Makes one round. If a limit ends it, all that it has not explored counts as cut.
+    /// Explores one round. If a limit ends the round, all unexplored weight counts as cut.
     fn explore(&mut self, floor: f64, allowance: u64) -> Result<Result<(), Overrun>, Located> {
         self.round = Round {
             heaviest_cut: f64::NEG_INFINITY,
@@ -379,7 +378,7 @@ impl<W: Weight> Search<'_, W> {
                     depth += 1;
                     self.context.result = self.forks[depth - 1].outcome();
                 }
-                // The weight that a fork holds has the scores before it.
+                // During a replay, skip scores: a fork's weight already includes the scores before the fork.
                 Some(Stop::Ask(..)) if depth < self.forks.len() => {}
                 Some(Stop::Ask(op, [word, ..], span)) => {
                     *weight = weight.times(
@@ -403,8 +402,8 @@ impl<W: Weight> Search<'_, W> {
         }
     }
 
-    /// Puts the context back to the last fork that has a copy, and gives the number of forks behind
-    /// it.
+    /// Restores the context to the last fork that has a stack copy. Returns the number of forks up to and including
+    /// that fork.
     fn go_back(&mut self) -> usize {
         let context = &mut *self.context;
         let Some((index, copy)) = self
@@ -434,8 +433,8 @@ impl<W: Weight> Search<'_, W> {
         unsafe { self.engine.resume(&mut self.context) };
     }
 
-    /// `uncopied` is the cost of the run since its last copy, in words that could be copied for as
-    /// much.
+    /// Pushes a fork. `uncopied` is the cost of the run since the last stack copy, measured in the words that could be
+    /// copied in the same time.
     fn open_fork(
         &mut self,
         parameters: Parameters,
@@ -501,7 +500,7 @@ impl<W: Weight> Search<'_, W> {
                 if let Some(known) = self.round.outcomes.get_mut(&context.key[..]) {
                     known.add(weight);
                 } else {
-                    // An outcome is in two rounds at once, and later in the report.
+                    // An outcome is stored in two rounds at once, and later in the report.
                     self.bytes += 300 + 64 * context.key.len() + 3 * weight.bytes();
                     self.round
                         .outcomes
@@ -510,7 +509,7 @@ impl<W: Weight> Search<'_, W> {
             }
             Some(Stop::Limit(_)) => {
                 self.round.endless.add(weight);
-                // Only a slow run is worth remembering, and only one that no score has weighed.
+                // Remember the run only if it was slow and the program has no scores to change its weight.
                 if context.steps() > 100_000
                     && self.forks.len() <= 64
                     && !context

@@ -1,10 +1,9 @@
 //! Objects of any size, bump allocation, and a conservative mark-and-sweep collector.
 //!
-//! An object is a header word and then its fields. The header has a fixed signature, the size in
-//! words, and a 16-bit tag. Values carry no mark of being addresses, so any word that points at
-//! something with that signature keeps it. The collector moves nothing and writes nothing to the
-//! heap, so a word that only looks like an address can waste space but do no harm. Allocation then
-//! bumps through the gaps.
+//! An object is a header word followed by its fields. The header has a fixed signature, the size in words, and a 16-bit
+//! tag. Pointers are not tagged, so any word that points at a word with that signature keeps the object alive. The
+//! collector moves nothing and writes nothing to the heap, so a word that only looks like a pointer can waste space but
+//! do no harm. After a collection, the bump allocator fills the gaps between live objects.
 #![allow(unsafe_code)]
 
 use crate::region::{GRAIN, Region};
@@ -17,7 +16,7 @@ use std::ops::Range;
 pub const READY: u64 = 0xffff;
 const FIRST_SIZE: usize = 4 * GRAIN;
 
-/// The top bits of every header. No finite Real has them, nor any address or ordinary Int.
+/// The top bits of every header. No finite Real, address or ordinary Int has these bits.
 const SIGNATURE: u64 = 0x7ff << 52;
 const SIZE_MASK: u64 = (1 << 36) - 1;
 
@@ -38,7 +37,7 @@ pub fn header_with_tag(tag: u64, fields: usize) -> u64 {
     SIGNATURE | (fields as u64 + 1) << 16 | tag
 }
 
-/// The words of the object that has this header, with the header itself.
+/// The size in words of the object with this header, including the header.
 #[inline(always)]
 pub fn size(header: u64) -> usize {
     (header >> 16 & SIZE_MASK) as usize
@@ -55,7 +54,7 @@ pub unsafe fn word(address: u64, index: usize) -> *mut u64 {
     unsafe { (address as *mut u64).add(index) }
 }
 
-/// Reads the objects of a well-typed run. Only this crate makes one, for words that a run gave it.
+/// Reads the objects of a well-typed run. Only this crate can construct a `Live`, and uses it only on a run's values.
 pub struct Live(pub(crate) ());
 
 impl Objects for Live {
@@ -89,8 +88,7 @@ pub struct Heap<'a> {
     pub end: usize,
     /// An array whose allowance is not above this may not be changed in place.
     pub epoch: u64,
-    /// The gaps that the last collection found. None reaches `end`, so they are stale if `limit`
-    /// does.
+    /// The gaps that the last collection found. No gap reaches `end`, so `limit == end` means that the gaps are stale.
     gaps: Vec<Range<usize>>,
     used_gaps: usize,
     collections: u64,
@@ -142,7 +140,7 @@ impl<'a> Heap<'a> {
         self.limit = self.end;
     }
 
-    /// Whether `words` fit at `next`, once that has moved to another gap if need be.
+    /// Whether `words` fit at `next`, after moving `next` to a later gap if necessary.
     #[inline]
     pub(crate) fn has_room(&mut self, words: usize) -> bool {
         self.next + 8 * words <= self.limit || self.next_gap(words)
@@ -193,7 +191,7 @@ impl<'a> Heap<'a> {
             seen: vec![0; size / 64],
             used: vec![0; size / 64],
         };
-        // Resuming a fork may unsettle a thunk, so for the forks it keeps what it captured.
+        // Resuming a fork may reset a thunk to unevaluated, so thunks that forks reach keep their captures alive.
         let mut saved = 0;
         for roots in forks {
             marker.mark(roots, true);
@@ -209,7 +207,7 @@ impl<'a> Heap<'a> {
             .iter()
             .map(|bits| bits.count_ones() as usize)
             .sum::<usize>();
-        // A collection takes time in proportion to this much, so it should free a multiple of it.
+        // A collection takes time proportional to `work`, so grow the heap until a collection frees a multiple of that.
         let work = live + run.len() + saved + self.trail.len() / 4 + words;
         let missing = (8 * (3 * work).saturating_sub(size)).next_multiple_of(GRAIN);
         self.gaps = marker.gaps();
@@ -244,7 +242,7 @@ impl<'a> Heap<'a> {
         Ok(())
     }
 
-    /// Gives a thunk or event its value. If it is `undoable`, [`Heap::rewind`] takes that back.
+    /// Stores the value of a thunk or event. If `undoable`, [`Heap::rewind`] undoes the update.
     ///
     /// # Safety
     ///
@@ -261,7 +259,7 @@ impl<'a> Heap<'a> {
         }
     }
 
-    /// Notes a fork. No array that is older is changed in place after this.
+    /// Records the heap's state at a fork. Arrays older than the fork are not changed in place afterwards.
     pub fn mark(&mut self) -> Mark {
         self.epoch += crate::arrays::MAX_ALLOWANCE;
         Mark {
@@ -272,8 +270,7 @@ impl<'a> Heap<'a> {
         }
     }
 
-    /// Goes back to a fork. What was allocated since is freed, unless a collection has come
-    /// between.
+    /// Backtracks to a fork. Objects allocated since the fork are freed, unless a collection has run in between.
     pub fn rewind(&mut self, mark: &Mark) {
         for (object, code) in self.trail.drain(mark.trail..).filter(|entry| entry.0 != 0) {
             // SAFETY: `settle` put the object on the trail, and `collect` strikes out the dead
@@ -291,7 +288,7 @@ impl<'a> Heap<'a> {
     }
 }
 
-/// Two bits for each word of the heap: whether an object starts there, and whether one covers it.
+/// The mark bitmaps. For each word of the heap: whether a live object starts there, and whether one covers the word.
 struct Marker {
     start: usize,
     size: usize,

@@ -1,4 +1,4 @@
-//! The largest few of a stream of weights, which show how heavy their tail is.
+//! The largest weights of a stream, kept to estimate how heavy the tail of the weights is.
 
 pub use crate::tuning::heaviest::KEPT;
 use pel_distributions::weight::Scaled;
@@ -6,7 +6,7 @@ use std::f64::consts::LN_2;
 
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Heaviest {
-    /// Each weight's binary exponent plus the fraction of its mantissa, which is in their order and needs no logarithm.
+    /// Each weight's binary exponent plus the fraction of its mantissa. This preserves order without a logarithm.
     pub sizes: Vec<f64>,
     /// A size up to this is not among the largest.
     floor: Option<f64>,
@@ -35,7 +35,7 @@ impl Heaviest {
         }
     }
 
-    /// Their natural logarithms, the largest first.
+    /// The natural logarithms of the largest weights, in descending order.
     pub fn logs(&self) -> Vec<f64> {
         let log = |size: &f64| size.floor() * LN_2 + pel_distributions::log1p(size - size.floor());
         let mut logs: Vec<f64> = self.sizes.iter().map(log).collect();

@@ -15,7 +15,7 @@ impl Image {
         }
     }
 
-    /// `code` says by what word the engine knows a function.
+    /// Writes the objects. `code` gives the word by which the engine refers to a function.
     pub fn fill(&mut self, program: &Program, code: impl Fn(FunctionId) -> u64) {
         for (id, object) in program.statics.iter() {
             self.words[id.index()] = header(object.kind, object.fields().len());

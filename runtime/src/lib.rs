@@ -1,7 +1,7 @@
-//! What the engines share: memory, values, and the two ways to answer a draw.
+//! What the VM and the JIT share: memory, values, and the handling of draws by sampling or by enumeration.
 //!
-//! An [`Engine`] runs a program on a [`Context`] until the context stops it. All of a stopped run
-//! is in the context, so the sampler, the enumerator and the collector are each written once.
+//! An [`Engine`] runs a program on a [`Context`] until the context stops it. The context holds the whole state of a
+//! stopped run, so one sampler, one enumerator and one garbage collector serve both engines.
 //!
 //! This crate is internal to pel and has no stable API. Use the `pel` crate.
 
@@ -45,11 +45,10 @@ pub trait Engine: Send + Sync {
     /// The most stack that one call takes, in bytes.
     fn frame_size(&self) -> usize;
 
-    /// Begins a run. When sampling, it goes on to the next for as long as the context has runs
-    /// left.
+    /// Begins a run. When sampling, the engine starts further runs for as long as the context has runs left.
     fn start(&self, context: &mut Context);
 
-    /// Goes on with the run that `context` holds, from the request that stopped it.
+    /// Resumes the run that `context` holds, after the request that stopped it.
     ///
     /// # Safety
     ///

@@ -1,6 +1,6 @@
 //! The mean and variance of a stream of weighted numbers.
 
-/// Sums of powers, taken about the first number so that they do not cancel.
+/// Weighted sums of powers. To avoid cancellation they are taken about `origin`, the first number or a far heavier one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Moments {
     pub weight: f64,

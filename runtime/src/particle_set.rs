@@ -1,7 +1,7 @@
-//! Many runs that take turns on one stack and share one heap, each from one piece of evidence to the next.
+//! The particles of a particle filter. They take turns on one stack and heap, each running to its next evidence.
 //!
-//! A particle is a saved stack, so copying one is free until it runs again. Copies share the objects that they
-//! had made. Those never change, except for events, and one that two copies share is as if decided early.
+//! A particle is a saved stack, so a copy costs nothing until it runs again. Copies share their heap objects. Only
+//! events among those objects change, and an event that two copies share behaves as if it was drawn before the copy.
 
 #![allow(unsafe_code)]
 
@@ -20,12 +20,12 @@ enum Particle {
         length: u32,
         steps: u32,
     },
-    /// With the place of its result among the words.
+    /// Holds the index of the particle's result in `words`.
     Finished(usize),
     Rejected,
 }
 
-/// Why a set or a chain cannot go on.
+/// Why a particle set or a Markov chain cannot continue.
 #[derive(Clone, Debug)]
 pub enum Halt {
     Limit(Overrun),
@@ -43,14 +43,14 @@ pub struct ParticleSet<'a> {
     context: Box<Context<'a>>,
     particles: Vec<Particle>,
     words: Vec<u64>,
-    /// Room for the next of each.
+    /// Buffers for the next `particles` and `words`.
     spare_particles: Vec<Particle>,
     spare_words: Vec<u64>,
     pub work: u64,
 }
 
 impl<'a> ParticleSet<'a> {
-    /// `size` particles at the start of a program in the form for them. As many as `count` swarms may be alive at once.
+    /// Makes `size` particles at the start of a program in `Form::Particles`. Up to `count` sets may exist at once.
     pub fn new(
         engine: &'a dyn Engine,
         size: usize,
@@ -87,7 +87,7 @@ impl<'a> ParticleSet<'a> {
         &mut self.context.random
     }
 
-    /// Gives each particle a turn, and adds its scores to its log weight. It says whether any is still running.
+    /// Runs each particle to its next pause, adding its scores to its log weight. Returns whether any is unfinished.
     pub fn advance(&mut self, log_weights: &mut [f64]) -> Result<bool, Halt> {
         let mut is_running = false;
         self.spare_words.clear();
@@ -109,7 +109,7 @@ impl<'a> ParticleSet<'a> {
                         .stack
                         .restore(&self.words[start..][..length as usize]);
                     context.set_steps(steps.into());
-                    // Compiled code may count on bytes that it saw before it stopped.
+                    // Compiled code may rely on random bytes that it checked for before pausing.
                     context.random.top_up();
                     // SAFETY: these words are a run of this engine that stopped at a pause, and the collector has kept
                     // all that they reach.
@@ -133,7 +133,7 @@ impl<'a> ParticleSet<'a> {
         Ok(is_running)
     }
 
-    /// Saves the run that has just returned as this particle, once it has really stopped. It says whether it will go on.
+    /// Saves the current run as particle `index`, after any garbage collection. Returns whether the run is unfinished.
     #[inline(always)]
     fn save(&mut self, index: usize) -> Result<bool, Halt> {
         let context = &mut *self.context;
@@ -173,7 +173,7 @@ impl<'a> ParticleSet<'a> {
         }
     }
 
-    /// Replaces the particles by copies of these.
+    /// Replaces the particles by copies of the particles at `ancestors`.
     pub fn resample(&mut self, ancestors: &[u32]) {
         self.spare_particles.clear();
         self.spare_particles.extend(

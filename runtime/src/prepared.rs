@@ -1,9 +1,8 @@
-//! Draws and log densities that the optimiser does not spell out, each compiled for its family.
+//! Draws and log densities that the optimiser does not expand inline, specialised for each family.
 //!
-//! This is an inline cache. A place in a program mostly has the same parameters time after time,
-//! so it has a slot, which keeps them checked, with all that depends on them alone. Places may
-//! share a slot: that costs only time. Nothing here words a fault. Where it has no answer, the slow
-//! path of [`Context::serve`] has.
+//! This is an inline cache. A call site usually has the same parameters each time, so its slot keeps the validated
+//! parameters and everything computed from them alone. Sites may share a slot, which costs only time. No error message
+//! is built here: on failure, the slow path of [`Context::serve`] takes over.
 #![allow(unsafe_code)]
 
 use crate::context::Context;
@@ -11,13 +10,13 @@ use crate::heap::Live;
 use crate::slots::Slots;
 use pel_distributions::{Distribution, Family, Given, Outcome, Reals, Slot, Visitor};
 
-/// The two functions of one family. Each takes a slot, and its operands from the context. They must
-/// be of the types that the operation takes, with floats for Reals.
+/// The entry points of one family. Each takes a cache slot, and reads its operands from the context. The operands must
+/// have the types that the operation takes, with floats for Reals.
 pub struct Entries {
-    /// It leaves the draw in the context's `result`. If the parameters are invalid, it takes no
-    /// random bytes and gives `false`.
+    /// Leaves the draw in the context's `result`. If the parameters are invalid, consumes no random bytes and returns
+    /// `false`.
     pub draw: unsafe extern "C" fn(&mut Context, usize) -> bool,
-    /// The result is undefined where there is a fault.
+    /// Returns NaN if there is a fault.
     pub log_density: unsafe extern "C" fn(&mut Context, usize) -> f64,
 }
 

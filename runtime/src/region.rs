@@ -33,7 +33,7 @@ impl<'a> Region<'a> {
         (self.addresses().len() - self.claimed).min(self.bounds.room()) / GRAIN * GRAIN
     }
 
-    /// Makes `bytes` more usable, at the low end or the high end. They read as zero.
+    /// Commits `bytes` more bytes, growing upward or `downward`. The new bytes are zero.
     pub fn grow(&mut self, bytes: usize, downward: bool) -> Result<(), Overrun> {
         let unclaimed = self.addresses().len() - self.claimed;
         let left = unclaimed.checked_sub(bytes).ok_or(Overrun::Memory)?;

@@ -1,8 +1,8 @@
 //! Forward sampling, with rejection and likelihood weighting for evidence.
 //!
-//! Runs are cut into blocks, whose sizes depend on nothing but their numbers. Each block has its
-//! own random stream, and the blocks' tallies are merged in order. So a result depends on the seed,
-//! and on neither the engine nor the number of threads.
+//! Runs are divided into blocks, and a block's size depends only on its index. Each block has its own random stream,
+//! and the blocks' tallies are merged in order. A result therefore depends on the seed, but not on the engine or the
+//! number of threads.
 
 use crate::context::{Context, Mode, Stop, reservable_space};
 use crate::tally::{Draws, Tally};
@@ -40,19 +40,19 @@ pub fn blocks_for(runs: u64) -> u64 {
 
 pub struct Job {
     pub seed: u64,
-    /// The runs of the whole job, of which this call makes those in `blocks`.
+    /// The number of runs in the whole job. This call makes only the runs in `blocks`.
     pub runs: u64,
     pub blocks: Range<u64>,
     pub threads: usize,
     /// The mode that the engine was compiled for.
     pub mode: Mode,
-    /// Whether the watcher is given each run. It needs [`Mode::Record`].
+    /// Whether the watcher is given each run. This requires [`Mode::Record`].
     pub keep_draws: bool,
     /// Whether to collect garbage at every allocation, which tests the collector.
     pub stress: bool,
 }
 
-/// It is called after each block, in order, with the tally so far and the block's draws.
+/// A callback that is called after each block, in order, with the tally so far and the block's draws.
 pub type Watcher<'a> = dyn FnMut(&Tally, &Draws) -> ControlFlow<()> + Send + 'a;
 
 /// The tally, and the limit that ended it early, if one did.

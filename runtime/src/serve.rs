@@ -1,4 +1,4 @@
-//! What an engine asks of the runtime: whatever it does not do in line, and every failure.
+//! Runtime calls: the operations that an engine does not perform inline, and every failure.
 #![allow(unsafe_code)]
 
 use crate::Located;
@@ -19,7 +19,7 @@ use std::cmp::Ordering;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Request {
-    /// An operation in full, with this many operands.
+    /// A whole operation for the runtime to perform, with this many operands.
     Op(Op, usize),
     Fault(Cause),
     /// Room on the heap for this many words.
@@ -58,8 +58,8 @@ impl From<Overrun> for Interruption {
 }
 
 impl Context<'_> {
-    /// Serves a request. Then either `result` is its result, or `stopped` is set and the engine
-    /// must return. If the run is resumed after all, `result` is set by then.
+    /// Serves a request. Afterwards either `result` holds the answer, or `stopped` is set and the engine must return.
+    /// If a stopped run is resumed later, `result` is set before that.
     ///
     /// # Safety
     ///
@@ -79,7 +79,7 @@ impl Context<'_> {
                 });
             }
         }
-        // Compiled code hands over its place in the stream only with requests that draw.
+        // Compiled code stores its position in the random stream only for requests that draw.
         if matches!(
             site.request,
             Request::Random
@@ -107,7 +107,7 @@ impl Context<'_> {
                 return Ok(unsafe { self.heap.store(self.key.len(), self.key.iter().copied()) });
             }
             Request::Op(Op::Array(op), count) => return self.array(op, site, operands, count),
-            // These come here only with an index that is out of range.
+            // These operations reach the runtime only with an index that is out of range.
             Request::Op(Op::Item | Op::Overwrite, count) => {
                 pel_ir::array::place(
                     operands[0],
@@ -158,11 +158,11 @@ impl Context<'_> {
         // SAFETY: the caller of `serve` vouches for the operands.
         let words = unsafe { self.heap.words_for(op, args) };
         self.make_room(words, site, operands)?;
-        // SAFETY: the same, and there is room.
+        // SAFETY: the caller of `serve` vouches for the operands, and `make_room` has found room.
         Ok(unsafe { self.heap.array(op, args, self.mode == Mode::Enumerate) }?)
     }
 
-    /// Without room for these words, the request is put off until after a collection.
+    /// Ensures that the heap has room for `words`, or else postpones the request until after a collection.
     #[inline]
     fn make_room(
         &mut self,
@@ -196,7 +196,7 @@ impl Context<'_> {
         Ok(unsafe { self.heap.list(&self.key) })
     }
 
-    /// The result of a draw or a log density, in the ordinary case.
+    /// The fast path of a draw or a log density. Returns `None` if the slow path must handle the operation.
     #[inline]
     fn quickly(&mut self, op: Op, operands: Operands, span: Span) -> Option<u64> {
         match op {
@@ -316,7 +316,7 @@ impl Context<'_> {
         }
     }
 
-    /// Notes a log score without leaving compiled code, if it is an ordinary one.
+    /// Adds a log score without a request, unless it is very large or the mode is `Enumerate`. Returns whether it did.
     #[inline(always)]
     pub fn add_log_score(&mut self, log: f64) -> bool {
         let ordinary = self.mode != Mode::Enumerate && log.abs() <= ORDINARY_LOG_SCORE;
@@ -327,7 +327,7 @@ impl Context<'_> {
     }
 }
 
-/// Log scores up to this size are summed as floats, which no run has the steps to overflow.
+/// Log scores up to this magnitude are summed as floats. No run has enough steps to overflow that sum.
 pub const ORDINARY_LOG_SCORE: f64 = 1e6;
 
 /// The weight that `Score` or `LogScore` gives.

@@ -1,10 +1,10 @@
-//! A quantile sketch for weighted numbers, made of compactors as Karnin, Lang and Liberty's is.
+//! A quantile sketch for weighted numbers, built from compactors like the KLL sketch (Karnin, Lang and Liberty).
 //!
-//! Numbers gather in the first level. A full level is sorted and cut into groups of at most 2^-14 of
-//! its weight, and one member of each group goes up a level with the weight of the group. So every
-//! number kept is one that was given. Only the group around a number can change its rank, and each
-//! weight passes a level once, so each level in use adds at most 2^-14 to the error of any rank.
-//! Groups are smaller near the ends, which keeps the tails fine.
+//! Numbers enter the first level. A full level is sorted and cut into groups of at most 2^-14 of its weight, and one
+//! member of each group moves up a level with the weight of the group. Every number kept is therefore an input. Only
+//! the group around a number can change that number's rank, and each weight passes through a level once, so each level
+//! in use adds at most 2^-14 to the error of any rank. Groups are smaller near the ends, which keeps tail quantiles
+//! accurate.
 
 use crate::tuning::sketch::*;
 
@@ -17,7 +17,7 @@ pub struct Point {
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Sketch {
     pub levels: Vec<Vec<Point>>,
-    /// Each step halves the numbers that are kept, and doubles the error.
+    /// Each increment halves the capacity, and doubles the error.
     pub coarseness: u32,
 }
 
@@ -37,8 +37,8 @@ impl Sketch {
         }
     }
 
-    /// Brings the numbers of a block into a form that does not depend on whether equal ones were
-    /// added one by one or together.
+    /// Normalises a block's sketch, so that it does not depend on whether equal numbers were added separately or
+    /// together.
     pub fn seal(&mut self) {
         sort(self.level(0));
         if self.level(0).len() > CAPACITY / 2 {
@@ -85,7 +85,7 @@ impl Sketch {
         }
     }
 
-    /// Moves a sorted level up.
+    /// Compacts a sorted level into the level above.
     fn compact(&mut self, height: usize) {
         let points = std::mem::take(self.level(height));
         let total: f64 = points.iter().map(|point| point.weight).sum();
@@ -93,7 +93,7 @@ impl Sketch {
         let above = self.level(height + 1);
         let mut rest = &points[..];
         let mut below = 0.0;
-        // A Weyl sequence says where in each group its member lies, so that no side is favoured.
+        // A Weyl sequence picks each group's representative, so that neither end of a group is favoured.
         let mut phase = total.to_bits() ^ points[points.len() / 2].number.to_bits();
         while let Some(first) = rest.first() {
             let from_end = f64::min(below, total - below) / total;
@@ -113,7 +113,7 @@ impl Sketch {
     }
 }
 
-/// The number at this much weight into a group.
+/// The number at cumulative weight `depth` within a group.
 fn member(group: &[Point], mut depth: f64) -> f64 {
     let is_reached = |point: &&Point| {
         depth -= point.weight;
@@ -125,7 +125,7 @@ fn member(group: &[Point], mut depth: f64) -> f64 {
 /// Sorts the points, and adds up the weights of equal numbers in the order in which they came.
 fn sort(points: &mut Vec<Point>) {
     if points.iter().all(|point| point.weight == points[0].weight) {
-        // Then the order of equal numbers makes no difference, and the bare numbers sort faster.
+        // With equal weights the sort need not be stable, and bare numbers sort faster.
         let flip = |word: u64| word ^ (word as i64 >> 63) as u64 >> 1;
         let mut keys: Vec<i64> = points
             .iter()

@@ -9,7 +9,7 @@ use std::any::{Any, TypeId};
 
 const SLOTS: usize = Family::ALL.len() * SLOTS_PER_FAMILY;
 
-/// The slot for the use of a family at some place.
+/// The cache slot for a use of `family` at this source location.
 pub fn slot(family: Family, span: Span) -> usize {
     family as usize * SLOTS_PER_FAMILY + span.start as usize % SLOTS_PER_FAMILY
 }
@@ -31,12 +31,12 @@ impl Default for Slots {
     }
 }
 
-/// The last parameters, and what was made of them. Its type depends on the family, and is noted beside
-/// it so that it can be checked without a call.
+/// The last parameters, and the sampler or density prepared from them. The type depends on the family, so its `TypeId`
+/// is stored beside the box, where it can be checked without a virtual call.
 pub(crate) struct Kept(Option<(TypeId, Box<dyn Any + Send>)>);
 
 impl Kept {
-    /// What was made of these `numbers`, or else what `make` makes of them now.
+    /// The cached value for the parameters `numbers`. On a miss, `make` computes it.
     #[inline(always)]
     pub fn find<T: Send + 'static>(
         &mut self,

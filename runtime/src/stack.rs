@@ -8,11 +8,11 @@ use pel_support::limits::{Bounds, Overrun};
 /// Room below the limit for the runtime's own functions, which compiled code calls on this stack.
 const MARGIN: usize = 256 << 10;
 
-/// A short stack is copied word by word. A run reads and writes it so, and would stall on the wide moves of `memcpy`.
+/// Copies a short stack word by word, since a run accesses single words and would stall on the wide moves of `memcpy`.
 ///
 /// # Safety
 ///
-/// `target` must have room for the words, apart from them.
+/// `target` must have room for `words`, and must not overlap them.
 #[inline(always)]
 unsafe fn copy(words: &[u64], target: *mut u64) {
     const SHORT: usize = 32;
@@ -29,9 +29,9 @@ unsafe fn copy(words: &[u64], target: *mut u64) {
 
 #[repr(C)]
 pub struct Stack<'a> {
-    /// An engine asks for more before it makes a call from below this address.
+    /// An engine must grow the stack before it makes a call from below this address.
     pub limit: usize,
-    /// It is private, since `words` and `restore` rely on it being the end of the region.
+    /// The end of the region. The field is private, since `words` and `restore` rely on that.
     top: usize,
     /// The lowest address in use by a stopped run.
     pub pointer: usize,
@@ -86,7 +86,7 @@ impl<'a> Stack<'a> {
         }
     }
 
-    /// Puts back what [`Stack::words`] once gave.
+    /// Restores a stack that was saved from [`Stack::words`].
     #[inline]
     pub fn restore(&mut self, words: &[u64]) {
         assert!(size_of_val(words) <= self.region.claimed());
@@ -95,7 +95,7 @@ impl<'a> Stack<'a> {
         unsafe { copy(words, self.pointer as *mut u64) };
     }
 
-    /// Appends the words of the stopped run to others.
+    /// Appends the words of the stopped run to `saved`.
     #[inline]
     pub fn save(&self, saved: &mut Vec<u64>) {
         let words = self.words();

@@ -1,4 +1,4 @@
-//! What is kept of sampled runs.
+//! The accumulated statistics of sampled runs.
 
 use crate::heaviest::Heaviest;
 use crate::moments::Moments;
@@ -11,10 +11,10 @@ use pel_ir::shape::Shape;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-/// The words of a result. One or two of them need no allocation.
+/// The words of a result. A key of one or two words needs no allocation.
 pub type Key = smallvec::SmallVec<[u64; 2]>;
 
-/// A number of runs, their weights, and the squares of their weights.
+/// A count of runs, the sum of their weights, and the sum of their squared weights.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Sums {
     pub count: u64,
@@ -63,7 +63,7 @@ impl Numbers {
     }
 }
 
-/// The keys of some runs end to end, and for each run where its key ends, and its weight.
+/// The concatenated keys of some runs, with each run's end offset and weight.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Draws {
     words: Vec<u64>,
@@ -81,7 +81,7 @@ impl Draws {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Tally {
-    /// The runs tried, rejected ones too.
+    /// The number of runs tried, including rejected runs.
     pub runs: u64,
     /// Every weight here is in units of 2 to this power, which follows the largest weight.
     pub exponent: i64,
@@ -94,7 +94,7 @@ pub struct Tally {
     pub numbers: Numbers,
     /// The moments of a numeric result under the weights, and under their squares.
     pub moments: [Moments; 2],
-    /// The numbers, once the tally is summarised.
+    /// A quantile sketch of a numeric result, used once the tally is summarised.
     pub sketch: Sketch,
     /// Each run's key and weight in order, if they are wanted.
     #[serde(skip)]
@@ -180,7 +180,7 @@ impl Tally {
         if other.total().count == 0 {
             return;
         }
-        // Whether a block was summarised from its start depends on timing, and must not show.
+        // Whether a block was summarised from its start depends on thread timing, and must not affect the result.
         if self.summarised && !other.summarised {
             other.summarise();
             other.sketch.seal();

@@ -1,10 +1,10 @@
 //! The tape of reverse-mode differentiation. Compiled code appends to it in place.
 //!
-//! A Real that has a derivative is stored and passed *boxed*: as an undefined float whose low half is its node.
+//! A Real that has a derivative is stored and passed *NaN-boxed*: as a NaN whose low 32 bits are its tape node.
 
 use pel_support::limits::{Bounds, Overrun};
 
-/// The high half of a boxed word. No arithmetic on other floats gives it.
+/// The high 32 bits of a boxed word. Arithmetic on unboxed floats never produces this pattern.
 pub const BOX: u64 = 0xfffc_0000;
 
 #[derive(Clone, Copy, Default)]
@@ -22,7 +22,7 @@ pub struct Edge {
     pub slope: f64,
 }
 
-/// A vector whose layout compiled code may know.
+/// A vector with a fixed layout, so that compiled code can access it.
 #[derive(Default)]
 #[repr(C)]
 pub struct Buffer<T> {
@@ -111,7 +111,7 @@ impl Tape {
         self.nodes.items[node as usize].adjoint += amount;
     }
 
-    /// The word of the plain float in a word that may be boxed.
+    /// The bits of the float that `word` stands for, whether or not it is boxed.
     pub(crate) fn value_of(&self, word: u64) -> u64 {
         match node_of(word) {
             0 => word,
@@ -119,7 +119,7 @@ impl Tape {
         }
     }
 
-    /// The same for many words, whose nodes are known.
+    /// Like `value_of`, for many words whose nodes are known.
     #[inline(always)]
     pub(crate) fn values_of(&self, out: &mut [u64], words: &[u64], nodes: &[u64]) {
         let items = &self.nodes.items[..];
@@ -132,12 +132,12 @@ impl Tape {
         }
     }
 
-    /// Follows the edges back, and gives the adjoints from the first coordinate on.
+    /// Runs the reverse pass, and returns the adjoints from the first coordinate on.
     pub(crate) fn adjoints(&mut self) -> impl Iterator<Item = f64> {
         let nodes = &mut self.nodes.items;
         for edge in self.edges.items[..self.edges.length].iter().rev() {
             let adjoint = nodes[edge.node as usize].adjoint;
-            // What nothing depends on may have an infinite slope.
+            // An unused node may have an infinite slope, and 0 times infinity is NaN.
             if adjoint != 0.0 {
                 nodes[edge.parent as usize].adjoint += adjoint * edge.slope;
             }

@@ -1,4 +1,4 @@
-//! Decides the events of a run from those of an earlier one, and serves the other traced operations.
+//! Execution traces for MCMC: derives a run's events from an earlier run's, and implements the other `TraceOp`s.
 
 use crate::context::{Context, Operands, Stop};
 use crate::heap::Live;
@@ -24,12 +24,12 @@ pub struct Event {
     pub log_prior: f64,
 }
 
-/// How a run's events come from the old ones. Except in a replay, an event that has an old one's address
-/// keeps its word, and any other is drawn from its prior.
+/// How a run's events are derived from the old run's. Except in a replay, an event with the address of an old event
+/// keeps that event's word, and any other event is drawn from its prior.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Change {
-    /// The continuous events are taken in their order, and so are the others. A run that takes more or fewer
-    /// is rejected.
+    /// The old continuous events are reused in order, and likewise the discrete events. A run that uses more or fewer
+    /// events is rejected.
     #[default]
     Replay,
     Redraw {
@@ -57,7 +57,7 @@ pub struct Trace {
     pub path: u64,
     pub log_prior: f64,
     pub temperature: f64,
-    /// How many coordinates the gradient's run has taken, and how many there are.
+    /// How many coordinates the gradient run has read, and how many there are.
     pub taken: u64,
     pub dimension: u64,
     pub tape: Tape,
@@ -65,11 +65,11 @@ pub struct Trace {
     pub(crate) change: Change,
     pub(crate) old: Vec<Event>,
     pub(crate) new: Vec<Event>,
-    /// What the events that were kept have added to the log prior, less what they added before.
+    /// The log prior of the kept events in this run, minus their log prior in the old run.
     pub(crate) log_ratio: f64,
     /// Whether an event has come after a score.
     pub(crate) is_interleaved: bool,
-    /// Where the next discrete and the next continuous event are looked for among the old ones.
+    /// The positions in `old` from which to search for the next discrete and the next continuous event.
     cursors: [usize; 2],
     places: FxHashMap<u64, usize>,
 }
@@ -115,7 +115,7 @@ impl Trace {
         Some(self.old[self.cursors[0] - 1])
     }
 
-    /// The old event that stands for this one, with its new word, unless it is to be drawn.
+    /// The old event that matches the event at `here`, with its word after the change. `None` means draw afresh.
     fn kept(&mut self, family: Family, here: u64) -> Result<Option<Event>, Interruption> {
         if self.change == Change::Replay {
             return self
@@ -219,7 +219,7 @@ impl Context<'_> {
         Ok(0)
     }
 
-    /// Reads valid parameters into the slot for lists. The words of the weights as they were stored go to `key`.
+    /// Reads and validates the parameters into `slots.list`. The raw weights, possibly boxed, go to `key`.
     fn read_parameters(&mut self, family: Family, operands: &[u64]) -> Result<(), Fault> {
         let parameters = &mut self.slots.list;
         parameters.family = family;
@@ -291,7 +291,7 @@ impl Context<'_> {
     }
 }
 
-/// The node of each boxed weight, and the derivative by it of the log mass of `chosen`.
+/// The tape node of each boxed weight, and the derivative of the log mass of `chosen` with respect to that weight.
 fn slopes(
     parameters: &Parameters,
     stored: &[u64],

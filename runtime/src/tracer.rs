@@ -1,4 +1,4 @@
-//! Makes single runs of a program's traced forms, each from the events that it is given.
+//! Runs a program's traced forms (for values or for gradients), one run at a time, from given events.
 
 use crate::context::{Context, Mode, Stop};
 use crate::heap::Live;
@@ -14,7 +14,7 @@ pub struct Run {
     pub events: Vec<Event>,
     pub log_prior: f64,
     pub log_likelihood: f64,
-    /// What the events that it kept have added to the log prior, less what they added to the old run's.
+    /// The log prior of the kept events in this run, minus their log prior in the old run.
     pub log_ratio: f64,
     /// Whether an event came after a score.
     pub is_interleaved: bool,
@@ -32,13 +32,13 @@ pub enum Refusal {
 pub struct Tracer<'a> {
     engine: &'a dyn Engine,
     context: Box<Context<'a>>,
-    /// About how many steps all its runs have taken.
+    /// The approximate cost of all runs so far, in steps.
     pub work: u64,
     next_poll: u64,
 }
 
 impl<'a> Tracer<'a> {
-    /// As many as `count` may be alive at once.
+    /// `count` is the most tracers that may exist at once. They divide the address space between them.
     pub fn new(
         engine: &'a dyn Engine,
         is_standardised: bool,
@@ -61,12 +61,12 @@ impl<'a> Tracer<'a> {
         &mut self.context.random
     }
 
-    /// Sets the old events of the next runs.
+    /// Sets the old events from which the following runs are derived.
     pub fn remember(&mut self, events: &[Event]) {
         events.clone_into(&mut self.context.trace.old);
     }
 
-    /// A run of the form for values. Even if it is refused, `run` gets its events.
+    /// Runs the program's value form. `run` receives the events even if the run is refused.
     pub fn run(&mut self, change: Change, run: &mut Run) -> Result<Result<(), Refusal>, Overrun> {
         let ending = self.finish(change)?;
         let context = &mut *self.context;
@@ -95,8 +95,8 @@ impl<'a> Tracer<'a> {
         }))
     }
 
-    /// A run of the form for the gradient, at these coordinates and the old discrete events. It gives the log prior
-    /// plus `inverse_temperature` times the log likelihood. A part of the gradient that is not finite is given as 0.
+    /// Runs the program's gradient form at `position`, with the old discrete events. Returns the log prior plus
+    /// `inverse_temperature` times the log likelihood. A gradient component that is not finite is set to 0.
     pub fn gradient(
         &mut self,
         position: &[f64],

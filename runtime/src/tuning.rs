@@ -1,97 +1,107 @@
 //! The tuning numbers of the sampler, the enumerator and their tallies, by the file that uses them.
 
 pub mod arrays {
-    /// The most writes to one store. Epochs are this far apart.
+    /// The most in-place writes to one store, and the gap between epochs. Lower makes long arrays be copied more often.
     pub const MAX_ALLOWANCE: u64 = 1 << 24;
+    /// The in-place writes that even a short store is allowed. Fewer mean more copies; more, longer stale chains.
     pub const LEAST_ALLOWANCE: u64 = 256;
 }
 
 pub mod context {
-    /// A run gets its steps this many at a time, and the limits are polled in between.
+    /// The steps a run may take between polls of the limits. More delay timeouts and interrupts; fewer add overhead.
     pub const FUEL: u64 = 1 << 20;
 }
 
 pub mod enumerate {
-    /// Nothing is cut for good until this many runs have been made.
+    /// The tolerance cannot end the search before a round has this many runs, so small trees are explored in full.
     pub const UNCUT_RUNS: u64 = 1000;
-    /// Work is counted in forks and runs, and this many steps count as one of those.
+    /// Steps that count as one unit of work, like a fork or a run. If too high, long runs barely use up the budget.
     pub const STEPS_PER_UNIT: u64 = 32;
-    /// In a race, a unit of its work counts as this many.
+    /// The race units charged per unit of the enumerator's work. Higher values give other engines more of the time.
     pub const RACE_UNITS: u64 = 4;
-    /// Writing this many words of an array counts as a step.
+    /// Array words written that count as one step. If too high, copying large arrays barely uses up the budget.
     pub const WORDS_PER_STEP: u64 = 8;
 }
 
 pub mod heaviest {
+    /// The largest weights kept to estimate the Pareto tail index. Fewer are noisy; more reach beyond the tail.
     pub const KEPT: usize = 128;
 }
 
 pub mod particle_set {
-    /// A turn takes about as long as this many steps, besides its own.
+    /// The overhead of resuming a particle, in steps. If too low, a filter with short turns outlasts its budget.
     pub const TURN_WORK: u64 = 3;
 }
 
 pub mod sample {
-    /// Blocks start small, so that a few slow runs are still spread over the threads, and double in
-    /// size after each `BLOCKS_PER_SIZE`, so that many quick runs do not pay for merging.
+    /// The runs in each of the first blocks. It is small, so that a few slow runs are still spread over the threads.
     pub const FIRST_SIZE: u64 = 64;
+    /// The block size doubles after this many blocks. More spend longer on merging; fewer leave threads idle.
     pub const BLOCKS_PER_SIZE: u64 = 16;
+    /// The most doublings. Fewer make quick runs pay for merging; more let a block outgrow `sketch::LOOSE_CAPACITY`.
     pub const DOUBLINGS: u64 = 12;
-    /// Where address space is rationed, no more threads run than can each have this much.
+    /// The least address space per thread, where it is limited. Less cramps stacks and heaps; more runs fewer threads.
     pub const LEAST_SPACE: usize = 256 << 20;
 }
 
 pub mod serve {
-    /// Writing this many words takes far longer than a step, so the limits are looked at first.
+    /// The limits are polled before allocating more words than this, since writing them takes far longer than a step.
     pub const LONG_ARRAY: usize = 1024;
 }
 
 pub mod sketch {
-    /// A level is compacted once it has more numbers than this. That leaves at most 2/5 as many.
+    /// A level with more numbers is compacted, to at most 2/5 as many. More cost memory; fewer mean more compactions.
     pub const CAPACITY: usize = 1 << 17;
-    /// No block of runs adds this many numbers, so a block is compacted only when it is sealed.
+    /// Level 0's capacity while adding. It must exceed any block, so a block is compacted only if sealed.
     pub const LOOSE_CAPACITY: usize = 1 << 19;
+    /// A group holds at most 1 / `GROUPS` of a level's weight. Fewer groups raise the rank error; more compact less.
     pub const GROUPS: f64 = (1 << 14) as f64;
-    /// Within this share of an end, groups shrink in proportion, down to the finest.
+    /// Within this share of either end, groups shrink in proportion. A larger share keeps more numbers.
     pub const TAIL: f64 = 1.0 / 32.0;
+    /// The least factor by which groups shrink in the tails. Smaller keeps more numbers; larger blurs the tails.
     pub const FINEST: f64 = 1.0 / (1 << 20) as f64;
 }
 
 pub mod slots {
+    /// The cache slots per family. With fewer, call sites evict each other; more enlarge every context.
     pub const SLOTS_PER_FAMILY: usize = 31;
 }
 
 pub mod stack {
-    /// The stack holds this many of the largest frame, and at least `LEAST_SIZE` bytes.
+    /// The stack holds this many of the largest frame, memory permitting. Fewer make deep recursion overflow sooner.
     pub const CALLS: usize = 1 << 21;
+    /// The least stack reserved, in bytes, memory permitting. Less limits recursion; more takes address space.
     pub const LEAST_SIZE: usize = 512 << 20;
 }
 
 pub mod tally {
-    /// Past this many distinct results, or this many words of them, only the summaries are kept.
+    /// Past this many distinct results, only summaries are kept. More cost memory; fewer lose the table sooner.
     pub const MAX_OUTCOMES: usize = 100_000;
+    /// Past this many words of distinct results, only summaries are kept, so that large results cannot fill memory.
     pub const MAX_WORDS: usize = 1 << 25;
 }
 
 pub mod trace {
-    /// A word that is set may change its log prior by this much either way. A longer leap would seldom be accepted, and
-    /// its run may be huge, as when the word is a count.
+    /// A proposal that sets an event is rejected if its log prior changes by more than this either way. A larger jump
+    /// would seldom be accepted, and its run may be huge, as when the event is a count. A small bound slows mixing.
     pub const MAX_LEAP: f64 = 30.0;
 }
 
 pub mod tracer {
-    /// Starting a run, and deciding an event, take about as long as this many steps.
+    /// The cost of starting a run, in steps. If too low, sampling a short program outlasts its budget.
     pub const RUN_WORK: u64 = 40;
+    /// The cost of an event, in steps. If too low, sampling a program with many events outlasts its budget.
     pub const EVENT_WORK: u64 = 8;
-    /// The limits are looked at whenever this much work has been done.
+    /// The work between polls of the limits. More delays timeouts and interrupts; less adds overhead.
     pub const POLL_INTERVAL: u64 = 1 << 16;
 }
 
 pub mod value {
+    /// The most words in a result. Shared data can expand to a huge key, so a larger result is an error.
     pub const MAX_KEY_WORDS: usize = 1 << 25;
 }
 
 pub mod vector {
-    /// The ordinary loop takes over where the sum of the scores is larger than this, since one of them may be out of range.
+    /// Above this total log score the scalar loop takes over, as one score may be out of range. Keep it below 10^17.
     pub const MAX_SCORE: f64 = 1e15;
 }

@@ -1,8 +1,8 @@
 //! The result of a run, copied out of the heap.
 //!
-//! While they are counted, results are *keys*: their words in preorder, or just their rank. What is
-//! reported is a list of tokens, which describes itself. Both are flat, so that depth costs no
-//! stack.
+//! For counting, a result is encoded as a *key*: its words in preorder, or its rank among the values of a finite type.
+//! For reporting, it is a self-describing list of tokens. Both encodings are flat, so a deeply nested result needs no
+//! recursion.
 
 use crate::tuning::value::*;
 use dashu_ratio::RBig;
@@ -19,7 +19,7 @@ use std::cmp::Ordering;
 use std::fmt::Write;
 use std::sync::Arc;
 
-/// Replaces `key` by that of the result `value`.
+/// Overwrites `key` with the key of the result `value`.
 #[inline]
 pub fn read_key<O: Objects>(
     program: &Program,
@@ -31,7 +31,7 @@ pub fn read_key<O: Objects>(
     read_part_key(program, program.result, reals, value, objects, key)
 }
 
-/// The same for a part of a result, which has this shape.
+/// Like `read_key`, for a part of a result that has the given shape.
 #[inline]
 pub fn read_part_key<O: Objects>(
     program: &Program,
@@ -46,13 +46,13 @@ pub fn read_part_key<O: Objects>(
         key.push(objects.word(value));
         return Ok(());
     }
-    // Each object that has fields still to be read, with the next index and the shapes of all.
+    // Each object with unread fields, the index of its next field, and the shapes of all its fields.
     let mut open = SmallVec::<[(O::Value, usize, &[ShapeId]); 8]>::new();
     let mut value = value;
     loop {
         match &program.shapes[shape] {
             Shape::TooDeep => return Err(Cause::TooDeep.into()),
-            // In a result, its list stands for it.
+            // In a result, a collection is represented by its list.
             Shape::Collection { list, .. } => {
                 shape = *list;
                 continue;
@@ -141,12 +141,12 @@ pub fn tokens(program: &Program, reals: &Reals, key: &[u64]) -> Vec<Token> {
     tokens
 }
 
-/// The same, in place of what `tokens` holds.
+/// Like `tokens`, but overwrites an existing vector.
 pub fn read_tokens(program: &Program, reals: &Reals, key: &[u64], tokens: &mut Vec<Token>) {
     read_part_tokens(program, program.result, reals, key, tokens);
 }
 
-/// The same for a part of a result, which has this shape.
+/// Like `read_tokens`, for a part of a result that has the given shape.
 pub fn read_part_tokens(
     program: &Program,
     shape: ShapeId,
@@ -162,7 +162,7 @@ pub fn read_part_tokens(
     let mut words = if unranked.is_empty() { key } else { &unranked }
         .iter()
         .copied();
-    // Each shape still to read, and whether it is the rest of a list; or else an end.
+    // The shapes still to read, each with whether it is the tail of a list. `None` stands for `Token::End`.
     let mut pending = SmallVec::<[_; 8]>::new();
     pending.push(Some((shape, false)));
     while let Some(next) = pending.pop() {

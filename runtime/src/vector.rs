@@ -1,7 +1,7 @@
-//! Runs a [vector loop](pel_ir::vector), a strip of rows at a time.
+//! Runs a [vector loop](pel_ir::vector) by strip mining: each step processes a strip of rows at a time.
 //!
-//! Each step is a plain loop that the Rust compiler vectorises. The whole is compiled for AVX-512, for AVX2 and for
-//! any processor. Sums are taken in a fixed order, so all three give the same bits.
+//! Each step is a plain loop that the Rust compiler vectorises. This interpreter is compiled for AVX-512, for AVX2 and
+//! for any processor. Sums are taken in a fixed order, so all three give the same bits.
 #![allow(unsafe_code)]
 
 use crate::arrays::{ITEMS, LENGTH, store_of};
@@ -14,7 +14,7 @@ use pel_ir::eval::eval;
 use pel_ir::vector::{ALIGNMENT, Action, Group, LANES, Operand, Stage, VectorInst};
 use pel_ir::{ArrayOp, MAX_OPERANDS, Op, RealOp, TraceOp};
 
-/// A sum is kept in this many parts, so that one addition need not wait for the last.
+/// The number of partial sums. Independent accumulators let additions overlap.
 const PARTS: usize = 16;
 
 #[derive(Default)]
@@ -23,7 +23,7 @@ pub struct Workspace {
     effects: Effects,
 }
 
-/// What a loop has added so far. It takes effect only if every check passes.
+/// A loop's pending additions to the log score and the adjoints. They are applied only if every check passes.
 #[derive(Default)]
 struct Effects {
     score: f64,
@@ -101,7 +101,7 @@ impl Workspace {
     }
 }
 
-/// The rows from `first` on. After the last strip comes one with no rows, for the closing steps.
+/// The strip of rows that starts at `first`. An empty strip follows the last, to run the closing steps.
 struct Strip<'a> {
     group: &'a Group,
     scratch: &'a mut [u64],
@@ -174,7 +174,7 @@ impl Strip<'_> {
     }
 }
 
-/// It fails where the operation would fault.
+/// Applies `op` to each row. Returns `None` if the operation would fault.
 #[inline(always)]
 fn apply(op: Op, out: &mut [u64], operands: &[&[u64]], tape: &Tape) -> Option<()> {
     let a = operands[0];
@@ -296,7 +296,7 @@ fn tests(out: &mut [u64], a: &[u64], b: &[u64], test: impl Fn(f64, f64) -> bool)
     });
 }
 
-/// It has no early exit, which would keep it from being vectorised.
+/// Whether every word passes `test`. There is no early exit, because that would prevent vectorisation.
 #[inline(always)]
 fn all(words: &[u64], test: impl Fn(u64) -> bool) -> bool {
     words
@@ -321,7 +321,7 @@ fn sum(a: &[u64], b: &[u64], term: impl Fn(f64, f64) -> f64) -> f64 {
             parts[index] += term(a[index], b[index]);
         }
     }
-    // What follows would keep the compiler from holding the parts in vectors.
+    // Without this barrier, the reduction below stops the compiler from holding `parts` in vector registers.
     let parts = std::hint::black_box(parts);
     let quarters: [f64; 4] = std::array::from_fn(|index| {
         (parts[index] + parts[index + 4]) + (parts[index + 8] + parts[index + 12])

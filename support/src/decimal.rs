@@ -1,4 +1,4 @@
-//! Between decimals, fractions and floats.
+//! Conversions between decimals, fractions and floats.
 
 use dashu_int::UBig;
 use dashu_ratio::RBig;
@@ -8,7 +8,7 @@ pub fn to_float(number: &RBig) -> f64 {
     number.to_f64().value()
 }
 
-/// The exact value of digits with an optional point and exponent, unless the exponent is absurd.
+/// The exact value of digits with an optional point and exponent. `None` if malformed or the exponent overflows `i16`.
 pub fn parse_decimal(text: &str) -> Option<RBig> {
     let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));

@@ -2,7 +2,7 @@
 
 /// The strongly connected components reachable from `roots`, by Tarjan's algorithm.
 ///
-/// A component comes after all that it reaches, and otherwise in the order of the roots and edges.
+/// Each component comes after every component that it reaches. Otherwise the order follows the roots and edges.
 pub fn components(edges: &[Vec<usize>], roots: impl IntoIterator<Item = usize>) -> Vec<Vec<usize>> {
     const UNSEEN: usize = 0;
     const FINISHED: usize = usize::MAX;

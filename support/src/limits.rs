@@ -11,13 +11,13 @@ pub enum Overrun {
     Steps,
     Stack,
     Memory,
-    /// An exact engine has done all the work that it may. This is what grew.
+    /// An exact engine has used up its work budget. The text names what grew too large.
     Work(#[serde(skip)] &'static str),
     Time,
     Interrupt,
 }
 
-/// What another thread can do to a running command, and see of it.
+/// Lets another thread interrupt a running command and watch its progress.
 #[derive(Debug, Default)]
 pub struct Control {
     pub interrupted: AtomicBool,
@@ -35,7 +35,7 @@ pub struct Bounds {
     pub claimed: AtomicUsize,
     /// The work that an exact engine has reported so far.
     pub work: AtomicU64,
-    /// Its place in a race, if it is in one.
+    /// The engine's handle on the race between engines, if it is in a race.
     pub runner: Option<Runner>,
 }
 
@@ -68,7 +68,7 @@ impl Bounds {
         }
     }
 
-    /// The same limits for other work, which has claimed nothing.
+    /// The same limits for separate work, with the memory and work counters at zero.
     pub fn afresh(&self, runner: Option<Runner>) -> Bounds {
         Bounds {
             control: self.control.clone(),
@@ -79,8 +79,8 @@ impl Bounds {
         }
     }
 
-    /// Polls, and in a race reports work and memory and waits for its turn. It gives the memory that
-    /// the other runners hold.
+    /// Polls the limits. In a race, also reports work and memory and waits for this runner's turn. Returns the memory
+    /// that the other runners hold.
     pub fn pace(&self, work: u64, bytes: usize) -> Result<usize, Overrun> {
         self.work.fetch_add(work, Relaxed);
         let others = self

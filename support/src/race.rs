@@ -1,17 +1,17 @@
-//! A race between engines that take turns on one core.
+//! An algorithm portfolio: engines, called runners, race by taking turns on one core.
 //!
-//! Each runs on a thread of its own, so it keeps what it has found from turn to turn, but only the one
-//! that has done the least work runs. Work is counted and not timed, so the same one always wins.
+//! Each runner has its own thread, which keeps its state between turns. The turn passes to the runner that has done the
+//! least work. Work is counted rather than timed, so the winner is deterministic.
 
 use crate::platform::threads::{lock, together};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
-/// A runner goes on until it is this much work, or this share of all its work, ahead of another.
+/// A runner yields once its lead exceeds both `LEAD` units of work and 1 / `LEAD_SHARE` of its own work.
 const LEAD: u64 = 40_000;
 const LEAD_SHARE: u64 = 16;
 
-/// A runner starts as if it had done some work. Each unit that it does then counts `extra` more, until
-/// that has come to `most`, and `lasting` more for good. So a favourite is hardly slowed in a short race.
+/// A runner's clock starts at `start`. Each unit of work is charged `lasting` more units, and also `extra` more until
+/// those extra charges total `most`. The favoured runner is thus hardly slowed in a short race.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Handicap {
     pub start: u64,
@@ -24,9 +24,9 @@ pub struct Handicap {
 struct Track {
     /// The work of each runner that has not finished, with its handicap.
     clocks: Vec<Option<u64>>,
-    /// How much of each handicap is still to come.
+    /// The part of each handicap that has not yet been charged.
     handicaps: Vec<Handicap>,
-    /// The memory that each holds.
+    /// The memory that each runner holds.
     bytes: Vec<usize>,
     has_given_way: [bool; 2],
     turn: usize,
@@ -55,8 +55,8 @@ impl Runner {
         lock(&self.race.0)
     }
 
-    /// Reports work and memory, and waits while others catch up. It gives the memory that the others
-    /// hold, or nothing if the race is over.
+    /// Reports work and memory, and waits while other runners catch up. Returns the memory that the others hold, or
+    /// `None` if this runner must stop.
     pub fn pace(&self, work: u64, bytes: usize) -> Option<usize> {
         let mut track = self.track();
         let handicap = &mut track.handicaps[self.index];
@@ -84,8 +84,8 @@ impl Runner {
         (clock < track.horizons[self.index]).then(|| track.bytes.iter().sum::<usize>() - bytes)
     }
 
-    /// Lets the others go on only until they have done `times` the work of this one. If this is one of the
-    /// first two, that holds only for the other of them, unless it has given way: the rest stop at once.
+    /// Lets the other runners continue only up to `times` this runner's work. If this is runner 0 or 1, only the other
+    /// of that pair may continue, and only if it has not given way; the rest stop at once.
     pub fn call_time(&self, times: u64) {
         let track = &mut *self.track();
         let grace = track.clocks[self.index].unwrap_or(0).saturating_mul(times);
@@ -103,8 +103,8 @@ impl Runner {
         }
     }
 
-    /// For one of the first two runners: takes the larger of their handicaps, and the other loses its own.
-    /// If both give way, neither has one.
+    /// For runner 0 or 1: takes the larger of the pair's handicaps, and clears the other runner's handicap. If both
+    /// give way, neither has a handicap.
     pub fn give_way(&self) {
         let track = &mut *self.track();
         let (0 | 1, [first, second, ..]) = (self.index, &mut track.handicaps[..]) else {
@@ -135,7 +135,7 @@ impl Runner {
     }
 }
 
-/// Passes the turn on when a runner ends, however it does.
+/// Passes the turn on when a runner ends, even by a panic.
 struct Finish(Runner);
 
 impl Drop for Finish {
@@ -150,8 +150,8 @@ impl Drop for Finish {
     }
 }
 
-/// Runs `run` for each runner, and the first one first.
-/// A runner that never got a turn has no result. One for which there is no thread runs last.
+/// Calls `run` for each runner, starting with runner 0. A runner that never got a turn has no result. A runner for
+/// which no thread could be spawned runs last.
 pub fn race<T: Send>(
     handicaps: &[Handicap],
     run: impl Fn(usize, &Runner) -> T + Sync,

@@ -1,4 +1,4 @@
-//! Places in source text.
+//! Locations in source text.
 
 /// A range of bytes. All the texts of one compilation share one space of offsets.
 #[derive(

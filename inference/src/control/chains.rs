@@ -1,6 +1,6 @@
-//! Runs Markov chains until they agree, tries other settings where they do not, and says what is still in doubt.
+//! Runs Markov chains until they converge, retries with other settings if they do not, and reports remaining doubts.
 //!
-//! Every decision here depends only on what the chains have recorded. So they may as well run on other machines.
+//! Every decision here depends only on the chains' records, so the chains can also run on other machines.
 
 use super::job::{Doubt, ENOUGH_DRAWS, Failure, Figures, Job, Model, Sampled, UNRELIABLE_DRAWS};
 use crate::chain::{Chain, Record};
@@ -30,14 +30,14 @@ use std::collections::BTreeMap;
 pub struct Setup {
     /// Whether normal draws are taken in their non-centred form.
     pub is_standardised: bool,
-    /// Whether NUTS takes short steps.
+    /// Whether NUTS targets a high acceptance rate, and so takes small steps.
     pub is_careful: bool,
 }
 
-/// Each chain's record, and the limit that cut them short, if one did.
+/// Each chain's record, and the limit that stopped the chains early, if any.
 pub type Records = (Vec<Record>, Option<Overrun>);
 
-/// What makes the chains of a setup have some number of draws each.
+/// Extends the chains of a `Setup` to the given number of draws each, and returns their records.
 pub type Supplier<'a> = dyn FnMut(Setup, u64) -> Result<Records, Failure> + 'a;
 
 struct Attempt<Summary> {
@@ -96,7 +96,7 @@ impl<M: Model> Job<'_, M> {
         })
     }
 
-    /// The record of one chain, as `by_chains` would have it.
+    /// The record of one chain, identical to that chain's record in `by_chains`.
     pub fn one_chain(&self, setup: Setup, number: usize, draws: u64) -> Result<Records, Failure> {
         let mut chains = self.chains(setup, &self.climbs(setup)?);
         self.extend(
@@ -135,7 +135,7 @@ impl<M: Model> Job<'_, M> {
     }
 
     fn extend(&self, setup: Setup, chains: &mut [Chain], draws: u64) -> Result<Records, Failure> {
-        // They take turns, so that each has draws if a limit stops them.
+        // The chains advance in rounds, so that each has some draws if a limit stops them.
         let turns = std::iter::successors(Some(draws.min(128)), |&done| {
             (done < draws).then(|| draws.min(done + done / 2))
         });
@@ -199,7 +199,7 @@ impl<M: Model> Job<'_, M> {
         Ok(self.with_doubts(best))
     }
 
-    /// Whether some normal draw has a deviation that is not constant.
+    /// Whether some normal draw has a standard deviation that is not constant.
     fn may_have_funnel(&self) -> Result<bool, Failure> {
         let values = self.model.engine(Form::Values)?;
         let mut insts = values
@@ -216,7 +216,7 @@ impl<M: Model> Job<'_, M> {
         Ok(insts.any(is_wide))
     }
 
-    /// Lengthens the chains until they are long enough. Unless it `is_patient`, it stops at the first trouble.
+    /// Extends the chains until they are long enough. Unless `is_patient`, stops early at divergences or slow mixing.
     fn pursue(
         &self,
         setup: Setup,

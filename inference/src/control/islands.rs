@@ -1,7 +1,7 @@
-//! Runs independent islands of SMC until their estimates of the evidence agree.
+//! Runs independent replicates of SMC, called islands, until their estimates of the evidence agree.
 //!
-//! The particles of one island are not independent, so every error comes from the spread between islands. That can
-//! be trusted only if no island outweighs the rest. Where one would, they are all made again with more particles.
+//! The particles of an island are correlated, so standard errors come from the spread between islands. That spread is
+//! reliable only if no island outweighs the rest. Otherwise all islands are run again with more particles.
 
 use super::job::{Doubt, ENOUGH_DRAWS, Failure, Figures, Job, Model, Sampled, UNRELIABLE_DRAWS};
 use crate::chain::Chain;
@@ -25,18 +25,18 @@ enum Kind<'a> {
     Tempering(Option<&'a Reference>),
 }
 
-/// Islands of one size.
+/// Islands with the same number of particles.
 struct Islands<'a> {
     kind: Kind<'a>,
     particles: usize,
-    /// How many steps of the chain follow each rise in inverse_temperature.
+    /// How many MCMC transitions follow each rise in inverse temperature.
     steps: usize,
     islands: Vec<Island>,
     limit: Option<Overrun>,
 }
 
 impl Islands<'_> {
-    /// Whether no other kind need be tried.
+    /// Whether these islands agree or have reached a limit, so that no other `Kind` is tried.
     fn is_enough(&self) -> bool {
         self.spread() < WIDE || self.limit.is_some()
     }
@@ -86,18 +86,18 @@ fn deviation(numbers: &[f64]) -> f64 {
 }
 
 impl<M: Model> Job<'_, M> {
-    /// If it `wants_draws`, it goes on until each reported number has enough of them too.
+    /// Runs SMC. With `wants_draws`, it also continues until each reported number has enough effective draws.
     pub fn by_islands(&self, wants_draws: bool) -> Result<Sampled<M::Summary>, Failure> {
         let survey = self.survey()?;
         let is_by_name = self.model.engine(Form::Values)?.program().by_name;
         let mut tried = Vec::new();
-        // By name, a particle may stop in the middle of an event that its copies share.
+        // Under call by name, a particle could pause while evaluating an event that its copies share.
         if !is_by_name && (survey.is_interleaved || survey.events == 0) {
             match self.size_up(
                 Kind::Filter,
                 self.budget() / if survey.is_smooth { 4 } else { 1 },
             ) {
-                // Tempering can tell a fault far out in the prior from one that matters.
+                // Fall back on tempering, which can tell a fault in the prior's tails from a fault that matters.
                 Err(Failure::Halt(Halt::Fault(_))) if survey.has_coordinates => {}
                 found => tried.push(found?),
             }
@@ -119,7 +119,7 @@ impl<M: Model> Job<'_, M> {
             true => self.with_posterior(false, |posterior| fit_reference(posterior, &climbs))??,
             false => None,
         };
-        // Where climbs have found several modes there may be more, which only the prior leads to.
+        // If the climbs found several modes there may be more, which only tempering from the prior can reach.
         let starts = match &reference {
             Some(reference)
                 if reference.has_one_mode()
@@ -321,8 +321,8 @@ fn add_doubts<Summary>(found: &Islands, sampled: &mut Sampled<Summary>, is_fixed
     }
 }
 
-/// All the islands may lose a mode that fits well and is narrow, and then agree. A climb that finds it shows that the
-/// evidence is more than they say.
+/// The islands may all miss a narrow mode that fits well, and still agree. If a climb found that mode, its lower bound
+/// on the evidence exceeds the islands' estimate.
 fn check_against_climbs<Summary>(sampled: &mut Sampled<Summary>, climbs: &[Climb]) {
     let bound = climbs
         .iter()
@@ -337,8 +337,8 @@ fn check_against_climbs<Summary>(sampled: &mut Sampled<Summary>, climbs: &[Climb
     }
 }
 
-/// A normal distribution at each mode, fitted by a short chain. There is none unless the climbs all have the same
-/// number of events, and those are continuous.
+/// Fits a normal distribution at each mode with a short chain. Returns `None` unless all climbs have the same number of
+/// events, all continuous.
 fn fit_reference(posterior: &Posterior, climbs: &[Climb]) -> Result<Option<Reference>, Halt> {
     let events = climbs
         .first()

@@ -1,4 +1,4 @@
-//! What the control of chains and islands is given, and what it gives back.
+//! The inputs and outputs of the MCMC and SMC drivers.
 
 use crate::diagnostics::Mixing;
 use crate::draws::{Faults, Group};
@@ -12,22 +12,22 @@ use pel_runtime::particle_set::Halt;
 use pel_support::limits::{Bounds, Overrun};
 use std::sync::Arc;
 
-/// A program, which the caller compiles and whose results it reads.
+/// A program to sample. The caller compiles it and interprets its results.
 pub trait Model {
     type Summary;
 
     fn engine(&self, form: Form) -> Result<Arc<dyn Engine>, Failure>;
 
-    /// Sums up the draws of some chains, which are all of one length, or else of some islands. There is a draw.
+    /// Summarises the draws of chains of equal length, or else of islands. There is at least one draw.
     fn summarise(&self, groups: &[Group], are_chains: bool) -> (Self::Summary, Precision);
 }
 
-/// How precise the least precise of the reported numbers is.
+/// The precision of the least precise reported number.
 #[derive(Clone, Copy)]
 pub struct Precision {
     pub effective_draws: f64,
     pub largest_error: f64,
-    /// For chains, unless nothing in the result can be judged.
+    /// The convergence diagnostics. `None` for islands, or if no part of the result can be diagnosed.
     pub mixing: Option<Mixing>,
 }
 
@@ -66,7 +66,7 @@ impl From<Overrun> for Failure {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Doubt {
-    /// With the R-hat of the result, or else of the log density.
+    /// `r_hat` is the larger of the result's R-hat and the log density's.
     ChainsDisagree {
         r_hat: f64,
         is_about_result: bool,
@@ -84,13 +84,13 @@ pub enum Doubt {
         error: f64,
     },
     SeveralModes,
-    /// A climb has found more evidence than all the particles did.
+    /// A climb's lower bound on the evidence is well above the particles' estimate.
     MissedMode {
         log_evidence: f64,
     },
 }
 
-/// The figures that only one of the samplers has.
+/// The statistics that are specific to one sampler.
 #[derive(Clone, Copy)]
 pub enum Figures {
     Chains { warmup: u64, divergences: u64 },
@@ -101,7 +101,7 @@ pub struct Sampled<Summary> {
     pub summary: Summary,
     pub precision: Precision,
     pub groups: Vec<Group>,
-    /// The draws after the warm-up, or the particles.
+    /// The number of draws after warm-up, or of particles.
     pub samples: u64,
     pub figures: Figures,
     pub faults: Faults,
@@ -111,7 +111,7 @@ pub struct Sampled<Summary> {
     pub work: u64,
 }
 
-/// One call's work on a model.
+/// One inference request on a model.
 pub struct Job<'a, M> {
     pub model: &'a M,
     pub settings: Settings,
@@ -147,20 +147,20 @@ impl<M: Model> Job<'_, M> {
         Ok(self.with_posterior(false, Survey::new)??)
     }
 
-    /// The most work that either sampler will do, but for the least that an answer takes.
+    /// The work budget of either sampler. The minimum work needed for an answer is done even if it exceeds this.
     pub fn budget(&self) -> u64 {
         let is_open = self.bounds.deadline.is_some() || self.settings.precision.is_some();
         if is_open { 100 * BUDGET } else { BUDGET }
     }
 
-    /// The number of samples, if just that many are to be taken.
+    /// The number of samples, if exactly that many are to be taken.
     pub(super) fn fixed_samples(&self) -> Option<u64> {
         self.settings
             .samples
             .filter(|_| self.settings.precision.is_none())
     }
 
-    /// How many times as many draws the wanted precision needs.
+    /// The factor by which the number of draws must grow to reach the requested precision.
     pub fn lack_of_precision(&self, precision: Precision) -> f64 {
         self.settings
             .precision

@@ -1,6 +1,6 @@
-//! Runs chains or islands until the answer is precise enough, and says what is still in doubt.
+//! Runs MCMC chains or SMC islands until the answer is precise enough, and reports the remaining doubts.
 //!
-//! Every decision rests on counted work and on the draws, and never on time. So one seed gives one result.
+//! Every decision depends on counted work and on the draws, never on time, so a seed determines the result.
 
 pub mod chains;
 pub mod islands;

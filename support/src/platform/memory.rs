@@ -41,7 +41,7 @@ impl Drop for Reservation {
     }
 }
 
-/// The least of the limits of the process's control groups, as a container has, and of `ulimit -d`.
+/// The smallest of the process's cgroup memory limits (as set in a container) and `ulimit -d`.
 pub fn memory_limit() -> Option<usize> {
     static OF_GROUPS: LazyLock<Option<usize>> = LazyLock::new(|| {
         let groups = std::fs::read_to_string("/proc/self/cgroup").ok()?;
@@ -59,7 +59,7 @@ pub fn address_space() -> Option<usize> {
     Some(limit.saturating_sub(status_bytes("VmSize:").unwrap_or(0)))
 }
 
-/// The memory that the process has in use, where the system says.
+/// The resident memory of the process, if the system reports it.
 pub fn resident_memory() -> Option<usize> {
     status_bytes("VmRSS:")
 }

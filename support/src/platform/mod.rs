@@ -5,5 +5,5 @@
 pub mod memory;
 pub mod threads;
 
-/// The clock. It only ends work at a timeout and paces the polling for that, so no answer depends on it.
+/// The clock. It is used only for timeouts and to pace the polling for them, so no answer depends on it.
 pub use std::time::Instant;

@@ -28,9 +28,9 @@ fn joined<T>(result: Joined<T>) -> T {
     result.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
-/// Does the work for the first item here, and for each other item on a thread of its own.
+/// Runs `work` for the first item on the calling thread, and for each other item on a new thread.
 ///
-/// An item that gets no thread is dropped, before the first starts, and has no result.
+/// An item whose thread cannot be spawned is dropped before work on the first item starts, and has no result.
 pub fn together<T: Send, R: Send>(
     items: impl IntoIterator<Item = T>,
     work: impl Fn(T) -> R + Sync,
@@ -71,8 +71,8 @@ pub fn map<T: Send, R: Send>(
     done.into_iter().map(|entry| entry.1).collect()
 }
 
-/// Does `work`, which never looks at the limits, on a thread of its own, and calls `check` while it
-/// waits. If that fails, the thread is left to end by itself, and its result is dropped.
+/// Runs `work`, which never polls the limits, on its own thread, and calls `check` periodically while waiting. If
+/// `check` fails, the thread is detached and its result is dropped.
 pub fn abandonable<T: Send + 'static, E>(
     check: impl Fn() -> Result<(), E>,
     work: impl FnOnce() -> T + Send + 'static,
@@ -86,7 +86,7 @@ pub fn abandonable<T: Send + 'static, E>(
     };
     let run_here = run.clone();
     let (sender, receiver) = channel::<()>();
-    // The channel closes when the work ends, however it does.
+    // The channel closes when the work ends, even by a panic.
     let Ok(thread) = Builder::new()
         .stack_size(STACK)
         .spawn(move || (run(), sender).0)
