@@ -10,7 +10,7 @@ pub enum GiveUp {
     Fault(Located),
     /// The program does something for which work cannot be shared, and must be enumerated.
     Unsupported,
-    /// Within the crate: chance controls this function's recursion, so start again and table it.
+    /// Internal: this function's recursion depends on random values, so unfolding restarts and leaves it to `chains`.
     Table(FunctionId),
 }
 
@@ -23,7 +23,7 @@ impl From<Overrun> for GiveUp {
 /// A unit of work is about one entry of a table, and takes some tens of nanoseconds.
 pub struct Budget<'a> {
     pub left: u64,
-    /// The bytes that are held until the engine is done.
+    /// The bytes of long-lived data that the engine now holds.
     pub(crate) held: usize,
     /// The work since the limits were last polled, and what the other runners of a race then held.
     unpolled: usize,
@@ -42,7 +42,7 @@ impl<'a> Budget<'a> {
         }
     }
 
-    /// Spends work on the thing that `what` names.
+    /// Spends `work` units. `what` names the quantity that the error blames if the budget runs out.
     #[inline]
     pub fn spend(&mut self, work: usize, what: &'static str) -> Result<(), Overrun> {
         self.left = self
@@ -71,8 +71,8 @@ impl<'a> Budget<'a> {
         self.fits(0)
     }
 
-    /// Whether there is room for `bytes` more for a while. Tables double as they grow, so half is
-    /// spare.
+    /// Checks that `bytes` more of temporary memory would fit. Tables double as they grow, so half of the memory limit
+    /// is kept spare.
     pub fn fits(&self, bytes: usize) -> Result<(), Overrun> {
         let own = self.held.saturating_add(bytes);
         if own > self.bounds.max_memory / 2

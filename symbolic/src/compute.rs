@@ -1,4 +1,4 @@
-//! What the operations that neither draw nor weigh do to known values.
+//! Evaluates operations that neither draw nor weigh, on known values.
 
 use crate::store::{Datum, Store};
 use crate::tuning::compute::*;
@@ -25,7 +25,7 @@ impl Store {
         }
     }
 
-    /// Pays in advance for an operation that makes an array.
+    /// Charges the budget in advance for an operation that makes an array.
     #[inline]
     pub fn pay_for(&mut self, op: Op, args: &[Datum], budget: &mut Budget) -> Result<(), GiveUp> {
         let Op::Array(op) = op else { return Ok(()) };

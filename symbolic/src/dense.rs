@@ -1,7 +1,7 @@
-//! The two passes of `tree`, on full tables of plain floats.
+//! Bucket elimination and the backward pass of `tree`, on dense tables of plain floats.
 //!
-//! An entry costs a tenth of what it does in a sparse table, which suits networks. Each table is
-//! scaled by a power of two, and where a product could still underflow there is no answer here.
+//! A dense entry costs a tenth as much as a sparse entry, which suits Bayesian networks. Each table is scaled by a
+//! power of two. If a product could still underflow, this module gives no answer.
 
 use crate::factor::TABLES;
 use crate::graph::{Graph, Table, VariableId};
@@ -11,7 +11,7 @@ use crate::{Budget, Mass};
 use pel_distributions::weight::Scaled;
 use pel_support::limits::Overrun;
 
-/// The least product of two entries that is trusted.
+/// The smallest product of two entries that is considered safe from underflow.
 const LEAST: f64 = 1e-290;
 
 /// The states of each variable that its table and the evidence leave possible, with the weight that the
@@ -19,7 +19,7 @@ const LEAST: f64 = 1e-290;
 pub struct Domains(Vec<Vec<(u32, f64)>>);
 
 impl Domains {
-    /// There are none if a table is a function, or a weight is beyond the range of floats.
+    /// Returns `None` if a table is a deterministic function, or an evidence weight is too extreme for plain floats.
     pub fn new<W: Mass>(graph: &Graph<W>) -> Option<Domains> {
         let mut joined = graph.joined_evidence();
         let mut domains = Domains(Vec::new());
@@ -51,7 +51,7 @@ impl Domains {
         self.0.iter().map(|states| states.len() as f64).collect()
     }
 
-    /// A variable and its parents, without those that have no choice of state.
+    /// A variable and its parents, except those with at most one possible state.
     pub fn scope<W>(&self, graph: &Graph<W>, id: VariableId) -> Vec<VariableId> {
         let family = graph[id].parents.iter().copied().chain([id]);
         family.filter(|member| self.size(*member) > 1).collect()
@@ -61,7 +61,7 @@ impl Domains {
         self.0[id.index()].len()
     }
 
-    /// For each assignment of the `members` that is possible, its place in a table with these strides.
+    /// For each assignment of `members`, its offset in a table with these strides, or `None` if it is impossible.
     fn places<W>(
         &self,
         graph: &Graph<W>,
@@ -84,18 +84,18 @@ impl Domains {
     }
 }
 
-/// Entries of which the greatest is near 1.
+/// The entries of a table, scaled so that the largest is near 1.
 #[derive(Default)]
 struct Entries {
     values: Vec<f64>,
-    /// The least that is not zero.
+    /// The smallest nonzero entry.
     least: f64,
 }
 
 impl Entries {
     /// The entries, and the power of two by which they have been divided.
     fn new(mut values: Vec<f64>) -> (Entries, i64) {
-        // The bits of floats that are not negative are in the floats' order, and zero wraps round.
+        // Non-negative floats sort like their bits. Subtracting 1 wraps zero round, so the minimum skips zeros.
         let widen = |(least, most): (u64, u64), value: &f64| {
             (
                 least.min(value.to_bits().wrapping_sub(1)),
@@ -123,16 +123,16 @@ impl Entries {
 }
 
 struct Factor {
-    /// In the order of their elimination. The last changes fastest.
+    /// The variables, in elimination order. The last changes fastest.
     scope: Vec<VariableId>,
     entries: Entries,
-    /// The two factors of which it is the product, unless it is a table.
+    /// The two factors that were multiplied to give this factor, or `None` for an original table.
     inputs: Option<[usize; 2]>,
 }
 
-/// The loops over the states of all the variables of a product, with the places in its three tables.
+/// Nested loops over all assignments of a product's variables, with offsets into its two inputs and its output.
 struct Loops {
-    /// The places for the variables that change fastest.
+    /// The three offsets for each assignment of the variables that change fastest.
     block: Vec<[u32; 3]>,
     /// The size and the strides of each other variable, the fastest first.
     outer: Vec<(usize, [usize; 3])>,
@@ -177,7 +177,7 @@ impl From<Overrun> for Failure {
 
 struct Passes<'a> {
     domains: &'a Domains,
-    /// The place of each variable in the order of elimination.
+    /// The position of each variable in the elimination order.
     ranks: Vec<usize>,
     factors: Vec<Factor>,
     /// The power of two by which all the factors together have been divided.
@@ -185,7 +185,7 @@ struct Passes<'a> {
     bytes: usize,
 }
 
-/// The weight of each state of the `wanted`, which are among the `needed`. Those are in ascending order.
+/// The weight of each state of each `wanted` variable. `needed` must be sorted and must include `wanted`.
 pub fn marginals<W: Mass>(
     graph: &Graph<W>,
     domains: &Domains,
@@ -243,13 +243,13 @@ impl Passes<'_> {
         })
     }
 
-    /// It is zero for a variable outside the scope.
+    /// The stride of a variable in a table over `scope`, or zero if the variable is not in the scope.
     fn stride(&self, scope: &[VariableId], id: VariableId) -> usize {
         let position = scope.iter().position(|&member| member == id);
         position.map_or(0, |position| self.length(&scope[position + 1..]))
     }
 
-    /// Zeros for a factor, with room for the weights outside it too.
+    /// Allocates a zeroed table. The memory check also allows for the table's outside weights.
     fn zeros(&mut self, scope: &[VariableId], budget: &Budget) -> Result<Vec<f64>, Overrun> {
         let length = self.length(scope);
         self.bytes = self.bytes.saturating_add(length.saturating_mul(12));
@@ -372,7 +372,7 @@ impl Passes<'_> {
         Ok(self.push(scope, values, Some(inputs)))
     }
 
-    /// The pass up, which is bucket elimination. It gives the total weight.
+    /// The upward pass, which is bucket elimination. Returns the total weight.
     fn collect(&mut self, order: &[VariableId], budget: &mut Budget) -> Result<Scaled, Failure> {
         let mut buckets = vec![Vec::new(); order.len() + 1];
         let bucket_of = |this: &Self, factor: usize| {
@@ -401,7 +401,7 @@ impl Passes<'_> {
         ))
     }
 
-    /// The pass down. For each of the `tables`, it gives the weights outside it, up to a factor.
+    /// The downward pass. Gives the outside weights of each of the `tables`, up to a constant factor.
     fn distribute(
         &mut self,
         tables: &[usize],

@@ -1,8 +1,8 @@
 //! Knowledge compilation to ordered decision diagrams.
 //!
-//! Each variable becomes a diagram that gives its state in terms of the draws alone. That suits much
-//! logic over few draws, such as rounds of flooding through random links, where the graph is too
-//! tangled to sum out but equal functions keep turning up.
+//! Each variable becomes a diagram that gives its state in terms of the draws alone. That suits programs with much
+//! logic over few draws, such as rounds of flooding through random links. Their graphs are too densely connected for
+//! variable elimination, but equal functions recur and share nodes.
 
 use crate::factor::{Factor, Key, TABLES, width};
 use crate::graph::{Graph, Table, VariableId};
@@ -13,7 +13,7 @@ use pel_support::limits::Overrun;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-/// A leaf with its number, or else a node by its index.
+/// Either a leaf's number, tagged with `LEAF`, or the index of a node.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Diagram(u32);
 
@@ -31,19 +31,19 @@ impl Diagram {
 
 type Diagrams = SmallVec<[Diagram; 4]>;
 
-/// It decides a draw. Which row of the draw's table holds depends only on the draws above it.
+/// A decision on one draw. The draws above the node determine which row of this draw's table applies.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Node {
     level: u32,
     /// Where the row starts in the table.
     row: u32,
-    /// One for each entry of the row.
+    /// One child for each entry of the row.
     children: Diagrams,
 }
 
 struct Builder<'a, 'b> {
     nodes: IndexSet<Node, FxBuildHasher>,
-    /// What the operation that is under way gives for each list of operands.
+    /// The memo table of the current `apply`: its result for each list of operands.
     done: FxHashMap<Diagrams, Diagram>,
     budget: &'a mut Budget<'b>,
 }
@@ -56,7 +56,7 @@ impl Builder<'_, '_> {
         Diagram(self.nodes.insert_full(node).0 as u32)
     }
 
-    /// The diagram that is `leaves` of the operands' leaves, by Bryant's algorithm.
+    /// Bryant's apply algorithm: combines the operands, calling `leaves` on each tuple of their leaves.
     fn apply(
         &mut self,
         operands: Diagrams,
@@ -109,7 +109,7 @@ impl Builder<'_, '_> {
     }
 }
 
-/// The weight of each assignment of the `query`. The `order` has each variable after its parents.
+/// The weight of each assignment of the `query`. In `order`, each variable must come after its parents.
 pub fn joint<W: Mass>(
     graph: &Graph<W>,
     order: &[VariableId],
@@ -187,7 +187,7 @@ pub fn joint<W: Mass>(
     })
 }
 
-/// One diagram, each of whose leaves is an assignment of the scope with the weight of the evidence.
+/// Builds a single diagram in which each leaf holds an assignment of the scope and the weight of the evidence.
 fn conjoin<W: Mass>(
     builder: &mut Builder,
     graph: &Graph<W>,
@@ -226,7 +226,7 @@ fn conjoin<W: Mass>(
     Ok((root, leaves))
 }
 
-/// A node is made after its children, so one pass from the last takes the chance down to the leaves.
+/// The probability of each leaf. Nodes are made after their children, so one pass in reverse order is enough.
 fn chances_of_leaves<W: Mass>(
     builder: &mut Builder,
     graph: &Graph<W>,

@@ -8,10 +8,10 @@ use pel_support::limits::Overrun;
 
 const OUTCOMES: &str = "the number of outcomes of one draw";
 
-/// Each value with its chance. What is cut comes last, and has no value.
+/// Each value with its probability. A truncated tail comes last, with `None` as its value.
 pub type Listed<W> = Vec<(Option<Datum>, W)>;
 
-/// A long tail is cut where its chances fall well below 2^`floor`.
+/// Lists the outcomes of a draw. A long tail is cut where its probabilities fall well below 2^`floor`.
 pub fn outcomes<W: Mass>(
     parameters: &Parameters<Datum>,
     reals: &Reals,

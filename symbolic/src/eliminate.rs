@@ -10,7 +10,7 @@ use crate::{Budget, Mass};
 use pel_support::limits::Overrun;
 use rustc_hash::FxHashMap;
 
-/// The weight of each assignment of the `query`, which has no variable twice, if it has any.
+/// The assignments of the `query` that have nonzero weight, with their weights. The query must not repeat a variable.
 pub fn joint<W: Mass>(
     graph: &Graph<W>,
     query: &[VariableId],
@@ -50,15 +50,15 @@ pub(crate) fn marginals<W: Mass>(
     Ok(found)
 }
 
-/// The assignment of the `query` that has the most weight, with that weight, if any has some. The
-/// other variables are summed out first, and the rest is the Viterbi algorithm.
+/// Marginal MAP: the heaviest assignment of the `query` and its weight, or `None` if all weights are zero. The other
+/// variables are summed out first, and then the Viterbi algorithm maximises over the query.
 pub fn likeliest<W: Mass>(
     graph: &Graph<W>,
     query: &[VariableId],
     budget: &mut Budget,
 ) -> Result<Option<(Vec<u32>, W)>, Overrun> {
     let mut problem = Elimination::new(graph, &[], query);
-    // What the query determines may wait with it, so that a running total links no more than it must.
+    // Functions of the query are maximised with it: summing out a running total would link all of its terms.
     let mut waits = vec![false; graph.variables.len()];
     query.iter().for_each(|id| waits[id.index()] = true);
     for (index, variable) in graph.variables.iter().enumerate() {
@@ -89,8 +89,8 @@ pub fn likeliest<W: Mass>(
     Ok(Some((query.iter().map(state).collect(), weight)))
 }
 
-/// Unit propagation: where the evidence on a function leaves one state to a parent, that is evidence
-/// on the parent. So `a || b || c` that is seen to be false ties its terms together no longer.
+/// Unit propagation: if evidence on a function leaves a parent only one possible state, that state becomes evidence on
+/// the parent. For example, observing that `a || b || c` is false fixes each term and unlinks the three.
 fn propagate<W: Mass>(graph: &Graph<W>, evidence: &mut FxHashMap<VariableId, Vec<W>>) {
     for (index, variable) in graph.variables.iter().enumerate().rev() {
         let (Table::Function(states), Some(weights)) =
@@ -123,12 +123,12 @@ struct Elimination<'a, W> {
     graph: &'a Graph<W>,
     /// The variables that stay in the result.
     query: &'a [VariableId],
-    /// The variables that a pass down will ask about.
+    /// The variables whose states the downward pass must report.
     wanted: &'a [VariableId],
     needed: Vec<bool>,
     /// The product of the evidence on each variable that has some.
     evidence: FxHashMap<VariableId, Vec<W>>,
-    /// The only state that the evidence leaves to a variable. It then links no tables.
+    /// For each variable, its state if the evidence allows only one. A fixed variable is left out of every scope.
     fixed: Vec<Option<u32>>,
 }
 
@@ -225,12 +225,12 @@ impl<'a, W: Mass> Elimination<'a, W> {
         while !plans.is_empty() {
             allowance = allowance.saturating_mul(3);
             for (rank, plan) in std::mem::take(&mut plans).into_iter().enumerate() {
-                // The favourite gets most of the time.
+                // The first plan, which is the most promising, gets the largest share of the work.
                 let share = if rank == 0 { allowance } else { allowance / 3 };
                 let left = budget.left;
                 match self.attempt(&plan, share, budget) {
                     Ok(Some(result)) => return Ok(result),
-                    // A plan that stops long before its share is spent has failed for good.
+                    // A plan that stops long before its share is spent would fail again, so it is not retried.
                     Ok(None) => plans
                         .extend((share < left && left - budget.left > share / 100).then_some(plan)),
                     Err(Overrun::Memory) => failure = Overrun::Memory,
@@ -319,7 +319,7 @@ impl<'a, W: Mass> Elimination<'a, W> {
             .collect()
     }
 
-    /// A function on which no evidence bears directly.
+    /// The variable as a `Derived`, if it is a function with no evidence on it and no fixed parent.
     fn derived(&self, id: VariableId) -> Option<Derived<'a>> {
         let variable = &self.graph[id];
         let mut stride = 1;

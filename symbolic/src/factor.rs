@@ -1,8 +1,7 @@
 //! Sparse tables of weights over several variables, and their product.
 //!
-//! Only assignments that have weight are kept, so a table of variables that determine each other is
-//! small however many they are. An assignment is one integer, with a field of bits for each
-//! variable.
+//! Only assignments with nonzero weight are stored, so a table over variables that determine each other stays small
+//! however many variables it has. An assignment is packed into one integer, with a bit field for each variable.
 
 use crate::graph::VariableId;
 use crate::{Budget, Mass};
@@ -30,7 +29,7 @@ fn bits(scope: &[(VariableId, u32)]) -> u32 {
     scope.iter().map(|field| field.1).sum()
 }
 
-/// Moves fields from keys of one scope to their places in another.
+/// Moves the bit fields of a key from their positions in one scope to their positions in another.
 pub struct Projection(smallvec::SmallVec<[(u32, Key, u32); 6]>);
 
 impl Projection {
@@ -50,7 +49,7 @@ impl Projection {
                 let target = bits(&to[..position]);
                 let mask = (1 << width) - 1;
                 match moves.last_mut() {
-                    // Fields that are neighbours in both move as one.
+                    // Fields that are adjacent in both scopes are moved together.
                     Some((start, run, end))
                         if *start + run.count_ones() == source
                             && *end + run.count_ones() == target =>
@@ -73,16 +72,16 @@ impl Projection {
     }
 }
 
-/// A variable that is a function of others, which a product can add without making a table of it.
+/// A variable that is a function of its parents. A product can add the variable without building a factor for it.
 #[derive(Clone)]
 pub struct Derived<'a> {
     pub field: (VariableId, u32),
     pub states: &'a [u32],
-    /// Each parent, with how far one step of it moves in `states`.
+    /// Each parent, with its stride in `states`.
     pub strides: Vec<(VariableId, usize)>,
 }
 
-/// The part of a derived variable's row that a key gives: the shift, mask and stride of some parents.
+/// Computes a key's contribution to a derived variable's row index, from each parent's shift, mask and stride.
 struct Row(smallvec::SmallVec<[(u32, usize, usize); 3]>);
 
 impl Row {
@@ -174,7 +173,7 @@ impl<W: Mass> Factor<W> {
         })
     }
 
-    /// The product, without the variables that are not to be kept. `held` bytes are in use elsewhere.
+    /// Multiplies two factors and eliminates the variables that `keep` rejects. `held` bytes are in use elsewhere.
     pub fn times(
         &self,
         other: &Self,
@@ -229,7 +228,7 @@ impl<W: Mass> Factor<W> {
         Ok(result)
     }
 
-    /// The place of each key among the entries.
+    /// Maps each key to the index of its entry.
     pub fn index(&self) -> Slots {
         let mut places = Slots::new(bits(&self.scope), self.entries.len());
         for (place, (key, _)) in (0..).zip(&self.entries) {
@@ -239,7 +238,7 @@ impl<W: Mass> Factor<W> {
     }
 }
 
-/// What a product makes of the entries that differ only in variables that it does not keep.
+/// How a product combines entries that differ only in eliminated variables.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Merge {
     Sum,
@@ -250,13 +249,13 @@ pub enum Merge {
 pub struct Join<'a, W: Mass> {
     pub large: &'a Factor<W>,
     pub small: &'a Factor<W>,
-    /// That of the product.
+    /// The scope of the product.
     scope: Scope,
     /// Whether several pairs may give one key of the product.
     merges: bool,
-    /// The small factor's entries are chained by what they have in common with the large one's.
+    /// The head of each linked list of the small factor's entries, keyed by the states of the shared variables.
     firsts: Slots,
-    /// For each: its part of the product's key, the next in its chain, and its part of the row.
+    /// For each small entry: its bits of the product's key, the next entry in its list, and its term of the row index.
     links: Vec<(Key, u32, usize)>,
     groups: usize,
     to_shared: Projection,
@@ -316,8 +315,8 @@ impl<'a, W: Mass> Join<'a, W> {
         })
     }
 
-    /// Visits the place of each entry of the small factor that goes with this key of the large one,
-    /// and the key of their product.
+    /// For each entry of the small factor that matches `key` of the large factor, calls `visit` with the index of the
+    /// entry and the key of the product.
     #[inline(always)]
     pub fn partners(&self, key: Key, mut visit: impl FnMut(usize, Key)) {
         let base = self.to_result.of(key);

@@ -1,4 +1,4 @@
-//! Discrete variables, each with a table given its parents, and weights on their states.
+//! A Bayesian network: discrete variables, each with a table given its parents, and evidence weights on their states.
 
 use crate::Mass;
 use pel_support::index_type;
@@ -20,14 +20,14 @@ pub fn flagged(flags: &[bool]) -> Vec<VariableId> {
 pub enum Table<W> {
     /// The state for each row.
     Function(Vec<u32>),
-    /// Rows, states and chances, without the zeros. The chances of each row add up to one.
+    /// The nonzero entries, as (row, state, probability). The probabilities of each row add up to one.
     Chances(Vec<(u32, u32, W)>),
 }
 
 #[derive(Clone, Debug)]
 pub struct Variable<W> {
     pub size: usize,
-    /// They are distinct, and come before it.
+    /// The parents are distinct, and precede this variable in the graph.
     pub parents: SmallVec<[VariableId; 3]>,
     pub table: Table<W>,
 }
@@ -35,7 +35,7 @@ pub struct Variable<W> {
 #[derive(Clone, Debug)]
 pub struct Graph<W> {
     pub variables: Vec<Variable<W>>,
-    /// A weight for each state of a variable, by which the runs are multiplied.
+    /// Likelihood factors: each gives a weight for every state of one variable.
     pub evidence: Vec<(VariableId, Vec<W>)>,
 }
 
@@ -79,7 +79,7 @@ impl<W: Mass> Graph<W> {
             .collect()
     }
 
-    /// Whether the `query` or the evidence depends on each variable. The others sum to one.
+    /// Whether the `query` or the evidence depends on each variable. The other variables are barren: they sum to one.
     pub fn needed(&self, query: &[VariableId]) -> Vec<bool> {
         let mut needed = vec![false; self.variables.len()];
         query

@@ -1,13 +1,13 @@
 //! Exact inference that shares work between runs.
 //!
-//! There are two engines, which race. `chains` solves each call once, as a Markov chain, and suits
-//! programs whose states are few. The other suits those whose values each depend on few others:
+//! Two engines race. `chains` solves each call once, as a Markov chain, and suits programs with few states. The
+//! unfolding engine suits programs in which each value depends on few other values:
 //!
 //! - `unfold` evaluates a program once, with each random value a variable of a `graph`.
-//! - `eliminate` sums the variables out. Bayesian networks are such graphs from the start.
-//!   Where they are mostly logic, a `diagram` of decisions may do that instead.
-//!   A pass back down the `tree` of products gives every marginal, or the likeliest state.
-//! - It leaves the recursion that chance controls to `chains`, one call at a time.
+//! - `eliminate` sums the variables out. A Bayesian network is already such a graph. If the graph is mostly logic, a
+//!   decision `diagram` may be used instead. A backward pass through the `tree` of products gives every marginal, or
+//!   the likeliest assignment.
+//! - Recursion that depends on random values is left to `chains`, one call at a time.
 //!
 //! This crate is internal to pel and has no stable API. Use the `pel` crate.
 
@@ -50,25 +50,25 @@ use store::{Datum, Store};
 enum End {
     Value(Datum),
     Fault(Box<Located>),
-    /// It was not followed to its end.
+    /// The run was truncated, so its outcome is unknown.
     Cut,
-    /// It never ends.
+    /// The run never terminates.
     Endless,
 }
 
-/// How far endless things are followed.
+/// How far infinite supports and unbounded recursions are explored before they are truncated.
 #[derive(Clone, Copy)]
 struct Depth {
     /// The base-2 logarithm of the chance that may be cut from one draw.
     floor: f64,
     /// How many states of a recursion are solved for.
     states: usize,
-    /// Whether an earlier attempt had to cut something, so that there is no hope of exploring everything.
+    /// Whether an earlier attempt had to truncate something, so that a complete exploration is not worth trying.
     is_endless: bool,
 }
 
 impl Depth {
-    /// What may be cut from one draw or call is this many times less than the tolerance.
+    /// The depth of the first attempt. One draw or call may lose the tolerance divided by `margin`.
     fn first(request: Request, margin: f64) -> Depth {
         Depth {
             floor: libm::log2((request.tolerance / margin).max(1e-300)),
@@ -98,7 +98,7 @@ struct Solved<W> {
     is_weighed: bool,
 }
 
-/// How a value is cut into parts.
+/// How a value is split into parts.
 pub enum Outline {
     Whole,
     Split(Vec<Outline>),
@@ -108,14 +108,14 @@ pub enum Outline {
 #[derive(Clone, Copy)]
 pub enum Goal {
     Joint,
-    /// The distribution of each part, with how to cut a value.
+    /// The marginal distribution of each part. The function says how to split a value.
     Parts(fn(&[Token]) -> Outline),
     Likeliest,
 }
 
-/// What was found without listing the outcomes. One outcome then has the weight of them all.
+/// What was found without listing the outcomes. In that case a single outcome carries the weight of all of them.
 pub enum Detail<W> {
-    /// They were listed.
+    /// The outcomes were listed.
     None,
     /// The outcome only shows the form of the result.
     Parts(Vec<Vec<(Vec<Token>, W)>>),
@@ -244,14 +244,14 @@ fn infer<W: Mass>(
     ))
 }
 
-/// Whether what was cut is a small enough share of all the weight.
+/// Whether the truncated weight is a small enough share of the total.
 fn is_within<W: Mass>(weighed: &Weighed<W>, cut: &W, tolerance: f64) -> bool {
     let total =
         W::total(weighed.outcomes.iter().map(|outcome| &outcome.1)).plus(&weighed.unresolved);
     cut.is_zero() || cut.log2() - total.log2() <= libm::log2(tolerance)
 }
 
-/// The result, and the part of what it leaves unresolved that was cut.
+/// The result, and how much of its unresolved weight is due to truncation.
 fn weigh<W: Mass>(
     program: &Program,
     store: &Store,

@@ -1,8 +1,8 @@
-//! Every marginal of a network.
+//! Every marginal of a Bayesian network, by bucket-tree elimination with barren variables pruned.
 //!
-//! One elimination tree serves all its variables. But a variable depends only on its ancestors and those
-//! of the evidence, and where many leaves each tie a few of those together, several small trees are
-//! cheaper than one for all. So the leaves are halved for as long as that pays.
+//! One elimination tree gives the marginals of all its variables. But a marginal depends only on the ancestors of its
+//! variable and of the evidence. If many leaves each link a few of those ancestors, several small trees are cheaper
+//! than one large tree. The set of leaves is therefore halved recursively while that lowers the cost.
 
 use crate::dense::{self, Domains, ENTRIES_PER_WORK, Failure};
 use crate::factor::TABLES;
@@ -12,7 +12,7 @@ use crate::tuning::marginals::*;
 use crate::{Budget, Mass, eliminate};
 use pel_support::limits::Overrun;
 
-/// The variables of one tree, the order in which they go, and the entries of its dense tables.
+/// The variables of one tree, their elimination order, and the cost in entries of dense tables.
 struct Group {
     needed: Vec<VariableId>,
     order: Vec<VariableId>,
@@ -87,7 +87,7 @@ fn solve<W: Mass>(
     eliminate::marginals(graph, wanted, budget)
 }
 
-/// The `wanted` that are no ancestor of another.
+/// The `wanted` variables that are not ancestors of another wanted variable.
 fn leaves<W: Mass>(graph: &Graph<W>, wanted: &[VariableId]) -> Vec<VariableId> {
     let mut is_wanted = vec![false; graph.variables.len()];
     wanted.iter().for_each(|id| is_wanted[id.index()] = true);
@@ -128,7 +128,7 @@ impl<W: Mass> Planner<'_, W> {
         })
     }
 
-    /// The group of all the `leaves`, or cheaper ones for parts of them.
+    /// Returns `whole`, the group of all the `leaves`, or groups for subsets of the leaves if those cost less in total.
     fn divide(
         &mut self,
         leaves: &[VariableId],

@@ -1,8 +1,7 @@
 //! The weights inside a table.
 //!
-//! A table of fractions is kept as integers over one denominator, so that it needs no greatest
-//! common divisors until the end. A table of floats gives each its own exponent, so that none
-//! underflows.
+//! A table of fractions is stored as integers over a common denominator, so no greatest common divisor is needed until
+//! the end. In a table of floats each entry has its own exponent, so no entry underflows.
 
 use dashu_base::{BitTest, Gcd, UnsignedAbs};
 use dashu_int::UBig;
@@ -14,19 +13,19 @@ pub trait Mass: Weight {
     const NONE: Self::Entry;
     const UNIT: Self::Entry;
 
-    /// Entries in the proportion of `weights`, and what to divide them by.
+    /// Entries proportional to `weights`, and their common divisor.
     fn entries<'a>(
         weights: impl Iterator<Item = &'a Self> + Clone,
     ) -> (Vec<Self::Entry>, Self::Entry);
     fn quotient(entry: Self::Entry, divisor: &Self::Entry) -> Self;
     fn product(first: &Self::Entry, second: &Self::Entry) -> Self::Entry;
     fn add_product(sum: &mut Self::Entry, first: &Self::Entry, second: &Self::Entry);
-    /// Puts `other` in the place of `most` if it is greater, and says whether it was.
+    /// Replaces `most` by `other` if `other` is greater, and returns whether it did.
     fn raise(most: &mut Self::Entry, other: Self::Entry) -> bool;
     fn is_none(entry: &Self::Entry) -> bool;
-    /// The bytes that an entry takes outside itself.
+    /// The heap bytes of an entry.
     fn extra_bytes(entry: &Self::Entry) -> usize;
-    /// The work of multiplying by a weight this many times, and adding up the products.
+    /// The work of `count` multiplications by `weight`, and of adding up the products.
     fn cost(weight: &Self, count: usize) -> usize;
     /// Values of this type near `estimate`, the simplest first.
     fn guesses(estimate: Scaled) -> [Self; 2];

@@ -1,8 +1,8 @@
 //! Orders in which to multiply factors.
 //!
-//! No one heuristic suits everything. Following the program keeps only states that can occur, which
-//! wins where values determine each other, as in sorting. Min-fill sees the shape of the graph, and
-//! wins on networks. So each makes a plan, and the plans race.
+//! No single heuristic suits every graph. Program order keeps only the states that can occur, which wins where values
+//! determine each other, as in sorting. Min-fill uses the structure of the graph, and wins on Bayesian networks. Each
+//! heuristic therefore makes a plan, and the plans race.
 
 use crate::graph::{Graph, Table, VariableId};
 pub use crate::tuning::order::PLANNING;
@@ -13,7 +13,7 @@ use std::collections::BinaryHeap;
 
 #[derive(PartialEq)]
 pub enum Plan {
-    /// Take in the variables' tables in this order, and sum each variable out after its last use.
+    /// Multiply in the variables' tables in this order, and sum each variable out after its last use.
     Sweep(Vec<VariableId>),
     /// Sum the variables out in this order.
     Eliminate(Vec<VariableId>),
@@ -29,16 +29,15 @@ pub fn as_written<W>(graph: &Graph<W>, needed: &[bool], roots: &[VariableId]) ->
     Plan::Sweep(depth_first(graph, derived.chain(roots.iter().copied())))
 }
 
-/// Each variable as late as possible, after the longest chain that it needs.
+/// A depth-first order that takes each variable as late as possible, and visits its deepest parent first.
 pub fn on_demand<W>(graph: &Graph<W>, roots: &[VariableId]) -> Plan {
     let mut roots = roots.to_vec();
     roots.sort_unstable();
     Plan::Sweep(depth_first(graph, roots.into_iter()))
 }
 
-/// What the last root needs, in that order, and each other function as soon as its parents are
-/// there. So several folds over one list of draws go along together, and each draw is soon done
-/// with.
+/// A depth-first order from the last root, in which each function is also taken as soon as its parents are ready.
+/// Several folds over one list of draws then advance together, and each draw can be summed out early.
 pub fn in_step<W>(graph: &Graph<W>, needed: &[bool], roots: &[VariableId]) -> Plan {
     let mut roots = roots.to_vec();
     roots.sort_unstable_by_key(|&root| Reverse(root));
@@ -99,7 +98,7 @@ fn depth_first<W>(graph: &Graph<W>, roots: impl Iterator<Item = VariableId>) -> 
     order
 }
 
-/// Orders in which to sum out all but the `kept`, each with its cost. The cheapest comes first.
+/// Elimination orders for all variables but the `kept`, each with its cost. The cheapest comes first.
 pub fn candidates(
     scopes: &[Vec<VariableId>],
     sizes: &[f64],
@@ -113,9 +112,9 @@ pub fn candidates(
     found
 }
 
-/// A greedy order, and the number of entries that its tables would have if they were dense. Next is
-/// the variable that links the fewest pairs of states not yet linked, or unless `by_fill`, the one
-/// whose table is smallest.
+/// A greedy elimination order, and the number of entries that its tables would have if they were dense. With `by_fill`
+/// the heuristic is weighted min-fill: eliminate the variable that links the fewest new pairs of states. Otherwise it
+/// is min-weight: eliminate the variable whose table is smallest.
 fn greedy(
     scopes: &[Vec<VariableId>],
     sizes: &[f64],
@@ -151,7 +150,7 @@ fn greedy(
                     .map(|&b| sizes[b])
                     .sum::<f64>()
         };
-        // The bits of floats that are not negative are in the floats' order.
+        // Non-negative floats sort like their bits.
         (
             if by_fill {
                 (around.iter().map(unlinked).sum::<f64>() + 0.0).to_bits()

@@ -9,13 +9,13 @@ use std::cmp::Reverse;
 
 pub struct Pool<'a, W: Mass> {
     nodes: Vec<Option<Node<W>>>,
-    /// For each variable, the factors that have had it.
+    /// For each variable, the indices of the factors that mention it. Some may already have been consumed.
     holders: Vec<Vec<usize>>,
-    /// For each variable, how many factors have it, or will. The query counts as one.
+    /// For each variable, how many present or future factors mention it. The query counts as one factor.
     uses: Vec<u32>,
     bytes: usize,
     merge: Merge,
-    /// Each product so far, if there is to be a pass down.
+    /// The products so far, recorded only if a downward pass will follow.
     steps: Option<Vec<Product<'a, W>>>,
 }
 
@@ -37,7 +37,7 @@ impl<'a, W: Mass> Pool<'a, W> {
         self.steps = Some(Vec::new());
     }
 
-    /// From now on the `query` may go too, and a variable leaves the greatest of its entries.
+    /// Switches from sum-product to max-product, and allows the `query` variables to be eliminated.
     pub fn turn_to_maxima(&mut self, query: &[VariableId]) {
         query.iter().for_each(|id| self.uses[id.index()] -= 1);
         self.merge = Merge::Max;
@@ -54,7 +54,7 @@ impl<'a, W: Mass> Pool<'a, W> {
         self.put(node);
     }
 
-    /// Multiplies a variable's table with all that share a variable with it.
+    /// Multiplies a variable's table by every factor that shares a variable with the table.
     pub fn absorb(
         &mut self,
         id: VariableId,
@@ -103,7 +103,7 @@ impl<'a, W: Mass> Pool<'a, W> {
         Ok(())
     }
 
-    /// Multiplies all that is left.
+    /// Multiplies all the remaining factors.
     pub fn finish(mut self, budget: &mut Budget) -> Result<Tree<'a, W>, Overrun> {
         let rest = std::mem::take(&mut self.nodes)
             .into_iter()
@@ -174,7 +174,7 @@ impl<'a, W: Mass> Pool<'a, W> {
         Ok(())
     }
 
-    /// The product, with the variables that have at least `least_uses`.
+    /// Multiplies two factors, keeping only the variables with at least `least_uses` uses.
     fn product(
         &mut self,
         inputs: [Node<W>; 2],

@@ -12,7 +12,7 @@ index_type!(ObjectId);
 index_type!(ViewId);
 index_type!(MixtureId);
 
-/// The kinds of object that stand for something not yet decided. No program makes one.
+/// Tags from here up mark lazy objects, which stand for undecided values. Only the engine makes such objects.
 const FIRST_LAZY: u32 = 1 << 31;
 
 pub const fn lazy_kind(index: u32) -> Kind {
@@ -40,12 +40,12 @@ pub type Fields = SmallVec<[Datum; 2]>;
 #[derive(Clone, Copy)]
 struct Header {
     kind: Kind,
-    /// Where its fields lie among all the fields.
+    /// The index of the object's first field in `Store::fields`.
     start: usize,
     length: u32,
     /// Whether nothing in the object depends on a variable of the graph.
     is_known: bool,
-    /// Whether it is of a lazy kind, or holds an object that is.
+    /// Whether the object is of a lazy kind, or contains a lazy object.
     is_lazy: bool,
 }
 
@@ -58,7 +58,7 @@ pub struct Store {
     /// Each static object, at the offset of its header.
     statics: Vec<ObjectId>,
     pub reals: Reals,
-    /// The memory taken since it was last asked for.
+    /// The bytes allocated since the last call of `take_bytes`.
     pub new_bytes: usize,
 }
 
@@ -168,8 +168,8 @@ impl Store {
     }
 }
 
-/// For values in which nothing is random. On a path that no run takes, a value may have the wrong
-/// shape, so none of these assumes one.
+/// Accessors for values that contain nothing random. On a path that no run takes, a value may have the wrong shape, so
+/// these methods accept any shape.
 impl Objects for Store {
     type Value = Datum;
 

@@ -1,8 +1,8 @@
-//! The products that an elimination made, and the passes back down through them.
+//! The tree of products that variable elimination made, and the backward passes over that tree.
 //!
-//! The weight of all runs is linear in each entry of each factor. Its derivative by an entry is the
-//! weight of all else that goes with that entry, so one pass down gives every marginal, as in the
-//! forward-backward algorithm and in a junction tree.
+//! The total weight is linear in each entry of each factor. Its derivative with respect to an entry is the entry's
+//! *outside weight*: the weight that all other factors contribute. One downward pass therefore gives every marginal, as
+//! in the forward-backward and junction tree algorithms.
 
 use crate::factor::{Derived, Factor, Join, Key, Scope, TABLES};
 use crate::graph::{Graph, VariableId};
@@ -25,18 +25,18 @@ pub struct Node<W: Mass> {
 pub struct Product<'a, W: Mass> {
     pub inputs: [Node<W>; 2],
     pub derived: Option<Derived<'a>>,
-    /// That of the product.
+    /// The scope of the product.
     pub scope: Scope,
 }
 
 pub struct Tree<'a, W: Mass> {
     /// The last product.
     pub root: Factor<W>,
-    /// They are kept only for a pass down.
+    /// The products in order, recorded only if a downward pass will follow.
     pub steps: Vec<Product<'a, W>>,
 }
 
-/// A factor, and for each of its entries the weight of all that is outside it.
+/// A factor, and the outside weight of each of its entries.
 type Outside<W> = (Factor<W>, Vec<<W as Mass>::Entry>);
 
 impl<W: Mass> Product<'_, W> {
@@ -97,7 +97,7 @@ impl<W: Mass> Tree<'_, W> {
         })
     }
 
-    /// The weight of each state of the `wanted`. It is zero for a variable that no factor has.
+    /// The weight of each state of each `wanted` variable. The weights are zero if no factor mentions the variable.
     pub fn marginals(
         self,
         graph: &Graph<W>,
@@ -146,7 +146,7 @@ impl<W: Mass> Tree<'_, W> {
         Ok(wanted.iter().map(weights).collect())
     }
 
-    /// After products that kept maxima: the state of each variable that gave the root's entry.
+    /// Viterbi traceback after max-product elimination: the state of each variable that gave the root's entry.
     pub fn trace_back(self, variables: usize, budget: &mut Budget) -> Result<Vec<u32>, Overrun> {
         let mut states = vec![0; variables];
         for step in self.steps.into_iter().rev() {

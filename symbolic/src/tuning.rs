@@ -1,150 +1,175 @@
 //! The tuning numbers of the symbolic engines, by the file that uses them.
 
 pub mod calls {
-    /// A call with one result is remembered only if it took this many steps.
+    /// Fewest steps for which a deterministic call is memoised. Lower fills memory; higher repeats work.
     pub const WORTH_REMEMBERING: u64 = 48;
+    /// Deepest nesting of calls before switching to equations or giving up. Higher needs more stack; lower gives up on
+    /// deep recursions that do end.
     pub const MAX_NESTING: usize = 200_000;
-    /// Random calls that nest deeper than this probably have no end, and are explored by their likelihood.
+    /// Random calls that nest deeper than this probably have no end, and are left to `recursion`. Higher wastes work
+    /// before the restart; lower sends finite recursions to the costlier equations.
     pub const MAX_OPEN_SUMMARIES: usize = 20_000;
-    /// About what a call takes of the stack.
+    /// Estimated stack bytes of one nested call. Too low overshoots the memory limit; too high gives up early.
     pub const FRAME_BYTES: usize = 1500;
-    /// An iteration has settled when no weight changes by this share. If that takes no more rounds than
-    /// these, it converges fast enough to be within 10^-12 of its limit.
+    /// Kleene iteration stops at this relative change. Larger loses digits; smaller is lost in rounding error.
     pub const SETTLED: f64 = 1e-14;
+    /// Most rounds of Kleene iteration. An iteration that reaches `SETTLED` in this many is within 10^-12 of its limit.
+    /// Higher accepts slow iterations that are further off; lower gives up on more programs.
     pub const MAX_ROUNDS: usize = 3000;
-    /// An iteration with more results than this probably has ever more.
+    /// An unsettled iteration with more results than this probably keeps gaining results, so the engine gives way in a
+    /// race. Lower gives way on iterations that would settle; higher delays the other engine.
     pub const MANY_RESULTS: usize = 30;
 }
 
 pub mod counters {
+    /// Largest Int that is moved into a counter. Higher lets a reordered sum hide an overflow; lower adds states.
     pub const MAX_AMOUNT: u64 = 1 << 40;
+    /// Largest operand when a counter is added to a result. Much higher could overflow; lower drops counters sooner.
     pub const MAX_TOTAL: u64 = 1 << 61;
 }
 
 pub mod cycle {
-    /// A part with fewer states is solved as it comes.
+    /// Fewest states for which a component is reordered and tried in floats. Lower adds setup; higher adds fill-in.
     pub const LARGE: usize = 24;
-    /// A pivot from which a gain is subtracted is not trusted below this share of what it was.
+    /// Least share of a pivot that must survive a subtraction. Lower accepts noise; higher rejects solvable loops.
     pub const LEAST_PIVOT: f64 = 1e-7;
-    /// Sweeps stop when what is left could change no state's weight by this share.
+    /// Relative error at which Gauss-Seidel sweeps stop. Larger loses digits; smaller takes more sweeps.
     pub const ACCURACY: f64 = 1e-14;
 }
 
 pub mod explore {
-    /// A chain may be endless. So at this many states, and at each fourfold, it is solved as it stands, and
-    /// that is the answer if little enough is cut.
+    /// A chain may be infinite, so it is solved at this many states and at each fourfold increase, and accepted if
+    /// little enough is cut. Lower truncates chains that could be finished; higher delays infinite ones.
     pub const FIRST_TRIAL: usize = 1 << 18;
-    /// At that first trial, shorter chains are tried too, from this many states on.
+    /// Fewest states in the prefixes tried at the first trial. Higher keeps needless outcomes; lower adds vain solves.
     pub const SHORTEST_PREFIX: usize = 1 << 6;
-    /// One that counts in a loop is cut in the end anyway, so it is tried sooner, if this many more bits are
-    /// resolved.
+    /// States at the first trial of a chain that will be cut anyway, such as a chain that counts in a loop. Lower adds
+    /// vain solves; higher explores needless states. Must be `FIRST_TRIAL` divided by a power of four.
     pub const EARLY_TRIAL: usize = 1 << 12;
+    /// Extra bits of accuracy that an early trial must reach. Fewer truncate more weight; more make early trials fail.
     pub const EARLY_BITS: f64 = 200.0;
-    /// What a state takes besides its key and its edges, with what solving takes.
+    /// Estimated bytes to store and solve a state, apart from its key and edges. Too low overshoots the memory limit;
+    /// too high gives up early.
     pub const STATE_BYTES: usize = 44;
-    /// Once something is cut anyway, so is a state whose chance is this many bits below the floor.
+    /// Once anything is cut, states this many bits below the floor are pruned too. With fewer bits the pruned weight
+    /// can exceed the tolerance; with more, negligible states are explored.
     pub const SLIGHT_BITS: f64 = 17.0;
 }
 
 pub mod laws {
-    /// A pool has at most this many items.
+    /// Most items that `repeat` makes into a pool. Much higher overflows `u32` counts; lower draws more lists eagerly.
     pub const MAX_SIZE: i64 = 1 << 20;
 }
 
 pub mod names {
-    /// A walk notes what it has seen only from this many objects on, since most values are small.
+    /// Objects that a traversal visits before it starts a visited set. Lower slows the usual small values; higher
+    /// revisits shared objects and recurses further without a stack check.
     pub const SMALL_WALK: usize = 24;
 }
 
 pub mod equations {
+    /// Most Newton steps. Too few fail at a critical point, where a step gains one bit; more delay giving up.
     pub const MAX_NEWTON_STEPS: usize = 100;
 }
 
 pub mod recursion {
-    /// States are explored for this many steps, whatever their weight, in the hope that they are all. That is some 40,000
-    /// states. Where the answer is to be a fraction, it is worth five times as many.
+    /// Steps (some 40,000 states) for which a recursion is explored whatever the weights, in the hope that it is
+    /// finite. Lower truncates finite recursions; higher delays infinite ones.
     pub const HOPEFUL_STEPS: u64 = 9_000_000;
+    /// `HOPEFUL_STEPS` for fractions, with the same trade-off. It is larger because truncation loses the exact answer.
     pub const HOPEFUL_EXACT_STEPS: u64 = 45_000_000;
-    /// The work and the memory for a move, with its share of the equations, and the further memory for a new state.
+    /// Work charged for a move and its share of the equations. Too low overruns the budget; too high gives up early.
     pub const MOVE_WORK: usize = 30;
+    /// Estimated bytes of a move and its equation terms. Too low overshoots the memory limit; too high gives up early.
     pub const MOVE_BYTES: usize = 100;
+    /// Estimated further bytes of a new node. Too low overshoots the memory limit; too high gives up early.
     pub const NODE_BYTES: usize = 300;
 }
 
 pub mod solve {
-    /// In floats, a recursion that loses less weight than this is taken to end for sure.
+    /// In floats, a recursion that loses a smaller share of its weight than this is taken to terminate. Lower reports
+    /// rounding error as non-termination; higher hides real non-termination.
     pub const ROUNDING: f64 = 1e-13;
 }
 
 pub mod run {
+    /// Tail calls between the states of a loop that never forks. Lower stores more states; higher finds cycles later.
     pub const TURNS_PER_STATE: u32 = 1 << 10;
 }
 
 pub mod compute {
-    /// Each array is kept for good, so a longer one would soon fill the memory.
+    /// Most items in an array. Arrays are never freed, so higher soon fills memory; lower rejects more programs.
     pub const MAX_ARRAY_ITEMS: usize = 1 << 24;
 }
 
 pub mod dense {
-    /// About how many entries the innermost loop has.
+    /// Rough number of entries in the innermost loop. Lower adds loop overhead; higher builds larger offset tables.
     pub const BLOCK: usize = 256;
-    /// How many entries make a unit of work.
+    /// Dense entries in one unit of work. Too high overruns the work budget; too low gives up early.
     pub const ENTRIES_PER_WORK: usize = 8;
 }
 
 pub mod draws {
-    /// A draw with more outcomes than this is given up, since every later step would be as large.
+    /// Most outcomes of one draw. Higher makes every later step as large; lower gives up on feasible draws.
     pub const MAX_OUTCOMES: usize = 4_000_000;
-    /// A draw with thin tails and more outcomes than this has its tails cut.
+    /// Most outcomes of a thin-tailed draw that are listed in full. Lower truncates draws that could be exact; higher
+    /// lists negligible outcomes.
     pub const MAX_UNCUT_OUTCOMES: u128 = 5000;
 }
 
 pub mod eliminate {
-    /// A plan whose dense tables have at most this many entries needs no rival.
+    /// A greedy plan with at most this many dense entries runs without a race. Higher may miss a much better plan;
+    /// lower repeats work on easy graphs.
     pub const CHEAP: f64 = 2e7;
 }
 
 pub mod depth {
-    /// How many states of an endless recursion are solved for at first. Most have a geometric tail, which this covers.
+    /// States of an infinite recursion that the first attempt solves. Most have a geometric tail, which this covers.
+    /// Lower needs more attempts; higher solves needlessly large systems.
     pub const FIRST_STATES: usize = 300;
 }
 
 pub mod marginals {
-    /// Beyond this many entries, sparse tables are the better hope.
+    /// Most entries for which dense tables are tried. Higher wastes time and memory; lower uses slower sparse tables.
     pub const MAX_DENSE: f64 = 6e8;
 }
 
 pub mod order {
-    /// The min-fill heuristic does not count the fill of a variable with more neighbours than this.
+    /// Most neighbours of a variable that the greedy heuristics score. If only such wider variables remain, the order's
+    /// cost is infinite. Higher slows planning quadratically; lower gives up on orders that sparse tables could follow.
     pub const MAX_NEIGHBOURS: usize = 48;
-    /// To place one variable in an order takes about as long as this many entries of dense tables do.
+    /// Cost of placing one variable in an order, in dense entries. Lower plans too long; higher settles for bad plans.
     pub const PLANNING: f64 = 1500.0;
 }
 
 pub mod unfold_calls {
-    /// This many of the likeliest ends of a call are kept, however slight they are.
+    /// The likeliest ends of a call that are never trimmed. Higher enlarges later tables; lower cuts more weight.
     pub const UNTRIMMED_ENDS: usize = 100;
 }
 
 pub mod effects {
-    /// The most lists of arguments for one draw or summarised call.
+    /// Most argument lists of one draw or summarised call. Each is solved separately, so higher costs time and memory;
+    /// lower gives up on feasible programs.
     pub const MAX_CASES: usize = 300_000;
 }
 
 pub mod unfold {
-    /// The deepest that calls may nest. Tabling and enumeration go deeper.
+    /// Deepest nesting of unfolded calls. Higher needs more stack; lower leaves deep recursions to the other engines.
     pub const MAX_NESTING: usize = 300_000;
 }
 
 pub mod result {
-    /// A result that can have no more values than this is listed, whatever is asked.
+    /// A result with at most this many possible values is listed, whatever the goal. Higher builds large joint tables;
+    /// lower runs the extra passes where listing is cheap.
     pub const FEW_VALUES: f64 = 1000.0;
 }
 
 pub mod views {
-    /// The most rows in the table of one operation.
+    /// Most rows in the table of one operation. Higher costs time and memory; lower gives up on feasible programs.
     pub const MAX_ROWS: usize = 1 << 24;
-    /// With tables this large, or this many guards, the program is more like a chain than a network.
+    /// A table with more rows suggests that the program suits `chains`, so unfolding gives way in a race. Lower gives
+    /// way on programs that suit unfolding; higher delays `chains`.
     pub const MANY_ROWS: usize = 4096;
+    /// More nested guards than this also make unfolding give way, with the same trade-off as `MANY_ROWS`.
     pub const MANY_GUARDS: usize = 32;
 }

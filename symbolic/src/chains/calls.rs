@@ -1,9 +1,9 @@
 //! Memoisation of calls and draws.
 //!
-//! A call is first just run. If it comes to a fork, the state there names its summary, so calls that
-//! differ only in what is dead by then share one. If a call needs its own summary, the work starts again with
-//! the functions on that cycle left to `recursion`. A cycle that passes through a law has no equations, so there a
-//! call gets its last estimate, which starts as all cut. That is Kleene iteration, and rises to the least solution.
+//! A call first runs deterministically. If it reaches a fork, the state there is the key of its summary, so calls that
+//! differ only in dead values share a summary. If a call needs its own summary, the engine restarts and leaves the
+//! functions on that cycle to `recursion`. A cycle through a pool law has no equations. It is solved by Kleene
+//! iteration: a call gets its previous estimate, which starts with all weight cut and rises to the least solution.
 
 use super::code::{Address, Code};
 use super::keys::{Key, Keys};
@@ -24,28 +24,28 @@ const NO_CYCLE: u64 = u64::MAX;
 #[derive(Clone, Copy, PartialEq)]
 enum Status {
     Unsolved,
-    /// It is being found by the call at this depth.
+    /// The call at this stack depth is computing the summary.
     Open(usize),
-    /// Its summary is an estimate that rests on the one begun at this time, which is still open.
+    /// The summary is an estimate. It depends on the summary begun at this `clock` time, which is still open.
     Estimated(u64),
     Solved,
 }
 
 pub struct Memory {
-    /// Calls by their arguments, and what each gives.
+    /// The memo table of calls, keyed by their arguments. `results` has what each call gives.
     calls: Keys,
     results: Vec<Called>,
-    /// Whether any call is remembered for each entry.
+    /// For each entry address, whether the memo table has any call to it.
     is_known: Vec<bool>,
-    /// First states, with the summary or the estimate of each.
+    /// The state at each call's first fork. `summaries` has the summary or estimate for each state.
     starts: Keys,
     summaries: Vec<(Status, Option<SummaryId>)>,
-    /// The estimates that are to be found again in the next round.
+    /// The estimates to recompute in the next round.
     estimated: Vec<usize>,
     clock: u64,
     /// The earliest open summary whose estimate has been used.
     earliest: u64,
-    /// The largest share by which an estimate has changed in this round.
+    /// The largest relative change of an estimate in this round.
     change: f64,
     /// The function of each call that is under way.
     stack: Vec<FunctionId>,
@@ -53,7 +53,7 @@ pub struct Memory {
     open_summaries: usize,
     /// The depth of each call whose recursion is being explored.
     open_recursions: Vec<usize>,
-    /// The entries whose recursions have had too many states to explore them all.
+    /// The entry addresses of recursions that had too many states to explore completely.
     pub endless: FxHashSet<Address>,
 }
 
@@ -93,7 +93,7 @@ pub fn key_of(place: Address, values: &[Datum], kept: Datum, goal: Datum) -> Key
 }
 
 impl<W: Mass> Solver<'_, '_, W> {
-    /// What the function at `entry` gives. Any pools in the arguments and in `kept` are named in order.
+    /// Calls the function at `entry`. Any pools in the arguments and in `kept` must have canonical names.
     pub(super) fn call(
         &mut self,
         entry: Address,
@@ -157,12 +157,12 @@ impl<W: Mass> Solver<'_, '_, W> {
         !self.allows(Shortcut::Summary(function)) && self.allows(Shortcut::Equations)
     }
 
-    /// The reason to start again when the calls from this depth on have turned out to be recursive.
+    /// The request to restart because the calls from this stack depth on have turned out to be recursive.
     fn recursion_from(&self, depth: usize) -> Stop {
         Stop::Recursive(self.calls.stack[depth..].to_vec())
     }
 
-    /// Whether what has just been found may rest on an estimate.
+    /// Whether the latest result may depend on an estimate.
     pub(super) fn is_estimating(&self) -> bool {
         self.calls.earliest != NO_CYCLE
     }
@@ -306,8 +306,8 @@ impl<W: Mass> Solver<'_, '_, W> {
         Err(GiveUp::Unsupported.into())
     }
 
-    /// What is still cut when nothing changes any more never ends. With a goal, even the slightest
-    /// result may be the one that is asked for, so a small cut is not enough.
+    /// Whether the iteration may stop. Weight that is still cut at the fixed point belongs to runs that never end. With
+    /// a goal, even the least likely result may be the one that is asked for, so a small cut is no reason to stop.
     fn has_settled(&mut self, ends: &mut [(Ending, W)], has_goal: bool) -> bool {
         self.uses("iteration");
         let is_steady = self.calls.change <= SETTLED;
@@ -316,7 +316,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         };
         let is_slight = cut.log2() <= self.depth.floor;
         match (is_steady && !self.has_cut, is_slight) {
-            // What is left is within the rounding of each result.
+            // The remaining weight is within the rounding error of the results.
             (true, true) => *cut = W::ZERO,
             (true, false) => *ending = Ending::Endless,
             (false, _) => {}
@@ -324,7 +324,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         is_steady || (is_slight && !has_goal)
     }
 
-    /// The largest share by which a weight differs from its estimate.
+    /// The largest relative difference between a weight and its estimate.
     fn change(&self, estimate: Option<SummaryId>, ends: &[(Ending, W)]) -> f64 {
         let old: FxHashMap<Ending, _> = estimate
             .iter()
@@ -343,7 +343,7 @@ impl<W: Mass> Solver<'_, '_, W> {
 
     /// The outcomes of a draw or a score.
     pub(super) fn draw(&mut self, place: Address, inst: &Inst, args: &[Datum]) -> Result<Called> {
-        // A function may start with a draw, so draws have places of their own in the keys.
+        // A function may start with a draw, so the address is offset to keep the keys of draws and calls apart.
         let key = key_of(place + self.code.steps.len() as Address, args, NIL, NIL);
         self.steps += 4;
         if let Some(called) = self.calls.find(&key) {

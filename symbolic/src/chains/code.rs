@@ -21,8 +21,8 @@ pub enum Operand {
 }
 
 pub enum Instruction<'a> {
-    /// The commonest instructions have their operands decoded. If one faults or looks into a pool, it
-    /// is run as any other is.
+    /// The commonest instructions have their operands decoded in advance. If such an instruction faults or inspects a
+    /// pool, it falls back to the general path.
     Int(IntOp, [Operand; 2], &'a Inst),
     Compare(Comparison, [Operand; 2], &'a Inst),
     /// A comparison, and the branch on it that follows.
@@ -30,7 +30,7 @@ pub enum Instruction<'a> {
     Field(usize, Operand, &'a Inst),
     Inst(&'a Inst),
     Call(&'a Inst, Role),
-    /// A library function starts with this, and goes on to its code unless the law gives its result.
+    /// The first step of a library function that has a law. The function's code runs unless the law gives the result.
     Law(Law),
     Jump(Address, &'a [Var], &'a [Atom]),
     Branch(Atom, Address, Address),
@@ -38,14 +38,14 @@ pub enum Instruction<'a> {
     Fault(Cause, Span),
 }
 
-/// What becomes of a call's result.
+/// How the caller uses a call's result.
 pub enum Role {
     Used,
-    /// It is returned, after these are added to it.
+    /// The result is returned after these addends are added to it.
     Returned(Vec<Addend>),
-    /// It is only tested for being equal to this list.
+    /// The result is only tested for equality with this list.
     Compared(Atom),
-    /// It is the result of `map`, and the function with this law at once goes through all of it.
+    /// The call is a `map`, and the function with this law immediately consumes the whole result.
     Consumed(Law),
 }
 
@@ -57,7 +57,7 @@ pub struct Facts {
     pub may_draw: bool,
     /// Whether a call surely returns, without drawing, weighing or faulting.
     pub is_total: bool,
-    /// Whether the user defined it under its name.
+    /// Whether this is a named function that the user defined.
     pub is_named: bool,
     liveness: OnceCell<Liveness>,
 }
@@ -65,7 +65,7 @@ pub struct Facts {
 struct Site {
     function: FunctionId,
     block: u32,
-    /// How many of the block's instructions come before it.
+    /// How many of the block's instructions precede this step.
     index: u32,
     live: OnceCell<Box<[Var]>>,
 }
@@ -75,7 +75,7 @@ pub struct Code<'a> {
     pub steps: Vec<Instruction<'a>>,
     sites: Vec<Site>,
     pub facts: Vec<Facts>,
-    /// The field that an accumulator ends up in, where a result has several.
+    /// The field that holds the accumulator when a result is an object.
     pub counted_field: usize,
 }
 
@@ -84,7 +84,7 @@ fn is_work(inst: &Inst) -> bool {
 }
 
 impl<'a> Code<'a> {
-    /// Laws and goals need a program that was compiled for them, in which library functions are as they were written.
+    /// `has_laws` enables laws and goals. The program must be compiled for them, with its library functions intact.
     pub fn new(program: &'a Program, store: &Store, has_laws: bool) -> Code<'a> {
         let (accumulators, counted_field) = counters::accumulators(program);
         let mut code = Code {
@@ -203,8 +203,8 @@ impl<'a> Code<'a> {
         self.sites[place as usize].function
     }
 
-    /// The variables that the code from `place` on reads before it defines them. If they have to be
-    /// found, the work is added to `steps`.
+    /// The variables that are live at `place`. They are computed on first use, and the work of that is added to
+    /// `steps`.
     #[inline]
     pub fn live(&self, place: Address, steps: &mut u64) -> &[Var] {
         self.sites[place as usize]
@@ -231,7 +231,7 @@ impl<'a> Code<'a> {
     }
 }
 
-/// Whether each function, or one that it calls by name, has such an instruction.
+/// For each function, whether it or any function that it reaches by direct calls has a `wanted` instruction.
 pub fn reaches(program: &Program, wanted: impl Fn(&Inst) -> bool) -> Vec<bool> {
     let edges = program.call_graph();
     let mut found = vec![false; edges.len()];

@@ -1,10 +1,10 @@
-//! Counters: numbers that are only added to and returned, and so need be no part of a state.
+//! Counters: numbers that are only added to and returned, and can therefore be left out of the states.
 //!
-//! `1 + go x` is taken as a tail call that adds 1 to the result. So is `go x (n + 1)`, if `n` is an
-//! *accumulator*: every path adds to it, and returns it or passes it on as an accumulator, and nothing
-//! else reads it. Then `go x n` is `n + go x 0`. An Int may also be returned as a field of a tuple, a record
-//! or a constructor, as in `{winner, rounds}`. Sums are reordered by this, so only Ints that are far
-//! from overflowing take part, and Reals only where just their mean is wanted.
+//! `1 + go x` is treated as a tail call that adds 1 to the result. The same holds for `go x (n + 1)` if `n` is an
+//! *accumulator*: every path only adds to `n` and then returns it or passes it on as an accumulator. Then `go x n` is
+//! `n + go x 0`. An Int may also be returned as a field of a tuple, a record or a constructor, as in
+//! `{winner, rounds}`. This reorders sums, so it applies only to Ints that are far from overflowing, and to Reals only
+//! when just their mean is wanted.
 
 use super::pools::RETURNED;
 use super::run::Cursor;
@@ -23,7 +23,7 @@ pub struct Addend {
     pub is_negated: bool,
 }
 
-/// What an instruction adds to `var`, if that is all that it does.
+/// What an instruction adds to the operand that `is_it` selects, if the instruction does nothing else.
 fn addend(inst: &Inst, is_it: impl Fn(Atom) -> bool) -> Option<Addend> {
     let is_negated = match inst.op {
         Op::Int(IntOp::Add) | Op::Real(RealOp::Add) => false,
@@ -43,7 +43,7 @@ fn addend(inst: &Inst, is_it: impl Fn(Atom) -> bool) -> Option<Addend> {
     }
 }
 
-/// What is added to the result of an instruction, if it is then returned with nothing else done.
+/// The addends that are added to an instruction's result, if the sum is then returned and nothing else happens.
 pub fn addends(function: &Function, mut block: usize, index: usize) -> Option<Vec<Addend>> {
     let mut result = Atom::Var(function.blocks[block].insts[index].out);
     let mut later = vec![result];
@@ -70,7 +70,7 @@ pub fn addends(function: &Function, mut block: usize, index: usize) -> Option<Ve
     }
 }
 
-/// The accumulator of each function, and the one field that those in objects end up in.
+/// The accumulator of each function, and the field, common to all functions, in which objects hold an accumulator.
 pub fn accumulators(program: &Program) -> (Vec<Option<usize>>, usize) {
     const FIELDS: usize = 4;
     let found = (0..FIELDS)
@@ -81,7 +81,7 @@ pub fn accumulators(program: &Program) -> (Vec<Option<usize>>, usize) {
         .unwrap_or_default()
 }
 
-/// All numbers are taken for accumulators at first, until that is refuted.
+/// A greatest fixed point: every numeric parameter starts as a candidate, and is dropped once it fails the test.
 fn accumulators_for(program: &Program, field: usize) -> Vec<Option<usize>> {
     let numbers = |function: &Function| -> Vec<usize> {
         let params = function.params().iter().enumerate();
@@ -124,7 +124,7 @@ fn accumulates(function: &Function, param: Var, field: usize, candidates: &[Vec<
                 continue;
             };
             let is_passed = matches!(inst.op, Op::Call(callee) if candidates[callee.index()].contains(&position));
-            // A list's cell is left out, since a goal may make it another.
+            // List cells are excluded, since a goal may replace a list by `OTHER`.
             let is_cell = inst.op == Op::Alloc(Kind::Variant(1)) && inst.args.len() == 2;
             let is_stored = matches!(inst.op, Op::Alloc(Kind::Product | Kind::Variant(_)))
                 && !is_cell
@@ -157,7 +157,7 @@ fn accumulates(function: &Function, param: Var, field: usize, candidates: &[Vec<
 }
 
 impl<W: Mass> Solver<'_, '_, W> {
-    /// Whether this number is counted apart from the states.
+    /// Whether this number may be kept in a counter instead of in the state.
     #[inline]
     pub(super) fn counts(&self, number: Datum, repr: Repr, counts_reals: bool) -> bool {
         let is_small = (self.store.word(number) as i64).unsigned_abs() <= MAX_AMOUNT;
@@ -168,7 +168,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         }) && self.allows(Shortcut::Counters)
     }
 
-    /// Adds a number to what the cursor's result will get.
+    /// Adds a number to the amount that will be added to the cursor's result.
     #[inline]
     pub(super) fn count(
         &mut self,

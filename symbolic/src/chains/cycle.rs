@@ -1,10 +1,9 @@
-//! Solves `x = b + x A` for a strongly connected part of a chain.
+//! Solves `x = b + x A` for a strongly connected component of a Markov chain.
 //!
-//! The direct method is sparse LU decomposition, a row at a time, in an approximate minimum degree
-//! order. Each pivot is the sum of the chances out of its state, as Grassmann, Taksar and Heyman have
-//! it, so nothing is subtracted and even the rarest way out keeps its digits. Where that would fill
-//! in too much, Gauss-Seidel sweeps are tried first. A large part is solved in plain floats, unless
-//! those come near to underflowing.
+//! The direct method is sparse LU decomposition, a row at a time, in an approximate minimum degree order. As in the
+//! Grassmann-Taksar-Heyman (GTH) algorithm, each pivot is the sum of the probabilities of leaving its state, so nothing
+//! is subtracted and even the rarest exit keeps its precision. If the fill-in would be large, Gauss-Seidel sweeps are
+//! tried first. A large component is solved in plain floats, unless they come close to underflow.
 
 use super::Result;
 use crate::tuning::cycle::*;
@@ -15,16 +14,16 @@ use std::collections::BinaryHeap;
 
 const EQUATIONS: &str = "the system of equations of a loop";
 
-/// What goes out of a state.
+/// The transitions out of a state.
 #[derive(Clone)]
 pub struct Row<N> {
     pub flows: Vec<(u32, N)>,
-    /// What leaves the part, and what a score adds. The flows and the first, less the second, add up to one. Either every
-    /// row has these or none has, and then each pivot is found by a subtraction.
+    /// `[leak, gain]`: the weight that leaves the component, and the weight that scores add. Flows + leak - gain = 1.
+    /// Either every row has this pair or none does. Without the pair, each pivot is found by subtraction.
     pub leak: Option<[N; 2]>,
 }
 
-/// What elimination computes with.
+/// The arithmetic that Gaussian elimination needs.
 trait Number: Clone {
     const NOTHING: Self;
     const WHOLE: Self;
@@ -33,7 +32,7 @@ trait Number: Clone {
     fn divided(&self, other: &Self) -> Self;
     /// The difference, if it is above zero and has kept enough digits.
     fn reduced(&self, other: &Self) -> Option<Self>;
-    /// The work of this many products, and the memory of this many numbers.
+    /// The work of `count` products with this number. `size` gives the number's bytes.
     fn work(&self, count: usize) -> usize;
     fn size(&self) -> usize;
 }
@@ -103,17 +102,17 @@ impl Number for Float {
     }
 }
 
-/// The states are numbered by the order in which they are eliminated.
+/// The LU factors. States are numbered in elimination order.
 struct Factors<N> {
-    /// For each state, the multiples of earlier rows that were added to its own.
+    /// For each state, the multiples of earlier rows that were added to its row.
     lower: Vec<Vec<(u32, N)>>,
-    /// Its row then, which has flows only to later states.
+    /// Each state's row after elimination, which has flows only to later states.
     upper: Vec<Row<N>>,
     pivots: Vec<N>,
 }
 
 impl<N: Number> Factors<N> {
-    /// There are none if the weight grows without bound, or a pivot cannot be trusted.
+    /// Returns `None` if the weight grows without bound, or a pivot has lost too much precision.
     fn new(rows: &[Row<N>], budget: &mut Budget) -> Result<Option<Self>> {
         let mut factors: Factors<N> = Factors {
             lower: Vec::new(),
@@ -124,8 +123,8 @@ impl<N: Number> Factors<N> {
         let mut used_by = vec![u32::MAX; rows.len()];
         let mut earlier = BinaryHeap::new();
         let mut later: Vec<u32> = Vec::new();
-        // How many flows of each row can lead anywhere new. Once a row has been added to one that it flows
-        // to, that one has all its later flows. This is the symmetric pruning of Eisenstat and Liu.
+        // For each row, how many of its flows can cause new fill-in. Once row i has been added to a row j that it flows
+        // to, row j has all the later flows of row i. This is the symmetric pruning of Eisenstat and Liu.
         let mut fresh: Vec<usize> = Vec::new();
         let mut bytes = 0;
         for (state, row) in (0..).zip(rows) {
@@ -217,18 +216,18 @@ impl<N: Number> Factors<N> {
 }
 
 pub struct Cycle<W> {
-    /// The number of each state in the order of elimination, by which the rows are numbered.
+    /// Each state's position in the elimination order, which is also the index of its row.
     rank: Vec<u32>,
     rows: Vec<Row<W>>,
     factors: Option<Factors<W>>,
-    /// It is dropped once floats have failed.
+    /// The same system in plain floats. It is dropped once floats have failed.
     floats: Option<Floats>,
 }
 
 struct Floats {
     rows: Vec<Row<Float>>,
     factors: Option<Factors<Float>>,
-    /// How many more sweeps would cost less than the factors.
+    /// How many more Gauss-Seidel sweeps would still cost less than the LU decomposition.
     sweeps: usize,
 }
 
@@ -303,7 +302,7 @@ impl<W: Mass> Cycle<W> {
                 .iter()
                 .map(|value| Float(value.scaled().over(&total).float()))
                 .collect();
-            // What has underflowed on the way is too small to matter to weights in this range.
+            // Any underflow along the way is too small to affect weights in this range.
             let is_safe =
                 |found: &Vec<Float>| found.iter().all(|value| (1e-200..1e50).contains(&value.0));
             if let Some(found) = floats.solve(shares, budget)?.filter(is_safe) {
@@ -339,9 +338,9 @@ impl Floats {
         Ok(Some(values))
     }
 
-    /// Pushes the waiting weight on, state by state. A sweep is linear, so once no state's share of it
-    /// is above `rate` times that of the sweep before, all the later sweeps are bounded by a geometric
-    /// series. Two sweeps are compared at a time, since a chain may alternate.
+    /// Symmetric Gauss-Seidel: pushes the waiting weight onward, state by state. Sweeps are linear, so once each state
+    /// passes at most `rate` times the weight that it passed in the previous round, a geometric series bounds all later
+    /// rounds. A round is two sweeps, since a chain may alternate.
     fn sweep(
         &mut self,
         mut waiting: Vec<Float>,
@@ -374,7 +373,7 @@ impl Floats {
             if rate < 1.0 && passed.iter().zip(&through).all(is_small) {
                 return Ok(Some(through));
             }
-            // Sweeps that will not be done in time are given up early.
+            // Give up early if the sweeps converge too slowly to finish within their allowance.
             rounds += 1;
             let shrinking = passed.iter().sum::<f64>() / before.iter().sum::<f64>();
             if rounds >= 8 && libm::log(shrinking) * (self.sweeps / 2) as f64 > libm::log(ACCURACY)
@@ -387,7 +386,7 @@ impl Floats {
     }
 }
 
-/// The place of each state in a good order of elimination, and about how many products that takes.
+/// Each state's position in an approximate minimum degree order, and about how many products elimination will take.
 fn minimum_degree<W>(rows: &[Row<W>]) -> (Vec<u32>, usize) {
     let mut starts = vec![0];
     let mut targets: Vec<usize> = Vec::new();

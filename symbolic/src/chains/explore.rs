@@ -1,4 +1,4 @@
-//! Finds the states of a call by breadth-first search, and has their chain solved.
+//! Builds the Markov chain of a call by breadth-first search of its states, and passes the chain to the solvers.
 
 use super::flow::{Chain, Edge, Flow, Target};
 use super::keys::{Key, Keys};
@@ -13,7 +13,7 @@ use pel_ir::Repr;
 use pel_ir::shape::Shape;
 use pel_support::limits::Overrun;
 
-/// A move to a target, which adds a word to the result.
+/// A transition: its target, the word that it adds to the result, and its weight.
 type Move = (Target, u64, WeightId);
 
 /// A search that is under way.
@@ -21,7 +21,7 @@ struct Search {
     states: Keys,
     chain: Chain,
     moves: Vec<Move>,
-    /// The chance of each state, by the edges found so far. It is kept only for pruning.
+    /// The probability of reaching each state along the edges found so far. It is used only for pruning.
     chances: Vec<f64>,
     bytes: usize,
 }
@@ -74,7 +74,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         self.distribution(&chain)
     }
 
-    /// The cursor's place and live values, with its pools named in order.
+    /// The key of the cursor's state: its address and live values, with pools renamed canonically.
     #[inline]
     pub(super) fn state(&mut self, cursor: &mut Cursor) -> Result<Key> {
         let live = self.code.live(cursor.place, &mut self.steps);
@@ -153,7 +153,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         search.chances.get(state).is_some_and(is_small)
     }
 
-    /// The first states of an unfinished chain, if so little reaches the others that they may be cut.
+    /// A prefix of an unfinished chain, if so little weight reaches the later states that they may be cut.
     fn deep_enough_prefix(&mut self, chain: &Chain) -> Result<Option<Chain>> {
         let is_early = chain.len() < FIRST_TRIAL && !self.depth.is_endless;
         if is_early && (W::EXACT || !chain.has_amounts()) {
@@ -204,7 +204,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         })
     }
 
-    /// Takes each way on from a halt, as far as the next one, and gives that to `arrive` with its weight.
+    /// Runs each branch of a fork up to the next halt, and passes that halt to `arrive` with the branch's weight.
     #[inline]
     pub(super) fn for_each_move(
         &mut self,
@@ -257,7 +257,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(())
     }
 
-    /// Notes the move to where the cursor has stopped.
+    /// Records the move to the state or ending at which the cursor has stopped.
     #[inline]
     fn arrive(
         &mut self,
@@ -282,7 +282,7 @@ impl<W: Mass> Solver<'_, '_, W> {
                 if is_new {
                     search.bytes += key.len();
                     self.budget.held += key.len();
-                    // A large table is slow to reach.
+                    // Lookups in a large hash table are slower, so they are charged more.
                     self.steps += if index > 100_000 { 12 } else { 0 };
                 }
                 Target::state(index)

@@ -1,4 +1,4 @@
-//! A Markov chain, and the flow of weight through it, one strongly connected part after another.
+//! An absorbing Markov chain, solved by propagating weight through its strongly connected components in order.
 
 use super::cycle::{Cycle, Row};
 use super::levels::Levels;
@@ -40,13 +40,13 @@ pub struct Edge {
     pub weight: WeightId,
 }
 
-/// It starts in state 0.
+/// A Markov chain that starts in state 0.
 #[derive(Default)]
 pub struct Chain {
-    /// Where the edges of each state end.
+    /// For each state, the end of its range in `edges`.
     ends: Vec<u32>,
     pub edges: Vec<Edge>,
-    /// For each edge, 0 or one more than the index of its amount. It stops at the last that has one.
+    /// For each edge, 0 or one more than the index of its amount. Edges after the last with an amount are omitted.
     amount_of: Vec<u32>,
     pub amounts: IndexSet<u64, FxBuildHasher>,
     pub endings: IndexSet<Ending, FxBuildHasher>,
@@ -82,7 +82,7 @@ impl Chain {
         self.ends.push(self.edges.len() as u32);
     }
 
-    /// The chain of the first `states` states, in which a move to any other is cut.
+    /// The chain of the first `states` states. A move to any later state ends as `Cut`.
     pub fn prefix(&self, states: usize) -> Chain {
         let mut prefix = Chain::default();
         for state in 0..states {
@@ -118,17 +118,17 @@ impl Chain {
 
 type CycleSolver<W> = Option<Box<Cycle<W>>>;
 
-/// The states in topological order by some of the edges, and the cycles among them.
+/// The states in topological order of the followed edges, and the cyclic components among them.
 pub struct Flow<'c, W> {
     chain: &'c Chain,
     weights: &'c [W],
-    /// Whether each edge is followed, unless all are.
+    /// Whether each edge is followed. `None` means that all edges are.
     followed: Option<Vec<bool>>,
     pub order: Vec<u32>,
     pub position: Vec<u32>,
-    /// The positions of each part that has a cycle, in order, and its solver once that is needed.
+    /// The range of positions of each cyclic component, in order, and its solver, which is built on demand.
     pub cycles: Vec<(Range<u32>, CycleSolver<W>)>,
-    /// The weight that waits at each position, and a bit for each that has some.
+    /// The weight that waits at each position. `active` has a bit set for each position with waiting weight.
     waiting: Vec<W>,
     active: Vec<u64>,
     /// Whether the weight will flow more than once, so that solvers are worth keeping.
@@ -161,10 +161,10 @@ impl<'c, W: Mass> Flow<'c, W> {
             .filter(|_| self.followed.as_ref().is_none_or(|followed| followed[edge]))
     }
 
-    /// Tarjan's algorithm, which finds the parts last first.
+    /// Tarjan's algorithm, which finds the components in reverse topological order.
     fn sort(&mut self) {
         let count = self.chain.len();
-        // While a state is open, `low` is the least place (from 1) in `open` that it reaches.
+        // While a state is on the stack `open`, `low` is the least stack position (from 1) that the state reaches.
         let mut low = vec![0u32; count];
         let mut open: Vec<u32> = Vec::new();
         let mut path: Vec<(u32, u32, u32)> = Vec::new();
@@ -222,7 +222,7 @@ impl<'c, W: Mass> Flow<'c, W> {
         self.position = low;
     }
 
-    /// Whether each state is in a part that no weight can leave. It is empty if none is.
+    /// Whether each state is *trapped*: in a component that no weight can leave. The vector is empty if no state is.
     pub fn traps(&self) -> Vec<bool> {
         let mut is_trapped = Vec::new();
         for (part, _) in &self.cycles {
@@ -267,8 +267,8 @@ impl<'c, W: Mass> Flow<'c, W> {
         self.active[position / 64] |= 1 << (position % 64);
     }
 
-    /// Lets all the weight flow. `visit` is given each state that some reaches, with the total that
-    /// passes through it. Weight goes no further than a trapped state.
+    /// Propagates all the waiting weight. `visit` is called on each state that weight reaches, with the total weight
+    /// that passes through the state. Weight stops at a trapped state.
     pub fn run(
         &mut self,
         traps: &[bool],
@@ -365,7 +365,7 @@ impl<'c, W: Mass> Flow<'c, W> {
     }
 }
 
-/// The weight of each ending of a chain, and last that of its traps.
+/// The weight of each ending of a chain, followed by the total weight of its trapped states.
 pub struct Absorbed<W>(Vec<W>);
 
 impl<W: Mass> Absorbed<W> {
@@ -373,7 +373,7 @@ impl<W: Mass> Absorbed<W> {
         Absorbed(vec![W::ZERO; chain.endings.len() + 1])
     }
 
-    /// Takes what ends from a state.
+    /// Adds the weight that is absorbed from `state`, given the weight that passes `through` the state.
     #[inline]
     pub fn visit(
         &mut self,

@@ -1,10 +1,10 @@
-//! Generate, then compare: a list that is only tested for being equal to a *goal*.
+//! Abstraction of lists that are only tested for equality with a known list, the *goal*.
 //!
-//! While the call that makes it runs, each list that a random function returns is kept only if it is
-//! a stretch of the goal. Any other becomes one value, `OTHER`. Putting items before or after such a
-//! list gives another such list, so a grammar has few results however many sentences it has. Faults
-//! and endless runs are found as ever, since all the code still runs. If anything else looks into
-//! `OTHER`, the function that made it loses this shortcut.
+//! During the call that builds such a list, a list that a random function returns is kept only if it is a contiguous
+//! sublist of the goal. All other lists become the single value `OTHER`. Adding items before or after `OTHER` gives
+//! `OTHER` again, so a grammar has few results however many sentences it has. All the code still runs, so faults and
+//! non-termination are still found. If any other operation inspects `OTHER`, the function that returned it loses this
+//! shortcut.
 
 use super::code::reaches;
 use super::run::Cursor;
@@ -16,13 +16,13 @@ use pel_distributions::Objects;
 use pel_ir::{Atom, Function, FunctionId, Inst, Kind, LibraryFunction, Op, Program, Var};
 use rustc_hash::FxHashMap;
 
-/// Its field is the index of the function that returned it.
+/// A list that cannot be part of the goal. Its field is the index of the function that returned the list.
 pub const OTHER: Kind = lazy_kind(0);
 const CELL: Kind = Kind::Variant(1);
 
 #[derive(Default)]
 pub struct Memory {
-    /// For a goal and a list, whether the list is a stretch of it.
+    /// For a goal and a list, whether the list may still be part of the goal.
     fits: FxHashMap<(Datum, Datum), bool>,
 }
 
@@ -86,7 +86,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         }
     }
 
-    /// The items along the second fields of some cells, and what follows the last.
+    /// The items of a list's leading cells, and the tail that follows the last cell.
     fn spine(&self, mut list: Datum) -> (Vec<Datum>, Datum) {
         let mut items = Vec::new();
         while let Some((CELL, &[item, rest])) = self.store.get(list) {
@@ -100,7 +100,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         matches!(self.store.get(value), Some((OTHER, _)))
     }
 
-    /// The ending of a random call, as far as its goal needs it.
+    /// The ending of a random call, with its value replaced by `OTHER` if the value cannot be part of the goal.
     #[inline]
     pub(super) fn abstracted(&mut self, ending: Ending, cursor: &Cursor) -> Ending {
         match ending {
@@ -137,7 +137,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             .object(OTHER, [Datum::Word(function.0.into())][..].into())
     }
 
-    /// What the comparison is given: for `OTHER`, the empty list, which is no goal either.
+    /// The operand for the comparison. `OTHER` becomes the empty list, which also differs from every goal.
     pub(super) fn compared(&mut self, called: Called) -> Result<Called> {
         let mut ends = Vec::new();
         let mut has_changed = false;
@@ -158,7 +158,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         }
     }
 
-    /// The reason to start again when something looks into `OTHER`.
+    /// The request to restart because an operation has inspected `OTHER`.
     pub(super) fn looked_into(&self, other: Datum) -> Stop {
         let function = self.store.word(self.store.field(other, 0));
         Stop::Without(Shortcut::Goal(FunctionId(function as u32)))

@@ -1,4 +1,4 @@
-//! Sets of packed states. A small Int takes one byte, so a state of a few takes about twenty in all.
+//! Sets of packed states. A small Int takes one byte, so a state of a few Ints takes about twenty bytes in all.
 
 use crate::store::{Datum, ObjectId};
 use hashbrown::HashTable;
@@ -6,7 +6,7 @@ use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 use std::hash::BuildHasher;
 
-/// A place and some values, each as a variable-length integer whose lowest bit marks an object.
+/// An address and some values, each as a variable-length integer whose lowest bit marks an object.
 #[derive(Clone, Default)]
 pub struct Key(SmallVec<[u8; 64]>);
 
@@ -108,7 +108,7 @@ impl Keys {
         (index, true)
     }
 
-    /// The place of a key, and its values.
+    /// The address in a key, and the key's values.
     #[inline]
     pub fn read(&self, index: usize) -> (u32, impl Iterator<Item = Datum>) {
         let mut bytes = self.get(index).iter().copied();

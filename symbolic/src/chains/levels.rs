@@ -1,7 +1,7 @@
-//! The distribution of the total that the edges of a chain add up.
+//! The distribution of the accumulated reward of a Markov chain: the total of the amounts on the edges taken.
 //!
-//! It is found a level at a time. All the weight whose total so far is the least flows along the edges
-//! that add nothing, and what takes another edge waits at a higher level.
+//! The chain is solved one level at a time. The weight with the lowest total so far flows along the edges that add
+//! nothing. Weight that takes any other edge waits at a higher level.
 
 use super::flow::{Chain, Flow};
 use super::{Ending, Result, STATES, Shortcut, Stop};
@@ -21,8 +21,8 @@ pub struct Levels<'c, W> {
     traps: Vec<bool>,
     /// Whether a cycle adds to the total, which then has no bound.
     is_endless: bool,
-    /// The total of a state is `sign` times its level plus its potential. These are chosen so that no
-    /// edge lowers the level, as in Johnson's algorithm.
+    /// The total at a state is `sign * (level + potential)`. The sign and the potentials are chosen so that no edge
+    /// lowers the level, as in Johnson's algorithm.
     sign: i64,
     potentials: Vec<i64>,
 }
@@ -79,7 +79,7 @@ impl<'c, W: Mass> Levels<'c, W> {
             .map_or(0, |index| self.sign * self.amounts[index])
     }
 
-    /// Each part has one potential: the least total with which it could be entered, if the cycles
+    /// Gives each component one potential: the least total with which the component could be entered, if the cycles
     /// before it added nothing.
     fn find_potentials(&mut self, flow: &Flow<W>) -> Result<()> {
         self.potentials[0] = 0;
@@ -121,7 +121,7 @@ impl<'c, W: Mass> Levels<'c, W> {
         self.potentials[state] + self.amount(edge) - self.potentials[next]
     }
 
-    /// Where each edge leads that does not stay on its level.
+    /// The destination of each edge that leaves its level.
     fn exits(&self) -> Exits<'c, W> {
         let chain = self.chain;
         let mut exits = Exits {
@@ -161,7 +161,7 @@ impl<'c, W: Mass> Levels<'c, W> {
         exits
     }
 
-    /// The totals, and the weight that is cut once it is 2^`floor` times what has returned.
+    /// The totals, and the cut weight. An endless chain is cut once the rest is 2^`floor` times what has returned.
     pub fn run(&self, floor: f64, budget: &mut Budget) -> Result<(Totals<W>, W)> {
         budget.fits(17 * self.chain.edges.len())?;
         let Exits {
@@ -182,7 +182,7 @@ impl<'c, W: Mass> Levels<'c, W> {
         let slight = Scaled::new(1.0 / self.chain.len() as f64, floor as i64 - 10);
         while let Some((level, arrivals)) = later.pop_first() {
             budget.spend(4 + W::cost(&arrivals[0].1, arrivals.len()) / 2, STATES)?;
-            // Where some weight is cut in the end anyway, the slightest is cut at once.
+            // An endless chain is cut in the end anyway, so negligible arrivals are cut at once.
             let least = if self.is_endless {
                 returned.times(&slight)
             } else {
@@ -258,7 +258,7 @@ impl<'c, W: Mass> Levels<'c, W> {
 /// States, each with some weight that enters it.
 type Arrivals<W> = Vec<(u32, W)>;
 
-/// Where weight goes that leaves a level: this many levels up, or to an ending with this much added.
+/// Where weight goes when it leaves a level: this many levels up, or to an ending with this much added.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Bin {
     Rise(i64),
@@ -268,9 +268,9 @@ enum Bin {
 struct Exits<'c, W> {
     /// For each edge of the chain, whether it stays on its level.
     is_level: Vec<bool>,
-    /// Where the exits of each state end.
+    /// For each state, the end of its range in `exits`.
     ends: Vec<u32>,
-    /// Each with the index of its bin, its next state and its weight.
+    /// For each exit: the index of its bin, its next state and its weight.
     exits: Vec<(u32, u32, &'c W)>,
     bins: IndexSet<Bin, FxBuildHasher>,
 }

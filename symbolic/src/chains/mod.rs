@@ -1,19 +1,19 @@
 //! Exact inference by function summaries and Markov chains.
 //!
-//! A call is solved once for each distinct argument, and its *summary*, the chance of each way in
-//! which it ends, is then one draw to its callers. Within a call, a *state* is a place where the code
-//! is about to fork, with the values that are still live there. Equal states are one, and a tail call
-//! is one more move, so a call is a Markov chain.
+//! A call is solved once for each distinct list of arguments. Its *summary*, the probability of each way in which it
+//! ends, then acts as a single draw in its callers. Within a call, a *state* is a point where the code is about to
+//! fork, with the values that are live there. Equal states are merged and a tail call is just a transition, so a call
+//! is a Markov chain.
 //!
 //! - `code` prepares the program, `run` interprets it between forks, and `explore` finds the states.
 //! - `calls` remembers summaries, and `recursion` solves the calls that need each other's.
-//! - `counters` keeps what is only added up out of the states.
+//! - `counters` keeps running totals out of the states.
 //! - `flow`, `cycle` and `levels` solve a chain, and `moments` finds a mean without the distribution.
-//! - `pools` keeps dice unrolled and cards face down until something looks at them.
-//! - `goals` forgets a list as soon as it cannot be the one that it will be compared with.
+//! - `pools` delays dice rolls and card deals until the program inspects them.
+//! - `goals` forgets a list as soon as it cannot equal the list that it will be compared with.
 //!
-//! Some of these forget what the program will probably not ask for. If it asks after all, the engine
-//! starts again with that [`Shortcuts`] taken away. So no shortcut ever changes an answer.
+//! Some of these modules discard information that the program will probably not use. If the program does use it, the
+//! engine restarts with that [`Shortcut`] disabled, so no shortcut ever changes an answer.
 
 mod calls;
 mod code;
@@ -50,7 +50,7 @@ const NIL: Datum = Datum::Word(0);
 index_type!(WeightId);
 index_type!(SummaryId);
 
-/// The first weight is one.
+/// The weight at index 0 is always one.
 const CERTAIN: WeightId = WeightId(0);
 
 /// How a call ends. The weights of its endings, less what is `Gained`, add up to one.
@@ -65,7 +65,7 @@ enum Ending {
     Lost,
     /// Weight that a score has added.
     Gained,
-    /// A function that was only being tried out has looked into a pool.
+    /// A function that was being run speculatively has inspected a pool.
     Blocked,
 }
 
@@ -77,11 +77,11 @@ type Summary = Rc<[(Ending, WeightId)]>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Called {
     Sure(Datum),
-    /// With an Int that is to be added to each value.
+    /// A summary, and an Int to add to each of its values.
     Random(SummaryId, i64),
 }
 
-/// A guess about what the program will not ask for.
+/// An optimistic assumption about the program, which is dropped if it turns out to be false.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Shortcut {
     Counters,
@@ -97,26 +97,26 @@ enum Shortcut {
     Searched,
     /// Nothing reads more of a set that is made of a pool than its size.
     Sizes,
-    /// Nothing looks into this function's results, except to compare them with their goal.
+    /// Nothing inspects this function's results, except to compare them with their goal.
     Goal(FunctionId),
-    /// Nothing is put after a list that has a goal, so only an end of the goal is worth keeping.
+    /// Nothing is appended to a list that has a goal, so only suffixes of the goal need to be kept.
     Suffixes,
     /// No run faults, so it does not matter in which order a `map` and its consumer do their work.
     Fusion,
 }
 
-/// The shortcuts that have been taken away.
+/// The shortcuts that have been disabled.
 type Shortcuts = FxHashSet<Shortcut>;
 
 enum Stop {
     GiveUp(GiveUp),
     Without(Shortcut),
-    /// These functions recur in a way that a summary at a time cannot solve.
+    /// The recursion of these functions cannot be solved one summary at a time.
     Recursive(Vec<FunctionId>),
 }
 
 impl Stop {
-    /// Takes away the shortcuts that have failed, so that the work can start again. It fails if there are none.
+    /// Disables the shortcuts that have failed, so that the engine can restart. Fails if that disables nothing new.
     fn refuse(self, refused: &mut Shortcuts) -> std::result::Result<(), GiveUp> {
         let before = refused.len();
         match self {
@@ -154,9 +154,9 @@ type Result<T> = std::result::Result<T, Stop>;
 pub struct Request {
     pub tolerance: f64,
     pub work: u64,
-    /// Whether the mean and the variance will do. The outcomes then stand only for their total.
+    /// Whether the mean and the variance are enough. Only the total weight of the outcomes is then meaningful.
     pub wants_mean: bool,
-    /// Whether an answer for a larger tolerance has had something cut.
+    /// Whether an earlier answer, for a larger tolerance, had to truncate something.
     pub is_endless: bool,
 }
 
@@ -165,7 +165,7 @@ pub struct Request {
 pub struct Report {
     /// The function with the most states, and how many it has.
     pub largest: Option<(FunctionId, u64)>,
-    /// The names of the mechanisms that the answer rests on.
+    /// The names of the mechanisms that were used to find the answer.
     pub mechanisms: std::collections::BTreeSet<&'static str>,
 }
 
@@ -189,14 +189,14 @@ struct Solver<'a, 'b, W> {
     pools: pools::Pools<W>,
     goals: goals::Memory,
     depth: Depth,
-    /// Whether something has been cut, and whether states too slight to matter may then be cut too.
+    /// Whether any weight has been cut. If so, `may_prune` allows states of negligible probability to be cut too.
     has_cut: bool,
     may_prune: bool,
-    /// The instructions run so far, and how many of them have been paid for.
+    /// The number of instructions run so far. `paid` is how many of them have been charged to the budget.
     steps: u64,
     paid: u64,
     spare_frames: Vec<Vec<Datum>>,
-    /// For each step, a count that is above zero if it has mostly forked of late.
+    /// For each step, a saturating counter that is positive if the step has usually forked in its recent runs.
     fork_tendency: Vec<i8>,
     /// For each function, the number of its states.
     states: Vec<u64>,
@@ -204,7 +204,7 @@ struct Solver<'a, 'b, W> {
     owner: FunctionId,
 }
 
-/// The distribution of a program that was compiled for [`pel_ir::Target::Chains`], or by name for `Symbolic`.
+/// The distribution of a program compiled for [`pel_ir::Target::Chains`], or for `Symbolic` with call-by-name.
 pub(crate) fn infer<W: Mass>(
     program: &Program,
     request: Request,
@@ -269,7 +269,7 @@ pub(crate) fn infer<W: Mass>(
     }
 }
 
-/// Solves single calls for the engine that unfolds a program, on that engine's own store.
+/// Solves single calls for the unfolding engine, using that engine's store.
 #[derive(Default)]
 pub(crate) struct Calls<'a> {
     code: Option<Code<'a>>,
@@ -383,7 +383,7 @@ impl<'a, 'b, W: Mass> Solver<'a, 'b, W> {
         self.refused.is_empty() || !self.refused.contains(&shortcut)
     }
 
-    /// Pays for the instructions and the objects so far, and for this much more.
+    /// Charges the budget for the instructions and objects so far, plus `work` units.
     #[inline]
     fn spend(&mut self, work: usize) -> Result<()> {
         const STEPS_PER_UNIT: u64 = 3;
@@ -414,7 +414,7 @@ impl<'a, 'b, W: Mass> Solver<'a, 'b, W> {
         SummaryId::new(self.summaries.len() - 1)
     }
 
-    /// What gives these endings, with `shift` added to each value.
+    /// The `Called` for a summary, with `shift` added to each value.
     fn called(&mut self, summary: SummaryId, shift: i64) -> Result<Called> {
         match *self.summaries[summary.index()] {
             [(Ending::Value(value), _)] => self.shifted(value, shift).map(Called::Sure),

@@ -1,9 +1,9 @@
 //! The mean and the variance of a chain's result, from linear equations.
 //!
-//! Let x be the weight that passes through each state, and x_P that weight times the total P that its
-//! runs have gathered. An edge that adds d carries x_P + d x, so x_P obeys the chain's own equations
-//! with d x poured in. Products of totals follow likewise. Weights cannot be negative, so what is added
-//! and what is taken away are two totals.
+//! Let x be the weight that passes through each state, and x_P that weight times the total P that its runs have
+//! accumulated. An edge that adds d carries x_P + d x, so x_P obeys the chain's own equations with d x as a source
+//! term. Products of totals follow likewise. Weights cannot be negative, so positive and negative amounts are kept as
+//! two separate totals.
 
 use super::flow::{Absorbed, Chain, Flow};
 use super::{Ending, Result, Shortcut, Solver, Stop};
@@ -13,7 +13,7 @@ use pel_distributions::Objects;
 use pel_ir::eval::eval;
 use pel_ir::{Op, RealOp, Repr};
 
-/// They are over the runs that return.
+/// The moments of the result, over the runs that return.
 #[derive(Clone, Debug)]
 pub struct Moments {
     pub mean: f64,
@@ -25,7 +25,7 @@ pub struct Moments {
     pub infinite: i8,
 }
 
-/// What a number adds, and what it takes away.
+/// The positive part and the negative part of a number.
 type Signed<W> = [W; 2];
 
 impl<W: Mass> Solver<'_, '_, W> {
@@ -179,7 +179,7 @@ impl<W: Mass> Equations<'_, '_, W> {
         self.traps.get(state) == Some(&true)
     }
 
-    /// The sign of the amounts in traps, if they all have one.
+    /// The common sign of the amounts on the edges of trapped states, or 0 if there is no common sign.
     fn growth_in_traps(&self) -> i8 {
         let trapped = (0..self.traps.len()).filter(|&state| self.traps[state]);
         let amounts: Vec<usize> = trapped
@@ -196,8 +196,8 @@ impl<W: Mass> Equations<'_, '_, W> {
         has(0) - has(1)
     }
 
-    /// Pours `poured(state, amount)` along each edge that adds something. It gives what then passes
-    /// through each state, and all that reaches a result.
+    /// Solves the chain with the source term `poured(state, amount)` on each edge that adds something. Returns the
+    /// weight that passes through each state, and the total that reaches a result.
     fn solve(&mut self, poured: impl Fn(usize, &Signed<W>) -> W) -> Result<(Vec<W>, W)> {
         let chain = self.chain;
         let mut returned = W::ZERO;

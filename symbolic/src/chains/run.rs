@@ -19,7 +19,7 @@ pub struct Cursor {
     pub place: Address,
     /// Where the call began.
     pub start: Address,
-    /// The latest of the user's named functions on the way here, which gets the blame for its states.
+    /// The latest named user function on the way here. The report attributes the cursor's states to this function.
     pub owner: FunctionId,
     pub frame: Vec<Datum>,
     /// The pools that the caller still needs, as they have been refined so far.
@@ -31,18 +31,18 @@ pub struct Cursor {
     pub counts_reals: bool,
     /// The tail calls since the interpreter last started.
     pub turns: u32,
-    /// Whether its result is the program's, in which nothing may stay undecided.
+    /// Whether the call's result is the program's result, in which nothing may stay lazy.
     pub is_main: bool,
-    /// Whether it runs one turn of a suspended call, with no regard to who else holds its pools.
+    /// Whether the cursor runs one turn of a suspended call, ignoring any other holders of the call's pools.
     pub is_resumed: bool,
-    /// Whether it explores a recursion, and so waits at a recursive call. It then keeps no counters.
+    /// Whether the cursor explores a recursion, and therefore waits at recursive calls. It then keeps no counters.
     pub may_wait: bool,
 }
 
 /// Why the interpreter has stopped. At a fork, the cursor is still before the step that forks.
 pub enum Halt {
     End(Ending),
-    /// The instruction has several results. A call that involves pools has a shared_hands.
+    /// The instruction has several results. A call that involves pools also gives the hands shared with the callee.
     Results(Called, Var, Option<SharedHands>),
     /// The pools in the frame may be refined in these ways, after which the step is tried again.
     Refine(Refinements),
@@ -50,7 +50,7 @@ pub enum Halt {
     Returns(Called),
     /// The instruction calls this address with these arguments, and is to wait for each result.
     Waits(Address, Box<[Datum]>, Var),
-    /// The step has not been tried, but is to be a state.
+    /// The step has not been run yet, but the chain should have a state here.
     Early,
 }
 
@@ -116,8 +116,8 @@ impl<W: Mass> Solver<'_, '_, W> {
         values
     }
 
-    /// If it `may_stop_early`, it stops before a step that mostly forks. A state that is reached many times
-    /// is then tried only once.
+    /// Runs until the next halt. With `may_stop_early`, stops before any step that usually forks, so that the step is
+    /// run only once for a state that is reached many times.
     pub(super) fn run(&mut self, cursor: &mut Cursor, may_stop_early: bool) -> Result<Halt> {
         let code = self.code;
         cursor.turns = 0;
@@ -161,7 +161,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         }
     }
 
-    /// Takes the steps that can neither call, fork, fault nor look into a pool.
+    /// The fast path: runs steps for as long as they do not call, fork, fault or inspect a pool.
     #[inline(always)]
     fn compute(&mut self, cursor: &mut Cursor) {
         let steps = &self.code.steps[..];
@@ -318,7 +318,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(())
     }
 
-    /// Decides an event where it is made. That is wrong if its draw faults or weighs the run, as one by name may.
+    /// Draws an event eagerly. Gives up if the draw faults or weighs the run, which can happen under call-by-name.
     fn event(&mut self, fields: &[Datum]) -> Result<Called> {
         let entry = self.code.facts[self.store.word(fields[0]) as usize].entry;
         let closure = self.store.object(Kind::Closure, fields.into());
@@ -364,7 +364,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         let accumulator = self.code.facts[callee.index()]
             .accumulator
             .filter(|_| !cursor.may_wait);
-        // A law's result is not forced, as the program's must be.
+        // The program's result must be forced and a law's result is not, so such a call cannot be a tail call.
         let has_law = matches!(self.code.steps[entry as usize], Instruction::Law(_));
         if let Role::Returned(addends) = role
             && (addends.is_empty() || !cursor.may_wait)
@@ -384,7 +384,7 @@ impl<W: Mass> Solver<'_, '_, W> {
                 self.count(cursor, repr, word, false)?;
             }
             self.enter(cursor, entry, &args);
-            // A loop that never forks has a state now and then, which shows if it goes round for ever.
+            // A loop that never forks still gets a state now and then, so that an infinite loop shows as a cycle.
             cursor.turns += 1;
             return Ok((cursor.turns == TURNS_PER_STATE).then_some(Halt::Early));
         }
@@ -411,7 +411,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         self.take(called, inst.out, shared_hands, cursor)
     }
 
-    /// Where a call starts. A law is not tried again as its function recurs on plain values.
+    /// The address at which a call starts. The law is skipped when its function recurses on plain values.
     #[inline]
     fn entry(&self, callee: FunctionId, is_lazy: bool, cursor: &Cursor) -> Address {
         let entry = self.code.facts[callee.index()].entry;

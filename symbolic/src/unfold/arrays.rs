@@ -51,7 +51,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         matches!(list, Datum::Word(_))
     }
 
-    /// `get` merges the items that the index may name, and `set` merges each of them with the new one.
+    /// `get` merges the items that the index may select. `set` merges each of those items with the new value.
     fn at_random_index(&mut self, inst: &Inst, op: ArrayOp, args: &[Datum]) -> IfReached {
         let index = args[0];
         let array = args[args.len() - 1];

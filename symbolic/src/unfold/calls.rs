@@ -1,4 +1,4 @@
-//! The calls that unfolding leaves to the chain engine, and what they have given.
+//! The calls that unfolding leaves to the chain engine, and a cache of their summaries.
 
 use super::Unfolder;
 use crate::chains;
@@ -8,9 +8,9 @@ use crate::{End, GiveUp, Mass, Solved};
 use pel_ir::FunctionId;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// It lasts from one attempt at a program to the next.
+/// The cache of summaries, which is kept from one attempt at a program to the next.
 pub struct Summaries<'a, W> {
-    /// The functions whose recursion chance controls.
+    /// The functions whose recursion depends on random values.
     pub functions: FxHashSet<FunctionId>,
     solver: chains::Calls<'a>,
     known: FxHashMap<(FunctionId, Vec<Datum>), Solved<W>>,
@@ -25,7 +25,7 @@ impl<W> Summaries<'_, W> {
         }
     }
 
-    /// Forgets each summary of which something was cut.
+    /// Forgets each truncated summary, so that a deeper attempt computes it again.
     pub fn deepen(&mut self) {
         self.known
             .retain(|_, solved| solved.ends.iter().all(|end| end.0 != End::Cut));
@@ -68,8 +68,8 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
     }
 }
 
-/// Where the results are endless, cuts the many whose share is below 2^`floor`, which would make the tables of all
-/// that follows much larger.
+/// If a summary is already truncated, also cuts its values with less than 2^`floor` times the greatest weight. Such
+/// values are many, and would make all later tables much larger.
 fn trim<W: Mass>(ends: &mut Vec<(End, W)>, floor: f64) {
     if ends.len() <= UNTRIMMED_ENDS || ends.iter().all(|end| end.0 != End::Cut) {
         return;

@@ -1,4 +1,4 @@
-//! Operations that draw, weigh or may fault, and tabled calls.
+//! Operations that draw, weigh or may fault, and calls that the chain engine summarises.
 
 use super::{FALSE, IfReached, TRUE, UNFOLDING, Unfolder};
 use crate::compute::arithmetic;
@@ -76,7 +76,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         }
     }
 
-    /// An operation on objects that neither draws nor weighs, for all that its operands can be.
+    /// Evaluates an operation on objects that neither draws nor weighs, for every possible value of its operands.
     pub(super) fn computed_by_cases(&mut self, inst: &Inst, args: &[Datum]) -> IfReached {
         self.by_cases(args, |this, cases| {
             let solved = |args: &Vec<Datum>| {
@@ -135,8 +135,8 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         })
     }
 
-    /// `pick` or `choose` from a list in which only the values are random: draws an index, and
-    /// merges.
+    /// `pick` or `choose` from a list of known length with random values: draws an index, and merges the values by that
+    /// index.
     fn pick(
         &mut self,
         inst: &Inst,
@@ -189,7 +189,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         self.by_cases(args, |this, cases| this.summarise(callee, cases))
     }
 
-    /// Lists what `args` can be, has `solve` say how each case ends, and makes that a variable.
+    /// Enumerates the possible values of `args`, asks `solve` how each case ends, and makes the outcome a variable.
     fn by_cases(
         &mut self,
         args: &[Datum],
@@ -305,7 +305,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         Ok(values.iter().any(Option::is_some).then_some(result))
     }
 
-    /// The distinct values that `args` can have together, and the index of the one that they have.
+    /// The random index of the actual case, and the list of cases: the distinct joint values of `args`.
     pub(super) fn cases(&mut self, args: &[Datum]) -> Result<(Datum, Vec<Vec<Datum>>), GiveUp> {
         let views: Vec<Datum> = self.views_in(args).into_iter().collect();
         if self.variables(args).iter().fold(1usize, |rows, &variable| {
@@ -400,7 +400,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         self.halt_where(code)
     }
 
-    /// Halts the runs that get here, where `code` is not 0.
+    /// Halts the runs that reach this point with a nonzero `code`.
     pub(super) fn halt_where(&mut self, code: Datum) -> Result<(), GiveUp> {
         if code != FALSE {
             let halt = std::mem::replace(&mut self.halt, FALSE);

@@ -1,9 +1,8 @@
 //! Folds over lists of random length.
 //!
-//! Followed as written, `sum xs` returns at a different depth for each length, and after a `filter`
-//! each position of `xs` depends on every test. Here such a list is taken as a fixed row of cells,
-//! each present or not, and the fold becomes a chain: a cell that is absent leaves the total as it
-//! is.
+//! Unfolded naively, `sum xs` returns at a different depth for each length, and after a `filter` each position of `xs`
+//! depends on every test. Here such a list is treated as a fixed sequence of optional cells, and the fold becomes a
+//! chain in which an absent cell leaves the total unchanged.
 
 use super::{FALSE, IfReached, TRUE, Unfolder};
 use crate::store::{Datum, Fields};
@@ -11,7 +10,7 @@ use crate::{GiveUp, Mass};
 use pel_calculus::builtin::Comparison::{Equal, NotEqual};
 use pel_ir::{Atom, Block, Exit, Function, FunctionId, Inst, Op};
 
-/// The places of the list and of the running total among a function's parameters.
+/// The positions of the list and of the running total among a function's parameters.
 #[derive(Clone, Copy)]
 pub struct Fold {
     list: usize,
@@ -22,8 +21,8 @@ pub struct Fold {
 const REST: usize = 1;
 
 impl Fold {
-    /// A fold gives its total for the empty list. For a cell, it always goes on to the rest, with
-    /// nothing else changed but the total. So `f t (x :: rest)` is `f (f t [x]) rest`.
+    /// Recognises a left fold: a function that returns its total for the empty list, and otherwise always tail-calls
+    /// itself on the rest with only the total changed. Then `f t (x :: rest)` equals `f (f t [x]) rest`.
     pub fn recognise(id: FunctionId, function: &Function) -> Option<Fold> {
         fn work(block: &Block) -> impl Iterator<Item = &Inst> {
             let insts = block.insts.iter();
@@ -81,8 +80,8 @@ impl Fold {
 }
 
 impl<W: Mass> Unfolder<'_, '_, '_, W> {
-    /// The same as [`Unfolder::merge_all`]. Where one value is the other with a cell before it,
-    /// that is noted, unless a guard has left the merged value wrong for some runs.
+    /// Like [`Unfolder::merge_all`], but records an optional cell where one value is the other with a cell prepended.
+    /// Nothing is recorded if a guard has made the merged value invalid for some runs.
     pub(super) fn merge_noting_cells(
         &mut self,
         [condition, negation]: [Datum; 2],
@@ -114,7 +113,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
     pub(super) fn fold(&mut self, callee: FunctionId, fold: Fold, mut args: Fields) -> IfReached {
         let mut list = args[fold.list];
         let mut goes_on = TRUE;
-        // The calls on single cells are no recursion of the call that led here.
+        // The calls on single cells must not count as recursive calls of the enclosing activation.
         let outer = self.active[callee.index()].take();
         while let Some((is_present, cell)) = self.next_cell(list, &mut goes_on)?
             && let Some((kind, fields @ [_, _, ..])) = self.store.get(cell)

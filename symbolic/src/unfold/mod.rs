@@ -1,9 +1,9 @@
 //! Symbolic execution with state merging: evaluates a program once, for all its runs together.
 //!
-//! A draw makes a variable of the graph. Both arms of a random branch are run, each under its
-//! guard, and their results are merged by shape, so that a list of 100 dice is one list. Evidence
-//! counts where the guard holds. A run that faults or is cut has *halted*: that is one more random
-//! value, and later evidence does not count against it. This file has the control flow.
+//! A draw adds a variable to the graph. Both arms of a random branch are run, each under its guard (path condition),
+//! and their results are merged by shape, so that a list of 100 dice is one list. Evidence counts where the guard
+//! holds. A run that faults or is cut has *halted*. Whether a run has halted is one more random value, and later
+//! evidence does not apply to halted runs. This file has the control flow.
 
 mod arrays;
 mod calls;
@@ -82,7 +82,7 @@ pub fn run<'p, W: Mass>(
 
 struct Guard {
     condition: Datum,
-    /// The conjunction of this condition and all around it, once it has been needed.
+    /// The conjunction of this condition and all enclosing conditions, computed on demand.
     whole: Option<Datum>,
     /// The thunks whose values hold only under this guard.
     forced: Vec<Datum>,
@@ -91,7 +91,7 @@ struct Guard {
 #[derive(Clone)]
 struct Activation {
     guards: usize,
-    /// Each argument, with the number of states that the guards left to it if it is a view.
+    /// Each argument, and for a view, the number of states of its variable that the guards allowed.
     args: smallvec::SmallVec<[(Datum, usize); 3]>,
 }
 
@@ -107,13 +107,13 @@ struct Unfolder<'a, 'b, 'p, W> {
     /// A mixture is a view of shapes, and an object of each shape that has fields.
     mixtures: IndexSet<(Datum, Fields), FxBuildHasher>,
     shapes: IndexSet<shapes::Outline, FxBuildHasher>,
-    /// For a view with few words, the same value as a view of a variable that has just those.
+    /// For a view with few distinct words, an equal view of a variable that has one state for each word.
     narrowed: FxHashMap<Datum, Datum>,
     /// The states of a variable that the guards allow, if not all.
     allowed: FxHashMap<VariableId, Rc<[bool]>>,
     guards: Vec<Guard>,
     forced: FxHashMap<Datum, Datum>,
-    /// 0 while the run goes on, and else one more than the index of its end in `halts`.
+    /// 0 while the run continues. After a halt, one more than the index of the run's end in `halts`.
     halt: Datum,
     halts: IndexSet<End, FxBuildHasher>,
     /// How many draws and scores there have been.
@@ -123,14 +123,14 @@ struct Unfolder<'a, 'b, 'p, W> {
     nesting: usize,
     joins: Vec<Vec<Option<BlockId>>>,
     folds: Vec<Option<Fold>>,
-    /// The lists that are some cell where a condition holds, and else the rest of that cell.
+    /// Maps a list to `(condition, cell)` if the list is `cell` where the condition holds, and otherwise its tail.
     optional_cells: FxHashMap<Datum, (Datum, Datum)>,
     /// How many tables have been made without the rows that a guard rules out.
     partial_tables: u64,
 }
 
-/// For each block, the first that all paths from it meet in. Where there is none, they return
-/// apart.
+/// The immediate post-dominator of each block: the first block in which all paths from it meet. `None` means that the
+/// paths return separately.
 fn joins(function: &Function) -> Vec<Option<BlockId>> {
     let mut joins: Vec<Option<BlockId>> = vec![None; function.blocks.len()];
     for (index, block) in function.blocks.iter().enumerate().rev() {
@@ -149,8 +149,7 @@ fn joins(function: &Function) -> Vec<Option<BlockId>> {
     joins
 }
 
-/// How a stretch of a function ends: with the values for the block that it runs to, or with a tail
-/// call.
+/// How a region of a function ends: with the arguments for the block at which the region stops, or with a tail call.
 enum Continuation {
     Values(Fields),
     Call(FunctionId, Fields),
@@ -202,8 +201,8 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         Ok(result)
     }
 
-    /// Recursion under a random guard is unfolded only if it is sure to end: if it walks down a
-    /// value, or narrows the range of one.
+    /// Whether to leave a call to the chain engine. Recursion under a random guard is unfolded only if it is sure to
+    /// end: it must descend into an argument, or narrow an argument's range.
     fn should_table(&mut self, callee: FunctionId, args: &[Datum]) -> Result<bool, GiveUp> {
         let earlier = match &self.active[callee.index()] {
             _ if self.summaries.functions.contains(&callee) => return Ok(true),
@@ -444,7 +443,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         }
     }
 
-    /// Decides an event where it is made, which is wrong if that halts or weighs the run.
+    /// Draws an event eagerly. Gives up if the draw weighs the run or, under call-by-name, may fault or never end.
     fn event(&mut self, fields: Fields) -> IfReached {
         let code = FunctionId(self.store.word(fields[0]) as u32);
         let before = (self.halt, self.graph.evidence.len());

@@ -1,4 +1,4 @@
-//! What is asked of a program's result: all its values, those of each part, or the likeliest.
+//! Queries on a program's result: its joint distribution, the marginal of each part, or its likeliest value.
 
 use super::{FALSE, Unfolder};
 use crate::eliminate::{joint, likeliest, marginals};
@@ -19,7 +19,7 @@ pub type Conclusion<W> = (Ends<W>, Detail<W>);
 struct Part {
     datum: Datum,
     values: Vec<(Vec<Token>, Datum)>,
-    /// The variable that has a state for each of them, if there are several.
+    /// A variable with one state for each of the values, if there are several.
     variable: Option<VariableId>,
 }
 
@@ -58,7 +58,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
             > FEW_VALUES
     }
 
-    /// The runs that halt are listed, and one value stands for all that finish.
+    /// Answers the goal without listing the results. Halted runs are listed, and one value stands for all other runs.
     fn without_listing(&mut self, result: Datum, goal: Goal) -> Result<Conclusion<W>, GiveUp> {
         let mut example = self.any_instance(result);
         let outline = match goal {
@@ -106,7 +106,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         Ok((ends, detail))
     }
 
-    /// The ends of the runs that halt, and the weight of the others. From now on only those count.
+    /// The ends of the halted runs, and the weight of the finished runs. Also conditions the graph on finishing.
     fn halted(&mut self, example: Datum) -> Result<(Ends<W>, Option<W>), GiveUp> {
         let ends = self.list(Some(example))?;
         let (finished, halted): (Vec<_>, Vec<_>) = ends
@@ -123,7 +123,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         Ok((halted, Some(W::total(finished.iter().map(|end| &end.1)))))
     }
 
-    /// A value of the same form, which need not be possible.
+    /// A known value of the same form as `value`. Its probability may be zero.
     fn any_instance(&mut self, value: Datum) -> Datum {
         let first = |view| Some((view, Datum::Word(self.view(view)?.1[0])));
         let mut known = self

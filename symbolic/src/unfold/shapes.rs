@@ -1,8 +1,7 @@
 //! State merging for objects that depend on chance.
 //!
-//! Objects of one shape merge field by field. Those of different shapes, as `[]` and a list cell,
-//! make a *mixture*: a view that says which shape it has, and one object for each shape with
-//! fields.
+//! Objects of the same shape merge field by field. Objects of different shapes, such as `[]` and a list cell, make a
+//! *mixture*: a view that selects the shape, and one object for each shape that has fields.
 
 use super::views::Variables;
 use super::{IfReached, UNFOLDING, Unfolder};
@@ -15,10 +14,10 @@ use pel_ir::Kind;
 use pel_support::deep;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// An object's kind, its number of fields, and its code if it has some.
+/// An object's kind, its number of fields, and its function if it is a closure or a thunk.
 pub type Outline = (Kind, usize, u64);
 
-/// The words from this on stand for shapes, and the others for themselves.
+/// Words from this value up encode shapes. All other words stand for themselves.
 const FIRST_SHAPE: u64 = 0x7ff7_5a5a << 32;
 
 impl<W: Mass> Unfolder<'_, '_, '_, W> {
@@ -52,7 +51,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         }
     }
 
-    /// What a mixture is when its shape has this word.
+    /// The member of a mixture whose shape is encoded by `word`.
     pub(super) fn member(&self, mixture: Datum, word: u64) -> Datum {
         let shape = self
             .shapes
@@ -137,7 +136,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         Ok(merged)
     }
 
-    /// Runs `work` on each object that a mixture can be, under the guard that it is.
+    /// Runs `work` on each object of a mixture, guarded by the test for its shape, and merges the results.
     pub(super) fn for_each_shape(
         &mut self,
         mixture: Datum,
@@ -158,8 +157,8 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         Ok(result)
     }
 
-    /// The value that is `values[state]` when `variable` is in `state`. Nothing in them is random,
-    /// and where one is missing, any value will do.
+    /// The value that is `values[state]` when `variable` is in `state`. The `values` must contain nothing random. For a
+    /// state with `None`, the result is arbitrary.
     pub(super) fn lift(
         &mut self,
         variable: VariableId,
@@ -233,8 +232,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         variables.into_iter().collect()
     }
 
-    /// What `value` is, given the word of each view in it. The results for objects are added to
-    /// `known`.
+    /// Substitutes the words in `known` for the views in `value`. The results for objects are memoised in `known`.
     pub(super) fn instance(&mut self, value: Datum, known: &mut FxHashMap<Datum, Datum>) -> Datum {
         if let Some(&instance) = known
             .get(&value)
@@ -264,7 +262,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         instance
     }
 
-    /// Whether `part` lies in the first two layers of `whole`, and so is smaller.
+    /// Whether `part` is a field of `whole` or a field of such a field, and is therefore structurally smaller.
     pub(super) fn is_part(&self, part: Datum, whole: Datum) -> bool {
         let fields = |value| {
             self.objects(value)

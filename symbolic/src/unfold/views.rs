@@ -1,7 +1,7 @@
 //! Numbers and constructors that depend on chance, as functions of the graph's variables.
 //!
-//! A function of one variable is a *view* of it, and adds nothing to the graph. A guard on a view
-//! rules out states of its variable, so the other views of that variable are known better there.
+//! A function of one variable is a *view* of that variable, and adds nothing to the graph. A guard on a view rules out
+//! states of the variable, which also restricts the variable's other views under that guard.
 
 use super::{UNFOLDING, Unfolder};
 use crate::graph::{Table, Variable, VariableId};
@@ -65,8 +65,8 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
             .chain(known)
     }
 
-    /// A view whose word the guards decide is that word, and a mixture whose shape they decide is
-    /// that shape.
+    /// Simplifies a value under the guards. A view with only one possible word becomes that word, and a mixture with
+    /// only one possible shape becomes the member of that shape.
     #[inline]
     pub(super) fn settled(&self, value: Datum) -> Datum {
         match value {
@@ -86,7 +86,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         }
     }
 
-    /// How many states the guards leave to the variable of a view. Other values have none.
+    /// How many states of a view's variable the guards allow. Returns 0 for a value that is not a view.
     pub(super) fn breadth(&self, value: Datum) -> usize {
         let Datum::View(id) = value else { return 0 };
         let (variable, words) = &self.views[id.index()];
@@ -95,8 +95,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         })
     }
 
-    /// The same value as a view of a variable with no more states than it has words, if that is far
-    /// fewer.
+    /// Re-expresses a view over a new variable with one state for each distinct word, if that gives far fewer states.
     pub(super) fn narrow(&mut self, value: Datum) -> Result<Datum, GiveUp> {
         let Some((variable, words)) = self.view(value).filter(|view| view.1.len() > 4) else {
             return Ok(value);
@@ -132,8 +131,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         self.new_view(variable, words.into_iter().collect())
     }
 
-    /// Calls `visit` with the states of `variables` in each row, or with none if the guards rule it
-    /// out.
+    /// Calls `visit` on each joint assignment of `variables`, or with `None` where the guards rule the assignment out.
     pub(super) fn for_rows(
         &mut self,
         variables: &[VariableId],
@@ -178,8 +176,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         Ok(())
     }
 
-    /// The word that `function` makes of the words of `args`. Where the guards fail, it is any
-    /// word.
+    /// Applies `function` to the words of `args`, which may be random. Where the guards fail, the result is arbitrary.
     pub(super) fn map(
         &mut self,
         args: &[Datum],
@@ -196,8 +193,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         };
         let mut args: SmallVec<[Datum; 3]> = args.into();
         if distinct(self, &args).len() > 1 {
-            // A view is narrowed only if it is the one use of its variable here, and no guard is on
-            // that.
+            // A view is narrowed only if no other argument uses its variable, and no guard restricts that variable.
             for index in 0..args.len() {
                 let variable = self.view(args[index]).map(|view| view.0);
                 if variable.is_some_and(|variable| !self.allowed.contains_key(&variable))

@@ -1,9 +1,9 @@
-//! Fusion of `map` with a function that at once goes through all of its result.
+//! Fusion (deforestation) of `map` with a function that immediately consumes its whole result.
 //!
-//! In `maximum [count (== face) rolls | face <- [1..10]]` the list has far more values than its maximum.
-//! So its items are made one at a time, as they are used up. Nothing else holds the list, and all of it
-//! is used, so each call is still made once. Only a fault of the consumer may now come before evidence
-//! that would have rejected the run, and so a program that faults is solved again without this.
+//! In `maximum [count (== face) rolls | face <- [1..10]]` the list has far more possible values than its maximum, so
+//! the items are produced one at a time, on demand. Nothing else holds the list and all of it is consumed, so each call
+//! is still made once. The only difference is that a fault of the consumer may now precede evidence that would have
+//! rejected the run. A program that faults is therefore solved again without fusion.
 
 use super::super::{Ending, NIL, Result, Shortcut, Solver, WeightId};
 use super::{HOLE, SUSPENDED};
@@ -16,7 +16,7 @@ use pel_ir::{Atom, Inst, Op, Program};
 /// In a suspended call, this stands in place of the code of `map`.
 pub const FUSED: Datum = Datum::Word(u64::MAX);
 
-/// The law of the second instruction, if it uses up the result of the first, which is a `map`.
+/// The law of the second instruction, if the first is a `map` and the second is the only consumer of its result.
 pub fn consumer(program: &Program, insts: &[Inst], uses: &[u32]) -> Option<Law> {
     let law = |inst: &Inst| {
         if let Op::Call(callee) = inst.op {
@@ -33,7 +33,7 @@ pub fn consumer(program: &Program, insts: &[Inst], uses: &[u32]) -> Option<Law> 
 }
 
 impl<W: Mass> Solver<'_, '_, W> {
-    /// `map closure list`, put off, unless the list that it makes would be a pool or would not be random.
+    /// Suspends `map closure list`, unless the resulting list would be a pool or would not be random.
     pub(in super::super) fn fused(
         &mut self,
         consumer: Law,
@@ -50,7 +50,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Some(self.store.object_of(SUSPENDED, &[FUSED, closure, list]))
     }
 
-    /// Makes the first item of such a list.
+    /// Computes the first item of a fused list.
     pub(super) fn next_fused(
         &mut self,
         bundle: Datum,

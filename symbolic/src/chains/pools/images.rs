@@ -1,8 +1,8 @@
-//! The items of a pool after a function, with no regard to their order.
+//! The image of a pool under a function, ignoring the order of the items.
 //!
-//! If nothing else holds the pool, the function is pushed into its urns: a die becomes another die,
-//! and a deck another deck. Otherwise the pool is first split until the function gives the same for
-//! all the values of an urn, so that the image depends on nothing that is still hidden.
+//! If nothing else holds the pool, the function is applied to its urns (a pushforward): a die becomes another die, and
+//! a deck another deck. Otherwise the pool is first split until the function is constant on each urn, so that the image
+//! depends on nothing that is still undecided.
 
 use super::super::run::Cursor;
 use super::super::{Called, Ending, NIL, Result, Solver, Stop};
@@ -17,12 +17,12 @@ use std::rc::Rc;
 /// The image of an item that a filter leaves out. No value of a program is this.
 pub const DROPPED: Datum = Datum::View(ViewId(0));
 
-/// What is done to each item. A closure here is hidden.
+/// The function to apply to each item. Any pools in a closure have been replaced by `HIDDEN`.
 #[derive(Clone, Copy)]
 pub enum Mapping {
     Same,
     By(Datum),
-    /// Whether it is this Int.
+    /// Whether the item equals this Int.
     Equal(Datum),
     /// The item itself if it passes this test, and else `DROPPED`.
     Filter(Datum),
@@ -38,7 +38,7 @@ pub struct Die<W> {
 /// The urns of one new hand, and the chances that making it succeeds and fails.
 pub struct Image<W> {
     pub urns: Vec<Urn>,
-    /// The order, if it is still that of the pool.
+    /// The order of the items, if the mapping has preserved what was known about it.
     pub order: Option<Order>,
     pub success: W,
     pub failures: Vec<(Ending, W)>,
@@ -50,7 +50,7 @@ pub enum Imaged<W> {
     Image(Image<W>),
 }
 
-/// Some items of a list, and the hand that has them unless they are listed.
+/// Some items of a list that share a source, and the hand that holds them. An explicit item has no hand.
 pub struct Part {
     pub source: SourceId,
     count: u32,
@@ -116,7 +116,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(Some(parts))
     }
 
-    /// What the mapping gives for a value, unless it may fault, run for ever or look at a pool.
+    /// The mapping's result for a value, or `None` if the mapping may fault, run for ever or inspect a pool.
     pub(super) fn mapped(&mut self, mapping: Mapping, value: Datum) -> Result<Option<Called>> {
         let closure = match mapping {
             Mapping::Same => return Ok(Some(Called::Sure(value))),
@@ -269,8 +269,8 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(())
     }
 
-    /// The source whose items are these results of the items of another. It is remembered, so that
-    /// tables which are made alike are equal.
+    /// The pushforward of the source `id`, given the result for each of its items. It is memoised, so that tables built
+    /// in the same way compare equal.
     fn pushed(&mut self, id: SourceId, mut results: Vec<Called>) -> Result<Rc<Die<W>>> {
         let mut id = id;
         if results.iter().all(|&result| result == results[0]) {
@@ -346,7 +346,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         })
     }
 
-    /// Gives one of some results if making the image succeeds.
+    /// The distribution of `results`, scaled by the probability that the image succeeds, plus the image's failures.
     pub(super) fn unless_failing(
         &mut self,
         image: Image<W>,
@@ -386,7 +386,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         self.unless_failing(image, lists)
     }
 
-    /// The chance of each total of some cards of a deck, which are counted one value at a time.
+    /// The distribution of the sum of `count` cards from a deck, by dynamic programming over the distinct card values.
     fn total_of_cards(&mut self, cards: &[(i64, u32)], count: u32) -> Result<Vec<(i64, W)>> {
         let mut left: u32 = cards.iter().map(|card| card.1).sum();
         // For each number of cards still to come, the chance of each total so far.

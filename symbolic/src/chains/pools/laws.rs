@@ -1,7 +1,7 @@
-//! What the library's functions do to a pool without turning its items up.
+//! *Laws*: rules that apply a library function to a pool without drawing the pool's items.
 //!
-//! A law is tried at the start of its function. It gives the result, or asks for a refinement and is
-//! tried again, or declines, and then the function's own code runs.
+//! A law is tried on entry to its function. The law gives the result, or asks for a refinement and is then tried again,
+//! or declines, in which case the function's own code runs.
 
 use super::super::code::{Address, Instruction};
 use super::super::run::{Cursor, Values};
@@ -22,7 +22,7 @@ pub enum Applied {
     Gives(Called),
 }
 
-/// The image, or else leaves the law with what stands in its way.
+/// Unwraps an image, or returns early from the law if the image was declined or needs a refinement.
 macro_rules! image {
     ($imaged:expr) => {
         match $imaged? {
@@ -169,9 +169,9 @@ impl<W: Mass> Solver<'_, '_, W> {
         gives(self.suspended(cursor.place, args))
     }
 
-    /// The call of the function whose law is at `entry`, put off.
+    /// A suspended call of the function whose law is at `entry`.
     pub(in super::super) fn suspended(&mut self, entry: Address, args: &[Datum]) -> Datum {
-        // To take nothing, nothing need be looked at.
+        // `take 0` is the empty list, whatever its argument is.
         if args[0] == NIL && matches!(self.code.steps[entry as usize], Instruction::Law(Law::Take))
         {
             return NIL;
@@ -258,7 +258,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         if !is_owned && !self.allows(shortcut) {
             return Ok(Applied::Declined);
         }
-        // Where the list is known and nothing is drawn, so is the result.
+        // If the list is known and the function draws nothing, the result is known too, and no pool is needed.
         for segment in segments {
             if let (true, &Segment::Item(item)) = (is_plain, segment) {
                 is_plain = self.store.is_lazy(item)
@@ -306,7 +306,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(Some(length))
     }
 
-    /// A list of the same items, one urn after another. Its tables are named above any in a state.
+    /// A list of the same items, one urn after another. Its tables get names above all those in a state.
     pub(super) fn rearranged(&mut self, urns: Vec<Urn>) -> Datum {
         let table = self.intern(Table {
             urns,
@@ -364,7 +364,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(Applied::Declined)
     }
 
-    /// `take`, `drop` and `nth` cut a hand where they need to.
+    /// The law of `take`, `drop` and `nth`. If position `count` falls inside a hand, the hand is first cut there.
     fn divide(
         &mut self,
         law: Law,

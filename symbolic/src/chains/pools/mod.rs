@@ -1,19 +1,19 @@
-//! Pools: lists of dice that are not yet rolled, and of cards that are still face down.
+//! Pools: delayed sampling for lists of dice that are not yet rolled, and of cards that are still face down.
 //!
-//! `repeat`, `shuffle` and `deal` give a *hand* of a *table*. The table says only how many items the
-//! hand has from each *urn*, which is a die or a deck. When the program looks, the table is *refined*
-//! by just that much, and the state forks: the top item is turned up, or an urn is split into the
-//! values that pass a test and the others, with binomial or hypergeometric counts. Refining early is
-//! always right, so whatever has no law simply turns items up one by one.
+//! `repeat`, `shuffle` and `deal` return a *hand* of a *table*. The table records only how many items the hand has from
+//! each *urn*, which is a die or a deck. When the program inspects a hand, the table is *refined* just enough to
+//! answer, and the state forks: either the first item is drawn, or an urn is split into the values that pass a test and
+//! the rest, with binomial or hypergeometric counts. Refining early is always correct, so a function that has no law
+//! simply draws the items one by one.
 //!
-//! A table has a name, and a refinement changes all its hands in a state at once. A callee is handed
-//! the hands that its caller keeps, and gives them back as it has refined them.
+//! A table has a name, and a refinement changes all its hands in a state at once. A callee also receives the hands that
+//! its caller keeps, and returns them with its refinements applied.
 //!
 //! - `tables` has the tables and the chances of their refinements.
 //! - `names` rewrites the pools in values, and passes them to calls and back.
-//! - `fusion` makes the items of a `map` one at a time, as they are used up.
-//! - `laws`, `images`, `questions` and `sorting` have what the library's functions do to a pool
-//!   without looking at it.
+//! - `fusion` produces the items of a `map` one at a time, on demand.
+//! - `laws`, `images`, `questions` and `sorting` have the *laws*: rules that apply library functions to a pool without
+//!   drawing its items.
 
 mod fusion;
 mod images;
@@ -38,16 +38,16 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::rc::Rc;
 use tables::{Change, ClassId, Order, Refinement, Source, Table, TableId};
 
-/// A hand that is not empty, and then a list. Its fields are its name and number, its table and that list.
+/// A list that starts with a non-empty hand. Its fields are the hand's name and number, its table, and the tail.
 const HAND: Kind = lazy_kind(1);
-/// A call of a library function that has no effect, which is put off until its list is looked at. Its
-/// fields are the place of the code, and the arguments.
+/// A thunk: a call of a pure library function, delayed until the resulting list is inspected. Its fields are the
+/// address of the code, and the arguments.
 const SUSPENDED: Kind = lazy_kind(2);
-/// What a call that involves pools gives: the hands that its caller keeps, and its result.
+/// The return value of a call that involves pools: the hands that its caller keeps, and its result.
 pub const RETURNED: Kind = lazy_kind(3);
-/// It stands for a suspended call while that runs.
+/// A placeholder for a suspended call while the call runs.
 const HOLE: Kind = lazy_kind(4);
-/// It stands for any pool in a function that is tried out on a value.
+/// A placeholder for any pool in a closure that is run speculatively on a value.
 const HIDDEN: Kind = lazy_kind(5);
 /// The items of a set of which only the size is known.
 const UNLISTED: Kind = lazy_kind(6);
@@ -68,12 +68,12 @@ pub struct Hand {
 pub enum Need {
     Refine(Hand, Refinement),
     Resume(Datum),
-    /// Nothing can be decided of a pool that is hidden.
+    /// The pool is `HIDDEN`, so it cannot be refined.
     Blocked,
 }
 
-/// Each bundle that a bundle may become, as a value, with its chance. A bundle is a tuple of the lazy
-/// values of a frame.
+/// The distribution of a bundle after a refinement, with each new bundle as an `Ending::Value`. A *bundle* is a tuple
+/// of the lazy values of a frame.
 pub type Refinements = super::Summary;
 
 type Changes = Rc<[(Change, WeightId)]>;
@@ -85,7 +85,7 @@ pub struct Pools<W> {
     classes: IndexSet<Rc<[Datum]>, FxBuildHasher>,
     changes: FxHashMap<(TableId, u32, Refinement), Changes>,
     refinements: FxHashMap<(Datum, Need), Refinements>,
-    /// For each object, the same with its tables named in order, if that has been found.
+    /// For each object, its canonical form, if that has been computed.
     canonical: Vec<Option<crate::store::ObjectId>>,
     probes: FxHashMap<(Datum, Datum), Option<Called>>,
     dice: FxHashMap<(tables::SourceId, Vec<Called>), Rc<images::Die<W>>>,
@@ -106,7 +106,7 @@ impl<W> Default for Pools<W> {
     }
 }
 
-/// A stretch of a list.
+/// A segment of a list: one explicit item, or a whole hand.
 #[derive(Clone, Copy)]
 enum Segment {
     Item(Datum),
@@ -130,7 +130,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         ))
     }
 
-    /// The list of a hand's items and then `rest`. Items that are all known and alike are listed.
+    /// The list of a hand's items followed by `rest`. If the items are all the same known value, they become cells.
     fn list_of(&mut self, hand: Hand, rest: Datum) -> Datum {
         if let Some((value, count)) = self.plain(hand) {
             self.steps += 4 * u64::from(count);
@@ -147,7 +147,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         self.store.object_of(CELL, &[item, rest])
     }
 
-    /// The stretches of a list, and what follows them: `NIL`, unless that is suspended or unknown.
+    /// The segments of a list, and the tail after them, which is `NIL` unless the tail is suspended or unknown.
     fn segments(&mut self, mut list: Datum) -> (Vec<Segment>, Datum) {
         let mut segments = Vec::new();
         loop {
@@ -171,7 +171,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         })
     }
 
-    /// What an operation needs of an operand that is lazy.
+    /// What must be decided about a lazy operand before `op` can run.
     pub(super) fn need_of(&self, op: Op, value: Datum) -> Result<Option<Need>> {
         match (op, self.store.get(value).map(|object| object.0)) {
             (Op::Select, _) | (Op::Compare(_) | Op::Tag, Some(HAND)) => Ok(None),
@@ -203,8 +203,8 @@ impl<W: Mass> Solver<'_, '_, W> {
         self.need_of_top(value)
     }
 
-    /// The lists that a suspended call looks at are decided before it, so that their forks are states
-    /// of the same chain.
+    /// What must be decided to know a value's outermost constructor. The list arguments of a suspended call are decided
+    /// before the call is resumed, so that their forks are states of the same chain.
     fn need_of_top(&self, mut value: Datum) -> Result<Need> {
         let is_undecided =
             |value: &&Datum| matches!(self.store.get(**value), Some((HAND | SUSPENDED, _)));
@@ -294,7 +294,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         ClassId::new(index)
     }
 
-    /// The one hand of a new table.
+    /// Interns a new table, and returns the list of its only hand.
     fn new_hand(&mut self, table: Table) -> Datum {
         self.uses("pools");
         let table = self.intern(table);

@@ -1,7 +1,7 @@
 //! Rewrites the pools in values, and passes them to calls and back.
 //!
-//! States that differ only in the names of their tables, or in hands that nothing holds any more, are
-//! the same state. So tables are named, and hands numbered, in the order in which they are first met.
+//! States that differ only in the names of their tables, or in hands that nothing holds any more, are equivalent. The
+//! *canonical* form therefore names tables, and numbers hands, in order of first occurrence.
 
 use super::super::code::Address;
 use super::super::run::{Cursor, Halt, Values};
@@ -29,7 +29,7 @@ type Held = (u32, TableId, SmallVec<[u32; 4]>);
 #[derive(Default)]
 struct Rewritten {
     visits: usize,
-    /// A value that is not walked, and what takes its place.
+    /// A value to replace without traversing it, and its replacement.
     replaced: Option<(Datum, Datum)>,
     done: FxHashMap<Datum, Datum>,
 }
@@ -40,7 +40,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         self.store.object_of(Kind::Product, fields)
     }
 
-    /// The variables that are live at the cursor, or after its instruction if that gives `out`.
+    /// The variables that are live at the cursor. With `out`, those live after the instruction, except `out` itself.
     fn held(
         &mut self,
         cursor: &Cursor,
@@ -63,7 +63,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         self.tuple(&fields)
     }
 
-    /// Puts back what the cursor's bundle has become.
+    /// Writes the fields of a rewritten bundle back into the cursor.
     pub(in super::super) fn unbundle(
         &mut self,
         bundle: Datum,
@@ -117,7 +117,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         }
     }
 
-    /// Rebuilds the lazy parts of a value from the inside out. `change` is given each with its new fields.
+    /// Rebuilds the lazy objects in a value, bottom up. `change` receives each object with its rewritten fields.
     fn rewrite(
         &mut self,
         value: Datum,
@@ -181,7 +181,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         })
     }
 
-    /// The same value with its tables named in order, and with only the hands that it holds.
+    /// The canonical form of a value: tables are named in order, and hands that the value does not hold are dropped.
     pub(in super::super) fn canonical(&mut self, value: Datum) -> Result<Datum> {
         self.spend(1)?;
         let (Datum::Object(id), true) = (value, self.store.is_lazy(value)) else {
@@ -241,7 +241,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(canonical)
     }
 
-    /// The table of just these hands. Cards that nobody sees may as well be in the deck.
+    /// The table restricted to these hands. Cards that are never seen can be treated as still in the deck.
     fn narrowed(&mut self, id: TableId, numbers: &[u32]) -> TableId {
         let table = self.table(id);
         if table
@@ -270,7 +270,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         if cursor.kept == NIL && (!self.store.is_lazy(value) || self.hands_in(value).is_empty()) {
             return Ok(Ending::Value(value));
         }
-        // A law that has changed the hands that are kept gives them with its result.
+        // A law that has changed the caller's kept hands has already paired them with its result.
         let is_paired = matches!(self.store.get(value), Some((RETURNED, _)));
         let both = if is_paired {
             value
@@ -293,7 +293,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         self.call_beside(bundle, entry, args, goal)
     }
 
-    /// Calls a function, which is to keep those hands of `bundle` whose tables it can reach.
+    /// Calls a function. The hands of `bundle` that share a table with an argument are passed as the callee's `kept`.
     pub(super) fn call_beside(
         &mut self,
         bundle: Datum,
@@ -352,7 +352,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(value)
     }
 
-    /// What a bundle becomes when a call has returned, and the call's result.
+    /// The bundle with a finished call's refinements applied, and the call's result.
     fn merged(
         &mut self,
         bundle: Datum,
@@ -400,7 +400,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         if fields[0] == super::fusion::FUSED {
             return self.next_fused(bundle, suspended, fields[1], fields[2]);
         }
-        // Mostly one turn looks into no pool, and then nothing else in the bundle changes.
+        // One turn of the call usually inspects no pool, and then nothing else in the bundle changes.
         let mut cursor = Cursor {
             is_resumed: true,
             ..self.cursor()
@@ -443,7 +443,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(refined)
     }
 
-    /// A closure with its pools hidden, so that what it gives does not depend on them.
+    /// The closure with its pools replaced by `HIDDEN`, so that its results cannot depend on them.
     pub(super) fn hidden(&mut self, closure: Datum) -> Datum {
         self.rewrite(
             closure,
@@ -455,7 +455,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         )
     }
 
-    /// What a hidden closure gives for a value, unless that holds a pool.
+    /// Calls a closure from `hidden` on a value, with memoisation. Returns `None` if a result may contain a pool.
     pub(super) fn probe(&mut self, closure: Datum, value: Datum) -> Result<Option<Called>> {
         if let Some(&known) = self.pools.probes.get(&(closure, value)) {
             self.steps += 2;

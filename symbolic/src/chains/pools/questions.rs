@@ -30,7 +30,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         }
 
         let image = image!(self.image(segments, mapping, cursor));
-        // `any` and `all` stop early, so evidence in their test counts only as far as they go.
+        // `any` and `all` short-circuit, so evidence in their test applies only to the items that they reach.
         if question != Question::Count
             && image
                 .failures
@@ -55,8 +55,8 @@ impl<W: Mass> Solver<'_, '_, W> {
             .map(Applied::Gives)
     }
 
-    /// Answers a question about a hand that the caller keeps, and gives it back without the items that
-    /// were asked about. A pool that is asked about each value in turn then has few states.
+    /// Answers a question about a hand that the caller keeps, and returns the hand without the items that were asked
+    /// about. A pool that is queried for each value in turn then has few states.
     fn ask_and_forget(
         &mut self,
         question: Question,
@@ -92,7 +92,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         for (index, &value) in hidden.iter().chain(&values).enumerate() {
             match self.mapped(mapping, value)? {
                 Some(result) if result == wanted && index >= hidden.len() => passing.push(value),
-                // Each value that a search has hidden is there.
+                // A search hides only the values that it found, so this value is in the hand.
                 Some(result)
                     if result == wanted
                         && shortcut == Shortcut::Searched

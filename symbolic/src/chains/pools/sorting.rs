@@ -15,8 +15,8 @@ use pel_ir::law::{Form, Law};
 use std::collections::BTreeMap;
 
 impl<W: Mass> Solver<'_, '_, W> {
-    /// The function's own code puts the values in order. It does not for a pool that is held elsewhere:
-    /// that is counted in full, and then sorted as any list is.
+    /// Sorts a pool lazily. The function's own code is run on the distinct values to rank them. A pool that is also
+    /// held elsewhere is instead counted in full, and then sorted like any other list.
     pub(super) fn sort(
         &mut self,
         form: Form,
@@ -63,8 +63,8 @@ impl<W: Mass> Solver<'_, '_, W> {
         gives(self.new_hand(Table { urns, order }))
     }
 
-    /// `Set.of_list` of a pool, as sets that have only their sizes. The function's own code, after the law
-    /// at `entry`, shows whether values that differ here do so for it too.
+    /// `Set.of_list` of a pool, as sets of which only the size is known. The function's own code, which follows the law
+    /// at `entry`, is run to check that the set also treats the pool's distinct values as distinct.
     pub(super) fn size_of_set(&mut self, entry: Address, urns: Vec<Urn>) -> Result<Option<Called>> {
         if urns
             .iter()
@@ -127,8 +127,8 @@ impl<W: Mass> Solver<'_, '_, W> {
         self.one_of(sets).map(Some)
     }
 
-    /// `maximum` or `minimum`. The function's own code picks the best of the values that the list may have,
-    /// and that is counted, until one is sure to be there.
+    /// `maximum` or `minimum`. The function's own code picks the best value that the list may contain, and the pool is
+    /// split to count that value. This repeats until the best remaining value is certain to be present.
     pub(super) fn extreme(&mut self, segments: &[Segment], cursor: &Cursor) -> Result<Applied> {
         let Some(parts) = self.parts(segments, cursor)? else {
             return Ok(Applied::Declined);
@@ -205,7 +205,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             }
             _ if law != Law::Reverse
                 && self.call(cursor.place + 1, &[ranking], NIL, NIL)? == Called::Sure(ranking) => {}
-            // A ranking that is not ascending is descending.
+            // Reverse the ranking. For a sort, a ranking that is not already in order must be in the opposite order.
             _ => {
                 let mut values = self.segments(ranking).0;
                 values.reverse();

@@ -1,4 +1,4 @@
-//! What is known of the hands that were dealt from some urns, and the chances of learning more.
+//! Tables, which record what is known of the hands dealt from some urns, and the probabilities of their refinements.
 
 use super::super::{CERTAIN, NIL, Result, Shortcut, Solver, WeightId};
 use super::Hand;
@@ -20,20 +20,20 @@ index_type!(ClassId);
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Source {
     pub is_deck: bool,
-    /// Its distinct values in ascending order of their words: in a deck each with its count, and in a
-    /// die with the index of its weight. The weights need not add up to one.
+    /// The distinct values, in ascending order of their words. Each is paired with its count in a deck, or with the
+    /// index of its weight in a die. The weights need not add up to one.
     pub items: Rc<[(Datum, u32)]>,
 }
 
-/// The hands have independent rolls of a die, or disjoint random cards of a deck.
+/// A source shared by a table's hands. They hold independent rolls of a die, or disjoint random cards of a deck.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Urn {
     pub source: SourceId,
-    /// How many items each hand has from it.
+    /// How many items each hand has from this source.
     pub counts: SmallVec<[u32; 4]>,
 }
 
-/// Some items after the first so many. It lies within its hand, and is not empty.
+/// A non-empty range of positions within a hand.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Window {
     pub skipped: u32,
@@ -43,14 +43,14 @@ pub struct Window {
 /// How the items of a hand are arranged.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Order {
-    /// All arrangements are as likely.
+    /// All arrangements are equally likely.
     Random,
-    /// It has been forgotten, by this shortcut.
+    /// This shortcut has discarded the order.
     Unknown(Shortcut),
-    /// So has how often the one hand has the `hidden` values, which are in none of its urns.
+    /// The order is discarded, and so are the counts of the `hidden` values in the only hand. No urn has those values.
     Partial { shortcut: Shortcut, hidden: ClassId },
-    /// The one hand is in the order of `ranking`, a list of the values that it may have. The list has only
-    /// the items in the `window`, if there is one.
+    /// The table's only hand is sorted by `ranking`, a list of the values that the hand may contain. If there is a
+    /// `window`, the hand stands only for the items in that range.
     Sorted {
         ranking: Datum,
         form: Form,
@@ -66,21 +66,21 @@ pub struct Table {
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Refinement {
-    /// Turn up the first item of the hand, or count the first value that a sorted one may have.
+    /// Draw the first item of the hand. For a sorted hand, count the copies of the first value in the ranking.
     Top,
-    /// Make the first so many items a hand of their own.
+    /// Cut the hand in two after this many items.
     Cut(u32),
     /// Count how many items of each hand are in a class.
     Split(ClassId),
 }
 
-/// The table after a refinement, and what then stands around the hand that was refined.
+/// The table after a refinement, and the items before and after the refined hand.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Change {
     pub table: TableId,
-    /// An item, and how often it comes before the hand.
+    /// An item, and how many copies of it come before the hand.
     pub before: (Datum, u32),
-    /// The number of a new hand that follows it.
+    /// The number of a new hand that follows the refined hand.
     pub after: Option<u32>,
 }
 
@@ -90,7 +90,7 @@ impl Table {
     }
 }
 
-/// The chance of each number of successes from the least on, given the ratio of each to the last.
+/// The distribution of a count from `least` to `most`, where `ratio(k)` is P(k + 1) / P(k).
 fn by_ratios<W: Mass>(least: u32, most: u32, ratio: impl Fn(u32) -> W) -> Vec<(u32, W)> {
     let mut weights = vec![W::ONE];
     for count in least..most {
@@ -130,7 +130,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         &self.pools.sources[id.index()]
     }
 
-    /// The items are in order, and distinct.
+    /// Interns a source. The items must be sorted and distinct.
     pub(super) fn new_source(&mut self, is_deck: bool, items: Vec<(Datum, u32)>) -> SourceId {
         let source = match items[..] {
             [(only, _)] => Source {
@@ -181,7 +181,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         )
     }
 
-    /// Drops the urns that no hand has from, and joins those of one die, so that equal tables are one.
+    /// Interns a table. Unused urns are dropped and urns of the same die are merged, so equivalent tables get one id.
     pub(super) fn intern(&mut self, mut table: Table) -> TableId {
         table
             .urns
@@ -213,7 +213,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         TableId::new(self.pools.tables.insert_full(table.into()).0)
     }
 
-    /// The one value of a hand that is known in full, and its count. An empty hand has any value.
+    /// The value and its count, if all items of a hand are the same known value. An empty hand gives `(NIL, 0)`.
     pub(super) fn plain(&self, hand: Hand) -> Option<(Datum, u32)> {
         let table = self.table(hand.table);
         let mut own = table
@@ -314,7 +314,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(changes)
     }
 
-    /// The same table, in which the items that a hand is known to have are one deck again.
+    /// The same table, with the items that a hand is known to hold merged back into one deck.
     fn gathered(&mut self, table: &Table, hand: usize) -> Table {
         let mut table = table.clone();
         let mut cards = Vec::new();
@@ -420,7 +420,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             for (done, weight) in tables {
                 for (urns, chance) in &ways {
                     self.spend(W::cost(chance, 1))?;
-                    // Some of the urns may have no order to forget, although all of them together have.
+                    // `intern` may reset the order of a subset of the urns, so the order is taken from the whole table.
                     let urns = [&self.table(done).urns[..], urns].concat();
                     next.entry(self.intern(Table {
                         urns,
@@ -473,7 +473,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(ways)
     }
 
-    /// Each number of items in a class that a table's one hand may have, with the table of the others.
+    /// For a table with one hand: each possible count of items in `class`, the table of the rest, and the weight.
     pub(super) fn without(
         &mut self,
         table: &Table,

@@ -1,9 +1,8 @@
-//! The least solution of equations in which each unknown is a sum of products of at most two
-//! others.
+//! The least solution of a monotone polynomial system: each unknown is a sum of products of at most two unknowns.
 //!
-//! Each strongly connected part is solved after those that it needs: exactly where it is linear,
-//! and by Newton's method from zero where it is not. Newton's steps rise to the least solution, so
-//! that stopping early only leaves more unresolved.
+//! Strongly connected components are solved in dependency order: directly if they are linear, and otherwise by Newton's
+//! method from zero. Newton's iterates rise towards the least solution, so stopping early only leaves more weight
+//! unresolved.
 
 use crate::chains::cycle::{Cycle, Row};
 use crate::chains::{Result, Stop};
@@ -32,7 +31,7 @@ pub struct System<W> {
 struct Solution<'a, W> {
     values: Vec<W>,
     is_solved: Vec<bool>,
-    /// For each state, the terms that its weight flows by, and the unknown that each is for.
+    /// For each state, the terms that carry its weight, each with the unknown whose sum contains the term.
     outflows: Vec<Vec<(usize, &'a Monomial<W>)>>,
 }
 
@@ -61,8 +60,8 @@ impl<W: Mass> System<W> {
         let mut needs: Vec<Vec<usize>> = (0..self.sums.len())
             .map(|unknown| self.factors(unknown).collect())
             .collect();
-        // A state comes after all the results of its call, so that the flows out of it are then
-        // known.
+        // A state is ordered after the results of the call that it waits for, so that its outflows are known by the
+        // time it is solved.
         let mut outflows = vec![Vec::new(); needs.len()];
         for (to, terms) in self.sums.iter().enumerate() {
             for term in terms {
@@ -95,8 +94,8 @@ impl<W: Mass> System<W> {
             .flat_map(|term| term.from.into_iter().chain(term.by))
     }
 
-    /// The strongly connected parts of a cluster, by what the sums themselves use. In `6 + go ()`,
-    /// the state that waits does not depend on the results, although it should come after them.
+    /// Splits a cluster into the strongly connected components of its true dependencies. In `6 + go ()`, the waiting
+    /// state is ordered after the call's results, but does not depend on them.
     fn split(&self, cluster: &[usize]) -> Vec<Vec<usize>> {
         let places: FxHashMap<usize, usize> = cluster.iter().copied().zip(0..).collect();
         let inside = |&unknown: &usize| {
@@ -148,7 +147,7 @@ impl<W: Mass> System<W> {
             return self.solve_branching(part, &places, &mut solution.values, budget);
         }
         let mut rows = linearised(&self.sums, part, &places, &solution.values);
-        // Where the part is a Markov chain, its leaks are known without a subtraction, so a rare way out keeps its digits.
+        // In a Markov chain the leaks are known without subtraction, so a rare exit keeps its precision.
         let is_chain = !W::EXACT && !terms().any(|term| inside(term.by));
         let leaks = || {
             part.iter()
@@ -182,7 +181,7 @@ impl<W: Mass> System<W> {
         values: &mut [W],
         budget: &mut Budget,
     ) -> Result<()> {
-        // The part is copied in floats, with what lies outside it multiplied in.
+        // Copy the component in floats, with the values of outside unknowns folded into the coefficients.
         let local = |term: &Monomial<W>| {
             let outside = term
                 .from
@@ -247,7 +246,7 @@ fn sum<W: Weight>(terms: &[Monomial<W>], values: &[W]) -> W {
         .fold(W::ZERO, |total, term| total.plus(&product(term)))
 }
 
-/// The derivative of the sums of `part`, at `values`.
+/// The Jacobian of the sums of `part`, at `values`.
 fn linearised<W: Weight>(
     sums: &[Vec<Monomial<W>>],
     part: &[usize],
@@ -289,8 +288,8 @@ fn newton(sums: &[Vec<Monomial<Scaled>>], budget: &mut Budget) -> Result<Vec<Sca
             .zip(&values)
             .map(|(terms, value)| sum(terms, &values).less(value))
             .collect();
-        // At a critical point the derivative is singular, and the steps have halved all the way
-        // there.
+        // At a critical point the Jacobian is singular. The steps halve on the way there, so the values are already
+        // close.
         match Cycle::new(rows, budget)?.solve(&mut steps, budget) {
             Err(Stop::GiveUp(GiveUp::Unsupported)) => break,
             solved => solved?,

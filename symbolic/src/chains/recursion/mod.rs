@@ -1,11 +1,11 @@
-//! Recursion that is no loop: calls that need each other's summaries, or that nest without end.
+//! Tabling for recursion that is not a loop: calls that need each other's summaries, or that nest without end.
 //!
-//! Such calls are explored together. A state that makes one of them waits for its results, and goes on with each
-//! as it is found, as in tabled logic programming. The weight of that move is an unknown, so the states give
-//! polynomial equations. For `def dies () = flip 0.4 || (dies () && dies ())`, the chance x of `true` obeys
-//! x = 0.4 + 0.6 x². `solve` writes the equations, and `equations` finds their least solution by Newton's method.
+//! Such calls are explored together. A state that makes a recursive call waits, and resumes with each result as it is
+//! found, as in tabled logic programming. The weight of that move is an unknown, so the states give polynomial
+//! equations. For `def dies () = flip 0.4 || (dies () && dies ())`, the probability x of `true` obeys x = 0.4 + 0.6 x².
+//! `solve` writes the equations, and `equations` finds their least solution by Newton's method.
 //!
-//! There may be endlessly many states, so the likeliest are explored first, and what reaches the rest is cut.
+//! There may be infinitely many states, so the likeliest are explored first. Weight that reaches the rest is cut.
 
 mod equations;
 mod solve;
@@ -28,7 +28,7 @@ struct Node<W> {
     call: usize,
     content: Content,
     moves: Moves<W>,
-    /// The base-2 logarithm of the weight of the first path to it from the start of its call.
+    /// The base-2 logarithm of the weight of the first path found from the start of the call to this node.
     likelihood: f64,
     /// How many states had been explored before this one.
     rank: usize,
@@ -36,7 +36,7 @@ struct Node<W> {
 
 #[derive(Clone, Copy)]
 enum Content {
-    /// The index of its key.
+    /// The index of the state's key in `Recursion::states`.
     State(usize),
     Result(Ending),
 }
@@ -45,7 +45,7 @@ enum Moves<W> {
     Unexplored,
     /// To these nodes, with these weights.
     Direct(Vec<(usize, W)>),
-    /// For each result of this call, the node that follows.
+    /// The index of the awaited call, and for each of its result nodes, the node that follows.
     Waiting(usize, Vec<(usize, usize)>),
 }
 
@@ -53,13 +53,13 @@ struct Call {
     entry: Address,
     args: Box<[Datum]>,
     start: usize,
-    /// The likelihood of the first path from the outermost call to this one.
+    /// The base-2 logarithm of the weight of the first path found from the outermost call to this call.
     likelihood: f64,
     results: Vec<usize>,
     waiters: Vec<Waiter>,
 }
 
-/// A node whose code has stopped at a call, with the key of that place and the variable for the result.
+/// A node that is suspended at a call, with the key of its state there and the variable for the result.
 #[derive(Clone, Copy)]
 struct Waiter {
     node: usize,
@@ -69,7 +69,7 @@ struct Waiter {
 
 struct Recursion<W> {
     nodes: Vec<Node<W>>,
-    /// The key of a state ends with the index of its call. Each has its node, once a move leads to it.
+    /// The key of a state ends with the index of its call. `state_nodes` has a key's node once a move leads there.
     states: Keys,
     state_nodes: Vec<Option<usize>>,
     result_nodes: FxHashMap<(usize, Ending), usize>,
@@ -109,7 +109,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             ..self.cursor()
         };
         self.add_call(&mut recursion, entry, args, 0.0, &mut cursor)?;
-        // With a goal, even the slightest result may be the one that is asked for.
+        // With a goal, even the least likely result may be the one that is asked for, so no state may be cut.
         let wanted = if goal == NIL {
             self.depth.states
         } else {
@@ -158,7 +158,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(results[0])
     }
 
-    /// The index of a call, which starts to be explored if it is new.
+    /// The index of a call. A new call is added to the frontier.
     fn add_call(
         &mut self,
         recursion: &mut Recursion<W>,
@@ -297,7 +297,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(())
     }
 
-    /// Lets a waiter go on with a value. Any other ending of its callee is its own too.
+    /// Resumes a waiter with a value. Any other ending of the callee also ends the waiter's call.
     fn pass_result(
         &mut self,
         recursion: &mut Recursion<W>,
@@ -329,7 +329,7 @@ impl<W: Mass> Solver<'_, '_, W> {
 impl<W> Recursion<W> {
     fn push(&mut self, call: usize, content: Content, likelihood: f64) {
         let node = self.nodes.len();
-        // Each move costs a little, so that an endless run that never draws holds up no other.
+        // Each move lowers the priority a little, so that an endless run that never draws cannot starve the others.
         self.nodes.push(Node {
             call,
             content,

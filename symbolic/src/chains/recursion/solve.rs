@@ -9,8 +9,8 @@ use indexmap::{IndexMap, IndexSet};
 use pel_support::components;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-/// What the equations solve for: the weight that reaches a node from the start of its call, and
-/// the weight of a call that is cut, or that reaches a state with no way to a result.
+/// An unknown of the equations. `Node` is the weight that reaches a node from the start of its call. `Cut` is a call's
+/// truncated weight, and `Stuck` is its weight in states that cannot reach a result.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Unknown {
     Node(usize),
@@ -126,7 +126,7 @@ impl<W: Mass> Recursion<W> {
                         .add(&value(Unknown::Node(result)));
                 }
             }
-            // Branching recursion can also go on for ever by growing. That is what is missing.
+            // A branching recursion can also run for ever by growing. The weight of those runs is the missing weight.
             let whole = W::ONE.plus(ends.get(&Ending::Gained).unwrap_or(&W::ZERO));
             let accounted = ends.iter().filter(|end| *end.0 != Ending::Gained);
             let missing = whole.less(&W::total(accounted.map(|end| end.1)));
@@ -138,7 +138,7 @@ impl<W: Mass> Recursion<W> {
         Ok((0..count).map(solved).collect())
     }
 
-    /// The flows that the first `count` calls reach, and for each call that they reach, the calls that it waits for.
+    /// The flows that are reachable from the first `count` calls, and the callees of each reachable call.
     fn flows(&self, count: usize, horizon: usize) -> (Flows<W>, Vec<Vec<usize>>) {
         let mut builder = Flows {
             unknowns: IndexSet::default(),
