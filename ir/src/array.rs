@@ -1,7 +1,7 @@
-//! What the operations on arrays mean: an array is an object that never changes.
+//! The semantics of the array operations. An array is an immutable object.
 //!
-//! Its fields are its length, a word that only the runtime uses, and then its items. The runtime
-//! gives the same results without copying, where it can.
+//! Its fields are its length, a word that only the runtime uses, and then its items. The runtime gives the same results
+//! as this module, but avoids copying where it can.
 
 use crate::Kind;
 use pel_calculus::builtin::ArrayOp;
@@ -18,7 +18,7 @@ pub enum Applied<T> {
     Items(Vec<T>),
 }
 
-/// The fields of the array with these items. `int` gives the value for an Int.
+/// The fields of an array with these items. `int` converts an integer to a field value.
 pub fn fields<T>(items: Vec<T>, int: impl Fn(i64) -> T) -> impl Iterator<Item = T> {
     [int(items.len() as i64), int(0)].into_iter().chain(items)
 }
@@ -27,7 +27,7 @@ pub fn length<O: Objects>(array: O::Value, objects: &O) -> usize {
     objects.word(objects.field(array, 0)) as usize
 }
 
-/// The place of `index` among `length` items.
+/// Checks that `index` is within an array of `length` items, and returns it as a `usize`.
 #[inline]
 pub fn place(index: u64, length: usize) -> Result<usize, Fault> {
     if index < length as u64 {
@@ -51,7 +51,7 @@ pub fn items_of_list<O: Objects>(
     })
 }
 
-/// The number of items that `op` makes, which is to be paid for before it is applied.
+/// The number of items that `op` allocates. The caller charges for them before it applies `op`.
 pub fn cost<O: Objects>(op: ArrayOp, args: &[O::Value], objects: &O) -> usize {
     match op {
         ArrayOp::OfList => items_of_list(args[0], objects).count(),

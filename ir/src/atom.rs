@@ -10,10 +10,10 @@ index_type!(
     StaticId
 );
 
-/// A reference below this is the index of a constructor, and any other is an address.
+/// A reference below this value is the index of a constructor. Any other reference is an address.
 pub const FIRST_ADDRESS: u64 = 1 << 16;
 
-/// A variable. Each mention of it carries its type, and the verifier checks that they agree.
+/// A variable. Every occurrence carries the variable's type, and the verifier checks that the occurrences agree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Var {
     number: u32,
@@ -59,7 +59,7 @@ impl Atom {
     pub const ONE: Atom = Atom::Int(1);
     pub const NIL: Atom = Atom::Bare(0);
 
-    /// The constant of this type that has this word, which is no address.
+    /// The constant of type `repr` that `word` encodes. The word must not be an address.
     pub fn of_word(repr: Repr, word: u64) -> Atom {
         match repr {
             Repr::Int => Atom::Int(word as i64),
@@ -86,7 +86,7 @@ impl Atom {
         }
     }
 
-    /// The word of a constant that is no address.
+    /// The word that encodes this constant, or `None` for a variable or an address.
     #[inline]
     pub fn word(self) -> Option<u64> {
         match self {
@@ -97,7 +97,7 @@ impl Atom {
         }
     }
 
-    /// The value of a constant that `Compare` takes.
+    /// The value of an Int or the index of a bare constructor, which are the constants that `Compare` takes.
     pub fn integer(self) -> Option<i64> {
         self.word()
             .filter(|_| self.repr() != Repr::Real)
@@ -105,7 +105,7 @@ impl Atom {
     }
 }
 
-/// What sort of thing an object is.
+/// The kind of an object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
     /// A constructor of a type that has several.
@@ -114,11 +114,11 @@ pub enum Kind {
     Product,
     /// Its code takes the closure and one argument.
     Closure,
-    /// Its code takes the thunk. It runs at each `Force`, until one run has no `Tick`.
+    /// Its code takes the thunk, and runs at each `Force` until an evaluation finishes without a `Tick`.
     Thunk,
-    /// Its code takes the event, and draws. It runs at the first `Read`.
+    /// A lazy draw. Its code takes the event and makes the draw, at the first `Read`.
     Event,
-    /// A thunk or event whose value is known, and is its field 0.
+    /// An evaluated thunk or event. Field 0 holds its value.
     Ready,
 }
 

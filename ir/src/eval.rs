@@ -1,4 +1,4 @@
-//! What the arithmetic operations mean. The optimiser and every engine's slow path come here.
+//! The semantics of the arithmetic operations, shared by the optimiser and every engine's slow path.
 
 use crate::op::{IntOp, Op, RealOp, Slow};
 pub use crate::tuning::eval::MIXERS;

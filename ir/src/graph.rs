@@ -4,7 +4,7 @@ use crate::{BlockId, Function};
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
-/// The blocks that the entry reaches, each before those that it jumps forward to.
+/// The blocks reachable from the entry. Each block comes before the targets of its forward edges.
 pub fn reverse_postorder(function: &Function) -> Vec<BlockId> {
     let mut seen = vec![false; function.blocks.len()];
     let mut order = Vec::new();
@@ -45,8 +45,7 @@ pub fn loop_heads(function: &Function) -> Vec<bool> {
         .collect()
 }
 
-/// The blocks of the loop with this head: those that reach one of its back edges without passing
-/// it.
+/// The natural loop of `head`: the blocks that reach one of its back edges without passing through `head`.
 pub fn natural_loop(predecessors: &[SmallVec<[BlockId; 4]>], head: BlockId) -> FxHashSet<BlockId> {
     let mut body = FxHashSet::from_iter([head]);
     let mut pending = predecessors[head.index()].to_vec();
@@ -61,7 +60,7 @@ pub fn natural_loop(predecessors: &[SmallVec<[BlockId; 4]>], head: BlockId) -> F
 
 /// The dominator tree. In a reducible graph, one pass over the forward edges finds it.
 pub struct Dominators {
-    /// Each block's place in a walk of the tree, and the size of its subtree.
+    /// Each block's preorder number in the tree, and the size of its subtree.
     spans: Vec<(u32, u32)>,
 }
 

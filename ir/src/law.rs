@@ -1,4 +1,4 @@
-//! The library's functions whose laws an engine may know. They are neither inlined nor copied for it.
+//! The library functions for which the chain engine has algebraic laws. Their calls are kept intact for that engine.
 
 use crate::{Function, LibraryFunction, Repr};
 
@@ -23,13 +23,13 @@ pub enum Law {
     Nth,
     Append,
     Concat,
-    /// It has no effect if its first argument, where that is a function, has none.
+    /// The call can be deferred: it has no effect, provided that the function it takes first, if any, has none.
     Lazy {
         takes_function: bool,
     },
 }
 
-/// What is asked about the items that pass a test.
+/// A query about the items of a list that satisfy a predicate.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Question {
     Count,
@@ -38,7 +38,7 @@ pub enum Question {
     Contains,
 }
 
-/// What a sorted list holds for a value that it has.
+/// How a sorted list represents each value: by all its copies, by one copy, or paired with its count.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Form {
     Items,
@@ -97,7 +97,7 @@ impl Law {
         (function.params().len() == arity).then_some(law)
     }
 
-    /// Whether it may apply to plain lists, and not only to those whose items are undecided.
+    /// Whether the law can apply to plain lists too. The other laws need a list whose items are not yet drawn.
     pub fn makes_pools(self) -> bool {
         matches!(
             self,

@@ -36,15 +36,15 @@ pub use trace::{Form, TraceOp};
 use pel_calculus::term::Module;
 use pel_support::limits::{Bounds, Overrun};
 
-/// Why there is no program.
+/// Why compilation failed.
 #[derive(Debug)]
 pub enum Failure {
     Limit(Overrun),
-    /// Even without the optimiser, the verifier finds this wrong. That is a bug in the compiler.
+    /// The verifier rejects the program even without optimisation. This is a bug in the compiler.
     Invalid(String),
 }
 
-/// Lowers, optimises and verifies a closed, typed module: for its target, or as one of the sampler's other forms.
+/// Lowers, optimises and verifies a closed, typed module, for its target or as a `form` for MCMC or SMC.
 pub fn compile(
     module: &Module,
     form: Option<Form>,
@@ -52,7 +52,7 @@ pub fn compile(
     bounds: &Bounds,
 ) -> Result<Program, Failure> {
     verified(options, |options| {
-        // The runtime's own sort would not know a boxed Real, so these forms do without the sampler's primitives.
+        // The runtime's sort cannot handle boxed Reals, so these forms are lowered without the sampler's primitives.
         let target = match form {
             Some(Form::Values | Form::Gradient { .. }) => Target::Enumerator,
             Some(Form::Particles) | None => options.target,
@@ -66,7 +66,7 @@ pub fn compile(
     })
 }
 
-/// The engines' `unsafe` code trusts a program, so one that fails the verifier is built again without the optimiser.
+/// The engines' `unsafe` code trusts the IR, so a program that fails verification is rebuilt without the optimiser.
 fn verified(
     options: Options,
     build: impl Fn(Options) -> Result<Program, Overrun>,

@@ -1,7 +1,7 @@
 //! Liveness: which variables the code after some point may still read.
 //!
-//! Each variable has one definition, so it is live on every path back from a use to that definition. This is
-//! liveness by path exploration, which needs no iteration to a fixed point.
+//! In SSA form a variable is live on every path back from a use to its single definition. Liveness is therefore
+//! computed by path exploration, which needs no iteration to a fixed point.
 
 use crate::graph::predecessors;
 use crate::{Atom, Block, BlockId, Function, Var};
@@ -11,8 +11,8 @@ pub fn variables(atoms: &[Atom]) -> impl Iterator<Item = Var> {
     atoms.iter().filter_map(|atom| atom.var())
 }
 
-/// Marks each block at whose start a value is live, given the block that uses it and the `home` that defines it.
-/// `mark` says whether the block was not yet marked.
+/// Marks each block at whose start a variable is live, walking back from the block `user` to the defining block `home`.
+/// `mark` returns whether the block was newly marked.
 pub fn walk_back(
     sources: &[SmallVec<[BlockId; 4]>],
     user: usize,
@@ -27,11 +27,11 @@ pub fn walk_back(
     }
 }
 
-/// For each block, the variables that are live at its start, without its own parameters.
+/// The live-in variables of each block, excluding the block's own parameters.
 pub struct Liveness(Vec<Vec<Var>>);
 
 impl Liveness {
-    /// Only the variables that are `wanted` are followed.
+    /// Tracks only the variables for which `wanted` holds.
     pub fn new(function: &Function, wanted: impl Fn(Var) -> bool) -> Liveness {
         let mut homes = vec![0; function.vars as usize];
         let mut uses = Vec::new();
@@ -55,12 +55,12 @@ impl Liveness {
         Liveness(live)
     }
 
-    /// The sum of the sizes of all the sets, which measures the work of finding them.
+    /// The total size of the live sets, which measures the work of computing them.
     pub fn size(&self) -> usize {
         self.0.iter().map(Vec::len).sum()
     }
 
-    /// The variables that are live once the block has been left. One may come twice.
+    /// The live-out variables of `block`. A variable may appear twice.
     pub fn after(&self, block: &Block) -> impl Iterator<Item = Var> {
         block
             .exit

@@ -1,4 +1,4 @@
-//! The operations of the IR, with the types that each takes and gives, its effect, and its stages.
+//! The operations of the IR, with their operand and result types, their effects, and the dialects that allow them.
 
 use crate::atom::{Atom, FunctionId, Kind};
 use crate::trace::TraceOp;
@@ -27,12 +27,12 @@ pub enum RealOp {
     /// A division that does not fault.
     Ratio,
     Compare(Comparison),
-    /// Faults if either operand is not a number. It comes before each comparison.
+    /// Faults if either operand is NaN. Lowering emits it before each comparison of Reals.
     Defined,
     FromInt,
 }
 
-/// An operation for which a formula may stand in.
+/// An operation that can be replaced by an unchecked formula, with the operation itself as the slow path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Slow {
     Function(NumberFunction),
@@ -52,7 +52,7 @@ impl Slow {
 pub enum Op {
     /// Faults on overflow and on division by zero.
     Int(IntOp),
-    /// Arithmetic modulo 2^64. A division has a dividend of at least 0 and a divisor above 0.
+    /// Arithmetic modulo 2^64. A division requires a non-negative dividend and a positive divisor.
     Wrapping(IntOp),
     /// Compares two Ints, or a reference with a constructor that has no fields.
     Compare(Comparison),
@@ -64,11 +64,11 @@ pub enum Op {
     /// Makes an object of the operands. A generator allocates an `Event`.
     Alloc(Kind),
     Field(u32),
-    /// The field of a static object whose index is the second operand.
+    /// Reads a field of a static object. The second operand is the field's index.
     Index,
     /// See [`crate::array`].
     Array(ArrayOp),
-    /// A hash of an Int, which is the hash so far, and of the word of an Int or a Real.
+    /// Mixes the word of an Int or a Real into the first operand, which is the hash so far.
     Mix,
     /// The index of a value's constructor.
     Tag,
@@ -77,24 +77,24 @@ pub enum Op {
     Force,
     /// The outcome of an event. A choice branches on it.
     Read,
-    /// Decides a new event at once.
+    /// Draws immediately, without allocating an event.
     Draw(Family),
-    /// Faults where the draw would.
+    /// Checks a draw's parameters, and faults exactly when the draw would.
     Validate(Family),
     Observe,
     Score,
     LogScore,
     /// Spends steps from the run's budget.
     Step(u32),
-    /// Notes that the thunks now running have drawn or scored, so that they must run again.
+    /// Records a draw or a score, so that the thunks now being evaluated do not cache their values.
     Tick,
 
     // Only for the sampler.
     /// One random bit.
     Bit,
-    /// A chance in units of 2^-[`pel_distributions::random::THRESHOLD_BITS`]. Faults unless it is from 0 to 1.
+    /// Converts a probability to units of 2^-[`pel_distributions::random::THRESHOLD_BITS`]. Faults outside [0, 1].
     Threshold,
-    /// 1 with the chance that a threshold gives, and else 0.
+    /// 1 with the probability given by a threshold, and otherwise 0.
     Coin,
     /// How many integers lie between two bounds, modulo 2^64. Faults if there are none.
     Width,
@@ -105,22 +105,22 @@ pub enum Op {
     Standard(Standard),
     /// A uniform integer below 256.
     Byte,
-    /// The bits that two Ints have in common.
+    /// The bitwise AND of two Ints.
     Mask,
-    /// A number function of Reals, whose result is undefined where it would fault.
+    /// An unchecked number function of Reals. Its result is undefined where the checked function would fault.
     Guess(NumberFunction),
-    /// The last operand if that is finite, and else the slow operation on the others.
+    /// The last operand if it is finite, and otherwise the slow operation applied to the other operands.
     Confirm(Slow),
     /// Sorts a list of Ints or Reals.
     Sort(Repr),
-    /// A copy of an array, which nothing else holds.
+    /// An unshared copy of an array.
     Fresh,
-    /// `Get` and `Set` on such a copy, which is changed in place.
+    /// `Get` and `Set` on an unshared array. `Overwrite` updates the array in place.
     Item,
     Overwrite,
     Trace(TraceOp),
-    /// Runs one of the program's [vector loops](crate::vector) on an object of its inputs. It gives the log score,
-    /// which is undefined if a check has failed.
+    /// Runs one of the program's [vector loops](crate::vector) on an object that holds its inputs. The result is the
+    /// log score, or NaN if a check failed.
     Vector(u32),
     // Only for the VM and the JIT, which have these in place of `Force` and `Read`.
     IsReady,
@@ -135,7 +135,7 @@ pub enum Op {
 
 /// A pattern for the operations that are outside the abstract dialect.
 ///
-/// Code that takes that dialect names it in place of `_`, so that its match stays exhaustive.
+/// Code that handles only the abstract dialect uses this pattern in place of `_`, so that its match stays exhaustive.
 #[macro_export]
 macro_rules! machine_op {
     () => {
@@ -180,7 +180,7 @@ macro_rules! arithmetic_op {
 /// What an operation may do besides giving its result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effect {
-    /// Nothing: it can be dropped or shared.
+    /// No effect: the operation can be dropped or shared.
     None,
     /// It uses random bits: it can be dropped, but not shared.
     Random,
@@ -189,14 +189,14 @@ pub enum Effect {
     Any,
 }
 
-/// How far a program has come, which decides the operations that it may hold.
+/// The stage of compilation that a program has reached, which decides the operations that it may contain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dialect {
-    /// As lowering makes it, and as the symbolic engine takes it.
+    /// The output of lowering, and the input of the symbolic engines.
     Abstract,
-    /// While it is optimised for the sampler, with its draws spelt out.
+    /// The form optimised for the sampler, with draws expanded into primitive operations.
     Expanded,
-    /// As the VM and the JIT take it, with `Force` and `Read` spelt out too.
+    /// The input of the VM and the JIT, in which `Force` and `Read` are expanded too.
     Machine { samples: bool },
 }
 
@@ -259,7 +259,7 @@ impl Op {
         }
     }
 
-    /// The function that it calls by name.
+    /// The callee, if this is a direct call.
     pub fn callee(self) -> Option<FunctionId> {
         if let Op::Call(id) = self {
             Some(id)
@@ -324,7 +324,7 @@ impl Op {
         }
     }
 
-    /// The type of the result, unless it is that of something stored or called. An operation that
+    /// The type of the result, or `None` if it depends on the value loaded or the function called. An operation that
     /// has no result gives the Int 0.
     #[inline]
     pub fn result(self, args: &[Atom]) -> Option<Repr> {
@@ -365,7 +365,7 @@ impl Op {
         }
     }
 
-    /// Whether `args` have the number and types that it takes. A call's are also its callee's.
+    /// Whether `args` have the right number and types. The verifier checks a direct call against its callee instead.
     pub fn accepts(self, args: &[Atom]) -> bool {
         use Repr::{Int, Real, Reference};
         let types: Vec<Repr> = args.iter().map(|arg| arg.repr()).collect();

@@ -3,19 +3,19 @@
 /// The most calls in one run, unless the user sets a limit. The optimiser relies on it.
 pub const DEFAULT_STEPS: u64 = 1_000_000_000;
 
-/// What will answer a program's draws.
+/// The kind of engine that a program is compiled for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Target {
     Sampler,
     Enumerator,
-    /// An engine that shares work between runs. It keeps recursion, thunks and events as they are.
+    /// An engine that shares work between runs. It handles recursion, thunks and events without expansion.
     Symbolic,
-    /// One that solves each call by itself, and knows the library's laws. No function that does much is inlined.
+    /// The chain engine, which solves each call separately and knows the library's laws. Larger calls are not inlined.
     Chains,
 }
 
 impl Target {
-    /// Whether it takes the abstract dialect, and keeps recursion as it is.
+    /// Whether the engine takes the abstract dialect, with recursion not converted to loops.
     pub fn is_symbolic(self) -> bool {
         matches!(self, Target::Symbolic | Target::Chains)
     }

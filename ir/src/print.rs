@@ -67,7 +67,7 @@ impl Display for Op {
     }
 }
 
-/// Its letter says its type: `n` for an Int, `x` for a Real, and `p` for a reference.
+/// A variable's letter gives its type: `n` for an Int, `x` for a Real, and `p` for a reference.
 impl Display for Var {
     fn fmt(&self, out: &mut Formatter) -> Result {
         let letter = match self.repr {
@@ -94,7 +94,7 @@ impl Display for Atom {
     }
 }
 
-/// `Real(FromInt)` as `real.from_int`.
+/// Formats a value's `Debug` text in snake case, for example `Real(FromInt)` as `real.from_int`.
 pub(crate) fn words(value: &impl std::fmt::Debug) -> String {
     let mut text = String::new();
     for character in format!("{value:?}")

@@ -1,15 +1,13 @@
 //! Programs, functions and blocks. The verifier checks these invariants:
 //!
-//! - A function is a graph of blocks in static single assignment form. Block 0 is the entry; its
-//!   parameters are the function's, and nothing jumps to it. Only a `Jump` passes arguments.
-//! - Blocks are in reverse postorder, and the graph is reducible, so a loop is an edge that goes
-//!   back.
-//! - Functions are closed. What a lambda captured is in an object that comes as its first
-//!   parameter.
-//! - Every value is one word, and is an Int, a Real or a reference. Operations, jumps, calls and
-//!   returns take the types that they are given. The fields of objects are typed where they are read.
+//! - A function is a graph of blocks in static single assignment form. Block 0 is the entry; its parameters are the
+//!   function's, and nothing jumps to it. Only a `Jump` passes arguments.
+//! - Blocks are in reverse postorder, and the graph is reducible, so every backward edge closes a loop.
+//! - Functions are closed. A lambda's captured variables are in an object that is passed as its first parameter.
+//! - Every value is one word, and is an Int, a Real or a reference. The operands of operations, jumps, calls and
+//!   returns have the expected types. The fields of objects are typed where they are read.
 //! - A program holds only the operations of its [`Dialect`].
-//! - A call whose result is at once returned is a tail call, except in `main`, which nothing calls.
+//! - A call whose result is immediately returned is a tail call, except in `main`, which nothing calls.
 
 use crate::atom::{Atom, Atoms, FunctionId, Var};
 use crate::op::{Dialect, Op};
@@ -34,7 +32,7 @@ pub struct Inst {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Cause {
     Misuse(pel_calculus::builtin::Misuse),
-    /// A value of a type whose parts have ever larger types.
+    /// A value nested too deeply in a non-regular type, whose parts have ever larger types.
     TooDeep,
 }
 
@@ -87,13 +85,13 @@ pub struct Program {
     /// The string literals in ascending order.
     pub texts: Vec<Arc<str>>,
     pub shapes: Shapes,
-    /// The shape of the result. If that has a count, `main` returns the result's rank.
+    /// The shape of the result. If the shape has a count, `main` returns the result's rank among its values.
     pub result: ShapeId,
     /// Whether arguments and fields are thunks.
     pub by_name: bool,
     /// Whether the user set the step limit, so that sampling goes on after a run reaches it.
     pub count_every_call: bool,
-    /// What the verifier found wrong with the optimised program, if this unoptimised one stands in for it.
+    /// The verifier's error for the optimised program, if this is the unoptimised fallback.
     pub optimiser_failure: Option<String>,
 }
 
@@ -141,7 +139,7 @@ impl Block {
         }
     }
 
-    /// Its parameters, and the result of every instruction.
+    /// The block's parameters, and the result of every instruction.
     pub fn definitions(&self) -> impl Iterator<Item = Var> {
         self.params
             .iter()
@@ -171,7 +169,7 @@ impl Block {
             .chain(self.exit.args_mut())
     }
 
-    /// Its last instruction, if that is a call whose result it returns.
+    /// The block's last instruction, if it is a call whose result the block returns.
     pub fn tail_call(&self) -> Option<&Inst> {
         self.insts.last().filter(|inst| {
             inst.op.is_call()
@@ -207,7 +205,7 @@ impl Function {
         BlockId::new(self.blocks.len() - 1)
     }
 
-    /// Appends an instruction to `insts`, and gives its result. The operation decides its type.
+    /// Appends an instruction to `insts`, and returns its result. The result's type follows from the operation.
     pub fn emit(&mut self, insts: &mut Vec<Inst>, op: Op, args: &[Atom], span: Span) -> Atom {
         let repr = op
             .result(args)
@@ -215,7 +213,7 @@ impl Function {
         self.emit_as(repr, insts, op, args, span)
     }
 
-    /// The same for an operation that gives something stored or called.
+    /// Like `emit`, but with an explicit result type, as loads and calls need.
     pub fn emit_as(
         &mut self,
         repr: Repr,
@@ -247,7 +245,7 @@ impl Function {
         counts
     }
 
-    /// The instruction that gives each variable, unless it is a parameter.
+    /// The instruction that defines each variable, or `None` for a parameter.
     pub fn definitions(&self) -> Vec<Option<&Inst>> {
         let mut definitions = vec![None; self.vars as usize];
         self.insts()
@@ -269,7 +267,7 @@ impl Program {
             .library_function()
     }
 
-    /// For each function, the indices of those that it calls by name.
+    /// For each function, the indices of the functions that it calls directly.
     pub fn call_graph(&self) -> Vec<Vec<usize>> {
         let callees = |function: &Function| {
             let calls = function.insts().filter_map(|inst| inst.op.callee());

@@ -1,4 +1,4 @@
-//! The layouts of ground types, for the code that compares, runs and reads whole values.
+//! The layouts of ground types, for the code that compares, forces and reads whole values.
 
 use crate::tuning::shape::*;
 use indexmap::IndexSet;
@@ -17,11 +17,11 @@ pub enum Shape {
         data: DataId,
         /// The shapes of each constructor's fields.
         variants: Vec<Vec<ShapeId>>,
-        /// The number of values, if this is a small tuple of constructors without fields, or one of
-        /// those.
+        /// The number of values, if this is an enumeration (no constructor has fields), or a tuple or record of counted
+        /// shapes with fewer than 2^62 values.
         count: Option<u64>,
     },
-    /// With the shape of the list of its items.
+    /// An array, a map or a set. `list` is the shape of the list of its items.
     Collection {
         kind: Collection,
         list: ShapeId,
@@ -47,7 +47,7 @@ impl Shapes {
         }
     }
 
-    /// The shape of `ty`. Those of its parts are found with it, the nearest first.
+    /// The shape of `ty`. The shapes of its parts are computed too, in breadth-first order.
     pub fn of(&mut self, ty: TypeId) -> ShapeId {
         let id = ShapeId::new(self.known.insert_full(ty).0);
         let first_new = self.shapes.len();

@@ -1,4 +1,4 @@
-//! What `Sort` means: the words of a list, in ascending order.
+//! The semantics of `Sort`: puts the words of a list in ascending order.
 
 use crate::Repr;
 use crate::tuning::sort::*;
@@ -12,7 +12,7 @@ pub fn sort(repr: Repr, words: &mut [u64]) -> Result<(), Fault> {
     if words.len() > 1 && words.iter().any(|&word| f64::from_bits(word).is_nan()) {
         return Err(Fault::undefined());
     }
-    // With the other bits of negative floats flipped, floats are ordered as integers are.
+    // Flipping all but the sign bit of each negative float makes floats sort as signed integers.
     let flip = |word: &mut u64| *word ^= (*word as i64 >> 63) as u64 >> 1;
     words.iter_mut().for_each(flip);
     sort_integers(words);
@@ -24,7 +24,7 @@ fn sort_integers(words: &mut [u64]) {
     if words.len() > FEW {
         return words.sort_unstable_by_key(|&word| word as i64);
     }
-    // Insertion sort, in which each place takes the middle one of three.
+    // Branchless insertion sort: each slot takes the median of its old value, its predecessor's and the new item.
     for end in 1..words.len() {
         let new = words[end] as i64;
         let mut below = i64::MIN;

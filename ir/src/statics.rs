@@ -1,7 +1,7 @@
-//! Constant objects, packed as the heap will have them: a header word, and a word for each field.
+//! Constant objects, in the same layout as on the heap: a header word, and a word for each field.
 //!
-//! Each object comes after those that it points to, except in a program for the sampler. A byte beside
-//! each word says what it holds.
+//! Each object comes after the objects that it points to, except in a program for the sampler. A parallel array has one
+//! byte per word, which gives the kind of the word's content.
 
 use crate::atom::{Atom, FunctionId, Kind, StaticId};
 use hashbrown::HashTable;
@@ -19,8 +19,7 @@ enum Content {
     Code,
 }
 
-/// A header has the number of fields in its high half. Its low half is one of these, or else the
-/// index of a variant.
+/// A header has the number of fields in its high half. Its low half is one of these codes, or the index of a variant.
 const PRODUCT: u32 = u32::MAX;
 const CLOSURE: u32 = u32::MAX - 1;
 const READY: u32 = u32::MAX - 2;
@@ -111,7 +110,7 @@ impl Statics {
         self.words.len()
     }
 
-    /// The memory that they take here and in an engine's image.
+    /// The memory that the objects take, here and in an engine's image together.
     pub fn bytes(&self) -> usize {
         17 * self.size()
     }
@@ -181,8 +180,8 @@ impl Statics {
         Atom::Static(id)
     }
 
-    /// The object of these fields, if they are constants and it never changes. This is hash-consing:
-    /// equal objects that are made here are one.
+    /// Hash-consing: returns the unique interned object with this kind and these fields. Returns `None` if the kind is
+    /// mutable or a field is not a constant.
     pub fn intern(&mut self, kind: Kind, fields: &[Atom]) -> Option<Atom> {
         if kind.is_mutable() || fields.iter().any(|field| field.var().is_some()) {
             return None;
@@ -203,7 +202,7 @@ impl Statics {
         Some(Atom::Static(id))
     }
 
-    /// Changes a field of an object that is not interned, and that no code holds yet.
+    /// Changes a field of an object. The object must not be interned, and no code may refer to it yet.
     pub fn overwrite(&mut self, object: Atom, index: usize, field: Atom) {
         if let Atom::Static(id) = object {
             let place = id.index() + 1 + index;
@@ -225,8 +224,8 @@ impl Statics {
         self.contents.truncate(size);
     }
 
-    /// Keeps the objects whose headers are marked, and the data if it `is_data_kept`. It renumbers
-    /// the code in them, and gives the new name of each.
+    /// Keeps the objects whose headers are marked in `is_kept`, and the data if `is_data_kept`. Renumbers the functions
+    /// that they refer to, and returns the map from old to new object ids.
     pub fn retain(
         &mut self,
         is_kept: &[bool],

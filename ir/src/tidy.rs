@@ -1,7 +1,7 @@
 //! Control-flow simplification: skips and merges blocks, drops parameters that get only one value,
 //! puts the blocks in reverse postorder, and renumbers the variables.
 //!
-//! A jump to a bare return becomes that return, which is what exposes tail calls.
+//! A jump to a block that only returns is replaced by that return, which exposes tail calls.
 
 use crate::graph::{predecessors, reverse_postorder};
 use crate::{Atom, Atoms, Block, BlockId, Exit, Function, Var};
@@ -30,7 +30,7 @@ pub fn run(function: &mut Function) -> bool {
     measure(function) < before
 }
 
-/// What variables have been found to be equal to.
+/// A substitution: for each variable, the atom that it has been found to equal.
 pub struct Replacements(Vec<Option<Atom>>);
 
 impl Replacements {

@@ -1,24 +1,24 @@
-//! The operations with which a run is steered, weighed and differentiated, for MCMC and SMC.
+//! The operations with which MCMC and SMC control, weigh and differentiate a run.
 
 use crate::Effect;
 use pel_calculus::types::Repr;
 use pel_distributions::Family;
 
-/// What a program is compiled to, besides plain runs.
+/// The forms to which a program is compiled for MCMC and SMC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
     /// A function from events to the result, the log prior and the log likelihood.
     Values,
     /// A function from the same events to the log density and its gradient.
     Gradient { is_standardised: bool },
-    /// Runs that stop after each piece of evidence, and that may be copied there.
+    /// Runs that pause after each score, or each `observe` if there are no scores. A paused run may be copied.
     Particles,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum TraceOp {
-    /// A draw that the runtime decides, and whose log density it adds to the log prior. The last operand is
-    /// its address.
+    /// A draw whose value the runtime chooses, and whose log density the runtime adds to the log prior. The last
+    /// operand is the draw's address.
     Event(Family),
     /// A hash of the calls that have led here.
     Path,
@@ -27,19 +27,19 @@ pub enum TraceOp {
     Coordinate,
     LogPrior,
     Pause,
-    /// The first operand, whose derivative is that of the second. Differentiation removes it.
+    /// Has the value of the first operand and the derivative of the second. Differentiation removes it.
     Like,
-    /// The log mass of an index under a list of boxed weights. It is boxed too.
+    /// The log mass of an index under a list of boxed weights. The result is boxed too.
     Mass,
     /// One over the power to which the likelihood is raised.
     Temperature,
-    /// The number of a new node of the tape, which has this value. Node 0 stands for any constant.
+    /// Adds a tape node for this value, and gives the node's number. Node 0 stands for any constant.
     Node,
-    /// Notes the derivative of the newest node by an older one.
+    /// Records the partial derivative of the newest node with respect to an older node.
     Edge,
     /// Adds to the adjoint of a node.
     Accumulate,
-    /// The one word for a value and its node, in which it is stored or passed.
+    /// Packs a value and its node into one word, so that they can be stored or passed.
     Boxed,
     NodeOf,
     /// The value in a boxed word, given its node too.
@@ -56,7 +56,7 @@ impl TraceOp {
         }
     }
 
-    /// Whether it must keep its place among draws and evidence.
+    /// Whether the operation must not be reordered with draws and evidence.
     pub fn weighs(self) -> bool {
         matches!(
             self,

@@ -1,14 +1,14 @@
-//! Loops over data that the runtime does many rows at a time, with vector instructions.
+//! Loops over data that the runtime executes many rows at a time, with SIMD instructions.
 //!
-//! Such a loop is straight-line code over columns, and only adds to the log score and to adjoints. If a check
-//! fails it has no effect, and the ordinary loop runs in its place.
+//! A vector loop is straight-line code over columns, and only adds to the log score and to adjoints. If a check fails,
+//! the vector loop has no effect, and the scalar loop runs instead.
 
 use crate::Op;
 use crate::print::words;
 use smallvec::SmallVec;
 use std::fmt::{Display, Formatter, Result};
 
-/// The rows in one strip.
+/// The number of rows in a strip, which is the batch that is processed at once.
 pub const LANES: usize = 256;
 /// Each value starts at a multiple of this many words, which is the size of a vector register.
 pub const ALIGNMENT: usize = 8;
@@ -37,7 +37,7 @@ pub enum Action {
 /// When a value is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stage {
-    /// It is the same for all rows. It is still worked out in its turn, after the checks that guard it.
+    /// The same for all rows. The value is still computed in program order, after the checks that guard it.
     Fixed,
     Varying,
     /// After the last row.
@@ -56,7 +56,7 @@ pub struct VectorInst {
     pub action: Action,
     pub stage: Stage,
     pub operands: SmallVec<[Operand; 3]>,
-    /// The offset of its result in the scratch space, and the words that it has there.
+    /// The offset of the result in the scratch space, and its width there in words.
     pub out: usize,
     pub width: usize,
 }
@@ -67,7 +67,7 @@ pub struct Group {
     pub rows: usize,
     pub columns: Vec<Vec<u64>>,
     pub steps: Vec<VectorInst>,
-    /// The words of scratch space that it needs.
+    /// The number of words of scratch space that the group needs.
     pub scratch: usize,
 }
 

@@ -1,4 +1,4 @@
-//! Checks the invariants that open `program.rs`.
+//! The IR verifier: checks the invariants listed at the top of `program.rs`.
 
 use crate::graph::{Dominators, reverse_postorder};
 use crate::{Atom, BlockId, Exit, Function, Inst, Op, Program, Repr, Var};

@@ -13,14 +13,14 @@ pub struct Builder {
     current: BlockId,
 }
 
-/// The blocks of a function that may still use variables from outside, and the type of its result.
+/// The blocks and result type of a function that may still have free variables.
 pub struct Open(Vec<Block>, Repr);
 
-/// Variables from outside, in the order of the fields that hold them.
+/// A function's free variables, in the order of the fields that hold them.
 pub type Captures = IndexSet<Var, FxBuildHasher>;
 
 impl Open {
-    /// The variables that it uses and does not define.
+    /// The variables that the function uses but does not define.
     pub fn free(&self) -> Captures {
         let defined: FxHashSet<Var> = self.0.iter().flat_map(Block::definitions).collect();
         self.0
@@ -31,8 +31,8 @@ impl Open {
             .collect()
     }
 
-    /// Adds `holder` as the first parameter, and reads what is captured from its fields, from
-    /// `first` on.
+    /// Adds the environment `holder` as the first parameter, and loads the captured variables from its fields, starting
+    /// at field `first`.
     pub fn capture(&mut self, holder: Var, captures: &Captures, first: usize) {
         self.0[0].params.insert(0, holder);
         let load = |out: Var| {
@@ -114,7 +114,7 @@ impl Lowerer<'_> {
         self.emit_as(repr, op, args, span)
     }
 
-    /// Emits an operation that gives something stored or called.
+    /// Emits a load or a call, whose result type `repr` does not follow from the operation.
     pub(super) fn fetch(&mut self, repr: Repr, op: Op, args: &[Atom]) -> Atom {
         self.emit_as(repr, op, args, Span::default())
     }
@@ -146,30 +146,30 @@ impl Lowerer<'_> {
         BlockId::new(self.builder.blocks.len() - 1)
     }
 
-    /// A block that takes one value, of the type that is passed to it.
+    /// A join block with one parameter, whose type is set when a value is passed to it.
     pub(super) fn join(&mut self) -> BlockId {
         let param = self.fresh(Repr::Int);
         self.block(vec![param])
     }
 
-    /// Ends the current block by passing `value` to `join`, and goes on in `next`.
+    /// Ends the current block by passing `value` to `join`, and continues in `next`.
     pub(super) fn pass(&mut self, value: Atom, join: BlockId, next: BlockId) {
         self.builder.blocks[join.index()].params[0].repr = value.repr();
         self.leave(Exit::Jump(join, [value][..].into()), next);
     }
 
-    /// The value that the current block, a join, takes.
+    /// The parameter of the current block, which must be a join block.
     pub(super) fn joined(&self) -> Atom {
         Atom::Var(self.builder.blocks[self.builder.current.index()].params[0])
     }
 
-    /// Ends the current block, and goes on in `next`.
+    /// Ends the current block, and continues in `next`.
     pub(super) fn leave(&mut self, exit: Exit, next: BlockId) {
         self.builder.blocks[self.builder.current.index()].exit = exit;
         self.builder.current = next;
     }
 
-    /// Goes on where `condition` holds, and gives the block for where it does not.
+    /// Branches on `condition`, continues in the true arm, and returns the block of the false arm.
     pub(super) fn branch(&mut self, condition: Atom) -> BlockId {
         let yes = self.block(Vec::new());
         let no = self.block(Vec::new());
@@ -192,7 +192,7 @@ impl Lowerer<'_> {
         self.joined()
     }
 
-    /// Ends the run. What is lowered after this is never reached.
+    /// Ends the run with a fault. The code lowered after this is unreachable.
     pub(super) fn fault(&mut self, cause: Cause, span: Span, repr: Repr) -> Atom {
         let unreached = self.block(Vec::new());
         self.leave(Exit::Fault(cause, span), unreached);

@@ -1,7 +1,7 @@
-//! What lowering knows of arrays, maps and sets: how to list their items, and how to make one of data.
+//! Lowering of arrays, maps and sets: listing their items, and building them from constant data.
 //!
-//! By name, each is a constructor around its list. In a strict module an array is flat, and a map or
-//! a set is a size, a treap and buckets, as `frontend/src/library/compiled.pel` has them.
+//! Under call-by-name, a collection is a constructor around a list of its items. In a strict module an array is flat,
+//! and a map or a set is a size, a treap and buckets, as defined in `frontend/src/library/compiled.pel`.
 
 use super::Lowerer;
 use super::whole_values::Helper;
@@ -20,7 +20,7 @@ const VALUE: u32 = 3;
 const RIGHT: u32 = 4;
 
 impl Lowerer<'_> {
-    /// The list of the items of a collection. `list` is the shape of that.
+    /// Emits code that lists the items of a collection. `list` is the shape of the resulting list.
     pub(super) fn listed(&mut self, kind: Collection, list: ShapeId, value: Atom) -> Atom {
         if self.program.by_name {
             return self.run_field(value, 0, Repr::Reference);
@@ -39,7 +39,7 @@ impl Lowerer<'_> {
         self.call_helper(helper, list, &[tree, Atom::NIL])
     }
 
-    /// Puts before a list the items of a tree, or the first so many of an array.
+    /// Prepends to a list the items of a tree, or the first `count` items of an array.
     pub(super) fn gather(&mut self, kind: Collection, list: ShapeId, args: &[Atom]) -> Atom {
         let helper = Helper::Gather(kind);
         let item = self.first_parts(list)[0];
@@ -78,12 +78,12 @@ impl Lowerer<'_> {
     pub(super) fn first_parts(&self, shape: ShapeId) -> Vec<ShapeId> {
         match &self.program.shapes[shape] {
             Shape::Data { variants, .. } => variants[variants.len() - 1].clone(),
-            // Reading the items of such a shape is a fault.
+            // The shape is `TooDeep`, and reading its items faults.
             _ => vec![shape; 2],
         }
     }
 
-    /// The static collection of the items in a static list. Those of a map or a set are ascending.
+    /// Builds a static collection from a static list. For a map or a set, the items must be in ascending order.
     pub(super) fn collected(&mut self, kind: Collection, list: Atom) -> Atom {
         let statics = &mut self.program.statics;
         if self.program.by_name {
@@ -103,7 +103,7 @@ impl Lowerer<'_> {
         if !self.is_tuned {
             return statics.push(Kind::Product, &[size, tree, Atom::NIL]);
         }
-        // With one bucket, no key needs its hash here.
+        // A table with a single bucket can be built without hashing the keys.
         let buckets = statics.push(
             array::KIND,
             &Vec::from_iter(array::fields(vec![tree], Atom::Int)),
@@ -111,7 +111,7 @@ impl Lowerer<'_> {
         statics.push(Kind::Product, &[size, Atom::NIL, buckets])
     }
 
-    /// A treap needs only that no node has a higher priority than its parent.
+    /// Builds a balanced treap. Priorities fall with depth, since a node's priority must not exceed its parent's.
     fn balanced(&mut self, kind: Collection, items: &[Atom], priority: i64) -> Atom {
         let (before, [item, after @ ..]) = items.split_at(items.len() / 2) else {
             return Atom::NIL;

@@ -1,4 +1,4 @@
-//! Turns packed constants into static objects, with no term between.
+//! Converts packed constants directly to static objects, without building terms.
 
 use super::Binding;
 use super::Lowerer;
@@ -12,7 +12,7 @@ impl Lowerer<'_> {
         let ranks: Vec<Atom> = packed.texts().map(|text| self.rank_of(text)).collect();
         let words_per_item = if self.program.by_name { 4 } else { 2 };
         self.program.statics.reserve(words_per_item * packed.size());
-        // From the end, the fields of each object are on the stack before its constructor comes.
+        // The items are read backward, so an object's fields are on the stack when its constructor is reached.
         let mut stack: Vec<Atom> = Vec::new();
         for item in packed.items_backward() {
             let atom = match item {

@@ -1,9 +1,8 @@
 //! Closure conversion.
 //!
-//! `\x. \y. M` becomes one function of two parameters, after one for what it captures, if anything.
-//! A use with both arguments calls it directly. Any other makes a closure, and closures take one
-//! argument at a time: each *stage* adds its argument to a new closure, and the last makes the
-//! call.
+//! `\x. \y. M` becomes one function of two parameters, preceded by an environment parameter if it captures anything. A
+//! saturated application calls the function directly. Any other use makes a closure. Closures take one argument at a
+//! time: each *stage* adds its argument to a new closure, and the last stage makes the call.
 
 use super::builder::{Captures, Open};
 use super::{Binding, Lowerer};
@@ -24,11 +23,11 @@ pub struct Known {
 #[derive(Clone, Copy)]
 struct Parameter {
     repr: Repr,
-    /// Whether the caller runs the argument although the module is by name.
+    /// Whether the caller evaluates the argument even though the module is call-by-name.
     is_eager: bool,
 }
 
-/// The parameters and the body of a lambda, and of those that it at once returns.
+/// The parameters and the body of a lambda, merged with those of the lambdas that it immediately returns.
 pub fn uncurry(terms: &Terms, mut body: TermId) -> (Vec<Name>, TermId) {
     let mut parameters = Vec::new();
     loop {
@@ -59,7 +58,7 @@ pub fn spine(terms: &Terms, mut head: TermId) -> (TermId, Vec<TermId>) {
 }
 
 impl Lowerer<'_> {
-    /// A lambda of one parameter that has no name is its own closure's code.
+    /// Lowers a lambda. An anonymous lambda with one non-eager parameter serves directly as its closure's code.
     pub(super) fn lambda(&mut self, name: Option<Name>, lambda: TermId) -> Binding {
         let mut known = self.declare(name, lambda);
         let mut open = self.body(lambda);
@@ -200,7 +199,7 @@ impl Lowerer<'_> {
         self.enclose(kind, id, open)
     }
 
-    /// An object that holds the code of `open` and all that it captures.
+    /// Allocates an object that holds the code of `open` and the variables that the code captures.
     fn enclose(&mut self, kind: Kind, id: FunctionId, mut open: Open) -> Atom {
         let captures = open.free();
         open.capture(self.fresh(Repr::Reference), &captures, 1);

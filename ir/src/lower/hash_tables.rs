@@ -1,4 +1,4 @@
-//! Lowers the primitives that serve the sampler's hash tables and sorting, and lists such a table.
+//! Lowers the sampler's primitives for hash tables and sorting, and generates the code that lists a hash table.
 
 use super::Lowerer;
 use super::whole_values::Helper;
@@ -31,7 +31,7 @@ impl Lowerer<'_> {
                 self.alloc(array::KIND, &Vec::from_iter(fields))
             }
             SamplerPrimitive::Place => {
-                // Ints that lie close together get buckets of their own.
+                // An Int is its own hash, so nearby Ints fall into different buckets.
                 let mut hash = args[0];
                 if repr != Repr::Int {
                     let shape = self.program.shapes.of(ty);

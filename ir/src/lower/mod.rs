@@ -1,9 +1,8 @@
 //! Lowers PEL to the IR.
 //!
-//! A strict module is compiled in direct style: `bind` is sequencing, and `return` is nothing. Any
-//! other runs by name, so its arguments and fields are thunks. Variables are numbered across the
-//! whole program until their function is finished; what it then uses but does not define, it
-//! captures.
+//! A strict module is compiled in direct style: `bind` is sequencing, and `return` emits no code. Any other module is
+//! call-by-name, so its arguments and fields are thunks. Variables have program-wide numbers until their function is
+//! finished. The function then captures the variables that it uses but does not define.
 
 mod builder;
 mod collections;
@@ -102,10 +101,10 @@ fn texts(module: &Module) -> Vec<std::sync::Arc<str>> {
 #[derive(Clone)]
 enum Binding {
     Plain(Atom),
-    /// With the type of what it gives.
+    /// A thunk, and the type of its value.
     Thunk(Atom, Repr),
     Event(Atom, Repr),
-    /// A known function, and the arguments that it has so far. No closure has been made for it.
+    /// A known function and the arguments applied so far. No closure has been allocated yet.
     Function(Known, Vec<Atom>),
 }
 
@@ -113,19 +112,19 @@ struct Lowerer<'a> {
     terms: &'a Terms,
     program: Program,
     bindings: Vec<Option<Binding>>,
-    /// The names that can be bound to a value although the module runs by name.
+    /// For each name, whether it can be bound to a value even though the module is call-by-name.
     eager: Vec<bool>,
     /// Whether the library uses the representations that suit the sampler.
     is_tuned: bool,
     builder: Builder,
     next_var: usize,
-    /// The code of the closure for a function that has some number of arguments.
+    /// The closure code for each function and number of arguments already applied.
     stages: FxHashMap<(FunctionId, usize), FunctionId>,
     helpers: FxHashMap<(Helper, ShapeId), FunctionId>,
 }
 
 impl Lowerer<'_> {
-    /// Runs a term as far as its outermost constructor or lambda.
+    /// Lowers the evaluation of a term to weak head normal form.
     fn run(&mut self, mut id: TermId) -> Binding {
         let terms = self.terms;
         loop {
@@ -223,7 +222,7 @@ impl Lowerer<'_> {
         }
     }
 
-    /// What stands for `id` in an argument or a field.
+    /// Lowers `id` as an argument or a field, which under call-by-name may need a thunk.
     fn delayed(&mut self, id: TermId) -> Binding {
         match self.terms[id] {
             Term::Variable(name) => self.value(name),
@@ -257,7 +256,7 @@ impl Lowerer<'_> {
         }
     }
 
-    /// The value of an argument or a field, as it was passed.
+    /// The binding for an argument or a field, which is a thunk under call-by-name.
     fn received(&self, atom: Atom, repr: Repr) -> Binding {
         if self.program.by_name {
             Binding::Thunk(atom, repr)
@@ -274,12 +273,12 @@ impl Lowerer<'_> {
         }
     }
 
-    /// A field of type `repr`, as it was passed.
+    /// Loads a field of type `repr`. Under call-by-name the result is an unforced thunk.
     fn field(&mut self, object: Atom, index: u32, repr: Repr) -> Atom {
         self.fetch(self.passed(repr), Op::Field(index), &[object])
     }
 
-    /// Allocates an event, or decides it at once if `body` starts by reading it.
+    /// Allocates an event, or draws immediately if `body` starts by reading the event.
     fn generator(&mut self, label: Name, draw: &Draw, mut body: TermId) -> Binding {
         let repr = self.terms.repr_of_name(label);
         self.tick();

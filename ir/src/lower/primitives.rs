@@ -105,8 +105,8 @@ impl Lowerer<'_> {
         self.emit_at(op, &args, span)
     }
 
-    /// Weighs the run by the density of an outcome, which is the last of `args`. A logarithm is no
-    /// fraction, so with exact Reals a finite draw is made, and must have that outcome.
+    /// Weighs the run by the density of an outcome, the last of `args`. A log density is not rational, so with exact
+    /// Reals a finite family is drawn from instead, and the draw is observed to equal the outcome.
     fn seen(&mut self, family: Family, args: &[Atom], span: Span) -> Atom {
         self.tick();
         if self.program.reals.is_exact() && family.is_finite() {
@@ -153,7 +153,7 @@ impl Lowerer<'_> {
         self.emit(Op::Real(RealOp::Compare(comparison)), &[left, right])
     }
 
-    /// Runs the parameters, and draws. By name, only the value that is picked is run.
+    /// Evaluates the parameters and draws. Under call-by-name, only the item that is picked from a list is forced.
     pub(super) fn draw(&mut self, draw: &Draw, repr: Repr) -> Atom {
         let parameters = self.draw_parameters(draw);
         let op = Op::Draw(draw.family);

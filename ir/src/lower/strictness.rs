@@ -1,10 +1,9 @@
 //! Strictness and usage analysis: finds the by-name parameters and `let`s that need no thunk.
 //!
-//! A name can be bound to its value when
-//! - it is sure to be run, unless the run faults or never ends;
-//! - running it once is as good as running it at each use: it cannot draw, or it is used at most
-//!   once;
-//! - no evidence is near, since an `observe` may be all that stands between a run and a fault.
+//! A name can be bound to its value when all of these hold:
+//! - it is certain to be evaluated, unless the run faults or diverges;
+//! - evaluating it once is equivalent to evaluating it at each use: it cannot draw, or it is used at most once;
+//! - neither its value nor its scope can reach evidence, since an `observe` may reject a run before it would fault.
 //!
 //! In `walk n at = if n == 0 then at else walk (n - 1) (at + (1 <+> -1))`, `n` is used twice but
 //! cannot draw, and `at` draws but is used once. Neither is a thunk.
@@ -60,8 +59,8 @@ pub fn eager_names(module: &Module) -> Vec<bool> {
     vec![false; count]
 }
 
-/// A graph with an edge from each name and term to whatever may run it. Names come first, then
-/// terms, and last one node for all the arguments of unknown functions.
+/// A flow graph with an edge from each name and term to whatever may evaluate it. The nodes are the names, then the
+/// terms, and finally a single node for all the arguments of unknown functions.
 struct Flow<'a> {
     terms: &'a Terms,
     edges: Vec<Vec<usize>>,
@@ -157,7 +156,7 @@ impl<'a> Flow<'a> {
         Flow { terms, edges }
     }
 
-    /// Whether each node may run a term that is a `source`.
+    /// For each node, whether it may evaluate a term for which `source` holds.
     fn reached(&self, source: impl Fn(&Term) -> bool) -> Vec<bool> {
         let sources = self
             .terms
@@ -178,11 +177,11 @@ impl<'a> Flow<'a> {
     }
 }
 
-/// How running a term runs the names in it.
+/// How the evaluation of a term uses the names in it.
 #[derive(Default)]
 struct Usage {
     sure: Vec<Name>,
-    /// Each name that it may run, and whether more than once.
+    /// Each name that the term may evaluate, and whether it may do so more than once.
     repeats: FxHashMap<Name, bool>,
 }
 
@@ -215,7 +214,7 @@ impl Usage {
         self.merged(other, false)
     }
 
-    /// The usage of a term that is itself run so.
+    /// Weakens the usage if the term itself is not `sure` to be evaluated, or not evaluated at most `once`.
     fn run(mut self, sure: bool, once: bool) -> Usage {
         if !sure {
             self.sure.clear();
@@ -318,7 +317,7 @@ impl Analysis<'_> {
             })
     }
 
-    /// The usage of a term that is bound to `name`, or passed to who knows where.
+    /// The usage of a term that is bound to `name`, or that escapes if `name` is `None`.
     fn passed(&mut self, term: TermId, name: Option<Name>) -> Usage {
         let (sure, once) = name.map_or((false, false), |name| {
             (self.sure[name.index()], self.once[name.index()])
@@ -335,7 +334,7 @@ impl Analysis<'_> {
         usage.run(false, false)
     }
 
-    /// Records how `scope` uses `name`, and takes it out of `usage`.
+    /// Records how `scope` uses `name`, and removes `name` from `usage`.
     fn conclude(&mut self, name: Name, scope: TermId, usage: &mut Usage) {
         let index = name.index();
         let near_evidence =

@@ -1,4 +1,4 @@
-//! Generates the functions that walk a whole value of some shape.
+//! Generates the functions that traverse a whole value of a given shape, to compare, copy, hash or list it.
 
 use super::Lowerer;
 use crate::shape::{Shape, ShapeId};
@@ -13,16 +13,16 @@ use pel_support::{Span, deep};
 pub enum Helper {
     /// Gives -1, 0 or 1, as the first value is below, equal to or above the second.
     Order,
-    /// Runs a value in full, from left to right, and gives a copy.
+    /// Forces a value completely, from left to right, and returns a copy.
     Copy(Copied),
     /// Mixes a value into a hash.
     Hash,
     /// Lists the items of a collection.
     Gather(Collection),
-    /// Lists those of a hash table.
+    /// Lists the items of a hash table.
     Buckets(Collection),
     Merge,
-    /// Runs the cells and weights of a draw's by-name list, and leaves its values as thunks.
+    /// Forces the cells and weights of a draw's by-name list, and leaves its values as thunks.
     Items(Slot),
 }
 
@@ -134,7 +134,7 @@ impl Lowerer<'_> {
         {
             return fields(self);
         }
-        // A type that is too deep to have a shape may have no objects.
+        // A type whose shape is `TooDeep` may be represented by Ints, which are their own tags.
         let tags = [left, right].map(|value| match value.repr() {
             Repr::Reference => self.emit(Op::Tag, &[value]),
             Repr::Int | Repr::Real => value,
@@ -203,7 +203,7 @@ impl Lowerer<'_> {
                 let items = self.listed(kind, list, value);
                 self.hash(list, items, seed)
             }
-            // The two zeros are one key, and an undefined Real is none.
+            // Positive and negative zero must hash alike. A NaN is not a valid key, and the comparison faults on it.
             Shape::Real if self.is_tuned => {
                 let is_zero =
                     self.compare_reals(Comparison::Equal, value, Atom::Real(0), Span::default());
@@ -251,7 +251,7 @@ impl Lowerer<'_> {
         self.either(is_cell, cell, |_| Atom::NIL)
     }
 
-    /// Runs `arm` for the constructor of `value` if that has fields, and gives `plain` if not.
+    /// Runs `arm` for the constructor of `value`, or returns `plain` if the constructor has no fields.
     fn by_variant(
         &mut self,
         shape: ShapeId,

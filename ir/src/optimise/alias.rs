@@ -4,14 +4,14 @@ use super::ir_builder::IrBuilder;
 use crate::{Atom, IntOp, Op};
 use pel_distributions::random::{THRESHOLD_BITS, threshold};
 
-/// Constants, with chances that add up to one.
+/// A discrete distribution: constants with probabilities that sum to one.
 pub type Lottery = Vec<(Atom, f64)>;
 
 impl IrBuilder<'_> {
-    /// Draws from the lottery whose index is `key`. No run has the key of one that is empty.
+    /// Draws from `lotteries[key]`. At run time `key` never selects an empty lottery.
     pub fn alias_draw(&mut self, lotteries: &[Lottery], key: Atom) -> Atom {
         let longest = lotteries.iter().map(Vec::len).max().unwrap_or(1);
-        // One byte can pick among a power of two.
+        // With a width that is a power of two, one masked random byte picks the column.
         let width = if longest <= 256 {
             longest.next_power_of_two()
         } else {
@@ -44,7 +44,7 @@ impl IrBuilder<'_> {
         self.emit(Op::Select, &[keeps, own, other])
     }
 
-    /// The index of a cell in rows of this width.
+    /// The row-major index of a cell in a table whose rows have this width.
     pub fn place(&mut self, row: Atom, width: usize, column: Atom) -> Atom {
         let start = self.emit(
             Op::Wrapping(IntOp::Multiply),
@@ -54,8 +54,8 @@ impl IrBuilder<'_> {
     }
 }
 
-/// For each column, the threshold of its own value and the index of the other. It is worked out in
-/// integers, so that it is exact, and no chance above 0 is rounded to 0.
+/// For each column, the threshold for keeping its own value, and the index of its alias. The table is computed in
+/// integers, so it is exact and no positive probability is rounded to 0.
 fn alias_table(chances: &[f64]) -> Vec<(u64, usize)> {
     let full = 1i128 << THRESHOLD_BITS;
     let count = chances.len() as i128;

@@ -1,7 +1,7 @@
-//! A loop over a constant list, such as rows of data, reads a table by its index instead. One turn then
-//! need not wait for the last one's load.
+//! Turns a loop over a constant list, such as rows of data, into a loop that indexes a table. An iteration then does
+//! not have to wait for the previous iteration's load.
 //!
-//! The list becomes the call of a producer that reads the table, and fusion does the rest.
+//! The list is replaced by a call of a producer that reads the table, and the producer is fused with the loop.
 
 use super::ir_builder::IrBuilder;
 use super::{Optimiser, fuse};
@@ -58,7 +58,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
     false
 }
 
-/// The producer of a constant list's items from some index on. Its calls of itself name `id`.
+/// Builds a producer of a constant list's items from a given index on. Its recursive calls refer to `id`.
 fn reader_of(statics: &mut Statics, list: Atom, id: FunctionId) -> Option<Function> {
     let mut rest = list;
     let mut items = Vec::new();

@@ -1,8 +1,8 @@
 //! Induction variable analysis: bounds the counters of loops, so that they need no check for
 //! overflow.
 //!
-//! Every turn of a loop costs a step. So under the default step limit, a variable that changes by a
-//! bounded amount in each turn stays within that amount times the limit of where it started.
+//! Every iteration of a loop costs a step. Under the default step limit, a variable that changes by a bounded amount
+//! per iteration therefore stays within that amount times the limit of its initial value.
 
 use super::ranges::{self, Range};
 use crate::graph::predecessors;
@@ -10,7 +10,7 @@ use crate::tuning::counters::*;
 use crate::{Atom, DEFAULT_STEPS, Function, Inst, IntOp, Op, Var};
 use rustc_hash::FxHashMap;
 
-/// How far each parameter of a loop's head can move from its first value, where that is known.
+/// How far each parameter of a loop header can move from its initial value, where a bound is known.
 pub fn drifts(function: &Function) -> FxHashMap<Var, Range> {
     let definitions = function.definitions();
     let mut drifts = FxHashMap::default();
@@ -30,9 +30,8 @@ pub fn drifts(function: &Function) -> FxHashMap<Var, Range> {
             let each = turns().try_fold(Range::exactly(0), |all, args| {
                 Some(all.union(change(args[position], param, &definitions, MAX_DEPTH)?))
             });
-            // The bound is the same both ways. It is there to remove checks, and should not decide
-            // the program's own tests, which would change the limit that an endless loop is stopped
-            // by.
+            // The bound is deliberately symmetric. It should only remove overflow checks: if it also decided the
+            // program's own tests, an endless loop could be stopped by a different limit.
             let most = Range {
                 low: -2 * i128::from(DEFAULT_STEPS),
                 high: 2 * i128::from(DEFAULT_STEPS),

@@ -1,4 +1,4 @@
-//! Dead code elimination. Of an unused draw, only the check of its parameters stays.
+//! Dead code elimination. An unused draw is reduced to the check of its parameters.
 
 use crate::graph::predecessors;
 use crate::tidy::retain_params;

@@ -1,7 +1,7 @@
-//! Draw lowering: spells each draw out, by its family's recipe, as cheap operations on random bits, and
-//! each log density as its formula. Only the sampler gets this.
+//! Draw lowering, for the sampler only: expands each draw into cheap operations on random bits, following its family's
+//! recipe, and expands each log density into its formula.
 //!
-//! It is done here, and not in the engines, so that both use the same bits in the same order.
+//! Doing this in the IR ensures that the VM and the JIT use the same random bits in the same order.
 
 use super::Optimiser;
 use super::ir_builder::IrBuilder;
@@ -94,7 +94,7 @@ impl IrBuilder<'_> {
         }
         let chances = parameters.given(&Reals::Float).chances();
         let values = &parameters.values;
-        // The types can differ only in code that no run reaches.
+        // The types can differ only in unreachable code.
         if values[0].repr() != repr {
             return None;
         }

@@ -1,14 +1,14 @@
-//! What an instruction may do to a run, with all that it calls. This decides what may be reordered.
+//! Effect analysis: the possible effects of an instruction and its callees, which decide what may be reordered.
 //!
-//! Draws may come in any order, and so may faults, since any of them ends the job. But evidence that
-//! rejects a run hides the faults that come after it.
+//! Draws may be reordered freely. So may faults, since any fault ends the whole job. But evidence must keep its order
+//! with faults, because rejecting a run hides the faults that would come later.
 
 use crate::tuning::effects::*;
 use crate::{Effect, Exit, FunctionId, Inst, Op, Program};
 
 #[derive(Clone, Copy, Default)]
 pub struct Effects {
-    /// It may fault, or never end.
+    /// The instruction may fault or diverge.
     pub may_fail: bool,
     pub weighs: bool,
 }
@@ -29,7 +29,7 @@ impl Effects {
             let Some(function) = reached.get(next).map(|id| &program.functions[id.index()]) else {
                 return all;
             };
-            // The library's own recursions all end. Any loop but one of those came from a closure.
+            // The library's own recursions all terminate. Any other loop here was inlined from a closure.
             let is_foreign_loop = |(index, is_head)| {
                 is_head && (index != 1 || function.blocks[0].exit.targets().count() > 1)
             };

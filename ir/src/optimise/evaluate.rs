@@ -11,10 +11,10 @@ use rustc_hash::FxHashSet;
 
 pub struct Allowance {
     fuel: usize,
-    /// The most for one call or loop, so that an endless one leaves some for the others.
+    /// The most fuel for one call or loop, so that an endless computation leaves fuel for the others.
     each: usize,
     depth: usize,
-    /// The calls that have been given up, which are not tried again.
+    /// The calls whose evaluation has failed. They are not tried again.
     failed: FxHashSet<(FunctionId, Atoms)>,
 }
 
@@ -43,7 +43,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
     let mut changed = false;
     for index in 0..function.blocks.len() {
         function.blocks[index].insts.retain(|inst| {
-            // What follows a call is worked out too, since the next call may depend on it.
+            // The instructions after an evaluated call are evaluated too, since the next call may depend on them.
             let is_wanted = inst.op.is_call()
                 || matches!(inst.op, Op::Array(_) | Op::Sort(_) | Op::Fresh)
                 || (changed && !matches!(inst.op, Op::Step(_)));
@@ -52,7 +52,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
             changed |= result.is_some();
             result.is_none()
         });
-        // The only way into a loop is from this block if the head's other sources come after it.
+        // This block is the loop's only entry if the header's other predecessors are all back edges.
         if let Exit::Jump(head, args) = &function.blocks[index].exit
             && let [entry, back, ..] = predecessors[head.index()][..]
             && entry.index() == index
@@ -90,7 +90,7 @@ fn instruction(optimiser: &mut Optimiser, inst: &Inst, known: &Replacements) -> 
     result
 }
 
-/// Runs `work` on its share of the fuel. If it fails, the objects that it made are dropped.
+/// Runs `work` with its share of the fuel. On failure, the static objects that it allocated are dropped.
 fn attempt<T>(
     optimiser: &mut Optimiser,
     work: impl FnOnce(&mut Evaluator) -> Option<T>,
@@ -117,8 +117,8 @@ fn constants(args: &[Atom], known: &Replacements) -> Option<Atoms> {
     args.iter().map(constant).collect()
 }
 
-/// Runs a loop to its end. Its variables then have their last values, and the jump that it leaves by
-/// can stand in for the jump into it.
+/// Evaluates a loop to its end, and records the final values of its variables in `known`. Returns the jump that leaves
+/// the loop, which can replace the jump into the loop.
 fn whole_loop(
     evaluator: &mut Evaluator,
     function: &Function,

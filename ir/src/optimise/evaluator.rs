@@ -1,4 +1,4 @@
-//! The domain of constants, for the interpreter.
+//! The constant evaluator: the interpreter's domain of concrete values.
 //!
 //! It gives up at a draw, at evidence, at a fault, at a limit, and when its fuel runs out.
 
@@ -16,7 +16,7 @@ use pel_distributions::{Family, Parameters, Reals};
 use pel_support::deep;
 use pel_support::limits::Bounds;
 
-/// The word of a reference has one of these above an index, unless it is a bare constructor.
+/// A reference is encoded as an index with one of these tags in the high bits. A bare constructor has no tag.
 const STATIC: u64 = 1 << 32;
 const CODE: u64 = 2 << 32;
 
@@ -55,7 +55,7 @@ impl Frame {
         Some(decode(atom.repr(), self.word(atom)?))
     }
 
-    /// Gives a variable a value, unless that is no constant.
+    /// Sets a variable, unless `value` is not a constant.
     pub fn set(&mut self, index: usize, value: Atom) {
         if let Some(word) = encode(value) {
             self.store(index, word);
@@ -77,7 +77,7 @@ impl Frame {
     }
 }
 
-/// A call, or a loop in one, on constants. It pauses at a tail call.
+/// The evaluation of a call, or of a loop within a function, on constants. It pauses at a tail call.
 struct Call<'c, 'a, Inside> {
     evaluator: &'c mut Evaluator<'a>,
     function: &'c Function,
@@ -129,16 +129,16 @@ pub struct Evaluator<'a> {
     pub bounds: &'a Bounds,
     pub fuel: usize,
     pub max_depth: usize,
-    /// Whether equal objects are to be one.
+    /// Whether new objects are hash-consed.
     pub interns: bool,
-    /// Without these, each `Set` copies its array.
+    /// Version arrays. Without them, each `Set` copies its array.
     versions: Option<Versions>,
-    /// The size of the static objects before it made any.
+    /// The size of the static objects when this evaluator was created.
     first_static: usize,
     depth: usize,
-    /// The fuel that has been spent since the limits were looked at.
+    /// The fuel spent since the limits were last polled.
     unpolled: usize,
-    /// The room that finished calls have left for their variables and arguments.
+    /// The frames and argument buffers of finished calls, kept for reuse.
     spare: Vec<(Frame, Vec<u64>)>,
 }
 
@@ -160,7 +160,7 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    /// Changes arrays in place, after which an object may come before one that it points to.
+    /// Enables in-place array updates. A static object may then precede an object that it points to.
     pub fn with_versions(self) -> Self {
         Evaluator {
             versions: Some(Versions::default()),
@@ -168,7 +168,7 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    /// The form in which a value may be kept.
+    /// Replaces the array versions in `value` by flat arrays, so that the program can keep the value.
     pub fn settle(&mut self, value: Atom) -> Option<Atom> {
         match &mut self.versions {
             Some(versions) => versions.settle(value, self.first_static, self.fuel, self.statics),
@@ -214,7 +214,7 @@ impl<'a> Evaluator<'a> {
         self.settle(result)
     }
 
-    /// Runs from the block `start` for as long as it stays inside, and gives the jump that leaves.
+    /// Runs from the block `start` until control leaves the blocks that satisfy `is_inside`, and returns that jump.
     pub fn region(
         &mut self,
         function: &Function,
@@ -317,7 +317,7 @@ impl<'a> Evaluator<'a> {
         encode(result).filter(|_| result.repr() == inst.out.repr)
     }
 
-    /// A field of `object`. In code that no run reaches, it may be missing or have another type.
+    /// A field of `object`. In unreachable code, the field may be missing or have another type.
     #[inline(always)]
     fn field(&self, object: u64, index: u32, repr: Repr) -> Option<u64> {
         let field = self
@@ -363,7 +363,7 @@ impl<'a> Evaluator<'a> {
                 let callee = self.code_of(args[0])?;
                 deep(|| self.call(callee, args))
             }
-            // These draw, weigh, or change an object. None is a constant.
+            // These draw, weigh the run or involve a mutable object, so their results are not constants.
             Op::Force
             | Op::Read
             | Op::Alloc(_)
@@ -381,7 +381,7 @@ impl<'a> Evaluator<'a> {
             | Op::Validate(_)
             | Op::LogDensity(_)
             | crate::machine_op!()) => {
-                // Exact Reals can be long, so that arithmetic on them is not cheap.
+                // Exact Reals can be long fractions, so arithmetic on them costs extra fuel.
                 if self.reals.is_exact() && matches!(op, Op::Real(_) | Op::Function(_)) {
                     self.spend(100)?;
                 }

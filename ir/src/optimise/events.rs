@@ -1,7 +1,7 @@
 //! Thunk elimination: keeps events and thunks in registers where it can.
 //!
-//! One that is used in a single place, and at most once, is a plain call there. Except when
-//! enumerating, where it would cost a fork, an event that cannot fault is decided where it is made.
+//! A thunk or event that is used in a single place, and at most once, becomes a plain call there. An event that cannot
+//! fault is drawn where it is allocated, except for the enumerator, where the early draw would cost a fork.
 
 use super::Optimiser;
 use crate::graph::loop_heads;
@@ -19,7 +19,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
     }
     let counts = function.use_counts();
     let heads = loop_heads(function);
-    // Each object made since the last head of a loop, with its code.
+    // The thunks and events allocated since the last loop header, each with its code.
     let mut recent = FxHashMap::default();
     let mut called = FxHashMap::default();
     for (block, is_head) in function.blocks.iter().zip(heads) {

@@ -1,12 +1,12 @@
-//! Deforestation: a list that is made only to be walked once is never built.
+//! Deforestation (list fusion): a list that would only be traversed once is never built.
 //!
-//! A *producer* returns `[]`, or an item before a call of itself, as `map` and `repeat` do. Its arguments
-//! say all about the rest of its list, so they can stand for it. Where the consumer asks whether that
-//! rest is empty, one turn of the producer is inlined. So `sum (map f xs)` is one loop over `xs`, and if `xs`
-//! comes from a producer too, the same happens again.
+//! A *producer* returns either `[]` or an item followed by a recursive call, as `map` and `repeat` do. Its arguments
+//! determine the rest of its list, so they can represent that rest. Where the consumer tests whether the rest is empty,
+//! one iteration of the producer is inlined. For example, `sum (map f xs)` becomes one loop over `xs`. If `xs` also
+//! comes from a producer, fusion repeats.
 //!
-//! Each turn still runs once, only later, which is allowed where its effects commute with those that it
-//! passes. If the consumer stops early, the producer is called for the rest, unless that has no effect.
+//! Each iteration still runs once, but later, so its effects must commute with those of the code that it moves past. If
+//! the consumer stops early, the producer is called for the rest of the list, unless that call has no effect.
 
 use super::effects::Effects;
 use super::inline::append_copy;
@@ -70,12 +70,12 @@ pub fn producer(optimiser: &mut Optimiser, inst: &Inst) -> Option<FunctionId> {
     (cells > 0 && cells == calls && function.blocks.iter().all(is_turn)).then_some(id)
 }
 
-/// A place in the list, which some variables hold.
+/// A position in the list, and the variables that hold it.
 struct Cursor {
     vars: Vec<Var>,
-    /// The block that defines it.
+    /// The block that defines the cursor.
     home: usize,
-    /// The blocks whose exits use it up, by passing it on or by opening it.
+    /// The blocks whose exits consume the cursor, by passing it on or by testing it for the end of the list.
     spenders: Vec<usize>,
 }
 
@@ -83,7 +83,7 @@ struct Cursor {
 struct Opening {
     block: usize,
     cursor: usize,
-    /// The cursor for the rest, whose home is where the branch goes if there is an item.
+    /// The cursor for the tail. Its home is the branch's target for a non-empty list.
     rest: usize,
     empty: BlockId,
     items: Vec<Var>,
@@ -95,11 +95,11 @@ pub struct Web {
     call: Inst,
     cursors: Vec<Cursor>,
     openings: Vec<Opening>,
-    /// For each cursor, the blocks at whose start it is still to be used up.
+    /// For each cursor, whether it is live at the start of each block.
     live: Vec<Vec<bool>>,
 }
 
-/// A web that may be fused, and whether its producer must always be run to the end.
+/// Finds a web that may be fused, and says whether its producer must always run to the end.
 fn find(optimiser: &mut Optimiser, function: &Function) -> Option<(Web, bool)> {
     for (index, block) in function.blocks.iter().enumerate().rev() {
         for (position, call) in block.insts.iter().enumerate().rev() {
@@ -110,7 +110,7 @@ fn find(optimiser: &mut Optimiser, function: &Function) -> Option<(Web, bool)> {
             };
             let program = &*optimiser.program;
             let producer = &program.functions[web.producer.index()];
-            // The library checks the arguments of these two, and they call nothing.
+            // The library has checked the arguments of these two functions, and they call no other function.
             let is_safe = matches!(
                 program.library_call(call.op),
                 Some(DealChecked | IndexedFrom)
@@ -138,7 +138,7 @@ fn find(optimiser: &mut Optimiser, function: &Function) -> Option<(Web, bool)> {
 }
 
 impl Web {
-    /// The web of a call's result, if nothing is done with that but to walk it once, in a loop.
+    /// The web of a call's result, provided that the list's only use is a single traversal in a loop.
     pub fn new(function: &Function, producer: FunctionId, call: &Inst, home: usize) -> Option<Web> {
         let mut web = Web {
             producer,
@@ -177,7 +177,7 @@ impl Web {
         is_walked.then_some(web)
     }
 
-    /// Whether the items have the type that they are read with, as they do in code that some run reaches.
+    /// Whether the producer's items have the type that the consumer reads. Only unreachable code fails this test.
     pub fn fits(&self, producer: &Function) -> bool {
         let turn = producer
             .blocks
@@ -203,7 +203,7 @@ impl Web {
         self.live[cursor][block] || self.cursors[cursor].home == block
     }
 
-    /// Notes every use of a cursor, and the cursors that come of them.
+    /// Records every use of a cursor, and adds the cursors derived from it. Fails on a use that cannot be fused.
     fn follow(&mut self, function: &Function, cursor: usize) -> Option<()> {
         let vars = self.cursors[cursor].vars.clone();
         let is_own = |atom: &Atom| atom.var().is_some_and(|var| vars.contains(&var));
@@ -321,7 +321,7 @@ impl Web {
             let Exit::Branch(_, yes, no) = function.blocks[opening.block].exit else {
                 unreachable!("an opening is a branch")
             };
-            // An edge may have got a block of its own, which finishes another cursor.
+            // `finish` may have split an edge with a new block, which finishes another cursor.
             let cell = BlockId::new(self.cursors[opening.rest].home);
             let leads_to = |edge: BlockId, end: BlockId| {
                 edge == end
@@ -368,7 +368,7 @@ impl Web {
         replacements.apply(function);
     }
 
-    /// Calls the producer for the rest of its list wherever a cursor is given up.
+    /// Calls the producer for the rest of its list wherever the cursor dies without being consumed.
     fn finish(&self, function: &mut Function, cursor: usize, state: &[Atom], blocks: usize) {
         let call = |function: &mut Function| {
             let mut insts = Vec::new();
@@ -423,7 +423,7 @@ impl Web {
 }
 
 impl Cursor {
-    /// The blocks at whose start it is live, unless some path uses it up twice.
+    /// Whether the cursor is live at the start of each block, or `None` if some path consumes it twice.
     fn liveness(
         &self,
         function: &Function,

@@ -1,7 +1,7 @@
-//! Code hoisting: moves a call with which both arms of a branch begin to before the branch.
+//! Code hoisting: if both arms of a branch begin with the same call, moves the call before the branch.
 //!
-//! Each run makes it once either way. But the symbolic engine runs both arms, so `filter` would
-//! call itself twice for each item.
+//! A single run makes the call once either way. But the symbolic engine runs both arms, so without hoisting `filter`
+//! would call itself twice for each item.
 
 use super::Optimiser;
 use crate::graph::predecessors;
@@ -37,8 +37,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
     changed
 }
 
-/// How many instructions the blocks have alike, if the last is a call and the others have no
-/// effect.
+/// The length of the blocks' common prefix, if it consists of effect-free instructions and then a call. Otherwise 0.
 fn shared_start(first: &Block, second: &Block) -> usize {
     let mut earlier = Vec::new();
     for (a, b) in first.insts.iter().zip(&second.insts).take(8) {

@@ -1,9 +1,9 @@
-//! Destructive update: an array that only one variable holds at a time is changed in place, with no
-//! versions. It comes last, since it leaves objects that change.
+//! Destructive update: an array that only one variable holds at a time is updated in place, without version arrays.
+//! This pass runs after the main optimiser, since it introduces mutable objects.
 //!
-//! A *web* is the variables that pass an array on, through jumps and `Set`. It is *owned* if all its arrays
-//! are new ones or copies of small constants, none is live across a `Set` or the making of another, and
-//! no `Set` can follow a use that might keep one. A call that gives a number can keep nothing.
+//! A *web* is a set of variables that pass an array on through jumps and `Set`. A web is *owned* if all its arrays are
+//! new or are copies of small constants, no array is live across a `Set` or the allocation of another, and no `Set` can
+//! follow a use through which an array might escape. Nothing escapes through a call that returns a number.
 
 use super::inline::splice;
 use crate::graph::predecessors;
@@ -76,7 +76,7 @@ fn is_in(web: &Web, atom: Atom) -> bool {
     atom.var().is_some_and(|var| web.contains(&var))
 }
 
-/// Each variable that gets an array from an atom, with that atom.
+/// Each pair of a variable and an atom from which the variable may receive an array.
 fn flows(function: &Function) -> Vec<(Var, Atom)> {
     let mut flows: Vec<(Var, Atom)> = function
         .insts()
@@ -132,7 +132,7 @@ fn has_new_arrays(function: &Function, web: &Web, statics: &Statics) -> bool {
             .all(|&(to, from)| !web.contains(&to) || from.var().is_some() || is_small(from))
 }
 
-/// The operand that an instruction only looks at, or uses up, is not kept.
+/// Whether an array of the web may escape through `inst`. An operand that is only read or consumed does not escape.
 fn may_keep(inst: &Inst, web: &Web) -> bool {
     let others = match inst.op {
         Op::Array(ArrayOp::Get | ArrayOp::Length) | Op::Fresh => &[][..],
@@ -144,7 +144,7 @@ fn may_keep(inst: &Inst, web: &Web) -> bool {
 }
 
 /// Whether at most one of the web's variables is live wherever an array is made or passed on, and no `Set` can follow
-/// a use that might keep one. The second is a backward analysis that only grows, so a conflict on the way is a real one.
+/// an escape. The latter is a monotone backward analysis, so a conflict found before the fixed point is real.
 fn is_linear(function: &Function, web: &Web) -> bool {
     let liveness = Liveness::new(function, |var| web.contains(&var));
     let sources = predecessors(function);

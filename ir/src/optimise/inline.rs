@@ -17,7 +17,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
     let mut size = function.size();
     let mut changed = false;
     for index in 0..function.blocks.len() {
-        // From the end, so that splitting a block moves each instruction once.
+        // Going backward means that splitting the block moves each instruction only once.
         for position in (0..function.blocks[index].insts.len()).rev() {
             let call = &function.blocks[index].insts[position];
             let Op::Call(id) = call.op else { continue };
@@ -68,7 +68,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
     changed
 }
 
-/// Whether a function does more than pass on to one other, or make one draw.
+/// Whether the chain engine should solve a function separately: it is more than a thin wrapper of one call or draw.
 fn is_worth_summarising(function: &Function) -> bool {
     let forks = function.insts().filter(|inst| {
         inst.op.is_call() || matches!(inst.op, Op::Draw(_) | Op::Alloc(Kind::Event))
@@ -106,7 +106,7 @@ pub fn splice(
     });
 }
 
-/// Adds a copy of the blocks of `callee`, and gives its entry.
+/// Appends a copy of the blocks of `callee`, and returns the copy's entry block.
 pub fn append_copy(function: &mut Function, callee: &Function, keep_step: bool) -> BlockId {
     let first_var = function.vars as usize;
     let entry = BlockId::new(function.blocks.len());
@@ -123,7 +123,7 @@ pub fn append_copy(function: &mut Function, callee: &Function, keep_step: bool) 
         block.exit.retarget(|target| BlockId(target.0 + entry.0));
         function.blocks.push(block);
     }
-    // The entry's step stood for the call. Every loop has a step of its own.
+    // The entry block's `Step` paid for the call, which is gone. Every loop has a `Step` of its own.
     if !keep_step {
         function.blocks[entry.index()]
             .insts

@@ -1,12 +1,12 @@
 //! The interpreter that runs the IR at compile time, over any domain of values.
 //!
-//! It owns the control flow: blocks, their parameters, branches and returns. A [`Domain`] says what a value is and
-//! what an instruction does to it. The `evaluator` runs constants, the tables' `pilot` also draws, their `summaries`
-//! follow every outcome, and the vectoriser's `record` writes down what it cannot work out.
+//! The interpreter handles control flow: blocks, their parameters, branches and returns. A [`Domain`] defines values
+//! and instructions. The `evaluator` computes on constants, tabulation's `pilot` also samples draws, its `summaries`
+//! enumerate every outcome, and the vectoriser's `record` emits residual code for whatever it cannot evaluate.
 
 use crate::{Atom, BlockId, Exit, Function, Inst, Var};
 
-/// One call that is being interpreted. Any method may give up, by giving `None`.
+/// The state of one call being interpreted. A method returns `None` to abandon the interpretation.
 pub trait Domain {
     type Value: Copy;
 
@@ -14,7 +14,7 @@ pub trait Domain {
 
     fn define(&mut self, var: Var, value: Self::Value);
 
-    /// Pays for a block that is about to start.
+    /// Charges fuel for a block that is about to start.
     fn enter(&mut self, block: BlockId) -> Option<()>;
 
     /// The result of an instruction of `block`, or `Some(None)` to pause before it.
@@ -53,8 +53,8 @@ pub enum Stop {
     Pause(BlockId, usize),
 }
 
-/// Interprets `function` from `start`. `values` holds the arguments at first, and in the end the operands of
-/// whatever it stopped at.
+/// Interprets `function` from `start`. On entry `values` holds the arguments. On return it holds the operands of the
+/// instruction or exit at which interpretation stopped.
 #[inline(always)]
 pub fn run<D: Domain>(
     domain: &mut D,

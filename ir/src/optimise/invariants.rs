@@ -1,7 +1,7 @@
 //! Loop-invariant code motion, for arithmetic on Reals.
 //!
-//! An operation that may fault is split in two. Its value is worked out before the loop, where it may
-//! be undefined, and the check stays in its place.
+//! An operation that may fault is split in two. An unchecked version, whose value may be undefined, moves before the
+//! loop, and the check stays in its original place.
 
 use super::Optimiser;
 use crate::graph::{Dominators, natural_loop, predecessors};
@@ -31,7 +31,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
         {
             varies[var.index()] = true;
         }
-        // What only some turns do may be rare, and is left alone.
+        // Hoist only from blocks that run in every iteration, since the others may run rarely.
         body.retain(|&block| {
             latches
                 .iter()

@@ -1,4 +1,4 @@
-//! Appends instructions to a function, by hand or from a formula.
+//! Appends instructions to a function, one at a time or from a formula.
 
 use crate::{
     Atom, Block, BlockId, Exit, Function, Inst, Kind, Op, RealOp, Repr, Statics, TraceOp, Var,
@@ -14,7 +14,7 @@ pub struct IrBuilder<'a> {
     pub statics: &'a mut Statics,
     pub function: &'a mut Function,
     pub insts: Vec<Inst>,
-    /// The block that `insts` are for.
+    /// The block that will receive `insts`.
     pub here: BlockId,
     pub span: Span,
 }
@@ -48,7 +48,7 @@ impl<'a> IrBuilder<'a> {
             .add_block(Block::new(params, Exit::Return(Atom::ZERO)))
     }
 
-    /// Ends the present block, and goes on in `next`.
+    /// Ends the current block, and continues in `next`.
     pub fn leave(&mut self, exit: Exit, next: BlockId) {
         let block = &mut self.function.blocks[self.here.index()];
         block.insts = std::mem::take(&mut self.insts);
@@ -71,7 +71,7 @@ impl<'a> IrBuilder<'a> {
             .expect("the formula has a value")
     }
 
-    /// An entry of a table of constants, which is not empty.
+    /// Emits a lookup of `index` in a non-empty table of constants.
     pub fn look_up(&mut self, table: &[Atom], index: Atom) -> Atom {
         let object = self
             .statics
@@ -80,7 +80,7 @@ impl<'a> IrBuilder<'a> {
         self.emit_as(table[0].repr(), Op::Index, &[object, index])
     }
 
-    /// Emits a formula, unless it has no value. An operand that is an Int becomes a Real.
+    /// Emits a formula, or nothing if `formula` returns `None`. Int operands are converted to Reals.
     pub fn formula(
         &mut self,
         operands: &[Atom],

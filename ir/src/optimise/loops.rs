@@ -32,7 +32,7 @@ pub fn run(optimiser: &mut Optimiser, id: FunctionId, function: &mut Function) -
     true
 }
 
-/// Moves the entry to a new block, to which a new entry jumps.
+/// Turns the entry block into a loop header, and adds a new entry block that jumps to it. Returns the header.
 pub fn open_loop(function: &mut Function) -> BlockId {
     let old = function.params().to_vec();
     let params: Vec<Var> = old.iter().map(|param| function.fresh(param.repr)).collect();
@@ -40,7 +40,7 @@ pub fn open_loop(function: &mut Function) -> BlockId {
     let jump = Exit::Jump(head, params.iter().copied().map(Atom::Var).collect());
     function.add_block(Block::new(params, jump));
     function.blocks.swap(0, head.index());
-    // Each turn of the loop must cost a step, even where inlining has dropped the callee's.
+    // Each iteration must cost a step, even if inlining has dropped the callee's `Step`.
     if !function.blocks[head.index()]
         .insts
         .iter()

@@ -1,8 +1,8 @@
 //! The optimiser. Each pass has a file, and debug builds verify a function after every pass.
 //!
-//! A function is optimised after those that it calls, so that what is inlined is already small. A
-//! pass may drop work only if it can neither fault, diverge nor weigh the run, and never merges two
-//! draws, copies one, or moves one across a lambda.
+//! A function is optimised after its callees, so that inlined code is already small. A pass may drop a computation only
+//! if it cannot fault, diverge or weigh the run. No pass merges two draws, duplicates a draw, or moves a draw across a
+//! lambda.
 
 mod alias;
 mod columns;
@@ -56,7 +56,7 @@ const EARLY: [&str; 6] = [
     "specialise",
     "dead",
 ];
-/// These wait until nothing cheaper changes the function.
+/// These passes are skipped in any round in which an earlier, cheaper pass has changed the function.
 const PATIENT: [&str; 3] = ["specialise", "fuse", "columns"];
 
 const PASSES: [(&str, Pass); 15] = [
@@ -101,7 +101,7 @@ pub fn run(program: &mut Program, options: Options, bounds: &Bounds) -> Result<(
             optimiser.tabulate();
         }
         optimiser.optimise_all();
-        // A limit makes the passes stop early, and what they leave then depends on the clock.
+        // Reaching a limit stops the passes early, which would make the code depend on timing, so report the overrun.
         bounds.poll()?;
         prune::run(program);
     }
@@ -146,14 +146,14 @@ struct Optimiser<'a> {
     /// The small functions, as they were before optimisation.
     lowered: rustc_hash::FxHashMap<FunctionId, Function>,
     states: Vec<State>,
-    /// How many direct calls each function had at first.
+    /// The number of direct calls of each function before optimisation.
     callers: Vec<u32>,
     copies: specialise::Copies,
     allowance: evaluate::Allowance,
     has_evidence: bool,
     /// Whether only the [`EARLY`] passes run.
     is_early: bool,
-    /// Whether each event must be decided just where it now is.
+    /// Whether each event must be drawn exactly where it is now, so that a trace keeps its order.
     is_traced: bool,
 }
 
@@ -203,13 +203,13 @@ impl<'a> Optimiser<'a> {
             for id in waiting {
                 self.optimise(id);
             }
-            // What is left is reached only through closures, thunks and events.
+            // The remaining functions are reached only through closures, thunks and events.
             waiting = prune::live_functions(self.program);
             waiting.retain(|&id| *self.state(id) == State::Waiting);
         }
     }
 
-    /// Whether calls of a function must stay as they are, since the engine knows something of it.
+    /// Whether calls of a function must be left intact, because the chain engine treats the function specially.
     fn is_opaque(&self, id: FunctionId) -> bool {
         let function = &self.program.functions[id.index()];
         let is_order = function.origin.library_function() == Some(crate::LibraryFunction::Order);
@@ -251,7 +251,7 @@ impl<'a> Optimiser<'a> {
         *self.state(id) = State::Done;
     }
 
-    /// Restores the invariants after a pass, and folds what it has exposed.
+    /// Restores the invariants after a pass, and folds the constants that the pass has exposed.
     fn clean(&mut self, function: &mut Function, pass: &str) {
         tidy::run(function);
         self.check(function, pass);

@@ -40,7 +40,7 @@ pub fn live_functions(program: &Program) -> Vec<FunctionId> {
         .collect()
 }
 
-/// Whether each function is reached, and each static object by the offset of its header.
+/// Which functions are reachable, and which static objects, indexed by the offsets of their headers.
 struct Reachable {
     functions: Vec<bool>,
     statics: Vec<bool>,
@@ -80,7 +80,7 @@ impl Reachable {
     }
 }
 
-/// Where each item goes when only those that are kept stay.
+/// The new index of each item once the items that are not kept are removed.
 fn places(kept: &[bool]) -> Vec<usize> {
     kept.iter()
         .scan(0, |next, &keep| {

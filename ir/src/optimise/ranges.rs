@@ -1,11 +1,10 @@
-//! Interval analysis: bounds on integers and on the size of Reals, with which folding removes
-//! checks.
+//! Interval analysis: bounds on integers and on the magnitude of Reals, which folding uses to remove checks.
 
 use crate::{IntOp, Op, RealOp};
 use pel_calculus::builtin::Comparison;
 use pel_distributions::{Bound, Native, Support};
 
-/// The integers from `low` to `high`. It is wide enough to hold a product that overflows.
+/// The integers from `low` to `high` inclusive. The bounds are wide enough to hold a product that overflows `i64`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Range {
     pub low: i128,
@@ -37,7 +36,7 @@ impl Range {
         }
     }
 
-    /// What the two have in common. If that is nothing, the code is never reached.
+    /// The intersection. An empty intersection occurs only in unreachable code, and gives `other`.
     pub fn meet(self, other: Range) -> Range {
         let common = Range {
             low: self.low.max(other.low),
@@ -86,7 +85,7 @@ impl Range {
     }
 }
 
-/// The range of `op`, if it can be done on these operands without a check.
+/// The range of the result of `op`, if `op` cannot fault on operands in these ranges.
 pub fn unchecked(op: IntOp, a: Range, b: Range) -> Option<Range> {
     Some(unbounded(op, a, b)?).filter(|range| range.within(Range::ANY))
 }
@@ -161,8 +160,7 @@ pub fn of(op: Op, arg: impl Fn(usize) -> Range) -> Range {
     }
 }
 
-/// A bound on the absolute value of the Real that `op` gives. Where it is finite, the Real is
-/// defined.
+/// A bound on the absolute value of the Real that `op` gives. A finite bound implies that the Real is not NaN.
 pub fn magnitude(op: Op, arg: impl Fn(usize) -> f64) -> f64 {
     let bound = match op {
         Op::Unit => 1.0,

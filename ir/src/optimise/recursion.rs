@@ -1,9 +1,9 @@
-//! Tail recursion modulo cons, and recursive inlining. They come last, since the first leaves
-//! objects that change.
+//! Tail recursion modulo cons, and recursive inlining. They run after the main optimiser, since tail recursion modulo
+//! cons introduces mutable objects.
 //!
-//! A function that returns `x :: itself` builds its list front to back, in a loop: each cell's tail
-//! is filled when the next is known. Going back to a fork may leave a stale tail, but that is
-//! filled again before it is read. Any other small recursive function is inlined into itself once.
+//! A function that returns `x :: <recursive call>` builds its list front to back in a loop, and fills each cell's tail
+//! when the next cell is known. Backtracking to a fork may leave a stale tail, but the tail is filled again before it
+//! is read. Any other small recursive function is inlined into itself once.
 
 use super::inline::splice;
 use super::loops::open_loop;
@@ -32,7 +32,7 @@ pub fn run(program: &mut Program) {
     }
 }
 
-/// Whether the block ends by calling `id`, and returning a cell with that as its tail.
+/// Whether the block ends by calling `id` and returning a list cell whose tail is the call's result.
 pub fn ends_with_cell(block: &Block, id: FunctionId) -> bool {
     let ([.., call, cell], Exit::Return(result)) = (&block.insts[..], &block.exit) else {
         return false;
@@ -44,7 +44,7 @@ pub fn ends_with_cell(block: &Block, id: FunctionId) -> bool {
         && matches!(cell.args[..], [item, rest] if item != tail && rest == tail)
 }
 
-/// Moves a call of `id` down to the cell that ends the block, past the objects that make up its item.
+/// Moves a call of `id` down to just before the block's final cell, past the allocations that build the cell's item.
 pub fn make_item_first(block: &mut Block, id: FunctionId) -> bool {
     let Some((_, before)) = block.insts.split_last() else {
         return false;
@@ -78,7 +78,7 @@ fn build_forward(function: &mut Function, id: FunctionId) {
         let mut insts = std::mem::take(&mut function.blocks[index].insts);
         let mut exit = function.blocks[index].exit.clone();
         match &mut exit {
-            // The tail of this extra cell will be the whole list.
+            // A dummy head cell, whose tail will be the whole list.
             Exit::Jump(_, args) if index == 0 => {
                 first = function.emit(&mut insts, Op::Alloc(Kind::Product), &[Atom::NIL; 2], span);
                 args.push(first);

@@ -1,8 +1,8 @@
 //! If-conversion: replaces branches by selects, since a branch on a random value is mispredicted
 //! half the time.
 //!
-//! Where both arms are cheap and end alike, both are run. Where two tests in a row leave for the
-//! same place, they become one test.
+//! If both arms are cheap and have the same kind of exit and target, both are run. Two consecutive tests that exit to
+//! the same place are merged into one test.
 
 use super::Optimiser;
 use crate::graph::predecessors;
@@ -48,7 +48,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
                 let Exit::Branch(inner, inner_yes, inner_no) = staying.exit else {
                     continue;
                 };
-                // The end of a list is seldom a surprise, and fusion looks for the test of it.
+                // An end-of-list test is seldom mispredicted, and fusion needs to recognise it.
                 if tests_list(&selector.function.blocks[index]) || tests_list(staying) {
                     continue;
                 }
@@ -131,8 +131,7 @@ impl Selector<'_> {
 
     /// Runs both arms, and selects what they pass on.
     fn both(&mut self, condition: Atom, mut yes: Block, mut no: Block) -> Exit {
-        // The arms' first instructions, while they are alike, are one instruction on selected
-        // operands.
+        // While both arms start with the same effectful operation, emit it once, on selected operands.
         while let (Some(a), Some(b)) = (yes.insts.first(), no.insts.first())
             && a.op == b.op
             && a.op.effect() != Effect::None
@@ -153,8 +152,7 @@ impl Selector<'_> {
         }
         for (taken_on, insts) in [(true, yes.insts), (false, no.insts)] {
             for mut inst in insts {
-                // In the arm not taken, checked arithmetic gets an operand that cannot make it
-                // overflow.
+                // In the arm not taken, checked arithmetic gets a neutral operand, so that it cannot overflow.
                 if let Op::Int(op) = inst.op {
                     let own = inst.args[1];
                     let neutral = Atom::Int((op == IntOp::Multiply).into());
@@ -182,8 +180,8 @@ impl Selector<'_> {
         yes.exit
     }
 
-    /// Makes one test of two, each given with the outcome on which it leaves. The two `arms` that
-    /// leave become the block `place`, and `rest` is where neither leaves.
+    /// Merges two tests, each paired with the outcome on which it exits. The two exiting `arms` are merged into the
+    /// block `place`, and control goes to `rest` if neither test exits.
     fn two_tests(
         &mut self,
         outer: (Atom, bool),

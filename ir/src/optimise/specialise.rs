@@ -1,9 +1,9 @@
 //! Call-pattern specialisation: copies a function for the closures, tuples and constants that a
 //! call is known to pass.
 //!
-//! The copy takes only the unknown parts, and rebuilds the objects on entry. Folding then makes
-//! calls of the closures direct, and the objects are dead. A recursive call that passes them on has
-//! the same pattern, and so calls the copy.
+//! The copy takes only the unknown parts as parameters, and rebuilds the objects on entry. Folding then turns the
+//! closure calls into direct calls, which leaves the objects dead. A recursive call that passes the same objects on has
+//! the same pattern, so it calls the copy.
 
 use super::Optimiser;
 use crate::tuning::specialise::*;
@@ -21,7 +21,7 @@ enum Pattern {
 
 pub struct Copies {
     made: FxHashMap<(FunctionId, Vec<Pattern>), FunctionId>,
-    /// The function of the source that each copy stems from.
+    /// The original function from which each copy derives.
     origins: FxHashMap<FunctionId, FunctionId>,
     under_way: FxHashMap<FunctionId, u32>,
     /// How many more instructions may be copied.
@@ -81,7 +81,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
     changed
 }
 
-/// A closure is worth a copy, and so is a constant that a recursion passes on unchanged.
+/// Whether to specialise on `constant`: it is a closure, or every recursive call passes it on unchanged.
 fn is_worth_fixing(program: &Program, id: FunctionId, position: usize, constant: Atom) -> bool {
     let callee = &program.functions[id.index()];
     if callee.blocks.len() > MAX_SIZE || callee.size() > MAX_SIZE {

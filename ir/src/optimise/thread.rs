@@ -1,5 +1,4 @@
-//! Jump threading: sends a jump straight on, where the block that it goes to only branches on what
-//! it passes.
+//! Jump threading: if a jump's target only branches on the jump's arguments, redirects the jump past that block.
 
 use super::Optimiser;
 use crate::graph::loop_heads;

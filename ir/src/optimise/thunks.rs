@@ -1,8 +1,8 @@
-//! Thunk lowering: spells out `Force` and `Read` for the VM and the JIT, as a test, and a call if
-//! the value is not there.
+//! Thunk lowering for the VM and the JIT: expands `Force` and `Read` into a test of whether the value is ready, and a
+//! call that computes the value if it is not.
 //!
-//! A thunk keeps its value if the clock did not tick while it ran. An event always keeps its
-//! outcome, and puts the clock back, since whoever reads it again gets the same.
+//! A thunk caches its value if the clock did not tick during its evaluation. An event always caches its outcome, and
+//! restores the clock, since every later read gets the same outcome.
 
 use crate::{Atom, Atoms, Block, BlockId, Exit, Function, FunctionId, Inst, Op, Program, Repr};
 use pel_calculus::builtin::Comparison;
@@ -12,7 +12,7 @@ pub fn run(program: &mut Program) {
         return;
     }
     let count = program.functions.len();
-    // The function for the first use, by the operation and the type that it gives.
+    // The slow-path functions that handle a first use, one for each operation and result type.
     let mut slow_paths = indexmap::IndexSet::new();
     for function in &mut program.functions {
         let blocks = function.blocks.len();

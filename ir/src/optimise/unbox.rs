@@ -38,7 +38,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
             .var()
             .inspect(|var| is_opened[var.index()] = true);
     }
-    // A parameter that is only passed on is opened if the one that it is passed to is.
+    // A parameter also counts as opened if it is passed on to a parameter that is opened.
     for block in function.blocks.iter().rev() {
         if let Exit::Jump(target, args) = &block.exit {
             for (arg, param) in args.iter().zip(&function.blocks[target.index()].params) {
@@ -62,7 +62,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
                     .map(|source| function.blocks[source.index()].exit.args()[position])
             };
             match passed().find_map(new_object) {
-                // Whatever else is passed has the same type, so that its fields can be read.
+                // The other arguments for this parameter have the same type, so their fields can be loaded too.
                 Some((Kind::Product, reprs)) if reprs.len() <= MAX_FIELDS => {
                     splits.push((index, position, (Kind::Product, reprs)))
                 }

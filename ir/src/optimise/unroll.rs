@@ -1,7 +1,7 @@
-//! Unrolling: peels a small recursion on a small constant, or on a list whose cells have just been
-//! made.
+//! Unrolling: peels the calls of a small recursive function whose argument is a small constant, or a list whose cells
+//! the caller has just allocated.
 //!
-//! So `sum (repeat 4 die)` becomes four draws and three additions, and no list.
+//! For example, `sum (repeat 4 die)` becomes four draws and three additions, and builds no list.
 
 use super::Optimiser;
 use super::inline::splice;
@@ -29,7 +29,7 @@ pub fn run(optimiser: &mut Optimiser, id: FunctionId, function: &mut Function) -
     turns > 0
 }
 
-/// Whether a function is worth keeping as it was lowered, before its recursion becomes a loop.
+/// Whether a function is small enough to unroll. Its lowered form is then saved, before its recursion becomes a loop.
 pub fn is_small(function: &Function) -> bool {
     function.size() <= MAX_CALLEE
 }

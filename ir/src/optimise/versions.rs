@@ -1,7 +1,7 @@
-//! Version arrays for compile-time evaluation, so that a loop pays a constant for each `Set` there too.
+//! Version arrays (persistent arrays), so that `Set` takes constant time in compile-time evaluation too.
 //!
-//! A version is a small static object that only stands for an entry here. The newest one owns a flat
-//! array, and an older one has the change that leads back to it. None is left in a result.
+//! A version is a small static object that serves only as a key into this table. The newest version owns a flat array,
+//! and an older version stores its difference from its successor. `settle` removes all versions from a result.
 
 use crate::array::{self, HEAD};
 use crate::{Atom, Kind, StaticId, Statics};
@@ -20,12 +20,12 @@ enum Version {
 #[derive(Default)]
 pub struct Versions {
     versions: FxHashMap<Atom, Version>,
-    /// The items that have been copied and not yet paid for.
+    /// The number of copied items for which no fuel has been charged yet.
     pub copied: usize,
 }
 
 impl Versions {
-    /// The flat array that has the items of `array` until the next `set`.
+    /// A flat array with the items of `array`. It is valid until the next `set`.
     pub fn flat(&mut self, array: Atom, statics: &mut Statics) -> Atom {
         let mut changes = Vec::new();
         let mut version = array;
@@ -91,8 +91,8 @@ impl Versions {
         statics.push(array::KIND, &fields)
     }
 
-    /// The same value with flat arrays in place of versions, which only objects from `first` on can hold. It
-    /// gives up once it has copied more than `most` items.
+    /// Replaces the versions in `value` by flat arrays. Only objects at or after the offset `first` can hold versions.
+    /// Fails once more than `most` items have been copied.
     pub fn settle(
         &mut self,
         value: Atom,

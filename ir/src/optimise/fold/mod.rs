@@ -1,4 +1,4 @@
-//! Constant folding and global value numbering, with what is known of objects, ranges and branches.
+//! Constant folding and global value numbering, using facts about objects, integer ranges and branch conditions.
 
 mod rules;
 
@@ -79,7 +79,7 @@ struct Facts {
     definition: Option<(Op, Atoms)>,
     range: Range,
     magnitude: f64,
-    /// Narrower ranges, each of which holds in the blocks that one block dominates.
+    /// Narrower ranges, each valid in the blocks dominated by the block paired with it.
     refinements: Vec<(BlockId, Range)>,
 }
 
@@ -104,7 +104,7 @@ struct Folder<'a> {
 }
 
 impl Folder<'_> {
-    /// Learns what the edges into the current block say.
+    /// Derives facts from the edges into the current block: the ranges of its parameters, and any branch condition.
     fn enter(&mut self, function: &Function, sources: &[BlockId]) {
         let is_loop = sources.last().is_none_or(|&last| last >= self.here);
         let sources = &sources[..sources.partition_point(|&source| source < self.here)];
@@ -170,12 +170,12 @@ impl Folder<'_> {
         }
     }
 
-    /// Emits what is left of an operation, and gives its result.
+    /// Simplifies an operation, emits whatever remains, and returns the result.
     fn fold(&mut self, mut op: Op, mut args: Atoms, repr: Repr, out: Option<Var>) -> Atom {
         while let Some(rewrite) = self.rewrite(op, &args) {
             match rewrite {
                 Rewrite::Value(atom) if atom.repr() == repr => return atom,
-                // The types can differ only in code that no run reaches.
+                // The types can differ only in unreachable code.
                 Rewrite::Value(_) => break,
                 Rewrite::Instead(new_op, new_args) => (op, args) = (new_op, new_args),
             }
@@ -233,7 +233,7 @@ impl Folder<'_> {
             .map(|(op, args)| (*op, &args[..]))
     }
 
-    /// The kind of an object that is new or constant.
+    /// The kind of an object that is static or allocated in this function.
     fn kind(&self, atom: Atom) -> Option<Kind> {
         match self.definition(atom) {
             Some((Op::Alloc(kind), _)) => Some(kind),
@@ -273,7 +273,7 @@ impl Folder<'_> {
         self.program.reals.compare(word, number) == Some(std::cmp::Ordering::Equal)
     }
 
-    /// The atom, or the only value that it can have here.
+    /// Replaces `atom` by a constant if its range here holds a single value.
     fn settled(&self, atom: Atom) -> Atom {
         let range = self.range(atom);
         if range.low == range.high {

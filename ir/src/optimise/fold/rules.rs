@@ -1,4 +1,4 @@
-//! The rewrites of single operations.
+//! Peephole rules: the rewrites of single operations.
 
 use super::Folder;
 use crate::eval::eval;
@@ -94,7 +94,7 @@ impl Folder<'_> {
         }
     }
 
-    /// Turns `f(if c then 1 else 2)` into `if c then f(1) else f(2)`, where all of those fold.
+    /// Turns `f(if c then 1 else 2)` into `if c then f(1) else f(2)`, if `f` folds to a constant in every arm.
     fn through_select(&mut self, op: Op, args: &[Atom]) -> Option<Rewrite> {
         let mut variables = args
             .iter()
@@ -217,7 +217,7 @@ impl Folder<'_> {
         }
     }
 
-    /// Joins a step or a tick to one just before it.
+    /// Merges a `Step` or a `Tick` into a recent instruction of the same kind.
     fn merge_counter(&mut self, op: Op) -> Option<Rewrite> {
         let between = |inst: &&mut Inst| {
             matches!(inst.op.effect(), Effect::None | Effect::Random)
@@ -244,7 +244,7 @@ impl Folder<'_> {
     }
 }
 
-/// The result of an operation on constants that are no addresses, unless it faults.
+/// The result of an operation on constants other than addresses, or `None` if it faults.
 pub fn constant(op: Op, args: &[Atom], reals: &mut Reals) -> Option<Atom> {
     match (op, args) {
         (Op::Select, _) => None,

@@ -7,7 +7,7 @@ use crate::{Atom, Inst, Var};
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-/// A variable that a table is looked up by, and the words in a row that the table covers.
+/// A variable that indexes a table. The table covers `count` consecutive words, starting at `least`.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Input {
     pub var: Var,
@@ -15,8 +15,8 @@ pub struct Input {
     pub count: usize,
 }
 
-/// The columns are the inputs, and then the outputs. The chances of the rows with the same inputs add up to
-/// one, unless there are no such rows.
+/// A conditional probability table. The columns are the inputs and then the outputs. The probabilities of the rows with
+/// the same inputs sum to one, unless there are no such rows.
 #[derive(Clone)]
 pub struct Joint {
     pub inputs: Vec<Input>,
@@ -48,7 +48,7 @@ impl Joint {
             .fold(1, |keys, input| keys.saturating_mul(input.count))
     }
 
-    /// The index of a row's inputs among all that the table covers.
+    /// The mixed-radix index of a row's inputs among all the combinations that the table covers.
     pub fn key_of(&self, row: &[u64]) -> usize {
         self.inputs.iter().zip(row).fold(0, |key, (input, word)| {
             key * input.count + word.wrapping_sub(input.least) as usize
@@ -63,7 +63,7 @@ impl Joint {
             .position(|own| own == var)
     }
 
-    /// The natural join with one that is independent of it, given the inputs.
+    /// The natural join with `other`, which must be conditionally independent of `self` given the inputs.
     pub fn join(&self, other: &Joint, summaries: &mut Summaries) -> Option<Joint> {
         let places = other
             .inputs
@@ -115,8 +115,8 @@ impl Joint {
         Some(joint)
     }
 
-    /// The distribution after an instruction, of the outputs that are still `needed`. The inputs on which the
-    /// instruction may fault lose all their rows.
+    /// The distribution, after `inst`, of the outputs that are still `needed`. All the rows are dropped for any inputs
+    /// on which the instruction may fault.
     pub fn after(
         &self,
         inst: &Inst,

@@ -1,16 +1,16 @@
 //! Tabulation: a small piece of a program is enumerated at compile time, and becomes one lookup or one draw.
 //!
-//! In a round of RISK, five dice are rolled, sorted and compared, and all that comes of it is how many
-//! armies each side loses. For each number of dice that is a draw from three outcomes.
+//! For example, a round of RISK rolls, sorts and compares five dice, but its only result is how many armies each side
+//! loses. For given numbers of dice, the round becomes a single draw from three outcomes.
 //!
-//! - `outline` makes each conditional a call, so that a piece is just some instructions of one block.
-//! - `pilot` makes a few runs with a fixed seed, to see what each instruction costs and which values occur.
-//! - `pieces` grows the pieces, with the `joint` distribution of what each gives, from the `summaries` of calls.
-//! - `rewrite` puts tables in their place.
+//! - `outline` turns each conditional into a call, so that a piece is just some instructions of one block.
+//! - `pilot` profiles a few runs with a fixed seed, to see what each instruction costs and which values occur.
+//! - `pieces` grows the pieces, and computes the `joint` distribution of their results from the `summaries` of calls.
+//! - `rewrite` replaces the pieces by tables.
 //!
-//! The pilot decides only what is worth doing. A table is guarded by a test of its inputs, and the piece
-//! itself runs for any others, and for those on which it might fault or meet evidence. A loop whose own
-//! draws decide how long it goes on is never enumerated.
+//! The pilot decides only what is profitable. A table is guarded by a test of its inputs. The original code runs for
+//! inputs outside the table, and for inputs on which it might fault or reach evidence. A loop whose number of
+//! iterations depends on its own draws is never enumerated.
 
 mod joint;
 pub mod outline;
@@ -43,7 +43,7 @@ pub fn run(optimiser: &mut Optimiser) {
     let mut chosen = Vec::new();
     let mut pending = vec![main];
     let mut reached = FxHashSet::from_iter([main]);
-    // Callers come first, since what they swallow needs no tables of its own.
+    // Callers come first, since a callee that is absorbed into a caller's table needs no tables of its own.
     while let Some(id) = pending.pop() {
         let pieces = pieces::find(id, &profile, &is_barrier[id.index()], &mut summaries);
         let swallowed: FxHashSet<_> = pieces
@@ -68,7 +68,7 @@ pub fn run(optimiser: &mut Optimiser) {
     program.functions.truncate(first_outlined);
 }
 
-/// For each function, a number that it shares with just those on a cycle of calls with it.
+/// For each function, the number of its strongly connected component in the call graph.
 pub fn cycles_of(program: &Program) -> Vec<usize> {
     let mut cycles = vec![0; program.functions.len()];
     let parts = pel_support::components(&program.call_graph(), 0..cycles.len());

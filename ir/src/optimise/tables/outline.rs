@@ -1,4 +1,4 @@
-//! Outlining: moves each conditional that does not recur to a function of its own, and later back.
+//! Outlining: moves each conditional without recursive calls to its own function. `undo` inlines them again.
 
 use crate::graph::Dominators;
 use crate::optimise::inline::splice;
@@ -7,7 +7,7 @@ use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 
-/// The blocks after a branch, up to the one where its arms meet, or to the end of the function.
+/// The blocks from a branch up to the join point of its arms, or up to the end of the function.
 struct Region {
     blocks: Vec<BlockId>,
     join: Option<BlockId>,
@@ -82,11 +82,11 @@ fn region(
         blocks.push(next);
     }
     let join = frontier.pop_first();
-    // What a block defines can be used only where it dominates.
+    // A definition can be used only in blocks that it dominates, so no block of the region may dominate the join.
     let is_closed = |join: BlockId| {
         block(join).params.len() <= 1 && blocks.iter().all(|&id| !dominators.dominates(id, join))
     };
-    // An arm that only faults guards the other, whose code may rely on the test, as reading a list's cell does.
+    // An arm that only faults guards the other arm, whose code may rely on the test, for example to read a list cell.
     let is_guarded = |join: BlockId| {
         blocks
             .iter()
@@ -96,7 +96,7 @@ fn region(
         .then_some(Region { blocks, join })
 }
 
-/// The function that does what the region does, and its arguments.
+/// Builds the function for a region, and returns it with the arguments for its call.
 fn extract(function: &Function, start: BlockId, region: &Region) -> (Function, Atoms) {
     let mut blocks = vec![Block::new(
         Vec::new(),
@@ -144,7 +144,7 @@ fn extract(function: &Function, start: BlockId, region: &Region) -> (Function, A
     (outlined, free.into_iter().map(Atom::Var).collect())
 }
 
-/// Inlines the `outlined` functions. Each calls only those of them that come before it.
+/// Inlines the `outlined` functions. An outlined function may call only outlined functions with lower indices.
 pub fn undo(program: &mut Program, outlined: std::ops::Range<usize>) {
     for index in (outlined.start..program.functions.len()).chain(0..outlined.start) {
         let mut function = std::mem::take(&mut program.functions[index]);

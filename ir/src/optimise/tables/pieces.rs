@@ -1,8 +1,8 @@
-//! Grows the pieces of a function, one instruction at a time, and keeps those that pay.
+//! Greedily grows the pieces of a function, one instruction at a time, and keeps those that are profitable to tabulate.
 //!
-//! A costly instruction starts a *group*, and may bring inputs. Any instruction joins the groups of its
-//! operands into one, if that can still be enumerated. Values that nothing else needs are then summed out.
-//! A group is run where something outside it first needs a value, and from then on it takes no more inputs.
+//! A costly instruction starts a *group*, and may add inputs. Any instruction merges the groups of its operands, if the
+//! result can still be enumerated. Values with no other use are then summed out. A group is placed where outside code
+//! first needs one of its values, and takes no more inputs from then on.
 
 use super::joint::{Input, Joint};
 use super::pilot::{ENDLESS_BITS, Profile, Seen};
@@ -17,7 +17,7 @@ use std::rc::Rc;
 #[derive(Clone)]
 pub struct Piece {
     pub block: usize,
-    /// It is run just before the instruction that has this position.
+    /// The piece runs just before the instruction at this position in the block.
     pub place: usize,
     pub members: Vec<Inst>,
     pub joint: Rc<Joint>,
@@ -27,10 +27,10 @@ pub struct Piece {
 
 struct Group {
     whole: Piece,
-    /// The pieces within it that gain the most together, and that gain.
+    /// The pieces within the group whose tables together save the most, and that saving.
     best: Vec<Piece>,
     gain: f64,
-    /// Whether evidence has come since its first input, so that it may take nothing more.
+    /// Whether evidence has occurred since the group's first input. A sealed group cannot grow.
     is_sealed: bool,
 }
 
@@ -39,11 +39,11 @@ struct Group {
 struct Needs<'a> {
     groups: Vec<usize>,
     inputs: Vec<Input>,
-    /// Instructions that stay where they are, and are worked out for the table too.
+    /// Instructions that stay in the code, but are also evaluated to build the table.
     recomputed: Vec<&'a Inst>,
 }
 
-/// For each function, the results of the instructions that may meet evidence.
+/// For each function, the result variables of the instructions that may reach evidence.
 pub fn barriers(program: &Program, has_evidence: bool) -> Vec<FxHashSet<Var>> {
     let weighs = |inst: &&Inst| has_evidence && Effects::of(program, inst).weighs;
     program
@@ -93,15 +93,15 @@ struct Grower<'a> {
     id: FunctionId,
     profile: &'a Profile,
     definitions: Vec<Option<&'a Inst>>,
-    /// For each variable, its uses outside its group.
+    /// For each variable, the number of its uses outside its group.
     uses: Vec<u32>,
-    /// A group that has been joined to another is gone.
+    /// A group that has been merged into another is `None`.
     groups: Vec<Option<Group>>,
     owners: FxHashMap<Var, usize>,
 }
 
 impl Group {
-    /// Has it run no later than the instruction at this position.
+    /// Makes the group run no later than the instruction at `position`.
     fn run_by(&mut self, position: usize) {
         for piece in self.best.iter_mut().chain([&mut self.whole]) {
             piece.place = piece.place.min(position);
@@ -133,7 +133,7 @@ impl<'a> Grower<'a> {
             self.use_outside(inst.args.iter().filter_map(|arg| arg.var()), position);
             let is_tail_call = block.tail_call().is_some_and(|call| call.out == inst.out);
             for group in self.groups.iter_mut().flatten() {
-                // Only a piece that has inputs may have to run its own code, and so may fault.
+                // Only a piece with inputs may fall back to its original code, which may fault.
                 group.is_sealed |= is_barrier && !group.whole.joint.inputs.is_empty();
                 if group.is_sealed || is_tail_call {
                     group.run_by(position);
@@ -254,7 +254,7 @@ impl<'a> Grower<'a> {
         is_allowed.then_some(needs)
     }
 
-    /// Makes a variable an input, or else finds the inputs from which it is worked out.
+    /// Makes `var` an input, or else finds the inputs from which it is computed.
     fn trace(&self, var: Var, depth: usize, needs: &mut Needs<'a>) -> Option<()> {
         if needs.inputs.iter().any(|input| input.var == var)
             || needs.recomputed.iter().any(|inst| inst.out == var)
@@ -277,7 +277,7 @@ impl<'a> Grower<'a> {
         Some(())
     }
 
-    /// The values that a table should cover, if they are few.
+    /// The range of values of `var` that a table should cover, if the pilot saw a small enough range.
     fn input(&self, var: Var) -> Option<Input> {
         let Seen {
             count,
@@ -286,7 +286,7 @@ impl<'a> Grower<'a> {
         } = self.seen(var);
         if var.repr != Repr::Int {
             let is_gone = matches!(decode(var.repr, low as u64), Atom::Static(id) if id.index() >= self.profile.lasting);
-            // The two zeros pass for each other in a test.
+            // The guard's equality test cannot tell positive zero from negative zero.
             let is_zero = var.repr == Repr::Real && f64::from_bits(low as u64) == 0.0;
             return (low == high && count > 2 && !is_gone && !is_zero).then_some(Input {
                 var,
@@ -297,7 +297,7 @@ impl<'a> Grower<'a> {
         let span = high
             .checked_sub(low)
             .filter(|&span| span < MAX_VALUES && count > 0)?;
-        // An end that came seldom is likely not the true one. But a count or a Bool is seldom negative.
+        // Widen a bound that was seldom hit. A range seen to be non-negative, like a count or a Bool, stays so.
         let margin = |hits: u32| if hits < 4 { 1 + span / 4 } else { 0 };
         let least = if low >= 0 {
             (low - margin(low_count)).max(0)
@@ -355,7 +355,7 @@ impl<'a> Grower<'a> {
         )
     }
 
-    /// Joins the groups that the instruction at `position` needs to the piece of just that instruction.
+    /// Merges the groups in `needs` into `whole`, which holds only the instruction at `position`.
     fn merge(&mut self, mut whole: Piece, needs: &Needs, position: usize) {
         let inst = whole.members.remove(0);
         self.use_outside(needs.inputs.iter().map(|input| input.var), position);

@@ -1,4 +1,4 @@
-//! A profile from a few runs at compile time. Their seed is fixed, so one program always gets the same code.
+//! Profiles a few pilot runs at compile time. The seed is fixed, so a program always compiles to the same code.
 
 use crate::optimise::evaluator::{Evaluator, Frame, encode};
 use crate::optimise::interpret::{self, Domain, ENTRY, Stop};
@@ -10,25 +10,25 @@ use pel_support::deep;
 use pel_support::limits::Bounds;
 use rustc_hash::FxHashMap;
 
-/// What the runs showed of a variable.
+/// The profile of one variable.
 #[derive(Clone, Copy, Default)]
 pub struct Seen {
     pub count: u32,
-    /// The cost of making all those values, and the bits of chance that went into them.
+    /// The total cost of computing the variable's values, and the total surprisal of their draws, in bits.
     pub cost: f64,
     pub bits: f64,
-    /// The fewest and the most draws that went into one.
+    /// The fewest and the most draws used to compute one value.
     pub draws: [u32; 2],
-    /// The least and the greatest word, each with how often it came.
+    /// The least and the greatest word seen, each with its number of occurrences.
     pub ends: [(i64, u32); 2],
 }
 
 pub struct Profile {
     seen: Vec<Vec<Seen>>,
-    /// The code of the closures that each call has met.
+    /// The functions that each closure call has invoked.
     closures: FxHashMap<(FunctionId, Var), Vec<FunctionId>>,
     pub cost: f64,
-    /// The static objects from here on were made by the runs, and are gone.
+    /// The static objects from this offset on were allocated by the pilot runs, and have been dropped.
     pub lasting: usize,
 }
 
@@ -89,7 +89,7 @@ struct Pilot<'a> {
     first_outlined: usize,
 }
 
-/// A call in a pilot run, which notes each value and what it cost.
+/// A call in a pilot run, which records each value and its cost.
 struct Call<'c, 'a> {
     pilot: &'c mut Pilot<'a>,
     id: FunctionId,
@@ -203,7 +203,7 @@ impl Pilot<'_> {
         }
     }
 
-    /// About how many additions the compiled instruction takes the time of.
+    /// The approximate run time of the compiled instruction, in units of one addition.
     fn cost(&self, inst: &Inst) -> f64 {
         match inst.op {
             Op::Step(_) => 0.0,
@@ -224,5 +224,5 @@ impl Pilot<'_> {
     }
 }
 
-/// What cannot be enumerated at all counts as this many bits.
+/// The number of bits charged for what cannot be enumerated: a continuous draw, or evidence.
 pub const ENDLESS_BITS: f64 = 1e9;

@@ -1,7 +1,7 @@
 //! Replaces pieces by their tables.
 //!
-//! A draw from few outcomes is mostly settled by one byte, which picks a cell of a *guide*. Each outcome has
-//! as many of the 256 cells as its chance can fill. The other cells lead to an alias draw from what is left.
+//! A draw from few outcomes usually takes one random byte, which indexes a *guide* table of 256 cells. Each outcome
+//! gets as many whole cells as its probability fills. The other, *open* cells lead to an alias draw from the remainder.
 
 use super::joint::{Input, Joint};
 use super::pieces::Piece;
@@ -101,7 +101,7 @@ impl Writer<'_> {
         self.builder.leave(Exit::Jump(join, results), join);
     }
 
-    /// The place of an input among the values that the table covers.
+    /// Emits the guard for an input, and returns the input's offset among the values that the table covers.
     fn offset(&mut self, input: &Input, fallback: BlockId) -> Atom {
         let value = Atom::Var(input.var);
         let least = decode(input.var.repr, input.least);
@@ -135,7 +135,7 @@ impl Writer<'_> {
     }
 
     fn results(&mut self, joint: &Joint, key: Atom) -> Atoms {
-        // A lottery gives the one Int that is wanted, or else the index of a tuple of results.
+        // If the only output is an Int, a lottery gives it directly. Otherwise it gives an output tuple's index.
         let is_direct = matches!(joint.outputs[..], [only] if only.repr == Repr::Int);
         let mut tuples: IndexSet<&[u64], FxBuildHasher> = IndexSet::default();
         let mut lotteries: Vec<Lottery> = vec![Vec::new(); joint.keys()];
@@ -222,7 +222,7 @@ impl Writer<'_> {
     }
 }
 
-/// The cells for a lottery, and the lottery for those that are `open`.
+/// The guide table for a lottery, and the residual lottery to draw from when the cell is `open`.
 fn guide(lottery: &Lottery, open: Atom) -> (Vec<Atom>, Lottery) {
     let total: f64 = lottery.iter().map(|entry| entry.1).sum();
     let shares: Vec<f64> = lottery
@@ -230,7 +230,7 @@ fn guide(lottery: &Lottery, open: Atom) -> (Vec<Atom>, Lottery) {
         .map(|entry| entry.1 / total * CELLS as f64)
         .collect();
     let mut filled: Vec<usize> = shares.iter().map(|&share| share as usize).collect();
-    // Rounding must not leave a rare outcome without a cell to be reached by.
+    // Rounding must leave an open cell, or a rare outcome could never be drawn.
     if filled.iter().sum::<usize>() >= CELLS && shares.iter().any(|share| share.fract() > 0.0) {
         filled
             .iter_mut()

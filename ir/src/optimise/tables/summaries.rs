@@ -19,21 +19,21 @@ pub type Words = SmallVec<[u64; 4]>;
 #[derive(Clone)]
 pub struct Summary {
     pub outcomes: Rc<[(u64, f64)]>,
-    /// How often the function recurs, which is the same on every path.
+    /// The number of recursive calls, which is the same on every path.
     turns: u32,
 }
 
 pub struct Summaries<'a> {
     pub evaluator: Evaluator<'a>,
     pub cycles: &'a [usize],
-    /// Whether a fault was why the last instruction had no summary.
+    /// Whether the last instruction had no summary because it faulted.
     pub has_faulted: bool,
-    /// A call that is under way, or has no summary, has what `has_faulted` is to be.
+    /// Memoised calls. A call that is in progress or has no summary holds `Err`, with the value for `has_faulted`.
     calls: FxHashMap<(FunctionId, Words), Result<Summary, bool>>,
     draws: FxHashMap<(Family, Words), Summary>,
 }
 
-/// The paths through one call, so far. Each variable is set once on a path, so they share a frame.
+/// The enumeration of the paths through one call. A path sets each variable once, so the paths can share a frame.
 struct Paths<'p, 'a> {
     summaries: &'p mut Summaries<'a>,
     id: FunctionId,
@@ -54,7 +54,7 @@ impl<'a> Summaries<'a> {
         }
     }
 
-    /// Whether work may have been given up for want of fuel.
+    /// Whether the fuel is so low that an enumeration may have failed for lack of it.
     pub fn is_exhausted(&self) -> bool {
         self.evaluator.fuel < 64
     }
@@ -63,7 +63,7 @@ impl<'a> Summaries<'a> {
         op.is_call() || matches!(op, Op::Draw(_))
     }
 
-    /// It has none if it might fault, meet evidence, or run a loop that chance controls.
+    /// The summary of `inst`, or `None` if it might fault, reach evidence, or loop a random number of times.
     pub fn of(&mut self, inst: &Inst, words: &[u64]) -> Option<Summary> {
         self.has_faulted = false;
         match inst.op {
@@ -153,7 +153,7 @@ impl<'a> Summaries<'a> {
     }
 }
 
-/// It pauses at a call or a draw, which may have several results.
+/// Interpretation pauses at each call or draw, since these may have several results.
 impl Domain for Paths<'_, '_> {
     type Value = u64;
 
@@ -185,7 +185,7 @@ impl Domain for Paths<'_, '_> {
 }
 
 impl Paths<'_, '_> {
-    /// Follows every path from `start`, which is reached with this chance after this many recursive calls.
+    /// Follows every path from `start`, which is reached with probability `chance` after `turns` recursive calls.
     fn follow(
         &mut self,
         mut start: Start,

@@ -3,11 +3,11 @@
 use super::relevance::{code_functions, is_indirect, raise};
 use crate::{ArrayOp, Atom, Exit, Inst, Op, Program, RealOp, Repr, Slow, TraceOp};
 
-/// How an instruction passes derivatives on.
+/// How an instruction propagates derivatives.
 pub enum Flow {
-    /// Its result is a smooth function of the operands from this one on.
+    /// The result is a smooth function of the operands from this index on.
     Arithmetic(usize),
-    /// It stores or passes its operands boxed, and so gives its result.
+    /// The instruction stores or passes its operands in boxed form, and its result is boxed too.
     Boxed,
     None,
 }

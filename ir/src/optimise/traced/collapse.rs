@@ -5,8 +5,8 @@
 //! score (f z)          =>        z = categorical [(1 - w) f(false), w f(true)]
 //! ```
 //!
-//! The two give each outcome the same weight. If no later evidence depends on the new draw, it is no event, and
-//! the chain never sees it. If some does, nothing is gained, and the draw is left as it was.
+//! Both forms give each outcome the same weight. If no later evidence depends on the new draw, it is not an event, and
+//! the Markov chain never sees it. Otherwise nothing is gained, and the original draw is kept.
 
 use super::relevance::Relevance;
 use super::scored::{Copier, drop_unused};
@@ -24,7 +24,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 const CELL: Kind = Kind::Variant(1);
 
-/// A function, and the outcome of a draw in it.
+/// The index of a function, and the result variable of a draw in that function.
 type Site = (usize, Var);
 
 pub fn run(program: &mut Program) {
@@ -90,9 +90,9 @@ fn log_add<'a>(terms: &[Symbol<'a>]) -> Symbol<'a> {
 struct Collapser<'a> {
     program: &'a mut Program,
     copier: Copier,
-    /// For each score that has been made here, how many terms it sums.
+    /// For each score that this pass has emitted, the number of terms in its sum.
     breadths: FxHashMap<Var, usize>,
-    /// The instructions that have been done for every outcome, and are done again for the one that is drawn.
+    /// The instructions that have been evaluated for every outcome, and are repeated for the outcome that is drawn.
     repeats: FxHashSet<Var>,
 }
 
@@ -206,7 +206,7 @@ impl Collapser<'_> {
         Some(())
     }
 
-    /// The evidence among some instructions and all of them that it needs, unless that draws.
+    /// The evidence among `insts` and the instructions there that it depends on, or `None` if any of these draws.
     fn members<'i>(&self, insts: impl DoubleEndedIterator<Item = &'i Inst>) -> Option<Vec<Inst>> {
         let mut wanted = FxHashSet::<Atom>::default();
         let mut members = Vec::new();
@@ -224,7 +224,7 @@ impl Collapser<'_> {
         Some(members)
     }
 
-    /// The scored function of the members, which takes the outcome and then the other values that they use.
+    /// Builds a function that returns the log score of `insts` given the outcome and their other free variables.
     fn piece(
         &mut self,
         host: &Function,
@@ -258,7 +258,7 @@ impl Collapser<'_> {
         )
     }
 
-    /// A function of a list of Reals, its first index and some others like `given`, which maps `item` over the list.
+    /// Builds a function that maps `item` over a list of Reals. It also takes a first index and values like `given`.
     fn mapping(
         &mut self,
         given: &[Atom],
@@ -283,7 +283,7 @@ impl Collapser<'_> {
         )
     }
 
-    /// A function of a list of Reals and a start, which folds `step` over the list.
+    /// Builds a function that folds `step` over a list of Reals, from an initial value.
     fn folding(&mut self, step: for<'s> fn(&[Symbol<'s>]) -> Symbol<'s>) -> FunctionId {
         self.walk(
             vec![Repr::Real],
@@ -295,7 +295,7 @@ impl Collapser<'_> {
         )
     }
 
-    /// A recursion down a list of Reals, which takes other parameters of these types.
+    /// Builds a recursive function over a list of Reals, with extra parameters of the types `reprs`.
     fn walk(
         &mut self,
         reprs: Vec<Repr>,
@@ -332,12 +332,12 @@ impl Collapser<'_> {
     }
 }
 
-/// The log weight of an impossible outcome. It is finite, so that a difference of two is defined.
+/// The log weight of an impossible outcome. It is finite, so that the difference of two such weights is not NaN.
 const NEGLIGIBLE: f64 = -1e300;
 
 impl IrBuilder<'_> {
-    /// Draws an index by inversion, given the log weights and that of their sum. No step can fault, so all of them
-    /// vanish if nothing reads it.
+    /// Draws an index by inverting the CDF, given the log weights and the log of their sum. No instruction here can
+    /// fault, so they are all removed if the index is unused.
     fn choose(&mut self, terms: &[Atom], total: Atom) -> Atom {
         let mut sums = vec![Atom::Real(0)];
         for &term in terms {

@@ -1,7 +1,7 @@
 //! Turns the draws on which evidence depends into events.
 //!
-//! An event's address is a hash of its place and of the calls that led there, as in Wingate, Stuhlmüller and
-//! Goodman's lightweight Metropolis-Hastings. Loops are still calls here, so each turn has its own path.
+//! An event's address is a hash of its site and its call stack, as in Wingate, Stuhlmüller and Goodman's lightweight
+//! Metropolis-Hastings. Loops are still recursive calls at this stage, so each iteration has its own address.
 
 use super::relevance::Relevance;
 use crate::optimise::ir_builder::IrBuilder;
@@ -43,7 +43,7 @@ pub fn for_values(program: &mut Program, relevance: &Relevance) {
     }
 }
 
-/// It also drops all that is not needed, and puts each density's formula beside it.
+/// Makes the events of the gradient form, drops irrelevant code, and pairs each density with a differentiable formula.
 pub fn for_gradient(program: &mut Program, relevance: &Relevance, is_standardised: bool) {
     for (id, function) in program.functions.iter_mut().enumerate() {
         slice(function, id, relevance);
@@ -66,7 +66,7 @@ pub fn for_gradient(program: &mut Program, relevance: &Relevance, is_standardise
                     Op::LogDensity(family) => {
                         replacements.set(inst.out, builder.smooth_density(family, &inst.args))
                     }
-                    // The weights in its list may be boxed, and whatever reads them checks them.
+                    // The weights in the list may be boxed, so the operation that reads them checks them instead.
                     Op::Validate(family) if family.takes_list() => {}
                     _ => builder.insts.push(inst),
                 }
@@ -92,7 +92,7 @@ fn slice(function: &mut Function, id: usize, relevance: &Relevance) {
         }
     }
     tidy::run(function);
-    // Where no result is wanted, any will do, and that of a last call keeps it a tail call.
+    // If the result is not needed, return that of the block's final call, so that the call stays a tail call.
     for block in function
         .blocks
         .iter_mut()
@@ -133,7 +133,7 @@ impl IrBuilder<'_> {
         point
     }
 
-    /// The runtime adds its log mass, and differentiates that if the family takes a list.
+    /// The runtime adds the event's log mass to the prior, and also differentiates it if the family takes a list.
     fn discrete_event(&mut self, family: Family, draw: &Inst) -> Atom {
         let args = [&draw.args[..], &[Atom::ZERO]].concat();
         let outcome = self.emit_as(draw.out.repr, Op::Trace(TraceOp::Event(family)), &args);

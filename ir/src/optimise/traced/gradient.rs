@@ -1,10 +1,10 @@
-//! Reverse-mode automatic differentiation, with the local part of each derivative worked out at once.
+//! Reverse-mode automatic differentiation, with preaccumulation of the local part of each derivative.
 //!
-//! The log density is a sum of scores, so a score's adjoint is known as soon as it is made. The code after it
-//! sweeps back through the arithmetic that only it uses, as far as values that have a *node* on the tape, and adds
-//! to their adjoints. So a row of a regression adds to the nodes of its coefficients, and leaves nothing on the
-//! tape. A value gets a node, with an edge to each that it comes from, if it is stored, passed on, shared by two
-//! sweeps, or used in another loop. The runtime follows the edges back when the run has ended.
+//! The log density is a sum of scores, so a score's adjoint is known as soon as the score is computed. The code after a
+//! score sweeps back through the arithmetic that only this score uses, up to values that have a *node* on the tape, and
+//! adds to their adjoints. For example, a row of a regression adds to its coefficients' adjoints, and tapes nothing. A
+//! value gets a node, with an edge to each node that it depends on, if it is stored, passed on, shared by two sweeps,
+//! or used in another loop. The runtime follows the edges backward when the run has ended.
 
 use super::activity::{Flow, analyse, flow};
 use crate::graph::{loop_heads, natural_loop, predecessors};
@@ -54,7 +54,7 @@ fn innermost_loops(function: &Function) -> Vec<usize> {
     loops
 }
 
-/// Whether each variable needs a node. Any other is swept for one score or node, which is its *owner*.
+/// Whether each variable needs a tape node. Any other variable is swept for a single score or node, its *owner*.
 fn find_nodes(function: &Function, active: &[bool]) -> Vec<bool> {
     let loops = innermost_loops(function);
     let mut needs_node = vec![false; active.len()];
@@ -96,7 +96,7 @@ struct Rewriter<'a> {
     definitions: Vec<Option<&'a Inst>>,
     needs_node: Vec<bool>,
     nodes: FxHashMap<Var, Atom>,
-    /// The word that a value came in.
+    /// The boxed word from which each value was unboxed.
     boxes: FxHashMap<Var, Atom>,
     replacements: Replacements,
 }
@@ -204,8 +204,8 @@ impl Rewriter<'_> {
         }
     }
 
-    /// The nodes that `root` comes from, each with its part of the adjoint. Variables are numbered in the order
-    /// of their definitions, so the last is swept first.
+    /// The nodes that `root` depends on, each with its share of the adjoint. Variables are numbered in definition
+    /// order, so the sweep takes the highest number first.
     fn sweep(&mut self, root: Var, adjoint: Atom) -> Vec<(Atom, Atom)> {
         let mut pending = BTreeMap::from([(root.index(), (root, adjoint))]);
         let mut reached = Vec::new();
@@ -232,7 +232,7 @@ impl Rewriter<'_> {
         reached
     }
 
-    /// What the adjoint of an instruction's result adds to that of one operand.
+    /// The contribution of the adjoint of an instruction's result to the adjoint of the operand at `position`.
     fn part(&mut self, inst: &Inst, position: usize, adjoint: Atom) -> Atom {
         let operands = [
             adjoint,

@@ -1,12 +1,12 @@
 //! The forms of a program that MCMC and SMC run.
 //!
-//! - `collapse` sums out each finite draw that only its own row reads.
-//! - `relevance` finds the draws on which evidence depends. Only those become `events`. The others are made
-//!   afresh in each run, and the gradient's form leaves out all that depends on them.
-//! - `gradient` differentiates the optimised program, where `activity` says that it must.
+//! - `collapse` sums out each finite draw that only the evidence of its own data row depends on.
+//! - `relevance` finds the draws on which evidence depends. Only these draws become `events`. The other draws are
+//!   made afresh in each run, and the gradient form omits everything that depends on them.
+//! - `gradient` differentiates the variables of the optimised program that `activity` finds active.
 //!
-//! The form for values and that for the gradient come from the same steps, and the optimiser keeps events in
-//! their order. So both read the same events from a list.
+//! The value form and the gradient form are built by the same steps, and the optimiser keeps events in order. Both
+//! forms therefore read the same events from a list.
 
 mod activity;
 mod collapse;
@@ -59,7 +59,7 @@ pub fn run(
     }
     bounds.poll()?;
     program.dialect = Dialect::Machine { samples: true };
-    // These leave objects that change, which two copies of a particle must not share.
+    // These passes introduce mutable objects, which two copies of a particle must not share.
     if options.optimise && form != Form::Particles {
         super::vectorise::run(program, bounds);
         bounds.poll()?;
@@ -102,7 +102,7 @@ fn make_events(program: &mut Program, form: Form, options: Options, bounds: &Bou
     prune::run(program);
 }
 
-/// Particles stop at the start and after each score. If there are no scores, they stop after each `observe`.
+/// Makes particles pause at the start and after each score. In a program without scores, each `observe` pauses instead.
 fn insert_pauses(program: &mut Program) {
     let is_score = |op| matches!(op, Op::Score | Op::LogScore);
     let has_scores = program.has(is_score);

@@ -1,14 +1,14 @@
 //! Backward slicing from the evidence: finds all that the weight of a run depends on.
 //!
-//! Conditionals have been outlined, so control dependence is taken a function at a time: if anything in a
-//! function is needed, all its branches are. An object is needed whole or not at all. By name, all is needed.
+//! Conditionals have been outlined, so control dependence is tracked per function: if anything in a function is needed,
+//! all its branches are. The analysis is field-insensitive. Under call-by-name, every variable counts as needed.
 
 use crate::{Atom, Exit, Function, Inst, Op, Program};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Role {
     is_result_needed: bool,
-    /// Whether a call of it may meet evidence, and whether it may make a draw that is needed.
+    /// Whether a call of the function may reach evidence, and whether it may make a draw that is needed.
     weighs: bool,
     draws: bool,
 }
@@ -17,7 +17,7 @@ pub struct Relevance {
     /// For each function, whether each variable is needed.
     needed: Vec<Vec<bool>>,
     roles: Vec<Role>,
-    /// The role of any closure, thunk or event.
+    /// The combined role of all closures, thunks and events, which is used for indirect calls.
     unknown: Role,
     has_changed: bool,
 }
@@ -203,7 +203,7 @@ impl Relevance {
     }
 }
 
-/// Sets a flag if `holds`, and notes whether that has changed it.
+/// Sets `flag` if `holds`, and sets `has_changed` if the flag was not already set.
 pub fn raise(flag: &mut bool, holds: bool, has_changed: &mut bool) {
     *has_changed |= holds && !*flag;
     *flag |= holds;

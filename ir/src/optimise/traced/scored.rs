@@ -1,4 +1,4 @@
-//! Copies of functions that return their log score, or that ignore it, in place of weighing the run.
+//! Makes copies of functions that do not weigh the run: a scored copy returns its log score, and a quiet copy drops it.
 
 use super::relevance::{is_evidence, is_indirect};
 
@@ -12,12 +12,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 const IMPOSSIBLE: Atom = Atom::Real(f64::NEG_INFINITY.to_bits());
 
-/// What an operation may do, with all that it calls.
+/// The possible effects of an operation, including those of its callees.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Doings {
     pub weighs: bool,
     observes: bool,
-    /// It may draw, or call what is not known.
+    /// The operation may draw, or call an unknown function.
     pub draws: bool,
 }
 
@@ -64,7 +64,7 @@ impl Copier {
         }
     }
 
-    /// The instruction without its evidence, unless that is all that it is.
+    /// The instruction without its evidence, or `None` if the instruction is itself evidence.
     pub fn quieten(&mut self, program: &mut Program, inst: Inst) -> Option<Inst> {
         match inst.op {
             Op::Call(callee) if self.doings(inst.op).weighs => Some(Inst {
@@ -98,7 +98,7 @@ impl Copier {
         copy
     }
 
-    /// The copy that takes a log weight after its other parameters, and returns it with its scores added.
+    /// A copy of `id` that takes a log weight as an extra last parameter, and returns that weight plus its log scores.
     pub fn scored(&mut self, program: &mut Program, id: FunctionId) -> FunctionId {
         if let Some(&copy) = self.scored.get(&id) {
             return copy;
@@ -178,7 +178,7 @@ impl Copier {
     }
 }
 
-/// Drops those of the `repeats` that give nothing that is used. A scored copy has done each, and met any fault of it.
+/// Drops unused pure instructions and unused `repeats`. A scored copy has already run each repeat and raised any fault.
 pub fn drop_unused(function: &mut Function, repeats: &FxHashSet<crate::Var>) {
     loop {
         let size = function.size();
@@ -197,7 +197,7 @@ pub fn drop_unused(function: &mut Function, repeats: &FxHashSet<crate::Var>) {
 }
 
 impl IrBuilder<'_> {
-    /// The exit that also passes `total` on, or returns it.
+    /// Rewrites `exit` to pass `total` to its targets too, or to return `total`.
     fn passing(&mut self, exit: Exit, total: Atom) -> Exit {
         match exit {
             Exit::Jump(target, args) => {

@@ -1,9 +1,9 @@
 //! Loop vectorisation, for loops that score rows of data.
 //!
-//! Each turn is partially evaluated: what depends only on the data is worked out, and the rest is recorded as
-//! straight-line code. Turns with the same code form a group, whose constants become columns. So branches on the
-//! data, inner loops over it, calls and short-lived objects all vanish. The loop itself stays, to take over at the
-//! first turn that was not recorded, or from the start if a check fails.
+//! Each iteration (a *turn*) is partially evaluated: whatever depends only on the data is computed, and the rest is
+//! recorded as straight-line code. Turns with the same code form a group, whose constants become columns. This removes
+//! branches on the data, inner loops over the data, calls and short-lived objects. The scalar loop stays, and takes
+//! over at the first turn that was not recorded, or from the start if a check fails.
 
 mod plan;
 mod record;
@@ -22,11 +22,11 @@ use plan::Rows;
 use record::Recorder;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-/// The first turns of a loop.
+/// The first iterations of a loop, in vectorised form.
 struct Start {
     groups: VectorLoop,
     inputs: Vec<Atom>,
-    /// What the head is given for the turn after them.
+    /// The loop header's arguments for the first iteration that was not recorded.
     next: Vec<Atom>,
     steps: u64,
     span: Span,
@@ -70,7 +70,7 @@ pub fn run(program: &mut Program, bounds: &Bounds) {
         .for_each(|id| _ = tidy::run(&mut program.functions[id]));
 }
 
-/// The vector loops that may stand for the first turns of a loop, in the order in which they are to be tried.
+/// The vector loops that can replace the first iterations of a loop, in the order in which to try them.
 fn versions(
     program: &Program,
     function: &Function,

@@ -1,7 +1,7 @@
-//! Turns the code that some turns share into code over columns.
+//! Converts the code shared by a group of iterations into code over columns.
 //!
-//! Equal values are merged. A score or an adjoint is summed over the rows before it is added, and what is fixed is
-//! taken out of that sum.
+//! Common subexpressions are merged. A score or an adjoint is summed over the rows before it is added, and factors that
+//! are the same for all rows are moved out of the sum.
 
 use super::record::Line;
 use super::schedule;
@@ -10,7 +10,7 @@ use crate::{Op, RealOp};
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-/// The constants of some turns. A column that has had only one value holds it once.
+/// The constants of a group's iterations, by column. A column whose values are all equal stores the value once.
 #[derive(Default)]
 pub struct Rows {
     count: usize,
@@ -18,7 +18,7 @@ pub struct Rows {
 }
 
 impl Rows {
-    /// It gives the bytes that it has added.
+    /// Appends a row, and returns the number of bytes added.
     pub fn push(&mut self, constants: &[u64]) -> usize {
         let mut words = 0;
         self.columns.resize(constants.len(), Vec::new());
@@ -43,7 +43,7 @@ struct Planner {
     shared: rustc_hash::FxHashMap<Line, usize>,
 }
 
-/// There is none if the ordinary loop would be faster.
+/// Builds the vector code of a group, or returns `None` if the scalar loop would be faster.
 pub fn group(code: &[Line], mut rows: Rows) -> Option<Group> {
     let mut planner = Planner {
         rows: rows.count,
@@ -53,7 +53,7 @@ pub fn group(code: &[Line], mut rows: Rows) -> Option<Group> {
     let mut renamed: Vec<usize> = Vec::new();
     for (action, old) in code {
         let operands: Vec<usize> = old.iter().map(|&line| renamed[line]).collect();
-        // The sum of the scores is checked in its place.
+        // A scored value needs no check for finiteness, since the sum of the scores is checked instead.
         let is_scored = || {
             code.iter()
                 .any(|line| line.0 == Action::Score && line.1 == *old)
@@ -117,7 +117,7 @@ impl Planner {
         self.lines.len() - 1
     }
 
-    /// Lets each sum make its own product, which costs it no more time. The product's line is then often dead.
+    /// Merges a product into the addition that uses it, at no extra cost. The product's line is then often dead.
     fn fuse(&mut self) {
         for line in 0..self.lines.len() {
             let Some((RealOp::Add, a, b)) = self.arithmetic(line) else {
@@ -162,7 +162,7 @@ impl Planner {
         }
     }
 
-    /// A line as a fixed factor and the rest. Their product may be a zero of the other sign, so it is only for adding up.
+    /// Splits a line into a fixed factor and the rest. This may flip the sign of a zero, so use it only for sums.
     fn factors(&mut self, mut line: usize) -> (usize, usize) {
         let mut factor = self.number(1.0);
         while !self.is_fixed(line) {
@@ -180,8 +180,8 @@ impl Planner {
         (factor, line)
     }
 
-    /// The sum of a line over the rows. If it `is_loose`, factors also leave the two sides of a product, which could
-    /// then underflow. That may spoil a gradient, which costs only time, but must not touch a score.
+    /// The sum of a line over the rows. If `is_loose`, fixed factors are also moved out of both sides of a product,
+    /// which could then underflow. A gradient tolerates that, as its errors cost only time, but a score does not.
     fn total(&mut self, line: usize, is_loose: bool) -> usize {
         let (mut factor, rest) = self.factors(line);
         let total = match self.arithmetic(rest) {

@@ -1,4 +1,4 @@
-//! Partial evaluation of one turn of a loop, from constant arguments to those of the next turn.
+//! Partial evaluation of one iteration (a *turn*) of a loop, from its constant arguments to those of the next turn.
 
 use crate::array::{self, Applied};
 use crate::eval::eval;
@@ -16,7 +16,7 @@ use pel_support::{Span, deep};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-/// An action and the lines that give its operands. `Column(n)` is the turn's constant of that number.
+/// An action and the lines that give its operands. `Column(n)` is the turn's `n`th constant.
 pub type Line = (Action, SmallVec<[usize; 3]>);
 
 #[derive(Clone, Copy)]
@@ -24,7 +24,7 @@ enum Value {
     Known(Atom),
     /// The result of a line of the code.
     Line(usize),
-    /// An object that is only read here. A boxed Real is one too, with its value and its node.
+    /// A virtual object, which is never allocated. A boxed Real is such an object, holding its value and its node.
     Object(usize),
     /// A node of the tape that the turn has made.
     Node(usize),
@@ -44,7 +44,7 @@ pub struct Turn {
     /// The adjoint of each node, once it has one, and each edge's node, parent and slope.
     adjoints: Vec<Option<Value>>,
     edges: Vec<(usize, Value, Value)>,
-    /// The lines that test whether an unknown list is empty, each with its outcome if it is not.
+    /// The lines that test whether an unknown list is empty, each with its result for a non-empty list.
     list_tests: Vec<(usize, bool)>,
     guessed: usize,
     work: usize,
@@ -52,12 +52,12 @@ pub struct Turn {
 }
 
 impl Turn {
-    /// Whether it was given up while it followed a list that nothing had shown the end of.
+    /// Whether the turn exceeded its work limit after guessing about a list of unknown length.
     pub fn is_lost_in_list(&self) -> bool {
         self.work > MAX_TURN && self.guessed > 0
     }
 
-    /// How many cells of a list were passed on the way to the rest that this line gives.
+    /// The number of list cells that precede the tail that `line` loads.
     fn cells_before(&self, line: usize) -> usize {
         let earlier = |&line: &usize| {
             let (action, operands) = &self.code[line];
@@ -75,9 +75,9 @@ pub struct Recorder<'a> {
     body: &'a FxHashSet<BlockId>,
     fuel: &'a mut usize,
     inputs: IndexSet<Var>,
-    /// Whether each unknown list that a turn tests is taken to go on.
+    /// For each test of an unknown list in a turn, whether the list is guessed to be non-empty.
     guesses: Vec<bool>,
-    /// No such list is taken to be longer than this.
+    /// The greatest length that is guessed for an unknown list.
     longest: usize,
     frame: Frame,
     pub turn: Turn,
@@ -114,8 +114,8 @@ impl<'a> Recorder<'a> {
 
     /// Records a turn, and gives the arguments of the next, if there is one and they are constants.
     ///
-    /// A list whose cells are not known is taken to go on for as long as that leads to no fault. So a list of
-    /// coefficients gets the length of the row that it meets. The code checks each such guess.
+    /// An unknown list is guessed to continue for as long as that causes no fault. For example, a list of coefficients
+    /// gets the length of the data row that it is combined with. The recorded code checks each guess.
     pub fn turn(&mut self, args: &[Atom]) -> Option<Vec<Atom>> {
         for _ in 0..MAX_GUESSES {
             let next = self.attempt(args);
@@ -183,7 +183,7 @@ impl<'a> Recorder<'a> {
         Some(holds)
     }
 
-    /// A variable that the frame lacks was defined before the loop.
+    /// The value of `atom`. A variable that is missing from the frame was defined before the loop.
     fn read(&mut self, atom: Atom) -> Option<Value> {
         let Atom::Var(var) = atom else {
             return Some(Value::Known(atom));
@@ -347,7 +347,7 @@ impl<'a> Recorder<'a> {
         Some(NOTHING)
     }
 
-    /// Appends a line, unless an operand has no word before the program runs.
+    /// Appends a line. Fails if an operand is an address, a virtual object or a node, whose words are not yet known.
     fn line(&mut self, action: Action, operands: &[Value]) -> Option<Value> {
         let turn = &mut self.turn;
         let line_of = |operand: &Value| match *operand {
@@ -366,7 +366,7 @@ impl<'a> Recorder<'a> {
     }
 }
 
-/// One turn of the loop, which ends at its head or on leaving it, or a call that the turn makes.
+/// The interpretation of one turn, which ends at the loop's header or exit, or of a call made by the turn.
 struct Call<'c, 'a> {
     recorder: &'c mut Recorder<'a>,
     function: &'a Function,

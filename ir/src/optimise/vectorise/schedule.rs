@@ -1,6 +1,6 @@
-//! Drops the lines that nothing needs, and gives each other one its place in the scratch space.
+//! Drops dead lines, and allocates scratch space to the remaining lines.
 //!
-//! Varying values share places by a linear scan, so that a strip stays in the fastest cache.
+//! Varying values share slots by linear-scan allocation, so that a strip of rows stays in the fastest cache.
 
 use super::record::Line;
 use crate::Effect;
