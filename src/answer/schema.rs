@@ -30,14 +30,14 @@ pub struct Answer {
     /// W + U. If that underflows, use `log_evidence`. MCMC does not estimate the evidence, and leaves both fields NaN.
     pub evidence: f64,
     pub log_evidence: f64,
+    /// Present if the answer is an estimate.
+    #[serde(flatten, serialize_with = "with_method")]
+    pub sampling: Option<Sampling>,
     /// The engine that answered.
     pub engine: Engine,
     /// The limit that ended the work early, if any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub limit: Option<Limit>,
-    /// Present if the answer is an estimate.
-    #[serde(flatten, serialize_with = "with_method")]
-    pub sampling: Option<Sampling>,
     /// For a number: its mean and spread over the finished runs.
     #[serde(flatten)]
     pub summary: Option<Summary>,

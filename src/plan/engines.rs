@@ -1,8 +1,7 @@
 //! Runs one exact method, and converts its result to an answer.
 
 use super::growth::growth;
-use super::offers::Decline;
-use super::task::{Subject, Task};
+use super::task::{Decline, Subject, Task};
 use crate::answer::layout::Layout;
 use crate::answer::schema::Answer;
 use crate::answer::value::Value;

@@ -1,9 +1,8 @@
 //! Forward sampling (rejection and likelihood weighting): estimates from independent runs.
 
 use super::forecast::Forecast;
-use super::offers::Decline;
 use super::posterior::{IMPRECISE, Sink};
-use super::task::Task;
+use super::task::{Decline, Task};
 use crate::answer::columns::Columns;
 use crate::answer::doubts::monotony;
 use crate::answer::estimate::{estimate, has_precision};

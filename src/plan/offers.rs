@@ -1,53 +1,12 @@
 //! What each method can do and about what it may cost, or why it declines.
 
 use super::engines::{Search, is_too_large};
-use super::task::{Subject, Task};
+use super::task::{Decline, Subject, Task};
 use crate::error::Found;
 use crate::options::{Asked, Engine, ExactOptions, Method, SampleOptions, Sampler};
 use crate::plan::tuning::offers::*;
 pub use crate::plan::tuning::offers::{MEAN_EFFORT, QUICK_EFFORT};
 use pel_inference::survey::Survey;
-use std::fmt;
-
-/// Why a method does not try, or why its answer is not the one that is given.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Decline {
-    OtherEngine,
-    NotRandom,
-    Continuous,
-    Network,
-    /// The program does something that the method has no way to solve.
-    Unsupported,
-    TooLarge,
-    LongRuns,
-    /// Another method had finished, or had resolved more.
-    Beaten,
-    TooFewRuns,
-    NoRunMeetsEvidence,
-    RunsFault,
-    ChainsDidNotMix,
-    UnreliableParticles,
-}
-
-impl fmt::Display for Decline {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str(match self {
-            Decline::OtherEngine => "another engine was asked for",
-            Decline::NotRandom => "the program makes no draws",
-            Decline::Continuous => "a draw is continuous",
-            Decline::Network => "a network's tables go straight to elimination",
-            Decline::Unsupported => "it cannot solve this program",
-            Decline::TooLarge => "it needs more work or memory than it was given",
-            Decline::LongRuns => "a run is very long",
-            Decline::Beaten => "another method did better",
-            Decline::TooFewRuns => "too few forward runs count",
-            Decline::NoRunMeetsEvidence => "no forward run meets the evidence",
-            Decline::RunsFault => "forward runs end in a fault",
-            Decline::ChainsDidNotMix => "Markov chains did not mix",
-            Decline::UnreliableParticles => "SMC was unreliable",
-        })
-    }
-}
 
 impl Search<'_> {
     /// The exact methods that will be tried, starting with the method that is expected to cost least.

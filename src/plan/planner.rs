@@ -1,10 +1,10 @@
 //! The plan: which methods are tried, in which order, and what is tried next when a method fails.
 
 use super::engines::{Search, is_too_large};
-use super::offers::{Decline, MEAN_EFFORT, QUICK_EFFORT};
+use super::offers::{MEAN_EFFORT, QUICK_EFFORT};
 use super::race::Probe;
 use super::settle::settle;
-use super::task::Task;
+use super::task::{Decline, Task};
 use crate::error::Found;
 use crate::options::{Asked, ExactOptions, Method, SampleOptions, Sampler};
 

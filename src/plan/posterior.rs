@@ -1,7 +1,7 @@
 //! Answers by MCMC and by SMC.
 
-use super::offers::{Decline, samplers_for};
-use super::task::Task;
+use super::offers::samplers_for;
+use super::task::{Decline, Task};
 use crate::answer::describe::{Provenance, share_with_parts};
 use crate::answer::doubts::{about_posterior, monotony};
 use crate::answer::layout::Cut;

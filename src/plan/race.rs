@@ -1,7 +1,8 @@
 //! The race between the exact methods, and the enumerations before and after it.
 
 use super::engines::{Search, is_too_large, limit_of};
-use super::offers::{Decline, QUICK_EFFORT};
+use super::offers::QUICK_EFFORT;
+use super::task::Decline;
 use crate::diagnostic::Limit;
 use crate::error::{Error, Found};
 use crate::options::{Asked, Engine, Method};

@@ -120,3 +120,43 @@ impl<'a> Task<'a> {
         found
     }
 }
+
+/// Why a method does not try, or why its answer is not the one that is given.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Decline {
+    OtherEngine,
+    NotRandom,
+    Continuous,
+    Network,
+    /// The program does something that the method has no way to solve.
+    Unsupported,
+    TooLarge,
+    LongRuns,
+    /// Another method had finished, or had resolved more.
+    Beaten,
+    TooFewRuns,
+    NoRunMeetsEvidence,
+    RunsFault,
+    ChainsDidNotMix,
+    UnreliableParticles,
+}
+
+impl std::fmt::Display for Decline {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.write_str(match self {
+            Decline::OtherEngine => "another engine was asked for",
+            Decline::NotRandom => "the program makes no draws",
+            Decline::Continuous => "a draw is continuous",
+            Decline::Network => "a network's tables go straight to elimination",
+            Decline::Unsupported => "it cannot solve this program",
+            Decline::TooLarge => "it needs more work or memory than it was given",
+            Decline::LongRuns => "a run is very long",
+            Decline::Beaten => "another method did better",
+            Decline::TooFewRuns => "too few forward runs count",
+            Decline::NoRunMeetsEvidence => "no forward run meets the evidence",
+            Decline::RunsFault => "forward runs end in a fault",
+            Decline::ChainsDidNotMix => "Markov chains did not mix",
+            Decline::UnreliableParticles => "SMC was unreliable",
+        })
+    }
+}

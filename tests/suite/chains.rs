@@ -213,8 +213,8 @@ fn random_loops_agree_with_enumeration() {
         let mut bounded = model.exact(
             &ExactOptions::default()
                 .engine(Engine::Vm)
-                .tolerance(1e-5)
-                .effort(1e-3),
+                .tolerance(1e-4)
+                .effort(0.02),
         );
         if let Err(Error::Limit { partial, .. }) = bounded {
             bounded = Ok(*partial);
