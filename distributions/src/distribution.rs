@@ -20,7 +20,7 @@ pub trait Distribution: 'static {
     /// For each end of the support, the index of the parameter `a`, if any, for which the density behaves as
     /// `distance^(a - 1)` near that end. A small `a` puts much of the mass nearer to the end than a float can be.
     const END_SHAPES: [Option<usize>; 2] = [None, None];
-    const RECIPE: Recipe;
+    const RECIPE: Recipe = Recipe::Call;
     /// Valid parameters from across their range, for the test that is run on every family. A list is written as its
     /// weights, after the numbers.
     const EXAMPLES: &'static [&'static [f64]];
@@ -57,7 +57,9 @@ pub trait Distribution: 'static {
 
     /// The textbook log density, which is differentiated for gradients. The operands are the parameters and then the
     /// point, all as Reals. A family that takes a list has no formula.
-    fn formula<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>>;
+    fn formula<'a>(_operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
+        None
+    }
 
     /// A term that is NaN wherever the formula is finite but wrong, and 0 elsewhere. Compiled code may use the formula
     /// in place of `log_density` only if the family has such a guard.
@@ -74,8 +76,10 @@ pub trait Distribution: 'static {
         Self::sampler(given)(random)
     }
 
-    /// The outcomes with their chances, or why they cannot be listed.
-    fn outcomes<W: Weight>(given: &Given) -> Result<Outcomes<W>, Fault>;
+    /// The outcomes with their chances, or why they cannot be listed. Every discrete family overrides this.
+    fn outcomes<W: Weight>(_given: &Given) -> Result<Outcomes<W>, Fault> {
+        Err(Fault::continuous(Self::NAME))
+    }
 }
 
 /// An operation that is monomorphised for each family. See [`crate::Family::visit`].
@@ -282,6 +286,13 @@ impl<'a> Given<'a> {
     #[inline(always)]
     pub fn is_positive(&self, index: usize) -> bool {
         self.real(index).is_finite() && self.reals.compare(self.numbers[index], 0) == Some(Greater)
+    }
+
+    /// Checks that the first `count` parameters are finite and above zero.
+    #[inline(always)]
+    pub fn require_positive(&self, count: usize) -> Result<(), &'static str> {
+        let holds = (0..count).all(|index| self.is_positive(index));
+        require(holds, "finite parameters above 0")
     }
 
     /// The first weight that is negative or not finite.

@@ -1,6 +1,6 @@
 //! Weights: extended-range floats, whose separate exponent prevents underflow, and exact fractions.
 
-use crate::reals::Reals;
+use crate::reals::{Reals, bit_length};
 use dashu_base::{BitTest, UnsignedAbs};
 use dashu_int::UBig;
 use dashu_ratio::RBig;
@@ -253,6 +253,6 @@ impl Weight for RBig {
     }
 
     fn bytes(&self) -> usize {
-        size_of::<RBig>() + (self.numerator().bit_len() + self.denominator().bit_len()) / 8
+        size_of::<RBig>() + bit_length(self) / 8
     }
 }

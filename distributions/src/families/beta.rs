@@ -13,7 +13,6 @@ impl Distribution for Beta {
     const PARAMETERS: &[(&str, Slot)] = &[("a", Slot::Real), ("b", Slot::Real)];
     const SUPPORT: Support = Support::ZERO_TO_ONE;
     const END_SHAPES: [Option<usize>; 2] = [Some(0), Some(1)];
-    const RECIPE: Recipe = Recipe::Call;
     const EXAMPLES: &[&[f64]] = &[
         &[1e-320, 3e-320],
         &[0.001, 0.003],
@@ -34,10 +33,7 @@ impl Distribution for Beta {
 
     #[inline]
     fn check(given: &Given) -> Result<(), &'static str> {
-        require(
-            given.is_positive(0) && given.is_positive(1),
-            "finite parameters above 0",
-        )?;
+        given.require_positive(2)?;
         require(
             given.real(0).max(given.real(1)) <= MAX_SHAPE,
             "shapes of at most 10^300",
@@ -103,10 +99,6 @@ impl Distribution for Beta {
             };
             share.clamp(f64::MIN_POSITIVE, 1f64.next_down())
         }
-    }
-
-    fn outcomes<W: Weight>(_: &Given) -> Result<Outcomes<W>, Fault> {
-        Err(Fault::continuous(Self::NAME))
     }
 }
 

@@ -19,7 +19,6 @@ impl Distribution for Binomial {
     const NAME: &str = "binomial";
     const PARAMETERS: &[(&str, Slot)] = &[("n", Slot::Int), ("p", Slot::Real)];
     const SUPPORT: Support = Support::between(Bound::Constant(0), Bound::Parameter(0));
-    const RECIPE: Recipe = Recipe::Call;
     const EXAMPLES: &[&[f64]] = &[
         &[0.0, 0.5],
         &[5.0, 0.0],

@@ -43,10 +43,6 @@ impl Distribution for Categorical {
         move |index| crate::special::log_ratio(weights[index as usize], largest) - crate::log(total)
     }
 
-    fn formula<'a>(_: &[Symbol<'a>]) -> Option<Symbol<'a>> {
-        None
-    }
-
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> i64 + use<> {
         let chances = given.chances();
         move |random| by_thresholds(&chances, random)

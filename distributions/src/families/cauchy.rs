@@ -10,7 +10,6 @@ impl Distribution for Cauchy {
     const NAME: &str = "cauchy";
     const PARAMETERS: &[(&str, Slot)] = &[("centre", Slot::Real), ("scale", Slot::Real)];
     const SUPPORT: Support = Support::EVERYTHING;
-    const RECIPE: Recipe = Recipe::Call;
     const EXAMPLES: &[&[f64]] = &[&[0.0, 1.0], &[1e6, 0.5], &[0.0, 1e-300], &[-1e300, 1e300]];
     type Outcome = f64;
 
@@ -45,10 +44,6 @@ impl Distribution for Cauchy {
             let standard = libm::tan(PI * (random.unit() - 0.5));
             (centre + scale * standard).clamp(f64::MIN, f64::MAX)
         }
-    }
-
-    fn outcomes<W: Weight>(_: &Given) -> Result<Outcomes<W>, Fault> {
-        Err(Fault::continuous(Self::NAME))
     }
 }
 

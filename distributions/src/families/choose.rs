@@ -24,10 +24,6 @@ impl Distribution for Choose {
         move |Position(index)| of_index(index as i64)
     }
 
-    fn formula<'a>(_: &[Symbol<'a>]) -> Option<Symbol<'a>> {
-        None
-    }
-
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> Position + use<> {
         let index = Categorical::sampler(given);
         move |random| Position(index(random) as usize)

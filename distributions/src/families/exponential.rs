@@ -19,7 +19,7 @@ impl Distribution for Exponential {
 
     #[inline]
     fn check(given: &Given) -> Result<(), &'static str> {
-        require(given.is_positive(0), "finite parameters above 0")
+        given.require_positive(1)
     }
 
     #[inline]
@@ -42,9 +42,5 @@ impl Distribution for Exponential {
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> f64 + use<> {
         let rate = given.real(0);
         move |random| random.exponential() / rate
-    }
-
-    fn outcomes<W: Weight>(_: &Given) -> Result<Outcomes<W>, Fault> {
-        Err(Fault::continuous(Self::NAME))
     }
 }

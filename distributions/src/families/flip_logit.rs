@@ -10,7 +10,6 @@ impl Distribution for FlipLogit {
     const NAME: &str = "flip_logit";
     const PARAMETERS: &[(&str, Slot)] = &[("x", Slot::Real)];
     const SUPPORT: Support = Support::ZERO_TO_ONE;
-    const RECIPE: Recipe = Recipe::Call;
     const EXAMPLES: &[&[f64]] = &[
         &[-800.0],
         &[-4.0],

@@ -16,7 +16,6 @@ impl Distribution for Gamma {
     const PARAMETERS: &[(&str, Slot)] = &[("shape", Slot::Real), ("scale", Slot::Real)];
     const SUPPORT: Support = Support::FROM_ZERO;
     const END_SHAPES: [Option<usize>; 2] = [Some(0), None];
-    const RECIPE: Recipe = Recipe::Call;
     const EXAMPLES: &[&[f64]] = &[
         &[1e-320, 1.0],
         &[0.001, 1000.0],
@@ -34,10 +33,7 @@ impl Distribution for Gamma {
 
     #[inline]
     fn check(given: &Given) -> Result<(), &'static str> {
-        require(
-            given.is_positive(0) && given.is_positive(1),
-            "finite parameters above 0",
-        )?;
+        given.require_positive(2)?;
         require(given.real(0) <= MAX_SHAPE, "a shape of at most 10^300")
     }
 
@@ -87,10 +83,6 @@ impl Distribution for Gamma {
             }
             draw.clamp(f64::MIN_POSITIVE, f64::MAX)
         }
-    }
-
-    fn outcomes<W: Weight>(_: &Given) -> Result<Outcomes<W>, Fault> {
-        Err(Fault::continuous(Self::NAME))
     }
 }
 

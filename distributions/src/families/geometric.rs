@@ -14,7 +14,6 @@ impl Distribution for Geometric {
     const NAME: &str = "geometric";
     const PARAMETERS: &[(&str, Slot)] = &[("p", Slot::Real)];
     const SUPPORT: Support = Support::FROM_ZERO;
-    const RECIPE: Recipe = Recipe::Call;
     const EXAMPLES: &[&[f64]] = &[&[1.0], &[0.3], &[1e-4], &[5e-8], &[1e-15]];
 
     type Outcome = i64;

@@ -10,7 +10,6 @@ impl Distribution for HalfCauchy {
     const NAME: &str = "half_cauchy";
     const PARAMETERS: &[(&str, Slot)] = &[("scale", Slot::Real)];
     const SUPPORT: Support = Support::FROM_ZERO;
-    const RECIPE: Recipe = Recipe::Call;
     const EXAMPLES: &[&[f64]] = &[&[1e-300], &[1.0], &[25.0], &[1e300]];
     type Outcome = f64;
 
@@ -42,9 +41,5 @@ impl Distribution for HalfCauchy {
             let standard = libm::tan(FRAC_PI_2 * random.unit());
             (scale * standard).clamp(f64::MIN_POSITIVE, f64::MAX)
         }
-    }
-
-    fn outcomes<W: Weight>(_: &Given) -> Result<Outcomes<W>, Fault> {
-        Err(Fault::continuous(Self::NAME))
     }
 }

@@ -47,8 +47,4 @@ impl Distribution for HalfNormal {
         let [scale] = given.all();
         move |random| (random.normal().abs() * scale).clamp(f64::MIN_POSITIVE, f64::MAX)
     }
-
-    fn outcomes<W: Weight>(_: &Given) -> Result<Outcomes<W>, Fault> {
-        Err(Fault::continuous(Self::NAME))
-    }
 }

@@ -10,7 +10,6 @@ impl Distribution for Laplace {
     const NAME: &str = "laplace";
     const PARAMETERS: &[(&str, Slot)] = &[("centre", Slot::Real), ("scale", Slot::Real)];
     const SUPPORT: Support = Support::EVERYTHING;
-    const RECIPE: Recipe = Recipe::Call;
     const EXAMPLES: &[&[f64]] = &[&[0.0, 1.0], &[1e6, 0.5], &[0.0, 1e-300], &[-1e300, 1e300]];
     type Outcome = f64;
 
@@ -45,9 +44,5 @@ impl Distribution for Laplace {
             let sign = 1.0 - 2.0 * random.below(2) as f64;
             (centre + sign * random.exponential() * scale).clamp(f64::MIN, f64::MAX)
         }
-    }
-
-    fn outcomes<W: Weight>(_: &Given) -> Result<Outcomes<W>, Fault> {
-        Err(Fault::continuous(Self::NAME))
     }
 }

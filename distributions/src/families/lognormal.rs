@@ -55,8 +55,4 @@ impl Distribution for Lognormal {
         let [mu, sigma] = given.all();
         move |random| crate::exp(random.normal() * sigma + mu).clamp(f64::MIN_POSITIVE, f64::MAX)
     }
-
-    fn outcomes<W: Weight>(_: &Given) -> Result<Outcomes<W>, Fault> {
-        Err(Fault::continuous(Self::NAME))
-    }
 }

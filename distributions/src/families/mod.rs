@@ -47,7 +47,7 @@ families! {
     exponential::Exponential,
     beta::Beta,
     gamma::Gamma,
-        student_t::StudentT,
+    student_t::StudentT,
     half_normal::HalfNormal,
     lognormal::Lognormal,
     cauchy::Cauchy,

@@ -16,7 +16,6 @@ impl Distribution for NegativeBinomial {
     const NAME: &str = "negative_binomial";
     const PARAMETERS: &[(&str, Slot)] = &[("r", Slot::Real), ("p", Slot::Real)];
     const SUPPORT: Support = Support::FROM_ZERO;
-    const RECIPE: Recipe = Recipe::Call;
     const EXAMPLES: &[&[f64]] = &[
         &[1e-300, 0.5],
         &[0.2, 0.05],

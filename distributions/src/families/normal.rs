@@ -50,8 +50,4 @@ impl Distribution for Normal {
         let [mean, sd] = given.all();
         move |random| random.normal() * sd + mean
     }
-
-    fn outcomes<W: Weight>(_: &Given) -> Result<Outcomes<W>, Fault> {
-        Err(Fault::continuous(Self::NAME))
-    }
 }

@@ -32,10 +32,7 @@ impl Distribution for Pareto {
 
     #[inline]
     fn check(given: &Given) -> Result<(), &'static str> {
-        require(
-            given.is_positive(0) && given.is_positive(1),
-            "finite parameters above 0",
-        )
+        given.require_positive(2)
     }
 
     #[inline]
@@ -54,9 +51,5 @@ impl Distribution for Pareto {
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> f64 + use<> {
         let [scale, shape] = given.all();
         move |random| scaled_exp(scale, random.exponential() / shape).clamp(scale, f64::MAX)
-    }
-
-    fn outcomes<W: Weight>(_: &Given) -> Result<Outcomes<W>, Fault> {
-        Err(Fault::continuous(Self::NAME))
     }
 }

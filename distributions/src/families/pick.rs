@@ -23,10 +23,6 @@ impl Distribution for Pick {
         move |_| log_mass
     }
 
-    fn formula<'a>(_: &[Symbol<'a>]) -> Option<Symbol<'a>> {
-        None
-    }
-
     #[inline]
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> Position + use<> {
         let items = given.items as u64;

@@ -17,7 +17,6 @@ impl Distribution for Poisson {
     const NAME: &str = "poisson";
     const PARAMETERS: &[(&str, Slot)] = &[("rate", Slot::Real)];
     const SUPPORT: Support = Support::FROM_ZERO;
-    const RECIPE: Recipe = Recipe::Call;
     const EXAMPLES: &[&[f64]] = &[
         &[0.0],
         &[1e-300],

@@ -16,7 +16,6 @@ impl Distribution for StudentT {
         ("scale", Slot::Real),
     ];
     const SUPPORT: Support = Support::EVERYTHING;
-    const RECIPE: Recipe = Recipe::Call;
     const EXAMPLES: &[&[f64]] = &[
         &[1e-300, 0.0, 1.0],
         &[0.01, 0.0, 1e-300],
@@ -92,9 +91,5 @@ impl Distribution for StudentT {
             };
             (centre + offset).clamp(f64::MIN, f64::MAX)
         }
-    }
-
-    fn outcomes<W: Weight>(_: &Given) -> Result<Outcomes<W>, Fault> {
-        Err(Fault::continuous(Self::NAME))
     }
 }

@@ -13,7 +13,6 @@ impl Distribution for Triangular {
         ("high", Slot::Real),
     ];
     const SUPPORT: Support = Support::between(Bound::Parameter(0), Bound::Parameter(2));
-    const RECIPE: Recipe = Recipe::Call;
     const EXAMPLES: &[&[f64]] = &[
         &[0.0, 0.5, 1.0],
         &[-2.0, -2.0, 5.0],
@@ -67,9 +66,5 @@ impl Distribution for Triangular {
             };
             draw.clamp(low, high)
         }
-    }
-
-    fn outcomes<W: Weight>(_: &Given) -> Result<Outcomes<W>, Fault> {
-        Err(Fault::continuous(Self::NAME))
     }
 }

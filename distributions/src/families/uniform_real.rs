@@ -44,8 +44,4 @@ impl Distribution for UniformReal {
         let [low, high] = given.all();
         move |random| random.unit() * (high - low) + low
     }
-
-    fn outcomes<W: Weight>(_: &Given) -> Result<Outcomes<W>, Fault> {
-        Err(Fault::continuous(Self::NAME))
-    }
 }

@@ -28,10 +28,7 @@ impl Distribution for Weibull {
 
     #[inline]
     fn check(given: &Given) -> Result<(), &'static str> {
-        require(
-            given.is_positive(0) && given.is_positive(1),
-            "finite parameters above 0",
-        )
+        given.require_positive(2)
     }
 
     #[inline]
@@ -61,9 +58,5 @@ impl Distribution for Weibull {
             let log = crate::log(random.exponential()) / shape;
             scaled_exp(scale, log).clamp(f64::MIN_POSITIVE, f64::MAX)
         }
-    }
-
-    fn outcomes<W: Weight>(_: &Given) -> Result<Outcomes<W>, Fault> {
-        Err(Fault::continuous(Self::NAME))
     }
 }
