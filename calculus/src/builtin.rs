@@ -68,84 +68,71 @@ pub enum Misuse {
 }
 
 impl Misuse {
-    /// Every misuse, with its name in the library, its message and its hint.
-    const ALL: [(Misuse, [&str; 3]); 9] = [
-        (
-            Misuse::BadIndex,
-            [
+    const ALL: [Misuse; 9] = [
+        Misuse::BadIndex,
+        Misuse::BadArrayIndex,
+        Misuse::EmptyList,
+        Misuse::TooFewCards,
+        Misuse::UnequalLengths,
+        Misuse::BadWeights,
+        Misuse::BadChoices,
+        Misuse::BadDeviation,
+        Misuse::TooFewSides,
+    ];
+
+    /// Its name in the library, its message and its hint.
+    fn texts(self) -> [&'static str; 3] {
+        match self {
+            Misuse::BadIndex => [
                 "_bad_index",
                 "the index is out of range for the list",
                 "`nth` counts from 0",
             ],
-        ),
-        (
-            Misuse::BadArrayIndex,
-            [
+            Misuse::BadArrayIndex => [
                 "_bad_array_index",
                 "the index is out of range for the array",
                 "an array counts from 0",
             ],
-        ),
-        (
-            Misuse::EmptyList,
-            [
+            Misuse::EmptyList => [
                 "_empty_list",
                 "this needs a list that is not empty",
                 "test for `[]` first",
             ],
-        ),
-        (
-            Misuse::TooFewCards,
-            [
+            Misuse::TooFewCards => [
                 "_too_few_cards",
                 "`deal` is asked for more items than the list has, or for fewer than none",
                 "compare the number with the list's `length` first",
             ],
-        ),
-        (
-            Misuse::UnequalLengths,
-            [
+            Misuse::UnequalLengths => [
                 "_unequal_lengths",
                 "this needs two lists of one length",
                 "check how the lists are computed",
             ],
-        ),
-        (
-            Misuse::BadWeights,
-            [
+            Misuse::BadWeights => [
                 "_bad_weights",
                 "`dirichlet` needs one weight or more, each from 10^-300 to 10^300",
                 "check how the weights are computed",
             ],
-        ),
-        (
-            Misuse::BadChoices,
-            [
+            Misuse::BadChoices => [
                 "_bad_choices",
                 "this draw needs something to choose from, and no weight below 0",
                 "check how the list is computed",
             ],
-        ),
-        (
-            Misuse::BadDeviation,
-            [
+            Misuse::BadDeviation => [
                 "_bad_deviation",
                 "`normal_cdf` needs a standard deviation above 0",
                 "it takes a mean, a standard deviation and a point",
             ],
-        ),
-        (
-            Misuse::TooFewSides,
-            [
+            Misuse::TooFewSides => [
                 "_too_few_sides",
                 "`exploding` needs a die with at least 2 sides",
                 "a die with one side would be rolled again for ever",
             ],
-        ),
-    ];
+        }
+    }
 
     pub fn fault(self) -> Fault {
-        let [_, message, hint] = Self::ALL[self as usize].1;
+        let [_, message, hint] = self.texts();
         Fault::new(message, hint)
     }
 }
@@ -225,9 +212,9 @@ impl Primitive {
         ]
         .into_iter()
         .chain(on_arrays.map(Array))
-        .chain(crate::sampler_primitive::SamplerPrimitive::ALL.map(|row| Primitive::Sampler(row.0)))
-        .chain(Misuse::ALL.map(|row| Fail(row.0)))
-        .chain(pel_distributions::NumberFunction::all().map(Function))
+        .chain(SamplerPrimitive::ALL.map(|row| Sampler(row.0)))
+        .chain(Misuse::ALL.map(Fail))
+        .chain(NumberFunction::all().map(Function))
         .chain(densities.map(LogDensity))
     }
 
@@ -251,7 +238,7 @@ impl Primitive {
             Self::LogDensity(family) => family.density_name().unwrap_or("log_pdf"),
             Self::Entry => "_entry",
             Self::Seen(_) => "~",
-            Self::Fail(misuse) => Misuse::ALL[misuse as usize].1[0],
+            Self::Fail(misuse) => misuse.texts()[0],
             Self::Array(ArrayOp::OfList) => "_array_of_list",
             Self::Array(ArrayOp::Make) => "_array_make",
             Self::Array(ArrayOp::Length) => "_array_length",

@@ -217,11 +217,7 @@ impl Packed {
                 Tag::Cell => Item::Construct(Constructor::CONS),
                 Tag::Construct => {
                     let word = words.next()?;
-                    let data = DataId((word >> 32) as u32);
-                    Item::Construct(Constructor {
-                        data,
-                        index: word as u32,
-                    })
+                    Item::Construct(Constructor::new(DataId((word >> 32) as u32), word as u32))
                 }
                 Tag::Int => Item::Int(words.next()? as i64),
                 Tag::ShortReal => Item::Real(Real::Short(f64::from_bits(words.next()?))),

@@ -183,9 +183,9 @@ impl Printer<'_> {
     }
 
     fn bindings(&mut self, whole: TermId, keyword: &str, bound: &[(Name, TermId)], body: TermId) {
-        bound
-            .iter()
-            .for_each(|binding| self.enter(Space::Variables, binding.0));
+        for &(name, _) in bound {
+            self.enter(Space::Variables, name);
+        }
         for (index, &(name, value)) in bound.iter().enumerate() {
             self.text(if index == 0 { keyword } else { ", " });
             self.name(name);
@@ -194,10 +194,9 @@ impl Printer<'_> {
         }
         self.text(" in");
         self.rest(whole, body);
-        bound
-            .iter()
-            .rev()
-            .for_each(|binding| self.leave(Space::Variables, binding.0));
+        for &(name, _) in bound.iter().rev() {
+            self.leave(Space::Variables, name);
+        }
     }
 
     /// Prints `body`, the part of `whole` that follows its binder or semicolon.
@@ -226,10 +225,8 @@ impl Printer<'_> {
             Notation::Record => {
                 let labels = self.types.datatype(constructor.data).labels.clone();
                 for (index, (label, &field)) in labels.iter().zip(fields).enumerate() {
-                    self.text(&format!(
-                        "{}{label} = ",
-                        if index == 0 { "{" } else { ", " }
-                    ));
+                    self.text(if index == 0 { "{" } else { ", " });
+                    self.text(&format!("{label} = "));
                     self.term(field, Level::Open);
                 }
                 self.text("}");
@@ -307,10 +304,9 @@ impl Printer<'_> {
                 .for_each(|&field| self.enter(Space::Variables, field));
             self.text(&format!(" | {} -> ", self.pattern(arm)));
             self.term(arm.body, Level::Open);
-            arm.fields
-                .iter()
-                .rev()
-                .for_each(|&field| self.leave(Space::Variables, field));
+            for &field in arm.fields.iter().rev() {
+                self.leave(Space::Variables, field);
+            }
         }
         if let Some((name, body)) = default {
             self.enter(Space::Variables, name);
@@ -395,11 +391,8 @@ impl Printer<'_> {
                     bound.extend(functions.iter().map(|function| function.0))
                 }
                 Term::Case(_, arms, default) => {
-                    bound.extend(
-                        arms.iter()
-                            .flat_map(|arm| &arm.fields)
-                            .chain(default.iter().map(|d| &d.0)),
-                    );
+                    bound.extend(arms.iter().flat_map(|arm| &arm.fields));
+                    bound.extend(default.map(|(name, _)| name));
                 }
                 Term::Primitive(Primitive::Seen(family), ..) => {
                     _ = reserve(Space::Variables, family.name().into())
@@ -407,15 +400,11 @@ impl Printer<'_> {
                 Term::Primitive(primitive, ..) => {
                     _ = reserve(Space::Variables, primitive.name().into())
                 }
-                Term::Variable(name) | Term::Choice(name, ..) | Term::Outcome(name)
-                    if !bound.contains(name) =>
-                {
-                    let space = if let Term::Variable(_) = term {
-                        Space::Variables
-                    } else {
-                        Space::Labels
-                    };
-                    reserve(space, self.terms.spelling(*name).clone());
+                Term::Variable(name) if !bound.contains(name) => {
+                    reserve(Space::Variables, self.terms.spelling(*name).clone());
+                }
+                Term::Choice(name, ..) | Term::Outcome(name) if !bound.contains(name) => {
+                    reserve(Space::Labels, self.terms.spelling(*name).clone());
                 }
                 _ => {}
             }

@@ -27,38 +27,19 @@ pub enum SamplerPrimitive {
 impl SamplerPrimitive {
     /// Every primitive, with its name and the types of its operands and result.
     pub const ALL: [(SamplerPrimitive, &str, &[Slot], Slot); 10] = {
+        use SamplerPrimitive::*;
         use Slot::*;
         [
-            (SamplerPrimitive::IsFlat, "_is_flat", &[Values], Bool),
-            (SamplerPrimitive::SortFlat, "_sort_flat", &[Values], Values),
-            (SamplerPrimitive::HasBuckets, "_has_buckets", &[Unit], Bool),
-            (SamplerPrimitive::NoBuckets, "_no_buckets", &[Unit], Array),
-            (SamplerPrimitive::Place, "_place", &[Ordered, Int], Int),
-            (
-                SamplerPrimitive::NewBuckets,
-                "_new_buckets",
-                &[Int, Any],
-                Array,
-            ),
-            (
-                SamplerPrimitive::BucketCount,
-                "_bucket_count",
-                &[Array],
-                Int,
-            ),
-            (SamplerPrimitive::Bucket, "_bucket", &[Int, Array], Any),
-            (
-                SamplerPrimitive::WithBucket,
-                "_with_bucket",
-                &[Int, Any, Array],
-                Array,
-            ),
-            (
-                SamplerPrimitive::OwnBuckets,
-                "_own_buckets",
-                &[Array],
-                Array,
-            ),
+            (IsFlat, "_is_flat", &[Values], Bool),
+            (SortFlat, "_sort_flat", &[Values], Values),
+            (HasBuckets, "_has_buckets", &[Unit], Bool),
+            (NoBuckets, "_no_buckets", &[Unit], Array),
+            (Place, "_place", &[Ordered, Int], Int),
+            (NewBuckets, "_new_buckets", &[Int, Any], Array),
+            (BucketCount, "_bucket_count", &[Array], Int),
+            (Bucket, "_bucket", &[Int, Array], Any),
+            (WithBucket, "_with_bucket", &[Int, Any, Array], Array),
+            (OwnBuckets, "_own_buckets", &[Array], Array),
         ]
     };
 

@@ -86,26 +86,15 @@ pub struct Constructor {
 }
 
 impl Constructor {
-    pub const FALSE: Constructor = Constructor {
-        data: DataId::BOOL,
-        index: 0,
-    };
-    pub const TRUE: Constructor = Constructor {
-        data: DataId::BOOL,
-        index: 1,
-    };
-    pub const NIL: Constructor = Constructor {
-        data: DataId::LIST,
-        index: 0,
-    };
-    pub const CONS: Constructor = Constructor {
-        data: DataId::LIST,
-        index: 1,
-    };
-    pub const UNIT: Constructor = Constructor {
-        data: DataId::UNIT,
-        index: 0,
-    };
+    pub const FALSE: Constructor = Constructor::new(DataId::BOOL, 0);
+    pub const TRUE: Constructor = Constructor::new(DataId::BOOL, 1);
+    pub const NIL: Constructor = Constructor::new(DataId::LIST, 0);
+    pub const CONS: Constructor = Constructor::new(DataId::LIST, 1);
+    pub const UNIT: Constructor = Constructor::new(DataId::UNIT, 0);
+
+    pub const fn new(data: DataId, index: u32) -> Constructor {
+        Constructor { data, index }
+    }
 
     pub fn boolean(value: bool) -> Constructor {
         if value { Self::TRUE } else { Self::FALSE }
@@ -265,21 +254,22 @@ impl Types {
         data
     }
 
+    /// Declares a datatype with one constructor, whose fields have the types of its parameters.
+    fn declare_product(&mut self, name: &str, notation: Notation, size: usize) -> DataId {
+        let variant = Variant {
+            name: name.into(),
+            fields: (0..size).map(|i| self.intern(Type::Parameter(i))).collect(),
+        };
+        self.declare(name, notation, size, vec![variant])
+    }
+
     /// The constructor of tuples with `size` parts.
     pub fn tuple(&mut self, size: usize) -> Constructor {
         if !self.tuples.contains_key(&size) {
-            let fields = (0..size).map(|i| self.intern(Type::Parameter(i))).collect();
-            let variants = vec![Variant {
-                name: "()".into(),
-                fields,
-            }];
-            let data = self.declare("()", Notation::Tuple, size, variants);
+            let data = self.declare_product("()", Notation::Tuple, size);
             self.tuples.insert(size, data);
         }
-        Constructor {
-            data: self.tuples[&size],
-            index: 0,
-        }
+        Constructor::new(self.tuples[&size], 0)
     }
 
     /// The constructor of records with these fields. There must be at least one field. The types of the fields are the
@@ -289,21 +279,11 @@ impl Types {
         labels.sort();
         let labels = Labels::from(labels);
         if !self.records.contains_key(&labels) {
-            let fields = (0..labels.len())
-                .map(|i| self.intern(Type::Parameter(i)))
-                .collect();
-            let variants = vec![Variant {
-                name: "{}".into(),
-                fields,
-            }];
-            let data = self.declare("{}", Notation::Record, labels.len(), variants);
+            let data = self.declare_product("{}", Notation::Record, labels.len());
             self.datatypes[data.index()].labels = labels.clone();
             self.records.insert(labels.clone(), data);
         }
-        Constructor {
-            data: self.records[&labels],
-            index: 0,
-        }
+        Constructor::new(self.records[&labels], 0)
     }
 
     /// The item type of a collection with these type arguments, seen as a list. A map's items are key-value pairs.

@@ -1,18 +1,10 @@
 //! Locations in source text.
 
+use serde::{Deserialize, Serialize};
+
 /// A range of bytes. All the texts of one compilation share one space of offsets.
 #[derive(
-    Clone,
-    Copy,
-    Debug,
-    Default,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Hash,
-    serde::Serialize,
-    serde::Deserialize,
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
 pub struct Span {
     pub start: u32,

@@ -12,10 +12,8 @@ use crate::term::Test;
 use crate::types::Constructor;
 use dashu_base::Abs;
 use dashu_ratio::RBig;
-use pel_distributions::Family;
-use pel_distributions::{NumberFunction, Slot, bit_length};
-use pel_support::deep;
-use pel_support::{parse_decimal, to_float};
+use pel_distributions::{Family, NumberFunction, Slot, bit_length};
+use pel_support::{deep, parse_decimal, to_float};
 use smallvec::{SmallVec, smallvec};
 use std::cmp::Ordering;
 
@@ -33,7 +31,6 @@ pub enum Need {
 }
 
 pub fn need(term: &Node) -> Need {
-    let first = || Need::Subterm(smallvec![0]);
     let ready_if = |rule, holds| {
         if holds {
             Need::Ready(rule)
@@ -47,7 +44,7 @@ pub fn need(term: &Node) -> Need {
             if is_weighed_rest(term) && weight(term).is_some_and(|weight| weight.is_zero()) {
                 Need::Ready(Rule::Delta)
             } else {
-                first()
+                Need::Subterm(smallvec![0])
             }
         }
         Kind::Sequence => Need::Ready(Rule::Delta),
@@ -55,69 +52,55 @@ pub fn need(term: &Node) -> Need {
         Kind::Primitive(Primitive::Compare(_)) => {
             match compare(&term.children[0], &term.children[1]) {
                 Ok(order) => ready_if(Rule::Delta, order.is_some()),
-                Err((side, reversed)) => Need::Subterm(
-                    [side]
-                        .into_iter()
-                        .chain(reversed.into_iter().rev())
-                        .collect(),
-                ),
-            }
-        }
-        Kind::Primitive(primitive @ (Primitive::InFull | Primitive::Seen(_))) => {
-            match first_unfinished(&term.children) {
-                Some(path) => Need::Subterm(path),
-                None => ready_if(
-                    Rule::Delta,
-                    primitive_result(*primitive, &term.children).is_some(),
-                ),
+                Err((side, mut reversed)) => {
+                    reversed.push(side);
+                    need_subterm(reversed)
+                }
             }
         }
         Kind::Primitive(primitive) => {
-            match term.children.iter().position(|operand| !operand.is_value()) {
-                Some(operand) => Need::Subterm(smallvec![operand]),
+            let operands = &term.children[..];
+            let reversed: Option<Path> = match primitive {
+                Primitive::InFull | Primitive::Seen(_) => first_unfinished(operands),
+                _ => operands
+                    .iter()
+                    .position(|operand| !operand.is_value())
+                    .map(|index| smallvec![index]),
+            };
+            match reversed {
+                Some(reversed) => need_subterm(reversed),
                 None => ready_if(
                     Rule::Delta,
-                    primitive_result(*primitive, &term.children).is_some(),
+                    primitive_result(*primitive, operands).is_some(),
                 ),
             }
         }
-        Kind::Generator(_, family) => {
-            let parameters = &term.children[..term.children.len() - 1];
-            match first_unfinished(parameters) {
-                Some(path) => Need::Subterm(path),
-                None => ready_if(
-                    Rule::Draw,
-                    *family != Family::Flip && draws::is_listable(*family, parameters),
-                ),
-            }
-        }
+        Kind::Generator(_, family) => match first_unfinished(term.parameters()) {
+            Some(reversed) => need_subterm(reversed),
+            None => ready_if(
+                Rule::Draw,
+                *family != Family::Flip && draws::is_listable(*family, term.parameters()),
+            ),
+        },
         _ => Need::Nothing,
     }
 }
 
-/// The path to the first subterm of `children` that is not a value, looking inside constructors.
-fn first_unfinished(children: &[Expr]) -> Option<Path> {
-    children.iter().enumerate().find_map(|(index, child)| {
-        let reversed = unfinished(child)?;
-        Some(
-            [index]
-                .into_iter()
-                .chain(reversed.into_iter().rev())
-                .collect(),
-        )
-    })
+fn need_subterm(reversed: Path) -> Need {
+    Need::Subterm(reversed.into_iter().rev().collect())
 }
 
-/// The reversed path to the first subterm of `term` that is not a value, looking inside constructors.
-fn unfinished(term: &Expr) -> Option<Path> {
-    match term.kind {
-        Kind::Construct(_) => (0..term.children.len()).find_map(|index| {
-            let mut path = deep(|| unfinished(&term[index]))?;
-            path.push(index);
-            Some(path)
-        }),
-        _ => (!term.is_value()).then(Path::new),
-    }
+/// The reversed path to the first subterm of `children` that is not a value, looking inside constructors.
+fn first_unfinished(children: &[Expr]) -> Option<Path> {
+    children.iter().enumerate().find_map(|(index, child)| {
+        let mut path = match child.kind {
+            Kind::Construct(_) => deep(|| first_unfinished(&child.children))?,
+            _ if child.is_value() => return None,
+            _ => Path::new(),
+        };
+        path.push(index);
+        Some(path)
+    })
 }
 
 /// Compares two terms, giving `Ok(None)` if they have no order. If a subterm must be evaluated first, the error holds
@@ -177,11 +160,16 @@ pub fn is_weighed_rest(term: &Node) -> bool {
     term.kind == Kind::Sequence && weight(term).is_some()
 }
 
+/// Splits `score w; N` into `score w` and `N`. For a lone `score w`, the rest is `()`.
+pub fn split_score(term: &Expr) -> (Expr, Expr) {
+    match term.kind {
+        Kind::Sequence => (term[0].clone(), term[1].clone()),
+        _ => (term.clone(), Expr::constant(Constructor::UNIT)),
+    }
+}
+
 pub fn lift_score(term: &Expr, path: &[usize]) -> Expr {
-    let (score, rest) = match term.at(path) {
-        weighed if weighed.kind == Kind::Sequence => (weighed[0].clone(), weighed[1].clone()),
-        score => (score.clone(), Expr::constant(Constructor::UNIT)),
-    };
+    let (score, rest) = split_score(term.at(path));
     Expr::new(Kind::Sequence, [score, term.with_at(path, rest)])
 }
 
@@ -204,14 +192,11 @@ pub fn compute(work: &mut Work, term: &Expr) -> Expr {
     let result = match &term.kind {
         Kind::Sequence => Some(term[usize::from(term[0].is_value())].clone()),
         Kind::Case(patterns) => arm(term).map(|arm| {
-            work.substitute(
-                &term[arm + 1],
-                if patterns[arm].0.is_some() {
-                    &term[0].children
-                } else {
-                    &term.children[..1]
-                },
-            )
+            let bound = match patterns[arm].0 {
+                Some(_) => &term[0].children[..],
+                None => &term.children[..1],
+            };
+            work.substitute(&term[arm + 1], bound)
         }),
         Kind::Primitive(Primitive::Compare(comparison)) => compare(&term[0], &term[1])
             .ok()
@@ -219,8 +204,7 @@ pub fn compute(work: &mut Work, term: &Expr) -> Expr {
             .map(|order| Expr::constant(Constructor::boolean(comparison.holds(order)))),
         Kind::Primitive(primitive) => primitive_result(*primitive, &term.children),
         Kind::Generator(hint, family) => {
-            let parameters = &term.children[..term.children.len() - 1];
-            let outcomes = draws::outcomes(*family, parameters);
+            let outcomes = draws::outcomes(*family, term.parameters());
             outcomes.map(|outcomes| draws::spell(work, hint, &outcomes, term.body()))
         }
         _ => None,

@@ -26,12 +26,9 @@ pub fn import(module: &Module) -> (Expr, Vocabulary) {
     let generators: FxHashMap<Name, Family> = terms
         .all()
         .iter()
-        .filter_map(|term| {
-            if let Term::Generator(label, draw, _) = term {
-                Some((*label, draw.family))
-            } else {
-                None
-            }
+        .filter_map(|term| match term {
+            Term::Generator(label, draw, _) => Some((*label, draw.family)),
+            _ => None,
         })
         .collect();
     let labels = terms
@@ -54,16 +51,12 @@ pub fn import(module: &Module) -> (Expr, Vocabulary) {
     if module.evaluation == Evaluation::Strict {
         term = Expr::apply(term, Expr::lambda("result", variable(0)));
     }
-    (
-        term,
-        Vocabulary {
-            types: module.types.clone(),
-            labels: free
-                .iter()
-                .map(|&label| terms.spelling(label).clone())
-                .collect(),
-        },
-    )
+    let spellings = free.iter().map(|&label| terms.spelling(label).clone());
+    let vocabulary = Vocabulary {
+        types: module.types.clone(),
+        labels: spellings.collect(),
+    };
+    (term, vocabulary)
 }
 
 fn variable(index: u32) -> Expr {
@@ -169,12 +162,7 @@ impl Importer<'_> {
             .iter()
             .map(|function| self.under(&names, function.1))
             .collect();
-        let member = |index: usize| {
-            Expr::new(
-                Kind::Fix(index as u32, hints.clone()),
-                lambdas.iter().cloned(),
-            )
-        };
+        let member = |index: usize| Expr::fix(index, &hints, &lambdas);
         if let Term::Variable(name) = self.terms[body]
             && let Some(index) = names.iter().position(|&own| own == name)
         {
@@ -228,30 +216,17 @@ impl Vocabulary {
         path: Option<&[usize]>,
         unicode: bool,
     ) -> (String, Range<usize>) {
-        let mut terms = Terms::default();
-        let labels = self
-            .labels
-            .iter()
-            .map(|label| terms.fresh(label.clone()))
-            .collect();
-        let mut exporter = Exporter {
-            terms,
-            variables: Vec::new(),
-            labels,
-            free: FxHashMap::default(),
-            marked: None,
-        };
+        let mut exporter = Exporter::default();
+        for label in &self.labels {
+            exporter.labels.push(exporter.terms.fresh(label.clone()));
+        }
         let root = exporter.term(term, path);
-        print(
-            &exporter.terms,
-            &self.types,
-            root,
-            Style {
-                unicode,
-                lines: false,
-                marked: exporter.marked,
-            },
-        )
+        let style = Style {
+            unicode,
+            lines: false,
+            marked: exporter.marked,
+        };
+        print(&exporter.terms, &self.types, root, style)
     }
 
     pub fn text(&self, term: &Expr, unicode: bool) -> String {
@@ -259,6 +234,7 @@ impl Vocabulary {
     }
 }
 
+#[derive(Default)]
 struct Exporter {
     terms: Terms,
     variables: Vec<Name>,
@@ -321,15 +297,12 @@ impl Exporter {
             Kind::Apply(_) => Term::Apply(children[0], children[1], Repr::Reference),
             Kind::Generator(_, family) => {
                 let body = children.swap_remove(children.len() - 1);
-                Term::Generator(
-                    bound[0],
-                    Draw {
-                        family: *family,
-                        parameters: children,
-                        span: Span::default(),
-                    },
-                    body,
-                )
+                let draw = Draw {
+                    family: *family,
+                    parameters: children,
+                    span: Span::default(),
+                };
+                Term::Generator(bound[0], draw, body)
             }
             Kind::Choice(label) => {
                 Term::Choice(find(&self.labels, *label), children[0], children[1])

@@ -4,9 +4,8 @@
 //! argument stays part of its leaf. Data is the exception: a result is evaluated deeply, so the fields of a constructor
 //! are read too.
 
-use super::constants::{bias, compare, weight};
+use super::constants::{bias, compare, split_score, weight};
 use super::{Expr, Kind, Redexes, Stop, Work};
-use crate::types::Constructor;
 use dashu_ratio::RBig;
 use indexmap::IndexMap;
 use pel_support::deep;
@@ -54,13 +53,9 @@ fn merge_sort(terms: &mut Vec<(Expr, RBig)>) {
         halves.iter_mut().for_each(merge_sort);
         let [mut later, mut earlier] = halves.map(|half| half.into_iter().peekable());
         while let (Some(a), Some(b)) = (earlier.peek(), later.peek()) {
-            terms.extend(
-                if compare(&a.0, &b.0) == Ok(Some(std::cmp::Ordering::Greater)) {
-                    later.next()
-                } else {
-                    earlier.next()
-                },
-            );
+            let is_later = compare(&a.0, &b.0) == Ok(Some(std::cmp::Ordering::Greater));
+            let half = if is_later { &mut later } else { &mut earlier };
+            terms.extend(half.next());
         }
         terms.extend(earlier.chain(later));
     }
@@ -78,23 +73,13 @@ pub fn decision(term: &Expr) -> Decision {
     if let Some(bias) = bias(term)
         && term.body().kind == Kind::Choice(0)
     {
-        let mut work = Work(0);
-        return Decision::Fork(
-            bias,
-            [0, 1].map(|side| {
-                let branch = work.project(term.body(), 0, side);
-                work.shift(&branch, 0, -1)
-            }),
-        );
+        let branches = [0, 1].map(|side| Work(0).branch(term.body(), side));
+        return Decision::Fork(bias, branches);
     }
-    let rest = || {
-        if term.kind == Kind::Sequence {
-            term[1].clone()
-        } else {
-            Expr::constant(Constructor::UNIT)
-        }
-    };
-    weight(term).map_or(Decision::Leaf, |weight| Decision::Weigh(weight, rest()))
+    match weight(term) {
+        Some(weight) => Decision::Weigh(weight, split_score(term).1),
+        None => Decision::Leaf,
+    }
 }
 
 /// The distribution of `term`. `room` bounds the total nodes built to combine the outcomes of constructors' fields.
@@ -116,7 +101,7 @@ fn read_within(term: &Expr, which: Redexes, room: &mut u64) -> Result<Sum, Stop>
             ]),
             Decision::Weigh(score, rest) => pending.push((rest, weight * score)),
             Decision::Leaf if matches!(term.kind, Kind::Construct(_)) => {
-                let mut rows = vec![(Vec::new(), weight)];
+                let mut rows: Vec<(Vec<Expr>, RBig)> = vec![(Vec::new(), weight)];
                 for field in &term.children {
                     let field = deep(|| read_within(field, which, room))?;
                     *room = room
@@ -124,22 +109,14 @@ fn read_within(term: &Expr, which: Redexes, room: &mut u64) -> Result<Sum, Stop>
                         .ok_or(Stop::Size)?;
                     sum.unresolved += rows.iter().fold(RBig::ZERO, |total, row| total + &row.1)
                         * &field.unresolved;
-                    let extended =
-                        |(parts, weight): &(Vec<Expr>, RBig), (part, own): (&Expr, &RBig)| {
-                            (
-                                [&parts[..], std::slice::from_ref(part)].concat(),
-                                weight * own,
-                            )
-                        };
-                    rows = rows
-                        .iter()
-                        .flat_map(|row| {
-                            field
-                                .terms
-                                .iter()
-                                .map(move |outcome| extended(row, outcome))
-                        })
-                        .collect();
+                    let mut extended = Vec::new();
+                    for (parts, weight) in &rows {
+                        for (part, own) in &field.terms {
+                            let parts = [&parts[..], std::slice::from_ref(part)].concat();
+                            extended.push((parts, weight * own));
+                        }
+                    }
+                    rows = extended;
                 }
                 rows.into_iter().for_each(|(parts, weight)| {
                     sum.add(Expr::new(term.kind.clone(), parts), weight)

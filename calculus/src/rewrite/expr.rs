@@ -155,6 +155,12 @@ impl Expr {
         Expr::new(Kind::Choice(label), [left, right])
     }
 
+    /// The function at index `member` in a recursive group.
+    pub fn fix(member: usize, hints: &Arc<[Hint]>, group: &[Expr]) -> Expr {
+        let kind = Kind::Fix(member as u32, hints.clone());
+        Expr::new(kind, group.iter().cloned())
+    }
+
     pub fn literal(literal: Literal) -> Expr {
         Expr::new(Kind::Literal(literal.into()), [])
     }
@@ -169,15 +175,9 @@ impl Expr {
     }
 
     pub fn with(&self, index: usize, child: Expr) -> Expr {
-        let mut child = Some(child);
-        Expr::new(
-            self.kind.clone(),
-            self.children.iter().enumerate().map(|(place, old)| {
-                child
-                    .take_if(|_| place == index)
-                    .unwrap_or_else(|| old.clone())
-            }),
-        )
+        let mut children = self.children.clone();
+        children[index] = child;
+        Expr::new(self.kind.clone(), children)
     }
 
     pub fn with_at(&self, path: &[usize], subterm: Expr) -> Expr {
@@ -212,6 +212,11 @@ impl Node {
     /// The last child, which for a binder is its body.
     pub fn body(&self) -> &Expr {
         &self.children[self.children.len() - 1]
+    }
+
+    /// The children before the body, which for a generator are its parameters.
+    pub fn parameters(&self) -> &[Expr] {
+        &self.children[..self.children.len() - 1]
     }
 
     pub fn redexes(&self, which: Redexes) -> u32 {

@@ -91,15 +91,15 @@ impl Rewriter<'_> {
     }
 
     fn lift(&mut self, term: Expr, label: u32) -> Expr {
-        let inner = |child| label + term.binds(child).1;
-        let child =
-            (0..term.children.len()).find(|&child| term[child].choices.bit(inner(child) as usize));
-        let Some((child, inner)) = child
-            .filter(|_| term.kind != Kind::Choice(label))
-            .map(|child| (child, inner(child)))
-        else {
+        if term.kind == Kind::Choice(label) {
+            return term;
+        }
+        let inner = |child: usize| label + term.binds(child).1;
+        let has_choice = |&child: &usize| term[child].choices.bit(inner(child) as usize);
+        let Some(child) = (0..term.children.len()).find(has_choice) else {
             return term;
         };
+        let inner = inner(child);
         let term = self.inside(term, child, Redexes::All, |this, child| {
             this.lift(child, inner)
         });

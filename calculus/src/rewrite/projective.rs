@@ -3,7 +3,7 @@
 //! Projective steps are interleaved with head β-reduction. The summands are reduced round-robin, so that a divergent
 //! summand does not starve the others.
 
-use super::constants::{Need, bias, is_weighed_rest, need, weight};
+use super::constants::{Need, bias, need, split_score, weight};
 use super::distribution::Sum;
 use super::{Expr, Kind, Redexes, Rewriter, Rule, Work};
 use dashu_base::BitTest;
@@ -19,26 +19,15 @@ pub enum Move {
 /// The projective or head step of `term`. A head normal form has none.
 pub fn head_move(work: &mut Work, term: &Expr) -> Option<Move> {
     if let Some(score) = weight(term) {
-        let rest = if is_weighed_rest(term) {
-            term[1].clone()
-        } else {
-            Expr::constant(crate::types::Constructor::UNIT)
-        };
-        return Some(Move::Split(
-            Vec::new(),
-            Rule::Score.names(),
-            vec![(rest, score)],
-        ));
+        let summands = vec![(split_score(term).1, score)];
+        return Some(Move::Split(Vec::new(), Rule::Score.names(), summands));
     }
     let mut path = Vec::new();
     let mut focus = term;
     loop {
         work.0 += 1;
         if let Some(bias) = bias(focus) {
-            let mut side = |side| {
-                let projection = work.project(focus.body(), 0, side);
-                term.with_at(&path, work.shift(&projection, 0, -1))
-            };
+            let mut side = |side| term.with_at(&path, work.branch(focus.body(), side));
             let summands = vec![(side(0), bias.clone()), (side(1), RBig::ONE - bias)];
             return Some(Move::Split(path, ("π", "pi"), summands));
         }
@@ -82,12 +71,8 @@ impl Rewriter<'_> {
                     Some(Move::Split(path, rule, summands)) => {
                         let digits = weight.denominator().bit_len() as u64 / 64;
                         self.work.0 += digits * digits.isqrt();
-                        if !self.admit(
-                            &term,
-                            &path,
-                            rule,
-                            summands.iter().map(|summand| summand.0.size).sum(),
-                        ) {
+                        let size: u64 = summands.iter().map(|summand| summand.0.size).sum();
+                        if !self.admit(&term, &path, rule, size) {
                             finished.unresolved += weight;
                             continue;
                         }

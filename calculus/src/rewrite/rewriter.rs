@@ -81,16 +81,14 @@ impl<'a> Rewriter<'a> {
         if order == Order::Normal {
             return self.normalise(term, which);
         }
-        let mut rng = ChaCha8Rng::seed_from_u64(if let Order::Random(seed) = order {
-            seed
-        } else {
-            0
-        });
+        let mut rng = match order {
+            Order::Random(seed) => Some(ChaCha8Rng::seed_from_u64(seed)),
+            _ => None,
+        };
         while self.stop.is_none() && term.redexes(which) > 0 {
-            let rank = if let Order::Random(_) = order {
-                rng.random_range(0..term.redexes(which))
-            } else {
-                0
+            let rank = match &mut rng {
+                Some(rng) => rng.random_range(0..term.redexes(which)),
+                None => 0,
             };
             let (path, rule) = redex(&term, which, rank, order == Order::Innermost);
             term = self.step_at(&term, &path, rule);
@@ -123,47 +121,28 @@ impl<'a> Rewriter<'a> {
             self.next_poll = self.work.0 + 10_000;
             (self.budget.poll)()
         };
+        let max_work = self.budget.steps.saturating_mul(WORK_PER_STEP);
         let limits = [
             (self.steps >= self.budget.steps, Stop::Steps),
             (size > self.budget.size, Stop::Size),
-            (
-                self.work.0
-                    > self
-                        .budget
-                        .steps
-                        .saturating_mul(WORK_PER_STEP)
-                        .max(LEAST_WORK),
-                Stop::Work,
-            ),
+            (self.work.0 > max_work.max(LEAST_WORK), Stop::Work),
             (polled, Stop::Polled),
         ];
-        self.stop = self.stop.or(limits
-            .into_iter()
-            .find(|limit| limit.0)
-            .map(|limit| limit.1));
+        let reached = limits.into_iter().find(|limit| limit.0);
+        self.stop = self.stop.or(reached.map(|limit| limit.1));
         if self.stop.is_some() {
             return false;
         }
         self.steps += 1;
         self.size = size;
         if let Some(watcher) = &mut self.watcher {
-            let whole = self
-                .context
-                .iter()
-                .rfold(term.clone(), |inner, (outer, child)| {
-                    outer.with(*child, inner)
-                });
-            let path = self
-                .context
-                .iter()
-                .map(|level| level.1)
-                .chain(path.iter().copied())
-                .collect();
-            if !watcher(Redex {
-                term: whole,
-                path,
-                rule,
-            }) {
+            let mut term = term.clone();
+            for (outer, child) in self.context.iter().rev() {
+                term = outer.with(*child, term);
+            }
+            let above = self.context.iter().map(|level| level.1);
+            let path = above.chain(path.iter().copied()).collect();
+            if !watcher(Redex { term, path, rule }) {
                 self.watcher = None;
             }
         }

@@ -6,6 +6,7 @@
 use super::constants::{self, Need};
 use super::expr::Node;
 use super::{Expr, Kind, Work};
+use crate::types::Constructor;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Rule {
@@ -86,16 +87,15 @@ pub fn rules_at(term: &Node, mut found: impl FnMut(Rule)) {
     let kind = |child: usize| &term.children[child].kind;
     match &term.kind {
         Kind::Choice(_) => {
-            let same = [
-                term.children[0] == term.children[1],
-                *kind(0) == term.kind,
-                *kind(1) == term.kind,
-            ];
-            [Rule::Idempotence, Rule::CancelLeft, Rule::CancelRight]
-                .into_iter()
-                .zip(same)
-                .filter(|case| case.1)
-                .for_each(|case| found(case.0));
+            if term.children[0] == term.children[1] {
+                found(Rule::Idempotence);
+            }
+            if *kind(0) == term.kind {
+                found(Rule::CancelLeft);
+            }
+            if *kind(1) == term.kind {
+                found(Rule::CancelRight);
+            }
         }
         Kind::Apply(_) if matches!(kind(0), Kind::Lambda(_)) => found(Rule::Beta),
         Kind::Apply(_) if matches!(kind(0), Kind::Generator(..)) => found(Rule::BoxFunction),
@@ -124,7 +124,8 @@ pub fn rules_at(term: &Node, mut found: impl FnMut(Rule)) {
 /// Whether `body` is a generator that can leave its lambda. It cannot if its parameters use the lambda's variable.
 fn can_leave_lambda(body: &Expr) -> bool {
     matches!(body.kind, Kind::Generator(..))
-        && body.children[..body.children.len() - 1]
+        && body
+            .parameters()
             .iter()
             .all(|parameter| !uses(parameter, 0))
 }
@@ -168,23 +169,15 @@ impl Work {
             (Rule::CancelRight, _) => term.with(1, term[1][1].clone()),
             (Rule::BoxVoid, _) => self.shift(term.body(), 0, -1),
             (Rule::BoxLambda, generator) => {
-                let parameters = term[0].children[..term[0].children.len() - 1]
-                    .iter()
-                    .map(|parameter| self.shift(parameter, -1, 0));
-                Expr::new(
-                    generator.clone(),
-                    parameters.chain([term.with(0, term[0].body().clone())]),
-                )
+                let shift = |parameter: &Expr| self.shift(parameter, -1, 0);
+                let parameters = term[0].parameters().iter().map(shift);
+                let lambda = term.with(0, term[0].body().clone());
+                Expr::new(generator.clone(), parameters.chain([lambda]))
             }
             (Rule::BoxFunction, _) => self.lift_generator(term, &[0]),
             (Rule::Unfold, Kind::Fix(member, names)) => {
-                let members: Vec<Expr> = (0..names.len() as u32)
-                    .map(|other| {
-                        Expr::new(
-                            Kind::Fix(other, names.clone()),
-                            term[0].children.iter().cloned(),
-                        )
-                    })
+                let members: Vec<Expr> = (0..names.len())
+                    .map(|other| Expr::fix(other, names, &term[0].children))
                     .collect();
                 term.with(0, self.substitute(&term[0][*member as usize], &members))
             }
@@ -199,14 +192,9 @@ impl Work {
     /// Moves the generator at `path`, which is under no binder, to the top.
     pub(super) fn lift_generator(&mut self, term: &Expr, path: &[usize]) -> Expr {
         let generator = term.at(path);
-        let context = self.shift(
-            &term.with_at(path, Expr::constant(crate::types::Constructor::UNIT)),
-            0,
-            1,
-        );
-        generator.with(
-            generator.children.len() - 1,
-            context.with_at(path, generator.body().clone()),
-        )
+        let emptied = term.with_at(path, Expr::constant(Constructor::UNIT));
+        let context = self.shift(&emptied, 0, 1);
+        let body = context.with_at(path, generator.body().clone());
+        generator.with(generator.children.len() - 1, body)
     }
 }

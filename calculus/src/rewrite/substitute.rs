@@ -43,11 +43,9 @@ impl<F: FnMut(&mut Work, &Expr, Depth) -> Visit> Walk<'_, F> {
             return done.clone();
         }
         self.work.0 += 1;
-        let child = |index| {
-            self.term(
-                &term[index],
-                (depth.0 + term.binds(index).0, depth.1 + term.binds(index).1),
-            )
+        let child = |index: usize| {
+            let (variables, labels) = term.binds(index);
+            self.term(&term[index], (depth.0 + variables, depth.1 + labels))
         };
         let rebuilt = deep(|| Expr::new(kind, (0..term.children.len()).map(child)));
         self.done.extend(key.map(|key| (key, rebuilt.clone())));
@@ -98,24 +96,16 @@ impl Work {
         self.walk(body, |work, term, depth| match term.kind {
             _ if term.variables <= depth.0 => Visit::Keep,
             Kind::Variable(index) => {
-                match arguments.len().checked_sub((index - depth.0) as usize + 1) {
-                    None => Visit::Rebuild(Kind::Variable(index - arguments.len() as u32)),
-                    Some(which)
-                        if depth == (0, 0)
-                            || (arguments[which].variables == 0
-                                && !arguments[which].has_labels()) =>
-                    {
-                        Visit::Replace(arguments[which].clone())
-                    }
-                    Some(which) => Visit::Replace(
-                        moved
-                            .entry((which, depth))
-                            .or_insert_with(|| {
-                                work.shift(&arguments[which], depth.0 as i32, depth.1 as i32)
-                            })
-                            .clone(),
-                    ),
+                let Some(which) = arguments.len().checked_sub((index - depth.0) as usize + 1)
+                else {
+                    return Visit::Rebuild(Kind::Variable(index - arguments.len() as u32));
+                };
+                let argument = &arguments[which];
+                if depth == (0, 0) || (argument.variables == 0 && !argument.has_labels()) {
+                    return Visit::Replace(argument.clone());
                 }
+                let shift = || work.shift(argument, depth.0 as i32, depth.1 as i32);
+                Visit::Replace(moved.entry((which, depth)).or_insert_with(shift).clone())
             }
             _ => Visit::Rebuild(term.kind.clone()),
         })
@@ -129,6 +119,12 @@ impl Work {
             Kind::Choice(own) if own == label + depth.1 => Visit::Instead(side),
             _ => Visit::Rebuild(term.kind.clone()),
         })
+    }
+
+    /// Removes a two-way generator: gives its `body` projected to one side.
+    pub fn branch(&mut self, body: &Expr, side: usize) -> Expr {
+        let projection = self.project(body, 0, side);
+        self.shift(&projection, 0, -1)
     }
 
     /// Removes a many-valued generator: gives its `body` with `outcome` substituted for the event's outcome.
@@ -150,13 +146,10 @@ impl Work {
 
 /// `kind`, with `change` applied to its label, unless that label is one of the `bound` innermost labels.
 fn relabelled(kind: &Kind, bound: u32, change: impl Fn(u32) -> u32) -> Kind {
+    let changed = |label: u32| change(label - bound).wrapping_add(bound);
     match *kind {
-        Kind::Choice(label) if label >= bound => {
-            Kind::Choice(change(label - bound).wrapping_add(bound))
-        }
-        Kind::Outcome(label) if label >= bound => {
-            Kind::Outcome(change(label - bound).wrapping_add(bound))
-        }
+        Kind::Choice(label) if label >= bound => Kind::Choice(changed(label)),
+        Kind::Outcome(label) if label >= bound => Kind::Outcome(changed(label)),
         _ => kind.clone(),
     }
 }
