@@ -16,25 +16,19 @@ impl Translator<'_> {
         let (result, overflowed) = match (op, inst.args[1]) {
             // Overflow is detected by a comparison, which Cranelift fuses with the branch, unlike the overflow flag.
             (IntOp::Add, Atom::Int(constant)) => {
-                let sum = self.builder.ins().iadd(a, b);
-                (
-                    sum,
-                    self.builder.ins().icmp(
-                        if constant < 0 {
-                            IntCC::SignedGreaterThan
-                        } else {
-                            IntCC::SignedLessThan
-                        },
-                        sum,
-                        a,
-                    ),
-                )
+                let sum = self.ins().iadd(a, b);
+                let wrapped = if constant < 0 {
+                    IntCC::SignedGreaterThan
+                } else {
+                    IntCC::SignedLessThan
+                };
+                (sum, self.ins().icmp(wrapped, sum, a))
             }
-            (IntOp::Add, _) => self.builder.ins().sadd_overflow(a, b),
-            (IntOp::Subtract, _) => self.builder.ins().ssub_overflow(a, b),
-            (IntOp::Multiply, _) => self.builder.ins().smul_overflow(a, b),
+            (IntOp::Add, _) => self.ins().sadd_overflow(a, b),
+            (IntOp::Subtract, _) => self.ins().ssub_overflow(a, b),
+            (IntOp::Multiply, _) => self.ins().smul_overflow(a, b),
             (_, Atom::Int(divisor)) if divisor > 0 && divisor.count_ones() == 1 => {
-                let ins = self.builder.ins();
+                let ins = self.ins();
                 return if op == IntOp::Quotient {
                     ins.sshr_imm_u(a, i64::from(divisor.ilog2()))
                 } else {
@@ -49,17 +43,17 @@ impl Translator<'_> {
 
     /// Division that rounds down. The runtime handles divisors below 1.
     fn divide(&mut self, op: IntOp, a: Value, b: Value, inst: &Inst) -> Value {
-        let unusual = self.builder.ins().icmp_imm_s(IntCC::SignedLessThan, b, 1);
+        let unusual = self.ins().icmp_imm_s(IntCC::SignedLessThan, b, 1);
         let one = self.constant(1);
-        let divisor = self.builder.ins().select(unusual, one, b);
+        let divisor = self.ins().select(unusual, one, b);
         // For a negative dividend, floor(a / b) is !(!a / b).
-        let sign = self.builder.ins().sshr_imm_u(a, 63);
-        let folded = self.builder.ins().bxor(a, sign);
-        let quotient = self.builder.ins().udiv(folded, divisor);
-        let mut result = self.builder.ins().bxor(quotient, sign);
+        let sign = self.ins().sshr_imm_u(a, 63);
+        let folded = self.ins().bxor(a, sign);
+        let quotient = self.ins().udiv(folded, divisor);
+        let mut result = self.ins().bxor(quotient, sign);
         if op == IntOp::Modulo {
-            let multiple = self.builder.ins().imul(result, divisor);
-            result = self.builder.ins().isub(a, multiple);
+            let multiple = self.ins().imul(result, divisor);
+            result = self.ins().isub(a, multiple);
         }
         if matches!(inst.args[1], Atom::Int(1..)) {
             result
@@ -71,7 +65,7 @@ impl Translator<'_> {
     pub fn wrapping(&mut self, op: IntOp, inst: &Inst) -> Value {
         let a = self.word(inst.args[0]);
         let b = self.word(inst.args[1]);
-        let ins = self.builder.ins();
+        let ins = self.ins();
         match op {
             IntOp::Add => ins.iadd(a, b),
             IntOp::Subtract => ins.isub(a, b),
@@ -85,11 +79,11 @@ impl Translator<'_> {
     pub fn mix(&mut self, inst: &Inst) -> Value {
         let seed = self.word(inst.args[0]);
         let word = self.word(inst.args[1]);
-        let mut hash = self.builder.ins().iadd(seed, word);
+        let mut hash = self.ins().iadd(seed, word);
         for factor in pel_ir::eval::MIXERS {
-            let high = self.builder.ins().ushr_imm_u(hash, 32);
-            let folded = self.builder.ins().bxor(hash, high);
-            hash = self.builder.ins().imul_imm_s(folded, factor as i64);
+            let high = self.ins().ushr_imm_u(hash, 32);
+            let folded = self.ins().bxor(hash, high);
+            hash = self.ins().imul_imm_s(folded, factor as i64);
         }
         hash
     }
@@ -97,13 +91,13 @@ impl Translator<'_> {
     pub fn compare(&mut self, comparison: Comparison, inst: &Inst) -> Value {
         let a = self.word(inst.args[0]);
         let b = self.word(inst.args[1]);
-        self.builder.ins().icmp(conditions(comparison).0, a, b)
+        self.ins().icmp(conditions(comparison).0, a, b)
     }
 
     pub fn mask(&mut self, inst: &Inst) -> Value {
         let a = self.word(inst.args[0]);
         let b = self.word(inst.args[1]);
-        self.builder.ins().band(a, b)
+        self.ins().band(a, b)
     }
 
     /// If `inst` selects the minimum or maximum of two floats, emits the pattern that becomes one machine instruction.
@@ -119,9 +113,9 @@ impl Translator<'_> {
             return None;
         }
         let [low, high] = [low, high].map(|atom| self.real(atom));
-        let is_less = self.builder.ins().fcmp(FloatCC::LessThan, low, high);
+        let is_less = self.ins().fcmp(FloatCC::LessThan, low, high);
         let [yes, no] = if takes_low { [low, high] } else { [high, low] };
-        Some(self.builder.ins().select(is_less, yes, no))
+        Some(self.ins().select(is_less, yes, no))
     }
 
     /// Except for a minimum or maximum, Reals are selected as integer words, since x86-64 selects floats by a branch.
@@ -140,41 +134,36 @@ impl Translator<'_> {
             && self.type_of(condition) == I8
         {
             return if is_or {
-                self.builder.ins().bor(condition, other)
+                self.ins().bor(condition, other)
             } else {
-                self.builder.ins().band(condition, other)
+                self.ins().band(condition, other)
             };
         }
         if let [_, Atom::Int(yes), Atom::Int(no)] = inst.args[..]
             && self.type_of(condition) == I64
         {
             let bit = self.word(inst.args[0]);
-            let scaled = self.builder.ins().imul_imm_s(bit, yes.wrapping_sub(no));
-            return self.builder.ins().iadd_imm_s(scaled, no);
+            let scaled = self.ins().imul_imm_s(bit, yes.wrapping_sub(no));
+            return self.ins().iadd_imm_s(scaled, no);
         }
         let yes = self.word(inst.args[1]);
         let no = self.word(inst.args[2]);
-        self.builder.ins().select(condition, yes, no)
+        self.ins().select(condition, yes, no)
     }
 
     pub fn float(&mut self, op: RealOp, inst: &Inst) -> Option<Value> {
         if op == RealOp::FromInt {
             let number = self.word(inst.args[0]);
-            return Some(self.builder.ins().fcvt_from_sint(F64, number));
+            return Some(self.ins().fcvt_from_sint(F64, number));
         }
         let a = self.real(inst.args[0]);
         let b = self.real(inst.args[inst.args.len() - 1]);
-        let zero = self.builder.ins().f64const(0.0);
+        let zero = self.ins().f64const(0.0);
+        let is_nonzero = |atom: Atom| atom.word().is_some_and(|word| f64::from_bits(word) != 0.0);
         let failure = match op {
-            RealOp::Divide
-                if inst.args[1]
-                    .word()
-                    .is_some_and(|word| f64::from_bits(word) != 0.0) =>
-            {
-                None
-            }
-            RealOp::Divide => Some((FloatCC::Equal, b, zero)),
-            RealOp::Defined => Some((FloatCC::Unordered, a, b)),
+            RealOp::Divide if is_nonzero(inst.args[1]) => None,
+            RealOp::Divide => Some(self.ins().fcmp(FloatCC::Equal, b, zero)),
+            RealOp::Defined => Some(self.ins().fcmp(FloatCC::Unordered, a, b)),
             RealOp::Add
             | RealOp::Subtract
             | RealOp::Multiply
@@ -182,11 +171,10 @@ impl Translator<'_> {
             | RealOp::Compare(_)
             | RealOp::FromInt => None,
         };
-        if let Some((condition, left, right)) = failure {
-            let failed = self.builder.ins().fcmp(condition, left, right);
+        if let Some(failed) = failure {
             self.fail_if(failed, inst);
         }
-        let ins = self.builder.ins();
+        let ins = self.ins();
         Some(match op {
             RealOp::Add => ins.fadd(a, b),
             RealOp::Subtract => ins.fsub(a, b),
@@ -204,17 +192,17 @@ impl Translator<'_> {
         let y = self.real(inst.args[inst.args.len() - 1]);
         let result = match function.native() {
             Some(Native::Kernel(kernel)) => return self.kernel(kernel, inst),
-            Some(Native::SquareRoot) => self.builder.ins().sqrt(x),
-            Some(Native::Floor) => self.builder.ins().floor(x),
+            Some(Native::SquareRoot) => self.ins().sqrt(x),
+            Some(Native::Floor) => self.ins().floor(x),
             Some(Native::Round) => {
                 // Adding the float just below a half, and then truncating, rounds halves away from
                 // zero.
-                let half = self.builder.ins().f64const(0.5f64.next_down());
-                let half = self.builder.ins().fcopysign(half, x);
-                self.builder.ins().fadd(x, half)
+                let half = self.ins().f64const(0.5f64.next_down());
+                let half = self.ins().fcopysign(half, x);
+                self.ins().fadd(x, half)
             }
             None => {
-                let number = self.builder.ins().iconst(I32, i64::from(function.number()));
+                let number = self.ins().iconst(I32, i64::from(function.number()));
                 let entry = NumberFunction::unchecked as *const ();
                 self.call_rust(CallConv::SystemV, entry, &[number, x, y], Some(F64))
                     .expect("the signature has a result")
@@ -224,7 +212,7 @@ impl Translator<'_> {
             return self.truncate(result, inst);
         }
         if inst.op == Op::Function(function) {
-            let failed = self.builder.ins().fcmp(FloatCC::Unordered, result, result);
+            let failed = self.ins().fcmp(FloatCC::Unordered, result, result);
             self.fail_if(failed, inst);
         }
         result
@@ -235,20 +223,19 @@ impl Translator<'_> {
         if self.is_scored[inst.out.index()] {
             return guess;
         }
-        let zero = self.builder.ins().fsub(guess, guess);
-        let is_not_finite = self.builder.ins().fcmp(FloatCC::Unordered, zero, zero);
+        let zero = self.ins().fsub(guess, guess);
+        let is_not_finite = self.ins().fcmp(FloatCC::Unordered, zero, zero);
         self.unless(is_not_finite, guess, |this| this.delegate_for_real(inst))
     }
 
     /// The integer part of `number`. The runtime handles numbers that may not fit in an Int.
     fn truncate(&mut self, number: Value, inst: &Inst) -> Value {
-        let size = self.builder.ins().fabs(number);
-        let limit = self.builder.ins().f64const(1e18);
+        let size = self.ins().fabs(number);
+        let limit = self.ins().f64const(1e18);
         let unusual = self
-            .builder
             .ins()
             .fcmp(FloatCC::UnorderedOrGreaterThan, size, limit);
-        let result = self.builder.ins().fcvt_to_sint_sat(I64, number);
+        let result = self.ins().fcvt_to_sint_sat(I64, number);
         self.unless(unusual, result, |this| this.delegate(inst))
     }
 }

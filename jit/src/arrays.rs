@@ -4,7 +4,7 @@ use crate::function::Translator;
 use crate::state::Cached;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Type, Value};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use pel_ir::{ArrayOp, Inst};
 use pel_runtime::Context;
 use pel_runtime::arrays::{
@@ -19,24 +19,17 @@ impl Translator<'_> {
             return self.delegate(inst);
         }
         let array = self.word(inst.args[inst.args.len() - 1]);
-        let tag = self
-            .builder
-            .ins()
-            .uload16(I64, MemFlagsData::trusted(), array, 0);
-        let is_version = self
-            .builder
-            .ins()
-            .icmp_imm_u(IntCC::Equal, tag, READY as i64);
+        let tag = self.ins().uload16(I64, MemFlagsData::trusted(), array, 0);
+        let is_version = self.ins().icmp_imm_u(IntCC::Equal, tag, READY as i64);
         let first = self.read_word(I64, array, STORE);
-        let store = self.builder.ins().select(is_version, first, array);
+        let store = self.ins().select(is_version, first, array);
         let length = self.read_word(I64, store, LENGTH);
         if op == ArrayOp::Length {
-            let is_stale = self.builder.ins().icmp_imm_u(IntCC::Equal, tag, 0);
+            let is_stale = self.ins().icmp_imm_u(IntCC::Equal, tag, 0);
             return self.unless(is_stale, length, |this| this.delegate(inst));
         }
         let index = self.word(inst.args[0]);
         let is_outside = self
-            .builder
             .ins()
             .icmp(IntCC::UnsignedGreaterThanOrEqual, index, length);
         if op == ArrayOp::Set {
@@ -55,16 +48,13 @@ impl Translator<'_> {
         let index = self.word(inst.args[0]);
         let length = self.read_word(I64, store, LENGTH);
         let is_outside = self
-            .builder
             .ins()
             .icmp(IntCC::UnsignedGreaterThanOrEqual, index, length);
         self.fail_if(is_outside, inst);
         let shifted = self.shifted(store, index);
         if let [_, item, _] = inst.args[..] {
             let item = self.typed(item);
-            self.builder
-                .ins()
-                .store(MemFlagsData::trusted(), item, shifted, 8 * ITEMS as i32);
+            self.write_word(shifted, ITEMS, item);
             return store;
         }
         self.read_word(self.machine_type(inst.out), shifted, ITEMS)
@@ -80,26 +70,19 @@ impl Translator<'_> {
         let allowance = self.read_word(I64, store, ALLOWANCE);
         let epoch = self.load(I64, offset_of!(Context, heap.epoch));
         let is_spent = self
-            .builder
             .ins()
             .icmp(IntCC::UnsignedLessThanOrEqual, allowance, epoch);
         let version = self.get(Cached::HeapNext);
-        let end = self
-            .builder
-            .ins()
-            .iadd_imm_s(version, 8 * VERSION_WORDS as i64);
+        let end = self.ins().iadd_imm_s(version, 8 * VERSION_WORDS as i64);
         let limit = self.load(I64, offset_of!(Context, heap.limit));
-        let is_full = self
-            .builder
-            .ins()
-            .icmp(IntCC::UnsignedGreaterThan, end, limit);
-        let needs_copy = self.builder.ins().bor(is_outside, is_spent);
-        let is_unusual = self.builder.ins().bor(needs_copy, is_full);
+        let is_full = self.ins().icmp(IntCC::UnsignedGreaterThan, end, limit);
+        let needs_copy = self.ins().bor(is_outside, is_spent);
+        let is_unusual = self.ins().bor(needs_copy, is_full);
         self.or_delegate(is_unusual, inst, I64, |this| {
             this.set(Cached::HeapNext, end);
             let shifted = this.shifted(store, index);
             let old_item = this.read_word(I64, shifted, ITEMS);
-            let allowance = this.builder.ins().iadd_imm_s(allowance, -1);
+            let allowance = this.ins().iadd_imm_s(allowance, -1);
             let [newest, stale] =
                 [READY, 0].map(|tag| this.constant(header_with_tag(tag, VERSION_WORDS - 1)));
             let zero = this.constant(0);
@@ -115,23 +98,9 @@ impl Translator<'_> {
                 (array, OLD_ITEM, old_item),
             ];
             for (object, word, value) in writes {
-                this.builder
-                    .ins()
-                    .store(MemFlagsData::trusted(), value, object, 8 * word as i32);
+                this.write_word(object, word, value);
             }
             version
         })
-    }
-
-    /// `store` advanced by `index` words, so that item `index` is at the offset of the first item.
-    fn shifted(&mut self, store: Value, index: Value) -> Value {
-        let offset = self.builder.ins().ishl_imm_u(index, 3);
-        self.builder.ins().iadd(store, offset)
-    }
-
-    fn read_word(&mut self, ty: Type, object: Value, word: usize) -> Value {
-        self.builder
-            .ins()
-            .load(ty, MemFlagsData::trusted(), object, 8 * word as i32)
     }
 }

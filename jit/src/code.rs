@@ -54,22 +54,9 @@ impl Jit {
         let mut flags = settings::builder();
         // Cranelift's optimiser sinks each value to its first use. In a very long function this keeps so many values
         // live that register allocation takes quadratic time.
-        flags.set(
-            "opt_level",
-            if program.largest_function() > MAX_OPTIMISED {
-                "none"
-            } else {
-                "speed"
-            },
-        )?;
-        flags.set(
-            "enable_verifier",
-            if cfg!(debug_assertions) {
-                "true"
-            } else {
-                "false"
-            },
-        )?;
+        let is_long = program.largest_function() > MAX_OPTIMISED;
+        flags.set("opt_level", if is_long { "none" } else { "speed" })?;
+        flags.set("enable_verifier", &cfg!(debug_assertions).to_string())?;
         flags.set("unwind_info", "false")?;
         // Tail calls need frame pointers.
         flags.enable("preserve_frame_pointers")?;
@@ -82,13 +69,8 @@ impl Jit {
         let module = ManuallyDrop::new(JITModule::new(builder));
         let image = Image::new(&program);
         // Compiled code points into `sites`, so it must never reallocate. Each instruction or exit adds only a few.
-        let sites = Vec::with_capacity(
-            4 * program
-                .functions
-                .iter()
-                .map(|function| function.size() + 1)
-                .sum::<usize>(),
-        );
+        let sizes = program.functions.iter().map(|function| function.size() + 1);
+        let sites = Vec::with_capacity(4 * sizes.sum::<usize>());
         let mut jit = Jit {
             program,
             module,

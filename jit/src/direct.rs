@@ -21,14 +21,14 @@ impl Translator<'_> {
         let drew = self.call_direct(entries(family).draw as *const (), family, inst, I8);
         self.reload(Cached::Position.bit());
         self.random_bytes = 0;
-        let failed = self.builder.ins().icmp_imm_u(IntCC::Equal, drew, 0);
+        let failed = self.ins().icmp_imm_u(IntCC::Equal, drew, 0);
         self.fail_if(failed, inst);
         self.load(self.machine_type(inst.out), offset_of!(Context, result))
     }
 
     pub fn direct_density(&mut self, family: Family, inst: &Inst) -> Value {
         let log = self.call_direct(entries(family).log_density as *const (), family, inst, F64);
-        let failed = self.builder.ins().fcmp(FloatCC::Unordered, log, log);
+        let failed = self.ins().fcmp(FloatCC::Unordered, log, log);
         self.fail_if(failed, inst);
         log
     }

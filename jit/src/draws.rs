@@ -34,27 +34,27 @@ impl Translator<'_> {
             Op::Unit => {
                 let word = self.peek(7);
                 self.advance(Cached::Position, 7);
-                let bits = self.builder.ins().band_imm_s(word, (1 << 53) - 1);
-                let whole = self.builder.ins().fcvt_from_sint(F64, bits);
-                let scale = self.builder.ins().f64const(0.5f64.powi(53));
-                return Some(self.builder.ins().fmul(whole, scale));
+                let bits = self.ins().band_imm_s(word, (1 << 53) - 1);
+                let whole = self.ins().fcvt_from_sint(F64, bits);
+                let scale = self.ins().f64const(0.5f64.powi(53));
+                return Some(self.ins().fmul(whole, scale));
             }
             Op::Standard(standard) => return Some(self.standard(standard)),
             Op::Threshold => {
                 let chance = self.real(inst.args[0]);
                 let invalid = self.outside(chance, 0.0, 1.0);
                 self.fail_if(invalid, inst);
-                let scale = self.builder.ins().f64const((1u64 << THRESHOLD_BITS) as f64);
-                let scaled = self.builder.ins().fmul(chance, scale);
-                return Some(self.builder.ins().fcvt_to_sint(I64, scaled));
+                let scale = self.ins().f64const((1u64 << THRESHOLD_BITS) as f64);
+                let scaled = self.ins().fmul(chance, scale);
+                return Some(self.ins().fcvt_to_sint(I64, scaled));
             }
             Op::Width => {
                 let low = self.word(inst.args[0]);
                 let high = self.word(inst.args[1]);
-                let invalid = self.builder.ins().icmp(IntCC::SignedGreaterThan, low, high);
+                let invalid = self.ins().icmp(IntCC::SignedGreaterThan, low, high);
                 self.fail_if(invalid, inst);
-                let gap = self.builder.ins().isub(high, low);
-                return Some(self.builder.ins().iadd_imm_s(gap, 1));
+                let gap = self.ins().isub(high, low);
+                return Some(self.ins().iadd_imm_s(gap, 1));
             }
             Op::Validate(family) if sampling => self.validate(family.recipe(), inst),
             Op::Draw(family) if sampling => return Some(self.direct_draw(family, inst)),
@@ -81,21 +81,21 @@ impl Translator<'_> {
     fn read(&mut self, count: usize) -> Value {
         let context = self.context();
         let position = self.get(Cached::Position);
-        let address = self.builder.ins().iadd(context, position);
+        let address = self.ins().iadd(context, position);
         let flags = MemFlagsData::new().with_notrap();
         let offset =
             (offset_of!(Context, random) + pel_distributions::random::Random::BUFFER_OFFSET) as i32;
         match count {
-            1 => self.builder.ins().uload8(I64, flags, address, offset),
-            2 => self.builder.ins().uload16(I64, flags, address, offset),
-            4 => self.builder.ins().uload32(flags, address, offset),
-            _ => self.builder.ins().load(I64, flags, address, offset),
+            1 => self.ins().uload8(I64, flags, address, offset),
+            2 => self.ins().uload16(I64, flags, address, offset),
+            4 => self.ins().uload32(flags, address, offset),
+            _ => self.ins().load(I64, flags, address, offset),
         }
     }
 
     fn top_up(&mut self) {
         let position = self.get(Cached::Position);
-        let is_low = self.builder.ins().icmp_imm_u(
+        let is_low = self.ins().icmp_imm_u(
             IntCC::UnsignedGreaterThanOrEqual,
             position,
             REFILL_AT as i64,
@@ -107,37 +107,36 @@ impl Translator<'_> {
 
     fn bit(&mut self) -> Value {
         let bits = self.get(Cached::Bits);
-        let is_empty = self.builder.ins().icmp_imm_u(IntCC::Equal, bits, 1);
+        let is_empty = self.ins().icmp_imm_u(IntCC::Equal, bits, 1);
         self.rarely(is_empty, |this| {
             // The buffer has at least 8 spare bytes beyond those that `peek` may use.
             let word = this.read(8);
-            let marked = this.builder.ins().bor_imm_s(word, i64::MIN);
+            let marked = this.ins().bor_imm_s(word, i64::MIN);
             this.set(Cached::Bits, marked);
             this.advance(Cached::Position, 8);
             this.top_up();
         });
         let bits = self.get(Cached::Bits);
-        let rest = self.builder.ins().ushr_imm_u(bits, 1);
+        let rest = self.ins().ushr_imm_u(bits, 1);
         self.set(Cached::Bits, rest);
-        self.builder.ins().band_imm_s(bits, 1)
+        self.ins().band_imm_s(bits, 1)
     }
 
     fn coin(&mut self, inst: &Inst) -> Value {
         let byte = self.peek(1);
         let threshold = self.word(inst.args[0]);
         let top = self
-            .builder
             .ins()
             .ushr_imm_u(threshold, i64::from(THRESHOLD_BITS - 8));
-        let is_tie = self.builder.ins().icmp(IntCC::Equal, byte, top);
+        let is_tie = self.ins().icmp(IntCC::Equal, byte, top);
         // On a tie the runtime does the draw, and the byte is replaced so that `byte < top` gives its outcome.
         let byte = self.unless(is_tie, byte, |this| {
             let heads = this.delegate(inst);
             this.advance(Cached::Position, -1);
-            this.builder.ins().isub(top, heads)
+            this.ins().isub(top, heads)
         });
         self.advance(Cached::Position, 1);
-        self.builder.ins().icmp(IntCC::SignedLessThan, byte, top)
+        self.ins().icmp(IntCC::SignedLessThan, byte, top)
     }
 
     fn below(&mut self, inst: &Inst) -> Value {
@@ -151,27 +150,25 @@ impl Translator<'_> {
             return self.lemire(inst, size, number, doubtful);
         }
         let word = self.peek(4);
-        let last = self.builder.ins().iadd_imm_s(width, -1);
+        let last = self.ins().iadd_imm_s(width, -1);
         let is_narrow = self
-            .builder
             .ins()
             .icmp_imm_u(IntCC::UnsignedLessThan, last, NARROW as i64);
         let [narrow, wide, rest] = [(); 3].map(|()| self.builder.create_block());
         let result = self.builder.append_block_param(rest, I64);
-        self.builder.ins().brif(is_narrow, narrow, &[], wide, &[]);
+        self.ins().brif(is_narrow, narrow, &[], wide, &[]);
         self.enter(narrow);
-        let short = self.builder.ins().band_imm_s(word, 0xffff);
+        let short = self.ins().band_imm_s(word, 0xffff);
         let drawn = self.lemire(inst, 2, short, width);
-        self.builder.ins().jump(rest, &[drawn.into()]);
+        self.ins().jump(rest, &[drawn.into()]);
         self.enter(wide);
-        let is_huge =
-            self.builder
-                .ins()
-                .icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, last, MEDIUM as i64);
+        let is_huge = self
+            .ins()
+            .icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, last, MEDIUM as i64);
         let always = self.constant(u64::MAX);
-        let doubtful = self.builder.ins().select(is_huge, always, width);
+        let doubtful = self.ins().select(is_huge, always, width);
         let drawn = self.lemire(inst, 4, word, doubtful);
-        self.builder.ins().jump(rest, &[drawn.into()]);
+        self.ins().jump(rest, &[drawn.into()]);
         self.enter(rest);
         result
     }
@@ -180,13 +177,10 @@ impl Translator<'_> {
     fn lemire(&mut self, inst: &Inst, size: usize, number: Value, doubtful: Value) -> Value {
         let width = self.word(inst.args[0]);
         let bits = 8 * size as i64;
-        let product = self.builder.ins().imul(number, width);
-        let low = self.builder.ins().band_imm_s(product, (1 << bits) - 1);
-        let high = self.builder.ins().ushr_imm_u(product, bits);
-        let is_doubtful = self
-            .builder
-            .ins()
-            .icmp(IntCC::UnsignedLessThan, low, doubtful);
+        let product = self.ins().imul(number, width);
+        let low = self.ins().band_imm_s(product, (1 << bits) - 1);
+        let high = self.ins().ushr_imm_u(product, bits);
+        let is_doubtful = self.ins().icmp(IntCC::UnsignedLessThan, low, doubtful);
         let result = self.unless(is_doubtful, high, |this| {
             let result = this.delegate(inst);
             this.advance(Cached::Position, -(size as i64));
@@ -201,53 +195,38 @@ impl Translator<'_> {
         let batch = offset_of!(Context, random.batches) + standard as usize * size_of::<Batch>();
         let counter = batch + offset_of!(Batch, left);
         let left = self.load(I64, counter);
-        let is_empty = self.builder.ins().icmp_imm_u(IntCC::Equal, left, 0);
+        let is_empty = self.ins().icmp_imm_u(IntCC::Equal, left, 0);
         let left = self.unless(is_empty, left, |this| {
             this.request(Request::Batch(standard), &[], 0);
             this.load(I64, counter)
         });
-        let index = self.builder.ins().iadd_imm_s(left, -1);
+        let index = self.ins().iadd_imm_s(left, -1);
         self.store(counter, index);
         let context = self.context();
-        let offset = self.builder.ins().ishl_imm_u(index, 3);
-        let address = self.builder.ins().iadd(context, offset);
-        self.builder.ins().load(
-            F64,
-            MemFlagsData::trusted(),
-            address,
-            (batch + offset_of!(Batch, draws)) as i32,
-        )
+        let address = self.shifted(context, index);
+        self.read_word(F64, address, (batch + offset_of!(Batch, draws)) / 8)
     }
 
     /// Whether `number` is NaN or outside the range from `least` to `most`. This usually takes one integer comparison,
     /// since positive floats have the same order as their bit patterns.
     pub fn outside(&mut self, number: Value, least: f64, most: f64) -> Value {
         if least > 0.0 || least == -most {
-            let bits = self.builder.ins().bitcast(I64, MemFlagsData::new(), number);
+            let bits = self.ins().bitcast(I64, MemFlagsData::new(), number);
             let (distance, limit) = if least > 0.0 {
-                (
-                    self.builder
-                        .ins()
-                        .iadd_imm_s(bits, -(least.to_bits() as i64)),
-                    most.to_bits() - least.to_bits(),
-                )
+                let distance = self.ins().iadd_imm_s(bits, -(least.to_bits() as i64));
+                (distance, most.to_bits() - least.to_bits())
             } else {
-                (self.builder.ins().iadd(bits, bits), most.to_bits() << 1)
+                (self.ins().iadd(bits, bits), most.to_bits() << 1)
             };
-            return self.builder.ins().icmp_imm_u(
-                IntCC::UnsignedGreaterThan,
-                distance,
-                limit as i64,
-            );
+            return self
+                .ins()
+                .icmp_imm_u(IntCC::UnsignedGreaterThan, distance, limit as i64);
         }
-        let least = self.builder.ins().f64const(least);
-        let most = self.builder.ins().f64const(most);
-        let below = self
-            .builder
-            .ins()
-            .fcmp(FloatCC::UnorderedOrLessThan, number, least);
-        let above = self.builder.ins().fcmp(FloatCC::GreaterThan, number, most);
-        self.builder.ins().bor(below, above)
+        let least = self.ins().f64const(least);
+        let most = self.ins().f64const(most);
+        let below = self.ins().fcmp(FloatCC::UnorderedOrLessThan, number, least);
+        let above = self.ins().fcmp(FloatCC::GreaterThan, number, most);
+        self.ins().bor(below, above)
     }
 
     /// Checks a draw's parameters inline, and has the runtime check any that are not clearly valid.
@@ -256,7 +235,7 @@ impl Translator<'_> {
             Recipe::Between => {
                 let low = self.real(inst.args[0]);
                 let high = self.real(inst.args[1]);
-                let width = self.builder.ins().fsub(high, low);
+                let width = self.ins().fsub(high, low);
                 self.validate_outside(width, 1e-300, inst);
             }
             Recipe::Through { has_location, .. } => {
@@ -290,12 +269,12 @@ impl Translator<'_> {
             .next_run
             .filter(|_| !matches!(self.shared.mode, Mode::Enumerate | Mode::Stepwise))
         else {
-            let failed = self.builder.ins().icmp_imm_u(IntCC::Equal, holds, 0);
+            let failed = self.ins().icmp_imm_u(IntCC::Equal, holds, 0);
             return self.fail_if(failed, inst);
         };
         let rest = self.builder.create_block();
         let rejected = self.builder.create_block();
-        self.builder.ins().brif(holds, rest, &[], rejected, &[]);
+        self.ins().brif(holds, rest, &[], rejected, &[]);
         self.enter(rejected);
         if self.shared.mode == Mode::Record {
             for (offset, word) in [
@@ -307,30 +286,22 @@ impl Translator<'_> {
                 self.store(offset, word);
             }
         }
-        self.builder.ins().jump(next_run, &[]);
+        self.ins().jump(next_run, &[]);
         self.enter(rest);
     }
 
     fn score(&mut self, inst: &Inst) {
-        let offset = if inst.op == Op::Score {
-            MANTISSA
-        } else {
-            LOG_WEIGHT
-        };
         let score = self.real(inst.args[0]);
-        let old = if inst.op == Op::Score {
-            self.load(F64, offset)
+        let (offset, new, unusual) = if inst.op == Op::Score {
+            let old = self.load(F64, MANTISSA);
+            let product = self.ins().fmul(old, score);
+            let unusual = self.outside(product, Scaled::LEAST, Scaled::MOST);
+            (MANTISSA, product, unusual)
         } else {
-            self.get(Cached::LogWeight)
-        };
-        let (new, unusual) = if inst.op == Op::Score {
-            let product = self.builder.ins().fmul(old, score);
-            (product, self.outside(product, Scaled::LEAST, Scaled::MOST))
-        } else {
-            (
-                self.builder.ins().fadd(old, score),
-                self.outside(score, -ORDINARY_LOG_SCORE, ORDINARY_LOG_SCORE),
-            )
+            let old = self.get(Cached::LogWeight);
+            let sum = self.ins().fadd(old, score);
+            let unusual = self.outside(score, -ORDINARY_LOG_SCORE, ORDINARY_LOG_SCORE);
+            (LOG_WEIGHT, sum, unusual)
         };
         let new = self.unless(unusual, new, |this| {
             let guess = inst.args[0].var().filter(|var| this.is_scored[var.index()]);

@@ -8,7 +8,7 @@ use cranelift_codegen::ir::{
     Value,
 };
 use cranelift_codegen::isa::CallConv;
-use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
+use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContext, Variable};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
 use pel_ir::graph::{loop_heads, predecessors};
@@ -146,7 +146,7 @@ fn is_test(block: &Block) -> bool {
         && block.insts.iter().all(is_cheap)
 }
 
-impl Translator<'_> {
+impl<'a> Translator<'a> {
     fn body(&mut self, entry: clif::Block, touched: CachedSet) {
         let function = self.function;
         for (index, block) in function.blocks.iter().enumerate() {
@@ -163,16 +163,10 @@ impl Translator<'_> {
         self.builder.ins().jump(self.blocks[0], &[]);
         let mut heads = loop_heads(function);
         let predecessors = predecessors(function);
-        for (block, _) in function
-            .blocks
-            .iter()
-            .zip(&self.is_repeated)
-            .filter(|entry| *entry.1)
-        {
-            block
-                .exit
-                .targets()
-                .for_each(|target| heads[target.index()] = true);
+        for (block, &is_repeated) in function.blocks.iter().zip(&self.is_repeated) {
+            for target in block.exit.targets() {
+                heads[target.index()] |= is_repeated;
+            }
         }
         let mut random_bytes = Vec::new();
         let mut stack_is_checked = Vec::new();
@@ -214,20 +208,15 @@ impl Translator<'_> {
     /// Translates the block `index` as part of the block `place`. The two differ when a loop test is repeated.
     fn block(&mut self, index: usize, place: usize, params: &[Value], stack_is_checked: &mut bool) {
         let block = &self.function.blocks[index];
-        block
-            .params
-            .iter()
-            .zip(params)
-            .for_each(|(&param, &value)| self.define(param, Some(value), index));
+        for (&param, &value) in block.params.iter().zip(params) {
+            self.define(param, Some(value), index);
+        }
         let tail_call = block.tail_call().filter(|_| self.next_run.is_none());
         for inst in &block.insts[..block.insts.len() - usize::from(tail_call.is_some())] {
             if inst.op.is_call() && !std::mem::replace(stack_is_checked, true) {
-                let pointer = self.builder.ins().get_stack_pointer(I64);
+                let pointer = self.ins().get_stack_pointer(I64);
                 let limit = self.load(I64, offset_of!(Context, stack.limit));
-                let too_deep = self
-                    .builder
-                    .ins()
-                    .icmp(IntCC::UnsignedLessThan, pointer, limit);
+                let too_deep = self.ins().icmp(IntCC::UnsignedLessThan, pointer, limit);
                 self.rarely(too_deep, |this| this.request(Request::Stack, &[], 0));
             }
             self.span = inst.span;
@@ -240,20 +229,13 @@ impl Translator<'_> {
                 if self.is_repeated[target.index()] && target.index() <= place {
                     return self.block(target.index(), place, &args, stack_is_checked);
                 }
-                self.builder.ins().jump(
-                    self.blocks[target.index()],
-                    &args.into_iter().map(BlockArg::from).collect::<Vec<_>>(),
-                );
+                let args: Vec<BlockArg> = args.into_iter().map(BlockArg::from).collect();
+                self.builder.ins().jump(self.blocks[target.index()], &args);
             }
             Exit::Branch(condition, yes, no) => {
                 let condition = self.value(*condition);
-                self.builder.ins().brif(
-                    condition,
-                    self.blocks[yes.index()],
-                    &[],
-                    self.blocks[no.index()],
-                    &[],
-                );
+                let [yes, no] = [yes, no].map(|target| self.blocks[target.index()]);
+                self.ins().brif(condition, yes, &[], no, &[]);
             }
             Exit::Return(_) if let Some(call) = tail_call => _ = self.call(call, true),
             Exit::Return(value) => {
@@ -279,7 +261,7 @@ impl Translator<'_> {
             let word = clif::StackSlotData::new(clif::StackSlotKind::ExplicitSlot, 8, 3);
             let place = || (self.builder.create_sized_stack_slot(word), ty);
             let slot = self.spilled.entry(var).or_insert_with(place).0;
-            self.builder.ins().stack_store(I64, value, slot, 0);
+            self.ins().stack_store(I64, value, slot, 0);
         } else if self.is_repeated[block] {
             let variable = *self
                 .redefined
@@ -295,10 +277,7 @@ impl Translator<'_> {
             Op::Call(_) | Op::CallClosure => self.call(inst, false),
             Op::Step(count) => {
                 let fuel = self.advance(Cached::Fuel, -i64::from(count));
-                let spent = self
-                    .builder
-                    .ins()
-                    .icmp_imm_s(IntCC::SignedLessThan, fuel, 0);
+                let spent = self.ins().icmp_imm_s(IntCC::SignedLessThan, fuel, 0);
                 let fields = state::used_by_runtime(inst.op, self.shared.program, self.shared.mode);
                 self.rarely(spent, |this| this.request(Request::Fuel, &[], fields));
                 None
@@ -343,22 +322,17 @@ impl Translator<'_> {
         let call = if let Op::Call(callee) = inst.op {
             let callee = self.callee(callee);
             if is_tail {
-                self.builder.ins().return_call(callee, &args)
+                self.ins().return_call(callee, &args)
             } else {
-                self.builder.ins().call(callee, &args)
+                self.ins().call(callee, &args)
             }
         } else {
             let signature = self.import(signature(args.len()));
-            let code = self
-                .builder
-                .ins()
-                .load(I64, MemFlagsData::trusted(), args[0], 8);
+            let code = self.read_word(I64, args[0], 1);
             if is_tail {
-                self.builder
-                    .ins()
-                    .return_call_indirect(signature, code, &args)
+                self.ins().return_call_indirect(signature, code, &args)
             } else {
-                self.builder.ins().call_indirect(signature, code, &args)
+                self.ins().call_indirect(signature, code, &args)
             }
         };
         let result = *self.builder.inst_results(call).first()?;
@@ -371,11 +345,16 @@ impl Translator<'_> {
 
     pub fn leave(&mut self, value: Value) {
         self.write_back(ALL);
-        self.builder.ins().return_(&[value]);
+        self.ins().return_(&[value]);
+    }
+
+    /// Appends an instruction to the current block.
+    pub fn ins(&mut self) -> FuncInstBuilder<'_, 'a> {
+        self.builder.ins()
     }
 
     pub fn constant(&mut self, word: u64) -> Value {
-        self.builder.ins().iconst(I64, word as i64)
+        self.ins().iconst(I64, word as i64)
     }
 
     pub fn type_of(&self, value: Value) -> Type {
@@ -386,7 +365,7 @@ impl Translator<'_> {
     pub fn value(&mut self, atom: Atom) -> Value {
         match atom {
             Atom::Var(var) if let Some(&(slot, ty)) = self.spilled.get(&var) => {
-                self.builder.ins().stack_load(I64, ty, slot, 0)
+                self.ins().stack_load(I64, ty, slot, 0)
             }
             Atom::Var(var) if let Some(&variable) = self.redefined.get(&var) => {
                 self.builder.use_var(variable)
@@ -394,7 +373,7 @@ impl Translator<'_> {
             Atom::Var(var) => self.values[var.index()].unwrap_or_else(|| self.constant(0)),
             Atom::Code(id) => {
                 let callee = self.callee(id);
-                self.builder.ins().func_addr(I64, callee)
+                self.ins().func_addr(I64, callee)
             }
             constant => self.constant(self.shared.image.word(constant).unwrap_or(0)),
         }
@@ -421,19 +400,19 @@ impl Translator<'_> {
     pub fn word(&mut self, atom: Atom) -> Value {
         let value = self.value(atom);
         match self.type_of(value) {
-            F64 => self.builder.ins().bitcast(I64, MemFlagsData::new(), value),
-            I8 => self.builder.ins().uextend(I64, value),
+            F64 => self.ins().bitcast(I64, MemFlagsData::new(), value),
+            I8 => self.ins().uextend(I64, value),
             _ => value,
         }
     }
 
     pub fn real(&mut self, atom: Atom) -> Value {
         if let Some(word) = atom.word() {
-            return self.builder.ins().f64const(f64::from_bits(word));
+            return self.ins().f64const(f64::from_bits(word));
         }
         match self.value(atom) {
             value if self.type_of(value) == F64 => value,
-            word => self.builder.ins().bitcast(F64, MemFlagsData::new(), word),
+            word => self.ins().bitcast(F64, MemFlagsData::new(), word),
         }
     }
 

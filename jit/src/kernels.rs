@@ -29,13 +29,13 @@ impl Translator<'_> {
         for (value, least, most) in needs {
             let next = self.builder.create_block();
             let is_unusual = self.outside(value, least, most);
-            self.builder.ins().brif(is_unusual, rare, &[], next, &[]);
+            self.ins().brif(is_unusual, rare, &[], next, &[]);
             self.enter(next);
         }
-        self.builder.ins().jump(rest, &[result.into()]);
+        self.ins().jump(rest, &[result.into()]);
         self.enter(rare);
         let slow = self.delegate_for_real(inst);
-        self.builder.ins().jump(rest, &[slow.into()]);
+        self.ins().jump(rest, &[slow.into()]);
         self.enter(rest);
         found
     }
@@ -58,23 +58,20 @@ impl Emitter<'_, '_> {
         if translator.type_of(value) == ty {
             value
         } else {
-            translator
-                .builder
-                .ins()
-                .bitcast(ty, MemFlagsData::new(), value)
+            translator.ins().bitcast(ty, MemFlagsData::new(), value)
         }
     }
 }
 
 impl Machine for Emitter<'_, '_> {
     fn constant(&self, number: f64) -> Handle {
-        handle(self.translator.borrow_mut().builder.ins().f64const(number))
+        handle(self.translator.borrow_mut().ins().f64const(number))
     }
 
     fn operate(&self, operator: Operator, left: Handle, right: Handle) -> Handle {
         let [a, b] = [left, right].map(|operand| self.read(operand, F64));
         let mut translator = self.translator.borrow_mut();
-        let ins = translator.builder.ins();
+        let ins = translator.ins();
         handle(match operator {
             Operator::Add => ins.fadd(a, b),
             Operator::Subtract => ins.fsub(a, b),
@@ -92,7 +89,7 @@ impl Processor for Emitter<'_, '_> {
     fn on_bits(&self, operator: BitOperator, left: Handle, right: Handle) -> Handle {
         let [a, b] = [left, right].map(|operand| self.read(operand, I64));
         let mut translator = self.translator.borrow_mut();
-        let ins = translator.builder.ins();
+        let ins = translator.ins();
         handle(match operator {
             BitOperator::Add => ins.iadd(a, b),
             BitOperator::Subtract => ins.isub(a, b),
@@ -104,13 +101,8 @@ impl Processor for Emitter<'_, '_> {
 
     fn float(&self, integer: Handle) -> Handle {
         let integer = self.read(integer, I64);
-        handle(
-            self.translator
-                .borrow_mut()
-                .builder
-                .ins()
-                .fcvt_from_sint(F64, integer),
-        )
+        let mut translator = self.translator.borrow_mut();
+        handle(translator.ins().fcvt_from_sint(F64, integer))
     }
 
     fn row<const ROWS: usize, const WIDTH: usize>(
@@ -121,14 +113,13 @@ impl Processor for Emitter<'_, '_> {
         let index = self.read(index, I64);
         let mut translator = self.translator.borrow_mut();
         let start = translator.constant(table.as_ptr() as u64);
-        let row = translator.builder.ins().band_imm_s(index, ROWS as i64 - 1);
-        let offset = translator.builder.ins().imul_imm_s(row, 8 * WIDTH as i64);
-        let address = translator.builder.ins().iadd(start, offset);
+        let row = translator.ins().band_imm_s(index, ROWS as i64 - 1);
+        let offset = translator.ins().imul_imm_s(row, 8 * WIDTH as i64);
+        let address = translator.ins().iadd(start, offset);
         let flags = MemFlagsData::trusted().with_readonly().with_can_move();
         std::array::from_fn(|column| {
             handle(
                 translator
-                    .builder
                     .ins()
                     .load(F64, flags, address, 8 * column as i32),
             )

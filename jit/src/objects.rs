@@ -4,7 +4,7 @@ use crate::function::Translator;
 use crate::state::Cached;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I64};
-use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Type, Value};
 use pel_ir::{Atom, FIRST_ADDRESS, Inst, Kind, Op};
 use pel_runtime::context::Mode;
 use pel_runtime::heap::{READY, header};
@@ -28,48 +28,38 @@ impl Translator<'_> {
         };
         match inst.op {
             Op::Field(index) => {
-                return Some(self.builder.ins().load(ty, flags, first, place(index)));
+                return Some(self.ins().load(ty, flags, first, place(index)));
             }
             Op::Index => {
                 let index = self.word(inst.args[1]);
-                let offset = self.builder.ins().ishl_imm_u(index, 3);
-                let address = self.builder.ins().iadd(first, offset);
-                return Some(self.builder.ins().load(ty, flags, address, place(0)));
+                let address = self.shifted(first, index);
+                return Some(self.ins().load(ty, flags, address, place(0)));
             }
             Op::Tag => {
                 // A constructor without fields is not an address, so the load reads the context instead, and its result
                 // is discarded.
-                let is_index = self.builder.ins().icmp_imm_u(
-                    IntCC::UnsignedLessThan,
-                    first,
-                    FIRST_ADDRESS as i64,
-                );
+                let is_index =
+                    self.ins()
+                        .icmp_imm_u(IntCC::UnsignedLessThan, first, FIRST_ADDRESS as i64);
                 let context = self.context();
-                let address = self.builder.ins().select(is_index, context, first);
-                let tag = self.builder.ins().uload16(I64, flags, address, 0);
-                return Some(self.builder.ins().select(is_index, first, tag));
+                let address = self.ins().select(is_index, context, first);
+                let tag = self.ins().uload16(I64, flags, address, 0);
+                return Some(self.ins().select(is_index, first, tag));
             }
             Op::IsReady => {
-                let tag = self.builder.ins().uload16(I64, flags, first, 0);
-                return Some(
-                    self.builder
-                        .ins()
-                        .icmp_imm_u(IntCC::Equal, tag, READY as i64),
-                );
+                let tag = self.ins().uload16(I64, flags, first, 0);
+                return Some(self.ins().icmp_imm_u(IntCC::Equal, tag, READY as i64));
             }
             Op::Clock => return Some(first),
             Op::Settle if self.shared.mode == Mode::Enumerate => _ = self.delegate(inst),
             Op::Settle => {
                 let ready = self.constant(READY);
-                self.builder.ins().istore16(flags, ready, first, 0);
+                self.ins().istore16(flags, ready, first, 0);
                 self.fill(first, 0, inst.args[1]);
             }
             Op::Fill(index) => self.fill(first, index, inst.args[1]),
             _ => {
-                let time = self
-                    .builder
-                    .ins()
-                    .iadd_imm_s(first, i64::from(inst.op == Op::Tick));
+                let time = self.ins().iadd_imm_s(first, i64::from(inst.op == Op::Tick));
                 self.store(clock, time);
             }
         }
@@ -80,11 +70,8 @@ impl Translator<'_> {
         let size = i64::from(place(fields.len() as u32));
         let next = self.get(Cached::HeapNext);
         let limit = self.load(I64, offset_of!(Context, heap.limit));
-        let end = self.builder.ins().iadd_imm_s(next, size);
-        let is_full = self
-            .builder
-            .ins()
-            .icmp(IntCC::UnsignedGreaterThan, end, limit);
+        let end = self.ins().iadd_imm_s(next, size);
+        let is_full = self.ins().icmp(IntCC::UnsignedGreaterThan, end, limit);
         // After this branch the address is a block parameter, so Cranelift cannot keep it as an offset from another
         // object, which would hide it from the garbage collector.
         self.rarely(is_full, |this| {
@@ -93,12 +80,10 @@ impl Translator<'_> {
         let object = self.get(Cached::HeapNext);
         let header = self.constant(header(kind, fields.len()));
         self.advance(Cached::HeapNext, size);
-        self.builder
-            .ins()
-            .store(MemFlagsData::trusted(), header, object, 0);
-        (0..)
-            .zip(fields)
-            .for_each(|(index, &field)| self.fill(object, index, field));
+        self.write_word(object, 0, header);
+        for (index, &field) in (0..).zip(fields) {
+            self.fill(object, index, field);
+        }
         object
     }
 
@@ -109,8 +94,22 @@ impl Translator<'_> {
         } else {
             self.word(atom)
         };
-        self.builder
-            .ins()
-            .store(MemFlagsData::trusted(), value, object, place(index));
+        self.write_word(object, index as usize + 1, value);
+    }
+
+    /// `address` advanced by `index` words.
+    pub fn shifted(&mut self, address: Value, index: Value) -> Value {
+        let offset = self.ins().ishl_imm_u(index, 3);
+        self.ins().iadd(address, offset)
+    }
+
+    pub fn read_word(&mut self, ty: Type, object: Value, word: usize) -> Value {
+        let offset = 8 * word as i32;
+        self.ins().load(ty, MemFlagsData::trusted(), object, offset)
+    }
+
+    pub fn write_word(&mut self, object: Value, word: usize, value: Value) {
+        let flags = MemFlagsData::trusted();
+        self.ins().store(flags, value, object, 8 * word as i32);
     }
 }

@@ -78,7 +78,7 @@ impl Translator<'_> {
             call_conv: convention,
         });
         let entry = self.constant(entry as u64);
-        let call = self.builder.ins().call_indirect(signature, entry, args);
+        let call = self.ins().call_indirect(signature, entry, args);
         self.builder.inst_results(call).first().copied()
     }
 
@@ -92,7 +92,7 @@ impl Translator<'_> {
     }
 
     pub fn unreachable(&mut self) {
-        self.builder.ins().trap(TrapCode::unwrap_user(1));
+        self.ins().trap(TrapCode::unwrap_user(1));
     }
 
     /// Emits `rare` in a cold block that runs if `condition` holds.
@@ -100,7 +100,7 @@ impl Translator<'_> {
         let rest = self.builder.create_block();
         self.branch_to_rare(condition, rest, &[]);
         rare(self);
-        self.builder.ins().jump(rest, &[]);
+        self.ins().jump(rest, &[]);
         self.enter(rest);
     }
 
@@ -115,7 +115,7 @@ impl Translator<'_> {
         let result = self.builder.append_block_param(rest, self.type_of(usual));
         self.branch_to_rare(condition, rest, &[usual.into()]);
         let value = rare(self);
-        self.builder.ins().jump(rest, &[value.into()]);
+        self.ins().jump(rest, &[value.into()]);
         self.enter(rest);
         result
     }
@@ -134,10 +134,10 @@ impl Translator<'_> {
         self.branch_to_rare(condition, quick, &[]);
         self.delegate(inst);
         let value = self.load(ty, offset_of!(Context, result));
-        self.builder.ins().jump(rest, &[value.into()]);
+        self.ins().jump(rest, &[value.into()]);
         self.enter(quick);
         let value = usual(self);
-        self.builder.ins().jump(rest, &[value.into()]);
+        self.ins().jump(rest, &[value.into()]);
         self.enter(rest);
         result
     }
@@ -148,9 +148,7 @@ impl Translator<'_> {
         if self.is_rare() {
             self.builder.set_cold_block(otherwise);
         }
-        self.builder
-            .ins()
-            .brif(condition, rare, &[], otherwise, args);
+        self.ins().brif(condition, rare, &[], otherwise, args);
         self.enter(rare);
     }
 

@@ -10,6 +10,9 @@ use pel_runtime::{Context, Request};
 use pel_support::Span;
 use std::mem::offset_of;
 
+/// The word of the context at which `window` starts.
+const WINDOW_WORD: usize = offset_of!(Context, window) / 8;
+
 impl Translator<'_> {
     /// Resets the state that the program uses, as `Context::begin_run` does.
     pub fn begin_run(&mut self, touched: CachedSet) {
@@ -35,82 +38,65 @@ impl Translator<'_> {
         }
         if self.shared.mode == Mode::Count {
             let start = self.load(I64, offset_of!(Context, window_start));
-            let index = self.builder.ins().isub(value, start);
-            let outside = self.builder.ins().icmp_imm_u(
-                IntCC::UnsignedGreaterThanOrEqual,
-                index,
-                WINDOW as i64,
-            );
-            let inside = self.builder.create_block();
-            let rare = self.builder.create_block();
-            self.builder.set_cold_block(rare);
-            self.builder.ins().brif(outside, rare, &[], inside, &[]);
-            self.enter(inside);
-            let context = self.context();
-            let offset = self.builder.ins().ishl_imm_u(index, 3);
-            let slot = self.builder.ins().iadd(context, offset);
-            let window = offset_of!(Context, window) as i32;
-            let count = self
-                .builder
-                .ins()
-                .load(I64, MemFlagsData::trusted(), slot, window);
-            let count = self.builder.ins().iadd_imm_s(count, 1);
-            self.builder
-                .ins()
-                .store(MemFlagsData::trusted(), count, slot, window);
-            self.builder.ins().jump(next_run, &[]);
-            self.enter(rare);
+            let index = self.ins().isub(value, start);
+            let outside =
+                self.ins()
+                    .icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, index, WINDOW as i64);
+            self.record_unless(outside, index, next_run, |this, slot| {
+                let count = this.read_word(I64, slot, WINDOW_WORD);
+                let count = this.ins().iadd_imm_s(count, 1);
+                this.write_word(slot, WINDOW_WORD, count);
+            });
         }
-        self.request(
-            Request::Finish,
-            &[value],
-            if self.shared.mode == Mode::Enumerate {
-                ALL
-            } else {
-                0
-            },
-        );
-        self.builder.ins().jump(next_run, &[]);
+        let is_enumerating = self.shared.mode == Mode::Enumerate;
+        let fields = if is_enumerating { ALL } else { 0 };
+        self.request(Request::Finish, &[value], fields);
+        self.ins().jump(next_run, &[]);
     }
 
     /// Appends a Real to `window` and starts the next run. Falls through if `window` is full or the Real is NaN.
     fn gather(&mut self, value: Value, next_run: Block) {
         let count = self.load(I64, offset_of!(Context, gathered));
-        let real = self.builder.ins().bitcast(F64, MemFlagsData::new(), value);
-        let is_undefined = self.builder.ins().fcmp(FloatCC::Unordered, real, real);
-        let is_full = self
-            .builder
-            .ins()
-            .icmp_imm_u(IntCC::Equal, count, WINDOW as i64);
-        let is_unusual = self.builder.ins().bor(is_undefined, is_full);
+        let real = self.ins().bitcast(F64, MemFlagsData::new(), value);
+        let is_undefined = self.ins().fcmp(FloatCC::Unordered, real, real);
+        let is_full = self.ins().icmp_imm_u(IntCC::Equal, count, WINDOW as i64);
+        let is_unusual = self.ins().bor(is_undefined, is_full);
+        self.record_unless(is_unusual, count, next_run, |this, slot| {
+            this.write_word(slot, WINDOW_WORD, value);
+            let count = this.ins().iadd_imm_s(count, 1);
+            this.store(offset_of!(Context, gathered), count);
+        });
+    }
+
+    /// Emits `record` and starts the next run, or falls through to a cold block if `is_unusual` holds. `record` is
+    /// given the context's address, advanced by `index` words.
+    fn record_unless(
+        &mut self,
+        is_unusual: Value,
+        index: Value,
+        next_run: Block,
+        record: impl FnOnce(&mut Self, Value),
+    ) {
         let usual = self.builder.create_block();
         let rare = self.builder.create_block();
         self.builder.set_cold_block(rare);
-        self.builder.ins().brif(is_unusual, rare, &[], usual, &[]);
+        self.ins().brif(is_unusual, rare, &[], usual, &[]);
         self.enter(usual);
         let context = self.context();
-        let offset = self.builder.ins().ishl_imm_u(count, 3);
-        let slot = self.builder.ins().iadd(context, offset);
-        self.builder.ins().store(
-            MemFlagsData::trusted(),
-            value,
-            slot,
-            offset_of!(Context, window) as i32,
-        );
-        let count = self.builder.ins().iadd_imm_s(count, 1);
-        self.store(offset_of!(Context, gathered), count);
-        self.builder.ins().jump(next_run, &[]);
+        let slot = self.shifted(context, index);
+        record(self, slot);
+        self.ins().jump(next_run, &[]);
         self.enter(rare);
     }
 
     pub fn end_run(&mut self, next_run: Block, start: Block) {
         self.enter(next_run);
         let left = self.load(I64, offset_of!(Context, runs_left));
-        let left = self.builder.ins().iadd_imm_s(left, -1);
+        let left = self.ins().iadd_imm_s(left, -1);
         let done = self.builder.create_block();
         self.store(offset_of!(Context, runs_left), left);
         self.builder.set_cold_block(done);
-        self.builder.ins().brif(left, start, &[], done, &[]);
+        self.ins().brif(left, start, &[], done, &[]);
         self.enter(done);
         self.leave(left);
     }

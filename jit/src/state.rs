@@ -126,20 +126,18 @@ pub fn touched(program: &Program, mode: Mode) -> Vec<CachedSet> {
 
 impl Translator<'_> {
     pub fn context(&mut self) -> Value {
-        self.builder.ins().get_pinned_reg(I64)
+        self.ins().get_pinned_reg(I64)
     }
 
     pub fn load(&mut self, ty: Type, offset: usize) -> Value {
         let context = self.context();
-        self.builder
-            .ins()
+        self.ins()
             .load(ty, MemFlagsData::trusted(), context, offset as i32)
     }
 
     pub fn store(&mut self, offset: usize, value: Value) {
         let context = self.context();
-        self.builder
-            .ins()
+        self.ins()
             .store(MemFlagsData::trusted(), value, context, offset as i32);
     }
 
@@ -157,7 +155,7 @@ impl Translator<'_> {
     /// Adds to a cached field, and gives its new value.
     pub fn advance(&mut self, field: Cached, amount: i64) -> Value {
         let old = self.get(field);
-        let new = self.builder.ins().iadd_imm_s(old, amount);
+        let new = self.ins().iadd_imm_s(old, amount);
         self.set(field, new);
         new
     }

@@ -12,6 +12,9 @@ use std::mem::offset_of;
 const NODES: usize = offset_of!(Context, trace.tape.nodes);
 const EDGES: usize = offset_of!(Context, trace.tape.edges);
 const ADJOINT: i32 = offset_of!(Node, adjoint) as i32;
+const NODE: i32 = offset_of!(Edge, node) as i32;
+const PARENT: i32 = offset_of!(Edge, parent) as i32;
+const SLOPE: i32 = offset_of!(Edge, slope) as i32;
 const _: () =
     assert!(size_of::<Node>() == 16 && size_of::<Edge>() == 16 && offset_of!(Node, value) == 0);
 
@@ -30,66 +33,57 @@ impl Translator<'_> {
             }
             TraceOp::LogPrior => {
                 let old = self.load(F64, offset_of!(Context, trace.log_prior));
-                let new = self.builder.ins().fadd(old, args[0]);
+                let new = self.ins().fadd(old, args[0]);
                 self.store(offset_of!(Context, trace.log_prior), new);
             }
             TraceOp::Coordinate => {
                 let taken = self.load(I64, offset_of!(Context, trace.taken));
                 let dimension = self.load(I64, offset_of!(Context, trace.dimension));
-                let is_spent = self.builder.ins().icmp(IntCC::Equal, taken, dimension);
+                let is_spent = self.ins().icmp(IntCC::Equal, taken, dimension);
                 self.fail_if(is_spent, inst);
-                let node = self.builder.ins().iadd_imm_s(taken, 1);
+                let node = self.ins().iadd_imm_s(taken, 1);
                 self.store(offset_of!(Context, trace.taken), node);
-                return Some(self.builder.ins().bor_imm_s(node, (BOX << 32) as i64));
+                return Some(self.ins().bor_imm_s(node, (BOX << 32) as i64));
             }
             TraceOp::Node => {
                 let zero = self.constant(0);
                 return Some(self.append(NODES, inst, |this, place| {
-                    this.builder.ins().store(flags, args[0], place, 0);
-                    this.builder.ins().store(flags, zero, place, ADJOINT);
+                    this.ins().store(flags, args[0], place, 0);
+                    this.ins().store(flags, zero, place, ADJOINT);
                 }));
             }
             TraceOp::Edge => {
                 let [node, parent] = [0, 1].map(|index| self.word(inst.args[index]));
                 self.append(EDGES, inst, |this, place| {
-                    this.builder
-                        .ins()
-                        .istore32(flags, node, place, offset_of!(Edge, node) as i32);
-                    this.builder.ins().istore32(
-                        flags,
-                        parent,
-                        place,
-                        offset_of!(Edge, parent) as i32,
-                    );
-                    this.builder
-                        .ins()
-                        .store(flags, args[2], place, offset_of!(Edge, slope) as i32);
+                    this.ins().istore32(flags, node, place, NODE);
+                    this.ins().istore32(flags, parent, place, PARENT);
+                    this.ins().store(flags, args[2], place, SLOPE);
                 });
             }
             TraceOp::Accumulate => {
                 let place = self.item(NODES, args[0]);
-                let old = self.builder.ins().load(F64, flags, place, ADJOINT);
-                let new = self.builder.ins().fadd(old, args[1]);
-                self.builder.ins().store(flags, new, place, ADJOINT);
+                let old = self.ins().load(F64, flags, place, ADJOINT);
+                let new = self.ins().fadd(old, args[1]);
+                self.ins().store(flags, new, place, ADJOINT);
             }
             TraceOp::Boxed => {
                 let value = self.word(inst.args[0]);
-                let boxed = self.builder.ins().bor_imm_s(args[1], (BOX << 32) as i64);
-                return Some(self.builder.ins().select(args[1], boxed, value));
+                let boxed = self.ins().bor_imm_s(args[1], (BOX << 32) as i64);
+                return Some(self.ins().select(args[1], boxed, value));
             }
             TraceOp::NodeOf => {
                 let word = self.word(inst.args[0]);
-                let node = self.builder.ins().bxor_imm_s(word, (BOX << 32) as i64);
-                let high = self.builder.ins().ushr_imm_u(node, 32);
+                let node = self.ins().bxor_imm_s(word, (BOX << 32) as i64);
+                let high = self.ins().ushr_imm_u(node, 32);
                 let zero = self.constant(0);
-                return Some(self.builder.ins().select(high, zero, node));
+                return Some(self.ins().select(high, zero, node));
             }
             TraceOp::ValueOf => {
                 let word = self.word(inst.args[0]);
                 let place = self.item(NODES, args[1]);
-                let stored = self.builder.ins().load(I64, flags, place, 0);
-                let value = self.builder.ins().select(args[1], stored, word);
-                return Some(self.builder.ins().bitcast(F64, MemFlagsData::new(), value));
+                let stored = self.ins().load(I64, flags, place, 0);
+                let value = self.ins().select(args[1], stored, word);
+                return Some(self.ins().bitcast(F64, MemFlagsData::new(), value));
             }
         }
         None
@@ -98,8 +92,8 @@ impl Translator<'_> {
     /// The address of an item in the buffer at this offset of the context.
     fn item(&mut self, buffer: usize, index: Value) -> Value {
         let start = self.load(I64, buffer + offset_of!(Buffer<Node>, address));
-        let offset = self.builder.ins().ishl_imm_u(index, 4);
-        self.builder.ins().iadd(start, offset)
+        let offset = self.ins().ishl_imm_u(index, 4);
+        self.ins().iadd(start, offset)
     }
 
     /// Appends an item that `write` fills in, and gives its index. If the buffer is full, the runtime does `inst`.
@@ -112,11 +106,11 @@ impl Translator<'_> {
         let counter = buffer + offset_of!(Buffer<Node>, length);
         let length = self.load(I64, counter);
         let capacity = self.load(I64, buffer + offset_of!(Buffer<Node>, capacity));
-        let is_full = self.builder.ins().icmp(IntCC::Equal, length, capacity);
+        let is_full = self.ins().icmp(IntCC::Equal, length, capacity);
         self.or_delegate(is_full, inst, I64, |this| {
             let place = this.item(buffer, length);
             write(this, place);
-            let longer = this.builder.ins().iadd_imm_s(length, 1);
+            let longer = this.ins().iadd_imm_s(length, 1);
             this.store(counter, longer);
             length
         })
