@@ -91,15 +91,12 @@ impl Chain {
         std::mem::swap(kernel.random(), &mut self.random);
         self.warm_up(&mut kernel, posterior)?;
         let mut positions = Vec::new();
+        let settings = StepSettings {
+            moves: 0,
+            ..self.settings
+        };
         for _ in 0..STEPS {
-            kernel.step(
-                &mut self.state,
-                &mut self.adaptations,
-                StepSettings {
-                    moves: 0,
-                    ..self.settings
-                },
-            )?;
+            kernel.step(&mut self.state, &mut self.adaptations, settings)?;
             positions.push(coordinates(&self.state.run));
         }
         let centre = combination(&[1.0 / STEPS as f64; STEPS], &positions);
@@ -128,20 +125,12 @@ impl Chain {
     ) -> Result<bool, Halt> {
         let ends = WINDOW_ENDS.map(|share| (share * steps as f64) as u64);
         for index in 0..steps {
+            let mut settings = self.settings;
             // Before the metric is first fitted, long trajectories are costly and tell little.
-            let max_depth = if index < ends[0] {
-                MAX_DEPTH - 3
-            } else {
-                MAX_DEPTH
-            };
-            kernel.step(
-                &mut self.state,
-                &mut self.adaptations,
-                StepSettings {
-                    max_depth,
-                    ..self.settings
-                },
-            )?;
+            if index < ends[0] {
+                settings.max_depth -= 3;
+            }
+            kernel.step(&mut self.state, &mut self.adaptations, settings)?;
             kernel.observe(&mut self.state, &mut self.adaptations)?;
             if ends.contains(&index) {
                 self.adaptations.fit();
@@ -164,9 +153,7 @@ impl Chain {
             .claim(BYTES_PER_WORD * (run.key.len() + 1))
             .map_err(|_| Overrun::Memory)?;
         self.record.keys.push(&run.key);
-        self.record
-            .log_densities
-            .push(run.log_prior + run.log_likelihood);
+        self.record.log_densities.push(run.log_density());
         posterior.bounds.control.progress.fetch_add(1, Relaxed);
         Ok(())
     }

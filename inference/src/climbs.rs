@@ -102,7 +102,7 @@ impl Climb {
     fn is_beside(&self, run: &Run) -> bool {
         let events = &self.state.run.events;
         let dimension = events.len() as f64;
-        let gap = run.log_prior + run.log_likelihood - self.level;
+        let gap = run.log_density() - self.level;
         let is_alike =
             |(own, other): (&Event, &Event)| own.address == other.address && is_continuous(own);
         if gap.abs() > 1.0 + dimension.sqrt()
@@ -146,7 +146,6 @@ impl Climb {
 
 impl MarkovKernel<'_> {
     fn start(&mut self, seed: u64, number: u64) -> Result<Option<Run>, Halt> {
-        let log_density = |run: &Run| run.log_prior + run.log_likelihood;
         for attempt in (0..20).filter(|_| number % CLIMBS < CLIMBS / 2) {
             let salt = pel_ir::eval::mix(seed, (number / 2) << 32 | attempt);
             let reach = [2.0, -2.0][number as usize % 2] / (1 + attempt) as f64;
@@ -159,7 +158,7 @@ impl MarkovKernel<'_> {
         };
         for _ in 1..CANDIDATES {
             if self.draw_from_prior()?
-                && log_density(&self.proposal) > log_density(&best)
+                && self.proposal.log_density() > best.log_density()
                 && self.proposal.events.len() == best.events.len()
             {
                 best = self.proposal.clone();
@@ -191,12 +190,8 @@ impl MarkovKernel<'_> {
             } else {
                 let reach = [1, 4, furthest.len()][attempt as usize % 4 - 1].min(furthest.len());
                 let back = self.random().below(reach as u64) as usize;
-                self.propose(
-                    &furthest,
-                    Change::Redraw {
-                        address: furthest[furthest.len() - 1 - back].address,
-                    },
-                )?
+                let address = furthest[furthest.len() - 1 - back].address;
+                self.propose(&furthest, Change::Redraw { address })?
             };
             if has_weight {
                 return Ok(Some(self.proposal.clone()));
@@ -243,7 +238,7 @@ impl MarkovKernel<'_> {
                 }
                 if index >= STEPS_PER_ROUND / 4 {
                     self.observe(&mut state, &mut adaptations)?;
-                    levels.push(state.run.log_prior + state.run.log_likelihood);
+                    levels.push(state.run.log_density());
                 }
             }
             adaptations.fit();
@@ -287,7 +282,7 @@ impl MarkovKernel<'_> {
         else {
             let is_discrete = coordinates(&state.run).is_empty();
             return Ok(if is_discrete {
-                state.run.log_prior + state.run.log_likelihood
+                state.run.log_density()
             } else {
                 f64::NEG_INFINITY
             });

@@ -70,14 +70,9 @@ pub struct MarkovKernel<'a> {
 
 impl<'a> MarkovKernel<'a> {
     pub fn new(posterior: &Posterior<'a>, stream: u64) -> Result<Self, Overrun> {
-        let tracer = |engine| {
-            Tracer::new(
-                engine,
-                posterior.is_standardised,
-                posterior.bounds,
-                2 * posterior.threads,
-            )
-        };
+        let count = 2 * posterior.threads;
+        let tracer =
+            |engine| Tracer::new(engine, posterior.is_standardised, posterior.bounds, count);
         let mut values = tracer(posterior.values)?;
         *values.random() = Random::new(posterior.seed, stream);
         let gradients = posterior.gradient.map(tracer).transpose()?;
@@ -130,36 +125,29 @@ impl Target for MarkovKernel<'_> {
             return Ok(None);
         };
         let mut gradient = Vec::with_capacity(position.len());
-        match tracer.gradient(
-            &position,
-            self.reference.map_or(self.inverse_temperature, |_| 1.0),
-            &mut gradient,
-        )? {
-            Ok(own) if let Some(reference) = self.reference => {
-                let (other, slopes) = reference.density(&position);
-                let between = |own: f64, other: f64| {
-                    self.inverse_temperature * own + (1.0 - self.inverse_temperature) * other
-                };
-                gradient
-                    .iter_mut()
-                    .zip(slopes)
-                    .for_each(|(own, other)| *own = between(*own, other));
-                Ok(Some(Point {
-                    position,
-                    gradient,
-                    log_density: between(own, other),
-                }))
-            }
-            Ok(log_density) => Ok(Some(Point {
-                position,
-                gradient,
-                log_density,
-            })),
+        let power = self.reference.map_or(self.inverse_temperature, |_| 1.0);
+        let mut log_density = match tracer.gradient(&position, power, &mut gradient)? {
+            Ok(log_density) => log_density,
             Err(refusal) => {
                 self.note(refusal);
-                Ok(None)
+                return Ok(None);
             }
+        };
+        if let Some(reference) = self.reference {
+            let (other, slopes) = reference.density(&position);
+            let between = |own: f64, other: f64| {
+                self.inverse_temperature * own + (1.0 - self.inverse_temperature) * other
+            };
+            for (own, other) in gradient.iter_mut().zip(slopes) {
+                *own = between(*own, other);
+            }
+            log_density = between(log_density, other);
         }
+        Ok(Some(Point {
+            position,
+            gradient,
+            log_density,
+        }))
     }
 }
 
@@ -192,11 +180,7 @@ impl MarkovKernel<'_> {
             let mut trajectory = Trajectory::new(self, &adaptation.metric, step);
             let point = trajectory.follow(point, settings.max_depth)?;
             let acceptance = trajectory.mean_acceptance();
-            let Trajectory {
-                has_diverged,
-                leapfrogs,
-                ..
-            } = trajectory;
+            let (has_diverged, leapfrogs) = (trajectory.has_diverged, trajectory.leapfrogs);
             self.divergences += u64::from(has_diverged);
             self.leapfrogs += leapfrogs;
             if settings.is_learning {
@@ -229,10 +213,9 @@ impl MarkovKernel<'_> {
         adaptations: &mut Adaptations,
     ) -> Result<(), Overrun> {
         self.locate(state)?;
-        state
-            .point
-            .iter()
-            .for_each(|point| adaptations.at(point, true).observe(point));
+        if let Some(point) = &state.point {
+            adaptations.at(point, true).observe(point);
+        }
         Ok(())
     }
 }

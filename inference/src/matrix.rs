@@ -98,14 +98,8 @@ pub fn eigen(mut matrix: Matrix) -> (Vec<f64>, Matrix) {
 /// The square root of a positive definite matrix, and its inverse square root.
 pub fn roots(matrix: Matrix) -> [Matrix; 2] {
     let (values, vectors) = eigen(matrix);
-    [false, true].map(|is_inverse| {
-        let root = |value: f64| {
-            if is_inverse {
-                1.0 / value.abs().sqrt()
-            } else {
-                value.abs().sqrt()
-            }
-        };
+    let powers: [fn(f64) -> f64; 2] = [|x| x.abs().sqrt(), |x| 1.0 / x.abs().sqrt()];
+    powers.map(|root| {
         let row = |index: usize| {
             let factors: Vec<f64> = values
                 .iter()

@@ -78,14 +78,11 @@ pub fn island(
             moves,
             is_learning: true,
         };
-        for _ in 0..if inverse_temperature == 1.0 {
-            2 * steps
-        } else {
-            steps
-        } {
-            states
-                .iter_mut()
-                .try_for_each(|state| kernel.step(state, &mut adaptations, settings))?;
+        let repeats = if inverse_temperature == 1.0 { 2 } else { 1 };
+        for _ in 0..repeats * steps {
+            for state in &mut states {
+                kernel.step(state, &mut adaptations, settings)?;
+            }
         }
         posterior
             .bounds
@@ -115,11 +112,11 @@ fn first_particles(
     let mut bytes = 0;
     while states.len() < particles && tries < TRIES * particles as u64 {
         tries += 1;
-        let has_weight = match kernel
-            .reference
-            .map(|reference| reference.sample(kernel.random()))
-        {
-            Some(events) => kernel.propose(&events, Change::Replay)?,
+        let has_weight = match kernel.reference {
+            Some(reference) => {
+                let events = reference.sample(kernel.random());
+                kernel.propose(&events, Change::Replay)?
+            }
             None => kernel.draw_from_prior()?,
         };
         if has_weight {
@@ -155,11 +152,11 @@ fn next_inverse_temperature(likelihoods: &[f64], inverse_temperature: f64) -> f6
     let mut high = pel_distributions::log(1.0 - inverse_temperature);
     for _ in 0..12 {
         let middle = 0.5 * (low + high);
-        *if is_enough(exp(middle)) {
-            &mut low
+        if is_enough(exp(middle)) {
+            low = middle;
         } else {
-            &mut high
-        } = middle;
+            high = middle;
+        }
     }
     (inverse_temperature + exp(low)).min(1.0)
 }

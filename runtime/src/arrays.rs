@@ -79,11 +79,8 @@ fn history(array: u64) -> impl Iterator<Item = u64> {
 /// `array` must be a live array.
 pub(crate) unsafe fn words_of_copy(array: u64) -> usize {
     // SAFETY: the successors of an array are arrays too.
-    ITEMS
-        + read(
-            unsafe { store_of(history(array).last().unwrap_or(array)) },
-            LENGTH,
-        ) as usize
+    let store = unsafe { store_of(history(array).last().unwrap_or(array)) };
+    ITEMS + read(store, LENGTH) as usize
 }
 
 impl Heap<'_> {
@@ -130,7 +127,11 @@ impl Heap<'_> {
                     return Ok(self.store(length(), array::items_of_list(last, &Live(()))));
                 }
                 ArrayOp::Make => return Ok(self.store(length(), std::iter::repeat(last))),
-                _ if is_stale(last) => self.revive(last, undoable),
+                // A stale version is revived with a store of its own.
+                _ if is_stale(last) => {
+                    let revived = self.fresh(last);
+                    self.settle(last, revived, undoable);
+                }
                 _ => {}
             }
             let store = store_of(last);
@@ -170,19 +171,6 @@ impl Heap<'_> {
             *word(store, ITEMS + place) = item;
             *word(version, STORE) = store;
             version
-        }
-    }
-
-    /// Gives a stale version a store of its own.
-    ///
-    /// # Safety
-    ///
-    /// `stale` must be live, and there must be room.
-    unsafe fn revive(&mut self, stale: u64, undoable: bool) {
-        // SAFETY: as the caller says.
-        unsafe {
-            let store = self.fresh(stale);
-            self.settle(stale, store, undoable);
         }
     }
 

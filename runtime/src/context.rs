@@ -1,12 +1,13 @@
 //! All the state of one thread's runs. Compiled code reads and writes the public fields in place.
 #![allow(unsafe_code)]
 
-use crate::heap::Heap;
+use crate::heap::{Heap, Live};
 use crate::slots::Slots;
 use crate::stack::Stack;
 use crate::tally::Tally;
 use crate::trace::Trace;
 use crate::tuning::context::*;
+use crate::value::read_key;
 use crate::{Engine, Located};
 use pel_distributions::Reals;
 use pel_distributions::random::Random;
@@ -111,14 +112,11 @@ impl Mode {
     /// The mode for sampling `program` when the individual results are not needed.
     pub fn for_sampling(program: &Program) -> Mode {
         use pel_ir::shape::Shape;
-        let is_integer = matches!(
-            program.shapes[program.result],
-            Shape::Int | Shape::Text | Shape::Data { count: Some(_), .. }
-        );
+
         match program.shapes[program.result] {
             _ if program.has(|op| matches!(op, Op::Score | Op::LogScore)) => Mode::Record,
             Shape::Real => Mode::Gather,
-            _ if is_integer => Mode::Count,
+            Shape::Int | Shape::Text | Shape::Data { count: Some(_), .. } => Mode::Count,
             _ => Mode::Record,
         }
     }
@@ -207,6 +205,14 @@ impl<'a> Context<'a> {
         } else {
             Ok(())
         }
+    }
+
+    /// Overwrites `key` with the key of a run's result.
+    #[inline]
+    pub(crate) fn read_result(&mut self, value: u64) -> Result<(), Located> {
+        let span = Span::default();
+        read_key(self.program, &self.reals, value, &Live(()), &mut self.key)
+            .map_err(|fault| Located { fault, span })
     }
 
     /// Why the engine stopped. If the heap is full, collects garbage and resumes first; `forks` gives the extra roots.

@@ -13,7 +13,6 @@ use crate::context::{Context, Mode, Stop, reservable_space};
 use crate::heap::{Live, Mark};
 pub use crate::tuning::enumerate::UNCUT_RUNS;
 use crate::tuning::enumerate::*;
-use crate::value::read_key;
 use crate::{Engine, Located, score};
 use pel_distributions::Outcomes;
 use pel_distributions::Parameters;
@@ -49,22 +48,16 @@ pub fn enumerate<W: Weight>(
     enumeration: Enumeration,
     bounds: &Bounds,
 ) -> Result<Weighed<W>, Located> {
-    let context = match Context::new(
-        engine,
-        Mode::Enumerate,
-        bounds,
-        reservable_space(),
-        enumeration.stress,
-    ) {
+    let stopped_by = |limit| Weighed {
+        outcomes: Vec::new(),
+        unresolved: W::ONE,
+        limit: Some(limit),
+        reals: Reals::Float,
+    };
+    let space = reservable_space();
+    let context = match Context::new(engine, Mode::Enumerate, bounds, space, enumeration.stress) {
         Ok(context) => context,
-        Err(limit) => {
-            return Ok(Weighed {
-                outcomes: Vec::new(),
-                unresolved: W::ONE,
-                limit: Some(limit),
-                reals: Reals::Float,
-            });
-        }
+        Err(limit) => return Ok(stopped_by(limit)),
     };
     let mut search = Search::<W> {
         engine,
@@ -84,12 +77,7 @@ pub fn enumerate<W: Weight>(
         let waited = bounds.pace(needed.min(1e15) as u64, 0);
         bounds.work.store(0, Relaxed);
         if let Err(limit) = waited {
-            return Ok(Weighed {
-                outcomes: Vec::new(),
-                unresolved: W::ONE,
-                limit: Some(limit),
-                reals: Reals::Float,
-            });
+            return Ok(stopped_by(limit));
         }
     }
     let mut best: Round<W> = Round {
@@ -110,16 +98,11 @@ pub fn enumerate<W: Weight>(
         };
         let end = search.explore(best.heaviest_cut - stride, allowance)?;
         let round = std::mem::replace(&mut search.round, Round::new(0.0));
-        if end.is_ok()
-            || round.share(&round.cut.plus(&round.endless))
-                < best.share(&best.cut.plus(&best.endless))
-        {
+        if end.is_ok() {
+            best = round;
+        } else if round.share(&round.unresolved()) < best.share(&best.unresolved()) {
             best = Round {
-                heaviest_cut: if end.is_ok() {
-                    round.heaviest_cut
-                } else {
-                    best.heaviest_cut
-                },
+                heaviest_cut: best.heaviest_cut,
                 ..round
             };
         }
@@ -140,13 +123,11 @@ pub fn enumerate<W: Weight>(
             }
         }
     };
-    let outcomes = best.outcomes.into_iter().collect();
-    let reals = search.context.reals.clone();
     Ok(Weighed {
-        outcomes,
-        unresolved: best.cut.plus(&best.endless),
+        unresolved: best.unresolved(),
+        outcomes: best.outcomes.into_iter().collect(),
         limit,
-        reals,
+        reals: search.context.reals.clone(),
     })
 }
 
@@ -173,9 +154,13 @@ impl<W: Weight> Round<W> {
         }
     }
 
+    fn unresolved(&self) -> W {
+        self.cut.plus(&self.endless)
+    }
+
     /// The base-2 logarithm of the share that `part` has of the round's whole weight.
     fn share(&self, part: &W) -> f64 {
-        let mut whole = self.cut.plus(&self.endless).scaled();
+        let mut whole = self.unresolved().scaled();
         self.outcomes
             .values()
             .for_each(|weight| whole.add(&weight.scaled()));
@@ -485,17 +470,7 @@ impl<W: Weight> Search<'_, W> {
         let context = &mut *self.context;
         match end {
             Some(Stop::Finished(value)) => {
-                read_key(
-                    context.program,
-                    &context.reals,
-                    value,
-                    &Live(()),
-                    &mut context.key,
-                )
-                .map_err(|fault| Located {
-                    fault,
-                    span: Default::default(),
-                })?;
+                context.read_result(value)?;
                 self.work += context.key.len() as u64 / STEPS_PER_UNIT;
                 if let Some(known) = self.round.outcomes.get_mut(&context.key[..]) {
                     known.add(weight);

@@ -22,14 +22,10 @@ const SIZE_MASK: u64 = (1 << 36) - 1;
 
 #[inline(always)]
 pub fn header(kind: Kind, fields: usize) -> u64 {
-    header_with_tag(
-        if kind == Kind::Ready {
-            READY
-        } else {
-            kind.tag().into()
-        },
-        fields,
-    )
+    match kind {
+        Kind::Ready => header_with_tag(READY, fields),
+        _ => header_with_tag(kind.tag().into(), fields),
+    }
 }
 
 #[inline(always)]
@@ -114,11 +110,7 @@ impl<'a> Heap<'a> {
         let mut region = Region::reserve(bounds.max_memory.min(space).max(FIRST_SIZE), bounds)?;
         region.grow(if stress { GRAIN } else { FIRST_SIZE }, false)?;
         let start = region.addresses().start;
-        let end = if stress {
-            start
-        } else {
-            start + region.claimed()
-        };
+        let end = start + if stress { 0 } else { region.claimed() };
         Ok(Heap {
             next: start,
             limit: end,

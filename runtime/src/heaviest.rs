@@ -24,12 +24,8 @@ impl Heaviest {
         if self.floor.is_none_or(|floor| size > floor) {
             self.sizes.push(size);
             if self.sizes.len() == 2 * KEPT {
-                self.floor = Some(
-                    *self
-                        .sizes
-                        .select_nth_unstable_by(KEPT - 1, |a, b| b.total_cmp(a))
-                        .1,
-                );
+                let descending = |a: &f64, b: &f64| b.total_cmp(a);
+                self.floor = Some(*self.sizes.select_nth_unstable_by(KEPT - 1, descending).1);
                 self.sizes.truncate(KEPT);
             }
         }

@@ -6,9 +6,7 @@
 #![allow(unsafe_code)]
 
 use crate::context::{Context, Mode, Stop, reservable_space};
-use crate::heap::Live;
 use crate::tuning::particle_set::*;
-use crate::value::read_key;
 use crate::{Engine, Located};
 use pel_distributions::random::Random;
 use pel_support::limits::{Bounds, Overrun};
@@ -60,13 +58,8 @@ impl<'a> ParticleSet<'a> {
         if 64 * size > bounds.room() / count {
             return Err(Overrun::Memory.into());
         }
-        let mut context = Context::new(
-            engine,
-            Mode::Stepwise,
-            bounds,
-            reservable_space() / count,
-            false,
-        )?;
+        let space = reservable_space() / count;
+        let mut context = Context::new(engine, Mode::Stepwise, bounds, space, false)?;
         engine.start(&mut context);
         let mut set = ParticleSet {
             engine,
@@ -189,20 +182,8 @@ impl<'a> ParticleSet<'a> {
         let Particle::Finished(place) = self.particles[index] else {
             return Ok(None);
         };
-        let context = &mut *self.context;
-        read_key(
-            context.program,
-            &context.reals,
-            self.words[place],
-            &Live(()),
-            &mut context.key,
-        )
-        .map_err(|fault| {
-            Halt::Fault(Located {
-                fault,
-                span: Default::default(),
-            })
-        })?;
-        Ok(Some(&context.key))
+        let value = self.words[place];
+        self.context.read_result(value).map_err(Halt::Fault)?;
+        Ok(Some(&self.context.key))
     }
 }

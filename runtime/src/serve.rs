@@ -335,18 +335,12 @@ pub fn score<W: Weight>(op: Op, word: u64, reals: &Reals) -> Result<W, Fault> {
     let number = reals.float(word);
     let hint = "check how the weight is computed";
     if op == Op::LogScore {
-        let out_of_range = || {
-            Fault::new(
-                format!("`log_score` needs a number below 10^17, but got {number:?}"),
-                hint,
-            )
-        };
         return W::from_log(number).ok_or_else(|| {
             if W::EXACT {
-                Fault::inexact("log_score")
-            } else {
-                out_of_range()
+                return Fault::inexact("log_score");
             }
+            let message = format!("`log_score` needs a number below 10^17, but got {number:?}");
+            Fault::new(message, hint)
         });
     }
     if reals.compare(word, 0) >= Some(Ordering::Equal) && (W::EXACT || number.is_finite()) {

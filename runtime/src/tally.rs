@@ -5,7 +5,7 @@ use crate::moments::Moments;
 use crate::sketch::{Point, Sketch};
 pub use crate::tuning::tally::MAX_OUTCOMES;
 use crate::tuning::tally::*;
-use pel_distributions::weight::Scaled;
+use pel_distributions::weight::{Scaled, Weight};
 use pel_ir::Program;
 use pel_ir::shape::Shape;
 use rustc_hash::FxHashMap;
@@ -144,14 +144,7 @@ impl Tally {
         let mut numbers = words.iter().map(|&word| f64::from_bits(word) + 0.0);
         while !self.summarised || self.finished.count == 0 {
             let Some(number) = numbers.next() else { return };
-            self.record(
-                &[number.to_bits()],
-                1,
-                Scaled {
-                    mantissa: 1.0,
-                    exponent: 0,
-                },
-            );
+            self.record(&[number.to_bits()], 1, Scaled::ONE);
         }
         let count = numbers.len() as f64;
         self.finished.add(Sums {
@@ -194,24 +187,20 @@ impl Tally {
         other.rescale(exponent);
         self.finished.add(other.finished);
         self.unresolved.add(other.unresolved);
-        other
-            .heaviest
-            .sizes
-            .iter()
-            .for_each(|&size| self.heaviest.add_size(size));
-        self.moments
-            .iter_mut()
-            .zip(other.moments)
-            .for_each(|(own, other)| own.merge(other));
+        for &size in &other.heaviest.sizes {
+            self.heaviest.add_size(size);
+        }
+        for (own, other) in self.moments.iter_mut().zip(other.moments) {
+            own.merge(other);
+        }
 
         if other.summarised {
             self.summarise();
             self.sketch.merge(other.sketch);
         }
-        other
-            .outcomes
-            .iter()
-            .for_each(|(key, &sums)| self.add_outcome(key, sums));
+        for (key, &sums) in &other.outcomes {
+            self.add_outcome(key, sums);
+        }
     }
 
     #[inline]
@@ -245,11 +234,8 @@ impl Tally {
     fn sums(&mut self, count: u64, weight: Scaled) -> Sums {
         let mut each = weight.relative_to(self.exponent);
         if each > 1e30 || (each != 1.0 && self.total().count == 0) {
-            self.rescale(
-                weight
-                    .exponent
-                    .saturating_add(libm::frexp(weight.mantissa).1.into()),
-            );
+            let (_, shift) = libm::frexp(weight.mantissa);
+            self.rescale(weight.exponent.saturating_add(shift.into()));
             each = weight.relative_to(self.exponent);
         }
         Sums {

@@ -102,12 +102,8 @@ impl Trace {
             .is_none_or(|event| event.address != address)
         {
             if self.places.is_empty() {
-                self.places.extend(
-                    self.old
-                        .iter()
-                        .enumerate()
-                        .map(|(place, event)| (event.address, place)),
-                );
+                let addresses = self.old.iter().map(|event| event.address);
+                self.places.extend(addresses.zip(0..));
             }
             self.cursors[0] = *self.places.get(&address)?;
         }
@@ -225,10 +221,9 @@ impl Context<'_> {
         parameters.family = family;
         parameters.fill(family.parameters(), operands, &Live(()));
         self.key.clone_from(&parameters.weights);
-        parameters
-            .weights
-            .iter_mut()
-            .for_each(|word| *word = self.trace.tape.value_of(*word));
+        for word in &mut parameters.weights {
+            *word = self.trace.tape.value_of(*word);
+        }
         parameters.validate(&Reals::Float)
     }
 
@@ -280,12 +275,10 @@ impl Context<'_> {
         if self.key.iter().all(|&word| node_of(word) == 0) {
             return Ok(log_mass);
         }
-        let node = self
-            .trace
-            .tape
-            .node(f64::from_bits(log_mass), self.bounds)?;
+        let tape = &mut self.trace.tape;
+        let node = tape.node(f64::from_bits(log_mass), self.bounds)?;
         for (parent, slope) in slopes(parameters, &self.key, operands[1]) {
-            self.trace.tape.edge(node, parent, slope, self.bounds)?;
+            tape.edge(node, parent, slope, self.bounds)?;
         }
         Ok(boxed(log_mass, node))
     }

@@ -1,10 +1,8 @@
 //! Runs a program's traced forms (for values or for gradients), one run at a time, from given events.
 
 use crate::context::{Context, Mode, Stop};
-use crate::heap::Live;
 use crate::trace::{Change, Event};
 use crate::tuning::tracer::*;
-use crate::value::read_key;
 use crate::{Engine, Located};
 use pel_distributions::random::Random;
 use pel_support::limits::{Bounds, Overrun};
@@ -20,6 +18,13 @@ pub struct Run {
     pub is_interleaved: bool,
     /// The key of its result.
     pub key: Vec<u64>,
+}
+
+impl Run {
+    #[inline]
+    pub fn log_density(&self) -> f64 {
+        self.log_prior + self.log_likelihood
+    }
 }
 
 /// Why a run has no weight.
@@ -79,19 +84,9 @@ impl<'a> Tracer<'a> {
             if change == Change::Replay && run.events.len() < context.trace.old.len() {
                 return Err(Refusal::Rejected);
             }
-            let read = read_key(
-                context.program,
-                &context.reals,
-                value,
-                &Live(()),
-                &mut run.key,
-            );
-            read.map_err(|fault| {
-                Refusal::Fault(Located {
-                    fault,
-                    span: Default::default(),
-                })
-            })
+            context.read_result(value).map_err(Refusal::Fault)?;
+            std::mem::swap(&mut run.key, &mut context.key);
+            Ok(())
         }))
     }
 

@@ -177,13 +177,10 @@ pub fn read_part_tokens(
         }
         let word = words.next().unwrap_or(0);
         match &program.shapes[shape] {
-            Shape::Real => tokens.push(
-                reals
-                    .exact(word)
-                    .map_or(Token::Real(f64::from_bits(word)), |real| {
-                        Token::Fraction(Box::new(real.clone()))
-                    }),
-            ),
+            Shape::Real => tokens.push(match reals.exact(word) {
+                Some(real) => Token::Fraction(Box::new(real.clone())),
+                None => Token::Real(f64::from_bits(word)),
+            }),
             Shape::Text => tokens.push(Token::Text(program.texts[word as usize].clone())),
             Shape::Int | Shape::TooDeep | Shape::Collection { .. } => {
                 tokens.push(Token::Int(word as i64))

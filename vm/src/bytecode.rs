@@ -134,18 +134,10 @@ impl Bytecode {
                 _ = writeln!(text, "{}:", function.name);
             }
             _ = match (instruction, fallback) {
-                (
-                    Instruction::Request,
-                    Some(Fallback {
-                        site,
-                        operands,
-                        out,
-                        ..
-                    }),
-                ) => writeln!(
+                (Instruction::Request, Some(fallback)) => writeln!(
                     text,
-                    "{label:6}  Request({out:?}, {:?}, {operands:?})",
-                    site.request
+                    "{label:6}  Request({:?}, {:?}, {:?})",
+                    fallback.out, fallback.site.request, fallback.operands
                 ),
                 _ => writeln!(text, "{label:6}  {instruction:?}"),
             };

@@ -203,16 +203,11 @@ impl Compiler<'_> {
                 if !self.is_main {
                     return self.emit(I::Return(value));
                 }
-                self.fallible(
-                    if self.mode == Mode::Count {
-                        I::Finish(value)
-                    } else {
-                        I::Request
-                    },
-                    Request::Finish,
-                    &[value],
-                    Some(self.frame - 1),
-                );
+                let finish = match self.mode {
+                    Mode::Count => I::Finish(value),
+                    _ => I::Request,
+                };
+                self.fallible(finish, Request::Finish, &[value], Some(self.frame - 1));
                 self.emit(I::NextRun);
             }
             (Exit::Fault(cause, span), _) => {
@@ -238,9 +233,8 @@ impl Compiler<'_> {
                 (self.frame + 1..)
                     .zip(args)
                     .for_each(|(register, &arg)| self.load(register, arg));
-                self.calls
-                    .extend(matches!(inst.op, Op::Call(_)).then_some(self.out.instructions.len()));
                 let call = if let Op::Call(callee) = inst.op {
+                    self.calls.push(self.out.instructions.len());
                     I::Call(out, self.frame, callee.0)
                 } else {
                     I::CallClosure(out, self.frame)
@@ -257,12 +251,8 @@ impl Compiler<'_> {
                 self.fallible(pair, Request::Heap(3), &[], None);
             }
             (Op::Alloc(kind), _) => {
-                self.fallible(
-                    I::Allocate(out, header(kind, args.len())),
-                    Request::Heap(args.len() + 1),
-                    &[],
-                    None,
-                );
+                let allocate = I::Allocate(out, header(kind, args.len()));
+                self.fallible(allocate, Request::Heap(args.len() + 1), &[], None);
                 for (index, &arg) in (0..).zip(args) {
                     let field = self.operand(arg, 0);
                     self.emit(I::SetField(out, index, field));
@@ -279,12 +269,8 @@ impl Compiler<'_> {
                     self.operand(item, 1),
                     self.operand(array, 2),
                 ];
-                self.fallible(
-                    I::Overwrite(operands[0], operands[1], operands[2]),
-                    Request::Op(inst.op, 3),
-                    &operands,
-                    None,
-                );
+                let overwrite = I::Overwrite(operands[0], operands[1], operands[2]);
+                self.fallible(overwrite, Request::Op(inst.op, 3), &operands, None);
                 self.load(out, array);
             }
             (Op::Step(count), _) => {
@@ -316,12 +302,8 @@ impl Compiler<'_> {
                     .zip(args)
                     .map(|(spare, &arg)| self.operand(arg, spare))
                     .collect();
-                self.fallible(
-                    self.plain(op, out, &operands),
-                    Request::Op(op, args.len()),
-                    &operands,
-                    Some(out),
-                );
+                let plain = self.plain(op, out, &operands);
+                self.fallible(plain, Request::Op(op, args.len()), &operands, Some(out));
             }
         }
     }

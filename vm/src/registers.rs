@@ -4,7 +4,7 @@
 //! that is last used as a block argument is computed in the parameter's register, if that register is free by then.
 
 use crate::bytecode::Register;
-use pel_ir::{Atom, Exit, Function};
+use pel_ir::{Atom, Exit, Function, Op};
 
 /// The register of each variable, and the number of registers.
 pub fn assign(function: &Function) -> (Vec<Register>, u32) {
@@ -13,11 +13,9 @@ pub fn assign(function: &Function) -> (Vec<Register>, u32) {
     let mut registers = vec![NONE; counts.len()];
     let mut next = 0..;
     let mut fresh = || next.next().unwrap_or(NONE);
-    function
-        .blocks
-        .iter()
-        .flat_map(|block| &block.params)
-        .for_each(|param| registers[param.index()] = fresh());
+    for param in function.blocks.iter().flat_map(|block| &block.params) {
+        registers[param.index()] = fresh();
+    }
     // For each variable, the number of its uses in the current block, and the position of the last use.
     let mut uses = vec![(0, 0); counts.len()];
     let mut free = Vec::new();
@@ -52,11 +50,7 @@ pub fn assign(function: &Function) -> (Vec<Register>, u32) {
             // Some instructions write their result before they have read every operand.
             let reads_first = matches!(
                 inst.op,
-                pel_ir::Op::Int(_)
-                    | pel_ir::Op::Wrapping(_)
-                    | pel_ir::Op::Field(_)
-                    | pel_ir::Op::Real(_)
-                    | pel_ir::Op::Function(_)
+                Op::Int(_) | Op::Wrapping(_) | Op::Field(_) | Op::Real(_) | Op::Function(_)
             );
             let is_spent =
                 |(count, last)| count == 0 || last < position || (last == position && reads_first);

@@ -12,21 +12,11 @@ use pel_ir::{Form, Op, TraceOp};
 use pel_runtime::particle_set::Halt;
 use pel_support::limits::Overrun;
 use pel_support::platform::threads;
-use std::collections::BTreeMap;
+use serde::{Deserialize, Serialize};
+use std::collections::btree_map::{BTreeMap, Entry};
 
 /// The settings of one attempt.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    Default,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    serde::Serialize,
-    serde::Deserialize,
-)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Setup {
     /// Whether normal draws are taken in their non-centred form.
     pub is_standardised: bool,
@@ -84,9 +74,7 @@ impl<M: Model> Job<'_, M> {
         let mut climbs = BTreeMap::new();
         let mut kept = BTreeMap::new();
         self.by_records(&mut |setup, draws| {
-            if let std::collections::btree_map::Entry::Vacant(place) =
-                climbs.entry(setup.is_standardised)
-            {
+            if let Entry::Vacant(place) = climbs.entry(setup.is_standardised) {
                 place.insert(self.climbs(setup)?);
             }
             let chains = kept
@@ -120,17 +108,10 @@ impl<M: Model> Job<'_, M> {
             .into_iter()
             .cycle()
             .take(self.chain_count());
+        let (seed, warmup) = (self.settings.seed, self.settings.warmup);
         (0..)
             .zip(starts)
-            .map(|(number, climb)| {
-                Chain::new(
-                    climb,
-                    self.settings.seed,
-                    number,
-                    self.settings.warmup,
-                    acceptance,
-                )
-            })
+            .map(|(number, climb)| Chain::new(climb, seed, number, warmup, acceptance))
             .collect()
     }
 
@@ -157,42 +138,25 @@ impl<M: Model> Job<'_, M> {
     }
 
     pub fn by_records(&self, supply: &mut Supplier) -> Result<Sampled<M::Summary>, Failure> {
-        let fixed = self.fixed_samples();
-        let first = fixed
-            .unwrap_or(FIRST_DRAWS)
-            .div_ceil(self.chain_count() as u64)
-            .max(if fixed.is_some() {
-                LEAST_DRAWS as u64
-            } else {
-                100
-            });
+        let chains = self.chain_count() as u64;
+        let first = match self.fixed_samples() {
+            Some(fixed) => fixed.div_ceil(chains).max(LEAST_DRAWS as u64),
+            None => FIRST_DRAWS.div_ceil(chains).max(100),
+        };
         let mut best = self.pursue(Setup::default(), first, false, supply)?;
         let mut spent = best.sampled.work;
         if best.is_troubled() && spent < self.budget() && self.may_have_funnel()? {
-            let other = self.pursue(
-                Setup {
-                    is_standardised: true,
-                    ..best.setup
-                },
-                first,
-                false,
-                supply,
-            )?;
+            let mut setup = best.setup;
+            setup.is_standardised = true;
+            let other = self.pursue(setup, first, false, supply)?;
             spent += other.sampled.work;
             if other.merit() > best.merit() || other.sampled.limit.is_some() {
                 best = other;
             }
         }
         if best.divergences > 0 && best.sampled.limit.is_none() && spent < self.budget() {
-            best = self.pursue(
-                Setup {
-                    is_careful: true,
-                    ..best.setup
-                },
-                first,
-                true,
-                supply,
-            )?;
+            best.setup.is_careful = true;
+            best = self.pursue(best.setup, first, true, supply)?;
         } else if !best.is_finished {
             best = self.pursue(best.setup, best.draws, true, supply)?;
         }

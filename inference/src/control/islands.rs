@@ -49,11 +49,9 @@ impl Islands<'_> {
     }
 
     fn spread(&self) -> f64 {
-        let spread = deviation(&self.logs());
-        if spread.is_nan() {
-            f64::INFINITY
-        } else {
-            spread
+        match deviation(&self.logs()) {
+            spread if spread.is_nan() => f64::INFINITY,
+            spread => spread,
         }
     }
 
@@ -77,12 +75,8 @@ impl Islands<'_> {
 
 fn deviation(numbers: &[f64]) -> f64 {
     let mean = numbers.iter().sum::<f64>() / numbers.len() as f64;
-    (numbers
-        .iter()
-        .map(|number| (number - mean).powi(2))
-        .sum::<f64>()
-        / (numbers.len() as f64 - 1.0))
-        .sqrt()
+    let squares: f64 = numbers.iter().map(|number| (number - mean).powi(2)).sum();
+    (squares / (numbers.len() as f64 - 1.0)).sqrt()
 }
 
 impl<M: Model> Job<'_, M> {
@@ -175,7 +169,7 @@ impl<M: Model> Job<'_, M> {
             }
             let can_grow = 4 * found.work_of_one() * (ISLANDS as u64) < budget
                 && found.particles < MAX_PARTICLES;
-            if found.spread() < WIDE || !can_grow || found.limit.is_some() {
+            if found.is_enough() || !can_grow {
                 return Ok(found);
             }
             found.islands.clear();
