@@ -3,7 +3,7 @@
 //! Its fields are its length, a word that only the runtime uses, and then its items. The runtime gives the same results
 //! as this module, but avoids copying where it can.
 
-use crate::Kind;
+use crate::{Atom, Kind};
 use pel_calculus::builtin::ArrayOp;
 use pel_distributions::{Fault, Objects};
 
@@ -21,6 +21,11 @@ pub enum Applied<T> {
 /// The fields of an array with these items. `int` converts an integer to a field value.
 pub fn fields<T>(items: Vec<T>, int: impl Fn(i64) -> T) -> impl Iterator<Item = T> {
     [int(items.len() as i64), int(0)].into_iter().chain(items)
+}
+
+/// The fields of a static array with these items.
+pub fn constant_fields(items: Vec<Atom>) -> Vec<Atom> {
+    fields(items, Atom::Int).collect()
 }
 
 pub fn length<O: Objects>(array: O::Value, objects: &O) -> usize {

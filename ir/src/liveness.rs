@@ -5,10 +5,23 @@
 
 use crate::graph::predecessors;
 use crate::{Atom, Block, BlockId, Function, Var};
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 use smallvec::SmallVec;
 
 pub fn variables(atoms: &[Atom]) -> impl Iterator<Item = Var> {
     atoms.iter().filter_map(|atom| atom.var())
+}
+
+pub fn occurrences(var: Var, atoms: &[Atom]) -> u32 {
+    variables(atoms).filter(|&other| other == var).count() as u32
+}
+
+/// The variables that `blocks` use but do not define, in the order of their first uses.
+pub fn free_variables(blocks: &[Block]) -> IndexSet<Var, FxBuildHasher> {
+    let defined: FxHashSet<Var> = blocks.iter().flat_map(Block::definitions).collect();
+    let used = blocks.iter().flat_map(Block::uses).filter_map(Atom::var);
+    used.filter(|var| !defined.contains(var)).collect()
 }
 
 /// Marks each block at whose start a variable is live, walking back from the block `user` to the defining block `home`.

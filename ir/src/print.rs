@@ -1,16 +1,13 @@
 //! The text of the IR, as `pel emit ir` shows it.
 
 use crate::{Atom, Exit, Function, Op, Program, Repr, Var};
+use pel_calculus::literal::quoted;
 use std::fmt::{Display, Formatter, Result};
 
 impl Display for Program {
     fn fmt(&self, out: &mut Formatter) -> Result {
         for (index, text) in self.texts.iter().enumerate() {
-            writeln!(
-                out,
-                "string {index} = {}",
-                pel_calculus::literal::quoted(text)
-            )?;
+            writeln!(out, "string {index} = {}", quoted(text))?;
         }
         for (word, real) in (0..).map_while(|word| Some((word, self.reals.exact(word)?))) {
             writeln!(out, "{} = {real}", Atom::Real(word))?;
@@ -97,10 +94,7 @@ impl Display for Atom {
 /// Formats a value's `Debug` text in snake case, for example `Real(FromInt)` as `real.from_int`.
 pub(crate) fn words(value: &impl std::fmt::Debug) -> String {
     let mut text = String::new();
-    for character in format!("{value:?}")
-        .chars()
-        .filter(|&character| character != ')')
-    {
+    for character in format!("{value:?}").replace(')', "").chars() {
         if character.is_uppercase() && text.ends_with(char::is_alphabetic) {
             text.push('_');
         }
@@ -115,15 +109,8 @@ pub(crate) fn words(value: &impl std::fmt::Debug) -> String {
 
 fn list(items: &[impl Display]) -> String {
     if items.is_empty() {
-        String::new()
-    } else {
-        format!(
-            "({})",
-            items
-                .iter()
-                .map(ToString::to_string)
-                .collect::<Vec<_>>()
-                .join(", ")
-        )
+        return String::new();
     }
+    let items: Vec<String> = items.iter().map(ToString::to_string).collect();
+    format!("({})", items.join(", "))
 }

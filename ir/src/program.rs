@@ -95,6 +95,17 @@ pub struct Program {
     pub optimiser_failure: Option<String>,
 }
 
+impl Inst {
+    pub fn new(out: Var, op: Op, args: &[Atom], span: Span) -> Inst {
+        Inst {
+            out,
+            op,
+            args: args.into(),
+            span,
+        }
+    }
+}
+
 impl Exit {
     pub fn args(&self) -> &[Atom] {
         match self {
@@ -139,6 +150,15 @@ impl Block {
         }
     }
 
+    /// A block without parameters.
+    pub fn of(insts: Vec<Inst>, exit: Exit) -> Block {
+        Block {
+            params: Vec::new(),
+            insts,
+            exit,
+        }
+    }
+
     /// The block's parameters, and the result of every instruction.
     pub fn definitions(&self) -> impl Iterator<Item = Var> {
         self.params
@@ -147,10 +167,17 @@ impl Block {
             .chain(self.insts.iter().map(|inst| inst.out))
     }
 
-    pub fn definitions_mut(&mut self) -> impl Iterator<Item = &mut Var> {
-        self.params
-            .iter_mut()
-            .chain(self.insts.iter_mut().map(|inst| &mut inst.out))
+    /// Gives each variable a new index, in the definitions first and then in the uses.
+    pub fn renumber(&mut self, mut index: impl FnMut(Var) -> usize) {
+        let results = self.insts.iter_mut().map(|inst| &mut inst.out);
+        for var in self.params.iter_mut().chain(results) {
+            *var = var.renumbered(index(*var));
+        }
+        for atom in self.uses_mut() {
+            if let Atom::Var(var) = atom {
+                *var = var.renumbered(index(*var));
+            }
+        }
     }
 
     /// The operands of every instruction and of the exit.
@@ -195,6 +222,25 @@ impl Function {
         self.blocks.iter().map(|block| block.insts.len() + 1).sum()
     }
 
+    /// Whether the size is at most `limit`. A function with many blocks is refused without counting.
+    pub fn is_within(&self, limit: usize) -> bool {
+        self.blocks.len() <= limit && self.size() <= limit
+    }
+
+    /// Each argument that `exit` passes to a block, with the parameter that receives it.
+    pub fn passed<'a>(&'a self, exit: &'a Exit) -> impl Iterator<Item = (Atom, Var)> {
+        let params: &[Var] = match exit {
+            Exit::Jump(target, _) => &self.blocks[target.index()].params,
+            _ => &[],
+        };
+        exit.args().iter().copied().zip(params.iter().copied())
+    }
+
+    /// The argument at `position` of the jump that ends `source`.
+    pub fn argument(&self, source: BlockId, position: usize) -> Atom {
+        self.blocks[source.index()].exit.args()[position]
+    }
+
     pub fn fresh(&mut self, repr: Repr) -> Var {
         self.vars += 1;
         Var::new(self.vars as usize - 1, repr)
@@ -223,17 +269,28 @@ impl Function {
         span: Span,
     ) -> Atom {
         let out = self.fresh(repr);
-        insts.push(Inst {
-            out,
-            op,
-            args: args.into(),
-            span,
-        });
+        insts.push(Inst::new(out, op, args, span));
         Atom::Var(out)
     }
 
+    /// Appends an instruction that has no span to a block, and returns its result.
+    pub fn append(&mut self, block: BlockId, repr: Repr, op: Op, args: &[Atom]) -> Atom {
+        let out = self.fresh(repr);
+        let inst = Inst::new(out, op, args, Span::default());
+        self.blocks[block.index()].insts.push(inst);
+        Atom::Var(out)
+    }
+
+    pub fn has(&self, wanted: impl Fn(Op) -> bool) -> bool {
+        self.insts().any(|inst| wanted(inst.op))
+    }
+
+    pub fn has_tail_call(&self) -> bool {
+        self.blocks.iter().any(|block| block.tail_call().is_some())
+    }
+
     pub fn calls(&self, callee: FunctionId) -> bool {
-        self.insts().any(|inst| inst.op == Op::Call(callee))
+        self.has(|op| op == Op::Call(callee))
     }
 
     /// How many times each variable is used.
@@ -285,9 +342,6 @@ impl Program {
     }
 
     pub fn has(&self, wanted: impl Fn(Op) -> bool) -> bool {
-        self.functions
-            .iter()
-            .flat_map(Function::insts)
-            .any(|inst| wanted(inst.op))
+        self.functions.iter().any(|function| function.has(&wanted))
     }
 }

@@ -148,6 +148,10 @@ impl Statics {
         }
     }
 
+    pub fn kind(&self, atom: Atom) -> Option<Kind> {
+        Some(self.object(atom)?.kind)
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = (StaticId, Object<'_>)> {
         let mut next = 0;
         std::iter::from_fn(move || {

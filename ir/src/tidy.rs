@@ -4,6 +4,7 @@
 //! A jump to a block that only returns is replaced by that return, which exposes tail calls.
 
 use crate::graph::{predecessors, reverse_postorder};
+use crate::liveness::occurrences;
 use crate::{Atom, Atoms, Block, BlockId, Exit, Function, Var};
 
 /// Says whether it removed a block or a parameter.
@@ -50,25 +51,19 @@ impl Replacements {
     }
 
     pub fn apply(&self, function: &mut Function) {
-        function
-            .blocks
-            .iter_mut()
-            .flat_map(Block::uses_mut)
-            .for_each(|atom| *atom = self.get(*atom));
+        for atom in function.blocks.iter_mut().flat_map(Block::uses_mut) {
+            *atom = self.get(*atom);
+        }
     }
 }
 
 /// Removes each parameter that `keep` rejects, and the arguments for it.
 pub fn retain_params(function: &mut Function, keep: impl Fn(Var) -> bool) {
     for index in 0..function.blocks.len() {
-        if let Exit::Jump(target, args) = &function.blocks[index].exit {
-            let params = &function.blocks[target.index()].params;
-            let kept = args
-                .iter()
-                .zip(params)
-                .filter(|(_, param)| keep(**param))
-                .map(|(arg, _)| *arg)
-                .collect();
+        let exit = &function.blocks[index].exit;
+        if let Exit::Jump(target, _) = exit {
+            let kept = function.passed(exit).filter(|&(_, param)| keep(param));
+            let kept: Atoms = kept.map(|(arg, _)| arg).collect();
             function.blocks[index].exit = Exit::Jump(*target, kept);
         }
     }
@@ -105,14 +100,7 @@ fn skip_empty_blocks(function: &mut Function) {
     let counts = function.use_counts();
     // An empty block can be skipped if only its own exit uses its parameters.
     let skippable = |block: &Block| {
-        let own_uses = |param: &Var| {
-            block
-                .exit
-                .args()
-                .iter()
-                .filter(|arg| **arg == Atom::Var(*param))
-                .count() as u32
-        };
+        let own_uses = |param: &Var| occurrences(*param, block.exit.args());
         block.insts.is_empty()
             && !matches!(block.exit, Exit::Branch(..))
             && block.params.len() < 100
@@ -164,9 +152,9 @@ fn remove_trivial_params(function: &mut Function, replacements: &mut Replacement
         for (block, sources) in function.blocks.iter().zip(&predecessors).skip(1) {
             for (position, &param) in block.params.iter().enumerate() {
                 let own = Atom::Var(param);
-                let passed = sources.iter().map(|source| {
-                    replacements.get(function.blocks[source.index()].exit.args()[position])
-                });
+                let passed = sources
+                    .iter()
+                    .map(|&source| replacements.get(function.argument(source, position)));
                 let mut others = passed.filter(|&arg| arg != own);
                 if replacements.get(own) == own
                     && let Some(first) = others.next()
@@ -202,14 +190,11 @@ fn merge_blocks(function: &mut Function) {
 fn renumber(function: &mut Function) {
     let mut numbers = vec![usize::MAX; function.vars as usize];
     function.vars = 0;
-    for var in function.blocks.iter_mut().flat_map(Block::definitions_mut) {
+    for var in function.blocks.iter().flat_map(Block::definitions) {
         numbers[var.index()] = function.vars as usize;
-        *var = var.renumbered(function.vars as usize);
         function.vars += 1;
     }
-    for atom in function.blocks.iter_mut().flat_map(Block::uses_mut) {
-        if let Atom::Var(var) = atom {
-            *var = var.renumbered(numbers[var.index()]);
-        }
+    for block in &mut function.blocks {
+        block.renumber(|var| numbers[var.index()]);
     }
 }

@@ -47,15 +47,12 @@ fn check(program: &Program, function: &Function) -> Result<(), String> {
         };
         let defined = |homes: &[Option<(BlockId, Repr)>], atom: &Atom| {
             let known = match *atom {
-                Atom::Var(var) => {
-                    homes
-                        .get(var.index())
-                        .copied()
-                        .flatten()
-                        .is_some_and(|(home, repr)| {
-                            repr == var.repr && dominators.dominates(home, here)
-                        })
-                }
+                Atom::Var(var) => match homes.get(var.index()) {
+                    Some(&Some((home, repr))) => {
+                        repr == var.repr && dominators.dominates(home, here)
+                    }
+                    _ => false,
+                },
                 Atom::Static(id) => program.statics.contains(id),
                 Atom::Code(id) => id.index() < program.functions.len(),
                 Atom::Bare(index) => u64::from(index) < crate::FIRST_ADDRESS,

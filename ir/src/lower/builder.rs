@@ -5,7 +5,7 @@ use crate::{Atom, Block, BlockId, Cause, Exit, Function, FunctionId, Inst, Kind,
 use indexmap::IndexSet;
 use pel_calculus::origin::Origin;
 use pel_support::{Span, deep};
-use rustc_hash::{FxBuildHasher, FxHashSet};
+use rustc_hash::FxBuildHasher;
 
 #[derive(Default)]
 pub struct Builder {
@@ -22,13 +22,7 @@ pub type Captures = IndexSet<Var, FxBuildHasher>;
 impl Open {
     /// The variables that the function uses but does not define.
     pub fn free(&self) -> Captures {
-        let defined: FxHashSet<Var> = self.0.iter().flat_map(Block::definitions).collect();
-        self.0
-            .iter()
-            .flat_map(Block::uses)
-            .filter_map(Atom::var)
-            .filter(|var| !defined.contains(var))
-            .collect()
+        crate::liveness::free_variables(&self.0)
     }
 
     /// Adds the environment `holder` as the first parameter, and loads the captured variables from its fields, starting
@@ -37,12 +31,7 @@ impl Open {
         self.0[0].params.insert(0, holder);
         let load = |out: Var| {
             let op = Op::Field((first + captures.get_index_of(&out)?) as u32);
-            Some(Inst {
-                out,
-                op,
-                args: [Atom::Var(holder)][..].into(),
-                span: Span::default(),
-            })
+            Some(Inst::new(out, op, &[Atom::Var(holder)], Span::default()))
         };
         let loads: Vec<Inst> = self.free().into_iter().filter_map(load).collect();
         self.0[0].insts.splice(0..0, loads);
@@ -82,14 +71,8 @@ impl Lowerer<'_> {
 
     pub(super) fn close(&mut self, id: FunctionId, Open(mut blocks, result): Open) {
         let mut numbers = Captures::default();
-        let mut renumber = |var: &mut Var| *var = var.renumbered(numbers.insert_full(*var).0);
         for block in &mut blocks {
-            block.definitions_mut().for_each(&mut renumber);
-            for atom in block.uses_mut() {
-                if let Atom::Var(var) = atom {
-                    renumber(var);
-                }
-            }
+            block.renumber(|var| numbers.insert_full(var).0);
         }
         let function = &mut self.program.functions[id.index()];
         function.blocks = blocks;
@@ -121,14 +104,8 @@ impl Lowerer<'_> {
 
     pub(super) fn emit_as(&mut self, repr: Repr, op: Op, args: &[Atom], span: Span) -> Atom {
         let out = self.fresh(repr);
-        self.builder.blocks[self.builder.current.index()]
-            .insts
-            .push(Inst {
-                out,
-                op,
-                args: args.into(),
-                span,
-            });
+        let block = &mut self.builder.blocks[self.builder.current.index()];
+        block.insts.push(Inst::new(out, op, args, span));
         Atom::Var(out)
     }
 

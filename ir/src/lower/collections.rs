@@ -92,10 +92,7 @@ impl Lowerer<'_> {
         }
         let items: Vec<Atom> = array::items_of_list(list, statics).collect();
         if kind == Collection::Array {
-            return statics.push(
-                array::KIND,
-                &Vec::from_iter(array::fields(items, Atom::Int)),
-            );
+            return statics.push(array::KIND, &array::constant_fields(items));
         }
         let tree = self.balanced(kind, &items, i64::MAX);
         let size = Atom::Int(items.len() as i64);
@@ -104,10 +101,7 @@ impl Lowerer<'_> {
             return statics.push(Kind::Product, &[size, tree, Atom::NIL]);
         }
         // A table with a single bucket can be built without hashing the keys.
-        let buckets = statics.push(
-            array::KIND,
-            &Vec::from_iter(array::fields(vec![tree], Atom::Int)),
-        );
+        let buckets = statics.push(array::KIND, &array::constant_fields(vec![tree]));
         statics.push(Kind::Product, &[size, Atom::NIL, buckets])
     }
 

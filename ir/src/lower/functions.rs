@@ -182,16 +182,10 @@ impl Lowerer<'_> {
 
     /// A thunk or an event that runs `body`.
     pub(super) fn suspend(&mut self, kind: Kind, body: impl FnOnce(&mut Self) -> Atom) -> Atom {
-        let id = self.reserve(
-            if kind == Kind::Thunk {
-                "thunk"
-            } else {
-                "event"
-            },
-            Origin::Anonymous,
-        );
+        let is_thunk = kind == Kind::Thunk;
+        let id = self.reserve(if is_thunk { "thunk" } else { "event" }, Origin::Anonymous);
         let open = self.open(Vec::new(), |lowerer| {
-            if kind == Kind::Thunk {
+            if is_thunk {
                 lowerer.emit(Op::Step(1), &[]);
             }
             body(lowerer)

@@ -27,8 +27,8 @@ impl Lowerer<'_> {
             SamplerPrimitive::SortFlat => self.emit(Op::Sort(repr), args),
             SamplerPrimitive::HasBuckets => Atom::ONE,
             SamplerPrimitive::NoBuckets => {
-                let fields = array::fields(vec![Atom::NIL; FIRST_BUCKETS], Atom::Int);
-                self.alloc(array::KIND, &Vec::from_iter(fields))
+                let fields = array::constant_fields(vec![Atom::NIL; FIRST_BUCKETS]);
+                self.alloc(array::KIND, &fields)
             }
             SamplerPrimitive::Place => {
                 // An Int is its own hash, so nearby Ints fall into different buckets.

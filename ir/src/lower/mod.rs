@@ -288,20 +288,16 @@ impl Lowerer<'_> {
         if self.terms[body].mentions() == Some(label) {
             return Binding::Plain(self.draw(draw, repr));
         }
-        if !self.program.by_name {
+        let event = if self.program.by_name {
+            self.suspend(Kind::Event, |lowerer| lowerer.draw(draw, repr))
+        } else {
             let parameters = self.draw_parameters(draw);
             self.emit_at(Op::Validate(draw.family), &parameters, draw.span);
-            return Binding::Event(
-                self.suspend(Kind::Event, |lowerer| {
-                    lowerer.emit_as(repr, Op::Draw(draw.family), &parameters, draw.span)
-                }),
-                repr,
-            );
-        }
-        Binding::Event(
-            self.suspend(Kind::Event, |lowerer| lowerer.draw(draw, repr)),
-            repr,
-        )
+            self.suspend(Kind::Event, |lowerer| {
+                lowerer.emit_as(repr, Op::Draw(draw.family), &parameters, draw.span)
+            })
+        };
+        Binding::Event(event, repr)
     }
 
     fn tick(&mut self) {

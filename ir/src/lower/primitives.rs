@@ -87,22 +87,17 @@ impl Lowerer<'_> {
                 self.emit_at(Op::Observe, &args, span);
                 return Atom::ZERO;
             }
-            Primitive::Score | Primitive::LogScore => {
-                self.tick();
-                self.emit_at(
-                    if primitive == Primitive::Score {
-                        Op::Score
-                    } else {
-                        Op::LogScore
-                    },
-                    &args,
-                    span,
-                );
-                return Atom::ZERO;
-            }
+            Primitive::Score => return self.score(Op::Score, &args, span),
+            Primitive::LogScore => return self.score(Op::LogScore, &args, span),
             Primitive::Fail(_) => unreachable!("it is lowered as an exit"),
         };
         self.emit_at(op, &args, span)
+    }
+
+    fn score(&mut self, op: Op, args: &[Atom], span: Span) -> Atom {
+        self.tick();
+        self.emit_at(op, args, span);
+        Atom::ZERO
     }
 
     /// Weighs the run by the density of an outcome, the last of `args`. A log density is not rational, so with exact

@@ -86,11 +86,9 @@ impl<'a> Flow<'a> {
                     &[]
                 };
                 edges[name.index()].push(node(id));
-                edges[unknown].extend(
-                    parameters[direct.len()..]
-                        .iter()
-                        .map(|parameter| parameter.index()),
-                );
+                for parameter in &parameters[direct.len()..] {
+                    edges[unknown].push(parameter.index());
+                }
                 bound.extend(direct.iter().copied().zip(arguments.iter().copied()));
             } else if head != id {
                 children.push(head);
@@ -103,12 +101,9 @@ impl<'a> Flow<'a> {
             match &terms[id] {
                 Term::Lambda(..) => {
                     let (parameters, body) = uncurry(terms, id);
-                    edges[unknown].extend(
-                        parameters
-                            .iter()
-                            .filter(|_| !is_named)
-                            .map(|parameter| parameter.index()),
-                    );
+                    if !is_named {
+                        edges[unknown].extend(parameters.iter().map(|parameter| parameter.index()));
+                    }
                     children.push(body);
                 }
                 Term::Let(name, value, body) => {
@@ -124,12 +119,9 @@ impl<'a> Flow<'a> {
             }
             match &terms[id] {
                 Term::Case(subject, arms, default) => {
-                    bound.extend(
-                        arms.iter()
-                            .flat_map(|arm| &arm.fields)
-                            .chain(default.iter().map(|d| &d.0))
-                            .map(|&name| (name, *subject)),
-                    );
+                    let fields = arms.iter().flat_map(|arm| &arm.fields);
+                    let names = fields.chain(default.iter().map(|d| &d.0));
+                    bound.extend(names.map(|&name| (name, *subject)));
                 }
                 Term::Generator(label, draw, _) => {
                     bound.extend(draw.parameters.iter().map(|&parameter| (*label, parameter)))
@@ -139,33 +131,24 @@ impl<'a> Flow<'a> {
                 }
                 _ => {}
             }
-            bound
-                .iter()
-                .chain(&named)
-                .for_each(|&(name, value)| edges[node(value)].push(name.index()));
-            children
-                .iter()
-                .for_each(|&child| edges[node(child)].push(node(id)));
-            pending.extend(
-                children
-                    .into_iter()
-                    .map(|child| (child, false))
-                    .chain(named.into_iter().map(|(_, value)| (value, true))),
-            );
+            for &(name, value) in bound.iter().chain(&named) {
+                edges[node(value)].push(name.index());
+            }
+            for child in children {
+                edges[node(child)].push(node(id));
+                pending.push((child, false));
+            }
+            pending.extend(named.into_iter().map(|(_, value)| (value, true)));
         }
         Flow { terms, edges }
     }
 
     /// For each node, whether it may evaluate a term for which `source` holds.
     fn reached(&self, source: impl Fn(&Term) -> bool) -> Vec<bool> {
-        let sources = self
-            .terms
-            .all()
-            .iter()
-            .enumerate()
-            .filter(|(_, term)| source(term));
-        let mut pending: Vec<usize> = sources
-            .map(|(index, _)| self.terms.name_count() + index)
+        let terms = self.terms.all();
+        let mut pending: Vec<usize> = (0..terms.len())
+            .filter(|&index| source(&terms[index]))
+            .map(|index| self.terms.name_count() + index)
             .collect();
         let mut reached = vec![false; self.edges.len()];
         while let Some(node) = pending.pop() {

@@ -7,7 +7,7 @@ use super::ir_builder::IrBuilder;
 use super::{Optimiser, fuse};
 use crate::graph::loop_heads;
 use crate::tuning::columns::*;
-use crate::{Atom, Block, BlockId, Exit, Function, FunctionId, IntOp, Kind, Op, Repr, Statics};
+use crate::{Atom, Exit, Function, FunctionId, Inst, IntOp, Kind, Op, Repr, Statics};
 use pel_calculus::builtin::Comparison;
 
 const CELL: Kind = Kind::Variant(1);
@@ -22,27 +22,16 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
             continue;
         };
         for (position, &list) in args.iter().enumerate().filter(|_| heads[head.index()]) {
-            if optimiser
-                .program
-                .statics
-                .object(list)
-                .is_none_or(|object| object.kind != CELL)
-            {
+            if optimiser.program.statics.kind(list) != Some(CELL) {
                 continue;
             }
             let reader = FunctionId::new(optimiser.program.functions.len());
             let mut changed = function.clone();
-            let mut insts = Vec::new();
-            let call = changed.emit_as(
-                Repr::Reference,
-                &mut insts,
-                Op::Call(reader),
-                &[Atom::ZERO],
-                Default::default(),
-            );
-            changed.blocks[index].insts.extend(insts.iter().cloned());
-            changed.blocks[index].exit.args_mut()[position] = call;
-            let Some(web) = fuse::Web::new(&changed, reader, &insts[0], index) else {
+            let out = changed.fresh(Repr::Reference);
+            let call = Inst::new(out, Op::Call(reader), &[Atom::ZERO], Default::default());
+            changed.blocks[index].insts.push(call.clone());
+            changed.blocks[index].exit.args_mut()[position] = Atom::Var(out);
+            let Some(web) = fuse::Web::new(&changed, reader, &call, index) else {
                 continue;
             };
             let Some(body) = reader_of(&mut optimiser.program.statics, list, reader)
@@ -78,28 +67,17 @@ fn reader_of(statics: &mut Statics, list: Atom, id: FunctionId) -> Option<Functi
     };
     let index = function.fresh(Repr::Int);
     let mut builder = IrBuilder::new(statics, &mut function);
-    let is_inside = builder.emit(
-        Op::Compare(Comparison::Less),
-        &[Atom::Var(index), Atom::Int(items.len() as i64)],
-    );
-    let test = std::mem::take(&mut builder.insts);
+    builder.block(vec![index]);
+    let inside = builder.block(Vec::new());
+    let end = builder.block(Vec::new());
+    let length = Atom::Int(items.len() as i64);
+    let is_inside = builder.compare(Comparison::Less, Atom::Var(index), length);
+    builder.leave(Exit::Branch(is_inside, inside, end), inside);
     let item = builder.look_up(&items, Atom::Var(index));
     let next = builder.emit(Op::Wrapping(IntOp::Add), &[Atom::Var(index), Atom::ONE]);
-    let rest = builder.emit_as(Repr::Reference, Op::Call(id), &[next]);
+    let rest = builder.call(Repr::Reference, id, &[next]);
     let cell = builder.emit(Op::Alloc(CELL), &[item, rest]);
-    let insts = builder.insts;
-    function.blocks = vec![
-        Block {
-            params: vec![index],
-            insts: test,
-            exit: Exit::Branch(is_inside, BlockId(1), BlockId(2)),
-        },
-        Block {
-            params: Vec::new(),
-            insts,
-            exit: Exit::Return(cell),
-        },
-        Block::new(Vec::new(), Exit::Return(Atom::NIL)),
-    ];
+    builder.leave(Exit::Return(cell), end);
+    builder.leave(Exit::Return(Atom::NIL), end);
     Some(function)
 }

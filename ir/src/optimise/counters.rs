@@ -15,27 +15,19 @@ pub fn drifts(function: &Function) -> FxHashMap<Var, Range> {
     let definitions = function.definitions();
     let mut drifts = FxHashMap::default();
     for (index, sources) in predecessors(function).iter().enumerate() {
-        let turns = || {
-            sources
-                .iter()
-                .filter(|source| source.index() >= index)
-                .map(|source| function.blocks[source.index()].exit.args())
-        };
-        for (position, &param) in function.blocks[index]
-            .params
-            .iter()
-            .enumerate()
-            .filter(|_| turns().next().is_some())
-        {
-            let each = turns().try_fold(Range::exactly(0), |all, args| {
-                Some(all.union(change(args[position], param, &definitions, MAX_DEPTH)?))
+        let turns = &sources[sources.partition_point(|source| source.index() < index)..];
+        if turns.is_empty() {
+            continue;
+        }
+        for (position, &param) in function.blocks[index].params.iter().enumerate() {
+            let each = turns.iter().try_fold(Range::exactly(0), |all, &source| {
+                let next = function.argument(source, position);
+                Some(all.union(change(next, param, &definitions, MAX_DEPTH)?))
             });
             // The bound is deliberately symmetric. It should only remove overflow checks: if it also decided the
             // program's own tests, an endless loop could be stopped by a different limit.
-            let most = Range {
-                low: -2 * i128::from(DEFAULT_STEPS),
-                high: 2 * i128::from(DEFAULT_STEPS),
-            };
+            let limit = 2 * i128::from(DEFAULT_STEPS);
+            let most = Range::new(-limit, limit);
             let total = each.and_then(|each| ranges::unchecked(IntOp::Multiply, each, most));
             drifts.extend(total.map(|total| (param, total)));
         }

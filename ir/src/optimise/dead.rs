@@ -1,8 +1,9 @@
 //! Dead code elimination. An unused draw is reduced to the check of its parameters.
 
 use crate::graph::predecessors;
+use crate::liveness::variables;
 use crate::tidy::retain_params;
-use crate::{Atom, Effect, Exit, Function, Op, Repr, Var};
+use crate::{Effect, Exit, Function, Op, Repr, Var};
 
 /// Says whether an unused draw became a check, which folding may then remove.
 pub fn run(function: &mut Function) -> bool {
@@ -11,22 +12,15 @@ pub fn run(function: &mut Function) -> bool {
     let mut places = vec![None; function.vars as usize];
     let mut pending: Vec<Var> = Vec::new();
     for (index, block) in function.blocks.iter().enumerate() {
-        block
-            .params
-            .iter()
-            .enumerate()
-            .for_each(|(position, param)| places[param.index()] = Some((index, position)));
-        let needed = block
-            .insts
-            .iter()
-            .filter(|inst| is_needed(inst.op))
-            .flat_map(|inst| &inst.args);
-        let exit = if let Exit::Jump(..) = block.exit {
-            &[]
-        } else {
-            block.exit.args()
-        };
-        pending.extend(needed.chain(exit).copied().filter_map(Atom::var));
+        for (position, param) in block.params.iter().enumerate() {
+            places[param.index()] = Some((index, position));
+        }
+        for inst in block.insts.iter().filter(|inst| is_needed(inst.op)) {
+            pending.extend(variables(&inst.args));
+        }
+        if !matches!(block.exit, Exit::Jump(..)) {
+            pending.extend(variables(block.exit.args()));
+        }
     }
     let mut live = vec![false; function.vars as usize];
     while let Some(var) = pending.pop() {
@@ -34,13 +28,11 @@ pub fn run(function: &mut Function) -> bool {
             continue;
         }
         if let Some(inst) = definitions[var.index()] {
-            pending.extend(inst.args.iter().copied().filter_map(Atom::var));
+            pending.extend(variables(&inst.args));
         } else if let Some((block, position)) = places[var.index()] {
-            pending.extend(
-                predecessors[block].iter().filter_map(|source| {
-                    function.blocks[source.index()].exit.args()[position].var()
-                }),
-            );
+            for &source in &predecessors[block] {
+                pending.extend(function.argument(source, position).var());
+            }
         }
     }
     retain_params(function, |param| live[param.index()]);
@@ -49,12 +41,10 @@ pub fn run(function: &mut Function) -> bool {
         block
             .insts
             .retain(|inst| live[inst.out.index()] || is_needed(inst.op));
-        for inst in block
-            .insts
-            .iter_mut()
-            .filter(|inst| !live[inst.out.index()])
-        {
-            if let Op::Draw(family) = inst.op {
+        for inst in &mut block.insts {
+            if let Op::Draw(family) = inst.op
+                && !live[inst.out.index()]
+            {
                 inst.op = Op::Validate(family);
                 inst.out.repr = Repr::Int;
                 changed = true;

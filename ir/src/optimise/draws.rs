@@ -5,13 +5,13 @@
 
 use super::Optimiser;
 use super::ir_builder::IrBuilder;
-use crate::{Atom, Function, FunctionId, Inst, IntOp, Op, RealOp, Repr, Slow, Target};
+use crate::{Atom, Function, FunctionId, IntOp, Op, RealOp, Repr, Slow, Target};
 use pel_distributions::random::threshold;
 use pel_distributions::{Family, Parameters, Reals, Recipe};
 
 pub(super) fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
-    let may_spell = |inst: &Inst| matches!(inst.op, Op::Draw(_) | Op::LogDensity(_));
-    if optimiser.options.target != Target::Sampler || !function.insts().any(may_spell) {
+    let may_spell = |op: Op| matches!(op, Op::Draw(_) | Op::LogDensity(_));
+    if optimiser.options.target != Target::Sampler || !function.has(may_spell) {
         return false;
     }
     let mut replacements = crate::tidy::Replacements::new(function);

@@ -38,6 +38,13 @@ pub fn decode(repr: Repr, word: u64) -> Atom {
     }
 }
 
+/// The operands of `inst` as constants, given their words.
+#[inline(always)]
+fn operands(inst: &Inst, words: &[u64]) -> Atoms {
+    let operand = |(arg, &word): (&Atom, &u64)| decode(arg.repr(), word);
+    inst.args.iter().zip(words).map(operand).collect()
+}
+
 /// The value of each variable of a function, where it is known.
 #[derive(Default)]
 pub struct Frame {
@@ -178,11 +185,8 @@ impl<'a> Evaluator<'a> {
 
     /// The function that a closure calls.
     pub fn code_of(&self, closure: u64) -> Option<FunctionId> {
-        match self
-            .statics
-            .object(decode(Repr::Reference, closure))?
-            .field(0)?
-        {
+        let closure = self.statics.object(decode(Repr::Reference, closure))?;
+        match closure.field(0)? {
             Atom::Code(id) => Some(id),
             _ => None,
         }
@@ -283,8 +287,7 @@ impl<'a> Evaluator<'a> {
     }
 
     fn array(&mut self, op: ArrayOp, inst: &Inst, words: &[u64]) -> Option<u64> {
-        let arg = |(arg, &word): (&Atom, &u64)| decode(arg.repr(), word);
-        let mut args: Atoms = inst.args.iter().zip(words).map(arg).collect();
+        let mut args = operands(inst, words);
         if let Some(versions) = self
             .versions
             .as_mut()
@@ -309,10 +312,7 @@ impl<'a> Evaluator<'a> {
         let result = match array::apply(op, &args, self.statics).ok()? {
             Applied::Item(item) => item,
             Applied::Length(length) => Atom::Int(length as i64),
-            Applied::Items(items) => {
-                let fields = Vec::from_iter(array::fields(items, Atom::Int));
-                self.allocate(array::KIND, &fields)?
-            }
+            Applied::Items(items) => self.allocate(array::KIND, &array::constant_fields(items))?,
         };
         encode(result).filter(|_| result.repr() == inst.out.repr)
     }
@@ -329,13 +329,7 @@ impl<'a> Evaluator<'a> {
 
     /// The parameters of a draw whose operands have these words.
     pub fn parameters(&self, family: Family, inst: &Inst, words: &[u64]) -> Parameters<Atom> {
-        let args: Vec<Atom> = inst
-            .args
-            .iter()
-            .zip(words)
-            .map(|(arg, &word)| decode(arg.repr(), word))
-            .collect();
-        Parameters::read(family, &args, self.statics)
+        Parameters::read(family, &operands(inst, words), self.statics)
     }
 
     #[inline(always)]
@@ -353,9 +347,7 @@ impl<'a> Evaluator<'a> {
             Op::Tag => Some(object().map_or(args[0], |object| object.kind.tag().into())),
             Op::Alloc(kind) if !kind.is_mutable() => {
                 self.spend(3)?;
-                let field = |(arg, &word): (&Atom, &u64)| decode(arg.repr(), word);
-                let fields: Atoms = inst.args.iter().zip(args).map(field).collect();
-                encode(self.allocate(kind, &fields)?)
+                encode(self.allocate(kind, &operands(inst, args))?)
             }
             Op::Array(op) => self.array(op, inst, args),
             Op::Call(callee) => deep(|| self.call(callee, args)),

@@ -10,11 +10,8 @@ use pel_distributions::Parameters;
 use rustc_hash::FxHashMap;
 
 pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
-    if optimiser.is_traced
-        || !function
-            .insts()
-            .any(|inst| matches!(inst.op, Op::Alloc(kind) if kind.is_mutable()))
-    {
+    let is_lazy = |op: Op| matches!(op, Op::Alloc(kind) if kind.is_mutable());
+    if optimiser.is_traced || !function.has(is_lazy) {
         return false;
     }
     let counts = function.use_counts();
@@ -61,11 +58,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
                     let repr = optimiser.program.functions[code.index()].result;
                     let outcome =
                         function.emit_as(repr, &mut insts, Op::Call(code), &[closure], inst.span);
-                    inst = Inst {
-                        op: Op::Alloc(Kind::Ready),
-                        args: [outcome][..].into(),
-                        ..inst
-                    };
+                    inst = Inst::new(inst.out, Op::Alloc(Kind::Ready), &[outcome], inst.span);
                     changed = true;
                 }
                 _ => {}

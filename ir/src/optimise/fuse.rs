@@ -48,10 +48,7 @@ pub fn producer(optimiser: &mut Optimiser, inst: &Inst) -> Option<FunctionId> {
         return None;
     }
     let function = &optimiser.program.functions[id.index()];
-    if function.result != Repr::Reference
-        || function.blocks.len() > MAX_PRODUCER
-        || function.size() > MAX_PRODUCER
-    {
+    if function.result != Repr::Reference || !function.is_within(MAX_PRODUCER) {
         return None;
     }
     let cells = function
@@ -143,11 +140,7 @@ impl Web {
         let mut web = Web {
             producer,
             call: call.clone(),
-            cursors: vec![Cursor {
-                vars: vec![call.out],
-                home,
-                spenders: Vec::new(),
-            }],
+            cursors: vec![Cursor::new(vec![call.out], home)],
             openings: Vec::new(),
             live: Vec::new(),
         };
@@ -160,14 +153,10 @@ impl Web {
         }
         let is_opened_alone =
             |opening: &Opening| sources[web.cursors[opening.rest].home].len() == 1;
-        let gets_only_cursors = |block: &Block| match &block.exit {
-            Exit::Jump(target, args) => {
-                let mut pairs = args.iter().zip(&function.blocks[target.index()].params);
-                pairs.all(|(&arg, &param)| {
-                    web.cursor_of(arg).is_some() == web.cursor_of(Atom::Var(param)).is_some()
-                })
-            }
-            _ => true,
+        let gets_only_cursors = |block: &Block| {
+            function.passed(&block.exit).all(|(arg, param)| {
+                web.cursor_of(arg).is_some() == web.cursor_of(Atom::Var(param)).is_some()
+            })
         };
         let heads = loop_heads(function);
         let is_walked = (1..=MAX_OPENINGS).contains(&web.openings.len())
@@ -234,33 +223,22 @@ impl Web {
                             empty,
                             items: Vec::new(),
                         });
-                        self.cursors.push(Cursor {
-                            vars: Vec::new(),
-                            home: cell.index(),
-                            spenders: Vec::new(),
-                        });
+                        self.cursors.push(Cursor::new(Vec::new(), cell.index()));
                         self.cursors[cursor].spenders.push(index);
                     }
                     _ => return None,
                 }
             }
-            for (position, _) in block
-                .exit
-                .args()
-                .iter()
-                .enumerate()
-                .filter(|(_, arg)| is_own(arg))
-            {
+            for (position, arg) in block.exit.args().iter().enumerate() {
+                if !is_own(arg) {
+                    continue;
+                }
                 let Exit::Jump(target, _) = block.exit else {
                     return None;
                 };
                 let param = function.blocks[target.index()].params[position];
                 if self.cursor_of(Atom::Var(param)).is_none() {
-                    self.cursors.push(Cursor {
-                        vars: vec![param],
-                        home: target.index(),
-                        spenders: Vec::new(),
-                    });
+                    self.cursors.push(Cursor::new(vec![param], target.index()));
                 }
                 self.cursors[cursor].spenders.push(index);
             }
@@ -287,13 +265,8 @@ impl Web {
         let mut replacements = Replacements::new(function);
         let mut states: Vec<Atoms> = vec![self.call.args.clone()];
         for _ in 1..self.cursors.len() {
-            states.push(
-                producer
-                    .params()
-                    .iter()
-                    .map(|param| Atom::Var(function.fresh(param.repr)))
-                    .collect(),
-            );
+            let fresh = |param: &Var| Atom::Var(function.fresh(param.repr));
+            states.push(producer.params().iter().map(fresh).collect());
         }
         let spread = |atom: Atom| {
             self.cursor_of(atom)
@@ -371,15 +344,8 @@ impl Web {
     /// Calls the producer for the rest of its list wherever the cursor dies without being consumed.
     fn finish(&self, function: &mut Function, cursor: usize, state: &[Atom], blocks: usize) {
         let call = |function: &mut Function| {
-            let mut insts = Vec::new();
-            function.emit_as(
-                Repr::Reference,
-                &mut insts,
-                self.call.op,
-                state,
-                self.call.span,
-            );
-            insts
+            let out = function.fresh(Repr::Reference);
+            vec![Inst::new(out, self.call.op, state, self.call.span)]
         };
         let Cursor { home, spenders, .. } = &self.cursors[cursor];
         if spenders.is_empty() {
@@ -404,14 +370,8 @@ impl Web {
                 match added {
                     Some(_) => function.blocks[edge.index()].insts.extend(insts),
                     None => {
-                        _ = edges.insert(
-                            edge,
-                            function.add_block(Block {
-                                params: Vec::new(),
-                                insts,
-                                exit: Exit::Jump(edge, Atoms::new()),
-                            }),
-                        )
+                        let block = Block::of(insts, Exit::Jump(edge, Atoms::new()));
+                        edges.insert(edge, function.add_block(block));
                     }
                 }
             }
@@ -423,6 +383,14 @@ impl Web {
 }
 
 impl Cursor {
+    fn new(vars: Vec<Var>, home: usize) -> Cursor {
+        Cursor {
+            vars,
+            home,
+            spenders: Vec::new(),
+        }
+    }
+
     /// Whether the cursor is live at the start of each block, or `None` if some path consumes it twice.
     fn liveness(
         &self,

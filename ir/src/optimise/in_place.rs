@@ -5,7 +5,7 @@
 //! new or are copies of small constants, no array is live across a `Set` or the allocation of another, and no `Set` can
 //! follow a use through which an array might escape. Nothing escapes through a call that returns a number.
 
-use super::inline::splice;
+use super::inline::splice_all;
 use crate::graph::predecessors;
 use crate::liveness::{Liveness, variables};
 use crate::tuning::in_place::*;
@@ -47,23 +47,15 @@ pub fn run(program: &mut Program) {
 fn inline_setters(program: &mut Program, index: usize) {
     let mut function = std::mem::take(&mut program.functions[index]);
     let blocks = function.blocks.len();
-    for block in 0..blocks {
-        for position in (0..function.blocks[block].insts.len()).rev() {
-            if let Op::Call(id) = function.blocks[block].insts[position].op
-                && let callee = &program.functions[id.index()]
-                && callee.blocks.len() <= MAX_INLINED
-                && callee.size() <= MAX_INLINED
-                && callee.insts().any(|inst| inst.op == SET)
-                && !callee.calls(id)
-                && callee
-                    .blocks
-                    .iter()
-                    .all(|block| block.tail_call().is_none())
-            {
-                splice(&mut function, block, position, callee, true);
-            }
-        }
-    }
+    let functions = &program.functions;
+    splice_all(&mut function, true, |id| {
+        let callee = &functions[id.index()];
+        let is_setter = callee.is_within(MAX_INLINED)
+            && callee.has(|op| op == SET)
+            && !callee.calls(id)
+            && !callee.has_tail_call();
+        is_setter.then_some(callee)
+    });
     if function.blocks.len() > blocks {
         crate::tidy::run(&mut function);
     }
@@ -84,13 +76,10 @@ fn flows(function: &Function) -> Vec<(Var, Atom)> {
         .map(|inst| (inst.out, inst.args[2]))
         .collect();
     for block in &function.blocks {
-        if let Exit::Jump(target, args) = &block.exit {
-            let pairs = function.blocks[target.index()]
-                .params
-                .iter()
-                .copied()
-                .zip(args.iter().copied());
-            flows.extend(pairs.filter(|(param, _)| param.repr == Repr::Reference));
+        for (arg, param) in function.passed(&block.exit) {
+            if param.repr == Repr::Reference {
+                flows.push((param, arg));
+            }
         }
     }
     flows
@@ -158,17 +147,14 @@ fn is_linear(function: &Function, web: &Web) -> bool {
             .exit
             .targets()
             .any(|target| is_set_after[target.index()]);
-        if let Exit::Jump(target, args) = &block.exit {
-            let pairs = args.iter().zip(&function.blocks[target.index()].params);
-            let passed: Vec<Atom> = pairs
-                .filter(|pair| is_own(pair.1))
-                .map(|pair| *pair.0)
-                .collect();
-            if passed.len() + live.len() > 1 && !passed.is_empty() {
-                return false;
-            }
-            is_set &= passed.iter().all(|arg| arg.var().is_some());
+        let passed: Vec<Atom> = function
+            .passed(&block.exit)
+            .filter_map(|(arg, param)| is_own(&param).then_some(arg))
+            .collect();
+        if passed.len() + live.len() > 1 && !passed.is_empty() {
+            return false;
         }
+        is_set &= passed.iter().all(|arg| arg.var().is_some());
         live.extend(variables(block.exit.args()).filter(is_own));
         for inst in block.insts.iter().rev() {
             if is_own(&inst.out) {

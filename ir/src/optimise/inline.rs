@@ -3,15 +3,13 @@
 
 use super::{Optimiser, State};
 use crate::tuning::inline::*;
-use crate::{Atom, Block, BlockId, Exit, Function, FunctionId, Inst, Kind, Op, Target};
+use crate::{Block, BlockId, Exit, Function, FunctionId, Inst, Kind, Op, Target};
 
 pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
     let mut is_object = vec![false; function.vars as usize];
-    function
-        .insts()
-        .for_each(|inst| is_object[inst.out.index()] = matches!(inst.op, Op::Alloc(_)));
     let mut is_fusible = vec![false; function.vars as usize];
     for inst in function.insts() {
+        is_object[inst.out.index()] = matches!(inst.op, Op::Alloc(_));
         is_fusible[inst.out.index()] = super::fuse::producer(optimiser, inst).is_some();
     }
     let mut size = function.size();
@@ -47,20 +45,10 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
             };
             let is_kept = optimiser.options.target == Target::Chains
                 && (optimiser.is_opaque(id) || is_worth_summarising(callee));
-            if done
-                && !is_kept
-                && callee.blocks.len() <= limit
-                && callee.size() <= limit
-                && !callee.calls(id)
-            {
+            if done && !is_kept && callee.is_within(limit) && !callee.calls(id) {
                 size += callee.size();
-                splice(
-                    function,
-                    index,
-                    position,
-                    callee,
-                    optimiser.options.count_every_call,
-                );
+                let keep_step = optimiser.options.count_every_call;
+                splice(function, index, position, callee, keep_step);
                 changed = true;
             }
         }
@@ -77,6 +65,22 @@ fn is_worth_summarising(function: &Function) -> bool {
         0 => false,
         1 => function.size() > 2 * TINY,
         _ => true,
+    }
+}
+
+/// Replaces each direct call for which `body_of` gives a body. The calls within those bodies stay.
+pub fn splice_all<'a>(
+    function: &mut Function,
+    keep_step: bool,
+    body_of: impl Fn(FunctionId) -> Option<&'a Function>,
+) {
+    for index in 0..function.blocks.len() {
+        for position in (0..function.blocks[index].insts.len()).rev() {
+            let callee = function.blocks[index].insts[position].op.callee();
+            if let Some(body) = callee.and_then(&body_of) {
+                splice(function, index, position, body, keep_step);
+            }
+        }
     }
 }
 
@@ -112,14 +116,7 @@ pub fn append_copy(function: &mut Function, callee: &Function, keep_step: bool) 
     let entry = BlockId::new(function.blocks.len());
     function.vars += callee.vars;
     for mut block in callee.blocks.iter().cloned() {
-        for var in block.definitions_mut() {
-            *var = var.renumbered(first_var + var.index());
-        }
-        for atom in block.uses_mut() {
-            if let Atom::Var(var) = atom {
-                *var = var.renumbered(first_var + var.index());
-            }
-        }
+        block.renumber(|var| first_var + var.index());
         block.exit.retarget(|target| BlockId(target.0 + entry.0));
         function.blocks.push(block);
     }

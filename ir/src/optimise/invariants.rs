@@ -5,6 +5,7 @@
 
 use super::Optimiser;
 use crate::graph::{Dominators, natural_loop, predecessors};
+use crate::liveness::variables;
 use crate::tuning::invariants::*;
 use crate::{Atom, BlockId, Effect, Function, FunctionId, Inst, Op, RealOp, Repr, Slow, Target};
 
@@ -51,11 +52,7 @@ fn take_invariants(function: &mut Function, block: BlockId, varies: &mut Vec<boo
     let mut moved = Vec::new();
     let mut kept = Vec::new();
     for inst in std::mem::take(&mut function.blocks[block.index()].insts) {
-        let is_invariant = inst
-            .args
-            .iter()
-            .filter_map(|arg| arg.var())
-            .all(|var| !varies[var.index()]);
+        let is_invariant = variables(&inst.args).all(|var| !varies[var.index()]);
         let is_of_reals = matches!(
             inst.op,
             Op::Real(_) | Op::Guess(_) | Op::Function(_) | Op::Select
@@ -64,12 +61,8 @@ fn take_invariants(function: &mut Function, block: BlockId, varies: &mut Vec<boo
             _ if !is_invariant || !is_of_reals || counts[inst.out.index()] == 0 => None,
             Op::Function(number_function) => {
                 let args = [&inst.args[..], &[Atom::Var(inst.out)]].concat();
-                function.emit(
-                    &mut kept,
-                    Op::Confirm(Slow::Function(number_function)),
-                    &args,
-                    inst.span,
-                );
+                let confirm = Op::Confirm(Slow::Function(number_function));
+                function.emit(&mut kept, confirm, &args, inst.span);
                 Some(Op::Guess(number_function))
             }
             Op::Real(RealOp::Divide) => {

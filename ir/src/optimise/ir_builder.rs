@@ -1,7 +1,8 @@
 //! Appends instructions to a function, one at a time or from a formula.
 
 use crate::{
-    Atom, Block, BlockId, Exit, Function, Inst, Kind, Op, RealOp, Repr, Statics, TraceOp, Var,
+    Atom, Block, BlockId, Exit, Function, FunctionId, Inst, Kind, Op, RealOp, Repr, Statics,
+    TraceOp, Var,
 };
 use pel_calculus::builtin::Comparison;
 use pel_distributions::NumberFunction;
@@ -37,6 +38,19 @@ impl<'a> IrBuilder<'a> {
     pub fn emit_as(&mut self, repr: Repr, op: Op, args: &[Atom]) -> Atom {
         self.function
             .emit_as(repr, &mut self.insts, op, args, self.span)
+    }
+
+    pub fn call(&mut self, repr: Repr, callee: FunctionId, args: &[Atom]) -> Atom {
+        self.emit_as(repr, Op::Call(callee), args)
+    }
+
+    /// Compares two values of any type. Reals are not checked for NaN.
+    pub fn compare(&mut self, comparison: Comparison, left: Atom, right: Atom) -> Atom {
+        let op = match left.repr() {
+            Repr::Real => Op::Real(RealOp::Compare(comparison)),
+            Repr::Int | Repr::Reference => Op::Compare(comparison),
+        };
+        self.emit(op, &[left, right])
     }
 
     pub fn trace(&mut self, op: TraceOp, args: &[Atom]) -> Atom {

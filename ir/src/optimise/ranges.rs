@@ -12,17 +12,15 @@ pub struct Range {
 }
 
 impl Range {
-    pub const ANY: Range = Range {
-        low: i64::MIN as i128,
-        high: i64::MAX as i128,
-    };
-    pub const BOOL: Range = Range { low: 0, high: 1 };
+    pub const ANY: Range = Range::new(i64::MIN as i128, i64::MAX as i128);
+    pub const BOOL: Range = Range::new(0, 1);
+
+    pub const fn new(low: i128, high: i128) -> Range {
+        Range { low, high }
+    }
 
     pub fn exactly(number: i64) -> Range {
-        Range {
-            low: number.into(),
-            high: number.into(),
-        }
+        Range::new(number.into(), number.into())
     }
 
     pub fn within(self, outer: Range) -> bool {
@@ -30,18 +28,12 @@ impl Range {
     }
 
     pub fn union(self, other: Range) -> Range {
-        Range {
-            low: self.low.min(other.low),
-            high: self.high.max(other.high),
-        }
+        Range::new(self.low.min(other.low), self.high.max(other.high))
     }
 
     /// The intersection. An empty intersection occurs only in unreachable code, and gives `other`.
     pub fn meet(self, other: Range) -> Range {
-        let common = Range {
-            low: self.low.max(other.low),
-            high: self.high.min(other.high),
-        };
+        let common = Range::new(self.low.max(other.low), self.high.min(other.high));
         if common.low <= common.high {
             common
         } else {
@@ -113,10 +105,7 @@ fn unbounded(op: IntOp, a: Range, b: Range) -> Option<Range> {
 /// The range of the result of `op`, whose operand `i` is in `arg(i)`.
 pub fn of(op: Op, arg: impl Fn(usize) -> Range) -> Range {
     match op {
-        Op::Int(IntOp::Modulo) if arg(1).low > 0 => Range {
-            low: 0,
-            high: arg(1).high - 1,
-        },
+        Op::Int(IntOp::Modulo) if arg(1).low > 0 => Range::new(0, arg(1).high - 1),
         Op::Int(IntOp::Quotient) if arg(1).low > 0 => arg(0).union(Range::exactly(0)),
         Op::Int(op) => {
             unbounded(op, arg(0), arg(1)).map_or(Range::ANY, |range| range.meet(Range::ANY))
@@ -124,25 +113,13 @@ pub fn of(op: Op, arg: impl Fn(usize) -> Range) -> Range {
         Op::Wrapping(op) => unchecked(op, arg(0), arg(1)).unwrap_or(Range::ANY),
         Op::Compare(_) | Op::Real(RealOp::Compare(_)) | Op::Bit | Op::Coin => Range::BOOL,
         Op::Select => arg(1).union(arg(2)),
-        Op::Byte => Range { low: 0, high: 255 },
-        Op::Mask if arg(1).low >= 0 => Range {
-            low: 0,
-            high: arg(1).high,
-        },
-        Op::Array(crate::ArrayOp::Length) => Range {
-            low: 0,
-            high: 1 << 40,
-        },
-        Op::Below if arg(0).low > 0 => Range {
-            low: 0,
-            high: arg(0).high - 1,
-        },
+        Op::Byte => Range::new(0, 255),
+        Op::Mask if arg(1).low >= 0 => Range::new(0, arg(1).high),
+        Op::Array(crate::ArrayOp::Length) => Range::new(0, 1 << 40),
+        Op::Below if arg(0).low > 0 => Range::new(0, arg(0).high - 1),
         Op::Width => unchecked(IntOp::Subtract, arg(1), arg(0))
             .filter(|gap| gap.high < Range::ANY.high)
-            .map_or(Range::ANY, |gap| Range {
-                low: 1,
-                high: gap.high.max(0) + 1,
-            }),
+            .map_or(Range::ANY, |gap| Range::new(1, gap.high.max(0) + 1)),
         Op::Draw(family) if !family.gives_item() && !family.is_continuous() => {
             let end = |bound| match bound {
                 Bound::Constant(number) => Range::exactly(number),
@@ -150,11 +127,7 @@ pub fn of(op: Op, arg: impl Fn(usize) -> Range) -> Range {
                 Bound::Unbounded | Bound::LastItem => Range::ANY,
             };
             let Support { low, high } = family.support();
-            Range {
-                low: end(low).low,
-                high: end(high).high,
-            }
-            .meet(Range::ANY)
+            Range::new(end(low).low, end(high).high).meet(Range::ANY)
         }
         _ => Range::ANY,
     }

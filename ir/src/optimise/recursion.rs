@@ -5,7 +5,7 @@
 //! when the next cell is known. Backtracking to a fork may leave a stale tail, but the tail is filled again before it
 //! is read. Any other small recursive function is inlined into itself once.
 
-use super::inline::splice;
+use super::inline::splice_all;
 use super::loops::open_loop;
 use crate::tuning::recursion::*;
 use crate::{Atom, Block, Exit, Function, FunctionId, Kind, Op, Program, Repr};
@@ -15,15 +15,8 @@ pub fn run(program: &mut Program) {
     for index in 0..program.functions.len() {
         let id = FunctionId::new(index);
         let mut function = std::mem::take(&mut program.functions[index]);
-        if function
-            .blocks
-            .iter()
-            .any(|block| ends_with_cell(block, id))
-            && function
-                .blocks
-                .iter()
-                .all(|block| block.tail_call().is_none())
-        {
+        let is_cell = |block: &Block| ends_with_cell(block, id);
+        if function.blocks.iter().any(is_cell) && !function.has_tail_call() {
             build_forward(&mut function, id);
         } else if function.calls(id) && function.size() <= MAX_DOUBLED {
             double(&mut function, id, program);
@@ -83,27 +76,18 @@ fn build_forward(function: &mut Function, id: FunctionId) {
                 first = function.emit(&mut insts, Op::Alloc(Kind::Product), &[Atom::NIL; 2], span);
                 args.push(first);
             }
-            Exit::Return(result) => {
-                let mut call = goes_on.then(|| insts.remove(insts.len() - 2));
-                insts
-                    .last_mut()
-                    .filter(|_| goes_on)
-                    .into_iter()
-                    .for_each(|cell| cell.args[1] = Atom::NIL);
+            Exit::Return(result) if goes_on => {
+                let mut call = insts.remove(insts.len() - 2);
+                let cell = insts.len() - 1;
+                insts[cell].args[1] = Atom::NIL;
                 function.emit(&mut insts, Op::Fill(1), &[Atom::Var(last), *result], span);
-                call.iter_mut().for_each(|call| call.args.push(*result));
-                exit = call.map_or_else(
-                    || {
-                        Exit::Return(function.emit_as(
-                            Repr::Reference,
-                            &mut insts,
-                            Op::Field(1),
-                            &[first],
-                            span,
-                        ))
-                    },
-                    |call| Exit::Jump(head, call.args),
-                );
+                call.args.push(*result);
+                exit = Exit::Jump(head, call.args);
+            }
+            Exit::Return(result) => {
+                function.emit(&mut insts, Op::Fill(1), &[Atom::Var(last), *result], span);
+                *result =
+                    function.emit_as(Repr::Reference, &mut insts, Op::Field(1), &[first], span);
             }
             _ => {}
         }
@@ -115,17 +99,9 @@ fn build_forward(function: &mut Function, id: FunctionId) {
 
 fn double(function: &mut Function, id: FunctionId, program: &mut Program) {
     let body = function.clone();
-    for (index, block) in body.blocks.iter().enumerate() {
-        for (position, _) in block
-            .insts
-            .iter()
-            .enumerate()
-            .rev()
-            .filter(|(_, inst)| inst.op == Op::Call(id))
-        {
-            splice(function, index, position, &body, program.count_every_call);
-        }
-    }
+    splice_all(function, program.count_every_call, |callee| {
+        (callee == id).then_some(&body)
+    });
     crate::tidy::run(function);
     super::fold::run(program, function);
     super::dead::run(function);

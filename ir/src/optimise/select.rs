@@ -5,6 +5,7 @@
 //! the same place are merged into one test.
 
 use super::Optimiser;
+use super::ir_builder::IrBuilder;
 use crate::graph::predecessors;
 use crate::tuning::select::*;
 use crate::{Atom, Block, BlockId, Effect, Exit, Function, FunctionId, Inst, IntOp, Op};
@@ -33,12 +34,9 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
         let (Some(first), Some(second)) = (cheap(function, yes), cheap(function, no)) else {
             continue;
         };
-        let mut selector = Selector {
-            function,
-            insts: Vec::new(),
-        };
+        let mut builder = IrBuilder::new(&mut optimiser.program.statics, function);
         let exit = if end_alike(&first.exit, &second.exit) {
-            selector.both(condition, first, second)
+            builder.both(condition, first, second)
         } else {
             let mut found = None;
             for (leaves_on, (leaving, place), staying) in [
@@ -49,13 +47,13 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
                     continue;
                 };
                 // An end-of-list test is seldom mispredicted, and fusion needs to recognise it.
-                if tests_list(&selector.function.blocks[index]) || tests_list(staying) {
+                if tests_list(&builder.function.blocks[index]) || tests_list(staying) {
                     continue;
                 }
                 for (inner_leaves_on, other, rest) in
                     [(true, inner_yes, inner_no), (false, inner_no, inner_yes)]
                 {
-                    let other = cheap(selector.function, other)
+                    let other = cheap(builder.function, other)
                         .filter(|other| end_alike(&leaving.exit, &other.exit));
                     let is_total = |block: &Block| {
                         block
@@ -66,7 +64,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
                     if let Some(other) = other.filter(|other| {
                         found.is_none() && [leaving, staying, other].into_iter().all(is_total)
                     }) {
-                        found = Some(selector.two_tests(
+                        found = Some(builder.two_tests(
                             (condition, leaves_on),
                             staying,
                             (inner, inner_leaves_on),
@@ -80,7 +78,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
             let Some(exit) = found else { continue };
             exit
         };
-        let insts = selector.insts;
+        let insts = builder.insts;
         function.blocks[index].insts.extend(insts);
         function.blocks[index].exit = exit;
         changed = true;
@@ -118,17 +116,7 @@ fn end_alike(first: &Exit, second: &Exit) -> bool {
     same_place && differing <= 4
 }
 
-struct Selector<'a> {
-    function: &'a mut Function,
-    insts: Vec<Inst>,
-}
-
-impl Selector<'_> {
-    fn emit(&mut self, op: Op, args: &[Atom]) -> Atom {
-        self.function
-            .emit(&mut self.insts, op, args, Default::default())
-    }
-
+impl IrBuilder<'_> {
     /// Runs both arms, and selects what they pass on.
     fn both(&mut self, condition: Atom, mut yes: Block, mut no: Block) -> Exit {
         // While both arms start with the same effectful operation, emit it once, on selected operands.
@@ -156,26 +144,17 @@ impl Selector<'_> {
                 if let Op::Int(op) = inst.op {
                     let own = inst.args[1];
                     let neutral = Atom::Int((op == IntOp::Multiply).into());
-                    inst.args[1] = self.emit(
-                        Op::Select,
-                        &if taken_on {
-                            [condition, own, neutral]
-                        } else {
-                            [condition, neutral, own]
-                        },
-                    );
+                    let mut args = [condition, neutral, neutral];
+                    args[if taken_on { 1 } else { 2 }] = own;
+                    inst.args[1] = self.emit(Op::Select, &args);
                 }
                 self.insts.push(inst);
             }
         }
-        for (this, &that) in yes
-            .exit
-            .args_mut()
-            .iter_mut()
-            .zip(no.exit.args())
-            .filter(|(this, that)| **this != **that)
-        {
-            *this = self.emit(Op::Select, &[condition, *this, that]);
+        for (this, &that) in yes.exit.args_mut().iter_mut().zip(no.exit.args()) {
+            if *this != that {
+                *this = self.emit(Op::Select, &[condition, *this, that]);
+            }
         }
         yes.exit
     }
@@ -201,16 +180,10 @@ impl Selector<'_> {
         });
         let either = self.emit(Op::Select, &[outer, Atom::ONE, inner]);
         let [first, second] = arms;
-        let mut selector = Selector {
-            function: self.function,
-            insts: Vec::new(),
-        };
-        let exit = selector.both(outer, first, second);
-        self.function.blocks[place.index()] = Block {
-            params: Vec::new(),
-            insts: selector.insts,
-            exit,
-        };
+        let before = std::mem::take(&mut self.insts);
+        let exit = self.both(outer, first, second);
+        let merged = std::mem::replace(&mut self.insts, before);
+        self.function.blocks[place.index()] = Block::of(merged, exit);
         Exit::Branch(either, place, rest)
     }
 }

@@ -19,6 +19,7 @@ enum Pattern {
     Object(Kind, Vec<Pattern>),
 }
 
+#[derive(Default)]
 pub struct Copies {
     made: FxHashMap<(FunctionId, Vec<Pattern>), FunctionId>,
     /// The original function from which each copy derives.
@@ -31,10 +32,8 @@ pub struct Copies {
 impl Copies {
     pub fn new(program_size: usize) -> Copies {
         Copies {
-            made: FxHashMap::default(),
-            origins: FxHashMap::default(),
-            under_way: FxHashMap::default(),
             room: 5000 + 2 * program_size,
+            ..Copies::default()
         }
     }
 }
@@ -84,7 +83,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
 /// Whether to specialise on `constant`: it is a closure, or every recursive call passes it on unchanged.
 fn is_worth_fixing(program: &Program, id: FunctionId, position: usize, constant: Atom) -> bool {
     let callee = &program.functions[id.index()];
-    if callee.blocks.len() > MAX_SIZE || callee.size() > MAX_SIZE {
+    if !callee.is_within(MAX_SIZE) {
         return false;
     }
     let mut recursive = callee
@@ -93,11 +92,7 @@ fn is_worth_fixing(program: &Program, id: FunctionId, position: usize, constant:
         .peekable();
     let is_invariant = recursive.peek().is_some()
         && recursive.all(|call| call.args[position] == Atom::Var(callee.params()[position]));
-    is_invariant
-        || program
-            .statics
-            .object(constant)
-            .is_some_and(|object| object.kind == Kind::Closure)
+    is_invariant || program.statics.kind(constant) == Some(Kind::Closure)
 }
 
 fn pattern(
@@ -137,10 +132,7 @@ fn copy(
     }
     let origin = copies.origins.get(&callee).copied().unwrap_or(callee);
     let original = &optimiser.program.functions[callee.index()];
-    if original.blocks.len() > MAX_SIZE
-        || original.size() > MAX_SIZE
-        || copies.under_way.get(&origin) >= Some(&MAX_NESTED)
-    {
+    if !original.is_within(MAX_SIZE) || copies.under_way.get(&origin) >= Some(&MAX_NESTED) {
         return None;
     }
     copies.room = copies.room.checked_sub(original.size())?;

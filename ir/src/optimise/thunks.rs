@@ -4,7 +4,8 @@
 //! A thunk caches its value if the clock did not tick during its evaluation. An event always caches its outcome, and
 //! restores the clock, since every later read gets the same outcome.
 
-use crate::{Atom, Atoms, Block, BlockId, Exit, Function, FunctionId, Inst, Op, Program, Repr};
+use super::ir_builder::IrBuilder;
+use crate::{Atom, Atoms, Block, Exit, Function, FunctionId, Inst, Op, Program, Repr, Statics};
 use pel_calculus::builtin::Comparison;
 
 pub fn run(program: &mut Program) {
@@ -30,7 +31,8 @@ pub fn run(program: &mut Program) {
         }
     }
     for (op, repr) in slow_paths {
-        program.add_function(first_use(op, repr));
+        let function = first_use(&mut program.statics, op, repr);
+        program.add_function(function);
     }
 }
 
@@ -51,11 +53,7 @@ fn expand(function: &mut Function, index: usize, position: usize, slow: Function
     let [ready, waiting] = [Op::Field(0), Op::Call(slow)].map(|op| {
         let mut insts = Vec::new();
         let value = function.emit_as(out.repr, &mut insts, op, &args, span);
-        function.add_block(Block {
-            params: Vec::new(),
-            insts,
-            exit: Exit::Jump(after, [value][..].into()),
-        })
+        function.add_block(Block::of(insts, Exit::Jump(after, [value][..].into())))
     });
     function.blocks[index].exit = Exit::Branch(
         function.emit(&mut insts, Op::IsReady, &args, span),
@@ -65,54 +63,31 @@ fn expand(function: &mut Function, index: usize, position: usize, slow: Function
     function.blocks[index].insts = insts;
 }
 
-fn first_use(op: Op, result: Repr) -> Function {
+fn first_use(statics: &mut Statics, op: Op, result: Repr) -> Function {
     let mut function = Function {
         name: op.to_string().into(),
         result,
         ..Function::default()
     };
     let object = function.fresh(Repr::Reference);
-    let span = Default::default();
-    let mut entry = Vec::new();
-    let mut keep = Vec::new();
-    let before = function.emit(&mut entry, Op::Clock, &[], span);
-    let value = function.emit_as(
-        result,
-        &mut entry,
-        Op::CallClosure,
-        &[Atom::Var(object)],
-        span,
-    );
-    function.emit(&mut keep, Op::Settle, &[Atom::Var(object), value], span);
+    let mut builder = IrBuilder::new(statics, &mut function);
+    builder.block(vec![object]);
+    let keep = builder.block(Vec::new());
+    let discard = builder.block(Vec::new());
+    let before = builder.emit(Op::Clock, &[]);
+    let value = builder.emit_as(result, Op::CallClosure, &[Atom::Var(object)]);
     let exit = if op == Op::Read {
-        function.emit(&mut entry, Op::SetClock, &[before], span);
-        Exit::Jump(BlockId(1), Atoms::new())
+        builder.emit(Op::SetClock, &[before]);
+        Exit::Jump(keep, Atoms::new())
     } else {
-        let after = function.emit(&mut entry, Op::Clock, &[], span);
-        Exit::Branch(
-            function.emit(
-                &mut entry,
-                Op::Compare(Comparison::Equal),
-                &[before, after],
-                span,
-            ),
-            BlockId(1),
-            BlockId(2),
-        )
+        let after = builder.emit(Op::Clock, &[]);
+        let is_unchanged = builder.compare(Comparison::Equal, before, after);
+        Exit::Branch(is_unchanged, keep, discard)
     };
-    function.blocks = vec![
-        Block {
-            params: vec![object],
-            insts: entry,
-            exit,
-        },
-        Block {
-            params: Vec::new(),
-            insts: keep,
-            exit: Exit::Return(value),
-        },
-        Block::new(Vec::new(), Exit::Return(value)),
-    ];
+    builder.leave(exit, keep);
+    builder.emit(Op::Settle, &[Atom::Var(object), value]);
+    builder.leave(Exit::Return(value), discard);
+    builder.leave(Exit::Return(value), discard);
     crate::tidy::run(&mut function);
     function
 }

@@ -4,7 +4,7 @@
 use super::Optimiser;
 use crate::graph::predecessors;
 use crate::tuning::unbox::*;
-use crate::{Atom, Exit, Function, FunctionId, Inst, Kind, Op, Repr, Var};
+use crate::{Atom, BlockId, Exit, Function, FunctionId, Inst, Kind, Op, Repr, Var};
 
 pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
     let definitions = function.definitions();
@@ -40,27 +40,19 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
     }
     // A parameter also counts as opened if it is passed on to a parameter that is opened.
     for block in function.blocks.iter().rev() {
-        if let Exit::Jump(target, args) = &block.exit {
-            for (arg, param) in args.iter().zip(&function.blocks[target.index()].params) {
-                arg.var()
-                    .inspect(|var| is_opened[var.index()] |= is_opened[param.index()]);
-            }
+        for (arg, param) in function.passed(&block.exit) {
+            arg.var()
+                .inspect(|var| is_opened[var.index()] |= is_opened[param.index()]);
         }
     }
     let mut splits = Vec::new();
     for (index, block) in function.blocks.iter().enumerate().skip(1) {
-        for (position, _) in block
-            .params
-            .iter()
-            .enumerate()
-            .rev()
-            .filter(|(_, param)| is_opened[param.index()])
-        {
-            let passed = || {
-                predecessors[index]
-                    .iter()
-                    .map(|source| function.blocks[source.index()].exit.args()[position])
-            };
+        for (position, param) in block.params.iter().enumerate().rev() {
+            if !is_opened[param.index()] {
+                continue;
+            }
+            let argument = |&source: &BlockId| function.argument(source, position);
+            let passed = || predecessors[index].iter().map(argument);
             match passed().find_map(new_object) {
                 // The other arguments for this parameter have the same type, so their fields can be loaded too.
                 Some((Kind::Product, reprs)) if reprs.len() <= MAX_FIELDS => {
@@ -78,35 +70,18 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
     for &(index, position, (kind, ref reprs)) in &splits {
         let fields: Vec<Var> = reprs.iter().map(|&repr| function.fresh(repr)).collect();
         let block = &mut function.blocks[index];
-        let args = fields.iter().copied().map(Atom::Var).collect();
-        block.insts.insert(
-            0,
-            Inst {
-                out: block.params.remove(position),
-                op: Op::Alloc(kind),
-                args,
-                span: Default::default(),
-            },
-        );
+        let args: Vec<Atom> = fields.iter().copied().map(Atom::Var).collect();
+        let out = block.params.remove(position);
+        let rebuilt = Inst::new(out, Op::Alloc(kind), &args, Default::default());
+        block.insts.insert(0, rebuilt);
         block.params.extend(fields);
-        for source in &predecessors[index] {
-            let mut insts = std::mem::take(&mut function.blocks[source.index()].insts);
-            let whole = function.blocks[source.index()].exit.args()[position];
+        for &source in &predecessors[index] {
+            let whole = function.argument(source, position);
             let fields: Vec<Atom> = (0..)
                 .zip(reprs)
-                .map(|(field, &repr)| {
-                    function.emit_as(
-                        repr,
-                        &mut insts,
-                        Op::Field(field),
-                        &[whole],
-                        Default::default(),
-                    )
-                })
+                .map(|(field, &repr)| function.append(source, repr, Op::Field(field), &[whole]))
                 .collect();
-            let block = &mut function.blocks[source.index()];
-            block.insts = insts;
-            if let Exit::Jump(_, args) = &mut block.exit {
+            if let Exit::Jump(_, args) = &mut function.blocks[source.index()].exit {
                 args.remove(position);
                 args.extend(fields);
             }

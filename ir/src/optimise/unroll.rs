@@ -6,7 +6,7 @@
 use super::Optimiser;
 use super::inline::splice;
 use crate::tuning::unroll::*;
-use crate::{Atom, Exit, Function, FunctionId, Inst, Kind, Op};
+use crate::{Atom, Block, Exit, Function, FunctionId, Inst, Kind, Op};
 
 pub fn run(optimiser: &mut Optimiser, id: FunctionId, function: &mut Function) -> bool {
     let mut turns = 0;
@@ -35,51 +35,43 @@ pub fn is_small(function: &Function) -> bool {
 }
 
 fn find(optimiser: &Optimiser, function: &Function) -> Option<(usize, usize, FunctionId)> {
-    let definitions = (function.blocks.len() <= MAX_CALLER && function.size() <= MAX_CALLER)
+    let definitions = function
+        .is_within(MAX_CALLER)
         .then(|| function.definitions())?;
     let is_cell = |arg: &Atom| {
         arg.var()
             .and_then(|var| definitions[var.index()])
             .is_some_and(|inst| matches!(inst.op, Op::Alloc(Kind::Variant(_))))
     };
-    for (block, position, call) in function
-        .blocks
-        .iter()
-        .enumerate()
-        .flat_map(|(index, block)| {
-            block
-                .insts
-                .iter()
-                .enumerate()
-                .map(move |(position, inst)| (index, position, inst))
-        })
-    {
-        let Op::Call(id) = call.op else { continue };
-        let Some(callee) = optimiser.lowered.get(&id) else {
-            continue;
-        };
-        // The argument that the callee first branches on. The parameters are a function's first
-        // variables.
-        let entry = &callee.blocks[0];
-        let decides = |test: &&Inst| {
-            matches!((test.op, &entry.exit), (Op::Compare(_), Exit::Branch(..)))
-                && entry.exit.args() == [Atom::Var(test.out)]
-        };
-        let test = entry.insts.last().filter(decides);
-        let tested = test
-            .filter(|test| test.args[1].var().is_none())
-            .and_then(|test| call.args.get(test.args[0].var()?.index()));
-        let is_decided = tested.is_some_and(|arg| {
-            is_cell(arg) || matches!(arg, Atom::Int(0..=MAX_COUNT) | Atom::Bare(_))
-        });
-        let is_straight = callee.blocks.len() == 1 && call.args.iter().any(is_cell);
-        let is_worth_it = if callee.calls(id) {
-            is_decided
-        } else {
-            is_straight
-        };
-        if is_worth_it {
-            return Some((block, position, id));
+    for (block, Block { insts, .. }) in function.blocks.iter().enumerate() {
+        for (position, call) in insts.iter().enumerate() {
+            let Op::Call(id) = call.op else { continue };
+            let Some(callee) = optimiser.lowered.get(&id) else {
+                continue;
+            };
+            // The argument that the callee first branches on. The parameters are a function's first
+            // variables.
+            let entry = &callee.blocks[0];
+            let decides = |test: &&Inst| {
+                matches!((test.op, &entry.exit), (Op::Compare(_), Exit::Branch(..)))
+                    && entry.exit.args() == [Atom::Var(test.out)]
+            };
+            let test = entry.insts.last().filter(decides);
+            let tested = test
+                .filter(|test| test.args[1].var().is_none())
+                .and_then(|test| call.args.get(test.args[0].var()?.index()));
+            let is_decided = tested.is_some_and(|arg| {
+                is_cell(arg) || matches!(arg, Atom::Int(0..=MAX_COUNT) | Atom::Bare(_))
+            });
+            let is_straight = callee.blocks.len() == 1 && call.args.iter().any(is_cell);
+            let is_worth_it = if callee.calls(id) {
+                is_decided
+            } else {
+                is_straight
+            };
+            if is_worth_it {
+                return Some((block, position, id));
+            }
         }
     }
     None

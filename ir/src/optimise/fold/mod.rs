@@ -40,19 +40,14 @@ pub fn run(program: &mut Program, function: &mut Function) -> bool {
         folder.here = BlockId::new(index);
         folder.enter(function, sources);
         let block = &mut function.blocks[index];
-        for Inst {
-            out,
-            op,
-            mut args,
-            span,
-        } in std::mem::take(&mut block.insts)
-        {
-            args.iter_mut()
-                .for_each(|arg| *arg = folder.settled(replacements.get(*arg)));
-            folder.span = span;
-            let result = folder.fold(op, args, out.repr, Some(out));
-            if result != Atom::Var(out) {
-                replacements.set(out, result);
+        for mut inst in std::mem::take(&mut block.insts) {
+            for arg in &mut inst.args {
+                *arg = folder.settled(replacements.get(*arg));
+            }
+            folder.span = inst.span;
+            let result = folder.fold(inst.op, inst.args, inst.out.repr, Some(inst.out));
+            if result != Atom::Var(inst.out) {
+                replacements.set(inst.out, result);
             }
         }
         block.insts = std::mem::take(&mut folder.insts);
@@ -109,20 +104,15 @@ impl Folder<'_> {
         let is_loop = sources.last().is_none_or(|&last| last >= self.here);
         let sources = &sources[..sources.partition_point(|&source| source < self.here)];
         for (position, param) in function.blocks[self.here.index()].params.iter().enumerate() {
-            let passed = || {
-                sources.iter().map(|&source| {
-                    (
-                        source,
-                        function.blocks[source.index()].exit.args()[position],
-                    )
-                })
-            };
-            let range = passed()
-                .map(|(source, arg)| self.range_in(arg, source))
+            let passed = |source: BlockId| function.argument(source, position);
+            let range = sources
+                .iter()
+                .map(|&source| self.range_in(passed(source), source))
                 .reduce(Range::union)
                 .unwrap_or(Range::ANY);
-            let magnitude = passed()
-                .map(|(_, arg)| self.magnitude(arg))
+            let magnitude = sources
+                .iter()
+                .map(|&source| self.magnitude(passed(source)))
                 .fold(0.0, f64::max);
             let drifted = self
                 .drifts
@@ -237,7 +227,7 @@ impl Folder<'_> {
     fn kind(&self, atom: Atom) -> Option<Kind> {
         match self.definition(atom) {
             Some((Op::Alloc(kind), _)) => Some(kind),
-            _ => Some(self.program.statics.object(atom)?.kind),
+            _ => self.program.statics.kind(atom),
         }
     }
 
@@ -250,20 +240,17 @@ impl Folder<'_> {
 
     /// The range of the entries of a small table of Ints.
     fn range_of_entries(&self, table: Atom) -> Range {
+        let range = |entry: Atom| match entry {
+            Atom::Int(number) => Range::exactly(number),
+            _ => Range::ANY,
+        };
         let entries = self
             .program
             .statics
             .object(table)
-            .map(|table| table.fields())
-            .filter(|entries| entries.len() <= 1024);
-        let range = |entry| {
-            if let Atom::Int(number) = entry {
-                Range::exactly(number)
-            } else {
-                Range::ANY
-            }
-        };
+            .map(|table| table.fields());
         entries
+            .filter(|entries| entries.len() <= 1024)
             .and_then(|entries| entries.map(range).reduce(Range::union))
             .unwrap_or(Range::ANY)
     }

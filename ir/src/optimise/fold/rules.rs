@@ -226,16 +226,8 @@ impl Folder<'_> {
                     (Op::Tick, Op::Step(_)) | (Op::Step(_), Op::Tick)
                 )
         };
-        match (
-            &mut self
-                .insts
-                .iter_mut()
-                .rev()
-                .take(32)
-                .find(|inst| !between(inst))?
-                .op,
-            op,
-        ) {
+        let mut recent = self.insts.iter_mut().rev().take(32);
+        match (&mut recent.find(|inst| !between(inst))?.op, op) {
             (Op::Step(earlier), Op::Step(count)) if *earlier + count < 1 << 16 => *earlier += count,
             (Op::Tick, Op::Tick) => {}
             _ => return None,

@@ -1,10 +1,10 @@
 //! Outlining: moves each conditional without recursive calls to its own function. `undo` inlines them again.
 
 use crate::graph::Dominators;
-use crate::optimise::inline::splice;
-use crate::{Atom, Atoms, Block, BlockId, Exit, Function, FunctionId, Op, Program, Repr, Var};
-use indexmap::IndexSet;
-use rustc_hash::{FxHashMap, FxHashSet};
+use crate::liveness::free_variables;
+use crate::optimise::inline::splice_all;
+use crate::{Atom, Atoms, Block, BlockId, Exit, Function, FunctionId, Op, Program, Repr};
+use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
 /// The blocks from a branch up to the join point of its arms, or up to the end of the function.
@@ -31,8 +31,7 @@ pub fn run(program: &mut Program, id: FunctionId, cycles: &[usize]) {
         let (outlined, args) = extract(&function, start, &region);
         let repr = outlined.result;
         let op = Op::Call(program.add_function(outlined));
-        let mut insts = std::mem::take(&mut function.blocks[start.index()].insts);
-        let result = function.emit_as(repr, &mut insts, op, &args, Default::default());
+        let result = function.append(start, repr, op, &args);
         let passed = |join: BlockId| {
             function.blocks[join.index()]
                 .params
@@ -43,7 +42,6 @@ pub fn run(program: &mut Program, id: FunctionId, cycles: &[usize]) {
         let exit = region
             .join
             .map_or(Exit::Return(result), |join| Exit::Jump(join, passed(join)));
-        function.blocks[start.index()].insts = insts;
         function.blocks[start.index()].exit = exit;
     }
     crate::tidy::run(&mut function);
@@ -125,13 +123,7 @@ fn extract(function: &Function, start: BlockId, region: &Region) -> (Function, A
     blocks
         .iter_mut()
         .for_each(|block| block.exit.retarget(|target| places[&target]));
-    let defined: FxHashSet<Var> = blocks.iter().flat_map(Block::definitions).collect();
-    let free: IndexSet<Var> = blocks
-        .iter()
-        .flat_map(Block::uses)
-        .filter_map(Atom::var)
-        .filter(|var| !defined.contains(var))
-        .collect();
+    let free = free_variables(&blocks);
     blocks[0].params = free.iter().copied().collect();
     let mut outlined = Function {
         name: function.name.clone(),
@@ -148,21 +140,12 @@ fn extract(function: &Function, start: BlockId, region: &Region) -> (Function, A
 pub fn undo(program: &mut Program, outlined: std::ops::Range<usize>) {
     for index in (outlined.start..program.functions.len()).chain(0..outlined.start) {
         let mut function = std::mem::take(&mut program.functions[index]);
-        for block in 0..function.blocks.len() {
-            for position in (0..function.blocks[block].insts.len()).rev() {
-                if let Op::Call(id) = function.blocks[block].insts[position].op
-                    && outlined.contains(&id.index())
-                {
-                    splice(
-                        &mut function,
-                        block,
-                        position,
-                        &program.functions[id.index()],
-                        true,
-                    );
-                }
-            }
-        }
+        let functions = &program.functions;
+        splice_all(&mut function, true, |id| {
+            outlined
+                .contains(&id.index())
+                .then(|| &functions[id.index()])
+        });
         crate::tidy::run(&mut function);
         program.functions[index] = function;
     }

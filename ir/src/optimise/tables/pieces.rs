@@ -7,6 +7,7 @@
 use super::joint::{Input, Joint};
 use super::pilot::{ENDLESS_BITS, Profile, Seen};
 use super::summaries::Summaries;
+use crate::liveness::{occurrences, variables};
 use crate::optimise::effects::Effects;
 use crate::optimise::evaluator::decode;
 use crate::tuning::pieces::*;
@@ -118,6 +119,13 @@ impl<'a> Grower<'a> {
         self.groups[index].as_ref().expect("an owner is not gone")
     }
 
+    /// Whether one of the groups in `needs` computes `var`.
+    fn is_made_in(&self, needs: &Needs, var: Var) -> bool {
+        self.owners
+            .get(&var)
+            .is_some_and(|owner| needs.groups.contains(owner))
+    }
+
     fn block(
         &mut self,
         index: usize,
@@ -130,7 +138,7 @@ impl<'a> Grower<'a> {
             if !is_barrier && self.absorb((index, position), block.insts.len(), inst, summaries) {
                 continue;
             }
-            self.use_outside(inst.args.iter().filter_map(|arg| arg.var()), position);
+            self.use_outside(variables(&inst.args), position);
             let is_tail_call = block.tail_call().is_some_and(|call| call.out == inst.out);
             for group in self.groups.iter_mut().flatten() {
                 // Only a piece with inputs may fall back to its original code, which may fault.
@@ -205,7 +213,7 @@ impl<'a> Grower<'a> {
         is_costly: bool,
         position: usize,
     ) -> Option<Needs<'a>> {
-        let operands = || inst.args.iter().filter_map(|arg| arg.var());
+        let operands = || variables(&inst.args);
         let owners = || {
             operands()
                 .filter(|_| joins_groups)
@@ -237,11 +245,7 @@ impl<'a> Grower<'a> {
                 .chain(&needs.inputs)
         };
         let is_covered = |var: Var| !is_input(var) || inputs().any(|input| input.var == var);
-        let is_made_here = |input: &Input| {
-            self.owners
-                .get(&input.var)
-                .is_some_and(|owner| needs.groups.contains(owner))
-        };
+        let is_made_here = |input: &Input| self.is_made_in(&needs, input.var);
         let first = groups()
             .map(|group| &group.whole)
             .min_by_key(|piece| piece.place)
@@ -270,7 +274,7 @@ impl<'a> Grower<'a> {
         if self.owners.contains_key(&var) {
             return None;
         }
-        for operand in inst.args.iter().filter_map(|arg| arg.var()) {
+        for operand in variables(&inst.args) {
             self.trace(operand, depth.checked_sub(1)?, needs)?;
         }
         needs.recomputed.push(inst);
@@ -335,19 +339,8 @@ impl<'a> Grower<'a> {
         {
             joint = joint.after(earlier, |_| true, summaries)?.into();
         }
-        let own_uses = |var: Var| {
-            inst.args
-                .iter()
-                .filter(|&&arg| arg == Atom::Var(var))
-                .count() as u32
-        };
-        let is_made_here = |var: Var| {
-            var == inst.out
-                || self
-                    .owners
-                    .get(&var)
-                    .is_some_and(|owner| needs.groups.contains(owner))
-        };
+        let own_uses = |var: Var| occurrences(var, &inst.args);
+        let is_made_here = |var: Var| var == inst.out || self.is_made_in(needs, var);
         joint.after(
             inst,
             |var| is_made_here(var) && self.uses[var.index()] > own_uses(var),
@@ -359,12 +352,8 @@ impl<'a> Grower<'a> {
     fn merge(&mut self, mut whole: Piece, needs: &Needs, position: usize) {
         let inst = whole.members.remove(0);
         self.use_outside(needs.inputs.iter().map(|input| input.var), position);
-        for var in inst.args.iter().filter_map(|arg| arg.var()) {
-            if self
-                .owners
-                .get(&var)
-                .is_some_and(|owner| needs.groups.contains(owner))
-            {
+        for var in variables(&inst.args) {
+            if self.is_made_in(needs, var) {
                 self.uses[var.index()] -= 1;
             }
         }
@@ -408,14 +397,12 @@ fn price(joint: &Joint) -> f64 {
     let gives_objects = joint.outputs.iter().any(|var| var.repr == Repr::Reference);
     let is_random =
         joint.rows.iter().any(|row| row.1 < 1.0 - 1e-9) || joint.rows.len() > joint.keys();
-    if joint.rows.is_empty()
-        || joint.rows.len()
-            > if gives_objects && is_random {
-                MAX_OBJECTS
-            } else {
-                MAX_ROWS
-            }
-    {
+    let most = if gives_objects && is_random {
+        MAX_OBJECTS
+    } else {
+        MAX_ROWS
+    };
+    if joint.rows.is_empty() || joint.rows.len() > most {
         return f64::INFINITY;
     }
     let draw = match joint.rows.len() {

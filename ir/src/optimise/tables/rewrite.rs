@@ -9,7 +9,7 @@ use crate::optimise::alias::Lottery;
 use crate::optimise::evaluator::decode;
 use crate::optimise::ir_builder::IrBuilder;
 use crate::tuning::rewrite::*;
-use crate::{Atom, Atoms, BlockId, Exit, Function, IntOp, Op, RealOp, Repr, Statics, Var};
+use crate::{Atom, Atoms, BlockId, Exit, Function, Inst, IntOp, Op, Repr, Statics, Var};
 use indexmap::IndexSet;
 use pel_calculus::builtin::Comparison;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
@@ -26,44 +26,37 @@ pub fn run(statics: &mut Statics, function: &mut Function, mut pieces: Vec<Piece
             .collect();
         let old = std::mem::take(&mut function.blocks[pieces[0].block].insts);
         let exit = function.blocks[pieces[0].block].exit.clone();
-        let mut writer = Writer {
-            builder: IrBuilder::new(statics, function),
-        };
-        writer.builder.here = BlockId::new(pieces[0].block);
+        let mut builder = IrBuilder::new(statics, function);
+        builder.here = BlockId::new(pieces[0].block);
         let mut next = 0;
-        for (place, piece) in pieces
-            .iter()
-            .map(|piece| (piece.place, Some(piece)))
-            .chain([(old.len(), None)])
-        {
-            let kept = old[next..place]
-                .iter()
-                .filter(|inst| !swallowed.contains(&inst.out));
-            writer.builder.insts.extend(kept.cloned());
-            piece.into_iter().for_each(|piece| writer.piece(piece));
-            next = place;
+        let kept = |inst: &&Inst| !swallowed.contains(&inst.out);
+        for piece in pieces {
+            builder
+                .insts
+                .extend(old[next..piece.place].iter().filter(kept).cloned());
+            builder.piece(piece);
+            next = piece.place;
         }
-        writer.builder.leave(exit, BlockId(0));
+        builder
+            .insts
+            .extend(old[next..].iter().filter(kept).cloned());
+        builder.leave(exit, BlockId(0));
     }
 }
 
-struct Writer<'a> {
-    builder: IrBuilder<'a>,
-}
-
-impl Writer<'_> {
-    fn require(&mut self, op: Op, args: [Atom; 2], otherwise: BlockId) {
-        let holds = self.builder.emit(op, &args);
-        self.builder.go_on_if(holds, otherwise);
+impl IrBuilder<'_> {
+    fn require(&mut self, comparison: Comparison, left: Atom, right: Atom, otherwise: BlockId) {
+        let holds = self.compare(comparison, left, right);
+        self.go_on_if(holds, otherwise);
     }
 
     fn piece(&mut self, piece: &Piece) {
         let joint = &*piece.joint;
-        let fallback = self.builder.block(Vec::new());
-        let join = self.builder.block(joint.outputs.clone());
+        let fallback = self.block(Vec::new());
+        let join = self.block(joint.outputs.clone());
         let key = joint.inputs.iter().fold(Atom::ZERO, |key, input| {
             let offset = self.offset(input, fallback);
-            self.builder.place(key, input.count, offset)
+            self.place(key, input.count, offset)
         });
         let mut is_covered = vec![Atom::ZERO; joint.keys()];
         joint
@@ -71,15 +64,11 @@ impl Writer<'_> {
             .iter()
             .for_each(|row| is_covered[joint.key_of(&row.0)] = Atom::ONE);
         if is_covered.contains(&Atom::ZERO) {
-            let flag = self.builder.look_up(&is_covered, key);
-            self.require(
-                Op::Compare(Comparison::NotEqual),
-                [flag, Atom::ZERO],
-                fallback,
-            );
+            let flag = self.look_up(&is_covered, key);
+            self.require(Comparison::NotEqual, flag, Atom::ZERO, fallback);
         }
         let results = self.results(joint, key);
-        self.builder.leave(Exit::Jump(join, results), fallback);
+        self.leave(Exit::Jump(join, results), fallback);
         let mut renamed: FxHashMap<Atom, Atom> = FxHashMap::default();
         for inst in &piece.members {
             let args: Atoms = inst
@@ -87,10 +76,10 @@ impl Writer<'_> {
                 .iter()
                 .map(|arg| *renamed.get(arg).unwrap_or(arg))
                 .collect();
-            self.builder.span = inst.span;
+            self.span = inst.span;
             renamed.insert(
                 Atom::Var(inst.out),
-                self.builder.emit_as(inst.out.repr, inst.op, &args),
+                self.emit_as(inst.out.repr, inst.op, &args),
             );
         }
         let results = joint
@@ -98,40 +87,21 @@ impl Writer<'_> {
             .iter()
             .map(|&var| renamed[&Atom::Var(var)])
             .collect();
-        self.builder.leave(Exit::Jump(join, results), join);
+        self.leave(Exit::Jump(join, results), join);
     }
 
     /// Emits the guard for an input, and returns the input's offset among the values that the table covers.
     fn offset(&mut self, input: &Input, fallback: BlockId) -> Atom {
         let value = Atom::Var(input.var);
         let least = decode(input.var.repr, input.least);
-        match input.var.repr {
-            Repr::Real => self.require(
-                Op::Real(RealOp::Compare(Comparison::Equal)),
-                [value, least],
-                fallback,
-            ),
-            Repr::Reference => {
-                self.require(Op::Compare(Comparison::Equal), [value, least], fallback)
-            }
-            Repr::Int => {
-                let most = Atom::Int(input.least.wrapping_add(input.count as u64 - 1) as i64);
-                self.require(
-                    Op::Compare(Comparison::GreaterOrEqual),
-                    [value, least],
-                    fallback,
-                );
-                self.require(
-                    Op::Compare(Comparison::LessOrEqual),
-                    [value, most],
-                    fallback,
-                );
-                return self
-                    .builder
-                    .emit(Op::Wrapping(IntOp::Subtract), &[value, least]);
-            }
+        if input.var.repr != Repr::Int {
+            self.require(Comparison::Equal, value, least, fallback);
+            return Atom::ZERO;
         }
-        Atom::ZERO
+        let most = Atom::Int(input.least.wrapping_add(input.count as u64 - 1) as i64);
+        self.require(Comparison::GreaterOrEqual, value, least, fallback);
+        self.require(Comparison::LessOrEqual, value, most, fallback);
+        self.emit(Op::Wrapping(IntOp::Subtract), &[value, least])
     }
 
     fn results(&mut self, joint: &Joint, key: Atom) -> Atoms {
@@ -156,7 +126,7 @@ impl Writer<'_> {
                 .for_each(|(row, _)| by_key[joint.key_of(row)] = &row[joint.inputs.len()..]);
             return self.columns(joint, &by_key, key);
         }
-        let drawn = self.draw(&lotteries, key);
+        let drawn = self.guided_draw(&lotteries, key);
         if is_direct {
             [drawn][..].into()
         } else {
@@ -174,13 +144,13 @@ impl Writer<'_> {
             if is_constant {
                 entries[0]
             } else {
-                self.builder.look_up(&entries, index)
+                self.look_up(&entries, index)
             }
         };
         joint.outputs.iter().enumerate().map(column).collect()
     }
 
-    fn draw(&mut self, lotteries: &[Lottery], key: Atom) -> Atom {
+    fn guided_draw(&mut self, lotteries: &[Lottery], key: Atom) -> Atom {
         let least = lotteries
             .iter()
             .flatten()
@@ -188,7 +158,7 @@ impl Writer<'_> {
             .min();
         let open = least.and_then(|least| least.checked_sub(1)).map(Atom::Int);
         let Some(open) = open.filter(|_| lotteries.len() <= MAX_GUIDES) else {
-            return self.builder.alias_draw(lotteries, key);
+            return self.alias_draw(lotteries, key);
         };
         let (guides, rests): (Vec<Vec<Atom>>, Vec<Lottery>) =
             lotteries.iter().map(|lottery| guide(lottery, open)).unzip();
@@ -201,23 +171,21 @@ impl Writer<'_> {
             .collect();
         let total: usize = open_cells.iter().sum();
         if total > MAX_OPEN_CELLS * open_cells.len() {
-            return self.builder.alias_draw(lotteries, key);
+            return self.alias_draw(lotteries, key);
         }
-        let byte = self.builder.emit(Op::Byte, &[]);
-        let index = self.builder.place(key, CELLS, byte);
-        let cell = self.builder.look_up(&guides.concat(), index);
+        let byte = self.emit(Op::Byte, &[]);
+        let index = self.place(key, CELLS, byte);
+        let cell = self.look_up(&guides.concat(), index);
         if total == 0 {
             return cell;
         }
-        let drawn = self.builder.function.fresh(Repr::Int);
-        let join = self.builder.block(vec![drawn]);
-        let unsettled = self.builder.block(Vec::new());
-        self.require(Op::Compare(Comparison::NotEqual), [cell, open], unsettled);
-        self.builder
-            .leave(Exit::Jump(join, [cell][..].into()), unsettled);
-        let rare = self.builder.alias_draw(&rests, key);
-        self.builder
-            .leave(Exit::Jump(join, [rare][..].into()), join);
+        let drawn = self.function.fresh(Repr::Int);
+        let join = self.block(vec![drawn]);
+        let unsettled = self.block(Vec::new());
+        self.require(Comparison::NotEqual, cell, open, unsettled);
+        self.leave(Exit::Jump(join, [cell][..].into()), unsettled);
+        let rare = self.alias_draw(&rests, key);
+        self.leave(Exit::Jump(join, [rare][..].into()), join);
         Atom::Var(drawn)
     }
 }

@@ -65,17 +65,11 @@ pub fn analyse(program: &Program) -> Vec<Vec<bool>> {
                 for inst in &block.insts {
                     let holds = match (inst.op, flow(inst)) {
                         (Op::Call(callee), _) => {
-                            for (arg, param) in inst
-                                .args
-                                .iter()
-                                .zip(program.functions[callee.index()].params())
-                            {
+                            let params = program.functions[callee.index()].params();
+                            for (arg, param) in inst.args.iter().zip(params) {
                                 let holds = is_active(&active, arg);
-                                raise(
-                                    &mut active[callee.index()][param.index()],
-                                    holds,
-                                    &mut has_changed,
-                                );
+                                has_changed |=
+                                    raise(&mut active[callee.index()][param.index()], holds);
                             }
                             results[callee.index()]
                         }
@@ -86,26 +80,15 @@ pub fn analyse(program: &Program) -> Vec<Vec<bool>> {
                         (_, Flow::Boxed) => inst.args.iter().any(|arg| is_active(&active, arg)),
                         (_, Flow::None) => false,
                     };
-                    raise(
-                        &mut active[index][inst.out.index()],
-                        holds && inst.out.repr != Repr::Int,
-                        &mut has_changed,
-                    );
+                    let holds = holds && inst.out.repr != Repr::Int;
+                    has_changed |= raise(&mut active[index][inst.out.index()], holds);
                 }
-                match &block.exit {
-                    Exit::Return(result) => raise(
-                        &mut results[index],
-                        is_active(&active, result),
-                        &mut has_changed,
-                    ),
-                    Exit::Jump(target, args) => {
-                        for (arg, param) in args.iter().zip(&function.blocks[target.index()].params)
-                        {
-                            let holds = is_active(&active, arg);
-                            raise(&mut active[index][param.index()], holds, &mut has_changed);
-                        }
-                    }
-                    Exit::Branch(..) | Exit::Fault(..) => {}
+                if let Exit::Return(result) = &block.exit {
+                    has_changed |= raise(&mut results[index], is_active(&active, result));
+                }
+                for (arg, param) in function.passed(&block.exit) {
+                    let holds = is_active(&active, &arg);
+                    has_changed |= raise(&mut active[index][param.index()], holds);
                 }
             }
         }

@@ -10,11 +10,12 @@
 
 use super::relevance::Relevance;
 use super::scored::{Copier, drop_unused};
+use crate::liveness::free_variables;
 use crate::optimise::ir_builder::IrBuilder;
 use crate::tuning::collapse::*;
 use crate::{
-    Atom, Block, BlockId, Exit, Function, FunctionId, Inst, IntOp, Kind, Op, Program, RealOp, Repr,
-    Var, tidy,
+    Atom, Block, BlockId, Exit, Function, FunctionId, Inst, IntOp, Kind, Op, Program, Repr, Var,
+    tidy,
 };
 use indexmap::IndexSet;
 use pel_calculus::builtin::Comparison;
@@ -169,24 +170,14 @@ impl Collapser<'_> {
             )
         } else {
             let weights = draw.args[0];
-            let terms = builder.emit_as(
-                Repr::Reference,
-                Op::Call(terms_of_list),
-                &[&[weights, Atom::ZERO], &free[..]].concat(),
-            );
-            let total = builder.emit_as(
-                Repr::Real,
-                Op::Call(log_sum),
-                &[terms, Atom::Real(NEGLIGIBLE.to_bits())],
-            );
-            let whole = builder.emit_as(Repr::Real, Op::Call(sum), &[weights, Atom::Real(0)]);
+            let args = [&[weights, Atom::ZERO], &free[..]].concat();
+            let terms = builder.call(Repr::Reference, terms_of_list, &args);
+            let nothing = Atom::Real(NEGLIGIBLE.to_bits());
+            let total = builder.call(Repr::Real, log_sum, &[terms, nothing]);
+            let whole = builder.call(Repr::Real, sum, &[weights, Atom::Real(0)]);
             let score = builder.total_formula(&[total, whole], |all| all[0] - all[1].log());
             let score = builder.emit(Op::LogScore, &[score]);
-            let shares = builder.emit_as(
-                Repr::Reference,
-                Op::Call(shares),
-                &[terms, Atom::ZERO, total],
-            );
+            let shares = builder.call(Repr::Reference, shares, &[terms, Atom::ZERO, total]);
             (
                 score,
                 builder.emit(Op::Draw(Family::Categorical), &[shares]),
@@ -231,17 +222,9 @@ impl Collapser<'_> {
         outcome: Var,
         insts: Vec<Inst>,
     ) -> (FunctionId, Vec<Atom>) {
-        let mut block = Block {
-            params: Vec::new(),
-            insts,
-            exit: Exit::Return(Atom::ZERO),
-        };
-        let defined: FxHashSet<Var> = block.definitions().collect();
-        let used = block
-            .uses()
-            .filter_map(Atom::var)
-            .filter(|var| !defined.contains(var));
-        let params: IndexSet<Var> = [outcome].into_iter().chain(used).collect();
+        let mut block = Block::of(insts, Exit::Return(Atom::ZERO));
+        let free = free_variables(std::slice::from_ref(&block));
+        let params: IndexSet<Var> = [outcome].into_iter().chain(free).collect();
         block.params = params.iter().copied().collect();
         let mut function = Function {
             name: host.name.clone(),
@@ -273,11 +256,8 @@ impl Collapser<'_> {
             |builder, id, [head, rest], params| {
                 let item = item(builder, params[0], head, &params[1..]);
                 let next = builder.emit(Op::Wrapping(IntOp::Add), &[params[0], Atom::ONE]);
-                let rest = builder.emit_as(
-                    Repr::Reference,
-                    Op::Call(id),
-                    &[&[rest, next], &params[1..]].concat(),
-                );
+                let args = [&[rest, next], &params[1..]].concat();
+                let rest = builder.call(Repr::Reference, id, &args);
                 builder.emit(Op::Alloc(CELL), &[item, rest])
             },
         )
@@ -290,7 +270,7 @@ impl Collapser<'_> {
             |params| params[0],
             |builder, id, [head, rest], params| {
                 let total = builder.total_formula(&[params[0], head], step);
-                builder.emit_as(Repr::Real, Op::Call(id), &[rest, total])
+                builder.call(Repr::Real, id, &[rest, total])
             },
         )
     }
@@ -348,21 +328,15 @@ impl IrBuilder<'_> {
         let unit = self.emit(Op::Draw(Family::UniformReal), &ends);
         let point = self.total_formula(&[unit, sums[terms.len()]], |all| (1.0 - all[0]) * all[1]);
         sums[1..terms.len()].iter().fold(Atom::ZERO, |index, &sum| {
-            let is_past = self.emit(
-                Op::Real(RealOp::Compare(Comparison::Greater)),
-                &[point, sum],
-            );
+            let is_past = self.compare(Comparison::Greater, point, sum);
             self.emit(Op::Wrapping(IntOp::Add), &[index, is_past])
         })
     }
 
     /// The log weight of one outcome.
     fn term(&mut self, piece: FunctionId, outcome: Atom, log_prior: Atom, free: &[Atom]) -> Atom {
-        let term = self.emit_as(
-            Repr::Real,
-            Op::Call(piece),
-            &[&[outcome], free, &[log_prior]].concat(),
-        );
+        let args = [&[outcome], free, &[log_prior]].concat();
+        let term = self.call(Repr::Real, piece, &args);
         self.total_formula(&[term], |all| all[0].at_least(all[0].constant(NEGLIGIBLE)))
     }
 }

@@ -8,6 +8,7 @@
 
 use super::activity::{Flow, analyse, flow};
 use crate::graph::{loop_heads, natural_loop, predecessors};
+use crate::liveness::variables;
 use crate::optimise::ir_builder::IrBuilder;
 use crate::tidy::Replacements;
 use crate::{Atom, BlockId, Exit, Function, Inst, Op, Program, RealOp, Repr, TraceOp, Var};
@@ -60,12 +61,7 @@ fn find_nodes(function: &Function, active: &[bool]) -> Vec<bool> {
     let mut needs_node = vec![false; active.len()];
     let mut owners: Vec<Option<(Var, usize)>> = vec![None; active.len()];
     for (block, &here) in function.blocks.iter().zip(&loops).rev() {
-        block
-            .exit
-            .args()
-            .iter()
-            .filter_map(|arg| arg.var())
-            .for_each(|var| needs_node[var.index()] = true);
+        variables(block.exit.args()).for_each(|var| needs_node[var.index()] = true);
         for inst in block.insts.iter().rev() {
             let out = inst.out.index();
             needs_node[out] |= owners[out].is_some_and(|owner| owner.1 != here);
@@ -74,15 +70,12 @@ fn find_nodes(function: &Function, active: &[bool]) -> Vec<bool> {
                 Flow::Arithmetic(first) if needs_node[out] => (first, (inst.out, here)),
                 Flow::Arithmetic(first) if let Some(owner) = owners[out] => (first, owner),
                 Flow::Boxed => {
-                    inst.args
-                        .iter()
-                        .filter_map(|arg| arg.var())
-                        .for_each(|var| needs_node[var.index()] = true);
+                    variables(&inst.args).for_each(|var| needs_node[var.index()] = true);
                     continue;
                 }
                 Flow::Arithmetic(_) | Flow::None => continue,
             };
-            for var in inst.args[first..].iter().filter_map(|arg| arg.var()) {
+            for var in variables(&inst.args[first..]) {
                 needs_node[var.index()] |= *owners[var.index()].get_or_insert(owner) != owner;
             }
         }
@@ -129,16 +122,11 @@ impl Rewriter<'_> {
         let mut exit = block.exit.clone();
         match &mut exit {
             Exit::Return(result) => *result = self.boxed(*result),
-            Exit::Jump(target, args) => {
-                let pairs = block
-                    .exit
-                    .args()
-                    .iter()
-                    .zip(&original.blocks[target.index()].params);
-                for (&arg, _) in
-                    pairs.filter(|(_, param)| self.smooth(Atom::Var(**param)).is_some())
-                {
-                    args.push(self.smooth(arg).map_or(Atom::ZERO, |var| self.nodes[&var]));
+            Exit::Jump(_, args) => {
+                for (arg, param) in original.passed(&block.exit) {
+                    if self.smooth(Atom::Var(param)).is_some() {
+                        args.push(self.smooth(arg).map_or(Atom::ZERO, |var| self.nodes[&var]));
+                    }
                 }
             }
             Exit::Branch(..) | Exit::Fault(..) => {}

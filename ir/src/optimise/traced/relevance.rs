@@ -117,35 +117,27 @@ impl Relevance {
 
     fn need(&mut self, function: usize, atom: Atom) {
         if let Atom::Var(var) = atom {
-            raise(
-                &mut self.needed[function][var.index()],
-                true,
-                &mut self.has_changed,
-            );
+            self.has_changed |= raise(&mut self.needed[function][var.index()], true);
         }
     }
 
     fn visit(&mut self, program: &Program, index: usize, is_code: bool) {
         let function = &program.functions[index];
-        raise(
-            &mut self.roles[index].is_result_needed,
-            is_code && self.unknown.is_result_needed,
-            &mut self.has_changed,
-        );
+        let is_used = is_code && self.unknown.is_result_needed;
+        self.has_changed |= raise(&mut self.roles[index].is_result_needed, is_used);
         for block in function.blocks.iter().rev() {
             match &block.exit {
                 &Exit::Return(result) if self.roles[index].is_result_needed => {
                     self.need(index, result)
                 }
                 &Exit::Branch(condition, ..) if self.matters(index) => self.need(index, condition),
-                Exit::Jump(target, args) => {
-                    for (&arg, param) in args.iter().zip(&function.blocks[target.index()].params) {
+                exit => {
+                    for (arg, param) in function.passed(exit) {
                         if self.needed[index][param.index()] {
                             self.need(index, arg);
                         }
                     }
                 }
-                _ => {}
             }
             for inst in block.insts.iter().rev() {
                 if self.is_kept(index, inst) {
@@ -153,49 +145,27 @@ impl Relevance {
                 }
             }
         }
-        raise(
-            &mut self.unknown.weighs,
-            is_code && self.roles[index].weighs,
-            &mut self.has_changed,
-        );
-        raise(
-            &mut self.unknown.draws,
-            is_code && self.roles[index].draws,
-            &mut self.has_changed,
-        );
+        if is_code {
+            self.has_changed |= raise(&mut self.unknown.weighs, self.roles[index].weighs);
+            self.has_changed |= raise(&mut self.unknown.draws, self.roles[index].draws);
+        }
     }
 
     fn keep(&mut self, program: &Program, index: usize, inst: &Inst) {
         let role = self.role_of(inst.op);
         let is_needed = self.needed[index][inst.out.index()];
-        raise(
-            &mut self.roles[index].weighs,
-            role.weighs,
-            &mut self.has_changed,
-        );
-        raise(
-            &mut self.roles[index].draws,
-            role.draws || matches!(inst.op, Op::Draw(_)),
-            &mut self.has_changed,
-        );
-        raise(
-            &mut self.unknown.is_result_needed,
-            is_needed && is_indirect(inst.op),
-            &mut self.has_changed,
-        );
+        let draws = role.draws || matches!(inst.op, Op::Draw(_));
+        self.has_changed |= raise(&mut self.roles[index].weighs, role.weighs);
+        self.has_changed |= raise(&mut self.roles[index].draws, draws);
+        if is_indirect(inst.op) {
+            self.has_changed |= raise(&mut self.unknown.is_result_needed, is_needed);
+        }
         let Op::Call(callee) = inst.op else {
             return inst.args.iter().for_each(|&arg| self.need(index, arg));
         };
-        raise(
-            &mut self.roles[callee.index()].is_result_needed,
-            is_needed,
-            &mut self.has_changed,
-        );
-        for (&arg, param) in inst
-            .args
-            .iter()
-            .zip(program.functions[callee.index()].params())
-        {
+        self.has_changed |= raise(&mut self.roles[callee.index()].is_result_needed, is_needed);
+        let params = program.functions[callee.index()].params();
+        for (&arg, param) in inst.args.iter().zip(params) {
             if self.needed[callee.index()][param.index()] {
                 self.need(index, arg);
             }
@@ -203,8 +173,7 @@ impl Relevance {
     }
 }
 
-/// Sets `flag` if `holds`, and sets `has_changed` if the flag was not already set.
-pub fn raise(flag: &mut bool, holds: bool, has_changed: &mut bool) {
-    *has_changed |= holds && !*flag;
-    *flag |= holds;
+/// Sets `flag` if `holds`, and says whether that changed it.
+pub fn raise(flag: &mut bool, holds: bool) -> bool {
+    holds && !std::mem::replace(flag, true)
 }

@@ -21,6 +21,7 @@ pub struct Doings {
     pub draws: bool,
 }
 
+#[derive(Default)]
 pub struct Copier {
     doings: Vec<Doings>,
     scored: FxHashMap<FunctionId, FunctionId>,
@@ -31,8 +32,7 @@ impl Copier {
     pub fn new(program: &Program) -> Copier {
         let mut copier = Copier {
             doings: vec![Doings::default(); program.functions.len()],
-            scored: FxHashMap::default(),
-            quiet: FxHashMap::default(),
+            ..Copier::default()
         };
         let mut order: Vec<usize> = (0..program.functions.len()).collect();
         let mut has_changed = true;
@@ -107,13 +107,10 @@ impl Copier {
         let copy = program.add_function(Function::default());
         self.scored.insert(id, copy);
         let mut callees = FxHashMap::default();
-        for inst in function
-            .insts()
-            .filter(|inst| self.doings(inst.op).weighs)
-            .cloned()
-            .collect::<Vec<_>>()
-        {
-            if let Op::Call(callee) = inst.op {
+        for inst in function.insts() {
+            if let Op::Call(callee) = inst.op
+                && self.doings(inst.op).weighs
+            {
                 callees.insert(
                     inst.out,
                     deep(|| [self.scored(program, callee), self.quiet(program, callee)]),
@@ -148,16 +145,11 @@ impl Copier {
                     }
                     Op::Observe => builder.go_on_if(inst.args[0], rejected),
                     op if let Some(&[scored, quiet]) = callees.get(&inst.out) => {
-                        total = builder.emit_as(
-                            Repr::Real,
-                            Op::Call(scored),
-                            &[&inst.args[..], &[total]].concat(),
-                        );
+                        let args = [&inst.args[..], &[total]].concat();
+                        total = builder.call(Repr::Real, scored, &args);
                         if self.doings(op).observes && tail_call != Some(inst.out) {
-                            let is_possible = builder.emit(
-                                Op::Real(RealOp::Compare(Comparison::NotEqual)),
-                                &[total, IMPOSSIBLE],
-                            );
+                            let is_possible =
+                                builder.compare(Comparison::NotEqual, total, IMPOSSIBLE);
                             builder.go_on_if(is_possible, rejected);
                         }
                         builder.insts.push(Inst {

@@ -13,7 +13,7 @@ use super::ir_builder::IrBuilder;
 use crate::graph::{natural_loop, predecessors};
 use crate::tuning::vectorise::*;
 use crate::vector::VectorLoop;
-use crate::{Atom, BlockId, Exit, Function, Kind, Op, Program, RealOp, tidy};
+use crate::{Atom, BlockId, Exit, Function, Kind, Op, Program, tidy};
 use indexmap::IndexMap;
 use pel_calculus::builtin::Comparison;
 use pel_support::Span;
@@ -163,10 +163,7 @@ fn install(program: &mut Program, id: usize, entry: BlockId, starts: Vec<Start>)
             &[&start.inputs[..], &[Atom::ZERO]].concat(),
         );
         let score = builder.emit(Op::Vector(number), &[inputs]);
-        let is_defined = builder.emit(
-            Op::Real(RealOp::Compare(Comparison::Equal)),
-            &[score, score],
-        );
+        let is_defined = builder.compare(Comparison::Equal, score, score);
         builder.go_on_if(is_defined, refused);
         for done in (0..start.steps).step_by(MAX_STEP as usize) {
             builder.emit(Op::Step(MAX_STEP.min(start.steps - done) as u32), &[]);

@@ -28,11 +28,10 @@ pub fn run(lines: &[Line], stages: &[Stage], rows: usize, columns: Vec<Vec<u64>>
         if has_effect(*action) {
             last_uses[index].get_or_insert(index);
         }
-        for &operand in operands
-            .iter()
-            .filter(|_| last_uses[index].is_some())
-            .collect::<Vec<_>>()
-        {
+        if last_uses[index].is_none() {
+            continue;
+        }
+        for &operand in operands {
             last_uses[operand].get_or_insert(index);
             is_wide[operand] |= stages[index] == Stage::Varying;
         }
