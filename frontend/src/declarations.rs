@@ -1,6 +1,6 @@
 //! Checks type declarations, and resolves the names in type annotations.
 
-use crate::diagnostic::{Diagnostic, Result, counted};
+use crate::diagnostic::{Diagnostic, Result, counted, fail};
 use crate::library::{PUBLIC_CONSTRUCTORS, PUBLIC_TYPES};
 use crate::limits::declarations::*;
 use crate::syntax::{Annotation, AnnotationId, Syntax, TypeDeclaration, Word};
@@ -92,11 +92,8 @@ fn notation(syntax: &Syntax, name: &Word) -> Notation {
 }
 
 pub fn twice(kind: &str, name: &Word) -> Diagnostic {
-    Diagnostic::new(
-        name.span,
-        format!("the {kind} `{}` is defined twice", name.text),
-    )
-    .hint("rename one of the two")
+    let message = format!("the {kind} `{}` is defined twice", name.text);
+    Diagnostic::new(name.span, message).hint("rename one of the two")
 }
 
 impl Declared {
@@ -175,7 +172,7 @@ impl Declared {
     ) -> Result<()> {
         if let Some((name, _)) = declaration.variants.get(MAX_CONSTRUCTORS) {
             let message = format!("a type has at most {MAX_CONSTRUCTORS} constructors");
-            return Err(Diagnostic::new(name.span, message).hint("use strings or numbers"));
+            return fail(name.span, message, "use strings or numbers");
         }
         let mut parameter = parameters(declaration)?;
         for (index, (name, written)) in (0..).zip(&declaration.variants) {
@@ -199,18 +196,15 @@ impl Declared {
     fn alias(&mut self, syntax: &Syntax, place: usize, span: Span) -> Result<TypeId> {
         let declaration = &syntax.types[place];
         let name = &declaration.name.text;
-        if let Some(&known) = self.aliases.get(&place) {
-            let error = Diagnostic::new(
-                span,
-                format!("the record type `{name}` is defined in terms of itself"),
-            );
-            return known.ok_or_else(|| {
-                error.hint(format!(
-                    "give it a constructor: `type {name} = {name} {{...}}`"
-                ))
-            });
-        }
-        self.aliases.insert(place, None);
+        match self.aliases.get(&place) {
+            Some(&Some(ty)) => return Ok(ty),
+            Some(None) => {
+                let message = format!("the record type `{name}` is defined in terms of itself");
+                let hint = format!("give it a constructor: `type {name} = {name} {{...}}`");
+                return fail(span, message, hint);
+            }
+            None => self.aliases.insert(place, None),
+        };
         let written = declaration.alias.expect("the declaration is an alias");
         let ty = self.written(syntax, written, &mut parameters(declaration)?)?;
         self.aliases.insert(place, Some(ty));
@@ -260,8 +254,8 @@ impl Declared {
                 counted(wanted, "argument"),
                 arguments.len()
             );
-            return Err(Diagnostic::new(span, message)
-                .hint("inside another type, it needs parentheses: `(List Int)`"));
+            let hint = "inside another type, it needs parentheses: `(List Int)`";
+            return fail(span, message, hint);
         }
         match named {
             Named::Simple(ty) => Ok(ty),
@@ -270,10 +264,8 @@ impl Declared {
                 let general = deep(|| self.alias(syntax, place, span))?;
                 let ty = self.types.substitute(general, &arguments);
                 if self.size(ty) > MAX_ALIAS_SIZE {
-                    let error = Diagnostic::new(span, format!("the type `{name}` is too large"));
-                    return Err(
-                        error.hint("a type that doubles at each definition soon passes the limit")
-                    );
+                    let hint = "a type that doubles at each definition soon passes the limit";
+                    return fail(span, format!("the type `{name}` is too large"), hint);
                 }
                 Ok(ty)
             }
@@ -323,13 +315,8 @@ impl Declared {
         let mut users: FxHashMap<DataId, Vec<DataId>> = FxHashMap::default();
         let mut found = Vec::new();
         for data in declared {
-            let mut pending: Vec<TypeId> = self
-                .types
-                .datatype(data)
-                .variants
-                .iter()
-                .flat_map(|v| v.fields.clone())
-                .collect();
+            let variants = self.types.datatype(data).variants.iter();
+            let mut pending: Vec<TypeId> = variants.flat_map(|v| v.fields.clone()).collect();
             while let Some(ty) = pending.pop() {
                 match self.types.get(ty) {
                     Type::Function(..) => found.push(data),

@@ -63,16 +63,12 @@ impl Deriver<'_> {
                     let binders: String = parameters[index..]
                         .iter()
                         .take(MAX_TERM)
-                        .map(|pattern| {
+                        .map(|&pattern| {
                             format!("\\{}. ", self.text(syntax.patterns[pattern.index()].1))
                         })
                         .collect();
-                    self.line(
-                        depth + index,
-                        binders + &self.text(syntax.span(*body)),
-                        ty,
-                        "abs",
-                    );
+                    let term = binders + &self.text(syntax.span(*body));
+                    self.line(depth + index, term, ty, "abs");
                     self.bind(parameter);
                     ty = self.result(ty);
                 }
@@ -98,11 +94,9 @@ impl Deriver<'_> {
                     ty = self.result(ty);
                     partial.push((text.clone(), ty));
                 }
-                partial
-                    .into_iter()
-                    .rev()
-                    .enumerate()
-                    .for_each(|(index, (text, ty))| self.line(depth + index, text, ty, "app"));
+                for (index, (text, ty)) in partial.into_iter().rev().enumerate() {
+                    self.line(depth + index, text, ty, "app");
+                }
                 self.expr(*function, depth + arguments.len());
                 return arguments.iter().enumerate().for_each(|(index, &argument)| {
                     self.expr(argument, depth + arguments.len() - index)
@@ -113,9 +107,8 @@ impl Deriver<'_> {
                 self.line(depth, format!("gen a. {choice}"), ty, "gen");
                 depth += 1;
                 self.line(depth, choice, ty, "choice");
-                return [*left, *right]
-                    .into_iter()
-                    .for_each(|side| self.expr(side, depth + 1));
+                self.expr(*left, depth + 1);
+                return self.expr(*right, depth + 1);
             }
             Expr::Name(_) => "var",
             Expr::Choice(..) => "choice",
@@ -180,29 +173,19 @@ impl Deriver<'_> {
             return;
         }
         let hidden = self.context.len().saturating_sub(MAX_CONTEXT);
-        let assumption = |binder: &BinderId| {
-            format!(
-                "{} : {}",
-                self.syntax.spelling(*binder),
-                self.writer.text(self.binders[binder.index()])
-            )
-        };
-        let context: Vec<String> = (hidden > 0)
-            .then(|| "…".into())
-            .into_iter()
-            .chain(self.context[hidden..].iter().map(assumption))
-            .collect();
-        let judgment = format!(
-            "{} |- {} : {}",
-            context.join(", "),
-            clipped(&term),
-            self.writer.text(ty)
-        );
-        self.lines.push(format!(
-            "{}{}   ({rule})\n",
-            "  ".repeat(depth.min(60)),
-            judgment.trim_start()
-        ));
+        let mut context: Vec<String> = Vec::new();
+        if hidden > 0 {
+            context.push("…".into());
+        }
+        for &binder in &self.context[hidden..] {
+            let ty = self.writer.text(self.binders[binder.index()]);
+            context.push(format!("{} : {ty}", self.syntax.spelling(binder)));
+        }
+        let ty = self.writer.text(ty);
+        let judgment = format!("{} |- {} : {ty}", context.join(", "), clipped(&term));
+        let indent = "  ".repeat(depth.min(60));
+        let line = format!("{indent}{}   ({rule})\n", judgment.trim_start());
+        self.lines.push(line);
     }
 
     fn operand(&self, id: ExprId) -> String {
@@ -216,16 +199,9 @@ impl Deriver<'_> {
 
     /// The source text at `span`, on one line and clipped to `MAX_TERM` characters.
     fn text(&self, span: Span) -> String {
-        let source = self.sources.locate(span).0;
-        let text =
-            &source.text[span.start as usize - source.start..span.end as usize - source.start];
-        clipped(
-            &text
-                .split_whitespace()
-                .take(MAX_TERM)
-                .collect::<Vec<_>>()
-                .join(" "),
-        )
+        let text = self.sources.locate(span).0.slice(span);
+        let words: Vec<&str> = text.split_whitespace().take(MAX_TERM).collect();
+        clipped(&words.join(" "))
     }
 }
 

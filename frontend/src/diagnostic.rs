@@ -41,6 +41,11 @@ impl Diagnostic {
     }
 }
 
+/// Fails with an error at `span`.
+pub fn fail<T>(span: Span, message: impl Into<String>, hint: impl Into<String>) -> Result<T> {
+    Err(Diagnostic::new(span, message).hint(hint))
+}
+
 /// "1 field", "2 fields".
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })

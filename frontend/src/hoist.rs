@@ -4,7 +4,7 @@
 //! This is the paper's open interpretation (§7). Labels are in pre-order, outermost first: a sum, its left side, then
 //! its right side. A draw can be hoisted only if its parameters are constants, which are hoisted with it.
 
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Diagnostic, Result, fail};
 use crate::resolve::{Names, Referent};
 use crate::syntax::{BinderId, Expr, ExprId, Origin, Pattern, Syntax};
 use indexmap::IndexMap;
@@ -53,30 +53,25 @@ impl Planner<'_> {
         let mut children = syntax.children(id);
         let (head, arguments) = self.names.spine(syntax, id);
         if let Some(Referent::Binder(binder)) = self.names.referent(head)
-            && self
-                .names
-                .library
-                .get(&binder)
-                .is_some_and(|effects| effects.draws)
+            && let Some(effects) = self.names.library.get(&binder)
+            && effects.draws
         {
             let message = format!(
                 "under `cbv` a draw is made once for its place in the source, but `{}` draws many times",
                 syntax.binder(binder).text
             );
-            return Err(
-                Diagnostic::new(syntax.span(id), message).hint("`--strategy strict` allows it")
-            );
+            return fail(syntax.span(id), message, "`--strategy strict` allows it");
         }
         if let Some(Referent::Draw(family)) = self.names.referent(head) {
             if arguments.len() < family.arity() {
-                return Err(self.cannot_hoist(id));
+                return self.cannot_hoist(id);
             }
             let (parameters, rest) = arguments.split_at(family.arity());
             if let Some(&varying) = parameters
                 .iter()
                 .find(|&&parameter| !self.is_constant(parameter))
             {
-                return Err(self.cannot_hoist(varying));
+                return self.cannot_hoist(varying);
             }
             self.site(head, Some((family, parameters.to_vec())), in_function);
             children = rest.to_vec();
@@ -114,11 +109,11 @@ impl Planner<'_> {
         self.plan.sites.insert(id, draw);
     }
 
-    fn cannot_hoist(&self, id: ExprId) -> Diagnostic {
+    fn cannot_hoist(&self, id: ExprId) -> Result<()> {
         let message = "under `cbv` a draw moves to the top of the program, so its parameters \
              must be constants";
-        Diagnostic::new(self.syntax.span(id), message)
-            .hint("`--strategy strict` allows any parameters")
+        let hint = "`--strategy strict` allows any parameters";
+        fail(self.syntax.span(id), message, hint)
     }
 
     fn is_constant(&mut self, id: ExprId) -> bool {

@@ -5,9 +5,9 @@
 
 use crate::Purpose;
 use crate::declarations::Declared;
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Result, fail};
 use crate::hoist::Hoisted;
-use crate::mismatch::Position;
+use crate::mismatch::{Position, explain};
 use crate::resolve::{Names, Referent};
 use crate::syntax::{
     AnnotationId, BinderId, Clause, Constant, Expr, ExprId, Origin, Pattern, PatternId, Syntax,
@@ -80,23 +80,17 @@ pub fn infer(
         place: Position::Other,
     };
     for group in &names.groups {
-        let definitions = group
-            .definitions
-            .iter()
-            .map(|&index| &syntax.definitions[index]);
         let first = &syntax.definitions[group.definitions[0]];
         // A library value, such as `Set.empty`, is inlined at each use, so it can be generalised too.
         let is_general =
             syntax.is_function(first.value) || names.library.contains_key(&first.binder);
         if is_general && first.replaced.is_none() {
-            checker.functions(&definitions.map(|d| (d.binder, d.value)).collect::<Vec<_>>())?;
+            checker.functions(&group.members(syntax))?;
         } else {
             let ty = checker.fresh(Class::Any);
-            first
-                .replaced
-                .iter()
-                .chain([&first.value])
-                .try_for_each(|&value| checker.check(value, ty))?;
+            for value in first.values() {
+                checker.check(value, ty)?;
+            }
             checker.typing.binders[first.binder.index()] = ty;
             checker.written.clear();
         }
@@ -114,13 +108,10 @@ pub fn infer(
     {
         let shown =
             TypeWriter::new(&mut typing.unifier, &declared.types, "Int", 200).text(typing.result);
-        let error = Diagnostic::new(
-            syntax.span(main.value),
-            format!("the result has type `{shown}`, and functions cannot be listed as outcomes"),
-        );
-        return Err(
-            error.hint("is an argument missing? Arguments are separated by spaces, as in `f x y`. To see a function's normal form, use `pel reduce`")
-        );
+        let message =
+            format!("the result has type `{shown}`, and functions cannot be listed as outcomes");
+        let hint = "is an argument missing? Arguments are separated by spaces, as in `f x y`. To see a function's normal form, use `pel reduce`";
+        return fail(syntax.span(main.value), message, hint);
     }
     Ok(typing)
 }
@@ -158,11 +149,9 @@ impl Checker<'_> {
                 .generalise(self.typing.binders[binder.index()], self.level)
         };
         let generics: Rc<[Ty]> = functions.iter().flat_map(generalise).collect();
-        self.typing.generics.extend(
-            functions
-                .iter()
-                .map(|function| (function.0, generics.clone())),
-        );
+        for &(binder, _) in functions {
+            self.typing.generics.insert(binder, generics.clone());
+        }
         Ok(())
     }
 
@@ -254,10 +243,9 @@ impl Checker<'_> {
                     .collect();
                 let found = self.arrows(&parts);
                 self.expect(span, expected, found)?;
-                parameters
-                    .iter()
-                    .zip(&parts)
-                    .try_for_each(|(&pattern, &ty)| self.pattern(pattern, ty))?;
+                for (&pattern, &ty) in parameters.iter().zip(&parts) {
+                    self.pattern(pattern, ty)?;
+                }
                 self.check(*body, parts.swap_remove(parameters.len()))
             }
             Expr::Apply(function, arguments) => {
@@ -292,11 +280,8 @@ impl Checker<'_> {
             Expr::Sequence(first, second) => {
                 let discarded = self.infer(*first)?;
                 if let Node::Applied(Head::Function, _) = self.typing.unifier.look(discarded).1 {
-                    let error = Diagnostic::new(
-                        syntax.span(*first),
-                        "this is a function, so running it does nothing",
-                    );
-                    return Err(error.hint("is an argument missing?"));
+                    let message = "this is a function, so running it does nothing";
+                    return fail(syntax.span(*first), message, "is an argument missing?");
                 }
                 self.check(*second, expected)
             }
@@ -319,15 +304,12 @@ impl Checker<'_> {
                 };
                 self.check(*first, expected)?;
                 let is_operator = syntax.span(*condition).start == span.start;
-                self.check_at(
-                    if is_operator {
-                        Position::Condition
-                    } else {
-                        Position::Arm
-                    },
-                    *second,
-                    expected,
-                )
+                let place = if is_operator {
+                    Position::Condition
+                } else {
+                    Position::Arm
+                };
+                self.check_at(place, *second, expected)
             }
             Expr::Annotated(inner, annotation) => {
                 let written = self.annotation(*annotation);
@@ -345,12 +327,8 @@ impl Checker<'_> {
                 _ => {
                     let parts = [self.fresh(Class::Any), self.fresh(Class::Any)];
                     let arrow = self.arrows(&parts);
-                    if self
-                        .typing
-                        .unifier
-                        .unify(ty, arrow)
-                        .is_err_and(|failure| failure != Failure::TooLarge)
-                    {
+                    let unified = self.typing.unifier.unify(ty, arrow);
+                    if unified.is_err_and(|failure| failure != Failure::TooLarge) {
                         let shown = self.writer().text(ty);
                         let message = format!(
                             "this is given as an argument, but what comes before it has type \
@@ -363,16 +341,13 @@ impl Checker<'_> {
                         } else {
                             "is an operator, a comma or a pair of parentheses missing?"
                         };
-                        return Err(Diagnostic::new(self.syntax.span(argument), message).hint(hint));
+                        return fail(self.syntax.span(argument), message, hint);
                     }
                     parts
                 }
             };
-            self.check_at(
-                Position::argument(self.syntax, function, argument),
-                argument,
-                parts[0],
-            )?;
+            let place = Position::argument(self.syntax, function, argument);
+            self.check_at(place, argument, parts[0])?;
             ty = parts[1];
         }
         Ok(ty)
@@ -381,10 +356,8 @@ impl Checker<'_> {
     /// The type of a field that `record` must have.
     fn field(&mut self, record: Ty, label: &Word) -> Result<Ty> {
         let field = self.fresh(Class::Any);
-        let wanted = self
-            .typing
-            .unifier
-            .record(self.level, [(label.text.clone(), field)].into());
+        let fields = [(label.text.clone(), field)].into();
+        let wanted = self.typing.unifier.record(self.level, fields);
         self.at(Position::Record, |checker| {
             checker.expect(label.span, wanted, record)
         })?;
@@ -442,10 +415,9 @@ impl Checker<'_> {
             Pattern::Constructor(_, fields) => {
                 let parts = self.constructor(self.names.constructors[&id]);
                 self.expect(*span, expected, parts[fields.len()])?;
-                fields
-                    .iter()
-                    .zip(parts)
-                    .try_for_each(|(&field, ty)| deep(|| self.pattern(field, ty)))?;
+                for (&field, ty) in fields.iter().zip(parts) {
+                    deep(|| self.pattern(field, ty))?;
+                }
             }
         }
         Ok(())
@@ -480,23 +452,15 @@ impl Checker<'_> {
 
     fn instance(&mut self, id: ExprId, binder: BinderId) -> Ty {
         let ty = self.typing.binders[binder.index()];
-        let Typing {
-            unifier,
-            generics,
-            instances,
-            ..
-        } = &mut self.typing;
-        let Some(generics) = generics.get(&binder) else {
+        let Some(generics) = self.typing.generics.get(&binder) else {
             return ty;
         };
+        let unifier = &mut self.typing.unifier;
         let mut copies = FxHashMap::default();
-        instances.insert(
-            id,
-            generics
-                .iter()
-                .map(|&generic| unifier.instantiate(generic, self.level, &mut copies))
-                .collect(),
-        );
+        let instance = generics
+            .iter()
+            .map(|&generic| unifier.instantiate(generic, self.level, &mut copies));
+        self.typing.instances.insert(id, instance.collect());
         unifier.instantiate(ty, self.level, &mut copies)
     }
 
@@ -538,15 +502,14 @@ impl Checker<'_> {
         let (ty, variables) = &self.names.annotations[&id];
         let mut arguments = Vec::new();
         for name in variables {
-            let known = self
-                .written
-                .iter()
-                .find(|(known, _)| known == name)
-                .map(|entry| entry.1);
-            let variable = known.unwrap_or_else(|| self.fresh(Class::Any));
-            self.written
-                .extend(known.is_none().then(|| (name.clone(), variable)));
-            arguments.push(variable);
+            let known = self.written.iter().find(|(known, _)| known == name);
+            if let Some(&(_, variable)) = known {
+                arguments.push(variable);
+            } else {
+                let variable = self.fresh(Class::Any);
+                self.written.push((name.clone(), variable));
+                arguments.push(variable);
+            }
         }
         self.declared(*ty, &arguments)
     }
@@ -604,12 +567,6 @@ impl Checker<'_> {
         let mut writer = self.writer();
         let expected = writer.text(expected);
         let found = writer.text(found);
-        Err(crate::mismatch::explain(
-            span,
-            failure,
-            &self.place,
-            &expected,
-            &found,
-        ))
+        Err(explain(span, failure, &self.place, &expected, &found))
     }
 }

@@ -117,6 +117,12 @@ pub enum Token {
     EndOfText,
 }
 
+impl Token {
+    pub fn starts_declaration(self) -> bool {
+        matches!(self, Token::Type | Token::Param | Token::Def)
+    }
+}
+
 /// The tokens of `source`, the last of which is `EndOfText`.
 pub fn tokenise(source: &Source) -> Result<Vec<(Token, Span)>> {
     let offset = |position: usize| (source.start + position) as u32;
@@ -167,11 +173,8 @@ fn stray(text: &str, span: Span) -> Diagnostic {
         '^' => "write `pow x y` for a power",
         _ => "it may stand only in a string or a comment",
     };
-    Diagnostic::new(
-        span,
-        format!("unexpected character `{}`", character.escape_debug()),
-    )
-    .hint(hint)
+    let message = format!("unexpected character `{}`", character.escape_debug());
+    Diagnostic::new(span, message).hint(hint)
 }
 
 /// The text that a string token stands for.
@@ -181,10 +184,8 @@ pub fn unescape(token: &str, span: Span) -> Result<String> {
     while let Some((before, escape)) = rest.split_once('\\') {
         let code_point = || {
             let (digits, _) = escape.strip_prefix("u{")?.split_once('}')?;
-            Some((
-                char::from_u32(u32::from_str_radix(digits, 16).ok()?)?,
-                digits.len() + 3,
-            ))
+            let character = char::from_u32(u32::from_str_radix(digits, 16).ok()?)?;
+            Some((character, digits.len() + 3))
         };
         let (character, length) = match escape.chars().next() {
             Some('n') => ('\n', 1),

@@ -25,9 +25,10 @@ pub use parser::split_declarations;
 pub use sources::{MAX_SOURCE_BYTES, Sources};
 pub use translate::Strategy;
 
-use diagnostic::Result;
+use diagnostic::{Result, fail};
 use pel_calculus::term::{Module, Name, TermId};
 use pel_calculus::types::TypeId;
+use syntax::{Expr, Syntax, Word};
 
 /// A placeholder for the value of a supplied param.
 #[derive(Clone, Copy, Debug)]
@@ -104,40 +105,31 @@ pub fn translate(sources: &Sources, strategy: Strategy, purpose: Purpose) -> Res
     })
 }
 
-fn require_params(syntax: &syntax::Syntax) -> Result<()> {
-    let is_missing = |definition: &&syntax::Definition| {
-        matches!(
-            syntax.expr(syntax.bare(definition.value)),
-            syntax::Expr::Missing
-        )
-    };
-    let Some(missing) = syntax.definitions.iter().find(is_missing) else {
-        return Ok(());
-    };
-    let syntax::Word { text: name, span } = syntax.binder(missing.binder);
-    let error = Diagnostic::new(
-        *span,
-        format!("the param `{name}` has no default, and is given no value"),
-    );
-    Err(error.hint(format!(
-        "give it one with `--data {name}=FILE` or `--set {name}=VALUE`"
-    )))
+fn require_params(syntax: &Syntax) -> Result<()> {
+    for definition in &syntax.definitions {
+        if let Expr::Missing = syntax.expr(syntax.bare(definition.value)) {
+            let Word { text: name, span } = syntax.binder(definition.binder);
+            let message = format!("the param `{name}` has no default, and is given no value");
+            let hint = format!("give it one with `--data {name}=FILE` or `--set {name}=VALUE`");
+            return fail(*span, message, hint);
+        }
+    }
+    Ok(())
 }
 
 /// Warns of each param that is left at `[]`, since a model without its data gives its prior.
-fn forgotten_data(syntax: &syntax::Syntax) -> Vec<Diagnostic> {
-    let is_empty = |value| matches!(syntax.expr(syntax.bare(value)), syntax::Expr::List(items) if items.is_empty());
-    let unset = syntax
-        .definitions
-        .iter()
-        .filter(|definition| definition.is_param && definition.replaced.is_none());
-    let warning = |definition: &syntax::Definition| {
-        let syntax::Word { text: name, span } = syntax.binder(definition.binder);
-        Diagnostic::new(*span, format!("the param `{name}` is given no data, so it is empty"))
-            .hint(format!("give it data with `--data {name}=FILE`, or say that it is meant to be empty with `--set {name}=[]`"))
-    };
-    unset
-        .filter(|definition| is_empty(definition.value))
-        .map(warning)
-        .collect()
+fn forgotten_data(syntax: &Syntax) -> Vec<Diagnostic> {
+    let mut warnings = Vec::new();
+    for definition in &syntax.definitions {
+        let is_unset = definition.is_param && definition.replaced.is_none();
+        if is_unset && syntax.is_empty_list(syntax.bare(definition.value)) {
+            let Word { text: name, span } = syntax.binder(definition.binder);
+            let message = format!("the param `{name}` is given no data, so it is empty");
+            let hint = format!(
+                "give it data with `--data {name}=FILE`, or say that it is meant to be empty with `--set {name}=[]`"
+            );
+            warnings.push(Diagnostic::new(*span, message).hint(hint));
+        }
+    }
+    warnings
 }

@@ -10,7 +10,7 @@
 //!                             └ otherwise: no row is left, so (false, _ :: _) is missing
 //! ```
 
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Result, fail};
 use crate::limits::matches::*;
 use crate::resolve::Names;
 use crate::syntax::{BinderId, Clause, Constant, Expr, Pattern, PatternId, Syntax};
@@ -163,34 +163,20 @@ impl Compiler<'_> {
             self.insert(&mut row, 0, &[whole], &[pattern]);
             row
         };
-        match self.decide(patterns.iter().enumerate().map(row).collect()) {
-            Ok(root) => {
-                _ = self.decisions.trees.insert(
-                    patterns[0],
-                    Tree {
-                        whole,
-                        root,
-                        arms: std::mem::take(&mut self.arms),
-                    },
-                )
-            }
+        let root = match self.decide(patterns.iter().enumerate().map(row).collect()) {
+            Ok(root) => root,
             Err(Stuck::Missing) => {
-                return Err(Diagnostic::new(
-                    span,
-                    format!(
-                        "no pattern here matches `{}`",
-                        self.example(whole, false, 40)
-                    ),
-                )
-                .hint(hint));
+                let example = self.example(whole, false, 40);
+                return fail(span, format!("no pattern here matches `{example}`"), hint);
             }
             Err(Stuck::TooLarge) => {
-                return Err(
-                    Diagnostic::new(span, "these patterns have too many combinations")
-                        .hint("split the match into smaller ones"),
-                );
+                let message = "these patterns have too many combinations";
+                return fail(span, message, "split the match into smaller ones");
             }
-        }
+        };
+        let arms = std::mem::take(&mut self.arms);
+        let tree = Tree { whole, root, arms };
+        self.decisions.trees.insert(patterns[0], tree);
         Ok(())
     }
 
@@ -233,27 +219,18 @@ impl Compiler<'_> {
         }
         let unmatched = self.unmatched(&cases);
         let mut branches = Vec::new();
-        for (
-            key,
-            Case {
-                pattern,
-                fields,
-                labels,
-                rows,
-            },
-        ) in cases
-        {
-            let labels: Vec<Arc<str>> = labels.into_iter().collect();
+        for (key, case) in cases {
+            let labels: Vec<Arc<str>> = case.labels.into_iter().collect();
             let key = if labels.is_empty() {
                 key
             } else {
                 Key::Record(labels.clone())
             };
-            self.path.insert(position, (key, fields.clone()));
-            let then = self.decide(rows)?;
+            self.path.insert(position, (key, case.fields.clone()));
+            let then = self.decide(case.rows)?;
             branches.push(Branch {
-                pattern,
-                fields,
+                pattern: case.pattern,
+                fields: case.fields,
                 labels,
                 then,
             });
@@ -326,12 +303,8 @@ impl Compiler<'_> {
                     case.fields.extend(is_new.then(|| self.position()));
                     positions.push(case.fields[place]);
                 }
-                self.insert(
-                    &mut row,
-                    at,
-                    &positions,
-                    &Vec::from_iter(fields.iter().map(|field| field.1)),
-                );
+                let patterns: Vec<PatternId> = fields.iter().map(|field| field.1).collect();
+                self.insert(&mut row, at, &positions, &patterns);
             } else {
                 self.insert(&mut row, at, &case.fields, parts);
             }
@@ -392,10 +365,8 @@ impl Compiler<'_> {
                 let field = |(label, &field)| {
                     format!("{label} = {}", self.example(field, false, depth - 1))
                 };
-                return format!(
-                    "{{{}}}",
-                    Vec::from_iter(labels.iter().zip(fields).map(field)).join(", ")
-                );
+                let fields: Vec<String> = labels.iter().zip(fields).map(field).collect();
+                return format!("{{{}}}", fields.join(", "));
             }
             Some((Key::Constructor(constructor), fields)) => (*constructor, fields),
         };

@@ -79,10 +79,8 @@ pub fn explain(
         Failure::NoField { label, known } => {
             let error = Diagnostic::new(span, format!("this record has no field `{label}`"));
             let fields = known.iter().map(|known| &**known);
-            let all = format!(
-                "its fields are: {}",
-                Vec::from_iter(fields.clone().take(30)).join(", ")
-            );
+            let listed: Vec<&str> = fields.clone().take(30).collect();
+            let all = format!("its fields are: {}", listed.join(", "));
             return error.suggest(&label, fields, &all);
         }
         Failure::Mismatch => {

@@ -16,6 +16,13 @@ pub struct Source {
     pub start: usize,
 }
 
+impl Source {
+    /// The part of the text at `span`.
+    pub fn slice(&self, span: Span) -> &str {
+        &self.text[span.start as usize - self.start..span.end as usize - self.start]
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Sources {
     sources: Vec<Source>,

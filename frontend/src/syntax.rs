@@ -26,6 +26,13 @@ pub struct Word {
     pub span: Span,
 }
 
+impl Word {
+    pub fn new(text: &str, span: Span) -> Word {
+        let text = text.into();
+        Word { text, span }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum Expr {
     Name(Arc<str>),
@@ -143,6 +150,13 @@ pub struct Definition {
     pub replaced: Option<ExprId>,
 }
 
+impl Definition {
+    /// The replaced default, if any, and then the value.
+    pub fn values(&self) -> impl Iterator<Item = ExprId> + use<> {
+        self.replaced.into_iter().chain([self.value])
+    }
+}
+
 #[derive(Debug, Default)]
 pub struct Syntax {
     pub exprs: Vec<(Expr, Span)>,
@@ -198,15 +212,15 @@ impl Syntax {
         matches!(self.expr(self.bare(id)), Expr::Lambda(..))
     }
 
+    pub fn is_empty_list(&self, id: ExprId) -> bool {
+        matches!(self.expr(id), Expr::List(items) if items.is_empty())
+    }
+
     /// Whether any record field is read, updated or matched. Translating these needs the record's type.
     pub fn reads_fields(&self) -> bool {
-        self.exprs
-            .iter()
-            .any(|expr| matches!(expr.0, Expr::Field(..) | Expr::Update(..)))
-            || self
-                .patterns
-                .iter()
-                .any(|pattern| matches!(pattern.0, Pattern::Record(_)))
+        let reads = |expr: &(Expr, Span)| matches!(expr.0, Expr::Field(..) | Expr::Update(..));
+        let opens = |pattern: &(Pattern, Span)| matches!(pattern.0, Pattern::Record(_));
+        self.exprs.iter().any(reads) || self.patterns.iter().any(opens)
     }
 
     /// A variable's name in the translated term, as a plain identifier: `Map.empty` becomes `map_empty`.

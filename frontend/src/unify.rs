@@ -43,17 +43,11 @@ pub enum Head {
 
 #[derive(Clone, Debug)]
 pub enum Node {
-    Variable {
-        level: u32,
-        class: Class,
-    },
-    /// A variable that stands for any record with at least these fields. No type variable in the fields has a higher
-    /// level than `level`.
-    Record {
-        level: u32,
-        class: Class,
-        fields: Rc<Fields>,
-    },
+    /// A type variable, with its level and class.
+    Variable(u32, Class),
+    /// A variable, with its level and class, that stands for any record with at least these fields. No type variable in
+    /// the fields has a higher level.
+    Record(u32, Class, Rc<Fields>),
     Applied(Head, SmallVec<[Ty; 2]>),
 }
 
@@ -89,17 +83,15 @@ impl UnifyValue for Node {
 
     fn unify_values(first: &Node, second: &Node) -> Result<Node, NoError> {
         Ok(match (first, second) {
-            (Node::Variable { level: a, class: c }, Node::Variable { level: b, class: d }) => {
+            (Node::Variable(a, c), Node::Variable(b, d)) => {
                 // Levels only fall, except when a variable is generalised.
-                Node::Variable {
-                    level: if *b == GENERIC { GENERIC } else { *a.min(b) },
-                    class: *c.max(d),
-                }
+                let level = if *b == GENERIC { GENERIC } else { *a.min(b) };
+                Node::Variable(level, *c.max(d))
             }
             // A record variable's node is replaced as a whole. `merge_records` combines the fields.
             (
-                Node::Variable { .. } | Node::Record { .. },
-                known @ (Node::Record { .. } | Node::Applied(..)),
+                Node::Variable(..) | Node::Record(..),
+                known @ (Node::Record(..) | Node::Applied(..)),
             )
             | (known, _) => known.clone(),
         })
@@ -131,16 +123,13 @@ impl Unifier {
     }
 
     pub fn variable(&mut self, level: u32, class: Class) -> Ty {
-        self.table.new_key(Node::Variable { level, class })
+        self.table.new_key(Node::Variable(level, class))
     }
 
     /// A new variable for any record with at least these fields. Their types must not have a level above `level`.
     pub fn record(&mut self, level: u32, fields: Fields) -> Ty {
-        self.table.new_key(Node::Record {
-            level,
-            class: Class::Any,
-            fields: fields.into(),
-        })
+        self.table
+            .new_key(Node::Record(level, Class::Any, fields.into()))
     }
 
     pub fn applied(&mut self, head: Head, parts: &[Ty]) -> Ty {
@@ -157,41 +146,21 @@ impl Unifier {
         match (self.look(first), self.look(second)) {
             _ if self.work > self.budget => return Err(Failure::TooLarge),
             ((a, _), (b, _)) if a == b => return Ok(()),
-            ((variable, Node::Variable { level, class }), (other, _))
-            | ((other, _), (variable, Node::Variable { level, class })) => {
+            ((variable, Node::Variable(level, class)), (other, _))
+            | ((other, _), (variable, Node::Variable(level, class))) => {
                 let may_be_number = matches!(
                     self.look(other).1,
-                    Node::Variable { .. } | Node::Applied(Head::Int | Head::Real, _)
+                    Node::Variable(..) | Node::Applied(Head::Int | Head::Real, _)
                 );
                 if class == Class::Number && !may_be_number {
                     return Err(Failure::Mismatch);
                 }
                 self.restrict(other, level, class.min(Class::Ordered), Some(variable))?;
             }
-            (
-                (
-                    record,
-                    Node::Record {
-                        level,
-                        class,
-                        fields,
-                    },
-                ),
-                (other, node),
-            )
-            | (
-                (other, node),
-                (
-                    record,
-                    Node::Record {
-                        level,
-                        class,
-                        fields,
-                    },
-                ),
-            ) => {
+            ((record, Node::Record(level, class, fields)), (other, node))
+            | ((other, node), (record, Node::Record(level, class, fields))) => {
                 self.restrict(other, level, class, Some(record))?;
-                if let Node::Record { .. } = node {
+                if let Node::Record(..) = node {
                     return self.merge_records(record, &fields, other);
                 }
                 self.find_fields(&fields, &node)?;
@@ -232,12 +201,7 @@ impl Unifier {
 
     /// Merges two record variables into one. `other` must already be restricted to the level and class of `record`.
     fn merge_records(&mut self, record: Ty, fields: &Fields, other: Ty) -> Result<(), Failure> {
-        let Node::Record {
-            level,
-            class,
-            fields: others,
-        } = self.look(other).1
-        else {
+        let Node::Record(level, class, others) = self.look(other).1 else {
             return Err(Failure::Mismatch);
         };
         self.restrict(record, level, class, Some(other))?;
@@ -247,14 +211,8 @@ impl Unifier {
             deep(|| self.unify(ty, same))?;
         }
         self.table.union(record, other);
-        self.table.union_value(
-            record,
-            Node::Record {
-                level,
-                class,
-                fields: all.into(),
-            },
-        );
+        let merged = Node::Record(level, class, all.into());
+        self.table.union_value(record, merged);
         Ok(())
     }
 
@@ -269,27 +227,13 @@ impl Unifier {
         for (part, node) in self.parts(ty) {
             match node {
                 _ if Some(part) == absent => return Err(Failure::Infinite),
-                Node::Variable { level: old, .. } => self.table.union_value(
-                    part,
-                    Node::Variable {
-                        level: old.min(level),
-                        class,
-                    },
-                ),
-                Node::Record {
-                    level: old,
-                    class: own,
-                    fields,
-                } => {
-                    let level = old.min(level);
-                    self.table.union_value(
-                        part,
-                        Node::Record {
-                            level,
-                            class: own.max(class),
-                            fields,
-                        },
-                    );
+                Node::Variable(old, _) => {
+                    let limited = Node::Variable(old.min(level), class);
+                    self.table.union_value(part, limited);
+                }
+                Node::Record(old, own, fields) => {
+                    let limited = Node::Record(old.min(level), own.max(class), fields);
+                    self.table.union_value(part, limited);
                 }
                 Node::Applied(Head::Function, _) if class > Class::Any => {
                     return Err(Failure::HoldsFunction);
@@ -315,8 +259,8 @@ impl Unifier {
             if seen.insert(root) {
                 match &node {
                     Node::Applied(_, inner) => pending.extend(inner.iter().rev()),
-                    Node::Record { fields, .. } => pending.extend(fields.values().rev()),
-                    Node::Variable { .. } => {}
+                    Node::Record(_, _, fields) => pending.extend(fields.values().rev()),
+                    Node::Variable(..) => {}
                 }
                 parts.push((root, node));
             }
@@ -328,7 +272,7 @@ impl Unifier {
     pub fn generalise(&mut self, ty: Ty, level: u32) -> Vec<Ty> {
         let mut generics = Vec::new();
         for (part, mut node) in self.parts(ty) {
-            if let Node::Variable { level: own, .. } | Node::Record { level: own, .. } = &mut node
+            if let Node::Variable(own, _) | Node::Record(own, ..) = &mut node
                 && *own > level
                 && *own != GENERIC
             {
@@ -347,24 +291,13 @@ impl Unifier {
             return copy;
         }
         let copy = match node {
-            Node::Variable {
-                level: GENERIC,
-                class,
-            } => self.variable(level, class),
-            Node::Record {
-                level: GENERIC,
-                class,
-                fields,
-            } => {
+            Node::Variable(GENERIC, class) => self.variable(level, class),
+            Node::Record(GENERIC, class, fields) => {
                 let copy = |(label, &ty): (&Arc<str>, &Ty)| {
                     (label.clone(), deep(|| self.instantiate(ty, level, copies)))
                 };
                 let fields = Rc::new(fields.iter().map(copy).collect());
-                self.table.new_key(Node::Record {
-                    level,
-                    class,
-                    fields,
-                })
+                self.table.new_key(Node::Record(level, class, fields))
             }
             Node::Applied(head, parts) if !parts.is_empty() && self.work <= self.budget => {
                 let parts: Vec<Ty> = parts
@@ -415,10 +348,8 @@ impl<'a> TypeWriter<'a> {
         out: &mut String,
     ) {
         for (index, (label, &ty)) in fields.enumerate() {
-            out.push_str(&format!(
-                "{}{label} : ",
-                if index == 0 { "{" } else { ", " }
-            ));
+            out.push_str(if index == 0 { "{" } else { ", " });
+            out.push_str(&format!("{label} : "));
             deep(|| self.write(ty, 0, out));
             if out.len() > self.room {
                 break;
@@ -431,18 +362,12 @@ impl<'a> TypeWriter<'a> {
     fn write(&mut self, ty: Ty, context: u8, out: &mut String) {
         let (parts, open, separator, close, inner) = match self.unifier.look(ty) {
             _ if out.len() > self.room => return out.push('…'),
-            (
-                _,
-                Node::Variable {
-                    class: Class::Number,
-                    ..
-                },
-            ) => return out.push_str(self.number),
-            (root, Node::Variable { .. }) => {
+            (_, Node::Variable(_, Class::Number)) => return out.push_str(self.number),
+            (root, Node::Variable(..)) => {
                 let next = self.letters.len();
                 return out.push_str(&letter(*self.letters.entry(root).or_insert(next)));
             }
-            (_, Node::Record { fields, .. }) => return self.record(fields.iter(), ", ..}", out),
+            (_, Node::Record(_, _, fields)) => return self.record(fields.iter(), ", ..}", out),
             (_, Node::Applied(Head::Int, _)) => return out.push_str("Int"),
             (_, Node::Applied(Head::Real, _)) => return out.push_str("Real"),
             (_, Node::Applied(Head::Text, _)) => return out.push_str("String"),

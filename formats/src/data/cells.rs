@@ -38,10 +38,7 @@ fn is_absent(cell: &str) -> bool {
 fn truth(cell: &str) -> Option<Constructor> {
     let cell = cell.to_lowercase();
     let has_cell = |words: &&str| words.split(' ').any(|word| word == cell);
-    Some(Constructor {
-        data: DataId::BOOL,
-        index: TRUTHS.iter().position(has_cell)? as u32,
-    })
+    Some(Constructor::boolean(TRUTHS.iter().position(has_cell)? == 1))
 }
 
 impl Reader<'_> {
@@ -69,6 +66,11 @@ impl Reader<'_> {
         }
     }
 
+    /// The message for `text` that is not a value of type `ty`.
+    pub fn unexpected(&self, text: &str, ty: TypeId) -> String {
+        format!("expected {}, but found {}", self.describe(ty), quoted(text))
+    }
+
     pub fn constructor(&self, data: DataId, name: &str) -> Option<Constructor> {
         let mut variants = self.types.datatype(data).variants.iter();
         let index = variants.position(|variant| *variant.name == *name)? as u32;
@@ -89,14 +91,13 @@ impl Reader<'_> {
             return Err(Problem::new(format!("{} {reason}", quoted(cell)), hint));
         }
         self.value(cell, ty, decimal).ok_or_else(|| {
-            let message = format!("expected {}, but found {}", self.describe(ty), quoted(cell));
+            let message = self.unexpected(cell, ty);
             if is_absent(cell) {
                 Problem::missing_value(message)
             } else if is_missing(cell) {
-                Problem::new(
-                    message,
-                    "a missing value is an empty cell or `NA`, in a column of an `Option` type",
-                )
+                let hint =
+                    "a missing value is an empty cell or `NA`, in a column of an `Option` type";
+                Problem::new(message, hint)
             } else {
                 Problem::new(message, self.type_hint())
             }

@@ -137,15 +137,10 @@ impl Reader<'_> {
                 (Some(Constructor { data, index: 0 }), parts.to_vec())
             }
             // An item whose type is entirely undetermined takes all the selected columns.
-            _ if *self.types.get(item) == (Type::Open { is_number: false }) => (
-                None,
-                vec![
-                    item;
-                    named
-                        .as_ref()
-                        .map_or(width(table), |named| named.columns.len())
-                ],
-            ),
+            _ if *self.types.get(item) == (Type::Open { is_number: false }) => {
+                let selected = named.as_ref().map(|named| named.columns.len());
+                (None, vec![item; selected.unwrap_or_else(|| width(table))])
+            }
             _ => (None, vec![item]),
         };
         let Layout {
@@ -164,11 +159,8 @@ impl Reader<'_> {
         }
         let mut rows = header.map_or(0, |header| header + 1)..table.length();
         let header = header.map(|header| table.row(header));
-        check_shape(
-            table,
-            rows.clone(),
-            header.map_or(columns.len(), Row::length),
-        )?;
+        let length = header.map_or(columns.len(), Row::length);
+        check_shape(table, rows.clone(), length)?;
         let are_optional = types.iter().all(|&ty| self.optional(ty).is_some());
         let first_number = header.map_or(table.row(rows.start).number, |header| header.number + 1);
         let warnings = [
@@ -219,10 +211,8 @@ impl Reader<'_> {
         if column.index >= row.length() {
             let hint =
                 "fill in the row, delete it if it is a note, or give the column an `Option` type";
-            return Err(placed(Problem::new(
-                "the row ends before this column",
-                hint,
-            )));
+            let problem = Problem::new("the row ends before this column", hint);
+            return Err(placed(problem));
         }
         if column.ty == TypeId::TEXT {
             self.text(text, place);
@@ -244,10 +234,8 @@ fn columns_of(labels: &[Arc<str>], renamed: Option<&str>) -> Result<String, Prob
             .position(|label| label.eq_ignore_ascii_case(field.trim()))
         else {
             let hint = "a record's columns are found by the names of its fields; name another as in FILE:field=column";
-            return Err(Problem::new(
-                format!("the record has no field `{field}`"),
-                hint,
-            ));
+            let message = format!("the record has no field `{field}`");
+            return Err(Problem::new(message, hint));
         };
         names[place] = column;
     }
@@ -257,11 +245,8 @@ fn columns_of(labels: &[Arc<str>], renamed: Option<&str>) -> Result<String, Prob
 /// Warns of a row that ends before some of the `columns`. Its missing cells read as `None`, but it may be a footnote.
 fn short_row(table: &Table, rows: Range<usize>, columns: &[usize]) -> Option<Problem> {
     let last = *columns.iter().max().filter(|&&last| last > 0)?;
-    let short = table.rows(rows).find(|row| row.length() <= last)?;
-    let message = format!(
-        "row {} ends early, so its last cells are read as missing",
-        short.number
-    );
+    let number = table.rows(rows).find(|row| row.length() <= last)?.number;
+    let message = format!("row {number} ends early, so its last cells are read as missing");
     Some(Problem::new(message, "delete the row if it is not data"))
 }
 
@@ -284,10 +269,8 @@ fn drop_summary(table: &Table, rows: &mut Range<usize>) -> Option<Problem> {
     } else {
         "but does not sum up the rows above, so it is read as data"
     };
-    let message = format!(
-        "row {} is labelled `{label}` {fate}",
-        table.row(rows.end - 1).number
-    );
+    let number = table.row(rows.end - 1).number;
+    let message = format!("row {number} is labelled `{label}` {fate}");
     rows.end -= usize::from(adds_up);
     Some(Problem::new(message, "delete the row if it is not data"))
 }
@@ -306,10 +289,8 @@ fn gap(table: &Table, rows: Range<usize>) -> Option<Problem> {
 fn check_shape(table: &Table, body: Range<usize>, width: usize) -> Result<(), Problem> {
     if let Some((row, column)) = table.runaway {
         let message = format!("row {row}, column {column}: a quote is not closed");
-        return Err(Problem::new(
-            message,
-            "inside quotes, a quote is written twice",
-        ));
+        let hint = "inside quotes, a quote is written twice";
+        return Err(Problem::new(message, hint));
     }
     if body.is_empty() {
         return Err(Problem::new("there are no rows of data", ""));
@@ -323,10 +304,8 @@ fn check_shape(table: &Table, body: Range<usize>, width: usize) -> Result<(), Pr
             row.number,
             row.width()
         );
-        return Err(Problem::new(
-            message,
-            "a cell that holds the separator needs quotes",
-        ));
+        let hint = "a cell that holds the separator needs quotes";
+        return Err(Problem::new(message, hint));
     }
     Ok(())
 }

@@ -1,6 +1,5 @@
 //! Reads JSON as a value of a given type.
 
-use super::cells::quoted;
 use super::document::{Kind, Node};
 use super::names::places;
 use super::numbers::Decimal;
@@ -17,6 +16,17 @@ pub enum Path<'a> {
     Root(&'a str),
     Part(&'a Path<'a>, usize),
     Field(&'a Path<'a>, &'a str),
+}
+
+impl Path<'_> {
+    /// Prefixes the message of `problem` with this path.
+    pub fn locate(&self, problem: Problem) -> Problem {
+        problem.after(format!("at `{self}`, "))
+    }
+
+    pub fn fail<T>(&self, message: impl Into<String>, hint: &str) -> Result<T, Problem> {
+        Err(self.locate(Problem::new(message, hint)))
+    }
 }
 
 impl fmt::Display for Path<'_> {
@@ -105,7 +115,7 @@ fn survey_record(names: &[String], values: &[Node], shown: &mut Shown) {
 
 impl Reader<'_> {
     pub fn json(&mut self, node: Node, ty: TypeId, path: &Path) -> Result<(), Problem> {
-        let placed = |problem: Problem| problem.after(format!("at `{path}`, "));
+        let placed = |problem: Problem| path.locate(problem);
         let item = match (node.kind(), self.datatype(ty)) {
             (Kind::Number, None) if ty != TypeId::TEXT => self.cell(node.text, ty, Decimal::Point),
             (Kind::Bool | Kind::Number, Some((_, Notation::Bool, _))) => {
@@ -159,10 +169,7 @@ impl Reader<'_> {
         if is_none {
             if node.kind() == Kind::String && inner == TypeId::TEXT && self.warnings.is_empty() {
                 let message = format!("at `{path}`, \"None\" is read as a missing value");
-                self.warnings.push(Problem::new(
-                    message,
-                    "write the string itself as {\"Some\": [\"None\"]}",
-                ));
+                self.warn(message, "write the string itself as {\"Some\": [\"None\"]}");
             }
             self.construct(none);
             return Ok(());
@@ -185,7 +192,7 @@ impl Reader<'_> {
                 (None, Some((_, Notation::Collection(Collection::Map), &[key, value]))) => {
                     self.map(node, ty, [key, value], path)
                 }
-                (None, _) => Err(self.mismatch(node, ty).after(format!("at `{path}`, "))),
+                (None, _) => Err(path.locate(self.mismatch(node, ty))),
             };
         }
         let mut sequence = self.open(ty);
@@ -209,12 +216,8 @@ impl Reader<'_> {
     ) -> Result<(), Problem> {
         let fields = array.items()?;
         if fields.len() != types.len() {
-            let message = format!(
-                "at `{path}`, expected {} parts, but found {}",
-                types.len(),
-                fields.len()
-            );
-            return Err(Problem::new(message, self.type_hint()));
+            let message = format!("expected {} parts, but found {}", types.len(), fields.len());
+            return path.fail(message, &self.type_hint());
         }
         self.admit(fields.len())?;
         self.construct(head);
@@ -226,11 +229,7 @@ impl Reader<'_> {
 
     fn mismatch(&self, node: Node, ty: TypeId) -> Problem {
         let words: Vec<&str> = node.text.split_whitespace().take(40).collect();
-        let message = format!(
-            "expected {}, but found {}",
-            self.describe(ty),
-            quoted(&words.join(" "))
-        );
+        let message = self.unexpected(&words.join(" "), ty);
         match node.kind() {
             Kind::Object => Problem::new(message, "pick its fields with FILE:name or FILE:a,b"),
             Kind::Null => Problem::missing_value(message),

@@ -30,11 +30,8 @@ pub fn named_columns(table: &Table, wanted: &str) -> Result<Layout, Problem> {
     for names in [vec![wanted], wanted.split(',').collect()] {
         let has_all = |at: &usize| names.iter().all(|name| !places(&top[*at], name).is_empty());
         let candidates: Vec<usize> = (0..top.len()).filter(has_all).collect();
-        let widest = candidates
-            .iter()
-            .map(|&at| top[at].width())
-            .max()
-            .unwrap_or(0);
+        let widths = candidates.iter().map(|&at| top[at].width());
+        let widest = widths.max().unwrap_or(0);
         let is_wide = |&at: &usize| top[at].length() >= widest && top[at].width() >= widest.min(2);
         let Some(header) = candidates.into_iter().find(is_wide) else {
             continue;
@@ -62,12 +59,8 @@ pub fn named_columns(table: &Table, wanted: &str) -> Result<Layout, Problem> {
 
 /// The number of columns.
 pub fn width(table: &Table) -> usize {
-    table
-        .top(200)
-        .into_iter()
-        .map(Row::width)
-        .max()
-        .unwrap_or(0)
+    let widths = table.top(200).into_iter().map(Row::width);
+    widths.max().unwrap_or(0)
 }
 
 /// Takes every column, when none are named. The header is then a full row of words, none of which parses as its
@@ -124,10 +117,8 @@ pub fn all_columns(reader: &Reader, table: &Table, types: &[TypeId]) -> Result<L
             .filter(|_| typed().all(|column| is_value(row.cell(column))))?;
         let number = row.number;
         let cell = quoted(row.cell(first));
-        Some(Problem::new(
-            format!("row {number}, with {cell}, is taken as the header"),
-            NAME_THEM,
-        ))
+        let message = format!("row {number}, with {cell}, is taken as the header");
+        Some(Problem::new(message, NAME_THEM))
     });
     Ok(Layout {
         columns,

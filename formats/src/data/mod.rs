@@ -47,6 +47,14 @@ enum Content {
 }
 
 impl Dataset {
+    fn new(file: Arc<Text>, content: Content, wanted: Option<&str>) -> Dataset {
+        Dataset {
+            file,
+            content,
+            wanted: wanted.map(Into::into),
+        }
+    }
+
     /// Reads a file as JSON or CSV, by its extension. With no known extension, a valid array or object means JSON.
     pub fn recognise(file: Arc<Text>, wanted: Option<&str>) -> Result<Dataset, Problem> {
         if document::is_json(&file) {
@@ -57,11 +65,8 @@ impl Dataset {
     }
 
     pub fn csv(file: Arc<Text>, wanted: Option<&str>) -> Dataset {
-        Dataset {
-            content: Content::Csv(Table::new(&file.text)),
-            file,
-            wanted: wanted.map(Into::into),
-        }
+        let table = Table::new(&file.text);
+        Dataset::new(file, Content::Csv(table), wanted)
     }
 
     pub fn json(file: Arc<Text>, wanted: Option<&str>) -> Result<Dataset, Problem> {
@@ -72,11 +77,7 @@ impl Dataset {
         });
         let is_sequence =
             document::validate(&file, wanted).map_err(|problem| problem.about(&file.name))?;
-        Ok(Dataset {
-            file,
-            content: Content::Json { is_sequence },
-            wanted: wanted.map(Into::into),
-        })
+        Ok(Dataset::new(file, Content::Json { is_sequence }, wanted))
     }
 
     /// Each key of a JSON object, with the part of the file that it names.
@@ -86,27 +87,16 @@ impl Dataset {
             && self.file.text.trim_start().starts_with('{');
         if !is_object {
             let hint = "say which param it is for, as in `--data NAME=FILE`";
-            return Err(
-                Problem::new("data with no name must be one JSON object", hint)
-                    .about(&self.file.name),
-            );
+            let problem = Problem::new("data with no name must be one JSON object", hint);
+            return Err(problem.about(&self.file.name));
         }
         let entry = |key: String| {
             let content = Content::Json { is_sequence: false };
-            (
-                key.clone(),
-                Dataset {
-                    file: self.file.clone(),
-                    content,
-                    wanted: Some(key),
-                },
-            )
+            let part = Dataset::new(self.file.clone(), content, Some(key.as_str()));
+            (key, part)
         };
-        Ok(Node::root(&self.file.text, false, None)?
-            .fields()?
-            .into_keys()
-            .map(entry)
-            .collect())
+        let fields = Node::root(&self.file.text, false, None)?.fields()?;
+        Ok(fields.into_keys().map(entry).collect())
     }
 
     /// Infers the open parts of `ty` from the data in one pass, and returns the type in source syntax, or `None` if no

@@ -11,13 +11,9 @@ use pel_calculus::types::{Constructor, DataId, TypeId};
 /// The names of the columns and the array of rows, if `node` is `{"columns": …, "data": …}`.
 pub fn split_table(node: Node<'_>) -> Option<(Node<'_>, Node<'_>)> {
     let fields = node.fields().ok().filter(|_| node.kind() == Kind::Object)?;
-    let array = |name| {
-        fields
-            .get(name)
-            .copied()
-            .filter(|field| field.kind() == Kind::Array)
-    };
-    array("columns").zip(array("data"))
+    let field = |name: &str| fields.get(name).copied();
+    let (names, rows) = (field("columns")?, field("data")?);
+    (names.kind() == Kind::Array && rows.kind() == Kind::Array).then_some((names, rows))
 }
 
 /// The names in an array. An item that is not a string is named by its JSON text.
@@ -53,22 +49,12 @@ impl Reader<'_> {
                     let hint = format!(
                         "the fields are: {known}; one that may be left out needs an `Option` type"
                     );
-                    return Err(Problem::new(
-                        format!("at `{path}`, there is no field `{label}`"),
-                        hint,
-                    ));
+                    return path.fail(format!("there is no field `{label}`"), &hint);
                 }
-                _ => {
-                    return Err(Problem::new(
-                        format!("at `{path}`, two fields are named like `{label}`"),
-                        "",
-                    ));
-                }
+                _ => return path.fail(format!("two fields are named like `{label}`"), ""),
             };
-            *self
-                .fields_seen
-                .entry((record.data.0, label.clone()))
-                .or_default() |= place.is_some();
+            let field = (record.data.0, label.clone());
+            *self.fields_seen.entry(field).or_default() |= place.is_some();
             found.push(place);
         }
         Ok(found)
@@ -86,11 +72,8 @@ impl Reader<'_> {
         self.admit(labels.len())?;
         self.construct(record);
         for ((label, ty), place) in labels.iter().zip(types).zip(places) {
-            self.json(
-                place.map_or(Node::NULL, &value),
-                ty,
-                &Path::Field(path, label),
-            )?;
+            let node = place.map_or(Node::NULL, &value);
+            self.json(node, ty, &Path::Field(path, label))?;
         }
         Ok(())
     }
@@ -131,10 +114,7 @@ impl Reader<'_> {
                 Vec::new()
             };
             if cells.len() != names.len() {
-                return Err(Problem::new(
-                    format!("at `{path}`, expected a row of {} cells", names.len()),
-                    "",
-                ));
+                return path.fail(format!("expected a row of {} cells", names.len()), "");
             }
             self.extend(&mut sequence, |reader| {
                 reader.row(&places, |place| cells[place], item, path)
@@ -164,10 +144,7 @@ impl Reader<'_> {
         let mut lengths = places.iter().flatten().map(|&place| columns[place].len());
         let length = lengths.next()?;
         if lengths.any(|other| other != length) {
-            return Some(Err(Problem::new(
-                format!("at `{path}`, the columns have different lengths"),
-                "",
-            )));
+            return Some(path.fail("the columns have different lengths", ""));
         }
         let mut sequence = self.open(ty);
         let read = (0..length).try_for_each(|index| {
@@ -199,9 +176,8 @@ impl Reader<'_> {
                     reader.text(&name, || format!("`{path}`"));
                 } else {
                     let read = reader.cell(&name, key, Decimal::Point);
-                    reader
-                        .packed
-                        .push(read.map_err(|problem| problem.after(format!("at `{path}`, ")))?);
+                    let item = read.map_err(|problem| path.locate(problem))?;
+                    reader.packed.push(item);
                 }
                 reader.json(field, value, path)
             })?;

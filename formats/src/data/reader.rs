@@ -47,6 +47,10 @@ impl<'a> Reader<'a> {
         self.packed.push_text(text);
     }
 
+    pub fn warn(&mut self, message: impl Into<String>, hint: &str) {
+        self.warnings.push(Problem::new(message, hint));
+    }
+
     /// The datatype of `ty`, how it is written, and its arguments.
     #[inline]
     pub fn datatype(&self, ty: TypeId) -> Option<(DataId, Notation, &[TypeId])> {
@@ -74,11 +78,8 @@ impl<'a> Reader<'a> {
         let (data, Notation::Record, types) = self.datatype(ty)? else {
             return None;
         };
-        Some((
-            Constructor { data, index: 0 },
-            self.types.datatype(data).labels.clone(),
-            types.to_vec(),
-        ))
+        let labels = self.types.datatype(data).labels.clone();
+        Some((Constructor { data, index: 0 }, labels, types.to_vec()))
     }
 
     /// Counts values that are about to be created, and fails if the total exceeds `MAX_VALUES`.
@@ -86,10 +87,8 @@ impl<'a> Reader<'a> {
         self.values += values;
         if self.values > MAX_VALUES {
             let message = format!("there are more values than the limit of {MAX_VALUES}");
-            return Err(Problem::new(
-                message,
-                "give the model counts or sums of them",
-            ));
+            let hint = "give the model counts or sums of them";
+            return Err(Problem::new(message, hint));
         }
         Ok(())
     }

@@ -61,10 +61,7 @@ impl Reader<'_> {
             items.dedup_by(|a, b| order(a, b).is_eq());
             if kind == Collection::Map && items.len() < count {
                 let message = "a key of a map comes more than once, so only its last value is kept";
-                self.warnings.push(Problem::new(
-                    message,
-                    "read the data as a list to keep them all",
-                ));
+                self.warn(message, "read the data as a list to keep them all");
             }
             for item in items {
                 self.construct(Constructor::CONS);

@@ -81,12 +81,8 @@ impl Table {
         };
         let separator = declared.unwrap_or_else(|| separator(text));
         // A table with more than `MAX_VALUES` rows of data is rejected later, so the rest need not be split.
-        Table::split(
-            text,
-            separator,
-            declared.is_some().into(),
-            MAX_VALUES + SAMPLE,
-        )
+        let most = MAX_VALUES + SAMPLE;
+        Table::split(text, separator, declared.is_some().into(), most)
     }
 
     /// Up to `most` rows, after the first `skipped`.

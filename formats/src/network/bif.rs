@@ -9,19 +9,13 @@ use crate::limits::bif::*;
 
 pub fn starts_like_bif(text: &str) -> bool {
     let start = without_remarks(&text[..text.floor_char_boundary(10_000)]);
-    let mut rest = Piece {
-        text: &start,
-        start: 0,
-    };
+    let mut rest = Piece::whole(&start);
     matches!(rest.word().text, "network" | "variable") && rest.until(b'{').is_ok()
 }
 
 pub fn parse(text: &str) -> Result<Draft, Problem> {
     let text = without_remarks(text);
-    let mut rest = Piece {
-        text: &text,
-        start: 0,
-    };
+    let mut rest = Piece::whole(&text);
     let mut draft = Draft::default();
     let mut tables = Vec::new();
     while !rest.is_empty() {
@@ -44,19 +38,14 @@ pub fn parse(text: &str) -> Result<Draft, Problem> {
                 rest.expect('{')?;
                 let mut rows = Vec::new();
                 entries(&mut rest, |keyword, rest| {
-                    let parents = if keyword.text == "(" {
-                        Some(rest.until(b')')?)
-                    } else {
-                        None
-                    };
+                    let has_parents = keyword.text == "(";
+                    let parents = has_parents.then(|| rest.until(b')')).transpose()?;
                     rest.until(b';')
                         .map(|numbers| rows.push((keyword, parents, numbers)))
                 })?;
                 tables.push((header, rows));
             }
-            _ => {
-                return keyword.fail("expected `network`, `variable` or `probability`", "");
-            }
+            _ => return keyword.fail("expected `network`, `variable` or `probability`", ""),
         }
     }
     for (header, rows) in tables {
@@ -65,13 +54,7 @@ pub fn parse(text: &str) -> Result<Draft, Problem> {
             return header.fail("expected the name of a variable", "");
         };
         let (child, size) = draft.link(child, parents)?;
-        draft.variables[child].table = table(
-            header,
-            &draft.variables[child],
-            &draft.variables,
-            &rows,
-            size,
-        )?;
+        draft.variables[child].table = table(header, child, &draft.variables, &rows, size)?;
     }
     Ok(draft)
 }
@@ -129,17 +112,12 @@ fn entries<'a>(
 fn states<'a>(name: Piece<'a>, rest: &mut Piece<'a>) -> Result<Vec<Name>, Problem> {
     let mut states = Vec::new();
     entries(rest, |keyword, rest| {
-        if keyword.text.eq_ignore_ascii_case("type") && { *rest }
-            .word()
-            .text
-            .eq_ignore_ascii_case("continuous")
-        {
+        let is_type = keyword.text.eq_ignore_ascii_case("type");
+        let kind = if is_type { rest.word().text } else { "" };
+        if kind.eq_ignore_ascii_case("continuous") {
             return Name::from(name).refuse("continuous");
         }
-        if !(keyword.text.eq_ignore_ascii_case("type")
-            && rest.word().text.eq_ignore_ascii_case("discrete")
-            && states.is_empty())
-        {
+        if !kind.eq_ignore_ascii_case("discrete") || !states.is_empty() {
             return keyword.fail(
                 "expected `type discrete`, once, or `property`",
                 "only discrete variables are supported",
@@ -152,15 +130,13 @@ fn states<'a>(name: Piece<'a>, rest: &mut Piece<'a>) -> Result<Vec<Name>, Proble
             .until(b'}')?
             .names(|names| count.text.parse() == Ok(names.len()));
         if count.text.parse() != Ok(states.len()) {
-            return count.fail(
-                format!(
-                    "`{}` is said to have {} states, but {} are listed",
-                    name.text,
-                    count.text,
-                    states.len()
-                ),
-                "",
+            let message = format!(
+                "`{}` is said to have {} states, but {} are listed",
+                name.text,
+                count.text,
+                states.len()
             );
+            return count.fail(message, "");
         }
         Ok(())
     })?;
@@ -207,11 +183,12 @@ type Entry<'a> = (Piece<'a>, Option<Piece<'a>>, Piece<'a>);
 
 fn table(
     header: Piece,
-    child: &Variable,
+    child: usize,
     variables: &[Variable],
     entries: &[Entry],
     total: usize,
 ) -> Result<Vec<f64>, Problem> {
+    let child = &variables[child];
     let size = child.states.len();
     let parents = || child.parents.iter().map(|&parent| &variables[parent]);
     let rows = total / size;
@@ -250,13 +227,10 @@ fn table(
                 } else {
                     "a row within 1% of one is normalised"
                 };
-                return place.fail(
-                    format!(
-                        "a row of `{}` does not add up to 1: its sum is {sum:.6}",
-                        child.name
-                    ),
-                    hint,
-                );
+                let name = &child.name;
+                let message =
+                    format!("a row of `{name}` does not add up to 1: its sum is {sum:.6}");
+                return place.fail(message, hint);
             }
             match table
                 .chunks_mut(size)
@@ -287,14 +261,9 @@ fn table(
                 states.insert(0, &parent.states[index % parent.states.len()]);
                 index /= parent.states.len();
             }
-            return header.fail(
-                format!(
-                    "the row ({}) of `{}` is missing",
-                    states.join(", "),
-                    child.name
-                ),
-                "give it, or a `default` row",
-            );
+            let states = states.join(", ");
+            let message = format!("the row ({states}) of `{}` is missing", child.name);
+            return header.fail(message, "give it, or a `default` row");
         };
         row.copy_from_slice(default);
     }
@@ -308,14 +277,10 @@ fn row<'v>(
 ) -> Result<usize, Problem> {
     let names = states.names(|names| names.len() == parents.len());
     if names.len() != parents.len() {
-        return states.fail(
-            format!(
-                "expected a state for each of the {} parents, but found {}",
-                parents.len(),
-                names.len()
-            ),
-            "",
-        );
+        let (wanted, found) = (parents.len(), names.len());
+        let message =
+            format!("expected a state for each of the {wanted} parents, but found {found}");
+        return states.fail(message, "");
     }
     parents.zip(names).try_fold(0, |row, (parent, name)| {
         let state = parent

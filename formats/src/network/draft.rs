@@ -16,6 +16,11 @@ pub struct Name {
 }
 
 impl Name {
+    pub fn new(text: &str, range: Range<usize>) -> Name {
+        let text = text.into();
+        Name { text, range }
+    }
+
     pub fn fail<T>(&self, message: impl Into<String>, hint: &str) -> Result<T, Problem> {
         Err(Problem::new(message, hint).at(self.range.clone()))
     }
@@ -67,19 +72,17 @@ impl Draft {
         self.indices.contains_key(name)
     }
 
+    pub fn warn(&mut self, message: String, place: Range<usize>) {
+        self.warnings.push(Problem::new(message, "").at(place));
+    }
+
     pub fn declare(&mut self, name: Name, states: &[Name]) -> Result<(), Problem> {
         if name.text.is_empty() {
             return name.fail("this variable has no name", "");
         }
-        if self
-            .indices
-            .insert(name.text.clone(), self.variables.len())
-            .is_some()
-        {
-            return name.fail(
-                format!("the variable `{}` is declared twice", name.text),
-                "",
-            );
+        if self.has(&name.text) {
+            let message = format!("the variable `{}` is declared twice", name.text);
+            return name.fail(message, "");
         }
         if states.is_empty() {
             return name.fail(format!("`{}` has no states", name.text), "");
@@ -88,6 +91,7 @@ impl Draft {
         if let Some(state) = states.iter().find(|state| !seen.insert(&state.text)) {
             return state.fail(format!("the state `{}` is listed twice", state.text), "");
         }
+        self.indices.insert(name.text.clone(), self.variables.len());
         self.variables.push(Variable {
             name: name.text.clone(),
             states: states
@@ -132,10 +136,8 @@ impl Draft {
         let size = sizes.fold(1, usize::saturating_mul);
         self.chances = self.chances.saturating_add(size);
         if self.chances > MAX_CHANCES {
-            return child.fail(
-                format!("the tables have more than {MAX_CHANCES} entries"),
-                "",
-            );
+            let message = format!("the tables have more than {MAX_CHANCES} entries");
+            return child.fail(message, "");
         }
         self.variables[index].parents = found;
         Ok((index, size))
@@ -187,13 +189,10 @@ impl Draft {
         if self.variables.is_empty() {
             return Err(Problem::new("the network has no variables", "").at(end..end));
         }
-        if let Some(bare) = self
-            .variables
-            .iter()
-            .position(|variable| variable.table.is_empty())
-        {
-            let name = &self.declared[bare];
-            return name.fail(format!("`{}` has no probability table", name.text), "");
+        for (variable, name) in self.variables.iter().zip(&self.declared) {
+            if variable.table.is_empty() {
+                return name.fail(format!("`{}` has no probability table", name.text), "");
+            }
         }
         let edges: Vec<Vec<usize>> = self
             .variables

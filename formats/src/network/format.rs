@@ -64,12 +64,8 @@ impl Format {
     }
 
     pub fn of_name(name: &str) -> Option<Format> {
-        match name
-            .to_lowercase()
-            .trim_end_matches(".gz")
-            .rsplit_once('.')?
-            .1
-        {
+        let name = name.to_lowercase();
+        match name.trim_end_matches(".gz").rsplit_once('.')?.1 {
             "bif" => Some(Format::Bif),
             "net" => Some(Format::Hugin),
             "xml" | "bifxml" | "xmlbif" | "xdsl" => Some(Format::Xml),

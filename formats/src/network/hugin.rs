@@ -164,13 +164,9 @@ fn fill(draft: &mut Draft, potential: Potential) -> Result<(), Problem> {
                 "have Hugin generate its tables, and save it again",
             );
         }
-        let message = format!(
-            "`{}` has no `data`, so its states are equally likely",
-            child.text
-        );
-        draft
-            .warnings
-            .push(Problem::new(message, "").at(child.range));
+        let name = &child.text;
+        let message = format!("`{name}` has no `data`, so its states are equally likely");
+        draft.warn(message, child.range);
         draft.variables[index].table = vec![1.0 / states as f64; size];
         return Ok(());
     };
@@ -194,9 +190,7 @@ fn fill(draft: &mut Draft, potential: Potential) -> Result<(), Problem> {
             "a row of `{}` does not add up to 1, and is scaled to, as in Hugin",
             child.text
         );
-        draft
-            .warnings
-            .push(Problem::new(message, "").at(keyword.range()));
+        draft.warn(message, keyword.range());
     }
     draft.variables[index].table = numbers;
     Ok(())

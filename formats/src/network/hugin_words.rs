@@ -55,7 +55,7 @@ fn quoted_length(text: &[u8]) -> usize {
 impl<'a> Words<'a> {
     pub fn new(text: &'a str) -> Words<'a> {
         Words {
-            rest: Piece { text, start: 0 },
+            rest: Piece::whole(text),
             depth: 0,
         }
     }
@@ -128,10 +128,7 @@ impl<'a> Words<'a> {
 
     pub fn unquoted(word: Piece) -> Name {
         let Some(inner) = word.text.strip_prefix('"') else {
-            return Name {
-                text: word.text.into(),
-                range: word.range(),
-            };
+            return word.into();
         };
         let mut letters = inner.strip_suffix('"').unwrap_or(inner).chars();
         let mut text = String::new();
@@ -141,9 +138,6 @@ impl<'a> Words<'a> {
                 _ => text.push(letter),
             }
         }
-        Name {
-            text,
-            range: word.range(),
-        }
+        Name::new(&text, word.range())
     }
 }

@@ -40,20 +40,15 @@ impl Definition {
 
     /// Parses `text` in the format that its content suggests, or else in the format that the file `name` suggests.
     pub fn parse(name: &str, text: &str) -> Result<Definition, Problem> {
-        let draft = match Format::of_text(text)
-            .or(Format::of_name(name))
-            .unwrap_or(Format::Bif)
-        {
+        let format = Format::of_text(text).or(Format::of_name(name));
+        let draft = match format.unwrap_or(Format::Bif) {
             Format::Bif => bif::parse(text)?,
             Format::Hugin => hugin::parse(text)?,
             Format::Xml => xml::parse(text)?,
             Format::Other(format) => {
                 let hint = "it reads networks as BIF, XMLBIF, Hugin's `.net` and GeNIe's `.xdsl`";
-                return Err(Problem::new(
-                    format!("this is in {format}, which pel does not read"),
-                    hint,
-                )
-                .at(0..0));
+                let message = format!("this is in {format}, which pel does not read");
+                return Err(Problem::new(message, hint).at(0..0));
             }
         };
         draft.finish(text.len())

@@ -29,14 +29,15 @@ fn is_separator(byte: u8) -> bool {
 
 impl From<Piece<'_>> for Name {
     fn from(piece: Piece) -> Name {
-        Name {
-            text: piece.text.into(),
-            range: piece.range(),
-        }
+        Name::new(piece.text, piece.range())
     }
 }
 
 impl<'a> Piece<'a> {
+    pub fn whole(text: &'a str) -> Piece<'a> {
+        Piece { text, start: 0 }
+    }
+
     pub fn fail<T>(self, message: impl Into<String>, hint: &str) -> Result<T, Problem> {
         Err(Problem::new(message, hint).at(self.range()))
     }
@@ -128,10 +129,8 @@ impl<'a> Piece<'a> {
     /// Returns the text before the next `end`, and consumes both that text and `end`.
     pub fn until(&mut self, end: u8) -> Result<Piece<'a>, Problem> {
         let Some(at) = self.find(|byte| byte == end) else {
-            return self.word().fail(
-                format!("there is no `{}` after this", char::from(end)),
-                "is the file cut short?",
-            );
+            let message = format!("there is no `{}` after this", char::from(end));
+            return self.word().fail(message, "is the file cut short?");
         };
         Ok(self.take(at + 1).slice(0..at))
     }
@@ -140,11 +139,10 @@ impl<'a> Piece<'a> {
         let mut items = Vec::new();
         while !self.is_empty() {
             let at = self.find(&separator).unwrap_or(self.text.len());
-            items.extend(
-                Some(self.take(at))
-                    .filter(|item| !item.text.trim().is_empty())
-                    .map(Piece::name),
-            );
+            let item = self.take(at);
+            if !item.text.trim().is_empty() {
+                items.push(item.name());
+            }
             self.take(self.text.len().min(1));
         }
         items
@@ -168,9 +166,7 @@ impl<'a> Piece<'a> {
             match piece.text.parse::<f64>() {
                 _ if item.is_empty() => {}
                 Ok(number) if number >= 0.0 && number.is_finite() => out.push(number),
-                _ => {
-                    return piece.fail("expected a probability", hint);
-                }
+                _ => return piece.fail("expected a probability", hint),
             }
         }
         Ok(())

@@ -49,12 +49,7 @@ pub fn parse(root: Element) -> Result<Draft, Problem> {
         draft.variables[index].table = match node.tag().as_str() {
             "deterministic" => deterministic(&draft, index, size, node.one("resultingstates")?)?,
             "noisymax" => noisy_max(&draft, index, node)?,
-            _ => {
-                let table = node.one("probabilities")?;
-                let numbers = table.numbers()?;
-                draft.check_rows(index, &numbers, size, table.place())?;
-                numbers
-            }
+            _ => node.one("probabilities")?.rows(&draft, index, size)?,
         };
     }
     Ok(draft)
@@ -62,10 +57,7 @@ pub fn parse(root: Element) -> Result<Draft, Problem> {
 
 fn id(element: Element) -> Result<Name, Problem> {
     match element.attribute("id") {
-        Some(id) => Ok(Name {
-            text: id.into(),
-            range: element.place(),
-        }),
+        Some(id) => Ok(Name::new(id, element.place())),
         None => element.fail("this has no `id`", ""),
     }
 }
@@ -92,14 +84,9 @@ fn deterministic(
     let results = listed.words();
     let rows = size / variable.states.len();
     if results.len() != rows {
-        return listed.fail(
-            format!(
-                "expected {rows} states for `{}`, but found {}",
-                variable.name,
-                results.len()
-            ),
-            "",
-        );
+        let (name, found) = (&variable.name, results.len());
+        let message = format!("expected {rows} states for `{name}`, but found {found}");
+        return listed.fail(message, "");
     }
     let mut table = vec![0.0; size];
     for (row, result) in table.chunks_mut(variable.states.len()).zip(results) {
@@ -122,8 +109,7 @@ fn noisy_max(draft: &Draft, index: usize, node: Element) -> Result<Vec<f64>, Pro
         .collect();
     let causes: usize = sizes.iter().sum();
     let listed = node.one("parameters")?;
-    let parameters = listed.numbers()?;
-    draft.check_rows(index, &parameters, (causes + 1) * states, listed.place())?;
+    let parameters = listed.rows(draft, index, (causes + 1) * states)?;
     let rows: Vec<&[f64]> = parameters.chunks(states).collect();
     let strengths = node.optional("strengths")?;
     let order: Vec<Option<usize>> = match strengths {

@@ -11,11 +11,8 @@ use std::ops::Range;
 pub fn parse(text: &str) -> Result<Draft, Problem> {
     // Entities could name other files, or expand a small file hugely. No tool that writes networks declares any.
     if let Some(at) = text.find("<!ENTITY") {
-        return Err(Problem::new(
-            "this file declares an entity",
-            "write out its text where it is used",
-        )
-        .at(at..at + 8));
+        let hint = "write out its text where it is used";
+        return Err(Problem::new("this file declares an entity", hint).at(at..at + 8));
     }
     let content =
         text.trim_start_matches(|letter: char| letter.is_whitespace() || letter == '\u{feff}');
@@ -127,10 +124,7 @@ impl<'a> Element<'a> {
 
     pub fn text(self) -> Name {
         let text: String = self.texts().filter_map(|node| node.text()).collect();
-        Name {
-            text: text.trim().into(),
-            range: self.place(),
-        }
+        Name::new(text.trim(), self.place())
     }
 
     pub fn words(self) -> Vec<Name> {
@@ -138,15 +132,11 @@ impl<'a> Element<'a> {
             .texts()
             .filter_map(|node| node.text())
             .flat_map(str::split_whitespace);
-        words
-            .map(|word| Name {
-                text: word.into(),
-                range: self.place(),
-            })
-            .collect()
+        words.map(|word| Name::new(word, self.place())).collect()
     }
 
-    pub fn numbers(self) -> Result<Vec<f64>, Problem> {
+    /// The element's numbers, which must be `wanted` in all and form rows of chances for the variable at `index`.
+    pub fn rows(self, draft: &Draft, index: usize, wanted: usize) -> Result<Vec<f64>, Problem> {
         if let Some(inner) = self.children().next() {
             return inner.fail("expected a probability", "");
         }
@@ -169,6 +159,7 @@ impl<'a> Element<'a> {
                 .numbers(&mut numbers, "it is a number from 0 to 1")
                 .map_err(placed)?;
         }
+        draft.check_rows(index, &numbers, wanted, self.place())?;
         Ok(numbers)
     }
 }

@@ -27,10 +27,7 @@ pub fn parse(root: Element) -> Result<Draft, Problem> {
     for definition in network.all("DEFINITION") {
         let parents: Vec<Name> = definition.all("GIVEN").map(Element::text).collect();
         let (index, size) = draft.link(&definition.one("FOR")?.text(), &parents)?;
-        let table = definition.one("TABLE")?;
-        let numbers = table.numbers()?;
-        draft.check_rows(index, &numbers, size, table.place())?;
-        draft.variables[index].table = numbers;
+        draft.variables[index].table = definition.one("TABLE")?.rows(&draft, index, size)?;
     }
     Ok(draft)
 }

@@ -1,7 +1,7 @@
 //! Reads expressions, by precedence climbing.
 
 use super::Parser;
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Result, fail};
 use crate::lexer::{Token, unescape};
 use crate::syntax::{Clause, Constant, ConstructorName, Expr, ExprId, Origin, Pattern, Word};
 use pel_calculus::builtin::Primitive;
@@ -53,8 +53,8 @@ impl Parser<'_> {
                     break;
                 }
                 if level == COMPARISON && last == Some(level) {
-                    return Err(Diagnostic::new(parser.span(), "comparisons do not chain")
-                        .hint("write `a < b && b < c`"));
+                    let hint = "write `a < b && b < c`";
+                    return fail(parser.span(), "comparisons do not chain", hint);
                 }
                 last = Some(level);
                 let token = parser.peek();
@@ -90,28 +90,19 @@ impl Parser<'_> {
             Token::Append => Expr::Prelude("_append"),
             Token::Pipe | Token::Tilde => return Expr::Apply(right, vec![left]),
             Token::And => {
-                return Expr::If(
-                    left,
-                    right,
-                    self.add_at(constructor(Constructor::FALSE), span),
-                );
+                let no = self.add_at(constructor(Constructor::FALSE), span);
+                return Expr::If(left, right, no);
             }
             Token::Or => {
-                return Expr::If(
-                    left,
-                    self.add_at(constructor(Constructor::TRUE), span),
-                    right,
-                );
+                let yes = self.add_at(constructor(Constructor::TRUE), span);
+                return Expr::If(left, yes, right);
             }
             Token::Choice => {
                 let label = text
                     .strip_prefix("⊕_")
                     .or_else(|| text.strip_prefix("<+")?.strip_suffix('>'));
-                let label = label.filter(|label| !label.is_empty()).map(|label| Word {
-                    text: label.into(),
-                    span,
-                });
-                return Expr::Choice(label, left, right);
+                let label = label.filter(|label| !label.is_empty());
+                return Expr::Choice(label.map(|label| Word::new(label, span)), left, right);
             }
             _ => return Expr::Sequence(left, right),
         };
@@ -144,10 +135,8 @@ impl Parser<'_> {
             if self.peek() == Token::Number {
                 Expr::Constant(self.number(true)?)
             } else {
-                Expr::Apply(
-                    self.add_at(Expr::Operator(Primitive::Negate), start),
-                    vec![self.above(NEGATION)?],
-                )
+                let negate = self.add_at(Expr::Operator(Primitive::Negate), start);
+                Expr::Apply(negate, vec![self.above(NEGATION)?])
             }
         } else {
             return self.application();
@@ -179,21 +168,16 @@ impl Parser<'_> {
         let runs_once = self.syntax.in_prelude(self.span()) && self.eat(Token::At);
         let recursive = self.eat(Token::Rec);
         let has_parameters = self.peek() == Token::Name
-            && !matches!(
-                self.tokens[self.position + 1].0,
-                Token::Equals | Token::Cons | Token::Colon
-            );
+            && !matches!(self.peek_at(1), Token::Equals | Token::Cons | Token::Colon);
         let mut functions = Vec::new();
         if recursive || has_parameters {
             while functions.is_empty() || (recursive && self.eat(Token::Comma)) {
                 let binder = self.binder("a name")?;
                 let value = self.defined_value(false)?;
                 if !self.syntax.is_function(value) {
-                    let error = Diagnostic::new(
-                        self.syntax.binder(binder).span,
-                        "only a function can be recursive",
-                    );
-                    return Err(error.hint("give it a parameter, such as `()`"));
+                    let span = self.syntax.binder(binder).span;
+                    let hint = "give it a parameter, such as `()`";
+                    return fail(span, "only a function can be recursive", hint);
                 }
                 functions.push((binder, value));
             }
@@ -366,8 +350,8 @@ impl Parser<'_> {
                 Token::Name | Token::Capitalised | Token::Wildcard
             )
         {
-            let error = Diagnostic::new(self.span(), "a name cannot follow a number directly");
-            return Err(error.hint("write `2 * x` to multiply, and numbers without `_`"));
+            let hint = "write `2 * x` to multiply, and numbers without `_`";
+            return fail(self.span(), "a name cannot follow a number directly", hint);
         }
         Ok(())
     }
@@ -384,13 +368,9 @@ impl Parser<'_> {
             .flatten()
             .filter(fits)
         else {
-            let error = Diagnostic::new(
-                span,
-                "this number is too large, too small or too long for a Real",
-            );
-            return Err(error.hint(
-                "Reals reach from about 1e-323 to 1e308; `log_score` takes smaller weights",
-            ));
+            let message = "this number is too large, too small or too long for a Real";
+            let hint = "Reals reach from about 1e-323 to 1e308; `log_score` takes smaller weights";
+            return fail(span, message, hint);
         };
         let value = if negative { -value } else { value };
         Ok(if text.contains(['.', 'e', 'E']) {

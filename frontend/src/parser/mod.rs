@@ -6,7 +6,7 @@ mod patterns;
 mod records;
 mod sugar;
 
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Diagnostic, Result, fail};
 use crate::lexer::{Token, tokenise};
 use crate::limits::parser::*;
 use crate::sources::{MAX_SOURCE_BYTES, Source, Sources};
@@ -32,24 +32,16 @@ pub fn parse(sources: &Sources, is_compiled: bool, separates_dice: bool) -> Resu
         ..Syntax::default()
     };
     for part in sources.library(is_compiled) {
-        Parser::new(part, &mut syntax)?.declarations()?;
+        Parser::new(part, &mut syntax, false)?.declarations()?;
     }
     syntax.prelude_definitions = syntax.definitions.len();
-    Parser {
-        separates_dice,
-        ..Parser::new(sources.program(), &mut syntax)?
-    }
-    .program()?;
+    Parser::new(sources.program(), &mut syntax, separates_dice)?.program()?;
     for setting in sources.settings() {
-        let value = Parser {
-            separates_dice,
-            ..Parser::new(setting, &mut syntax)?
-        }
-        .whole_expression()?;
+        let value = Parser::new(setting, &mut syntax, separates_dice)?.whole_expression()?;
         replace_param(&mut syntax, &setting.name, value)?;
     }
     for (hole, supplied) in sources.supplied.iter().enumerate() {
-        let mut parser = Parser::new(supplied, &mut syntax)?;
+        let mut parser = Parser::new(supplied, &mut syntax, false)?;
         let is_open = is_open(parser.syntax, &supplied.name);
         let is_shown = !supplied.text.is_empty();
         let mut value = parser.add_at(Expr::Hole(hole, is_open && !is_shown), Span::default());
@@ -66,45 +58,35 @@ pub fn parse(sources: &Sources, is_compiled: bool, separates_dice: bool) -> Resu
 pub fn split_declarations(sources: &Sources) -> Result<Vec<(String, String)>> {
     let source = sources.program();
     let mut syntax = Syntax::default();
-    let mut parser = Parser::new(source, &mut syntax)?;
-    if !matches!(parser.peek(), Token::Type | Token::Param | Token::Def) {
+    let mut parser = Parser::new(source, &mut syntax, false)?;
+    if !parser.peek().starts_declaration() {
         return parser
             .whole_expression()
             .map(|_| vec![("main".into(), format!("def main =\n{}", source.text))]);
     }
     parser.declarations()?;
-    let text = |first: Span, last: Span| {
-        source.text[first.start as usize - source.start..last.end as usize - source.start]
-            .to_string()
-    };
-    let each = parser
+    let mut declarations = Vec::new();
+    for tokens in parser
         .tokens
-        .chunk_by(|_, next| !matches!(next.0, Token::Type | Token::Param | Token::Def));
-    Ok(each
-        .map(|tokens| {
-            (
-                text(tokens[1].1, tokens[1].1),
-                text(tokens[0].1, tokens[tokens.len() - 1].1),
-            )
-        })
-        .collect())
+        .chunk_by(|_, next| !next.0.starts_declaration())
+    {
+        let name = source.slice(tokens[1].1);
+        let whole = source.slice(tokens[0].1.to(tokens[tokens.len() - 1].1));
+        declarations.push((name.to_string(), whole.to_string()));
+    }
+    Ok(declarations)
 }
 
 /// Whether `name` is defined as `[]`.
 fn is_open(syntax: &Syntax, name: &str) -> bool {
     syntax.definitions.iter().any(|definition| {
-        &*syntax.binder(definition.binder).text == name
-            && matches!(syntax.expr(definition.value), Expr::List(items) if items.is_empty())
+        &*syntax.binder(definition.binder).text == name && syntax.is_empty_list(definition.value)
     })
 }
 
 fn replace_param(syntax: &mut Syntax, wanted: &str, value: ExprId) -> Result<()> {
-    let Syntax {
-        definitions,
-        binders,
-        exprs,
-        ..
-    } = syntax;
+    let definitions = &mut syntax.definitions;
+    let binders = &syntax.binders;
     let name = |definition: &Definition| &*binders[definition.binder.index()].text;
     let Some(param) = definitions
         .iter_mut()
@@ -120,10 +102,8 @@ fn replace_param(syntax: &mut Syntax, wanted: &str, value: ExprId) -> Result<()>
         } else {
             format!("its params are: {}", params.join(", "))
         };
-        let error = Diagnostic::new(
-            exprs[value.index()].1,
-            format!("the program has no param `{}`", wanted.escape_debug()),
-        );
+        let message = format!("the program has no param `{}`", wanted.escape_debug());
+        let error = Diagnostic::new(syntax.exprs[value.index()].1, message);
         return Err(error.suggest(wanted, params, &known));
     };
     param.replaced.get_or_insert(param.value);
@@ -143,55 +123,46 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    fn new(source: &'a Source, syntax: &'a mut Syntax) -> Result<Self> {
+    fn new(source: &'a Source, syntax: &'a mut Syntax, separates_dice: bool) -> Result<Self> {
         Ok(Parser {
             source,
             tokens: tokenise(source)?,
             position: 0,
             nesting: 0,
             section_nesting: 0,
-            separates_dice: false,
+            separates_dice,
             syntax,
         })
     }
 
     fn program(&mut self) -> Result<()> {
         if self.peek() == Token::EndOfText {
-            return Err(Diagnostic::new(self.span(), "the program is empty")
-                .hint("write an expression, such as `flip 0.5`"));
+            let hint = "write an expression, such as `flip 0.5`";
+            return fail(self.span(), "the program is empty", hint);
         }
-        if matches!(self.peek(), Token::Type | Token::Param | Token::Def) {
+        if self.peek().starts_declaration() {
             self.declarations()?;
         } else {
             let value = self.whole_expression()?;
-            let binder = self.add_binder(Word {
-                text: "main".into(),
-                span: self.syntax.span(value),
-            });
-            self.syntax.definitions.push(Definition {
-                binder,
-                value,
-                is_param: false,
-                replaced: None,
-            });
+            let binder = self.add_binder(Word::new("main", self.syntax.span(value)));
+            self.define(binder, value, false);
         }
         let is_main =
             |definition: &Definition| &*self.syntax.binder(definition.binder).text == "main";
-        let main = self.syntax.definitions.iter().position(is_main);
-        let missing = || {
-            Diagnostic::new(self.span(), "the program has no `main`")
-                .hint("give the result as `def main = ...`")
+        let Some(main) = self.syntax.definitions.iter().position(is_main) else {
+            let hint = "give the result as `def main = ...`";
+            return fail(self.span(), "the program has no `main`", hint);
         };
-        self.syntax.main = main.ok_or_else(missing)?;
+        self.syntax.main = main;
         Ok(())
     }
 
     fn whole_expression(&mut self) -> Result<ExprId> {
         let value = self.expression()?;
-        if matches!(self.peek(), Token::Type | Token::Param | Token::Def) {
-            let error =
-                Diagnostic::new(self.span(), "a declaration cannot follow a bare expression");
-            return Err(error.hint("start the expression with `def main =`"));
+        if self.peek().starts_declaration() {
+            let message = "a declaration cannot follow a bare expression";
+            let hint = "start the expression with `def main =`";
+            return fail(self.span(), message, hint);
         }
         self.expect(Token::EndOfText, "an operator or the end of the text")?;
         Ok(value)
@@ -210,12 +181,7 @@ impl<'a> Parser<'a> {
                         .hint("a param has a default or a type, as in `param n = 1` or `param xs : List Real`; use `def` for a function"));
                 }
                 let value = self.defined_value(is_param)?;
-                self.syntax.definitions.push(Definition {
-                    binder,
-                    value,
-                    is_param,
-                    replaced: None,
-                });
+                self.define(binder, value, is_param);
             } else {
                 return self.expect(Token::EndOfText, "an operator, `def`, `param` or `type`");
             }
@@ -237,15 +203,9 @@ impl<'a> Parser<'a> {
     fn defined_value(&mut self, is_param: bool) -> Result<ExprId> {
         let start = self.span();
         let parameters = self.atomic_patterns()?;
-        let annotation = if self.eat(Token::Colon) {
-            Some(self.annotation()?)
-        } else {
-            None
-        };
-        let is_last = matches!(
-            self.peek(),
-            Token::Type | Token::Param | Token::Def | Token::EndOfText
-        );
+        let is_annotated = self.eat(Token::Colon);
+        let annotation = is_annotated.then(|| self.annotation()).transpose()?;
+        let is_last = self.peek().starts_declaration() || self.peek() == Token::EndOfText;
         let mut value = if is_param && is_last {
             self.add(Expr::Missing, start)
         } else {
@@ -303,14 +263,12 @@ impl<'a> Parser<'a> {
         while !self.eat(close) {
             items.push(item(self)?);
             if self.peek() != close {
-                self.expect(
-                    Token::Comma,
-                    match close {
-                        Token::Close => "`,` or `)`",
-                        Token::CloseRecord => "`,` or `}`",
-                        _ => "`,` or `]`",
-                    },
-                )?;
+                let wanted = match close {
+                    Token::Close => "`,` or `)`",
+                    Token::CloseRecord => "`,` or `}`",
+                    _ => "`,` or `]`",
+                };
+                self.expect(Token::Comma, wanted)?;
             }
         }
         Ok(items)
@@ -318,11 +276,8 @@ impl<'a> Parser<'a> {
 
     fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         if self.nesting == MAX_NESTING {
-            let error = Diagnostic::new(
-                self.span(),
-                format!("this is nested more than {MAX_NESTING} deep"),
-            );
-            return Err(error.hint("split it into several `def`s"));
+            let message = format!("this is nested more than {MAX_NESTING} deep");
+            return fail(self.span(), message, "split it into several `def`s");
         }
         self.nesting += 1;
         let parsed = deep(|| parse(self));
@@ -340,6 +295,15 @@ impl<'a> Parser<'a> {
         ExprId::new(self.syntax.exprs.len() - 1)
     }
 
+    fn define(&mut self, binder: BinderId, value: ExprId, is_param: bool) {
+        self.syntax.definitions.push(Definition {
+            binder,
+            value,
+            is_param,
+            replaced: None,
+        });
+    }
+
     fn add_binder(&mut self, word: Word) -> BinderId {
         self.syntax.binders.push(word);
         BinderId::new(self.syntax.binders.len() - 1)
@@ -351,10 +315,7 @@ impl<'a> Parser<'a> {
     }
 
     fn word(&mut self, token: Token, wanted: &str) -> Result<Word> {
-        let word = Word {
-            text: self.text().into(),
-            span: self.span(),
-        };
+        let word = Word::new(self.text(), self.span());
         self.expect(token, wanted)?;
         Ok(word)
     }
@@ -378,8 +339,7 @@ impl<'a> Parser<'a> {
     }
 
     fn text(&self) -> &'a str {
-        let Span { start, end } = self.span();
-        &self.source.text[start as usize - self.source.start..end as usize - self.source.start]
+        self.source.slice(self.span())
     }
 
     fn advance(&mut self) {
@@ -409,8 +369,7 @@ impl<'a> Parser<'a> {
         if let [(Token::Dot, _), (Token::Number, _), ..] = self.tokens[self.position..] {
             return None;
         }
-        let offset = |place: u32| place as usize - self.source.start;
-        let text = |span: Span| &self.source.text[offset(span.start)..offset(span.end)];
+        let text = |span: Span| self.source.slice(span);
         let mut start = self.position.saturating_sub(1);
         while start > self.position.saturating_sub(MAX_TOKENS)
             && !text(self.tokens[start - 1].1.to(self.tokens[start].1)).contains('\n')

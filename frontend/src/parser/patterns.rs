@@ -45,10 +45,8 @@ impl Parser<'_> {
             let text = parser.text();
             let head = if parser.eat(Token::Capitalised) {
                 let fields = parser.atomic_patterns()?;
-                parser.add_pattern(
-                    Pattern::Constructor(ConstructorName::Declared(text.into()), fields),
-                    start,
-                )
+                let name = ConstructorName::Declared(text.into());
+                parser.add_pattern(Pattern::Constructor(name, fields), start)
             } else if parser.eat(Token::Operator(Primitive::Subtract)) {
                 let number = parser.number(true)?;
                 parser.add_pattern(Pattern::Constant(number), start)

@@ -2,7 +2,7 @@
 
 use super::Parser;
 use crate::declarations::twice;
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Result, fail};
 use crate::lexer::Token;
 use crate::syntax::{Expr, ExprId, Word};
 use pel_support::Span;
@@ -40,8 +40,8 @@ impl Parser<'_> {
         mut rest: impl FnMut(&mut Self, &Word) -> Result<T>,
     ) -> Result<Vec<(Word, T)>> {
         if self.peek() == Token::CloseRecord {
-            let error = Diagnostic::new(self.span(), "a record needs at least one field");
-            return Err(error.hint("write `()` for no value, or `Map.empty` for an empty map"));
+            let hint = "write `()` for no value, or `Map.empty` for an empty map";
+            return fail(self.span(), "a record needs at least one field", hint);
         }
         let mut seen = FxHashSet::default();
         self.separated(Token::CloseRecord, |parser| {

@@ -4,7 +4,7 @@
 
 use super::Parser;
 use super::expressions::{PIPE, precedence};
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Result, fail};
 use crate::lexer::Token;
 use crate::limits::sugar::*;
 use crate::syntax::{Clause, Constant, ConstructorName, Expr, ExprId, Pattern, PatternId, Word};
@@ -21,17 +21,13 @@ enum Qualifier {
 impl Parser<'_> {
     pub(super) fn dice(&mut self) -> Result<ExprId> {
         let span = self.span();
-        let numbers = self
-            .text()
-            .split('d')
-            .map(|digits| digits.parse::<i64>().map(|number| number as u64));
-        let Ok(&[count, sides]) = numbers
-            .collect::<std::result::Result<Vec<u64>, _>>()
-            .as_deref()
-        else {
-            let error = Diagnostic::new(span, "this number overflows an Int, which has 64 bits");
-            return Err(error.hint("`3d6` is the sum of three dice with six sides"));
+        let numbers = self.text().split('d').map(str::parse::<i64>);
+        let [Ok(count), Ok(sides)] = Vec::from_iter(numbers)[..] else {
+            let message = "this number overflows an Int, which has 64 bits";
+            let hint = "`3d6` is the sum of three dice with six sides";
+            return fail(span, message, hint);
         };
+        let (count, sides) = (count as u64, sides as u64);
         self.advance();
         self.refuse_suffix(span)?;
         let number = |parser: &mut Self, number: u64| {
@@ -42,11 +38,8 @@ impl Parser<'_> {
             return Ok(self.call("_roll", &arguments, span));
         }
         if count > MAX_SEPARATE_DICE {
-            let error = Diagnostic::new(
-                span,
-                format!("under `cbv` a roll has at most {MAX_SEPARATE_DICE} dice"),
-            );
-            return Err(error.hint("`--strategy strict` allows any number"));
+            let message = format!("under `cbv` a roll has at most {MAX_SEPARATE_DICE} dice");
+            return fail(span, message, "`--strategy strict` allows any number");
         }
         let mut total = None;
         for _ in 0..count {
@@ -64,12 +57,10 @@ impl Parser<'_> {
     pub(super) fn piped_function(&mut self) -> Result<ExprId> {
         let function = self.nested(Self::operand)?;
         if precedence(self.peek()).is_some_and(|levels| levels.0 > PIPE) {
-            let message = format!(
-                "this `{}` would be part of the function after `|>`",
-                self.text()
-            );
-            return Err(Diagnostic::new(self.span(), message)
-                .hint("put the pipe in parentheses, as in `(xs |> sum) + 2`"));
+            let operator = self.text();
+            let message = format!("this `{operator}` would be part of the function after `|>`");
+            let hint = "put the pipe in parentheses, as in `(xs |> sum) + 2`";
+            return fail(self.span(), message, hint);
         }
         Ok(function)
     }
@@ -167,10 +158,8 @@ impl Parser<'_> {
             return self.call("_mapped", &[list, function], span);
         }
         let done = |parser: &mut Self| parser.add_at(Expr::Name("#done".into()), span);
-        let cons = self.add_at(
-            Expr::Constructor(ConstructorName::Builtin(Constructor::CONS)),
-            span,
-        );
+        let cons = Expr::Constructor(ConstructorName::Builtin(Constructor::CONS));
+        let cons = self.add_at(cons, span);
         let cell = Expr::Apply(cons, vec![item, done(self)]);
         let mut body = self.add_at(cell, span);
         for qualifier in qualifiers.iter().rev() {
@@ -212,10 +201,7 @@ impl Parser<'_> {
     }
 
     fn variable(&mut self, name: &str, span: Span) -> PatternId {
-        let binder = self.add_binder(Word {
-            text: name.into(),
-            span,
-        });
+        let binder = self.add_binder(Word::new(name, span));
         self.add_pattern(Pattern::Binder(binder), span)
     }
 

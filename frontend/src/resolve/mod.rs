@@ -4,7 +4,7 @@ mod library;
 mod patterns;
 
 use crate::declarations::{Declared, twice};
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Diagnostic, Result, fail};
 use crate::syntax::{
     AnnotationId, BinderId, ConstructorName, Expr, ExprId, Origin, PatternId, Syntax, Word,
 };
@@ -49,6 +49,14 @@ pub struct Names {
 pub struct Group {
     pub definitions: Vec<usize>,
     pub recursive: bool,
+}
+
+impl Group {
+    /// The binder and the value of each definition.
+    pub fn members(&self, syntax: &Syntax) -> Vec<(BinderId, ExprId)> {
+        let definitions = self.definitions.iter().map(|&at| &syntax.definitions[at]);
+        definitions.map(|d| (d.binder, d.value)).collect()
+    }
 }
 
 impl Names {
@@ -119,14 +127,16 @@ fn resolve_with(
         effects: Effects::default(),
         only_core,
     };
-    let primitives =
-        Primitive::named().map(|primitive| (primitive.name(), Referent::Primitive(primitive)));
-    for (name, referent) in primitives.chain(
-        Family::ALL
-            .iter()
-            .map(|&family| (family.name(), Referent::Draw(family))),
-    ) {
-        resolver.scope.insert(name.into(), vec![referent]);
+    for primitive in Primitive::named() {
+        resolver.scope.insert(
+            primitive.name().into(),
+            vec![Referent::Primitive(primitive)],
+        );
+    }
+    for &family in Family::ALL.iter() {
+        resolver
+            .scope
+            .insert(family.name().into(), vec![Referent::Draw(family)]);
     }
     let index_of: FxHashMap<_, _> = syntax
         .definitions
@@ -147,11 +157,9 @@ fn resolve_with(
             resolver.prelude = resolver.scope.clone();
         }
         for definition in definitions {
-            definition
-                .replaced
-                .iter()
-                .chain([&definition.value])
-                .try_for_each(|&value| resolver.expr(value))?;
+            for value in definition.values() {
+                resolver.expr(value)?;
+            }
             let mut needed: Vec<usize> = resolver
                 .used
                 .drain(..)
@@ -180,24 +188,16 @@ fn order(syntax: &Syntax, needs: &[Vec<usize>]) -> Result<Vec<Group>> {
     roots.sort_by_key(|&index| (!is_value(index), index == syntax.main));
     let group = |definitions: Vec<usize>| {
         let recursive = definitions.len() > 1 || needs[definitions[0]].contains(&definitions[0]);
-        match definitions
-            .iter()
-            .find(|&&index| recursive && is_value(index))
-        {
-            None => Ok(Group {
-                definitions,
-                recursive,
-            }),
-            Some(&value) => {
-                let name = syntax.binder(syntax.definitions[value].binder);
-                let error = Diagnostic::new(
-                    name.span,
-                    format!("the value `{}` is defined in terms of itself", name.text),
-                );
-                Err(error
-                    .hint("only a function can be recursive: give it a parameter, such as `()`"))
-            }
+        if recursive && let Some(&value) = definitions.iter().find(|&&index| is_value(index)) {
+            let name = syntax.binder(syntax.definitions[value].binder);
+            let message = format!("the value `{}` is defined in terms of itself", name.text);
+            let hint = "only a function can be recursive: give it a parameter, such as `()`";
+            return fail(name.span, message, hint);
         }
+        Ok(Group {
+            definitions,
+            recursive,
+        })
     };
     components(needs, roots).into_iter().map(group).collect()
 }
@@ -256,13 +256,9 @@ impl Resolver<'_> {
             _ => None,
         };
         let Some(weigher) = weigher else {
-            let error = Diagnostic::new(
-                syntax.span(syntax.children(id)[0]),
-                "after `~` comes a built-in draw with all its arguments",
-            );
-            return Err(error.hint(
-                "write `y ~ normal m s`; for any other expression, write `observe (y == e)`",
-            ));
+            let message = "after `~` comes a built-in draw with all its arguments";
+            let hint = "write `y ~ normal m s`; for any other expression, write `observe (y == e)`";
+            return fail(syntax.span(syntax.children(id)[0]), message, hint);
         };
         if let Some(Referent::Binder(drawer)) = self.names.referent(head)
             && let Some(place) = self.used.iter().rposition(|&used| used == drawer)
@@ -279,12 +275,8 @@ impl Resolver<'_> {
             let notation = self.declared.types.datatype(constructor.data).notation;
             self.only_core && notation == Notation::Optional && !self.syntax.in_prelude(span)
         };
-        self.open
-            && self
-                .declared
-                .constructors(self.syntax, span)
-                .get(name)
-                .is_none_or(is_hidden)
+        let known = self.declared.constructors(self.syntax, span);
+        self.open && known.get(name).is_none_or(is_hidden)
     }
 
     fn form(&mut self, id: ExprId) -> Result<Option<Referent>> {
@@ -310,10 +302,8 @@ impl Resolver<'_> {
             Expr::Generator(label, source, body) => self.generator(*label, *source, *body)?,
             Expr::Lambda(parameters, body) => self.parameters(parameters, [*body])?,
             Expr::Record(fields) => {
-                let record = self
-                    .declared
-                    .types
-                    .record(fields.iter().map(|field| field.0.text.clone()));
+                let labels = fields.iter().map(|field| field.0.text.clone());
+                let record = self.declared.types.record(labels);
                 self.names.records.insert(id, record);
                 fields.iter().try_for_each(|field| self.expr(field.1))?;
             }
@@ -356,11 +346,9 @@ impl Resolver<'_> {
         if let Origin::Draw(draw) = source
             && self.names.draw(self.syntax, draw).is_none()
         {
-            let error = Diagnostic::new(
-                self.syntax.span(draw),
-                "an event must come from a built-in draw with all its parameters",
-            );
-            return Err(error.hint("for example, `gen d ~ (uniform 1 6). @d + @d`"));
+            let message = "an event must come from a built-in draw with all its parameters";
+            let hint = "for example, `gen d ~ (uniform 1 6). @d + @d`";
+            return fail(self.syntax.span(draw), message, hint);
         }
         let name = &self.syntax.binder(label).text;
         self.labels
@@ -422,51 +410,34 @@ impl Resolver<'_> {
     }
 
     fn variable(&mut self, name: &Arc<str>, span: Span) -> Result<Referent> {
-        match self.scope.get(name).and_then(|meanings| meanings.last()) {
-            Some(&referent) => Ok(referent),
-            None if self.open => Ok(self.free(name, false)),
-            None => {
-                let error = Diagnostic::new(span, format!("unknown name `{name}`"));
-                if self
-                    .labels
-                    .get(name)
-                    .is_some_and(|meanings| !meanings.is_empty())
-                {
-                    return Err(
-                        error.hint(format!("`{name}` is a label; its outcome is `@{name}`"))
-                    );
-                }
-                Err(match crate::habits::for_name(name) {
-                    _ if name.contains('.') => {
-                        library::hint_for_member(error, name, visible(&self.scope))
-                    }
-                    Some(hint) => error.hint(hint),
-                    None => {
-                        error.suggest(name, visible(&self.scope), "define it with `let` or `def`")
-                    }
-                })
-            }
+        if let Some(referent) = innermost(&self.scope, name) {
+            return Ok(referent);
         }
+        if self.open {
+            return Ok(self.free(name, false));
+        }
+        let error = Diagnostic::new(span, format!("unknown name `{name}`"));
+        Err(if innermost(&self.labels, name).is_some() {
+            error.hint(format!("`{name}` is a label; its outcome is `@{name}`"))
+        } else if name.contains('.') {
+            library::hint_for_member(error, name, visible(&self.scope))
+        } else if let Some(hint) = crate::habits::for_name(name) {
+            error.hint(hint)
+        } else {
+            error.suggest(name, visible(&self.scope), "define it with `let` or `def`")
+        })
     }
 
     fn label(&mut self, label: &Word) -> Result<Referent> {
-        match self
-            .labels
-            .get(&label.text)
-            .and_then(|meanings| meanings.last())
-        {
-            Some(&referent) => Ok(referent),
-            None if self.open => Ok(self.free(&label.text, true)),
+        let name = &label.text;
+        match innermost(&self.labels, name) {
+            Some(referent) => Ok(referent),
+            None if self.open => Ok(self.free(name, true)),
             None => {
-                let error = Diagnostic::new(
-                    label.span,
-                    format!("no `gen` makes the label `{}`", label.text),
-                );
-                Err(error.suggest(
-                    &label.text,
-                    visible(&self.labels),
-                    &format!("put `gen {}.` around its uses", label.text),
-                ))
+                let message = format!("no `gen` makes the label `{name}`");
+                let error = Diagnostic::new(label.span, message);
+                let otherwise = format!("put `gen {name}.` around its uses");
+                Err(error.suggest(name, visible(&self.labels), &otherwise))
             }
         }
     }
@@ -476,33 +447,27 @@ impl Resolver<'_> {
     }
 
     fn constructor(&mut self, name: &ConstructorName, span: Span) -> Result<Constructor> {
-        match name {
-            ConstructorName::Builtin(constructor) => Ok(*constructor),
-            ConstructorName::Tuple(size) => Ok(self.declared.types.tuple(*size)),
-            ConstructorName::Declared(name) => self
-                .declared
-                .constructors(self.syntax, span)
-                .get(name)
-                .copied()
-                .ok_or_else(|| {
-                    let known = self
-                        .declared
-                        .constructors(self.syntax, span)
-                        .keys()
-                        .map(|known| &**known)
-                        .chain(["true", "false"]);
-                    let error = Diagnostic::new(span, format!("unknown constructor `{name}`"));
-                    if let Some(hint) = crate::habits::for_name(name) {
-                        return error.hint(hint);
-                    }
-                    error.suggest(
-                        name,
-                        known,
-                        "declare it with `type`; a variable starts with a small letter",
-                    )
-                }),
+        let name = match name {
+            ConstructorName::Builtin(constructor) => return Ok(*constructor),
+            ConstructorName::Tuple(size) => return Ok(self.declared.types.tuple(*size)),
+            ConstructorName::Declared(name) => name,
+        };
+        let constructors = self.declared.constructors(self.syntax, span);
+        if let Some(&constructor) = constructors.get(name) {
+            return Ok(constructor);
         }
+        let error = Diagnostic::new(span, format!("unknown constructor `{name}`"));
+        if let Some(hint) = crate::habits::for_name(name) {
+            return Err(error.hint(hint));
+        }
+        let known = constructors.keys().map(|known| &**known);
+        let otherwise = "declare it with `type`; a variable starts with a small letter";
+        Err(error.suggest(name, known.chain(["true", "false"]), otherwise))
     }
+}
+
+fn innermost(scope: &Scope, name: &str) -> Option<Referent> {
+    scope.get(name)?.last().copied()
 }
 
 fn visible(scope: &Scope) -> impl Iterator<Item = &str> {

@@ -2,7 +2,7 @@
 
 use super::Resolver;
 use crate::diagnostic::{Diagnostic, Result, counted};
-use crate::syntax::{BinderId, Pattern, PatternId};
+use crate::syntax::{BinderId, Pattern, PatternId, Word};
 use pel_support::deep;
 use rustc_hash::FxHashMap;
 
@@ -60,12 +60,9 @@ impl Resolver<'_> {
         self.bind("variable", &own)?;
         self.unbind(&own);
         let uneven = |binder: BinderId| {
-            let message = format!(
-                "`{}` is in only some of these alternatives",
-                syntax.binder(binder).text
-            );
-            Diagnostic::new(syntax.binder(binder).span, message)
-                .hint("each alternative must have the same variables")
+            let Word { text, span } = syntax.binder(binder);
+            let message = format!("`{text}` is in only some of these alternatives");
+            Diagnostic::new(*span, message).hint("each alternative must have the same variables")
         };
         let mut unmatched: FxHashMap<&str, BinderId> = first
             .iter()

@@ -6,7 +6,7 @@
 //! are known when the function is reached.
 
 use super::{Checked, Translator};
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Result, fail};
 use crate::syntax::{BinderId, Constant, Expr, ExprId, Word};
 use crate::unify::Ty;
 use indexmap::IndexMap;
@@ -52,20 +52,13 @@ impl Translator<'_> {
         let Checked { syntax, names, .. } = self.program;
         let mut links = Vec::new();
         for group in &names.groups {
-            let definitions = group
-                .definitions
-                .iter()
-                .map(|&index| &syntax.definitions[index]);
             let first = &syntax.definitions[group.definitions[0]];
             if names.library.contains_key(&first.binder) && !syntax.is_function(first.value) {
                 self.meanings[first.binder.index()] = Meaning::Inlined(first.value);
                 continue;
             }
             links.push(if syntax.is_function(first.value) {
-                Link::Functions(self.declare_functions(
-                    definitions.map(|d| (d.binder, d.value)).collect(),
-                    group.recursive,
-                ))
+                Link::Functions(self.declare_functions(group.members(syntax), group.recursive))
             } else {
                 Link::Value(first.binder, self.bind(first.binder), first.value)
             });
@@ -126,11 +119,9 @@ impl Translator<'_> {
             let span = self.span(*site);
             let draw = match draw {
                 None => Draw::fair(span),
-                Some((family, parameters)) => Draw {
-                    family: *family,
-                    parameters: self.operands(parameters, &mut Vec::new())?,
-                    span,
-                },
+                Some((family, parameters)) => {
+                    self.draw(*family, parameters, span, &mut Vec::new())?
+                }
             };
             body = self.terms.add(Term::Generator(label, draw, body));
         }
@@ -247,11 +238,10 @@ impl Translator<'_> {
             Constant::Integer(number) if self.ground_type(ty) != TypeId::REAL => {
                 match i64::try_from(number.numerator()) {
                     Ok(small) => Ok(Literal::Int(small)),
-                    Err(_) => Err(Diagnostic::new(
-                        span,
-                        "this number overflows an Int, which has 64 bits",
-                    )
-                    .hint("add `.0` to make it a Real")),
+                    Err(_) => {
+                        let message = "this number overflows an Int, which has 64 bits";
+                        fail(span, message, "add `.0` to make it a Real")
+                    }
                 }
             }
             Constant::Integer(number) | Constant::Decimal(number) => {

@@ -11,6 +11,15 @@ use pel_support::deep;
 use rustc_hash::FxHashMap;
 
 impl Translator<'_> {
+    pub(super) fn type_of(&self, id: ExprId) -> Option<Ty> {
+        Some(self.typing.as_ref()?.every[id.index()])
+    }
+
+    /// The type of a literal, or of the type variable in a built-in's signature.
+    pub(super) fn operand_type(&self, id: ExprId) -> Option<Ty> {
+        self.typing.as_ref()?.exprs.get(&id).copied()
+    }
+
     pub(super) fn ground_type(&mut self, ty: Option<Ty>) -> TypeId {
         ty.map_or(TypeId::UNKNOWN, |ty| {
             self.ground_part(ty, false, &mut FxHashMap::default())
@@ -19,8 +28,7 @@ impl Translator<'_> {
 
     /// The ground type of a hole. If `is_open`, undetermined type variables stay open instead of taking a default.
     pub(super) fn type_of_hole(&mut self, id: ExprId, is_open: bool) -> TypeId {
-        let ty = self.typing.as_ref().map(|typing| typing.every[id.index()]);
-        ty.map_or(TypeId::UNKNOWN, |ty| {
+        self.type_of(id).map_or(TypeId::UNKNOWN, |ty| {
             self.ground_part(ty, is_open, &mut FxHashMap::default())
         })
     }
@@ -28,25 +36,16 @@ impl Translator<'_> {
     /// Reduces `instance`, the type of `generic` at some use, to the part that selects a copy of the function.
     pub(super) fn type_of_copy(&mut self, generic: Ty, instance: Ty) -> TypeId {
         match self.look(generic) {
-            Some((
-                _,
-                Node::Variable {
-                    class: Class::Any, ..
-                },
-            )) if self.will_run => self.repr(instance).example(),
-            Some((
-                _,
-                Node::Variable {
-                    class: Class::Any, ..
-                },
-            )) => TypeId::UNKNOWN,
+            Some((_, Node::Variable(_, Class::Any))) if self.will_run => {
+                self.repr(instance).example()
+            }
+            Some((_, Node::Variable(_, Class::Any))) => TypeId::UNKNOWN,
             _ => self.ground_type(Some(instance)),
         }
     }
 
     pub(super) fn repr_of_expr(&mut self, id: ExprId) -> Repr {
-        let ty = self.typing.as_ref().map(|typing| typing.every[id.index()]);
-        ty.map_or(Repr::Reference, |ty| self.repr(ty))
+        self.type_of(id).map_or(Repr::Reference, |ty| self.repr(ty))
     }
 
     pub(super) fn repr_of_binder(&mut self, id: BinderId) -> Repr {
@@ -65,11 +64,7 @@ impl Translator<'_> {
     /// The representations of the first `arity` parameters of `function`, and then of its result.
     pub(super) fn reprs_of_call(&mut self, function: ExprId, arity: usize) -> Vec<Repr> {
         let mut reprs = vec![Repr::Reference; arity + 1];
-        let Some(mut ty) = self
-            .typing
-            .as_ref()
-            .map(|typing| typing.every[function.index()])
-        else {
+        let Some(mut ty) = self.type_of(function) else {
             return reprs;
         };
         for repr in &mut reprs[..arity] {
@@ -89,12 +84,10 @@ impl Translator<'_> {
     fn repr(&mut self, ty: Ty) -> Repr {
         match self.look(ty) {
             Some((root, _)) if let Some(&known) = self.ground.get(&root) => self.types.repr(known),
-            Some((_, Node::Variable { .. } | Node::Applied(Head::Int | Head::Text, _))) => {
-                Repr::Int
-            }
+            Some((_, Node::Variable(..) | Node::Applied(Head::Int | Head::Text, _))) => Repr::Int,
             Some((_, Node::Applied(Head::Real, _))) => Repr::Real,
             Some((_, Node::Applied(Head::Data(data), _))) => self.types.repr_of_data(data),
-            Some((_, Node::Record { .. } | Node::Applied(Head::Function, _))) | None => {
+            Some((_, Node::Record(..) | Node::Applied(Head::Function, _))) | None => {
                 Repr::Reference
             }
         }
@@ -108,16 +101,12 @@ impl Translator<'_> {
             return known;
         }
         let ground = match node {
-            Node::Variable { class, .. } if is_open => Type::Open {
+            Node::Variable(_, class) if is_open => Type::Open {
                 is_number: class == Class::Number,
             },
-            Node::Variable {
-                class: Class::Number,
-                ..
-            }
-            | Node::Applied(Head::Int, _) => Type::Int,
-            Node::Variable { .. } => Type::Data(DataId::UNIT, Vec::new()),
-            Node::Record { fields, .. } => {
+            Node::Variable(_, Class::Number) | Node::Applied(Head::Int, _) => Type::Int,
+            Node::Variable(..) => Type::Data(DataId::UNIT, Vec::new()),
+            Node::Record(_, _, fields) => {
                 let record = self.types.record(fields.keys().cloned());
                 let ground = |&part: &Ty| deep(|| self.ground_part(part, is_open, done));
                 Type::Data(record.data, fields.values().map(ground).collect())

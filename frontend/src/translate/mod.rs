@@ -11,7 +11,7 @@ mod ground;
 mod patterns;
 mod records;
 
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Result, fail};
 use crate::hoist::Hoisted;
 use crate::infer::Typing;
 use crate::limits::translate::*;
@@ -79,17 +79,15 @@ pub fn translate(
     let root = translator.program()?;
     let result = translator.typing.as_ref().map(|typing| typing.result);
     let result = translator.ground_type(result);
-    Ok((
-        Module {
-            terms: translator.terms,
-            types: translator.types,
-            root,
-            result,
-            evaluation,
-            constants: Vec::new(),
-        },
-        translator.holes,
-    ))
+    let module = Module {
+        terms: translator.terms,
+        types: translator.types,
+        root,
+        result,
+        evaluation,
+        constants: Vec::new(),
+    };
+    Ok((module, translator.holes))
 }
 
 fn conditional(condition: TermId, yes: TermId, no: TermId) -> Term {
@@ -133,12 +131,13 @@ impl Translator<'_> {
 
     fn expr(&mut self, id: ExprId) -> Result<TermId> {
         if self.terms.all().len() > MAX_TERMS {
-            let error = Diagnostic::new(
+            let message = "the program is too large, once each function is copied for the types that \
+                 it is used at";
+            return fail(
                 self.span(id),
-                "the program is too large, once each function is copied for the types that \
-                 it is used at",
+                message,
+                "annotate numbers as `Int` or `Real`",
             );
-            return Err(error.hint("annotate numbers as `Int` or `Real`"));
         }
         let mut pending = Pending::new();
         let last = deep(|| self.form(id, &mut pending))?;
@@ -156,11 +155,7 @@ impl Translator<'_> {
             | Expr::Apply(..) => return self.application(id, pending),
             Expr::Annotated(inner, _) => return self.expr(*inner),
             Expr::Constant(constant) => {
-                let ty = self
-                    .typing
-                    .as_ref()
-                    .and_then(|typing| typing.exprs.get(&id).copied());
-                let literal = self.literal(constant, ty, span)?;
+                let literal = self.literal(constant, self.operand_type(id), span)?;
                 return Ok(self.returned(Term::Literal(literal)));
             }
             Expr::Hole(number, is_open) => {
@@ -201,20 +196,14 @@ impl Translator<'_> {
             Expr::Generator(label, source, body) => {
                 let draw = match *source {
                     Origin::Fair => Draw::fair(span),
-                    Origin::Chance(chance) => Draw {
-                        family: Family::Flip,
-                        parameters: self.operands(&[chance], pending)?,
-                        span: self.span(chance),
-                    },
+                    Origin::Chance(chance) => {
+                        self.draw(Family::Flip, &[chance], self.span(chance), pending)?
+                    }
                     Origin::Draw(draw) => {
                         let (family, parameters) = names
                             .draw(syntax, draw)
                             .expect("resolution has checked the draw");
-                        Draw {
-                            family,
-                            parameters: self.operands(&parameters, pending)?,
-                            span: self.span(draw),
-                        }
+                        self.draw(family, &parameters, self.span(draw), pending)?
                     }
                 };
                 Term::Generator(self.bind(*label), draw, self.expr(*body)?)
@@ -256,6 +245,20 @@ impl Translator<'_> {
         Ok(self.terms.add(term))
     }
 
+    fn draw(
+        &mut self,
+        family: Family,
+        parameters: &[ExprId],
+        span: Span,
+        pending: &mut Pending,
+    ) -> Result<Draw> {
+        Ok(Draw {
+            family,
+            parameters: self.operands(parameters, pending)?,
+            span,
+        })
+    }
+
     fn application(&mut self, id: ExprId, pending: &mut Pending) -> Result<TermId> {
         let Checked { syntax, names, .. } = self.program;
         let (head, arguments) = names.spine(syntax, id);
@@ -291,11 +294,9 @@ impl Translator<'_> {
                 let reprs = self.reprs_of_call(head, arity);
                 let missing = reprs[own.len()..arity].iter();
                 let missing: Vec<Name> = missing.map(|&repr| self.terms.typed("x", repr)).collect();
-                operands.extend(
-                    missing
-                        .iter()
-                        .map(|&name| self.terms.add(Term::Variable(name))),
-                );
+                for &name in &missing {
+                    operands.push(self.terms.add(Term::Variable(name)));
+                }
                 let body = self.builtin(builtin, head, operands, self.span(id));
                 if missing.is_empty() {
                     body
@@ -327,10 +328,7 @@ impl Translator<'_> {
                 self.returned_id(operands[0])
             }
             Referent::Primitive(primitive) => {
-                let ty = self
-                    .typing
-                    .as_ref()
-                    .and_then(|typing| typing.exprs.get(&head).copied());
+                let ty = self.operand_type(head);
                 let term = Term::Primitive(primitive, self.ground_type(ty), operands, span);
                 if !(self.is_strict() && primitive.is_evidence()) {
                     return self.returned(term);
@@ -345,15 +343,12 @@ impl Translator<'_> {
                 let outcome = self.reprs_of_call(head, family.arity())[family.arity()];
                 let label = self.terms.typed("a", outcome);
                 let outcome = self.returned(Term::Outcome(label));
-                self.terms.add(Term::Generator(
-                    label,
-                    Draw {
-                        family,
-                        parameters: operands,
-                        span,
-                    },
-                    outcome,
-                ))
+                let draw = Draw {
+                    family,
+                    parameters: operands,
+                    span,
+                };
+                self.terms.add(Term::Generator(label, draw, outcome))
             }
             Referent::Constructor(constructor) => {
                 self.returned(Term::Construct(constructor, operands))
@@ -471,12 +466,8 @@ impl Translator<'_> {
     }
 
     fn hoisted_draw(&mut self, head: ExprId) -> Option<Name> {
-        self.program
-            .hoisted
-            .sites
-            .get(&head)?
-            .as_ref()
-            .and_then(|_| self.hoisted_label(head))
+        let draw = self.program.hoisted.sites.get(&head)?;
+        draw.as_ref().and_then(|_| self.hoisted_label(head))
     }
 
     fn hoisted_label(&mut self, site: ExprId) -> Option<Name> {

@@ -60,9 +60,8 @@ impl Translator<'_> {
         {
             let body = self.expr(first.body)?;
             if !self.is_strict() && self.program.syntax.run_once.contains(&first.pattern) {
-                return Ok(self
-                    .terms
-                    .add(Term::Case(subject, Vec::new(), Some((name, body)))));
+                let case = Term::Case(subject, Vec::new(), Some((name, body)));
+                return Ok(self.terms.add(case));
             }
             return Ok(self.define(name, subject, body));
         }
@@ -124,11 +123,8 @@ impl Translator<'_> {
             shared.push((name, self.lambda(&parameters, inner)));
             *body = Body::Shared(name, self.terms.repr(inner, &self.types));
         }
-        let root = self.decision(
-            tree.root,
-            &bodies,
-            &mut Path::from_iter([(tree.whole, whole)]),
-        )?;
+        let mut path = Path::from_iter([(tree.whole, whole)]);
+        let root = self.decision(tree.root, &bodies, &mut path)?;
         Ok(shared.into_iter().rfold(root, |rest, (name, lambda)| {
             self.terms.add(Term::Let(name, lambda, rest))
         }))
@@ -147,12 +143,9 @@ impl Translator<'_> {
         let mut arms = Vec::new();
         for branch in branches {
             let (test, fields, positions) = self.test(branch)?;
-            path.extend(
-                positions
-                    .iter()
-                    .copied()
-                    .zip(fields.iter().map(|&name| Found::Named(name))),
-            );
+            for (&field, &name) in positions.iter().zip(&fields) {
+                path.insert(field, Found::Named(name));
+            }
             if !self.is_strict() {
                 path.insert(position, Found::Tested(test.clone(), positions));
             }
@@ -192,11 +185,8 @@ impl Translator<'_> {
                     .iter()
                     .map(|&part| self.name_for_pattern(&spelling(part), part))
                     .collect();
-                (
-                    Test::Constructor(names.constructors[&branch.pattern]),
-                    fields,
-                    branch.fields.clone(),
-                )
+                let test = Test::Constructor(names.constructors[&branch.pattern]);
+                (test, fields, branch.fields.clone())
             }
             _ => {
                 let opened = self.opened(ty);
@@ -209,11 +199,8 @@ impl Translator<'_> {
                 for (label, &position) in branch.labels.iter().zip(&branch.fields) {
                     positions[records::place(&opened.labels, label)] = position;
                 }
-                (
-                    Test::Constructor(opened.constructor),
-                    opened.names,
-                    positions,
-                )
+                let test = Test::Constructor(opened.constructor);
+                (test, opened.names, positions)
             }
         })
     }
@@ -265,10 +252,8 @@ impl Translator<'_> {
             .map(|binding| self.rebuilt(binding.1, path))
             .collect();
         if arguments.is_empty() {
-            arguments.push(
-                self.terms
-                    .add(Term::Construct(Constructor::UNIT, Vec::new())),
-            );
+            let unit = Term::Construct(Constructor::UNIT, Vec::new());
+            arguments.push(self.terms.add(unit));
         }
         let function = self.terms.add(Term::Variable(name));
         let mut pending = Pending::new();

@@ -70,10 +70,6 @@ impl Translator<'_> {
         Ok(self.inside(subject, opened, body))
     }
 
-    fn type_of(&self, id: ExprId) -> Option<Ty> {
-        self.typing.as_ref().map(|typing| typing.every[id.index()])
-    }
-
     pub(super) fn opened(&mut self, ty: Option<Ty>) -> Opened {
         let ground = self.ground_type(ty);
         let Type::Data(data, parts) = self.types.get(ground) else {
