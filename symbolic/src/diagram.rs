@@ -71,17 +71,11 @@ impl Builder<'_, '_> {
         operands: Diagrams,
         leaves: &mut impl FnMut(&mut Self, &[Diagram]) -> Diagram,
     ) -> Result<Diagram, Overrun> {
-        let node = |builder: &Self, operand: Diagram| {
-            builder
-                .nodes
-                .get_index(operand.0 as usize)
-                .map(|node| (node.level, node.row, node.children.len()))
+        let top = |operand: &Diagram| {
+            let node = self.nodes.get_index(operand.0 as usize)?;
+            Some((node.level, node.row, node.children.len()))
         };
-        let Some((level, row, count)) = operands
-            .iter()
-            .filter_map(|&operand| node(self, operand))
-            .min()
-        else {
+        let Some((level, row, count)) = operands.iter().filter_map(top).min() else {
             return Ok(leaves(self, &operands));
         };
         if let Some(&known) = self.done.get(&operands) {
@@ -148,14 +142,8 @@ pub fn joint<W: Mass>(
             }
         };
         builder.budget.spend(3, TABLES)?;
-        diagrams[id.index()] = builder.apply(
-            variable
-                .parents
-                .iter()
-                .map(|parent| diagrams[parent.index()])
-                .collect(),
-            &mut state,
-        )?;
+        let parents = variable.parents.iter().map(|id| diagrams[id.index()]);
+        diagrams[id.index()] = builder.apply(parents.collect(), &mut state)?;
     }
     let scope: Vec<_> = query
         .iter()
@@ -166,13 +154,8 @@ pub fn joint<W: Mass>(
     }
     let (root, leaves) = conjoin(&mut builder, graph, &diagrams, &scope)?;
     let mut weights = FxHashMap::<Key, W>::default();
-    for ((key, weight), chance) in leaves.iter().zip(chances_of_leaves(
-        &mut builder,
-        graph,
-        order,
-        root,
-        leaves.len(),
-    )?) {
+    let chances = chances_of_leaves(&mut builder, graph, order, root, leaves.len())?;
+    for ((key, weight), chance) in leaves.iter().zip(chances) {
         weights
             .entry(*key)
             .or_insert(W::ZERO)

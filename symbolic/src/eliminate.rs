@@ -172,9 +172,9 @@ impl<'a, W: Mass> Elimination<'a, W> {
                 .iter()
                 .map(|&id| graph[id].table.entries() as u64 + 30)
                 .sum::<u64>();
-        let is_program = variables
-            .iter()
-            .any(|&id| matches!(graph[id].table, Table::Function(_)));
+        let is_function = |id: &&VariableId| matches!(graph[**id].table, Table::Function(_));
+        let functions = variables.iter().filter(is_function).count();
+        let is_program = functions > 0;
         let mut plans = Vec::new();
         for make in [order::as_written, order::in_step]
             .into_iter()
@@ -189,10 +189,7 @@ impl<'a, W: Mass> Elimination<'a, W> {
             }
             plans.push(plan);
         }
-        let functions = variables
-            .iter()
-            .filter(|&&id| matches!(graph[id].table, Table::Function(_)))
-            .count();
+
         if let Some(Plan::Sweep(order)) = plans
             .first()
             .filter(|_| self.wanted.is_empty() && functions > 4 * (variables.len() - functions))
@@ -214,11 +211,8 @@ impl<'a, W: Mass> Elimination<'a, W> {
             let late = order::on_demand(graph, &roots);
             plans.extend((!plans.contains(&late)).then_some(late));
         } else {
-            plans.extend(
-                [best]
-                    .into_iter()
-                    .chain(greedy.pop().map(|other| Plan::Eliminate(other.0))),
-            );
+            plans.push(best);
+            plans.extend(greedy.pop().map(|other| Plan::Eliminate(other.0)));
             allowance = CHEAP as u64;
         }
         let mut failure = Overrun::Work(TABLES);
@@ -369,10 +363,8 @@ impl<'a, W: Mass> Elimination<'a, W> {
                     Some(only) if only != row % size => return None,
                     Some(_) => {}
                     None => {
-                        (key, shift) = (
-                            key | Key::from(row % size) << shift,
-                            shift + width(size as usize),
-                        )
+                        key |= Key::from(row % size) << shift;
+                        shift += width(size as usize);
                     }
                 }
                 row /= size;
@@ -383,23 +375,18 @@ impl<'a, W: Mass> Elimination<'a, W> {
             (!W::is_none(&weight)).then_some((key, weight))
         };
         let (entries, divisor) = match &variable.table {
-            Table::Function(states) => (
-                (0..)
-                    .zip(states)
-                    .filter_map(|(row, &state)| entry(row, state, W::UNIT))
-                    .collect(),
-                W::UNIT,
-            ),
+            Table::Function(states) => {
+                let rows = (0..).zip(states);
+                let entries = rows.filter_map(|(row, &state)| entry(row, state, W::UNIT));
+                (entries.collect(), W::UNIT)
+            }
             Table::Chances(chances) => {
                 let (weights, divisor) = W::entries(chances.iter().map(|chance| &chance.2));
-                (
-                    chances
-                        .iter()
-                        .zip(weights)
-                        .filter_map(|(chance, weight)| entry(chance.0, chance.1, weight))
-                        .collect(),
-                    divisor,
-                )
+                let entries = chances
+                    .iter()
+                    .zip(weights)
+                    .filter_map(|(chance, weight)| entry(chance.0, chance.1, weight));
+                (entries.collect(), divisor)
             }
         };
         Ok(Factor {

@@ -52,10 +52,8 @@ pub fn marginals<W: Mass>(
         };
         let places: Vec<usize> = (0..wanted.len()).filter(is_open).collect();
         let own: Vec<VariableId> = places.iter().map(|&place| wanted[place]).collect();
-        for (place, weights) in places
-            .into_iter()
-            .zip(solve(graph, &domains, &group, &own, budget)?)
-        {
+        let solved = solve(graph, &domains, &group, &own, budget)?;
+        for (place, weights) in places.into_iter().zip(solved) {
             found[place] = weights;
         }
     }

@@ -65,12 +65,9 @@ pub struct Store {
 impl Store {
     pub fn new(program: &Program) -> Store {
         let mut store = Store {
-            headers: Vec::new(),
-            fields: Vec::new(),
-            table: HashTable::new(),
             statics: vec![ObjectId(0); program.statics.size()],
             reals: program.reals.clone(),
-            new_bytes: 0,
+            ..Store::default()
         };
         for (id, object) in program.statics.iter() {
             let fields = object
@@ -148,6 +145,12 @@ impl Store {
             header.kind,
             &self.fields[header.start..header.start + header.length as usize],
         ))
+    }
+
+    /// The fields of an object. Any other value has none.
+    #[inline]
+    pub fn fields_of(&self, value: Datum) -> &[Datum] {
+        self.get(value).map_or(&[][..], |object| object.1)
     }
 
     #[inline]

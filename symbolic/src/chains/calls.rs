@@ -9,6 +9,7 @@ use super::code::{Address, Code};
 use super::keys::{Key, Keys};
 use super::run::{Cursor, Halt};
 use super::{Called, Ending, NIL, Result, Shortcut, Solver, Stop, SummaryId};
+use crate::draws::{self, Listed};
 use crate::store::Datum;
 use crate::tuning::calls::*;
 use crate::{GiveUp, Mass};
@@ -31,6 +32,7 @@ enum Status {
     Solved,
 }
 
+#[derive(Default)]
 pub struct Memory {
     /// The memo table of calls, keyed by their arguments. `results` has what each call gives.
     calls: Keys,
@@ -60,20 +62,9 @@ pub struct Memory {
 impl Memory {
     pub fn new(code: &Code) -> Memory {
         Memory {
-            calls: Keys::default(),
-            results: Vec::new(),
             is_known: vec![false; code.steps.len()],
-            starts: Keys::default(),
-            summaries: Vec::new(),
-            estimated: Vec::new(),
-            clock: 0,
             earliest: NO_CYCLE,
-            change: 0.0,
-            stack: Vec::new(),
-            open_summaries: 0,
-            open_recursions: Vec::new(),
-            endless: FxHashSet::default(),
-            deepest: 0,
+            ..Memory::default()
         }
     }
 
@@ -103,12 +94,8 @@ impl<W: Mass> Solver<'_, '_, W> {
     ) -> Result<Called> {
         let id = self.code.function_at(entry);
         let is_counted = |&index: &usize| {
-            args[index] != NIL
-                && self.counts(
-                    args[index],
-                    self.program.functions[id.index()].params()[index].repr,
-                    false,
-                )
+            let params = self.program.functions[id.index()].params();
+            args[index] != NIL && self.counts(args[index], params[index].repr, false)
         };
         if let Some(index) = self.code.facts[id.index()].accumulator.filter(is_counted) {
             let mut args = args.to_vec();
@@ -350,7 +337,12 @@ impl<W: Mass> Solver<'_, '_, W> {
             return Ok(called);
         }
         let ends = match inst.op {
-            Op::Draw(family) => self.outcomes(Parameters::read(family, args, &self.store))?,
+            Op::Draw(family) => {
+                let parameters = Parameters::read(family, args, &self.store);
+                let floor = self.depth.floor;
+                draws::outcomes::<W>(&parameters, &self.store.reals, floor, self.budget)?
+                    .map(|listed| self.ends_of_draw(listed))
+            }
             op => score::<W>(op, self.store.word(args[0]), &self.store.reals).map(|weight| {
                 vec![
                     (Ending::Lost, W::ONE.less(&weight)),
@@ -365,20 +357,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(called)
     }
 
-    fn outcomes(
-        &mut self,
-        parameters: Parameters<Datum>,
-    ) -> Result<std::result::Result<Vec<(Ending, W)>, pel_distributions::Fault>> {
-        let floor = self.depth.floor;
-        let listed = match crate::draws::outcomes::<W>(
-            &parameters,
-            &self.store.reals,
-            floor,
-            self.budget,
-        )? {
-            Ok(listed) => listed,
-            Err(fault) => return Ok(Err(fault)),
-        };
+    fn ends_of_draw(&mut self, listed: Listed<W>) -> Vec<(Ending, W)> {
         let mut ends = indexmap::IndexMap::<Ending, W, rustc_hash::FxBuildHasher>::default();
         for (value, chance) in listed {
             self.has_cut |= value.is_none();
@@ -386,6 +365,6 @@ impl<W: Mass> Solver<'_, '_, W> {
                 .or_insert(W::ZERO)
                 .add(&chance);
         }
-        Ok(Ok(ends.into_iter().collect()))
+        ends.into_iter().collect()
     }
 }

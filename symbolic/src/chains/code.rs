@@ -71,7 +71,7 @@ struct Site {
 }
 
 pub struct Code<'a> {
-    program: &'a Program,
+    pub program: &'a Program,
     pub steps: Vec<Instruction<'a>>,
     sites: Vec<Site>,
     pub facts: Vec<Facts>,
@@ -166,12 +166,8 @@ impl<'a> Code<'a> {
                     (Op::Compare(comparison), &Exit::Branch(on, yes, no))
                         if on == Atom::Var(inst.out) && index + 1 == block.insts.len() =>
                     {
-                        Instruction::Test(
-                            comparison,
-                            both(),
-                            inst,
-                            [starts[no.index()], starts[yes.index()]],
-                        )
+                        let targets = [starts[no.index()], starts[yes.index()]];
+                        Instruction::Test(comparison, both(), inst, targets)
                     }
                     (Op::Compare(comparison), _) => Instruction::Compare(comparison, both(), inst),
                     (Op::Field(field), _) => {

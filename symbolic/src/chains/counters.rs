@@ -30,17 +30,12 @@ fn addend(inst: &Inst, is_it: impl Fn(Atom) -> bool) -> Option<Addend> {
         Op::Int(IntOp::Subtract) | Op::Real(RealOp::Subtract) => true,
         _ => return None,
     };
-    match [is_it(inst.args[0]), is_it(inst.args[1])] {
-        [true, false] => Some(Addend {
-            atom: inst.args[1],
-            is_negated,
-        }),
-        [false, true] if !is_negated => Some(Addend {
-            atom: inst.args[0],
-            is_negated,
-        }),
-        _ => None,
-    }
+    let atom = match [is_it(inst.args[0]), is_it(inst.args[1])] {
+        [true, false] => inst.args[1],
+        [false, true] if !is_negated => inst.args[0],
+        _ => return None,
+    };
+    Some(Addend { atom, is_negated })
 }
 
 /// The addends that are added to an instruction's result, if the sum is then returned and nothing else happens.

@@ -4,11 +4,10 @@ use super::flow::{Chain, Edge, Flow, Target};
 use super::keys::{Key, Keys};
 use super::moments::Moments;
 use super::run::{Cursor, Halt, Values};
-use super::{CERTAIN, Ending, NIL, Result, Shortcut, Solver, Stop, WeightId};
+use super::{CERTAIN, Ending, NIL, Result, Solver, WeightId};
 use crate::Mass;
 use crate::store::Datum;
 use crate::tuning::explore::*;
-use pel_distributions::Objects;
 use pel_ir::Repr;
 use pel_ir::shape::Shape;
 use pel_support::limits::Overrun;
@@ -17,6 +16,7 @@ use pel_support::limits::Overrun;
 type Move = (Target, u64, WeightId);
 
 /// A search that is under way.
+#[derive(Default)]
 struct Search {
     states: Keys,
     chain: Chain,
@@ -45,11 +45,8 @@ impl<W: Mass> Solver<'_, '_, W> {
             counts_reals: wants_mean,
             ..self.cursor()
         };
-        self.enter(
-            &mut cursor,
-            self.code.facts[self.program.main.index()].entry,
-            &[],
-        );
+        let entry = self.code.facts[self.program.main.index()].entry;
+        self.enter(&mut cursor, entry, &[]);
         let start = self.state(&mut cursor)?;
         let chain = self.explore(&start, &mut cursor)?;
         if !chain.has_amounts() || !is_number {
@@ -103,12 +100,8 @@ impl<W: Mass> Solver<'_, '_, W> {
         mut values: impl Iterator<Item = Datum>,
     ) {
         self.move_to(cursor, place);
-        for (var, value) in self
-            .code
-            .live(place, &mut self.steps)
-            .iter()
-            .zip(&mut values)
-        {
+        let live = self.code.live(place, &mut self.steps);
+        for (var, value) in live.iter().zip(&mut values) {
             cursor.frame[var.index()] = value;
         }
         cursor.kept = values.next().unwrap_or(NIL);
@@ -117,11 +110,8 @@ impl<W: Mass> Solver<'_, '_, W> {
     fn explore(&mut self, start: &Key, cursor: &mut Cursor) -> Result<Chain> {
         self.spend(20)?;
         let mut search = Search {
-            states: Keys::default(),
-            chain: Chain::default(),
-            moves: Vec::new(),
             chances: vec![1.0],
-            bytes: 0,
+            ..Search::default()
         };
         search.states.insert(start);
         let mut trial = EARLY_TRIAL;
@@ -346,16 +336,6 @@ impl<W: Mass> Solver<'_, '_, W> {
                 search.chances[next] +=
                     search.chances[state] * self.weights[weight.index()].scaled().float();
             }
-        }
-    }
-
-    /// The Int that a word of a chain's amounts or results stands for.
-    pub(super) fn level(&self, amount: u64) -> Result<i64> {
-        let amount = self.store.word(Datum::Word(amount)) as i64;
-        if amount.unsigned_abs() > 1 << 50 {
-            Err(Stop::Without(Shortcut::Counters))
-        } else {
-            Ok(amount)
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::cycle::{Cycle, Row};
 use super::levels::Levels;
-use super::{Ending, Result, STATES, Solver, WeightId};
+use super::{Ending, Ends, Result, STATES, Shortcut, Solver, Stop, WeightId};
 use crate::{Budget, Mass};
 use indexmap::{IndexMap, IndexSet};
 
@@ -161,6 +161,25 @@ impl<'c, W: Mass> Flow<'c, W> {
             .filter(|_| self.followed.as_ref().is_none_or(|followed| followed[edge]))
     }
 
+    /// The states at these positions.
+    pub fn members(&self, part: &Range<u32>) -> impl Iterator<Item = usize> {
+        let states = &self.order[part.start as usize..part.end as usize];
+        states.iter().map(|&state| state as usize)
+    }
+
+    /// The edges out of the states at these positions.
+    pub fn edges_from(&self, part: &Range<u32>) -> impl Iterator<Item = usize> {
+        let chain = self.chain;
+        self.members(part)
+            .flat_map(move |state| chain.out_of(state))
+    }
+
+    /// Whether an edge is followed to a state at one of these positions.
+    pub fn stays(&self, edge: usize, part: &Range<u32>) -> bool {
+        self.next_state(edge)
+            .is_some_and(|next| part.contains(&self.position[next]))
+    }
+
     /// Tarjan's algorithm, which finds the components in reverse topological order.
     fn sort(&mut self) {
         let count = self.chain.len();
@@ -226,19 +245,10 @@ impl<'c, W: Mass> Flow<'c, W> {
     pub fn traps(&self) -> Vec<bool> {
         let mut is_trapped = Vec::new();
         for (part, _) in &self.cycles {
-            let members = &self.order[part.start as usize..part.end as usize];
-            let stays = |edge: usize| {
-                self.next_state(edge)
-                    .is_some_and(|next| part.contains(&self.position[next]))
-            };
-            if members
-                .iter()
-                .all(|&state| self.chain.out_of(state as usize).all(stays))
-            {
+            if self.edges_from(part).all(|edge| self.stays(edge, part)) {
                 is_trapped.resize(self.chain.len(), false);
-                members
-                    .iter()
-                    .for_each(|&state| is_trapped[state as usize] = true);
+                self.members(part)
+                    .for_each(|state| is_trapped[state] = true);
             }
         }
         is_trapped
@@ -247,15 +257,8 @@ impl<'c, W: Mass> Flow<'c, W> {
     /// Whether an edge with an amount lies on a cycle.
     pub fn counts_in_a_cycle(&self) -> bool {
         self.cycles.iter().any(|(part, _)| {
-            let members = &self.order[part.start as usize..part.end as usize];
-            let stays = |edge: usize| {
-                self.next_state(edge)
-                    .is_some_and(|next| part.contains(&self.position[next]))
-            };
-            members
-                .iter()
-                .flat_map(|&state| self.chain.out_of(state as usize))
-                .any(|edge| self.chain.amount(edge).is_some() && stays(edge))
+            self.edges_from(part)
+                .any(|edge| self.chain.amount(edge).is_some() && self.stays(edge, part))
         })
     }
 
@@ -323,6 +326,34 @@ impl<'c, W: Mass> Flow<'c, W> {
         Ok(())
     }
 
+    /// Runs the chain from its start, and gives the weight of each ending. Trapped weight ends as `Endless`.
+    pub fn absorb(
+        &mut self,
+        traps: &[bool],
+        budget: &mut Budget,
+        mut visit: impl FnMut(usize, &W),
+    ) -> Result<Ends<W>> {
+        let (chain, weights) = (self.chain, self.weights);
+        let mut absorbed = vec![W::ZERO; chain.endings.len() + 1];
+        self.pour(0, &W::ONE);
+        self.run(traps, budget, |state, through| {
+            visit(state, through);
+            if traps.get(state) == Some(&true) {
+                return absorbed[chain.endings.len()].add(through);
+            }
+            for edge in &chain.edges[chain.out_of(state)] {
+                if let Some(ending) = edge.to.as_ending() {
+                    absorbed[ending].add(&through.times(&weights[edge.weight.index()]));
+                }
+            }
+        })?;
+        let endings = chain.endings.iter().copied().chain([Ending::Endless]);
+        Ok(endings
+            .zip(absorbed)
+            .filter(|end| !end.1.is_zero())
+            .collect())
+    }
+
     #[inline]
     fn weight(&self, edge: usize) -> &'c W {
         &self.weights[self.chain.edges[edge].weight.index()]
@@ -365,60 +396,16 @@ impl<'c, W: Mass> Flow<'c, W> {
     }
 }
 
-/// The weight of each ending of a chain, followed by the total weight of its trapped states.
-pub struct Absorbed<W>(Vec<W>);
-
-impl<W: Mass> Absorbed<W> {
-    pub fn new(chain: &Chain) -> Self {
-        Absorbed(vec![W::ZERO; chain.endings.len() + 1])
-    }
-
-    /// Adds the weight that is absorbed from `state`, given the weight that passes `through` the state.
-    #[inline]
-    pub fn visit(
-        &mut self,
-        chain: &Chain,
-        weights: &[W],
-        traps: &[bool],
-        state: usize,
-        through: &W,
-    ) {
-        if traps.get(state) == Some(&true) {
-            return self.0[chain.endings.len()].add(through);
-        }
-        for edge in &chain.edges[chain.out_of(state)] {
-            if let Some(ending) = edge.to.as_ending() {
-                self.0[ending].add(&through.times(&weights[edge.weight.index()]));
-            }
-        }
-    }
-
-    pub fn ends(self, chain: &Chain) -> Vec<(Ending, W)> {
-        chain
-            .endings
-            .iter()
-            .copied()
-            .chain([Ending::Endless])
-            .zip(self.0)
-            .filter(|end| !end.1.is_zero())
-            .collect()
-    }
-}
-
 impl<W: Mass> Solver<'_, '_, W> {
     /// The weight of each ending, with no regard to the amounts.
     pub(super) fn absorption(&mut self, chain: &Chain) -> Result<Vec<(Ending, W)>> {
         let mut flow = Flow::new(chain, &self.weights, None);
         let traps = flow.traps();
-        let mut absorbed = Absorbed::new(chain);
-        flow.pour(0, &W::ONE);
-        flow.run(&traps, self.budget, |state, through| {
-            absorbed.visit(chain, &self.weights, &traps, state, through)
-        })?;
+        let ends = flow.absorb(&traps, self.budget, |_, _| {})?;
         if !flow.cycles.is_empty() {
             self.uses("loops");
         }
-        Ok(absorbed.ends(chain))
+        Ok(ends)
     }
 
     /// The weight of each ending, with the amounts on the way added to its value.
@@ -427,11 +414,10 @@ impl<W: Mass> Solver<'_, '_, W> {
             return self.absorption(chain);
         }
         self.uses("counters");
-        let amounts: Vec<i64> = chain
-            .amounts
-            .iter()
-            .map(|&word| self.level(word))
-            .collect::<Result<_>>()?;
+        let amounts: Vec<i64> = chain.amounts.iter().map(|&word| word as i64).collect();
+        if amounts.iter().any(|amount| amount.unsigned_abs() > 1 << 50) {
+            return Err(Stop::Without(Shortcut::Counters));
+        }
         let (totals, cut) =
             Levels::new(chain, &self.weights, &amounts)?.run(self.depth.floor, self.budget)?;
         self.has_cut |= !cut.is_zero();

@@ -41,22 +41,12 @@ impl<'c, W: Mass> Levels<'c, W> {
         };
         let mut inner = Vec::new();
         for (part, _) in &flow.cycles {
-            let members = flow.order[part.start as usize..part.end as usize]
-                .iter()
-                .map(|&state| state as usize);
-            let edges = members
-                .filter(|&state| !levels.is_trapped(state))
-                .flat_map(|state| chain.out_of(state));
-            let stays = |&edge: &usize| {
-                flow.next_state(edge)
-                    .is_some_and(|next| part.contains(&flow.position[next]))
-            };
-            inner.extend(
-                edges
-                    .filter(stays)
-                    .map(|edge| levels.amount(edge).signum())
-                    .filter(|&sign| sign != 0),
-            );
+            if levels.is_trapped(flow.order[part.start as usize] as usize) {
+                continue;
+            }
+            let edges = flow.edges_from(part).filter(|&edge| flow.stays(edge, part));
+            let signs = edges.map(|edge| levels.amount(edge).signum());
+            inner.extend(signs.filter(|&sign| sign != 0));
             inner.dedup();
         }
         match inner[..] {
@@ -89,20 +79,15 @@ impl<'c, W: Mass> Levels<'c, W> {
             let end = cycles
                 .next_if(|part| part.start == first)
                 .map_or(first + 1, |part| part.end);
-            let members = || {
-                flow.order[first as usize..end as usize]
-                    .iter()
-                    .map(|&state| state as usize)
-            };
-            let least = members()
-                .map(|state| self.potentials[state])
-                .min()
-                .unwrap_or(0);
+            let part = first..end;
+            let entered = flow.members(&part).map(|state| self.potentials[state]);
+            let least = entered.min().unwrap_or(0);
             if least.unsigned_abs() > 1 << 60 {
                 return Err(Stop::Without(Shortcut::Counters));
             }
-            members().for_each(|state| self.potentials[state] = least);
-            for edge in members().flat_map(|state| self.chain.out_of(state)) {
+            flow.members(&part)
+                .for_each(|state| self.potentials[state] = least);
+            for edge in flow.edges_from(&part) {
                 if let Some(next) = flow
                     .next_state(edge)
                     .filter(|&next| flow.position[next] >= end)
@@ -212,13 +197,8 @@ impl<'c, W: Mass> Levels<'c, W> {
                         .append(&mut filled[bin]),
                     Bin::Ending(ending, offset) => {
                         let weight = W::total(filled[bin].iter().map(|arrival| &arrival.1));
-                        let is_value = matches!(ending, Ending::Value(_));
-                        returned.add(&if is_value {
-                            weight.scaled()
-                        } else {
-                            Scaled::ZERO
-                        });
-                        let total = if is_value {
+                        let total = if let Ending::Value(_) = ending {
+                            returned.add(&weight.scaled());
                             self.sign * (level + offset)
                         } else {
                             0

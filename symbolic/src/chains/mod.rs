@@ -220,15 +220,8 @@ pub(crate) fn infer<W: Mass>(
     loop {
         budget.held = 0;
         report.mechanisms.clear();
-        let mut solver = Solver::<W>::new(
-            program,
-            &code,
-            &mut budget,
-            &refused,
-            report,
-            store.clone(),
-            depth,
-        );
+        let mut solver =
+            Solver::<W>::new(&code, &mut budget, &refused, report, store.clone(), depth);
         let found = solver.solve_main(request.wants_mean);
         solver.note_largest();
         let is_fault = |end: &(Ending, W)| matches!(end.0, Ending::Fault(_));
@@ -295,15 +288,8 @@ impl<'a> Calls<'a> {
         loop {
             budget.spend(code.steps.len() / 64, STATES)?;
             let report = &mut Report::default();
-            let mut solver = Solver::<W>::new(
-                program,
-                code,
-                budget,
-                &self.refused,
-                report,
-                std::mem::take(store),
-                depth,
-            );
+            let lent = std::mem::take(store);
+            let mut solver = Solver::<W>::new(code, budget, &self.refused, report, lent, depth);
             let found: Result<Vec<_>> = lists
                 .iter()
                 .map(|args| solver.solved(entry, args))
@@ -321,7 +307,6 @@ impl<'a> Calls<'a> {
 
 impl<'a, 'b, W: Mass> Solver<'a, 'b, W> {
     fn new(
-        program: &'a Program,
         code: &'a Code<'a>,
         budget: &'a mut Budget<'b>,
         refused: &'a Shortcuts,
@@ -330,7 +315,7 @@ impl<'a, 'b, W: Mass> Solver<'a, 'b, W> {
         depth: Depth,
     ) -> Self {
         Solver {
-            program,
+            program: code.program,
             code,
             budget,
             refused,
@@ -349,8 +334,8 @@ impl<'a, 'b, W: Mass> Solver<'a, 'b, W> {
             paid: 0,
             spare_frames: Vec::new(),
             fork_tendency: vec![0; code.steps.len()],
-            owner: program.main,
-            states: vec![0; program.functions.len()],
+            owner: code.program.main,
+            states: vec![0; code.program.functions.len()],
         }
     }
 
@@ -368,11 +353,9 @@ impl<'a, 'b, W: Mass> Solver<'a, 'b, W> {
     }
 
     fn note_largest(&mut self) {
-        let all = || (0..).map(FunctionId).zip(self.states.iter().copied());
-        let largest = all()
-            .max_by_key(|(_, states)| *states)
-            .filter(|(_, states)| *states > 0);
-        self.report.largest = largest;
+        let all = (0..).map(FunctionId).zip(self.states.iter().copied());
+        let largest = all.max_by_key(|(_, states)| *states);
+        self.report.largest = largest.filter(|(_, states)| *states > 0);
     }
 
     fn uses(&mut self, mechanism: &'static str) {

@@ -5,7 +5,7 @@
 //! term. Products of totals follow likewise. Weights cannot be negative, so positive and negative amounts are kept as
 //! two separate totals.
 
-use super::flow::{Absorbed, Chain, Flow};
+use super::flow::{Chain, Flow};
 use super::{Ending, Result, Shortcut, Solver, Stop};
 use crate::Mass;
 use dashu_ratio::RBig;
@@ -41,15 +41,9 @@ impl<W: Mass> Solver<'_, '_, W> {
                 return Err(Stop::Without(Shortcut::Counters));
             }
             _ if is_negative => {
-                let negated = eval(
-                    Op::Real(RealOp::Subtract),
-                    &[0, word],
-                    &mut self.store.reals,
-                );
-                W::real(
-                    negated.and_then(|word| word.ok()).unwrap_or(0),
-                    &self.store.reals,
-                )
+                let reals = &mut self.store.reals;
+                let negated = eval(Op::Real(RealOp::Subtract), &[0, word], reals);
+                W::real(negated.and_then(|word| word.ok()).unwrap_or(0), reals)
             }
             _ => W::real(word, &self.store.reals),
         };
@@ -82,13 +76,9 @@ impl<W: Mass> Solver<'_, '_, W> {
         let traps = flow.traps();
         self.budget.fits(chain.len() * 4 * size_of::<W>())?;
         let mut through = vec![W::ZERO; chain.len()];
-        let mut absorbed = Absorbed::new(chain);
-        flow.pour(0, &W::ONE);
-        flow.run(&traps, self.budget, |state, weight| {
-            absorbed.visit(chain, &self.weights, &traps, state, weight);
-            through[state] = weight.clone();
+        let ends = flow.absorb(&traps, self.budget, |state, weight| {
+            through[state] = weight.clone()
         })?;
-        let ends = absorbed.ends(chain);
         let returned = W::total(
             ends.iter()
                 .filter(|end| matches!(end.0, Ending::Value(_)))
@@ -182,17 +172,11 @@ impl<W: Mass> Equations<'_, '_, W> {
     /// The common sign of the amounts on the edges of trapped states, or 0 if there is no common sign.
     fn growth_in_traps(&self) -> i8 {
         let trapped = (0..self.traps.len()).filter(|&state| self.traps[state]);
-        let amounts: Vec<usize> = trapped
+        let amounts: Vec<&Signed<W>> = trapped
             .flat_map(|state| self.chain.out_of(state))
-            .filter_map(|edge| self.chain.amount(edge))
+            .filter_map(|edge| Some(&self.amounts[self.chain.amount(edge)?]))
             .collect();
-        let has = |side: usize| {
-            i8::from(
-                amounts
-                    .iter()
-                    .any(|&amount| !self.amounts[amount][side].is_zero()),
-            )
-        };
+        let has = |side: usize| i8::from(amounts.iter().any(|amount| !amount[side].is_zero()));
         has(0) - has(1)
     }
 

@@ -398,7 +398,8 @@ impl<W: Mass> Solver<'_, '_, W> {
             _ => cursor.goal,
         };
         let (called, shared_hands) = if is_lazy {
-            let (called, shared_hands) = self.call_lazily(entry, &args, goal, inst.out, cursor)?;
+            let bundle = self.bundle(cursor, Some(inst.out));
+            let (called, shared_hands) = self.call_beside(bundle, entry, &args, goal)?;
             (called, Some(shared_hands))
         } else {
             (self.call(entry, &args, NIL, goal)?, None)

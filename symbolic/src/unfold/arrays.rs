@@ -65,11 +65,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
             .filter(|&place| place < length as u64)
             .collect();
         self.store.pay_for(inst.op, args, self.budget)?;
-        let mut changed = self
-            .store
-            .get(array)
-            .filter(|_| op == ArrayOp::Set)
-            .map(|object| Fields::from(object.1));
+        let mut changed = (op == ArrayOp::Set).then(|| Fields::from(self.store.fields_of(array)));
         let mut found = None;
         for place in places {
             let item = self.store.field(array, HEAD + place as usize);

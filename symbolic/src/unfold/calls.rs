@@ -54,13 +54,8 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
             )?;
             for (args, mut solved) in new.into_iter().zip(found) {
                 trim(&mut solved.ends, self.depth.floor);
-                self.budget.hold(
-                    solved
-                        .ends
-                        .iter()
-                        .map(|end: &(End, W)| 32 + end.1.bytes())
-                        .sum(),
-                )?;
+                let bytes = solved.ends.iter().map(|end: &(End, W)| 32 + end.1.bytes());
+                self.budget.hold(bytes.sum())?;
                 known.insert((function, args.to_vec()), solved);
             }
         }

@@ -5,7 +5,7 @@ use crate::compute::arithmetic;
 use crate::graph::{Table, Variable, VariableId};
 use crate::store::{Datum, Fields};
 use crate::tuning::effects::*;
-use crate::{End, GiveUp, Mass, Solved};
+use crate::{End, GiveUp, Mass, Solved, draws};
 use indexmap::IndexSet;
 use pel_distributions::Fault;
 use pel_distributions::{Family, Slot};
@@ -23,6 +23,14 @@ pub(super) fn fault(fault: Fault, inst: &Inst) -> End {
     }))
 }
 
+/// A case that surely ends in this way.
+fn certain<W: Mass>(end: End) -> Solved<W> {
+    Solved {
+        ends: vec![(end, W::ONE)],
+        is_weighed: false,
+    }
+}
+
 impl<W: Mass> Unfolder<'_, '_, '_, W> {
     pub(super) fn effect(&mut self, inst: &Inst, args: &[Datum]) -> IfReached {
         match inst.op {
@@ -31,26 +39,17 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
                 Ok((args[0] != FALSE).then_some(FALSE))
             }
             Op::Draw(family) if let Some(picked) = self.pick(inst, family, args)? => Ok(picked),
-            Op::Draw(family) => self.by_cases(args, |this, cases| {
-                cases
-                    .iter()
-                    .map(|args| this.draw(inst, family, args))
-                    .collect()
-            }),
+            Op::Draw(family) => self.draw(inst, family, args),
             Op::Score | Op::LogScore => self.by_cases(args, |this, cases| {
-                let solved = |args: &Vec<Datum>| match score::<W>(
-                    inst.op,
-                    this.store.word(args[0]),
-                    &this.store.reals,
-                ) {
-                    Ok(weight) => Solved {
-                        ends: vec![(End::Value(FALSE), weight)],
-                        is_weighed: true,
-                    },
-                    Err(error) => Solved {
-                        ends: vec![(fault(error, inst), W::ONE)],
-                        is_weighed: false,
-                    },
+                let solved = |args: &Vec<Datum>| {
+                    let word = this.store.word(args[0]);
+                    match score::<W>(inst.op, word, &this.store.reals) {
+                        Ok(weight) => Solved {
+                            ends: vec![(End::Value(FALSE), weight)],
+                            is_weighed: true,
+                        },
+                        Err(error) => certain(fault(error, inst)),
+                    }
                 };
                 Ok(cases.iter().map(solved).collect())
             }),
@@ -83,10 +82,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
                 this.store.pay_for(inst.op, args, this.budget)?;
                 let computed = this.store.compute(inst.op, args);
                 let end = computed.map_or_else(|error| fault(error, inst), End::Value);
-                Ok(Solved {
-                    ends: vec![(end, W::ONE)],
-                    is_weighed: false,
-                })
+                Ok(certain(end))
             };
             cases.iter().map(solved).collect()
         })
@@ -116,16 +112,24 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         Ok(some.map(|_| result))
     }
 
-    fn draw(&mut self, inst: &Inst, family: Family, args: &[Datum]) -> Result<Solved<W>, GiveUp> {
+    fn draw(&mut self, inst: &Inst, family: Family, args: &[Datum]) -> IfReached {
+        self.by_cases(args, |this, cases| {
+            let solved = |args: &Vec<Datum>| this.outcomes(inst, family, args);
+            cases.iter().map(solved).collect()
+        })
+    }
+
+    fn outcomes(
+        &mut self,
+        inst: &Inst,
+        family: Family,
+        args: &[Datum],
+    ) -> Result<Solved<W>, GiveUp> {
         let parameters = Parameters::read(family, args, self.store);
         let end =
             |(value, chance): (Option<Datum>, W)| (value.map_or(End::Cut, End::Value), chance);
-        let ends = match crate::draws::outcomes(
-            &parameters,
-            &self.store.reals,
-            self.depth.floor,
-            self.budget,
-        )? {
+        let floor = self.depth.floor;
+        let ends = match draws::outcomes(&parameters, &self.store.reals, floor, self.budget)? {
             Ok(listed) => listed.into_iter().map(end).collect(),
             Err(error) => vec![(fault(error, inst), W::ONE)],
         };
@@ -168,13 +172,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         let indices = items.into_iter().rfold(FALSE, |rest, (kind, item)| {
             self.store.object(kind, [item, rest].into())
         });
-        let Some(index) = self.by_cases(&[indices], |this, cases| {
-            cases
-                .iter()
-                .map(|args| this.draw(inst, family, args))
-                .collect()
-        })?
-        else {
+        let Some(index) = self.draw(inst, family, &[indices])? else {
             return Ok(Some(None));
         };
         let mut picked = values[0];
@@ -211,11 +209,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         if solved.iter().any(|case| case.is_weighed) {
             self.weigh(case, &totals)?;
         }
-        let (parents, rows): (_, Vec<u64>) = self
-            .view(case)
-            .map_or((Default::default(), vec![0]), |(variable, words)| {
-                ([variable][..].into(), words.to_vec())
-            });
+        let rows: Vec<u64> = self.view(case).map_or(vec![0], |view| view.1.to_vec());
         let mut ends = IndexSet::<&End, FxBuildHasher>::default();
         let mut chances = Vec::new();
         for (row, &case) in (0..).zip(&rows) {
@@ -224,22 +218,15 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
             else {
                 return Ok(None);
             };
-            let mut own: Vec<(u32, u32, W)> = solved
-                .ends
-                .iter()
-                .filter(|end| !end.1.is_zero())
-                .map(|(end, weight)| {
-                    (
-                        row,
-                        ends.insert_full(end).0 as u32,
-                        if solved.is_weighed {
-                            weight.over(total)
-                        } else {
-                            weight.clone()
-                        },
-                    )
-                })
-                .collect();
+            let mut own: Vec<(u32, u32, W)> = Vec::new();
+            for (end, weight) in solved.ends.iter().filter(|end| !end.1.is_zero()) {
+                let chance = if solved.is_weighed {
+                    weight.over(total)
+                } else {
+                    weight.clone()
+                };
+                own.push((row, ends.insert_full(end).0 as u32, chance));
+            }
             own.sort_by_key(|chance| chance.1);
             own.dedup_by(|later, earlier| {
                 (later.1 == earlier.1)
@@ -253,55 +240,31 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
             self.budget.spend(own.len(), UNFOLDING)?;
             chances.append(&mut own);
         }
-        let values: Vec<Option<Datum>> = ends
-            .iter()
-            .map(|end| {
-                if let End::Value(value) = end {
-                    Some(*value)
-                } else {
-                    None
-                }
-            })
-            .collect();
-        let halts: Vec<u64> = ends
-            .iter()
-            .map(|&end| {
-                if let End::Value(_) = end {
-                    0
-                } else {
-                    self.code(end.clone())
-                }
-            })
-            .collect();
+        let value_or_halt = |&end: &&End| match end {
+            End::Value(value) => (Some(*value), 0),
+            _ => (None, self.code(end.clone())),
+        };
+        let (values, halts): (Vec<Option<Datum>>, Vec<u64>) =
+            ends.iter().map(value_or_halt).unzip();
         // Where each row has one end, the result is another view of the same variable.
-        let (variable, states): (VariableId, Vec<usize>) = match parents {
-            _ if chances.len() == rows.len()
-                && !ends.is_empty()
-                && let Some((variable, _)) = self.view(case) =>
-            {
-                (
-                    variable,
-                    chances.iter().map(|chance| chance.1 as usize).collect(),
-                )
+        let (variable, states): (VariableId, Vec<usize>) = match self.variable_of(case) {
+            Some(variable) if chances.len() == rows.len() && !ends.is_empty() => {
+                let states = chances.iter().map(|chance| chance.1 as usize);
+                (variable, states.collect())
             }
-            parents => (
-                self.graph.add(Variable {
+            parent => {
+                let variable = self.graph.add(Variable {
                     size: ends.len().max(1),
-                    parents,
+                    parents: parent.into_iter().collect(),
                     table: Table::Chances(chances),
-                }),
-                (0..ends.len()).collect(),
-            ),
+                });
+                (variable, (0..ends.len()).collect())
+            }
         };
         let halt = self.new_view(variable, states.iter().map(|&state| halts[state]).collect())?;
         self.halt_where(halt)?;
-        let result = self.lift(
-            variable,
-            &states
-                .iter()
-                .map(|&state| values[state])
-                .collect::<Vec<_>>(),
-        )?;
+        let of_states: Vec<_> = states.iter().map(|&state| values[state]).collect();
+        let result = self.lift(variable, &of_states)?;
         Ok(values.iter().any(Option::is_some).then_some(result))
     }
 
@@ -319,18 +282,10 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
             if cases.len() > MAX_CASES {
                 return 0;
             }
-            let mut known = views
-                .iter()
-                .copied()
-                .zip(words.iter().map(|&word| Datum::Word(word)))
-                .collect();
-            cases
-                .insert_full(
-                    args.iter()
-                        .map(|&arg| this.instance(arg, &mut known))
-                        .collect(),
-                )
-                .0 as u64
+            let words = words.iter().map(|&word| Datum::Word(word));
+            let mut known = views.iter().copied().zip(words).collect();
+            let instances = args.iter().map(|&arg| this.instance(arg, &mut known));
+            cases.insert_full(instances.collect()).0 as u64
         })?;
         self.budget
             .spend(10 * cases.len() * (1 + views.len()), UNFOLDING)?;

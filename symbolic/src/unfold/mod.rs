@@ -21,7 +21,7 @@ pub use calls::Summaries;
 use folds::Fold;
 use indexmap::IndexSet;
 use pel_distributions::Objects;
-use pel_ir::{BlockId, Exit, Function, FunctionId, Inst, Kind, Op, Program};
+use pel_ir::{Atom, BlockId, Exit, Function, FunctionId, Inst, Kind, Op, Program};
 use pel_runtime::Located;
 use pel_support::deep;
 use pel_support::limits::Overrun;
@@ -218,7 +218,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         if is_lookup && self.variables(args).len() == 1 {
             return Ok(true);
         }
-        let variable = |value| self.view(value).map(|view| view.0);
+        let variable = |value| self.variable_of(value);
         let shrinks = |(&(old, breadth), &new): (&(Datum, usize), &Datum)| {
             self.is_part(new, old)
                 || (self.breadth(new) < breadth
@@ -232,6 +232,11 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         } else {
             Err(GiveUp::Table(callee))
         }
+    }
+
+    fn operands(&self, atoms: &[Atom], frame: &[Datum]) -> Fields {
+        let read = |&atom: &Atom| self.settled(self.store.read(atom, frame));
+        atoms.iter().map(read).collect()
     }
 
     /// Runs from the block `start` to the block `end`, or else out of the function.
@@ -253,11 +258,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
                 .for_each(|(param, &value)| frame[param.index()] = value);
             self.budget.spend(1 + block.insts.len(), UNFOLDING)?;
             for inst in &block.insts {
-                let args: Fields = inst
-                    .args
-                    .iter()
-                    .map(|&arg| self.settled(self.store.read(arg, frame)))
-                    .collect();
+                let args = self.operands(&inst.args, frame);
                 if block.tail_call().is_some_and(|call| call.out == inst.out)
                     && let Some(callee) = self.store.callee(inst.op, &args)
                 {
@@ -268,24 +269,13 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
                 };
                 frame[inst.out.index()] = value;
             }
-            let args: Fields = block
-                .exit
-                .args()
-                .iter()
-                .map(|&arg| self.settled(self.store.read(arg, frame)))
-                .collect();
+            let args = self.operands(block.exit.args(), frame);
             (start, passed) = match block.exit {
                 Exit::Return(_) => return Ok(Some(Continuation::Values(args))),
                 Exit::Fault(cause, span) => {
-                    return self
-                        .halt_with(End::Fault(
-                            Located {
-                                fault: cause.into(),
-                                span,
-                            }
-                            .into(),
-                        ))
-                        .map(|()| None);
+                    let fault = cause.into();
+                    self.halt_with(End::Fault(Box::new(Located { fault, span })))?;
+                    return Ok(None);
                 }
                 Exit::Jump(target, _) => (target, Some(args)),
                 Exit::Branch(_, yes, no) if !matches!(args[0], Datum::View(_)) => {
@@ -328,10 +318,8 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
                 .zip(no)
                 .all(|(yes, no)| yes == no || (is_word(yes) && is_word(no)))
         {
-            return Ok(Some(Continuation::Call(
-                *callee,
-                self.merge_all(condition, yes, no)?,
-            )));
+            let args = self.merge_all(condition, yes, no)?;
+            return Ok(Some(Continuation::Call(*callee, args)));
         }
         let mut finish = |guard, flow| match flow {
             Some(Continuation::Call(callee, args)) => Ok(self
@@ -340,15 +328,13 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
             Some(Continuation::Values(values)) => Ok::<Option<Fields>, GiveUp>(Some(values)),
             None => Ok(None),
         };
-        Ok(
-            match (finish(condition, flows.0)?, finish(negation, flows.1)?) {
-                (Some(yes), Some(no)) => {
-                    Some(self.merge_noting_cells([condition, negation], &yes, &no)?)
-                }
-                (yes, no) => yes.or(no),
+        let values = match (finish(condition, flows.0)?, finish(negation, flows.1)?) {
+            (Some(yes), Some(no)) => {
+                Some(self.merge_noting_cells([condition, negation], &yes, &no)?)
             }
-            .map(Continuation::Values),
-        )
+            (yes, no) => yes.or(no),
+        };
+        Ok(values.map(Continuation::Values))
     }
 
     fn merge_all(
@@ -426,10 +412,9 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
                 Ok(result)
             }
             (Op::CallClosure, _) => Ok(None),
-            (Op::Field(index), Some(&object)) => Ok(self
-                .store
-                .get(object)
-                .and_then(|object| object.1.get(index as usize).copied())),
+            (Op::Field(index), Some(&object)) => {
+                Ok(self.store.fields_of(object).get(index as usize).copied())
+            }
             (Op::Force | Op::Read, Some(&object)) => Ok(Some(self.store.field(object, 0))),
             (Op::Select, Some(&condition @ Datum::View(_))) => self
                 .merge(condition, args[1], args[2], &mut FxHashMap::default())

@@ -230,7 +230,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
             } else {
                 self.function([source][..].into(), states, words)?
             };
-            variable = self.view(own).map(|view| view.0);
+            variable = self.variable_of(own);
         }
         Ok(Part {
             datum,
@@ -242,19 +242,11 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
     /// The weight of each end of the program.
     fn list(&mut self, result: Option<Datum>) -> Result<Vec<(End, W)>, GiveUp> {
         let views = self.views_in(&[self.halt, result.unwrap_or(FALSE)]);
-        let shared = |this: &Self, view: Datum| {
-            views
-                .iter()
-                .filter(|&&other| {
-                    this.view(other).map(|view| view.0) == this.view(view).map(|view| view.0)
-                })
-                .count()
-                > 1
-        };
+        let views: Vec<Datum> = views.into_iter().collect();
         let mut sources = Vec::new();
         let mut query = IndexSet::<VariableId>::new();
         for &view in &views {
-            let source = if views.len() > 200 || shared(self, view) {
+            let source = if views.len() > 200 || self.shares_variable(view, &views) {
                 view
             } else {
                 self.narrow(view)?
@@ -265,11 +257,8 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
             );
         }
         let mut ends = Vec::new();
-        for (states, weight) in joint(
-            &self.graph,
-            &query.into_iter().collect::<Vec<_>>(),
-            self.budget,
-        )? {
+        let query: Vec<VariableId> = query.into_iter().collect();
+        for (states, weight) in joint(&self.graph, &query, self.budget)? {
             self.budget
                 .spend(5 * sources.len(), "the number of outcomes")?;
             self.budget.hold(self.store.take_bytes())?;

@@ -32,15 +32,11 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
 
     fn shape_of(&self, object: Datum) -> Option<Outline> {
         let (kind, fields) = self.store.get(object)?;
-        Some((
-            kind,
-            fields.len(),
-            if matches!(kind, Kind::Closure | Kind::Thunk) {
-                self.store.word(fields[0])
-            } else {
-                0
-            },
-        ))
+        let code = match kind {
+            Kind::Closure | Kind::Thunk => self.store.word(fields[0]),
+            _ => 0,
+        };
+        Some((kind, fields.len(), code))
     }
 
     pub(super) fn objects(&self, value: Datum) -> Fields {
@@ -119,14 +115,11 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
             };
             let (kind, count, _) = self.shape_of(other).unwrap_or((Kind::Product, 0, 0));
             let field = |index| {
-                deep(|| {
-                    self.merge(
-                        condition,
-                        self.store.field(*same, index),
-                        self.store.field(other, index),
-                        done,
-                    )
-                })
+                let (yes, no) = (
+                    self.store.field(*same, index),
+                    self.store.field(other, index),
+                );
+                deep(|| self.merge(condition, yes, no, done))
             };
             let fields = (0..count).map(field).collect::<Result<_, _>>()?;
             *same = self.store.object(kind, fields);
@@ -227,7 +220,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         let variables: IndexSet<VariableId> = self
             .views_in(values)
             .into_iter()
-            .filter_map(|view| Some(self.view(view)?.0))
+            .filter_map(|view| self.variable_of(view))
             .collect();
         variables.into_iter().collect()
     }
@@ -240,13 +233,9 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         {
             return instance;
         }
-        let instance = match self
-            .store
-            .get(value)
-            .map(|(kind, fields)| (kind, Fields::from(fields)))
-        {
+        let instance = match self.store.get(value) {
             Some((kind, fields)) => {
-                let fields = fields
+                let fields = Fields::from(fields)
                     .into_iter()
                     .map(|field| deep(|| self.instance(field, known)))
                     .collect();
@@ -268,13 +257,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
             self.objects(value)
                 .into_iter()
                 .filter(|&object| self.shape_of(object).is_some_and(|shape| shape.2 == 0))
-                .flat_map(|object| {
-                    self.store
-                        .get(object)
-                        .map_or(&[][..], |object| object.1)
-                        .iter()
-                        .copied()
-                })
+                .flat_map(|object| self.store.fields_of(object).iter().copied())
         };
         let is_it = |field: Datum| field == part || self.settled(field) == part;
         fields(whole).any(|field| is_it(field) || fields(field).any(is_it))

@@ -26,6 +26,18 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         }
     }
 
+    /// The variable of a view.
+    pub(super) fn variable_of(&self, value: Datum) -> Option<VariableId> {
+        let Datum::View(id) = value else { return None };
+        Some(self.views[id.index()].0)
+    }
+
+    /// Whether more than one of the `values` is a view of the variable of `view`.
+    pub(super) fn shares_variable(&self, view: Datum, values: &[Datum]) -> bool {
+        let is_alike = |other: &&Datum| self.variable_of(**other) == self.variable_of(view);
+        values.iter().filter(is_alike).count() > 1
+    }
+
     /// The value that is `words[state]` when `variable` is in `state`.
     pub(super) fn new_view(
         &mut self,
@@ -132,10 +144,10 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
     }
 
     /// Calls `visit` on each joint assignment of `variables`, or with `None` where the guards rule the assignment out.
-    pub(super) fn for_rows(
+    fn for_rows(
         &mut self,
         variables: &[VariableId],
-        mut visit: impl FnMut(&mut Self, Option<&[usize]>) -> Result<(), GiveUp>,
+        mut visit: impl FnMut(&mut Self, Option<&[usize]>),
     ) -> Result<(), GiveUp> {
         let sizes: SmallVec<[usize; 3]> = variables
             .iter()
@@ -159,13 +171,10 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         self.partial_tables += u64::from(!bounds.is_empty());
         let mut states: SmallVec<[usize; 3]> = sizes.iter().map(|_| 0).collect();
         for _ in 0..rows {
-            visit(
-                self,
-                bounds
-                    .iter()
-                    .all(|(index, allowed)| allowed[states[*index]])
-                    .then_some(&states),
-            )?;
+            let is_allowed = bounds
+                .iter()
+                .all(|(index, allowed)| allowed[states[*index]]);
+            visit(self, is_allowed.then_some(&states[..]));
             for (state, &size) in states.iter_mut().zip(&sizes).rev() {
                 *state = if *state + 1 == size { 0 } else { *state + 1 };
                 if *state != 0 {
@@ -185,7 +194,7 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         let distinct = |this: &Self, args: &[Datum]| {
             let mut variables: Variables = args
                 .iter()
-                .filter_map(|&arg| Some(this.view(arg)?.0))
+                .filter_map(|&arg| this.variable_of(arg))
                 .collect();
             variables.sort_unstable();
             variables.dedup();
@@ -195,13 +204,9 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         if distinct(self, &args).len() > 1 {
             // A view is narrowed only if no other argument uses its variable, and no guard restricts that variable.
             for index in 0..args.len() {
-                let variable = self.view(args[index]).map(|view| view.0);
-                if variable.is_some_and(|variable| !self.allowed.contains_key(&variable))
-                    && args
-                        .iter()
-                        .filter(|&&arg| self.view(arg).map(|view| view.0) == variable)
-                        .count()
-                        == 1
+                if let Some(variable) = self.variable_of(args[index])
+                    && !self.allowed.contains_key(&variable)
+                    && !self.shares_variable(args[index], &args)
                 {
                     args[index] = self.narrow(args[index])?;
                 }
@@ -209,13 +214,9 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
         }
         let variables = distinct(self, &args);
         let source = |(index, &arg): (usize, &Datum)| {
-            self.view(arg).and_then(|(variable, words)| {
-                Some((
-                    index,
-                    variables.iter().position(|&own| own == variable)?,
-                    words,
-                ))
-            })
+            let (variable, words) = self.view(arg)?;
+            let position = variables.iter().position(|&own| own == variable)?;
+            Some((index, position, words))
         };
         let sources: SmallVec<[_; 3]> = args.iter().enumerate().filter_map(source).collect();
         let mut words: SmallVec<[u64; 3]> = args.iter().map(|&arg| self.store.word(arg)).collect();
@@ -232,17 +233,13 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
                     .for_each(|(index, position, view)| words[*index] = view[row[*position]]);
                 results.insert_full(function(this, &words)).0 as u32
             }));
-            Ok(())
         })?;
         match variables[..] {
             _ if results.len() <= 1 => Ok(Datum::Word(results.pop().unwrap_or(0))),
-            [only] => self.new_view(
-                only,
-                states
-                    .into_iter()
-                    .map(|state| results[state as usize])
-                    .collect(),
-            ),
+            [only] => {
+                let words = states.into_iter().map(|state| results[state as usize]);
+                self.new_view(only, words.collect())
+            }
             _ => self.function(variables, states, results),
         }
     }

@@ -18,12 +18,9 @@ pub const FUSED: Datum = Datum::Word(u64::MAX);
 
 /// The law of the second instruction, if the first is a `map` and the second is the only consumer of its result.
 pub fn consumer(program: &Program, insts: &[Inst], uses: &[u32]) -> Option<Law> {
-    let law = |inst: &Inst| {
-        if let Op::Call(callee) = inst.op {
-            Law::of(&program.functions[callee.index()])
-        } else {
-            None
-        }
+    let law = |inst: &Inst| match inst.op {
+        Op::Call(callee) => Law::of(&program.functions[callee.index()]),
+        _ => None,
     };
     let [made, used, ..] = insts else { return None };
     let is_handed_on = law(made) == Some(Law::Map)

@@ -6,6 +6,7 @@
 
 use super::super::run::Cursor;
 use super::super::{Called, Ending, NIL, Result, Solver, Stop};
+use super::laws::Applied;
 use super::tables::{Order, Refinement, SourceId, Table, Urn};
 use super::{Hand, Need, Segment};
 use crate::Mass;
@@ -44,11 +45,19 @@ pub struct Image<W> {
     pub failures: Vec<(Ending, W)>,
 }
 
-pub enum Imaged<W> {
-    Declined,
-    Needs(Need),
-    Image(Image<W>),
+impl<W: Mass> Image<W> {
+    fn empty(order: Option<Order>) -> Self {
+        Image {
+            urns: Vec::new(),
+            order,
+            success: W::ONE,
+            failures: Vec::new(),
+        }
+    }
 }
+
+/// An image, or else what becomes of the law that asked for it.
+pub type Imaged<W> = std::result::Result<Image<W>, Applied>;
 
 /// Some items of a list that share a source, and the hand that holds them. An explicit item has no hand.
 pub struct Part {
@@ -70,16 +79,6 @@ impl<W: Mass> Solver<'_, '_, W> {
         segments: &[Segment],
         cursor: &Cursor,
     ) -> Result<Option<Vec<Part>>> {
-        let hands: Vec<Hand> = segments
-            .iter()
-            .filter_map(|segment| {
-                if let Segment::Hand(hand) = segment {
-                    Some(*hand)
-                } else {
-                    None
-                }
-            })
-            .collect();
         let mut parts = Vec::new();
         for segment in segments {
             let hand = match *segment {
@@ -95,8 +94,10 @@ impl<W: Mass> Solver<'_, '_, W> {
                 }
                 Segment::Hand(hand) => hand,
             };
-            let is_shared = self.is_kept(hand, cursor)
-                || hands.iter().filter(|other| other.name == hand.name).count() > 1;
+            let is_same_table =
+                |other: &&Segment| matches!(other, Segment::Hand(other) if other.name == hand.name);
+            let is_shared =
+                self.is_kept(hand, cursor) || segments.iter().filter(is_same_table).count() > 1;
             let table = self.table(hand.table);
             match table.order {
                 Order::Partial { shortcut, .. } => return Err(Stop::Without(shortcut)),
@@ -129,14 +130,10 @@ impl<W: Mass> Solver<'_, '_, W> {
             return Ok(None);
         };
         let kept = |test: Datum| if test == NIL { DROPPED } else { value };
-        let Called::Random(summary, _) = called else {
-            return Ok(Some(
-                if let (Mapping::Filter(_), Called::Sure(test)) = (mapping, called) {
-                    Called::Sure(kept(test))
-                } else {
-                    called
-                },
-            ));
+        let summary = match (called, mapping) {
+            (Called::Sure(test), Mapping::Filter(_)) => return Ok(Some(Called::Sure(kept(test)))),
+            (Called::Sure(_), _) => return Ok(Some(called)),
+            (Called::Random(summary, _), _) => summary,
         };
         let ends = self.summaries[summary.index()].clone();
         let has_value = ends.iter().any(|end| matches!(end.0, Ending::Value(_)));
@@ -169,21 +166,16 @@ impl<W: Mass> Solver<'_, '_, W> {
         cursor: &Cursor,
     ) -> Result<Imaged<W>> {
         let Some(parts) = self.parts(segments, cursor)? else {
-            return Ok(Imaged::Declined);
+            return Ok(Err(Applied::Declined));
         };
-        let mut image = Image {
-            urns: Vec::new(),
-            order: None,
-            success: W::ONE,
-            failures: Vec::new(),
-        };
+        let mut image = Image::<W>::empty(None);
         let mut all = Vec::new();
         for part in &parts {
             let source = self.source(part.source).clone();
             let mut results = Vec::with_capacity(source.items.len());
             for &(value, _) in &*source.items {
                 let Some(result) = self.mapped(mapping, value)? else {
-                    return Ok(Imaged::Declined);
+                    return Ok(Err(Applied::Declined));
                 };
                 results.push(result);
             }
@@ -201,7 +193,8 @@ impl<W: Mass> Solver<'_, '_, W> {
                     .zip(&results)
                     .filter(|(_, result)| **result == results[0]);
                 let class = self.class(alike.map(|(item, _)| item.0));
-                return Ok(Imaged::Needs(Need::Refine(hand, Refinement::Split(class))));
+                let need = Need::Refine(hand, Refinement::Split(class));
+                return Ok(Err(Applied::Needs(need)));
             }
             all.push(results);
         }
@@ -209,12 +202,8 @@ impl<W: Mass> Solver<'_, '_, W> {
             let die = self.pushed(part.source, results)?;
             self.add_dice(&mut image, &die, part.count)?;
         }
-        if let (
-            [Segment::Hand(hand)],
-            Some(Part {
-                is_shared: false, ..
-            }),
-        ) = (segments, parts.first())
+        if let [Segment::Hand(hand)] = segments
+            && parts.first().is_some_and(|part| !part.is_shared)
         {
             image.order = Some(self.table(hand.table).order)
                 .filter(|order| !matches!(order, Order::Sorted { .. }));
@@ -229,17 +218,12 @@ impl<W: Mass> Solver<'_, '_, W> {
         {
             image.order = Some(Order::Random);
         }
-        Ok(Imaged::Image(image))
+        Ok(Ok(image))
     }
 
     /// The image of `count` independent calls.
     pub(super) fn repeated(&mut self, called: Called, count: u32) -> Result<Image<W>> {
-        let mut image = Image {
-            urns: Vec::new(),
-            order: Some(Order::Random),
-            success: W::ONE,
-            failures: Vec::new(),
-        };
+        let mut image = Image::<W>::empty(Some(Order::Random));
         let unit = self.known(NIL);
         let die = self.pushed(unit, vec![called])?;
         self.add_dice(&mut image, &die, count)?;
@@ -247,10 +231,7 @@ impl<W: Mass> Solver<'_, '_, W> {
     }
 
     fn add_dice(&mut self, image: &mut Image<W>, die: &Die<W>, count: u32) -> Result<()> {
-        image.urns.push(Urn {
-            source: die.source,
-            counts: [count][..].into(),
-        });
+        image.urns.push(Urn::single(die.source, count));
         for _ in (0..count).take_while(|_| !die.failures.is_empty()) {
             self.spend(W::cost(&image.success, 2 + die.failures.len()))?;
             for (ending, weight) in &die.failures {
@@ -271,8 +252,7 @@ impl<W: Mass> Solver<'_, '_, W> {
 
     /// The pushforward of the source `id`, given the result for each of its items. It is memoised, so that tables built
     /// in the same way compare equal.
-    fn pushed(&mut self, id: SourceId, mut results: Vec<Called>) -> Result<Rc<Die<W>>> {
-        let mut id = id;
+    fn pushed(&mut self, mut id: SourceId, mut results: Vec<Called>) -> Result<Rc<Die<W>>> {
         if results.iter().all(|&result| result == results[0]) {
             id = self.known(NIL);
             results.truncate(1);
@@ -283,28 +263,20 @@ impl<W: Mass> Solver<'_, '_, W> {
             return Ok(known.clone());
         }
         let source = self.source(id).clone();
-        let sure = |result: &Called| {
-            if let Called::Sure(value) = result {
-                Some(*value)
-            } else {
-                None
-            }
+        let sure = |result: &Called| match *result {
+            Called::Sure(value) => Some(value),
+            Called::Random(..) => None,
+        };
+        let never_failing = |source: SourceId| Die {
+            source,
+            success: W::ONE,
+            failures: Vec::new(),
         };
         let die = match key.1.iter().map(sure).collect::<Option<Vec<Datum>>>() {
-            Some(values) if source.items.iter().map(|item| &item.0).eq(&values) => Die {
-                source: id,
-                success: W::ONE,
-                failures: Vec::new(),
-            },
+            Some(values) if source.values().eq(values.iter().copied()) => never_failing(id),
             Some(values) if source.is_deck => {
-                let cards = values
-                    .into_iter()
-                    .zip(source.items.iter().map(|card| card.1));
-                Die {
-                    source: self.deck(cards),
-                    success: W::ONE,
-                    failures: Vec::new(),
-                }
+                let counts = source.items.iter().map(|card| card.1);
+                never_failing(self.deck(values.into_iter().zip(counts)))
             }
             _ => self.mixture(id, &key.1)?,
         };
@@ -368,12 +340,8 @@ impl<W: Mass> Solver<'_, '_, W> {
             urns: image.urns.clone(),
             order,
         };
-        if !table.urns.iter().any(|urn| {
-            self.source(urn.source)
-                .items
-                .iter()
-                .any(|item| item.0 == DROPPED)
-        }) {
+        let may_drop = |urn: &Urn| self.source(urn.source).has(DROPPED);
+        if !table.urns.iter().any(may_drop) {
             let list = self.new_hand(table);
             return self.unless_failing(image, [(list, W::ONE)]);
         }
@@ -418,11 +386,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         for urn in urns {
             let source = self.source(urn.source).clone();
             let number = |value: Datum| pel_distributions::Objects::word(&self.store, value) as i64;
-            if source
-                .items
-                .iter()
-                .any(|item| number(item.0).unsigned_abs() > 1 << 30)
-            {
+            if self.has_huge_values(urn) {
                 return Ok(None);
             }
             let count = urn.counts[0];
@@ -438,14 +402,10 @@ impl<W: Mass> Solver<'_, '_, W> {
                 }
                 _ => {
                     let total = self.total_share(&source);
-                    (
-                        source
-                            .items
-                            .iter()
-                            .map(|item| (number(item.0), self.share(&source, item.1).over(&total)))
-                            .collect(),
-                        count,
-                    )
+                    let term = |item: &(Datum, u32)| {
+                        (number(item.0), self.share(&source, item.1).over(&total))
+                    };
+                    (source.items.iter().map(term).collect(), count)
                 }
             };
             let low = terms.iter().map(|term| term.0).min().unwrap_or(0);

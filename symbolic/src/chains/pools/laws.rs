@@ -13,8 +13,8 @@ use crate::Mass;
 use crate::store::Datum;
 use crate::tuning::laws::*;
 use pel_distributions::Objects;
-use pel_ir::FunctionId;
 use pel_ir::law::{Form, Law};
+use pel_ir::{Atom, FunctionId, Kind, Op};
 
 pub enum Applied {
     Declined,
@@ -26,9 +26,8 @@ pub enum Applied {
 macro_rules! image {
     ($imaged:expr) => {
         match $imaged? {
-            $crate::chains::pools::images::Imaged::Declined => return Ok(Applied::Declined),
-            $crate::chains::pools::images::Imaged::Needs(need) => return Ok(Applied::Needs(need)),
-            $crate::chains::pools::images::Imaged::Image(image) => image,
+            Ok(image) => image,
+            Err(applied) => return Ok(applied),
         }
     };
 }
@@ -96,18 +95,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             _ if end != NIL => Ok(Applied::Declined),
             Law::Shuffle => self.deal(None, &segments, cursor),
             Law::Deal => self.deal(Some(number), &segments, cursor),
-            Law::Map | Law::Filter => {
-                let closure = self.hidden(first);
-                self.map(
-                    if law == Law::Map {
-                        Mapping::By(closure)
-                    } else {
-                        Mapping::Filter(closure)
-                    },
-                    &segments,
-                    cursor,
-                )
-            }
+            Law::Map | Law::Filter => self.map(law, first, &segments, cursor),
             _ if !has_hands => Ok(Applied::Declined),
             Law::Sort(form) => self.sort(form, &segments, cursor),
             Law::Reverse => self.reverse(&segments, cursor),
@@ -136,27 +124,17 @@ impl<W: Mass> Solver<'_, '_, W> {
     fn is_total(&self, closure: Datum, arguments: usize) -> bool {
         let mut code = self.code_of(closure);
         for _ in 1..arguments {
-            let next = match self.program.functions[code.index()].insts().last() {
-                Some(inst)
-                    if self.program.functions[code.index()].blocks.len() == 1
-                        && self.code.facts[code.index()].is_total =>
-                {
-                    (inst.op, inst.args.first())
-                }
-                _ => return false,
-            };
-            let function = &self.program.functions[code.index()];
-            let returns_it = function.insts().last().is_some_and(|inst| {
-                function.blocks[0].exit.args() == [pel_ir::Atom::Var(inst.out)]
-            });
-            let (pel_ir::Op::Alloc(pel_ir::Kind::Closure), Some(&pel_ir::Atom::Code(next))) = next
-            else {
-                return false;
-            };
-            if !returns_it {
+            if let [block] = &self.program.functions[code.index()].blocks[..]
+                && self.code.facts[code.index()].is_total
+                && let Some(inst) = block.insts.last()
+                && inst.op == Op::Alloc(Kind::Closure)
+                && block.exit.args() == [Atom::Var(inst.out)]
+                && let Some(&Atom::Code(next)) = inst.args.first()
+            {
+                code = next;
+            } else {
                 return false;
             }
-            code = next;
         }
         self.code.facts[code.index()].is_total && !self.store.is_lazy(closure)
     }
@@ -218,37 +196,32 @@ impl<W: Mass> Solver<'_, '_, W> {
         if !(1..=size.into()).contains(&count) {
             return Ok(Applied::Declined);
         }
-        let card = |urn: &Urn| {
-            if let [(value, _)] = *self.source(urn.source).items {
-                Some((value, urn.counts[0]))
-            } else {
-                None
-            }
+        let card = |urn: &Urn| match *self.source(urn.source).items {
+            [(value, _)] => Some((value, urn.counts[0])),
+            _ => None,
         };
         let source = match (urns.iter().map(card).collect::<Option<Vec<_>>>(), &urns[..]) {
             (Some(cards), _) => self.deck(cards),
             (None, [only]) => only.source,
-            _ if count == size.into() => {
-                return gives(self.new_hand(Table {
-                    urns,
-                    order: Order::Random,
-                }));
-            }
+            _ if count == size.into() => return gives(self.new_hand(Table::shuffled(urns))),
             _ => return Ok(Applied::Declined),
         };
-        let urns = vec![Urn {
-            source,
-            counts: [count as u32][..].into(),
-        }];
-        gives(self.new_hand(Table {
-            urns,
-            order: Order::Random,
-        }))
+        let urns = vec![Urn::single(source, count as u32)];
+        gives(self.new_hand(Table::shuffled(urns)))
     }
 
-    fn map(&mut self, mapping: Mapping, segments: &[Segment], cursor: &Cursor) -> Result<Applied> {
-        let (Mapping::By(closure) | Mapping::Filter(closure)) = mapping else {
-            return Ok(Applied::Declined);
+    /// The law of `map` and `filter`.
+    fn map(
+        &mut self,
+        law: Law,
+        closure: Datum,
+        segments: &[Segment],
+        cursor: &Cursor,
+    ) -> Result<Applied> {
+        let closure = self.hidden(closure);
+        let mapping = match law {
+            Law::Map => Mapping::By(closure),
+            _ => Mapping::Filter(closure),
         };
         let shortcut = Shortcut::Unordered(self.code_of(closure));
         let mut is_plain = segments
@@ -308,25 +281,18 @@ impl<W: Mass> Solver<'_, '_, W> {
 
     /// A list of the same items, one urn after another. Its tables get names above all those in a state.
     pub(super) fn rearranged(&mut self, urns: Vec<Urn>) -> Datum {
-        let table = self.intern(Table {
-            urns,
-            order: Order::Random,
-        });
+        let table = self.intern(Table::shuffled(urns));
         let urns = self.table(table).urns.clone();
         (FRESH / 2..).zip(urns).fold(NIL, |rest, (name, urn)| {
-            let table = self.intern(Table {
-                urns: vec![urn],
-                order: Order::Random,
-            });
-            self.list_of(
-                Hand {
-                    name,
-                    number: 0,
-                    table,
-                },
-                rest,
-            )
+            let table = self.intern(Table::shuffled(vec![urn]));
+            self.list_of(Hand::new(name, 0, table), rest)
         })
+    }
+
+    /// Whether an urn may give an Int so large that a sum could overflow.
+    pub(super) fn has_huge_values(&self, urn: &Urn) -> bool {
+        let is_huge = |value: Datum| (self.store.word(value) as i64).unsigned_abs() > 1 << 30;
+        self.source(urn.source).values().any(is_huge)
     }
 
     fn unordered(
@@ -347,13 +313,7 @@ impl<W: Mass> Solver<'_, '_, W> {
                 return self.unless_failing(image, sums).map(Applied::Gives);
             }
             // The order decides whether a sum of huge numbers overflows on the way.
-            let is_huge = |urn: &Urn| {
-                self.source(urn.source)
-                    .items
-                    .iter()
-                    .any(|item| (self.store.word(item.0) as i64).unsigned_abs() > 1 << 30)
-            };
-            if image.urns.iter().any(is_huge) {
+            if image.urns.iter().any(|urn| self.has_huge_values(urn)) {
                 return Ok(Applied::Declined);
             }
         }
@@ -380,10 +340,8 @@ impl<W: Mass> Solver<'_, '_, W> {
             };
             if let (&Segment::Hand(hand), true) = (segment, length > left) {
                 self.require_order(hand)?;
-                return Ok(Applied::Needs(Need::Refine(
-                    hand,
-                    Refinement::Cut(left as u32),
-                )));
+                let need = Need::Refine(hand, Refinement::Cut(left as u32));
+                return Ok(Applied::Needs(need));
             }
             left -= length;
             taken += 1;

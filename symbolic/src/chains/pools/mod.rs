@@ -63,6 +63,16 @@ pub struct Hand {
     table: TableId,
 }
 
+impl Hand {
+    fn new(name: u32, number: u32, table: TableId) -> Hand {
+        Hand {
+            name,
+            number,
+            table,
+        }
+    }
+}
+
 /// What must be decided before a step can be taken.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Need {
@@ -120,14 +130,8 @@ impl<W: Mass> Solver<'_, '_, W> {
         let (HAND, &[Datum::Word(which), Datum::Word(table), rest]) = self.store.get(list)? else {
             return None;
         };
-        Some((
-            Hand {
-                name: (which >> 32) as u32,
-                number: which as u32,
-                table: TableId(table as u32),
-            },
-            rest,
-        ))
+        let hand = Hand::new((which >> 32) as u32, which as u32, TableId(table as u32));
+        Some((hand, rest))
     }
 
     /// The list of a hand's items followed by `rest`. If the items are all the same known value, they become cells.
@@ -298,13 +302,6 @@ impl<W: Mass> Solver<'_, '_, W> {
     fn new_hand(&mut self, table: Table) -> Datum {
         self.uses("pools");
         let table = self.intern(table);
-        self.list_of(
-            Hand {
-                name: FRESH,
-                number: 0,
-                table,
-            },
-            NIL,
-        )
+        self.list_of(Hand::new(FRESH, 0, table), NIL)
     }
 }

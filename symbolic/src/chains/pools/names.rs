@@ -71,7 +71,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         out: Option<Var>,
     ) {
         let slots: SmallVec<[usize; 8]> = self.held(cursor, out).collect();
-        let fields = self.store.get(bundle).map_or(&[][..], |object| object.1);
+        let fields = self.store.fields_of(bundle);
         cursor.kept = fields[0];
         let mut next = 1;
         for index in slots {
@@ -108,7 +108,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         if let Some((hand, _)) = self.hand(value).filter(|(hand, _)| !hands.contains(hand)) {
             hands.push(hand);
         }
-        for &field in self.store.get(value).map_or(&[][..], |object| object.1) {
+        for &field in self.store.fields_of(value) {
             match self.store.is_lazy(field) {
                 true if is_large => deep(|| self.gather(field, hands, visits, seen)),
                 true => self.gather(field, hands, visits, seen),
@@ -209,19 +209,10 @@ impl<W: Mass> Solver<'_, '_, W> {
                 .iter()
                 .position(|table| table.0 == hand.name)
                 .unwrap_or(0);
-            let number = tables[name]
-                .2
-                .iter()
-                .position(|&number| number == hand.number)
-                .unwrap_or(0);
-            solver.list_of(
-                Hand {
-                    name: name as u32,
-                    number: number as u32,
-                    table: tables[name].1,
-                },
-                rest,
-            )
+            let (_, table, numbers) = &tables[name];
+            let number = numbers.iter().position(|&number| number == hand.number);
+            let hand = Hand::new(name as u32, number.unwrap_or(0) as u32, *table);
+            solver.list_of(hand, rest)
         };
         let canonical = if is_same {
             value
@@ -280,21 +271,8 @@ impl<W: Mass> Solver<'_, '_, W> {
         self.canonical(both).map(Ending::Value)
     }
 
-    /// Calls a function with lazy arguments, while the cursor waits for its result in `out`.
-    pub(in super::super) fn call_lazily(
-        &mut self,
-        entry: Address,
-        args: &[Datum],
-        goal: Datum,
-        out: Var,
-        cursor: &Cursor,
-    ) -> Result<(Called, SharedHands)> {
-        let bundle = self.bundle(cursor, Some(out));
-        self.call_beside(bundle, entry, args, goal)
-    }
-
     /// Calls a function. The hands of `bundle` that share a table with an argument are passed as the callee's `kept`.
-    pub(super) fn call_beside(
+    pub(in super::super) fn call_beside(
         &mut self,
         bundle: Datum,
         entry: Address,
@@ -314,21 +292,12 @@ impl<W: Mass> Solver<'_, '_, W> {
         all.extend(args.iter().copied().filter(|&arg| self.store.is_lazy(arg)));
         let all = self.tuple(&all);
         let all = self.canonical(all)?;
-        let mut renamed = (1..).map(|index| self.store.field(all, index));
-        let args: Values = args
-            .iter()
-            .map(|&arg| {
-                if self.store.is_lazy(arg) {
-                    renamed.next().unwrap_or(arg)
-                } else {
-                    arg
-                }
-            })
-            .collect();
-        Ok((
-            self.call(entry, &args, self.store.field(all, 0), goal)?,
-            SharedHands(shared),
-        ))
+        let mut args = Values::from_slice(args);
+        for (index, arg) in (1..).zip(args.iter_mut().filter(|arg| self.store.is_lazy(**arg))) {
+            *arg = self.store.field(all, index);
+        }
+        let called = self.call(entry, &args, self.store.field(all, 0), goal)?;
+        Ok((called, SharedHands(shared)))
     }
 
     /// The result of a call, with the cursor's own pools brought up to date.
@@ -366,13 +335,8 @@ impl<W: Mass> Solver<'_, '_, W> {
             return Ok((bundle, self.store.field(returned, 1)));
         }
         let returned = self.rewrite_hands(returned, |solver, hand, rest| {
-            solver.list_of(
-                Hand {
-                    name: hand.name + FRESH,
-                    ..hand
-                },
-                rest,
-            )
+            let name = hand.name + FRESH;
+            solver.list_of(Hand { name, ..hand }, rest)
         });
         let kept = self.store.field(returned, 0);
         let bundle = self.rewrite_hands(bundle, |solver, hand, rest| {
@@ -396,7 +360,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         bundle: Datum,
         suspended: Datum,
     ) -> Result<Vec<(Ending, WeightId)>> {
-        let fields = Values::from(self.store.get(suspended).map_or(&[][..], |object| object.1));
+        let fields = Values::from(self.store.fields_of(suspended));
         if fields[0] == super::fusion::FUSED {
             return self.next_fused(bundle, suspended, fields[1], fields[2]);
         }
@@ -405,11 +369,8 @@ impl<W: Mass> Solver<'_, '_, W> {
             is_resumed: true,
             ..self.cursor()
         };
-        self.enter(
-            &mut cursor,
-            self.store.word(fields[0]) as Address,
-            &fields[1..],
-        );
+        let entry = self.store.word(fields[0]) as Address;
+        self.enter(&mut cursor, entry, &fields[1..]);
         let halt = self.run(&mut cursor, false)?;
         self.release(cursor);
         if let Halt::End(Ending::Value(value)) = halt {
@@ -418,7 +379,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         }
         let hole = self.store.object(HOLE, [NIL][..].into());
         let bundle = self.replace(bundle, suspended, hole);
-        self.fill_hole(bundle, self.store.word(fields[0]) as Address, &fields[1..])
+        self.fill_hole(bundle, entry, &fields[1..])
     }
 
     /// Makes a call, and puts its result in the bundle's hole.
@@ -461,8 +422,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             self.steps += 2;
             return Ok(known);
         }
-        let function = self.store.word(self.store.field(closure, 0));
-        let entry = self.code.facts[function as usize].entry;
+        let entry = self.code.facts[self.code_of(closure).index()].entry;
         let called = self.call(entry, &[closure, value], NIL, NIL)?;
         let plain = self.without_pools(called)?;
         if !self.is_estimating() {

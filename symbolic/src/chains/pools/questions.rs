@@ -43,13 +43,13 @@ impl<W: Mass> Solver<'_, '_, W> {
             return Ok(Applied::Declined);
         };
         let size: u32 = image.urns.iter().map(|urn| urn.counts[0]).sum();
-        let answer = |(count, weight): (Datum, W)| match question {
-            Question::Count => (count, weight),
-            Question::Any | Question::Contains => (Datum::Word((count != NIL).into()), weight),
-            Question::All => (
-                Datum::Word((count == Datum::Word(size.into())).into()),
-                weight,
-            ),
+        let answer = |(count, weight): (Datum, W)| {
+            let holds = match question {
+                Question::Count => return (count, weight),
+                Question::Any | Question::Contains => count != NIL,
+                Question::All => count == Datum::Word(size.into()),
+            };
+            (Datum::Word(holds.into()), weight)
         };
         self.unless_failing(image, counts.into_iter().map(answer))
             .map(Applied::Gives)
@@ -83,11 +83,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             _ => return Ok(None),
         };
         let wanted = Called::Sure(Datum::Word((question != Question::All).into()));
-        let values: Vec<Datum> = table
-            .urns
-            .iter()
-            .flat_map(|urn| self.source(urn.source).items.iter().map(|item| item.0))
-            .collect();
+        let values = self.values_in(&table.urns);
         let mut passing = Vec::new();
         for (index, &value) in hidden.iter().chain(&values).enumerate() {
             match self.mapped(mapping, value)? {
@@ -111,19 +107,9 @@ impl<W: Mass> Solver<'_, '_, W> {
             return Ok(None);
         }
         self.uses("forgetting");
-        let own = |urn: &Urn| Urn {
-            source: urn.source,
-            counts: [urn.counts[hand.number as usize]][..].into(),
-        };
-        let table = Table {
-            urns: table
-                .urns
-                .iter()
-                .map(own)
-                .filter(|urn| urn.counts[0] > 0)
-                .collect(),
-            order: Order::Random,
-        };
+        let own = |urn: &Urn| Urn::single(urn.source, urn.counts[hand.number as usize]);
+        let urns = table.urns.iter().map(own).filter(|urn| urn.counts[0] > 0);
+        let table = Table::shuffled(urns.collect());
         let mut ends = Vec::new();
         for (count, mut rest, weight) in self.without(&table, class)? {
             let is_hidden = shortcut == Shortcut::Counted || count > 0;
@@ -134,24 +120,9 @@ impl<W: Mass> Solver<'_, '_, W> {
                     .copied(),
             );
             rest.order = Order::Partial { shortcut, hidden };
-            let change = super::Change {
-                table: self.intern(rest),
-                before: (NIL, 0),
-                after: None,
-            };
+            let remaining = Hand::new(hand.name, 0, self.intern(rest));
             let kept = self.rewrite_hands(cursor.kept, |solver, other, rest| {
-                solver.list_of(
-                    if other == hand {
-                        Hand {
-                            table: change.table,
-                            number: 0,
-                            ..hand
-                        }
-                    } else {
-                        other
-                    },
-                    rest,
-                )
+                solver.list_of(if other == hand { remaining } else { other }, rest)
             });
             let answer = match question {
                 Question::Count => count.into(),

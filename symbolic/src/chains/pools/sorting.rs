@@ -13,8 +13,19 @@ use pel_distributions::Objects;
 use pel_ir::Kind;
 use pel_ir::law::{Form, Law};
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 impl<W: Mass> Solver<'_, '_, W> {
+    /// The distinct values that these urns may give, or `None` if every item is already decided.
+    fn open_values(&mut self, urns: &[Urn]) -> Option<Rc<[Datum]>> {
+        let is_decided = |urn: &Urn| self.source(urn.source).items.len() == 1;
+        if urns.iter().all(is_decided) {
+            return None;
+        }
+        let class = self.class(self.values_in(urns));
+        Some(self.pools.classes[class.index()].clone())
+    }
+
     /// Sorts a pool lazily. The function's own code is run on the distinct values to rank them. A pool that is also
     /// held elsewhere is instead counted in full, and then sorted like any other list.
     pub(super) fn sort(
@@ -24,23 +35,11 @@ impl<W: Mass> Solver<'_, '_, W> {
         cursor: &mut Cursor,
     ) -> Result<Applied> {
         let Image { urns, .. } = image!(self.image(segments, Mapping::Same, cursor));
-        if urns
-            .iter()
-            .all(|urn| self.source(urn.source).items.len() == 1)
-        {
+        let Some(values) = self.open_values(&urns) else {
             cursor.frame[0] = self.rearranged(urns);
             return Ok(Applied::Declined);
-        }
-        let values: Vec<Datum> = urns
-            .iter()
-            .flat_map(|urn| self.source(urn.source).items.iter().map(|item| item.0))
-            .collect();
-        let class = self.class(values);
-        let values: Vec<Segment> = self.pools.classes[class.index()]
-            .iter()
-            .copied()
-            .map(Segment::Item)
-            .collect();
+        };
+        let values: Vec<Segment> = values.iter().copied().map(Segment::Item).collect();
         let list = self.joined(&values, NIL);
         let Called::Sure(sorted) = self.call(cursor.place + 1, &[list], NIL, NIL)? else {
             return Ok(Applied::Declined);
@@ -66,18 +65,9 @@ impl<W: Mass> Solver<'_, '_, W> {
     /// `Set.of_list` of a pool, as sets of which only the size is known. The function's own code, which follows the law
     /// at `entry`, is run to check that the set also treats the pool's distinct values as distinct.
     pub(super) fn size_of_set(&mut self, entry: Address, urns: Vec<Urn>) -> Result<Option<Called>> {
-        if urns
-            .iter()
-            .all(|urn| self.source(urn.source).items.len() == 1)
-        {
+        let Some(values) = self.open_values(&urns) else {
             return Ok(None);
-        }
-        let values: Vec<Datum> = urns
-            .iter()
-            .flat_map(|urn| self.source(urn.source).items.iter().map(|item| item.0))
-            .collect();
-        let class = self.class(values);
-        let values = self.pools.classes[class.index()].clone();
+        };
         let all = values
             .iter()
             .fold(NIL, |rest, &value| self.cell(value, rest));
@@ -88,13 +78,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             return Ok(None);
         }
         // For each table of the values still to come, the chance of each number of values so far.
-        let mut tables = BTreeMap::from([(
-            self.intern(Table {
-                urns,
-                order: Order::Random,
-            }),
-            vec![W::ONE],
-        )]);
+        let mut tables = BTreeMap::from([(self.intern(Table::shuffled(urns)), vec![W::ONE])]);
         for &value in &*values {
             let class = self.class([value]);
             for (table, sizes) in std::mem::take(&mut tables) {
@@ -115,13 +99,9 @@ impl<W: Mass> Solver<'_, '_, W> {
         self.uses("sizes");
         let items = self.store.object_of(super::UNLISTED, &[NIL]);
         let set = |(size, weight)| {
-            (
-                Ending::Value(
-                    self.store
-                        .object_of(Kind::Product, &[Datum::Word(size), items, NIL]),
-                ),
-                weight,
-            )
+            let fields = [Datum::Word(size), items, NIL];
+            let set = self.store.object_of(Kind::Product, &fields);
+            (Ending::Value(set), weight)
         };
         let sets: Vec<_> = (0..).zip(tables.into_values().flatten()).map(set).collect();
         self.one_of(sets).map(Some)
@@ -135,7 +115,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         };
         let values: Vec<Datum> = parts
             .iter()
-            .flat_map(|part| self.source(part.source).items.iter().map(|item| item.0))
+            .flat_map(|part| self.source(part.source).values())
             .collect();
         self.spend(values.len())?;
         let all = values
@@ -144,16 +124,11 @@ impl<W: Mass> Solver<'_, '_, W> {
         let Called::Sure(best) = self.call(cursor.place + 1, &[all], NIL, NIL)? else {
             return Ok(Applied::Declined);
         };
-        let holders = parts.iter().filter(|part| {
-            self.source(part.source)
-                .items
-                .iter()
-                .any(|item| item.0 == best)
-        });
-        match holders
-            .min_by_key(|part| self.source(part.source).items.len())
-            .map(|part| (self.source(part.source).items.len(), part.hand))
-        {
+        let holders = parts
+            .iter()
+            .filter(|part| self.source(part.source).has(best))
+            .map(|part| (self.source(part.source).items.len(), part.hand));
+        match holders.min_by_key(|holder| holder.0) {
             Some((1, _)) => gives(best),
             Some((_, Some(hand))) => Ok(Applied::Needs(Need::Refine(
                 hand,

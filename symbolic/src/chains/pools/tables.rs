@@ -84,7 +84,41 @@ pub struct Change {
     pub after: Option<u32>,
 }
 
+impl Source {
+    pub fn values(&self) -> impl Iterator<Item = Datum> {
+        self.items.iter().map(|item| item.0)
+    }
+
+    pub fn has(&self, value: Datum) -> bool {
+        self.values().any(|own| own == value)
+    }
+}
+
+impl Urn {
+    /// An urn of a table that has one hand.
+    pub fn single(source: SourceId, count: u32) -> Urn {
+        let counts = SmallVec::from_slice(&[count]);
+        Urn { source, counts }
+    }
+}
+
+impl Change {
+    /// A change that puts nothing before or after the hand.
+    fn only(table: TableId) -> Change {
+        Change {
+            table,
+            before: (NIL, 0),
+            after: None,
+        }
+    }
+}
+
 impl Table {
+    pub fn shuffled(urns: Vec<Urn>) -> Table {
+        let order = Order::Random;
+        Table { urns, order }
+    }
+
     pub fn size(&self, hand: u32) -> u32 {
         self.urns.iter().map(|urn| urn.counts[hand as usize]).sum()
     }
@@ -130,6 +164,12 @@ impl<W: Mass> Solver<'_, '_, W> {
         &self.pools.sources[id.index()]
     }
 
+    /// The values that these urns may give, with repeats.
+    pub(super) fn values_in(&self, urns: &[Urn]) -> Vec<Datum> {
+        let sources = urns.iter().map(|urn| self.source(urn.source));
+        sources.flat_map(|source| source.values()).collect()
+    }
+
     /// Interns a source. The items must be sorted and distinct.
     pub(super) fn new_source(&mut self, is_deck: bool, items: Vec<(Datum, u32)>) -> SourceId {
         let source = match items[..] {
@@ -172,13 +212,8 @@ impl<W: Mass> Solver<'_, '_, W> {
     }
 
     pub(super) fn total_share(&self, source: &Source) -> W {
-        W::total(
-            &source
-                .items
-                .iter()
-                .map(|item| self.share(source, item.1))
-                .collect::<Vec<W>>(),
-        )
+        let shares = source.items.iter().map(|item| self.share(source, item.1));
+        W::total(&shares.collect::<Vec<W>>())
     }
 
     /// Interns a table. Unused urns are dropped and urns of the same die are merged, so equivalent tables get one id.
@@ -244,16 +279,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         }
         let table = self.table(hand.table).clone();
         let number = hand.number as usize;
-        let unmoved = |(table, weight)| {
-            (
-                Change {
-                    table,
-                    before: (NIL, 0),
-                    after: None,
-                },
-                weight,
-            )
-        };
+        let unmoved = |(table, weight)| (Change::only(table), weight);
         let changes = match (refinement, table.order) {
             (
                 Refinement::Top,
@@ -265,11 +291,10 @@ impl<W: Mass> Solver<'_, '_, W> {
             ) => self.peel(&table, ranking, form, window)?,
             (Refinement::Top, _) => self.turn_up(&table, number)?,
             (Refinement::Cut(size), _) => self.cut(&table, number, size)?,
-            (Refinement::Split(class), _) => self
-                .split(&table, class)?
-                .into_iter()
-                .map(unmoved)
-                .collect(),
+            (Refinement::Split(class), _) => {
+                let tables = self.split(&table, class)?;
+                tables.into_iter().map(unmoved).collect()
+            }
         };
         let changes: Rc<[_]> = changes
             .into_iter()
@@ -367,18 +392,10 @@ impl<W: Mass> Solver<'_, '_, W> {
             self.budget.fits(partial.len() * 40 * table.urns.len())?;
         }
         let after = Some(table.urns[0].counts.len() as u32);
+        let order = table.order;
         let change = |(urns, _, weight)| {
-            (
-                Change {
-                    table: self.intern(Table {
-                        urns,
-                        order: table.order,
-                    }),
-                    before: (NIL, 0),
-                    after,
-                },
-                weight,
-            )
+            let change = Change::only(self.intern(Table { urns, order }));
+            (Change { after, ..change }, weight)
         };
         Ok(partial.into_iter().map(change).collect())
     }
@@ -386,6 +403,7 @@ impl<W: Mass> Solver<'_, '_, W> {
     /// The tables in which each urn lies inside the class or outside it.
     pub(super) fn split(&mut self, table: &Table, class: ClassId) -> Result<Vec<(TableId, W)>> {
         let class = self.pools.classes[class.index()].clone();
+        let order = table.order;
         let mut whole = Vec::new();
         let mut mixed = Vec::new();
         for urn in &table.urns {
@@ -407,13 +425,7 @@ impl<W: Mass> Solver<'_, '_, W> {
                 ));
             }
         }
-        let mut tables = vec![(
-            self.intern(Table {
-                urns: whole,
-                order: table.order,
-            }),
-            W::ONE,
-        )];
+        let mut tables = vec![(self.intern(Table { urns: whole, order }), W::ONE)];
         for (urn, sides) in mixed {
             let ways = self.ways(urn, &sides)?;
             let mut next = IndexMap::<TableId, W, FxBuildHasher>::default();
@@ -422,12 +434,8 @@ impl<W: Mass> Solver<'_, '_, W> {
                     self.spend(W::cost(chance, 1))?;
                     // `intern` may reset the order of a subset of the urns, so the order is taken from the whole table.
                     let urns = [&self.table(done).urns[..], urns].concat();
-                    next.entry(self.intern(Table {
-                        urns,
-                        order: table.order,
-                    }))
-                    .or_insert(W::ZERO)
-                    .add(&weight.times(chance));
+                    let id = self.intern(Table { urns, order });
+                    next.entry(id).or_insert(W::ZERO).add(&weight.times(chance));
                 }
             }
             tables = next.into_iter().collect();
@@ -526,10 +534,7 @@ impl<W: Mass> Solver<'_, '_, W> {
                 window,
             };
             if window.is_some_and(|window| window.length == 0) {
-                rest = Table {
-                    urns: Vec::new(),
-                    order: Order::Random,
-                };
+                rest = Table::shuffled(Vec::new());
             }
             let before = match form {
                 Form::Items => (value, count),
@@ -540,14 +545,11 @@ impl<W: Mass> Solver<'_, '_, W> {
                     count.min(1),
                 ),
             };
-            changes
-                .entry(Change {
-                    table: self.intern(rest),
-                    before,
-                    after: None,
-                })
-                .or_insert(W::ZERO)
-                .add(&weight);
+            let change = Change {
+                before,
+                ..Change::only(self.intern(rest))
+            };
+            changes.entry(change).or_insert(W::ZERO).add(&weight);
         }
         Ok(changes.into_iter().collect())
     }
