@@ -1,5 +1,5 @@
 //! Errors and warnings, with their source locations, and the limits that can end the work.
-use ariadne::{CharSet, Config, Label, Report, ReportKind, Source};
+use ariadne::{Config, Label, Report, ReportKind, Source};
 use pel_calculus::literal::is_control;
 use pel_formats::Problem;
 use pel_frontend::Sources;
@@ -186,11 +186,8 @@ impl Diagnostic {
         } else {
             source.name.clone()
         };
-        diagnostic.at(
-            &file,
-            &source.text,
-            span.start as usize - source.start..span.end as usize - source.start,
-        )
+        let range = span.start as usize - source.start..span.end as usize - source.start;
+        diagnostic.at(&file, &source.text, range)
     }
 
     /// Points at the bytes `range` of `text`.
@@ -209,19 +206,11 @@ impl Diagnostic {
         } else {
             meant
         };
-        let line_end = before.len()
-            + meant.len()
-            + after[meant.len()..]
-                .find('\n')
-                .unwrap_or(after.len() - meant.len());
+        let rest = &after[meant.len()..];
+        let line_end = before.len() + meant.len() + rest.find('\n').unwrap_or(rest.len());
         let lines: Vec<&str> = text[line_start..line_end].split('\n').collect();
         if lines.iter().all(|line| line.len() <= MAX_QUOTED_BYTES) {
-            let quote = lines
-                .into_iter()
-                .map(harmless)
-                .collect::<Vec<_>>()
-                .join("\n")
-                + " ";
+            let quote = Vec::from_iter(lines.into_iter().map(harmless)).join("\n") + " ";
             self.0.quote = Some((quote, column..column + meant.chars().count().max(1)));
         }
         self
@@ -246,45 +235,26 @@ impl Diagnostic {
             // Pad the quote with leading empty lines, so that its line numbers match the file's.
             let meant = meant.start + line - 1..meant.end + line - 1;
             let mut report = Report::build(kind, (file, meant.clone())).with_message(message);
-            report = report.with_config(
-                Config::new()
-                    .with_color(colour)
-                    .with_char_set(CharSet::Unicode),
-            );
-            report.add_label(
-                Label::new((file, meant.clone()))
-                    .with_message("here")
-                    .with_color(tint),
-            );
+            report = report.with_config(Config::new().with_color(colour));
+            let label = Label::new((file, meant.clone())).with_message("here");
+            report.add_label(label.with_color(tint));
             report.with_helps(hint);
+            let source = Source::from("\n".repeat(line - 1) + lines);
             let mut bytes = Vec::new();
-            if report
-                .finish()
-                .write(
-                    (file, Source::from("\n".repeat(line - 1) + lines)),
-                    &mut bytes,
-                )
-                .is_ok()
-            {
-                return String::from_utf8_lossy(&bytes)
-                    .lines()
-                    .map(str::trim_end)
-                    .collect::<Vec<_>>()
-                    .join("\n");
+            if report.finish().write((file, source), &mut bytes).is_ok() {
+                let text = String::from_utf8_lossy(&bytes);
+                return Vec::from_iter(text.lines().map(str::trim_end)).join("\n");
             }
         }
-        let place = location
-            .as_ref()
-            .map_or(String::new(), |Location { file, line, column }| {
-                format!("\n  at {file}:{line}:{column}")
-            });
-        let help = hint
-            .as_ref()
-            .map_or(String::new(), |hint| format!("\n  Help: {hint}"));
-        format!(
-            "{}: {message}{place}{help}",
-            if *is_warning { "Warning" } else { "Error" }
-        )
+        let kind = if *is_warning { "Warning" } else { "Error" };
+        let mut text = format!("{kind}: {message}");
+        if let Some(Location { file, line, column }) = location {
+            text += &format!("\n  at {file}:{line}:{column}");
+        }
+        if let Some(hint) = hint {
+            text += &format!("\n  Help: {hint}");
+        }
+        text
     }
 }
 

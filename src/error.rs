@@ -71,15 +71,22 @@ pub fn conclude(mut answer: Answer, limit: Option<Overrun>, max_steps: u64) -> F
 impl Error {
     /// What is known of the answer, if a limit ended the work.
     pub fn partial(&self) -> Option<&Answer> {
-        if let Error::Limit { partial, .. } = self {
-            Some(partial)
-        } else {
-            None
+        match self {
+            Error::Limit { partial, .. } => Some(partial),
+            _ => None,
         }
     }
 
     pub(crate) fn usage(message: impl AsRef<str>, hint: &str) -> Error {
         Error::Usage(Diagnostic::new(message, hint))
+    }
+
+    pub(crate) fn compile(message: impl AsRef<str>, hint: &str) -> Error {
+        Error::Compile(Diagnostic::new(message, hint))
+    }
+
+    pub(crate) fn of_problem(problem: pel_formats::Problem) -> Error {
+        Error::Compile(Diagnostic::from_problem(problem))
     }
 
     pub(crate) fn cut_short(partial: Answer, limit: Overrun, max_steps: u64) -> Error {
@@ -110,11 +117,10 @@ impl Error {
 
     pub(crate) fn unmet_evidence(count: u64, tries: &str) -> Error {
         let hint = "it is impossible or rare: try more samples or `pel exact`, or `score` in place of `observe`";
-        Error::Evidence(Diagnostic::new(
-            format!("none of the {count} {tries} met the evidence"),
-            hint,
-        ))
+        let message = format!("none of the {count} {tries} met the evidence");
+        Error::Evidence(Diagnostic::new(message, hint))
     }
+
     pub fn diagnostic(&self) -> &Diagnostic {
         match self {
             Error::Compile(diagnostic)

@@ -31,10 +31,8 @@ pub enum Question {
 fn ask(subject: Subject, question: &Question) -> Found {
     let exact = |asked, options: &ExactOptions| {
         let task = Task::new(subject, asked, &options.limits);
-        let effort = options
-            .limits
-            .timeout
-            .map_or(options.effort, |_| f64::INFINITY);
+        let timeout = options.limits.timeout;
+        let effort = timeout.map_or(options.effort, |_| f64::INFINITY);
         let found = task.exact(options, effort);
         task.finish(found)
     };
@@ -69,13 +67,9 @@ fn require_number(subject: Subject) -> Result<(), Error> {
     if let TypeView::Int | TypeView::Real = model.result().view() {
         return Ok(());
     }
-    Err(Error::usage(
-        format!(
-            "only a number has a mean, and the result has the type {}",
-            model.result_type()
-        ),
-        "",
-    ))
+    let ty = model.result_type();
+    let message = format!("only a number has a mean, and the result has the type {ty}");
+    Err(Error::usage(message, ""))
 }
 
 /// Defines the question methods for `Model` or `Network`. `$part` is the type in which a marginal is returned.

@@ -15,13 +15,21 @@ const MAX_POINTS: usize = 100_000;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Setting(pub Vec<(String, Value)>);
 
+impl Setting {
+    pub(crate) fn params(&self) -> impl Iterator<Item = String> {
+        self.0.iter().map(|(param, _)| param.clone())
+    }
+
+    /// The text of each value.
+    pub(crate) fn texts(&self) -> impl Iterator<Item = String> {
+        self.0.iter().map(|(_, value)| value.to_string())
+    }
+}
+
 impl fmt::Display for Setting {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let each: Vec<String> = self
-            .0
-            .iter()
-            .map(|(param, value)| format!("{param} = {value}"))
-            .collect();
+        let assignment = |(param, value): &(String, Value)| format!("{param} = {value}");
+        let each: Vec<String> = self.0.iter().map(assignment).collect();
         out.write_str(&harmless(&each.join(", ")))
     }
 }
@@ -74,10 +82,8 @@ impl Builder {
                     _ => Err(error),
                 })?;
             if settings.len() * values.len() > MAX_POINTS {
-                return Err(Error::usage(
-                    format!("a sweep has at most {MAX_POINTS} points"),
-                    "",
-                ));
+                let message = format!("a sweep has at most {MAX_POINTS} points");
+                return Err(Error::usage(message, ""));
             }
             let extended = |setting: &Setting| -> Vec<Setting> {
                 let with = |value: &Value| {
@@ -91,11 +97,11 @@ impl Builder {
     }
 
     /// Sets each param of a setting.
-    pub fn set_all(self, setting: &Setting) -> Builder {
-        setting
-            .0
-            .iter()
-            .fold(self, |builder, (param, value)| builder.set(param, value))
+    pub fn set_all(mut self, setting: &Setting) -> Builder {
+        for (param, value) in &setting.0 {
+            self = self.set(param, value);
+        }
+        self
     }
 
     fn sweep_values(&self, param: &str, list: &str, limits: &Limits) -> Result<Vec<Value>, Error> {
@@ -105,11 +111,7 @@ impl Builder {
         if self.has_data_for(param) {
             return Err(refused("would change nothing, since it is given data", ""));
         }
-        let types: Vec<String> = self
-            .declared("type")?
-            .into_iter()
-            .map(|(_, text)| text)
-            .collect();
+        let (_, types): (Vec<String>, Vec<String>) = self.declared("type")?.into_iter().unzip();
         let source = format!("{}\ndef main = {list}", types.join("\n"));
         let model = Model::builder(source.trim_start())
             .name(format!("the sweep of {param}"))

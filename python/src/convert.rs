@@ -1,6 +1,6 @@
 //! Values, answers and errors as Python objects.
 
-use pel::calculus::Reduction;
+use pel::calculus::{Reduction, Step};
 use pel::report::Report;
 use pel::{Answer, Cause, Diagnostic, Error, Value, View};
 use pyo3::IntoPyObjectExt;
@@ -140,41 +140,27 @@ pub fn result(py: Python<'_>, mut answer: Answer) -> PyResult<Bound<'_, PyAny>> 
             None => chances.set_item(&key, outcome.p)?,
         }
         log_chances.set_item(&key, outcome.log_p)?;
-        outcome
-            .stderr
-            .iter()
-            .try_for_each(|stderr| errors.set_item(&key, stderr))?;
-        outcome
-            .count
-            .iter()
-            .try_for_each(|count| counts.set_item(&key, count))?;
+        if let Some(stderr) = outcome.stderr {
+            errors.set_item(&key, stderr)?;
+        }
+        if let Some(count) = outcome.count {
+            counts.set_item(&key, count)?;
+        }
     }
     for part in &parts {
         results.set_item(&part.name, result(py, part.clone())?)?;
     }
-    let tables = [
-        ("chances", chances),
-        ("log_chances", log_chances),
-        ("errors", errors),
-        ("counts", counts),
-        ("parts", results),
-    ];
-    tables
-        .into_iter()
-        .try_for_each(|(name, table)| own.set_item(name, table))?;
-    own.set_item(
-        "warnings",
-        Vec::from_iter(answer.warnings.iter().map(Diagnostic::message)),
-    )?;
-    own.set_item(
-        "attempts",
-        Vec::from_iter(answer.attempts.iter().map(ToString::to_string)),
-    )?;
+    own.set_item("chances", chances)?;
+    own.set_item("log_chances", log_chances)?;
+    own.set_item("errors", errors)?;
+    own.set_item("counts", counts)?;
+    own.set_item("parts", results)?;
+    own.set_item("warnings", messages(&answer.warnings))?;
+    let attempts = answer.attempts.iter().map(ToString::to_string);
+    own.set_item("attempts", Vec::from_iter(attempts))?;
     let trace = answer.sampling.iter().flat_map(|sampling| &sampling.trace);
-    own.set_item(
-        "_trace",
-        Vec::from_iter(trace.flat_map(|draw| draw.to_ne_bytes())),
-    )?;
+    let bytes = trace.flat_map(|draw| draw.to_ne_bytes());
+    own.set_item("_trace", Vec::from_iter(bytes))?;
     (answer.outcomes, answer.parts) = (outcomes, parts);
     py.import("pel._result")?
         .call_method1("result", (figures, own, Written(answer)))
@@ -183,39 +169,27 @@ pub fn result(py: Python<'_>, mut answer: Answer) -> PyResult<Bound<'_, PyAny>> 
 /// The arguments of `pel.Reduction`. If a limit was reached, the key `limit` has that limit's name and message.
 pub fn reduction<'py>(py: Python<'py>, reduction: &Reduction) -> PyResult<Bound<'py, PyDict>> {
     let [fields, outcomes] = [(); 2].map(|()| PyDict::new(py));
-    for outcome in reduction
-        .distribution
-        .iter()
-        .flat_map(|distribution| &distribution.outcomes)
-    {
-        outcomes.set_item(outcome.term.to_string(), fraction(py, &outcome.fraction)?)?;
+    let mut unresolved = 0.0;
+    if let Some(distribution) = &reduction.distribution {
+        unresolved = distribution.unresolved;
+        for outcome in &distribution.outcomes {
+            outcomes.set_item(outcome.term.to_string(), fraction(py, &outcome.fraction)?)?;
+        }
     }
+    let step = |step: &Step| (step.rule(), step.term().to_string());
+    let limit = reduction.limit.as_ref();
+    let limit = limit.map(|(limit, diagnostic)| (limit.name(), diagnostic.message()));
     fields.set_item("term", reduction.term.as_ref().map(ToString::to_string))?;
     fields.set_item("steps", reduction.steps)?;
-    fields.set_item(
-        "trace",
-        reduction
-            .trace
-            .iter()
-            .map(|step| (step.rule(), step.term().to_string()))
-            .collect::<Vec<_>>(),
-    )?;
+    fields.set_item("trace", Vec::from_iter(reduction.trace.iter().map(step)))?;
     fields.set_item("outcomes", outcomes)?;
-    fields.set_item(
-        "unresolved",
-        reduction
-            .distribution
-            .as_ref()
-            .map_or(0.0, |distribution| distribution.unresolved),
-    )?;
-    fields.set_item(
-        "limit",
-        reduction
-            .limit
-            .as_ref()
-            .map(|(limit, diagnostic)| (limit.name(), diagnostic.message())),
-    )?;
+    fields.set_item("unresolved", unresolved)?;
+    fields.set_item("limit", limit)?;
     Ok(fields)
+}
+
+pub fn messages(warnings: &[Diagnostic]) -> Vec<String> {
+    warnings.iter().map(|each| each.message().into()).collect()
 }
 
 pub fn usage(message: String) -> PyErr {

@@ -6,7 +6,7 @@ mod network;
 mod options;
 mod signals;
 
-use convert::{raise, result};
+use convert::{messages, raise, result};
 use draws::Draws;
 use network::Network;
 use options::Options;
@@ -35,18 +35,16 @@ impl Program {
         settings: Vec<(String, String)>,
         data: Vec<(String, String)>,
     ) -> PyResult<Program> {
-        let builder = pel::Model::builder(source)
-            .name(name)
-            .strategy(options::named(Strategy::ALL, Strategy::name, strategy)?);
-        let builder = settings
-            .into_iter()
-            .fold(builder, |builder, (param, value)| builder.set(param, value));
+        let strategy = options::named(Strategy::ALL, Strategy::name, strategy)?;
         let compile = move || {
-            data.iter()
-                .try_fold(builder, |builder, (param, json)| {
-                    Ok(builder.data(param, Data::json("params", json)?))
-                })?
-                .compile()
+            let mut builder = pel::Model::builder(source).name(name).strategy(strategy);
+            for (param, value) in settings {
+                builder = builder.set(param, value);
+            }
+            for (param, json) in data {
+                builder = builder.data(param, Data::json("params", &json)?);
+            }
+            builder.compile()
         };
         let unlimited = Limits::default().max_memory(usize::MAX);
         interruptibly(py, |handle| unlimited.handle(handle).watch(compile)).map(Program)
@@ -70,10 +68,8 @@ impl Program {
         method: &str,
         options: Options,
     ) -> PyResult<Bound<'py, PyAny>> {
-        result(
-            py,
-            interruptibly(py, |handle| self.0.ask(&options.question(method, handle)))?,
-        )
+        let found = interruptibly(py, |handle| self.0.ask(&options.question(method, handle)))?;
+        result(py, found)
     }
 
     fn mean<'py>(&self, py: Python<'py>, options: Options) -> PyResult<Moments<'py>> {
@@ -82,11 +78,7 @@ impl Program {
             .fraction
             .map(|text| convert::fraction(py, &text))
             .transpose()?;
-        let warnings = found
-            .warnings
-            .iter()
-            .map(|warning| warning.message().into())
-            .collect();
+        let warnings = messages(&found.warnings);
         Ok((found.mean, fraction, found.variance, warnings))
     }
 
@@ -96,10 +88,8 @@ impl Program {
         py: Python<'py>,
         options: Options,
     ) -> PyResult<([Bound<'py, PyAny>; 2], Bound<'py, PyAny>, bool)> {
-        let mut draws = Draws::new(
-            self.columns().is_some(),
-            options.limits(Default::default()).memory(),
-        );
+        let max_bytes = options.limits(Default::default()).memory();
+        let mut draws = Draws::new(self.columns().is_some(), max_bytes);
         let keep = |value: &pel::Value, log_weight, _| draws.add(value, log_weight);
         let found = interruptibly(py, |handle| {
             self.0.visit_draws(&options.sample(handle), keep)
@@ -180,17 +170,9 @@ fn merge(py: Python, tallies: Vec<Vec<u8>>) -> PyResult<Vec<u8>> {
 #[pyfunction]
 fn read(py: Python, path: std::path::PathBuf) -> PyResult<(String, String, bool, Vec<String>)> {
     let file = Text::load(&path, Default::default()).map_err(|error| raise(py, error))?;
-    let doubts = file
-        .doubt()
-        .iter()
-        .map(|doubt| doubt.message().into())
-        .collect();
-    Ok((
-        file.name().into(),
-        file.text().into(),
-        file.is_network(),
-        doubts,
-    ))
+    let doubts = messages(file.doubt().as_slice());
+    let (name, text) = (file.name().into(), file.text().into());
+    Ok((name, text, file.is_network(), doubts))
 }
 
 #[pyfunction]
@@ -209,22 +191,15 @@ fn reduce<'py>(
         ("projective", Mode::Projective),
         ("by_value", Mode::ByValue),
     ];
-    let builder = pel::Model::builder(source).strategy(options::named(
-        Strategy::ALL,
-        Strategy::name,
-        strategy,
-    )?);
+    let strategy = options::named(Strategy::ALL, Strategy::name, strategy)?;
+    let builder = pel::Model::builder(source).strategy(strategy);
     let mode = options::named(&modes, |mode| mode.0, mode)?.1;
     let how = ReduceOptions::default()
         .mode(mode)
         .trace(trace)
         .distribution(true);
-    convert::reduction(
-        py,
-        &interruptibly(py, |handle| {
-            builder.term()?.reduce(&how.limits(options.limits(handle)))
-        })?,
-    )
+    let work = |handle| builder.term()?.reduce(&how.limits(options.limits(handle)));
+    convert::reduction(py, &interruptibly(py, work)?)
 }
 
 #[pymodule]

@@ -1,7 +1,7 @@
 //! Bayesian networks.
 
 use crate::Program;
-use crate::convert::{raise, result};
+use crate::convert::{messages, raise, result};
 use crate::options::Options;
 use crate::signals::interruptibly;
 use pel::Error;
@@ -47,12 +47,8 @@ impl Network {
             .map_err(|error| raise(py, error))
     }
 
-    fn warnings(&self) -> Vec<&str> {
-        self.0
-            .warnings()
-            .iter()
-            .map(|warning| warning.message())
-            .collect()
+    fn warnings(&self) -> Vec<String> {
+        messages(self.0.warnings())
     }
 
     fn variables(&self) -> Vec<&str> {
@@ -81,10 +77,8 @@ impl Network {
         method: &str,
         options: Options,
     ) -> PyResult<Bound<'py, PyAny>> {
-        result(
-            py,
-            interruptibly(py, |handle| self.0.ask(&options.question(method, handle)))?,
-        )
+        let found = interruptibly(py, |handle| self.0.ask(&options.question(method, handle)))?;
+        result(py, found)
     }
 
     /// The network with its exact marginals, in DOT or else in SVG.

@@ -33,15 +33,24 @@ fn engine(name: &Bound<PyAny>) -> PyResult<Engine> {
 }
 
 pub fn named<T: Copy>(choices: &[T], name: fn(T) -> &'static str, wanted: &str) -> PyResult<T> {
-    choices
+    let found = choices
         .iter()
         .copied()
-        .find(|&choice| name(choice) == wanted)
-        .ok_or_else(|| {
-            let names: Vec<&str> = choices.iter().map(|&choice| name(choice)).collect();
-            usage(format!("{wanted:?} is not one of {}", names.join(", ")))
-        })
+        .find(|&choice| name(choice) == wanted);
+    found.ok_or_else(|| {
+        let names: Vec<&str> = choices.iter().map(|&choice| name(choice)).collect();
+        usage(format!("{wanted:?} is not one of {}", names.join(", ")))
+    })
 }
+
+/// Calls a setter only if there is a value for it.
+trait SetIf: Sized {
+    fn set_if<T>(self, value: Option<T>, set: fn(Self, T) -> Self) -> Self {
+        value.into_iter().fold(self, set)
+    }
+}
+
+impl<T> SetIf for T {}
 
 impl Options {
     /// The question that corresponds to the Python method named `method`.
@@ -59,47 +68,33 @@ impl Options {
     }
 
     pub fn limits(&self, handle: Handle) -> Limits {
-        let limits = self
-            .max_steps
-            .into_iter()
-            .fold(Limits::default().handle(handle), Limits::max_steps);
-        let timeout = self
-            .timeout
-            .map(|seconds| Duration::try_from_secs_f64(seconds.max(0.0)).unwrap_or(Duration::MAX));
-        timeout.into_iter().fold(
-            self.max_memory.into_iter().fold(limits, Limits::max_memory),
-            Limits::timeout,
-        )
+        let duration =
+            |seconds: f64| Duration::try_from_secs_f64(seconds.max(0.0)).unwrap_or(Duration::MAX);
+        Limits::default()
+            .handle(handle)
+            .set_if(self.max_steps, Limits::max_steps)
+            .set_if(self.max_memory, Limits::max_memory)
+            .set_if(self.timeout.map(duration), Limits::timeout)
     }
 
     pub fn exact(&self, handle: Handle) -> ExactOptions {
-        let options = ExactOptions::default()
+        ExactOptions::default()
             .engine(self.engine)
             .rational(self.rational)
-            .limits(self.limits(handle));
-        self.tolerance
-            .into_iter()
-            .fold(options, ExactOptions::tolerance)
+            .limits(self.limits(handle))
+            .set_if(self.tolerance, ExactOptions::tolerance)
     }
 
     pub fn sample(&self, handle: Handle) -> SampleOptions {
-        let options = SampleOptions::default()
+        SampleOptions::default()
             .engine(self.engine)
             .sampler(self.method)
-            .limits(self.limits(handle));
-        let options = self.chains.into_iter().fold(options, SampleOptions::chains);
-        let options = self.warmup.into_iter().fold(options, SampleOptions::warmup);
-        let options = self.seed.into_iter().fold(
-            self.samples
-                .into_iter()
-                .fold(options, SampleOptions::samples),
-            SampleOptions::seed,
-        );
-        self.precision.into_iter().fold(
-            self.threads
-                .into_iter()
-                .fold(options, SampleOptions::threads),
-            SampleOptions::precision,
-        )
+            .limits(self.limits(handle))
+            .set_if(self.chains, SampleOptions::chains)
+            .set_if(self.warmup, SampleOptions::warmup)
+            .set_if(self.samples, SampleOptions::samples)
+            .set_if(self.seed, SampleOptions::seed)
+            .set_if(self.threads, SampleOptions::threads)
+            .set_if(self.precision, SampleOptions::precision)
     }
 }

@@ -120,10 +120,9 @@ impl Columns {
         }
         let mut columns = self.columns.iter_mut();
         let mut add = |part: &[Token]| {
-            columns
-                .next()
-                .into_iter()
-                .for_each(|column| _ = column.add(part, weight))
+            if let Some(column) = columns.next() {
+                column.add(part, weight);
+            }
         };
         if !layout.visit(&value.0, &mut add) {
             layout.narrow(value);

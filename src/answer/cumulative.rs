@@ -1,6 +1,6 @@
 //! Cumulative probabilities: P(X ≥ x) and P(X ≤ x) for each outcome x.
 
-use super::summary::{Tails, bin_tails};
+use super::summary::{Bin, Tails, bin_tails};
 use crate::answer::schema::{Answer, Outcome};
 use dashu_ratio::RBig;
 use pel_distributions::weight::{Scaled, Weight};
@@ -19,10 +19,22 @@ impl Answer {
         self.running_totals(self.outcomes.iter())
     }
 
+    /// For each outcome in order, its entries in `at_least` and `at_most`.
+    pub(crate) fn tails(&self) -> Vec<(Outcome, Outcome)> {
+        self.at_least().into_iter().zip(self.at_most()).collect()
+    }
+
+    /// The histogram, which is empty unless the result is a number.
+    pub(crate) fn bins(&self) -> &[Bin] {
+        self.summary
+            .as_ref()
+            .map_or(&[][..], |summary| &summary.histogram)
+    }
+
     /// Attaches both cumulative probabilities to each outcome and each histogram bin.
     pub(crate) fn with_tails(mut self) -> Answer {
         self.with_each(|answer| {
-            let tails = answer.at_least().into_iter().zip(answer.at_most());
+            let tails = answer.tails();
             for (outcome, (least, most)) in answer.outcomes.iter_mut().zip(tails) {
                 outcome.tails = Some(Box::new(Tails {
                     at_least: least.p,

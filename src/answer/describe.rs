@@ -2,7 +2,7 @@
 
 use super::columns::Column;
 use super::layout::{Cut, Layout};
-use crate::answer::schema::{Answer, Mixing, Sampling};
+use crate::answer::schema::{Answer, Mixing, Outcome, Sampling};
 use crate::answer::tuning::describe::*;
 use crate::answer::value::Value;
 use crate::options::{Engine, Sampler};
@@ -90,10 +90,9 @@ impl Provenance<'_> {
                 let mut columns = parts.iter_mut();
                 if let Some(layout) = &layout {
                     layout.visit(&value.0, &mut |part| {
-                        columns
-                            .next()
-                            .into_iter()
-                            .for_each(|series| add(series, part))
+                        if let Some(series) = columns.next() {
+                            add(series, part);
+                        }
                     });
                 }
             }
@@ -111,18 +110,15 @@ impl Provenance<'_> {
         };
         let mut answer = answer_for((String::new(), whole));
         answer.parts = threads::map(names.into_iter().zip(parts), self.threads, answer_for);
-        let all: Vec<&Sampling> = answer
-            .pieces()
+        let pieces = answer.pieces();
+        let effective = pieces
             .iter()
             .filter_map(|piece| piece.sampling.as_ref())
-            .collect();
-        let effective = all
-            .iter()
             .map(|each| each.effective_samples)
             .fold(f64::MAX, f64::min);
-        let mixing = all
+        let mixing = pieces
             .iter()
-            .filter_map(|each| each.mixing)
+            .filter_map(Answer::mixing)
             .reduce(Mixing::worst);
         answer.sampling_mut().set_effective(effective);
         answer.sampling_mut().mixing = mixing;
@@ -140,23 +136,17 @@ enum Errors {
 impl Errors {
     fn new(groups: &[Group], sampler: Sampler) -> Errors {
         if sampler == Sampler::Mcmc {
-            return Errors::Chains(ChainDiagnostics::new(
-                groups.len(),
-                groups[0].keys.ends.len(),
-            ));
+            let length = groups[0].keys.ends.len();
+            return Errors::Chains(ChainDiagnostics::new(groups.len(), length));
         }
         let logs: Vec<f64> = groups
             .iter()
             .map(|group| group.log_weight + libm::log(group.keys.ends.len() as f64))
             .collect();
         let weights = pel_inference::weights::Weights::new(&logs);
-        Errors::Islands(
-            groups
-                .iter()
-                .zip(&weights.each)
-                .map(|(group, weight)| (group.keys.ends.len(), weight / weights.total))
-                .collect(),
-        )
+        let sizes = groups.iter().map(|group| group.keys.ends.len());
+        let shares = weights.each.iter().map(|weight| weight / weights.total);
+        Errors::Islands(sizes.zip(shares).collect())
     }
 
     /// The effective sample size for the mean of `draws`, whose variance is `variance`.
@@ -167,30 +157,18 @@ impl Errors {
         };
         let mut rest = draws;
         let mean_of = |&(count, _): &(usize, f64)| {
-            rest.split_off(..count)
-                .unwrap_or(&[])
-                .iter()
-                .map(|draw| draw - draws[0])
-                .sum::<f64>()
-                / count.max(1) as f64
+            let own = rest.split_off(..count).unwrap_or(&[]);
+            own.iter().map(|draw| draw - draws[0]).sum::<f64>() / count.max(1) as f64
         };
         let means: Vec<f64> = islands.iter().map(mean_of).collect();
-        let mean: f64 = means
-            .iter()
-            .zip(islands)
-            .map(|(each, island)| each * island.1)
-            .sum();
+        let pairs = || means.iter().zip(islands);
+        let mean: f64 = pairs().map(|(each, island)| each * island.1).sum();
         // Each island pulls the mean toward itself. Dividing its squared deviation by 1 - share corrects for that.
-        let squared_error: f64 = means
-            .iter()
-            .zip(islands)
+        let squared_error: f64 = pairs()
             .map(|(each, island)| (island.1 * (each - mean)).powi(2) / (1.0 - island.1))
             .sum();
-        let most = 1.0
-            / islands
-                .iter()
-                .map(|&(count, share)| share * share / count.max(1) as f64)
-                .sum::<f64>();
+        let square = |&(count, share): &(usize, f64)| share * share / count.max(1) as f64;
+        let most = 1.0 / islands.iter().map(square).sum::<f64>();
         if squared_error.is_nan() {
             1.0
         } else {
@@ -198,11 +176,7 @@ impl Errors {
         }
     }
 
-    fn answer(
-        &self,
-        Series { mut column, keys }: Series,
-        engine: crate::options::Engine,
-    ) -> Answer {
+    fn answer(&self, Series { mut column, keys }: Series, engine: Engine) -> Answer {
         let numbers: Option<Vec<f64>> = keys
             .iter()
             .map(|&key| column.tally.numbers.read(&[key]))
@@ -223,18 +197,19 @@ impl Errors {
             summary.stderr = Some((summary.variance / effective).sqrt());
             judge_mixing(&|judge| judge.mixing(numbers));
         }
-        let mut likeliest: Vec<&mut crate::answer::schema::Outcome> =
-            answer.outcomes.iter_mut().collect();
+        let indicator_of = |value: &Value| -> Vec<f64> {
+            let wanted = column.key_of(value);
+            keys.iter()
+                .map(|&key| f64::from(Some(key) == wanted))
+                .collect()
+        };
+        let mut likeliest: Vec<&mut Outcome> = answer.outcomes.iter_mut().collect();
         likeliest.sort_by(|a, b| b.p.total_cmp(&a.p));
         for (rank, outcome) in likeliest.into_iter().enumerate() {
             let variance = outcome.p * (1.0 - outcome.p).max(0.0);
             let mut own = effective;
             if rank < MAX_JUDGED {
-                let wanted = column.key_of(&outcome.value);
-                let indicator: Vec<f64> = keys
-                    .iter()
-                    .map(|&key| f64::from(Some(key) == wanted))
-                    .collect();
+                let indicator = indicator_of(&outcome.value);
                 own = self.effective(&indicator, variance);
                 if numbers.is_none() && (rank == 0 || outcome.p >= RARE) {
                     effective = effective.min(own);
@@ -243,12 +218,7 @@ impl Errors {
             }
             outcome.stderr = Some((variance / own).sqrt());
         }
-        let truths = || {
-            let wanted = column.key_of(&Value(vec![Token::Bool(true)]));
-            keys.iter()
-                .map(|&key| f64::from(Some(key) == wanted))
-                .collect()
-        };
+        let truths = || indicator_of(&Value(vec![Token::Bool(true)]));
         let is_bool = answer
             .outcomes
             .first()

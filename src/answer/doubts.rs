@@ -41,10 +41,8 @@ pub fn monotony(answer: &Answer) -> Option<Diagnostic> {
         "every finished run gave the same value, so no error can be estimated: a rare outcome that was never seen could still have a chance of {:.1e}{effect}",
         sampling.unseen
     );
-    Some(Diagnostic::warning(
-        message,
-        "take more samples, or use `pel exact`",
-    ))
+    let hint = "take more samples, or use `pel exact`";
+    Some(Diagnostic::warning(message, hint))
 }
 
 fn too_few(tally: &Tally) -> Option<String> {

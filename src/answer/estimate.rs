@@ -12,10 +12,8 @@ use pel_runtime::sketch::Point;
 use pel_runtime::tally::{Numbers, Tally};
 
 fn stderr_of_mean(tally: &Tally) -> f64 {
-    tally.moments[1]
-        .squares_about(tally.moments[0].mean())
-        .sqrt()
-        / tally.moments[0].weight
+    let squares = tally.moments[1].squares_about(tally.moments[0].mean());
+    squares.sqrt() / tally.moments[0].weight
 }
 
 pub fn has_precision(tally: &Tally, wanted: f64) -> bool {
@@ -70,14 +68,10 @@ pub fn estimate(
             };
             tally.sketch.points().into_iter().map(share).collect()
         };
-        let summary = Summary::new(
-            tally.moments[0],
-            &points(&outcomes).unwrap_or_else(sketched),
-            tally.numbers == Numbers::Ints,
-        );
+        let points = points(&outcomes).unwrap_or_else(sketched);
         Summary {
             stderr: Some(stderr_of_mean(tally)),
-            ..summary
+            ..Summary::new(tally.moments[0], &points, tally.numbers == Numbers::Ints)
         }
     });
     let effective = effective(total);

@@ -16,26 +16,21 @@ impl Answer {
     pub fn marginals(&self) -> Vec<Answer> {
         let values = self.outcomes.iter().map(|outcome| &outcome.value);
         let Some(layout) = Layout::common(values, Cut::Arrays) else {
-            return vec![Answer {
-                name: "part 1".into(),
-                ..self.clone()
-            }];
+            return vec![self.only_part()];
         };
-        match self
-            .outcomes
-            .iter()
-            .map(Outcome::exact)
-            .collect::<Option<Vec<RBig>>>()
-        {
-            Some(fractions) => self.split(
-                &layout,
-                &RBig::ONE.less(&RBig::total(&fractions)),
-                fractions,
-            ),
-            None => {
-                let weights = self.outcomes.iter().map(Outcome::weight).collect();
-                self.split(&layout, &Scaled::new(self.unresolved, 0), weights)
-            }
+        let fractions: Option<Vec<RBig>> = self.outcomes.iter().map(Outcome::exact).collect();
+        if let Some(fractions) = fractions {
+            let unresolved = RBig::ONE.less(&RBig::total(&fractions));
+            return self.split(&layout, &unresolved, fractions);
+        }
+        let weights = self.outcomes.iter().map(Outcome::weight).collect();
+        self.split(&layout, &Scaled::new(self.unresolved, 0), weights)
+    }
+
+    fn only_part(&self) -> Answer {
+        Answer {
+            name: "part 1".into(),
+            ..self.clone()
         }
     }
 
@@ -48,17 +43,11 @@ impl Answer {
             }
         }
         let answer = |(name, column): (String, BTreeMap<Value, W>)| {
-            self.part(
-                name,
-                Answer::exact(column.into_iter().collect(), unresolved, self.engine),
-            )
+            let own = Answer::exact(column.into_iter().collect(), unresolved, self.engine);
+            self.part(name, own)
         };
-        layout
-            .names()
-            .into_iter()
-            .zip(columns)
-            .map(answer)
-            .collect()
+        let names = layout.names();
+        names.into_iter().zip(columns).map(answer).collect()
     }
 
     /// Replaces the answer's only outcome, a placeholder that shows the shape of the result, with these marginals.
@@ -74,10 +63,8 @@ impl Answer {
             let weighed = part
                 .into_iter()
                 .map(|(tokens, weight)| (Value(tokens), weight));
-            self.part(
-                name,
-                Answer::exact(weighed.collect(), unresolved, self.engine),
-            )
+            let own = Answer::exact(weighed.collect(), unresolved, self.engine);
+            self.part(name, own)
         };
         let names = Layout::new(&form.value, Cut::Arrays).names();
         self.parts = names.into_iter().zip(parts).map(answer).collect();
@@ -85,18 +72,10 @@ impl Answer {
 
     /// An answer that consists only of these exact marginals. `parts` must not be empty.
     pub(crate) fn of_parts(parts: Vec<Answer>) -> Answer {
-        let Answer {
-            evidence,
-            log_evidence,
-            engine,
-            ..
-        } = parts[0];
-        Answer {
-            parts,
-            evidence,
-            log_evidence,
-            ..Answer::empty(engine)
-        }
+        let mut answer = Answer::empty(parts[0].engine);
+        answer.evidence = parts[0].evidence;
+        answer.log_evidence = parts[0].log_evidence;
+        Answer { parts, ..answer }
     }
 
     /// Turns this into an answer of marginals. A result with no parts becomes `part 1`, unless nothing is known of it.
@@ -107,10 +86,7 @@ impl Answer {
             _ if !self.parts.is_empty() => std::mem::take(&mut self.parts),
             _ if is_unknown => return,
             None => self.marginals(),
-            Some(_) => vec![Answer {
-                name: "part 1".into(),
-                ..self.clone()
-            }],
+            Some(_) => vec![self.only_part()],
         };
         self.asked = Asked::Parts;
     }

@@ -91,11 +91,8 @@ impl Answer {
             Token::Fraction(number) => Some(outcome.exact()? * &**number),
             _ => None,
         };
-        let terms = self.outcomes.iter().map(term);
-        terms
-            .collect::<Option<Vec<RBig>>>()
-            .filter(|_| self.unresolved == 0.0)
-            .map(|terms| terms.into_iter().fold(RBig::ZERO, |sum, term| sum + term))
+        let terms: Vec<RBig> = self.outcomes.iter().map(term).collect::<Option<_>>()?;
+        (self.unresolved == 0.0).then(|| terms.into_iter().fold(RBig::ZERO, |sum, term| sum + term))
     }
 }
 
@@ -111,11 +108,7 @@ fn doubt(answer: &Answer) -> Diagnostic {
 /// Whether the mean can be trusted: the moment equations cover every run, or nothing is unresolved, or the result is an
 /// Int and the unresolved weight is too small for even the largest Int to matter.
 pub fn is_certain(answer: &Answer) -> bool {
-    if answer
-        .moments
-        .as_ref()
-        .is_some_and(|moments| moments.is_whole)
-    {
+    if matches!(&answer.moments, Some(moments) if moments.is_whole) {
         return true;
     }
     let Some(summary) = answer.summary.as_ref().filter(|_| answer.unresolved > 0.0) else {

@@ -49,11 +49,8 @@ pub fn with_sd<S: Serializer>(variance: &f64, out: S) -> Result<S::Ok, S::Error>
 }
 
 fn by_level<S: Serializer>(quantiles: &[(f64, f64)], out: S) -> Result<S::Ok, S::Error> {
-    out.collect_map(
-        quantiles
-            .iter()
-            .map(|(level, quantile)| (level.to_string(), quantile)),
-    )
+    let entries = quantiles.iter().map(|pair| (pair.0.to_string(), pair.1));
+    out.collect_map(entries)
 }
 
 /// For each bin, its cumulative probabilities `[at_least, at_most]`.
@@ -105,11 +102,8 @@ fn quantile(points: &[Point], level: f64) -> f64 {
         left -= point.weight;
         left <= 0.0
     };
-    points
-        .iter()
-        .find(is_reached)
-        .unwrap_or(&points[points.len() - 1])
-        .number
+    let reached = points.iter().find(is_reached);
+    reached.unwrap_or(&points[points.len() - 1]).number
 }
 
 fn histogram(points: &[Point], is_whole: bool) -> Vec<Bin> {
@@ -142,15 +136,12 @@ fn histogram(points: &[Point], is_whole: bool) -> Vec<Bin> {
     let index = |number: f64| (number / edge(1)).floor() as i64;
     let mut edges: Vec<f64> = (index(low)..=index(high) + 1).map(edge).collect();
     if least < edges[0] {
-        edges.insert(
-            0,
-            edge(index(least).min(index(low) - 1).max(i64::MIN / 16)).min(least),
-        );
+        let first = index(least).min(index(low) - 1).max(i64::MIN / 16);
+        edges.insert(0, edge(first).min(least));
     }
     if most >= edges[edges.len() - 1] {
-        edges.push(
-            edge(index(most).max(index(high) + 1).min(i64::MAX / 16) + 1).max(most.next_up()),
-        );
+        let last = index(most).max(index(high) + 1).min(i64::MAX / 16);
+        edges.push(edge(last + 1).max(most.next_up()));
     }
     let mut bins: Vec<Bin> = edges
         .windows(2)

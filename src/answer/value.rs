@@ -44,13 +44,10 @@ impl Value {
             Token::Text(text) | Token::State(_, text) => View::Text(text),
             Token::Tuple | Token::End => View::Tuple(self.parts()),
             Token::List => View::List(self.parts()),
-            Token::Record(labels) => View::Record(
-                labels
-                    .iter()
-                    .map(|label| &**label)
-                    .zip(self.parts())
-                    .collect(),
-            ),
+            Token::Record(labels) => {
+                let labels = labels.iter().map(|label| &**label);
+                View::Record(labels.zip(self.parts()).collect())
+            }
             Token::Collection(Collection::Array) => View::Array(self.parts()),
             Token::Collection(Collection::Set) => View::Set(self.parts()),
             Token::Collection(Collection::Map) => {
@@ -72,10 +69,9 @@ impl Value {
 
     /// An exact Real in lowest terms, such as `1/3`. Only `rational` answers have exact Reals.
     pub fn fraction(&self) -> Option<String> {
-        if let Token::Fraction(number) = &self.0[0] {
-            Some(number.to_string())
-        } else {
-            None
+        match &self.0[0] {
+            Token::Fraction(number) => Some(number.to_string()),
+            _ => None,
         }
     }
 
@@ -91,6 +87,11 @@ impl Value {
     /// About how many values it is made of, itself included.
     pub fn size(&self) -> usize {
         self.0.len()
+    }
+
+    /// The text, safe to show on a terminal.
+    pub(crate) fn label(&self) -> String {
+        crate::diagnostic::harmless(&self.to_string())
     }
 
     pub(crate) fn is_int(&self) -> bool {

@@ -10,7 +10,7 @@
 //! ```
 
 mod options;
-mod pictures;
+pub(crate) mod pictures;
 mod term;
 
 pub use options::{Mode, Order, ReduceOptions};

@@ -2,7 +2,7 @@
 
 use super::term::Term;
 use pel_calculus::rewrite::distribution::{Decision, decision};
-use pel_calculus::rewrite::{Kind, Redexes};
+use pel_calculus::rewrite::{Kind, Redexes, Work};
 use std::collections::VecDeque;
 use std::fmt::Write;
 
@@ -68,30 +68,18 @@ impl Term {
             } else {
                 ""
             };
-            _ = writeln!(
-                out,
-                "  n{node} [label={}{border}];",
-                quoted(&self.vocabulary.text(&term, unicode))
-            );
+            let label = quoted(&self.vocabulary.text(&term, unicode));
+            _ = writeln!(out, "  n{node} [label={label}{border}];");
             for (path, rule) in term.all_redexes(which).take_while(|_| !is_cut) {
-                let reduct = term.with_at(
-                    &path,
-                    pel_calculus::rewrite::Work(0).contract(term.at(&path), rule),
-                );
+                let reduct = term.with_at(&path, Work(0).contract(term.at(&path), rule));
                 let target = terms
                     .iter()
                     .position(|known| *known == reduct)
                     .unwrap_or(terms.len());
                 terms.extend((target == terms.len()).then_some(reduct));
-                _ = writeln!(
-                    out,
-                    "  n{node} -> n{target} [label={}];",
-                    quoted(if unicode {
-                        rule.names().0
-                    } else {
-                        rule.names().1
-                    })
-                );
+                let (symbol, ascii) = rule.names();
+                let label = quoted(if unicode { symbol } else { ascii });
+                _ = writeln!(out, "  n{node} -> n{target} [label={label}];");
             }
             node += 1;
         }
@@ -106,11 +94,12 @@ fn quoted(text: &str) -> String {
         .take(MAX_LABEL)
         .chain(text.chars().nth(MAX_LABEL).map(|_| '…'))
         .collect();
-    format!(
-        "\"{}\"",
-        shown
-            .replace('\\', "\\\\")
-            .replace('"', "\\\"")
-            .replace('&', "&amp;")
-    )
+    format!("\"{}\"", dot_escaped(&shown))
+}
+
+/// The text, escaped for the inside of a DOT string.
+pub(crate) fn dot_escaped(text: &str) -> String {
+    text.replace('\\', "\\\\")
+        .replace('"', "\\\"")
+        .replace('&', "&amp;")
 }

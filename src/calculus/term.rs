@@ -13,6 +13,7 @@ use pel_calculus::rewrite::{
 };
 use pel_distributions::weight::Weight;
 use pel_frontend::Purpose;
+use pel_support::limits::Overrun;
 use pel_support::to_float;
 use std::ops::Range;
 use std::sync::Arc;
@@ -92,10 +93,8 @@ impl Term {
         if options.mode == Mode::ByValue && !by_value::is_source(&self.expr) {
             let message = "the call-by-value source calculus has only variables, lambdas, \
                  applications and `<+>`";
-            return Err(Error::Compile(Diagnostic::new(
-                message,
-                "`--strategy cbv` translates any program",
-            )));
+            let hint = "`--strategy cbv` translates any program";
+            return Err(Error::compile(message, hint));
         }
         let limits = options.limits.start();
         let mut trace = Vec::new();
@@ -122,21 +121,15 @@ impl Term {
         } else {
             Redexes::All
         };
-        let (term, mut sum) = match options.mode {
-            Mode::Full | Mode::Permutative => (
-                Some(rewriter.reduce(start, which, options.order.internal())),
-                None,
-            ),
-            Mode::Complete => (Some(rewriter.reduce_completely(start)), None),
-            Mode::Projective => (
-                None,
-                Some(rewriter.reduce_to_sum(start, projective::head_move)),
-            ),
-            Mode::ByValue => (
-                None,
-                Some(rewriter.reduce_to_sum(start, by_value::next_move)),
-            ),
-        };
+        let (mut term, mut sum) = (None, None);
+        match options.mode {
+            Mode::Full | Mode::Permutative => {
+                term = Some(rewriter.reduce(start, which, options.order.internal()));
+            }
+            Mode::Complete => term = Some(rewriter.reduce_completely(start)),
+            Mode::Projective => sum = Some(rewriter.reduce_to_sum(start, projective::head_move)),
+            Mode::ByValue => sum = Some(rewriter.reduce_to_sum(start, by_value::next_move)),
+        }
         let steps = rewriter.steps;
         let mut stop = rewriter.stop;
         if let Some(term) = term.as_ref().filter(|_| options.distribution) {
@@ -147,38 +140,31 @@ impl Term {
                 ..Sum::default()
             }));
         }
-        let limit = stop.map(|stop| match stop {
-            Stop::Steps => (
-                Limit::Steps,
-                Diagnostic::new(
+        let limit = stop.map(|stop| {
+            let (limit, message, hint) = match stop {
+                Stop::Steps => (
+                    Limit::Steps,
                     format!("the reduction reached the limit of {steps} steps"),
                     "it may never end; `--max-steps` sets the limit",
                 ),
-            ),
-            Stop::Work => (
-                Limit::Work,
-                Diagnostic::new(
-                    "the reduction reached the limit on work, since its steps are large",
+                Stop::Work => (
+                    Limit::Work,
+                    "the reduction reached the limit on work, since its steps are large".into(),
                     "the limit grows with `--max-steps`",
                 ),
-            ),
-            Stop::Size => (
-                Limit::Memory,
-                Diagnostic::new(
+                Stop::Size => (
+                    Limit::Memory,
                     format!(
                         "the term's size would pass the limit of {} nodes",
                         budget.size
                     ),
                     "the limit grows with `--max-memory`",
                 ),
-            ),
-            Stop::Polled => Limit::explain(
-                limits
-                    .poll()
-                    .err()
-                    .unwrap_or(pel_support::limits::Overrun::Time),
-                0,
-            ),
+                Stop::Polled => {
+                    return Limit::explain(limits.poll().err().unwrap_or(Overrun::Time), 0);
+                }
+            };
+            (limit, Diagnostic::new(message, hint))
         });
         let distribution = sum.map(|sum| self.normalised(sum)).transpose()?;
         Ok(Reduction {
@@ -195,19 +181,16 @@ impl Term {
         if total.is_zero() {
             return Err(Error::impossible_evidence());
         }
-        let outcomes = sum
-            .terms
-            .into_iter()
-            .map(|(term, weight)| (self.like(term), weight / &total));
-        let outcomes = outcomes
-            .map(|(term, share)| Weighted {
-                term,
+        let outcomes = sum.terms.into_iter().map(|(term, weight)| {
+            let share = weight / &total;
+            Weighted {
+                term: self.like(term),
                 p: to_float(&share),
                 fraction: share.to_string(),
-            })
-            .collect();
+            }
+        });
         Ok(Distribution {
-            outcomes,
+            outcomes: outcomes.collect(),
             unresolved: to_float(&(sum.unresolved / &total)),
             evidence: to_float(&total),
         })
@@ -217,18 +200,14 @@ impl Term {
     /// gives.
     pub fn reducts(&self) -> impl Iterator<Item = (Step, Term)> {
         self.expr.all_redexes(Redexes::All).map(|(path, rule)| {
-            let reduct = self.like(
-                self.expr
-                    .with_at(&path, Work(0).contract(self.expr.at(&path), rule)),
-            );
-            (
-                Step {
-                    term: self.clone(),
-                    path,
-                    rule: rule.names(),
-                },
-                reduct,
-            )
+            let contracted = Work(0).contract(self.expr.at(&path), rule);
+            let reduct = self.like(self.expr.with_at(&path, contracted));
+            let step = Step {
+                term: self.clone(),
+                path,
+                rule: rule.names(),
+            };
+            (step, reduct)
         })
     }
 
@@ -243,12 +222,8 @@ impl Term {
 
     /// The two projections (§6) on a label: the term with each choice on it going left, and right.
     pub fn projections(&self, label: &str) -> [Term; 2] {
-        let index = self
-            .vocabulary
-            .labels
-            .iter()
-            .rev()
-            .position(|free| &**free == label);
+        let labels = &self.vocabulary.labels;
+        let index = labels.iter().rev().position(|free| &**free == label);
         [0, 1].map(|side| {
             index.map_or(self.clone(), |index| {
                 self.like(Work(0).project(&self.expr, index as u32, side))
@@ -259,17 +234,17 @@ impl Term {
     /// The free labels in ascending order. They count as bound outside the term, in the order of
     /// their names, so the label judgment θ ⊢ N holds just when θ has all of them.
     pub fn free_labels(&self) -> Vec<&str> {
-        let labels = self
-            .vocabulary
-            .labels
-            .iter()
-            .rev()
-            .zip(0..self.vocabulary.labels.len() as u32)
-            .rev();
+        let labels = &self.vocabulary.labels;
         labels
+            .iter()
+            .zip((0..labels.len() as u32).rev())
             .filter(|(_, index)| self.expr.has_label(*index))
             .map(|(label, _)| &**label)
             .collect()
+    }
+
+    pub(crate) fn text(&self, unicode: bool) -> String {
+        self.vocabulary.text(&self.expr, unicode)
     }
 
     #[doc(hidden)]
@@ -338,7 +313,7 @@ impl Eq for Term {}
 
 impl std::fmt::Display for Term {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        out.write_str(&self.vocabulary.text(&self.expr, out.alternate()))
+        out.write_str(&self.text(out.alternate()))
     }
 }
 

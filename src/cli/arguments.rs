@@ -11,6 +11,15 @@ use std::time::{Duration, Instant};
 /// With this much memory, the limits on file sizes already ensure that reading the input stays within the memory limit.
 const AMPLE_MEMORY: usize = 4 << 30;
 
+/// Calls a setter only if there is a value for it.
+pub trait SetIf: Sized {
+    fn set_if<T>(self, value: Option<T>, set: fn(Self, T) -> Self) -> Self {
+        value.into_iter().fold(self, set)
+    }
+}
+
+impl<T> SetIf for T {}
+
 pub fn require(holds: bool, rule: &str) -> Result<(), Error> {
     if holds {
         Ok(())
@@ -71,23 +80,17 @@ pub struct SamplingFlags {
     #[arg(long, value_name = "N", value_parser = count)]
     warmup: Option<u64>,
 }
+
 impl SamplingFlags {
     pub fn options(&self) -> SampleOptions {
-        let mut options = SampleOptions::default().engine(self.engine);
-        options = self.chains.into_iter().fold(options, SampleOptions::chains);
-        options = self.warmup.into_iter().fold(options, SampleOptions::warmup);
-        options = self
-            .samples
-            .into_iter()
-            .fold(options, SampleOptions::samples);
-        options = self.seed.into_iter().fold(options, SampleOptions::seed);
-        options = self
-            .threads
-            .into_iter()
-            .fold(options, SampleOptions::threads);
-        self.precision
-            .into_iter()
-            .fold(options, SampleOptions::precision)
+        SampleOptions::default()
+            .engine(self.engine)
+            .set_if(self.chains, SampleOptions::chains)
+            .set_if(self.warmup, SampleOptions::warmup)
+            .set_if(self.samples, SampleOptions::samples)
+            .set_if(self.seed, SampleOptions::seed)
+            .set_if(self.threads, SampleOptions::threads)
+            .set_if(self.precision, SampleOptions::precision)
     }
 }
 
@@ -142,16 +145,11 @@ impl LimitFlags {
     }
 
     fn since(&self, started: Instant) -> pel::Limits {
-        let mut limits = pel::Limits::default().started(started);
-        limits = self
-            .max_memory
-            .into_iter()
-            .fold(limits, pel::Limits::max_memory);
-        limits = self
-            .max_steps
-            .into_iter()
-            .fold(limits, pel::Limits::max_steps);
-        self.timeout.into_iter().fold(limits, pel::Limits::timeout)
+        pel::Limits::default()
+            .started(started)
+            .set_if(self.max_memory, pel::Limits::max_memory)
+            .set_if(self.max_steps, pel::Limits::max_steps)
+            .set_if(self.timeout, pel::Limits::timeout)
     }
 }
 
@@ -207,25 +205,19 @@ pub fn named<T: Copy + Send + Sync>(
     name: fn(T) -> &'static str,
 ) -> impl TypedValueParser<Value = T> {
     let find = move |text: String| {
-        choices
-            .iter()
-            .copied()
-            .find(|&choice| name(choice) == text)
-            .ok_or("unknown name")
+        let found = choices.iter().copied().find(|&choice| name(choice) == text);
+        found.ok_or("unknown name")
     };
     PossibleValuesParser::new(choices.iter().map(|&choice| name(choice))).try_map(find)
 }
 
 fn count(text: &str) -> Result<u64, &'static str> {
     let text = text.replace('_', "");
-    let float = || {
-        text.parse::<f64>()
-            .ok()
-            .filter(|number| number.fract() == 0.0 && (0.0..1e19).contains(number))
-    };
+    let is_whole = |number: &f64| number.fract() == 0.0 && (0.0..1e19).contains(number);
+    let float = text.parse::<f64>().ok().filter(is_whole);
     text.parse()
         .ok()
-        .or_else(|| float().map(|number| number as u64))
+        .or(float.map(|number| number as u64))
         .ok_or("write a whole number, such as 1000 or 1e6")
 }
 

@@ -64,11 +64,8 @@ impl<Own: Args> QuestionFlags<Own> {
 }
 
 fn has_ending(path: &Path, endings: &[&str]) -> bool {
-    path.extension().is_some_and(|own| {
-        endings
-            .iter()
-            .any(|ending| own.eq_ignore_ascii_case(ending))
-    })
+    let own = path.extension().unwrap_or_default();
+    endings.iter().any(|each| own.eq_ignore_ascii_case(each))
 }
 
 fn is_dot(path: &Path) -> bool {
@@ -90,11 +87,9 @@ impl Asker<'_> {
             .chain(self.draws)
             .try_for_each(|path| files::check(path, program))?;
         catch_interrupts();
-        let (input, is_sweep, wants_dot) = (
-            program.clone(),
-            !sweeps.is_empty(),
-            plot.is_some_and(is_dot),
-        );
+        let input = program.clone();
+        let is_sweep = !sweeps.is_empty();
+        let wants_dot = plot.is_some_and(is_dot);
         let prepare = move || match input.subject()? {
             Subject::Program(_) if wants_dot => Err(Error::Usage(Diagnostic::new(
                 "only a network is written as DOT",
@@ -124,15 +119,13 @@ impl Asker<'_> {
         let watch = Watch::since(self.started);
         let question = (self.question)(self.limits.options(&watch), marginals);
         let found = watch.finish(work(question));
-        let known = found
-            .as_ref()
-            .map_or_else(Error::partial, Some)
-            .filter(|_| self.output.explain);
-        known
-            .iter()
-            .flat_map(|answer| &answer.attempts)
-            .for_each(|attempt| note(&attempt.to_string()));
-
+        if self.output.explain
+            && let Some(answer) = found.as_ref().map_or_else(Error::partial, Some)
+        {
+            for attempt in &answer.attempts {
+                note(&attempt.to_string());
+            }
+        }
         found
     }
 
@@ -153,10 +146,7 @@ impl Asker<'_> {
     ) -> Result<Answer, Error> {
         if let Some(answer) = self.shown(&found) {
             self.show(Report::new(answer), plot)?;
-            let is_unlisted = answer
-                .sampling
-                .as_ref()
-                .is_some_and(|sampling| sampling.summarised);
+            let is_unlisted = matches!(&answer.sampling, Some(sampling) if sampling.summarised);
             if is_unlisted && answer.summary.is_none() && answer.parts.is_empty() {
                 note(
                     "If the result is a tuple or a record, `--marginals` sums up each part; `--draws` keeps every sample.",
@@ -172,10 +162,10 @@ impl Asker<'_> {
 
     /// The answer to show. A partial distribution does not determine the mean, so `--mean` shows nothing at a limit.
     fn shown<'f>(&self, found: &'f Result<Answer, Error>) -> Option<&'f Answer> {
-        found.as_ref().map_or_else(
-            |error| error.partial().filter(|_| !self.is_for_mean()),
-            Some,
-        )
+        match found {
+            Ok(answer) => Some(answer),
+            Err(error) => error.partial().filter(|_| !self.is_for_mean()),
+        }
     }
 
     fn show(&self, found: Report, plot: Option<&Path>) -> Result<(), Error> {
@@ -209,18 +199,12 @@ impl Asker<'_> {
         };
         let mut answer = self.show_single(found, plot.filter(|_| picture.is_none()))?;
         let Some(path) = picture else { return Ok(()) };
-        if !answer
-            .parts
-            .iter()
-            .map(|part| &*part.name)
-            .eq(network.variables())
-        {
+        let names = answer.parts.iter().map(|part| &*part.name);
+        if !names.eq(network.variables()) {
+            let whole = network.clone().without_query();
             answer = self.ask(true, |question| match question {
-                Question::MostLikely(options) => network
-                    .clone()
-                    .without_query()
-                    .ask(&Question::ExactMarginals(options)),
-                question => network.clone().without_query().ask(&question),
+                Question::MostLikely(options) => whole.ask(&Question::ExactMarginals(options)),
+                question => whole.ask(&question),
             })?;
         }
         let marginals: Vec<_> = answer
@@ -240,25 +224,20 @@ impl Asker<'_> {
     fn run_sweep(&self, builder: &Builder, sweeps: &[(String, String)]) -> Result<(), Error> {
         let watch = Watch::since(self.started);
         let settings = builder.settings(sweeps, &self.limits.options(&watch));
-        let mut points = Vec::new();
+        let mut points: Vec<(pel::Setting, Answer)> = Vec::new();
         let mut failure = None;
         for setting in watch.finish(settings)? {
             let builder = builder.clone().set_all(&setting);
-            let found = self
-                .limits
-                .prepare(self.started, move || builder.compile())
-                .and_then(|model| {
-                    model
-                        .warnings()
-                        .iter()
-                        .filter(|_| points.is_empty())
-                        .for_each(report);
-                    self.ask_model(&model)
-                });
-            points.extend(
-                self.shown(&found)
-                    .map(|answer| (setting.clone(), answer.clone())),
-            );
+            let model = self.limits.prepare(self.started, move || builder.compile());
+            let found = model.and_then(|model| {
+                if points.is_empty() {
+                    model.warnings().iter().for_each(report);
+                }
+                self.ask_model(&model)
+            });
+            if let Some(answer) = self.shown(&found) {
+                points.push((setting.clone(), answer.clone()));
+            }
             let Err(error) = found else { continue };
             note(&format!("The answer for {setting} is not complete."));
             let goes_on = matches!(&error, Error::Limit { limit, .. } if !matches!(limit, Limit::Time | Limit::Interrupt));
@@ -287,12 +266,10 @@ fn write_draws(model: &Model, options: &SampleOptions, path: &Path) -> Result<An
         let mut sampled = None;
         let written = files::replace(path, |file| {
             let (found, written) = writer.write(model, options, file);
-            let is_whole = sampled.insert(found).is_ok();
-            written.and(if is_whole {
-                Ok(())
-            } else {
-                Err(io::ErrorKind::Interrupted.into())
-            })
+            if sampled.insert(found).is_err() {
+                return written.and(Err(io::ErrorKind::Interrupted.into()));
+            }
+            written
         });
         match (sampled, written) {
             (Some(_), _) if writer.must_restart() => {}

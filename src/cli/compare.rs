@@ -34,10 +34,8 @@ pub fn run(
         if strategy == Strategy::Strict {
             warnings.extend(result.iter().flat_map(Model::warnings).cloned());
         }
-        (
-            strategy.name(),
-            result.and_then(|model| model.run(&options)),
-        )
+        let found = result.and_then(|model| model.run(&options));
+        (strategy.name(), found)
     };
     let results: Vec<_> = watch.finish(models.into_iter().map(ask).collect());
     warnings.iter().for_each(report);

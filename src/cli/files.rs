@@ -2,7 +2,8 @@
 
 use crate::arguments::require;
 use crate::input::InputFlags;
-use pel::{Diagnostic, Error};
+use crate::terminal::cannot;
+use pel::Error;
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::PermissionsExt;
@@ -60,6 +61,5 @@ fn folder(path: &Path) -> &Path {
 }
 
 fn unwritable(path: &Path, error: &io::Error) -> Error {
-    let message = format!("cannot write {}: {error}", path.display());
-    Error::Compile(Diagnostic::new(message, ""))
+    cannot(&format!("write {}", path.display()), error)
 }

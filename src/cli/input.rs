@@ -1,6 +1,6 @@
 //! The flags that name a program or a network and its data, and the code that reads those inputs.
 
-use crate::arguments::{named, require};
+use crate::arguments::{SetIf, named, require};
 use crate::terminal::report;
 use clap::{Args, ValueEnum};
 use pel::{Builder, Data, Encoding, Error, Model, Network, Strategy, Text};
@@ -108,10 +108,8 @@ impl InputFlags {
     /// The files that may be read. A file name may contain colons, so each prefix that ends before a colon counts too.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
         let data = self.data.iter().flat_map(|(_, given)| {
-            let ends = given
-                .match_indices(':')
-                .map(|colon| colon.0)
-                .chain([given.len()]);
+            let colons = given.match_indices(':').map(|colon| colon.0);
+            let ends = colons.chain([given.len()]);
             ends.map(|end| Path::new(&given[..end]))
         });
         data.chain(self.file.as_deref())
@@ -126,30 +124,25 @@ impl InputFlags {
     }
 
     fn configure(&self, builder: Builder) -> Result<Builder, Error> {
-        let builder = self.strategy.into_iter().fold(
-            builder.optimise(self.level > 0).tabulate(!self.no_tables),
-            Builder::strategy,
-        );
-        let builder = self
-            .set
-            .iter()
-            .fold(builder, |builder, (name, value)| builder.set(name, value));
+        let mut builder = builder
+            .optimise(self.level > 0)
+            .tabulate(!self.no_tables)
+            .set_if(self.strategy, Builder::strategy);
+        for (name, value) in &self.set {
+            builder = builder.set(name, value);
+        }
         // Data that names its param goes first, so that it wins over a key of a whole file.
         let (named, whole): (Vec<_>, Vec<_>) =
             self.data.iter().partition(|(name, _)| name.is_some());
-        named
-            .into_iter()
-            .chain(whole)
-            .try_fold(builder, |builder, (name, file)| {
-                let is_comma = self.decimal.map(|mark| mark == DecimalMark::Comma);
-                let data = Data::load_in(file, self.encoding.unwrap_or_default())?;
-                match name {
-                    Some(name) => Ok(
-                        builder.data(name, is_comma.into_iter().fold(data, Data::decimal_comma))
-                    ),
-                    None => builder.all_data(&data),
-                }
-            })
+        let is_comma = self.decimal.map(|mark| mark == DecimalMark::Comma);
+        for (name, file) in named.into_iter().chain(whole) {
+            let data = Data::load_in(file, self.encoding.unwrap_or_default())?;
+            builder = match name {
+                Some(name) => builder.data(name, data.set_if(is_comma, Data::decimal_comma)),
+                None => builder.all_data(&data)?,
+            };
+        }
+        Ok(builder)
     }
 }
 

@@ -1,6 +1,6 @@
 //! A reduction as a LaTeX document. It needs only the packages of a minimal installation.
 
-use pel::calculus::Reduction;
+use pel::calculus::{Reduction, Term, Weighted};
 use std::ops::Range;
 
 const PREAMBLE: &str = r"\documentclass{article}
@@ -15,30 +15,20 @@ pub fn document(reduction: &Reduction) -> String {
     let mut out = String::from(PREAMBLE);
     for step in &reduction.trace {
         let (text, redex) = step.marked(true);
-        out += &format!(
-            "${}\\quad\\longrightarrow_{{{}}}$\n\n",
-            maths(&text, redex),
-            rule(step.rule())
-        );
+        let (formula, rule) = (maths(&text, redex), rule(step.rule()));
+        out += &format!("${formula}\\quad\\longrightarrow_{{{rule}}}$\n\n");
     }
-    out.extend(
-        reduction
-            .term
-            .iter()
-            .map(|term| format!("${}$\n\n", maths(&format!("{term:#}"), 0..0))),
-    );
-    for distribution in reduction.distribution.iter() {
-        out.extend(distribution.outcomes.iter().map(|outcome| {
-            format!(
-                "${}\\;:\\quad {}$\n\n",
-                outcome.fraction,
-                maths(&format!("{:#}", outcome.term), 0..0)
-            )
-        }));
-        out.extend(
-            (distribution.unresolved > 0.0)
-                .then(|| format!("unresolved: {:?}\n\n", distribution.unresolved)),
-        );
+    let formula = |term: &Term| maths(&format!("{term:#}"), 0..0);
+    if let Some(term) = &reduction.term {
+        out += &format!("${}$\n\n", formula(term));
+    }
+    if let Some(distribution) = &reduction.distribution {
+        for Weighted { term, fraction, .. } in &distribution.outcomes {
+            out += &format!("${fraction}\\;:\\quad {}$\n\n", formula(term));
+        }
+        if distribution.unresolved > 0.0 {
+            out += &format!("unresolved: {:?}\n\n", distribution.unresolved);
+        }
     }
     out + "\\end{document}\n"
 }
@@ -70,21 +60,15 @@ fn maths(text: &str, redex: Range<usize>) -> String {
     let mut out = String::new();
     let mut rest = text;
     while let Some(first) = rest.chars().next() {
-        out += if text.len() - rest.len() == redex.start && !redex.is_empty() {
-            "\\color{red}"
-        } else {
-            ""
-        };
+        if text.len() - rest.len() == redex.start && !redex.is_empty() {
+            out += "\\color{red}";
+        }
         let (formula, length) = if let Some(label) = rest.strip_prefix("⊕_") {
-            (
-                format!("\\oplus_{{{}}}", name(&label[..word(label)])),
-                "⊕_".len() + word(label),
-            )
+            let formula = format!("\\oplus_{{{}}}", name(&label[..word(label)]));
+            (formula, "⊕_".len() + word(label))
         } else if let Some(label) = rest.strip_prefix("gen ") {
-            (
-                format!("\\boxed{{{}}}", name(&label[..word(label)])),
-                "gen ".len() + word(label),
-            )
+            let formula = format!("\\boxed{{{}}}", name(&label[..word(label)]));
+            (formula, "gen ".len() + word(label))
         } else if is_word(first) {
             (name(&rest[..word(rest)]), word(rest))
         } else if first == '"' {
@@ -108,31 +92,24 @@ fn maths(text: &str, redex: Range<usize>) -> String {
         };
         rest = &rest[length..];
         out += &formula;
-        out += if text.len() - rest.len() == redex.end {
-            "\\color{black}"
-        } else {
-            ""
-        };
+        if text.len() - rest.len() == redex.end {
+            out += "\\color{black}";
+        }
         // TeX reads lines of a bounded length.
-        out += if out.len() - out.rfind('\n').unwrap_or(0) > 200 {
-            "%\n"
-        } else {
-            ""
-        };
+        if out.len() - out.rfind('\n').unwrap_or(0) > 200 {
+            out += "%\n";
+        }
     }
     out
 }
 
 fn name(word: &str) -> String {
-    match word {
-        _ if word.chars().all(|character| character.is_ascii_digit()) => word.into(),
-        _ if word
-            .chars()
-            .all(|character| character.is_ascii_alphanumeric()) =>
-        {
-            format!("\\mathit{{{word}}}")
-        }
-        _ => typewritten(word),
+    if word.bytes().all(|byte| byte.is_ascii_digit()) {
+        word.into()
+    } else if word.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+        format!("\\mathit{{{word}}}")
+    } else {
+        typewritten(word)
     }
 }
 
@@ -144,8 +121,6 @@ fn typewritten(text: &str) -> String {
         '!'..='~' => format!("\\char{}{{}}", character as u32),
         _ => format!("[U+{:04X}]", character as u32),
     };
-    format!(
-        "\\texttt{{{}}}",
-        text.chars().map(character).collect::<String>()
-    )
+    let escaped: String = text.chars().map(character).collect();
+    format!("\\texttt{{{escaped}}}")
 }

@@ -68,19 +68,12 @@ fn run(command: Command) -> Result<(), Failure> {
                 !flags.output.most_likely,
                 "`--most-likely` is exact, so it is for `pel exact` and `pel run`",
             )?;
-            let options = flags
-                .own
-                .sampling
-                .options()
-                .sampler(flags.own.method)
-                .seeded();
-            flags.run(
-                flags.own.draws.as_deref(),
-                |limits, marginals| match marginals {
-                    true => Question::SampleMarginals(options.clone().limits(limits)),
-                    false => Question::Sample(options.clone().limits(limits)),
-                },
-            )
+            let own = &flags.own;
+            let options = own.sampling.options().sampler(own.method).seeded();
+            flags.run(own.draws.as_deref(), |limits, marginals| match marginals {
+                true => Question::SampleMarginals(options.clone().limits(limits)),
+                false => Question::Sample(options.clone().limits(limits)),
+            })
         }
         Command::Compare {
             program,

@@ -85,33 +85,27 @@ impl Reduce {
         if self.dot == Some(Picture::Graph) {
             return Ok(print(&term.graph_dot(self.only.is_some(), self.unicode))?);
         }
-        let modes = [
-            (self.only.is_some(), Mode::Permutative),
-            (self.complete, Mode::Complete),
-            (self.projective, Mode::Projective),
-            (self.by_value, Mode::ByValue),
-        ];
-        let mode = modes
-            .into_iter()
-            .find(|mode| mode.0)
-            .map_or(Mode::Full, |mode| mode.1);
+        let mode = match self.only {
+            Some(Only::Permutative) => Mode::Permutative,
+            None if self.complete => Mode::Complete,
+            None if self.projective => Mode::Projective,
+            None if self.by_value => Mode::ByValue,
+            None => Mode::Full,
+        };
         let order = [
             Order::Normal,
             Order::Outermost,
             Order::Innermost,
             Order::Random(self.seed),
         ][self.order as usize];
+        let watch = Watch::start();
         let options = ReduceOptions::default()
             .mode(mode)
             .order(order)
-            .trace(self.trace);
-        let watch = Watch::start();
-        let reduction = term.reduce(
-            &options
-                .distribution(self.dist || self.format == Format::Csv)
-                .limits(limits.options(&watch)),
-        );
-        let reduction = watch.finish(reduction)?;
+            .trace(self.trace)
+            .distribution(self.dist || self.format == Format::Csv)
+            .limits(limits.options(&watch));
+        let reduction = watch.finish(term.reduce(&options))?;
         print(&match (self.format, &reduction.term) {
             (_, Some(term)) if self.dot.is_some() => term.tree_dot(self.unicode),
             (Format::Table, _) => text(&reduction, self.unicode),
@@ -123,12 +117,10 @@ impl Reduce {
                 .collect(),
             (Format::Latex, _) => latex::document(&reduction),
         })?;
-        if self.trace && mode != Mode::Complete && (reduction.trace.len() as u64) < reduction.steps
-        {
+        let (kept, steps) = (reduction.trace.len() as u64, reduction.steps);
+        if self.trace && mode != Mode::Complete && kept < steps {
             note(&format!(
-                "the trace shows the first {} of {} steps",
-                reduction.trace.len(),
-                reduction.steps
+                "the trace shows the first {kept} of {steps} steps"
             ));
         }
         reduction.limit.map_or(Ok(()), |(_, diagnostic)| {
@@ -177,26 +169,18 @@ pub fn text(reduction: &Reduction, unicode: bool) -> String {
         let before = &text[..redex.start];
         let marked = &text[redex.clone()];
         let after = &text[redex.end..];
+        let rule = step.rule();
         out += &if has_colour(&std::io::stdout()) {
-            format!(
-                "{before}\x1b[4;33m{marked}\x1b[0m{after}   ({})\n",
-                step.rule()
-            )
+            format!("{before}\x1b[4;33m{marked}\x1b[0m{after}   ({rule})\n")
         } else {
-            format!(
-                "{text}\n{}{} {}\n",
-                " ".repeat(before.chars().count()),
-                "^".repeat(marked.chars().count()),
-                step.rule()
-            )
+            let indent = " ".repeat(before.chars().count());
+            let underline = "^".repeat(marked.chars().count());
+            format!("{text}\n{indent}{underline} {rule}\n")
         };
     }
-    out.extend(
-        reduction
-            .term
-            .iter()
-            .map(|term| shown(term, unicode) + "\n"),
-    );
+    if let Some(term) = &reduction.term {
+        out += &(shown(term, unicode) + "\n");
+    }
     if let Some(distribution) = &reduction.distribution {
         out += if out.is_empty() { "" } else { "\n" };
         out += &distribution.table(unicode);

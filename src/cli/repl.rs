@@ -1,11 +1,10 @@
 //! `pel repl`.
 
-use crate::arguments::{LimitFlags, require};
-use crate::terminal::{Watch, print, report};
+use crate::arguments::{LimitFlags, SetIf, require};
+use crate::terminal::{Watch, cannot, print, report};
 use pel::calculus::ReduceOptions;
 use pel::report::Report;
-use pel::{Builder, Diagnostic, Error, Model, SampleOptions, Strategy};
-use pel::{Cause, Text};
+use pel::{Builder, Cause, Error, Model, SampleOptions, Strategy, Text};
 use rustyline::error::ReadlineError;
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
@@ -28,21 +27,16 @@ struct Session {
 }
 
 pub fn run(file: Option<&Path>, limits: &LimitFlags) -> Result<(), Error> {
-    let failed = |error: ReadlineError| {
-        Error::Compile(Diagnostic::new(
-            format!("cannot read the terminal: {error}"),
-            "",
-        ))
-    };
+    let failed = |error: ReadlineError| cannot("read the terminal", error);
     let mut editor = rustyline::DefaultEditor::new().map_err(failed)?;
     let mut session = Session::default();
     let history = std::env::var_os("HOME")
         .map(|home| PathBuf::from(home).join(".pel_history"))
         .filter(|_| std::io::stdin().is_terminal());
     // The history file does not exist on first use, and a failure to load it is harmless.
-    history
-        .iter()
-        .for_each(|path| _ = editor.load_history(path));
+    if let Some(path) = &history {
+        _ = editor.load_history(path);
+    }
     file.iter().try_for_each(|path| session.load(path))?;
     if std::io::stdin().is_terminal() {
         print("pel: type an expression, or :help\n")?;
@@ -56,30 +50,21 @@ pub fn run(file: Option<&Path>, limits: &LimitFlags) -> Result<(), Error> {
                 input.clear();
                 continue;
             }
-            Err(ReadlineError::Eof) => {
-                return if input.is_empty() {
-                    Ok(())
-                } else {
-                    session.enter(input.trim(), limits)
-                };
-            }
+            Err(ReadlineError::Eof) if input.is_empty() => return Ok(()),
+            Err(ReadlineError::Eof) => return session.enter(input.trim(), limits),
             Err(error) => return Err(failed(error)),
         };
         input = format!("{input}\n{line}");
-        let result = session.enter(input.trim(), limits);
-        if line.trim().is_empty()
-            || !result
-                .as_ref()
-                .is_err_and(|error| error.diagnostic().cause() == Some(&Cause::EndOfText))
-        {
-            result
-                .err()
-                .iter()
-                .for_each(|error| report(error.diagnostic()));
-            _ = editor.add_history_entry(std::mem::take(&mut input).trim());
-            history
-                .iter()
-                .for_each(|path| _ = editor.append_history(path));
+        if let Err(error) = session.enter(input.trim(), limits) {
+            let is_unfinished = error.diagnostic().cause() == Some(&Cause::EndOfText);
+            if is_unfinished && !line.trim().is_empty() {
+                continue;
+            }
+            report(error.diagnostic());
+        }
+        _ = editor.add_history_entry(std::mem::take(&mut input).trim());
+        if let Some(path) = &history {
+            _ = editor.append_history(path);
         }
     }
 }
@@ -89,13 +74,9 @@ impl Session {
         let (command, rest) = input
             .split_once(char::is_whitespace)
             .map_or((input, ""), |(command, rest)| (command, rest.trim()));
+        let is_blank = |line: &str| line.trim().is_empty() || line.trim().starts_with('#');
         match command {
-            _ if input
-                .lines()
-                .all(|line| line.trim().is_empty() || line.trim().starts_with('#')) =>
-            {
-                Ok(())
-            }
+            _ if input.lines().all(is_blank) => Ok(()),
             "def" | "param" | "type" => self.declare(&Text::new("input", input)),
             ":help" | ":h" | ":?" => print(HELP),
             ":load" | ":l" => self.load(Path::new(rest)),
@@ -115,12 +96,9 @@ impl Session {
             ":reduce" | ":r" => {
                 let term = self.program(rest).term()?;
                 let watch = Watch::start();
-                let reduction = term.reduce(
-                    &ReduceOptions::default()
-                        .trace(true)
-                        .limits(limits.options(&watch).max_steps(200)),
-                );
-                let reduction = watch.finish(reduction)?;
+                let limits = limits.options(&watch).max_steps(200);
+                let options = ReduceOptions::default().trace(true).limits(limits);
+                let reduction = watch.finish(term.reduce(&options))?;
                 print(&crate::reduce::text(&reduction, false))?;
                 reduction.limit.iter().for_each(|limit| report(&limit.1));
                 Ok(())
@@ -131,11 +109,10 @@ impl Session {
                 let watch = Watch::start();
                 let result = model.run(&SampleOptions::default().limits(limits.options(&watch)));
                 let result = watch.finish(result);
-                model
-                    .warnings()
-                    .iter()
-                    .chain(result.iter().flat_map(|answer| &answer.warnings))
-                    .for_each(report);
+                model.warnings().iter().for_each(report);
+                if let Ok(answer) = &result {
+                    answer.warnings.iter().for_each(report);
+                }
                 if let Err(Error::Limit { partial, .. }) = &result {
                     print(&Report::new(partial).table())?;
                 }
@@ -187,8 +164,7 @@ impl Session {
         } else {
             format!("{kept}def main =\n{expression}")
         };
-        self.strategy
-            .into_iter()
-            .fold(Model::builder(source).name("input"), Builder::strategy)
+        let builder = Model::builder(source).name("input");
+        builder.set_if(self.strategy, Builder::strategy)
     }
 }

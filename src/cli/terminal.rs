@@ -60,11 +60,16 @@ pub fn catch_interrupts() {
 pub fn print(text: &str) -> Result<(), Error> {
     let mut out = std::io::stdout().lock();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Error::Compile(
-            Diagnostic::new(format!("cannot write the result: {error}"), ""),
-        )),
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(cannot("write the result", error))
+        }
         _ => Ok(()),
     }
+}
+
+/// The error for input or output that failed.
+pub fn cannot(action: &str, error: impl std::fmt::Display) -> Error {
+    Error::Compile(Diagnostic::new(format!("cannot {action}: {error}"), ""))
 }
 
 pub fn note(text: &str) {
@@ -110,14 +115,13 @@ impl Watch {
                 while receiver.recv_timeout(Duration::from_millis(400))
                     == Err(RecvTimeoutError::Timeout)
                 {
-                    let runs = if handle.runs() == 0 {
-                        "working".into()
-                    } else {
-                        format!("{} runs", HumanCount(handle.runs()))
+                    let runs = match handle.runs() {
+                        0 => "working".into(),
+                        runs => format!("{} runs", HumanCount(runs)),
                     };
+                    let seconds = started.elapsed().as_secs();
                     bar.set_message(format!(
-                        "{runs}, {} s; Ctrl-C prints what is known so far",
-                        started.elapsed().as_secs()
+                        "{runs}, {seconds} s; Ctrl-C prints what is known so far"
                     ));
                     bar.tick();
                 }

@@ -8,7 +8,6 @@ use crate::model::data::Data;
 use crate::model::program::Model;
 use crate::options::{Limits, Strategy};
 use pel_calculus::print::{Style, print};
-use pel_calculus::term::Module;
 use pel_frontend::{Purpose, Sources, Translation};
 use pel_ir::Form;
 use pel_runtime::context::Mode;
@@ -35,18 +34,14 @@ pub struct Builder {
 
 impl Builder {
     /// Sets the name that messages use for the source text.
-    pub fn name(self, name: impl Into<String>) -> Builder {
-        Builder {
-            name: name.into(),
-            ..self
-        }
+    pub fn name(mut self, name: impl Into<String>) -> Builder {
+        self.name = name.into();
+        self
     }
 
-    pub fn strategy(self, strategy: Strategy) -> Builder {
-        Builder {
-            strategy: Some(strategy),
-            ..self
-        }
+    pub fn strategy(mut self, strategy: Strategy) -> Builder {
+        self.strategy = Some(strategy);
+        self
     }
 
     /// Replaces the value of a `param` by an expression, such as `0.25` or `[1, 2]`.
@@ -64,11 +59,7 @@ impl Builder {
     /// Gives each value of a JSON object to the param that its key names, unless that param already has a value. A key
     /// that names no param gets a warning.
     pub fn all_data(mut self, data: &Data) -> Result<Builder, Error> {
-        let params: Vec<String> = self
-            .declared("param")?
-            .into_iter()
-            .map(|(name, _)| name)
-            .collect();
+        let (params, _): (Vec<String>, Vec<String>) = self.declared("param")?.into_iter().unzip();
         let mut unused = Vec::new();
         for (key, entry) in data.entries()? {
             if !params.contains(&key) {
@@ -78,10 +69,8 @@ impl Builder {
             }
         }
         if !unused.is_empty() {
-            let message = format!(
-                "the program has no param for {} in the data",
-                unused.join(", ")
-            );
+            let keys = unused.join(", ");
+            let message = format!("the program has no param for {keys} in the data");
             let hint = if params.is_empty() {
                 "declare one with `param`".into()
             } else {
@@ -115,11 +104,9 @@ impl Builder {
 
     /// Runs the collector at every allocation, to test it.
     #[doc(hidden)]
-    pub fn stress_collector(self) -> Builder {
-        Builder {
-            stress: true,
-            ..self
-        }
+    pub fn stress_collector(mut self) -> Builder {
+        self.stress = true;
+        self
     }
 
     /// Checks the program and translates it to PEL.
@@ -139,21 +126,15 @@ impl Builder {
 
     /// The program's principal type. Unlike [`Builder::compile`], this accepts a program whose result is a function.
     pub fn check(&self) -> Result<String, Error> {
-        Ok(self
-            .translate(Purpose::Check)?
-            .1
-            .type_text
-            .unwrap_or_default())
+        let (_, translation, _) = self.translate(Purpose::Check)?;
+        Ok(translation.type_text.unwrap_or_default())
     }
 
     /// The derivation of that type, by the rules of §5 of the paper. It is for reading, and may
     /// change.
     pub fn derivation(&self) -> Result<String, Error> {
-        let text = self
-            .translate(Purpose::Derive)?
-            .1
-            .type_text
-            .unwrap_or_default();
+        let (_, translation, _) = self.translate(Purpose::Derive)?;
+        let text = translation.type_text.unwrap_or_default();
         Ok(text.lines().map(|line| harmless(line) + "\n").collect())
     }
 
@@ -161,27 +142,20 @@ impl Builder {
     pub fn emit(&self, stage: Stage) -> Result<String, Error> {
         if stage == Stage::Pel {
             let module = self.translate(Purpose::Reduce)?.1.module;
-            return Ok(print(
-                &module.terms,
-                &module.types,
-                module.root,
-                Style {
-                    lines: true,
-                    ..Style::default()
-                },
-            )
-            .0 + "\n");
+            let style = Style {
+                lines: true,
+                ..Style::default()
+            };
+            return Ok(print(&module.terms, &module.types, module.root, style).0 + "\n");
         }
         let form = (stage == Stage::Gradient).then_some(Form::Gradient {
             is_standardised: false,
         });
-        let program = self.compile()?.lower(
-            Code {
-                form,
-                ..Code::SAMPLER
-            },
-            &Limits::default().start(),
-        )?;
+        let code = Code {
+            form,
+            ..Code::SAMPLER
+        };
+        let program = self.compile()?.lower(code, &Limits::default().start())?;
         let mode = Mode::for_sampling(&program);
         Ok(match stage {
             Stage::Bytecode => pel_vm::Vm::new(program, mode).listing(),
@@ -221,7 +195,7 @@ impl Builder {
         );
         let hint =
             "the param's type says how data is read; give it as in `param xs : List Real = []`";
-        Error::Compile(Diagnostic::new(message, hint))
+        Error::compile(message, hint)
     }
 
     fn translate_code(
@@ -256,21 +230,16 @@ impl Builder {
         (_, translation, warnings): &mut Translated,
         purpose: Purpose,
     ) -> Result<(), Error> {
-        let Module {
-            terms,
-            types,
-            constants,
-            ..
-        } = &mut translation.module;
+        let module = &mut translation.module;
         for hole in &translation.holes {
             let (param, data) = &self.data[hole.number];
-            let (packed, doubts) = data.read(param, hole.ty, types)?;
+            let (packed, doubts) = data.read(param, hole.ty, &mut module.types)?;
             warnings.extend(doubts);
             if purpose == Purpose::Reduce {
-                let value = packed.to_term(terms, types);
-                terms.replace(hole.term, value);
+                let value = packed.to_term(&mut module.terms, &mut module.types);
+                module.terms.replace(hole.term, value);
             } else {
-                constants.push((hole.name, packed.into()));
+                module.constants.push((hole.name, packed.into()));
             }
         }
         Ok(())

@@ -1,7 +1,6 @@
 //! A program compiled for an engine, and a model's cache of compiled samplers.
 
 use crate::answer::value::Value;
-use crate::diagnostic::Diagnostic;
 use crate::error::Error;
 use crate::options::{Engine, SampleOptions};
 use pel_distributions::Reals;
@@ -73,10 +72,8 @@ impl Compiled {
 pub use machine::clif;
 
 fn no_machine_code(reason: impl std::fmt::Display) -> Error {
-    Error::Compile(Diagnostic::new(
-        format!("cannot make machine code: {reason}"),
-        "use `--engine vm`",
-    ))
+    let message = format!("cannot make machine code: {reason}");
+    Error::compile(message, "use `--engine vm`")
 }
 
 #[cfg(feature = "jit")]
@@ -86,16 +83,13 @@ mod machine {
     use pel_jit::Jit;
 
     pub fn compile(program: Program, mode: Mode) -> Result<Arc<dyn pel_runtime::Engine>, Error> {
-        Ok(Arc::new(
-            Jit::new(program, mode, false).map_err(no_machine_code)?,
-        ))
+        let jit = Jit::new(program, mode, false).map_err(no_machine_code)?;
+        Ok(Arc::new(jit))
     }
 
     pub fn clif(program: Program, mode: Mode) -> Result<String, Error> {
-        Ok(Jit::new(program, mode, true)
-            .map_err(no_machine_code)?
-            .listing()
-            .into())
+        let jit = Jit::new(program, mode, true).map_err(no_machine_code)?;
+        Ok(jit.listing().into())
     }
 }
 

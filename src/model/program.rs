@@ -70,16 +70,14 @@ impl Model {
             count_every_call: code.counts_every_call,
         };
         let first_line = |problem: &str| problem.lines().next().unwrap_or_default().to_string();
-        let program =
-            pel_ir::compile(&self.module, code.form, options, bounds).map_err(|failure| {
-                match failure {
-                    Failure::Limit(limit) => Error::before_any_run(limit, code.engine),
-                    Failure::Invalid(problem) => Error::Compile(Diagnostic::new(
-                        format!("the compiled program is invalid: {}", first_line(&problem)),
-                        HINT,
-                    )),
-                }
-            })?;
+        let refused = |failure: Failure| match failure {
+            Failure::Limit(limit) => Error::before_any_run(limit, code.engine),
+            Failure::Invalid(problem) => {
+                let message = format!("the compiled program is invalid: {}", first_line(&problem));
+                Error::compile(message, HINT)
+            }
+        };
+        let program = pel_ir::compile(&self.module, code.form, options, bounds).map_err(refused)?;
         if let Some(problem) = &program.optimiser_failure {
             let message = format!(
                 "the optimiser went wrong, so the program ran without it: {}",
@@ -128,24 +126,17 @@ impl Model {
     /// Whether the program may make pools: lists of dice or cards that the chain engine draws lazily.
     pub(crate) fn may_have_pools(&self) -> bool {
         use LibraryFunction::{Deal, Repeat, Shuffle, Sort};
-        let mut used = self
-            .module
-            .terms
-            .origins
-            .values()
-            .filter_map(|origin| origin.library_function());
+        let origins = self.module.terms.origins.values();
+        let mut used = origins.filter_map(|origin| origin.library_function());
         !self.is_by_name()
             && used.any(|function| matches!(function, Repeat | Shuffle | Deal | Sort))
     }
 
     /// The number of terms in the program plus the number of items in its data.
     pub(crate) fn size(&self) -> usize {
-        let data = self
-            .module
-            .constants
-            .iter()
-            .map(|(_, packed)| packed.size());
-        self.module.terms.all().len() + data.sum::<usize>()
+        let constants = self.module.constants.iter();
+        let data: usize = constants.map(|(_, packed)| packed.size()).sum();
+        self.module.terms.all().len() + data
     }
 
     pub(crate) fn fault(&self, Located { fault, span }: Located) -> Error {

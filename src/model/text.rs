@@ -2,8 +2,8 @@
 
 use crate::diagnostic::Diagnostic;
 use crate::error::Error;
+use pel_formats::CodePage;
 use pel_formats::network::Definition;
-use pel_formats::{CodePage, Problem};
 use pel_frontend::Sources;
 use std::path::Path;
 
@@ -30,7 +30,7 @@ impl Text {
     pub fn load(path: &Path, Encoding(page): Encoding) -> Result<Text, Error> {
         pel_formats::Text::load(path, page)
             .map(Text)
-            .map_err(unreadable)
+            .map_err(Error::of_problem)
     }
 
     /// Like [`Text::load`], but `-` stands for standard input.
@@ -40,8 +40,9 @@ impl Text {
         }
         pel_formats::Text::read("stdin", std::io::stdin(), encoding.0)
             .map(Text)
-            .map_err(unreadable)
+            .map_err(Error::of_problem)
     }
+
     pub fn name(&self) -> &str {
         &self.0.name
     }
@@ -73,8 +74,4 @@ impl Text {
         pel_frontend::split_declarations(&sources)
             .map_err(|error| Error::Compile(Diagnostic::in_sources(&error, &sources)))
     }
-}
-
-fn unreadable(problem: Problem) -> Error {
-    Error::Compile(Diagnostic::from_problem(problem))
 }

@@ -61,13 +61,10 @@ impl Type {
             Notation::Bool => TypeView::Bool,
             Notation::List => TypeView::List(part(0)),
             Notation::Tuple => TypeView::Tuple(parts.collect()),
-            Notation::Record => TypeView::Record(
-                data.labels
-                    .iter()
-                    .map(ToString::to_string)
-                    .zip(parts)
-                    .collect(),
-            ),
+            Notation::Record => {
+                let labels = data.labels.iter().map(ToString::to_string);
+                TypeView::Record(labels.zip(parts).collect())
+            }
             Notation::Collection(Collection::Array) => TypeView::Array(part(0)),
             Notation::Collection(Collection::Set) => TypeView::Set(part(0)),
             Notation::Collection(Collection::Map) => TypeView::Map(part(0), part(1)),

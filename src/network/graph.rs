@@ -35,10 +35,8 @@ fn weight<W: Mass>(number: f64) -> W {
         return W::real(number.to_bits(), &Reals::Float);
     }
     let mut reals = Reals::new(true);
-    W::real(
-        reals.encode(parse_decimal(&format!("{number:e}")).unwrap_or_default()),
-        &reals,
-    )
+    let bits = reals.encode(parse_decimal(&format!("{number:e}")).unwrap_or_default());
+    W::real(bits, &reals)
 }
 
 impl<'a, W: Engines> Problem<'a, W> {
@@ -82,29 +80,22 @@ impl<'a, W: Engines> Problem<'a, W> {
         let exact = |weighed| Answer::exact(weighed, &W::ZERO, Engine::Symbolic);
         if asked == Asked::Likeliest {
             let total = W::joint(&self.graph, &[], budget)?.pop();
-            return Ok(
-                match (W::likeliest(&self.graph, &self.distinct, budget)?, total) {
-                    (Some((states, weight)), Some((_, total))) => {
-                        Answer::of_one(self.value(&states), weight, &total)
-                    }
-                    _ => exact(Vec::new()),
-                },
-            );
+            let likeliest = W::likeliest(&self.graph, &self.distinct, budget)?;
+            let (Some((states, weight)), Some((_, total))) = (likeliest, total) else {
+                return Ok(exact(Vec::new()));
+            };
+            return Ok(Answer::of_one(self.value(&states), weight, &total));
         }
         if asked != Asked::Parts && self.query.len() > 1 {
             let rows = W::joint(&self.graph, &self.distinct, budget)?.into_iter();
-            return Ok(exact(
-                rows.map(|(states, weight)| (self.value(&states), weight))
-                    .collect(),
-            ));
+            let weighed = rows.map(|(states, weight)| (self.value(&states), weight));
+            return Ok(exact(weighed.collect()));
         }
         let found = W::marginals(&self.graph, &self.distinct, budget)?;
         let marginal = |&(index, place): &(usize, usize)| {
             let named = |(state, weight): (usize, &W)| {
-                (
-                    self.network.value([(index, state)].into_iter()),
-                    weight.clone(),
-                )
+                let value = self.network.value([(index, state)].into_iter());
+                (value, weight.clone())
             };
             exact(found[place].iter().enumerate().map(named).collect())
         };
@@ -117,23 +108,15 @@ impl<'a, W: Engines> Problem<'a, W> {
     }
 
     fn value(&self, states: &[u32]) -> crate::answer::value::Value {
-        self.network.value(
-            self.query
-                .iter()
-                .map(|&(index, place)| (index, states[place] as usize)),
-        )
+        let state = |&(index, place): &(usize, usize)| (index, states[place] as usize);
+        self.network.value(self.query.iter().map(state))
     }
 }
 
 /// The entries of a table that are not zero, with each row normalised.
 fn chances<W: Mass>(variable: &Variable) -> Vec<(u32, u32, W)> {
-    let mut chances = Vec::with_capacity(
-        variable
-            .table
-            .iter()
-            .filter(|&&chance| chance > 0.0)
-            .count(),
-    );
+    let entries = variable.table.iter().filter(|&&chance| chance > 0.0);
+    let mut chances = Vec::with_capacity(entries.count());
     for (row, written) in (0..).zip(variable.rows()) {
         let first = chances.len();
         let possible = (0..).zip(written).filter(|entry| *entry.1 > 0.0);

@@ -25,13 +25,8 @@ pub fn arrange(parents: &[&[usize]], order: &[usize], width: f64) -> Layers {
             if first < order.len() + MAX_STAND_INS {
                 depths.extend(depths[parent] + 1..depths[child]);
             }
-            paths.push(
-                [parent]
-                    .into_iter()
-                    .chain(first..depths.len())
-                    .chain([child])
-                    .collect::<Vec<_>>(),
-            );
+            let between: Vec<usize> = (first..depths.len()).collect();
+            paths.push([vec![parent], between, vec![child]].concat());
         }
     }
     let mut neighbours = vec![[Vec::new(), Vec::new()]; depths.len()];
@@ -40,25 +35,20 @@ pub fn arrange(parents: &[&[usize]], order: &[usize], width: f64) -> Layers {
         neighbours[step[0]][1].push(step[1]);
     }
     let mut layers = vec![Vec::new(); depths.iter().max().map_or(0, |deepest| deepest + 1)];
-    depths
-        .iter()
-        .enumerate()
-        .for_each(|(node, &depth)| layers[depth].push(node));
+    for (node, &depth) in depths.iter().enumerate() {
+        layers[depth].push(node);
+    }
     let room = |node: usize| if node < order.len() { width + GAP } else { GAP };
     let mut middles = vec![0.0; depths.len()];
     for sweep in 0..=SWEEPS {
         for layer in &mut layers {
             let wish = |&node: &usize| {
                 let near = &neighbours[node][sweep % 2];
+                if near.is_empty() {
+                    return (node, middles[node]);
+                }
                 let sum: f64 = near.iter().map(|&other| middles[other]).sum();
-                (
-                    node,
-                    if near.is_empty() {
-                        middles[node]
-                    } else {
-                        sum / near.len() as f64
-                    },
-                )
+                (node, sum / near.len() as f64)
             };
             let mut wishes: Vec<(usize, f64)> = layer.iter().map(wish).collect();
             wishes.sort_by(|a, b| a.1.total_cmp(&b.1));
@@ -83,11 +73,8 @@ pub fn arrange(parents: &[&[usize]], order: &[usize], width: f64) -> Layers {
 fn depths(parents: &[&[usize]], order: &[usize]) -> Vec<usize> {
     let mut depths = vec![0; order.len()];
     for &node in order {
-        depths[node] = parents[node]
-            .iter()
-            .map(|&parent| depths[parent] + 1)
-            .max()
-            .unwrap_or(0);
+        let below_parents = parents[node].iter().map(|&parent| depths[parent] + 1);
+        depths[node] = below_parents.max().unwrap_or(0);
     }
     let mut floors = vec![None; order.len()];
     for &node in order.iter().rev() {
@@ -110,18 +97,15 @@ fn settle(wishes: &[(usize, f64)], room: impl Fn(usize) -> f64, middles: &mut [f
         let mut run = (wish - middles[node], 1);
         while let Some(last) = runs.pop_if(|last| last.0 >= run.0) {
             let count = last.1 + run.1;
-            run = (
-                (last.0 * last.1 as f64 + run.0 * run.1 as f64) / count as f64,
-                count,
-            );
+            let shift = (last.0 * last.1 as f64 + run.0 * run.1 as f64) / count as f64;
+            run = (shift, count);
         }
         runs.push(run);
     }
     let shifts = runs
         .into_iter()
         .flat_map(|(shift, count)| std::iter::repeat_n(shift, count));
-    wishes
-        .iter()
-        .zip(shifts)
-        .for_each(|(wish, shift)| middles[wish.0] += shift);
+    for (wish, shift) in wishes.iter().zip(shifts) {
+        middles[wish.0] += shift;
+    }
 }

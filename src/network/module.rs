@@ -102,47 +102,38 @@ impl Writer {
     /// Scores by the probability of the observed state, or by zero if the observations in `seen` conflict.
     fn observe(&mut self, variable: &Variable, row: Name, seen: &[usize]) -> Name {
         let is_possible = seen.iter().all(|&state| state == seen[0]);
-        let mut weights = Packed::default();
-        let mut totals = Packed::default();
-        weights.push(Item::Table(variable.rows().len()));
-        totals.push(Item::Table(variable.rows().len()));
-        for chances in variable.rows() {
-            weights.push(Item::Real(Real::Short(if is_possible {
-                chances[seen[0]]
-            } else {
-                0.0
-            })));
-            let total = chances
-                .iter()
-                .map(|&chance| Real::Short(chance).exact())
-                .reduce(|sum, chance| sum + chance);
-            totals.push(Item::Real(Real::Fraction(total.unwrap_or_default())));
-        }
-        let weight = self.entry(weights, TypeId::REAL, row);
-        let total = self.entry(totals, TypeId::REAL, row);
+        let weights = variable
+            .rows()
+            .map(|chances| Real::Short(if is_possible { chances[seen[0]] } else { 0.0 }));
+        let totals = variable.rows().map(|chances| {
+            let exact = chances.iter().map(|&chance| Real::Short(chance).exact());
+            Real::Fraction(exact.reduce(|sum, chance| sum + chance).unwrap_or_default())
+        });
+        let weight = self.real_entry(weights.collect(), row);
+        let total = self.real_entry(totals.collect(), row);
         let chance = self.primitive(Primitive::Divide, TypeId::REAL, [weight, total]);
         self.score(chance, seen[0])
     }
 
     fn weigh(&mut self, state: Name, weights: &[f64]) {
-        let mut table = Packed::default();
-        table.push(Item::Table(weights.len()));
-        weights
-            .iter()
-            .for_each(|&weight| table.push(Item::Real(Real::Short(weight))));
-        let weight = self.entry(table, TypeId::REAL, state);
+        let weight = self.real_entry(weights.iter().copied().map(Real::Short).collect(), state);
         self.score(weight, 0);
+    }
+
+    fn real_entry(&mut self, reals: Vec<Real>, index: Name) -> Name {
+        let mut table = Packed::default();
+        table.push(Item::Table(reals.len()));
+        for real in reals {
+            table.push(Item::Real(real));
+        }
+        self.entry(table, TypeId::REAL, index)
     }
 
     /// Scores by `weight`, and then gives `state`.
     fn score(&mut self, weight: Name, state: usize) -> Name {
         let operands = self.variables(&[weight]);
-        let score = self.terms.add(Term::Primitive(
-            Primitive::Score,
-            TypeId::REAL,
-            operands,
-            Span::default(),
-        ));
+        let score = Term::Primitive(Primitive::Score, TypeId::REAL, operands, Span::default());
+        let score = self.terms.add(score);
         let state = self.returned(Term::Literal(Literal::Int(state as i64)));
         let scored = self.terms.add(Term::Sequence(score, state));
         self.bind(scored)

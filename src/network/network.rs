@@ -36,6 +36,7 @@ impl Network {
     pub fn load(path: impl AsRef<Path>) -> Result<Network, Error> {
         Network::of_text(&Text::load(path.as_ref(), Encoding::default())?)
     }
+
     pub fn of_text(file: &Text) -> Result<Network, Error> {
         let mut network = Network::parse(file.name(), file.text())?;
         let doubt = network.definition.doubt(&file.0);
@@ -82,19 +83,15 @@ impl Network {
 
     /// Clears the query, so that every variable is queried.
     #[must_use]
-    pub fn without_query(self) -> Network {
-        Network {
-            query: Vec::new(),
-            ..self
-        }
+    pub fn without_query(mut self) -> Network {
+        self.query.clear();
+        self
     }
 
     /// The names of a variable's states, in the order declared.
     pub fn states(&self, variable: &str) -> Result<impl Iterator<Item = &str>, Error> {
-        Ok(self.definition.variables[self.find(variable)?]
-            .states
-            .iter()
-            .map(|state| &**state))
+        let states = &self.definition.variables[self.find(variable)?].states;
+        Ok(states.iter().map(|state| &**state))
     }
 
     pub fn observe(mut self, variable: &str, state: &str) -> Result<Network, Error> {
@@ -107,31 +104,22 @@ impl Network {
     pub fn likelihood(mut self, variable: &str, weights: &[f64]) -> Result<Network, Error> {
         let index = self.find(variable)?;
         let states = &self.definition.variables[index].states;
-        let refuse = |message: String, hint: &str| Err(Error::usage(message, hint));
         if weights.len() != states.len() {
             let message = format!(
                 "`{variable}` has {} states, but its likelihood has {} weights",
                 states.len(),
                 weights.len()
             );
-            return refuse(
-                message,
-                &format!(
-                    "give one for each of: {}",
-                    states[..states.len().min(30)].join(", ")
-                ),
-            );
+            let listed = states[..states.len().min(30)].join(", ");
+            let hint = format!("give one for each of: {listed}");
+            return Err(Error::usage(message, &hint));
         }
-        if !weights
-            .iter()
-            .all(|weight| (0.0..f64::INFINITY).contains(weight))
-        {
-            return refuse(
-                format!(
-                    "the likelihood of `{variable}` has a weight that is negative or not finite"
-                ),
-                "",
+        let is_valid = |weight: &f64| (0.0..f64::INFINITY).contains(weight);
+        if !weights.iter().all(is_valid) {
+            let message = format!(
+                "the likelihood of `{variable}` has a weight that is negative or not finite"
             );
+            return Err(Error::usage(message, ""));
         }
         self.likelihoods
             .push((index, weights.iter().map(|weight| weight.abs()).collect()));
@@ -141,15 +129,10 @@ impl Network {
     /// Sets a variable by Pearl's do-operator. Unlike an observation, this gives no information about its causes.
     pub fn intervene(mut self, variable: &str, state: &str) -> Result<Network, Error> {
         let (index, state) = self.find_state(variable, state)?;
-        if self
-            .interventions
-            .iter()
-            .any(|set| set.0 == index && set.1 != state)
-        {
-            return Err(Error::usage(
-                format!("`{variable}` is set to two states"),
-                "",
-            ));
+        let conflicts = |set: &(usize, usize)| set.0 == index && set.1 != state;
+        if self.interventions.iter().any(conflicts) {
+            let message = format!("`{variable}` is set to two states");
+            return Err(Error::usage(message, ""));
         }
         self.interventions.push((index, state));
         Arc::make_mut(&mut self.definition).intervene(index, state);
@@ -173,25 +156,18 @@ impl Network {
     fn name_states(&self, answer: &mut Answer, query: &[usize]) {
         answer.summary = None;
         for outcome in &mut answer.outcomes {
-            let states = outcome
-                .value
-                .0
-                .iter()
-                .filter_map(Token::number)
-                .map(|state| state as usize);
+            let numbers = outcome.value.0.iter().filter_map(Token::number);
+            let states = numbers.map(|state| state as usize);
             outcome.value = self.value(query.iter().copied().zip(states));
         }
     }
 
     pub(super) fn value(&self, states: impl Iterator<Item = (usize, usize)>) -> Value {
-        let tokens: Vec<Token> = states
-            .map(|(index, state)| {
-                Token::State(
-                    state as u32,
-                    self.definition.variables[index].states[state].clone(),
-                )
-            })
-            .collect();
+        let token = |(index, state): (usize, usize)| {
+            let name = self.definition.variables[index].states[state].clone();
+            Token::State(state as u32, name)
+        };
+        let tokens: Vec<Token> = states.map(token).collect();
         Value(if tokens.len() == 1 {
             tokens
         } else {
@@ -217,28 +193,18 @@ impl Network {
 
     fn find_state(&self, variable: &str, state: &str) -> Result<(usize, usize), Error> {
         let index = self.find(variable)?;
-        Ok((
-            index,
-            self.definition.variables[index]
-                .state(state)
-                .map_err(unknown)?,
-        ))
+        let state = self.definition.variables[index].state(state);
+        Ok((index, state.map_err(Error::of_problem)?))
     }
 
     fn find(&self, name: &str) -> Result<usize, Error> {
+        let names = self.definition.variables.iter().map(|each| &*each.name);
         position(
             name,
-            self.definition
-                .variables
-                .iter()
-                .map(|variable| &*variable.name),
+            names,
             "the network has no variable",
             "its variables are",
         )
-        .map_err(unknown)
+        .map_err(Error::of_problem)
     }
-}
-
-fn unknown(problem: pel_formats::Problem) -> Error {
-    Error::Compile(Diagnostic::from_problem(problem))
 }

@@ -3,7 +3,9 @@
 use super::layers::{Layers, arrange};
 use super::network::Network;
 use crate::answer::schema::Answer;
+use crate::calculus::pictures::dot_escaped;
 use crate::diagnostic::harmless;
+use crate::report::table::shortened;
 use pel_runtime::value::Token;
 use std::collections::HashMap;
 use std::fmt::Write;
@@ -32,12 +34,8 @@ impl Network {
     /// A picture of the network in SVG. Each node that has an entry in `marginals` shows its marginal.
     pub fn to_svg(&self, marginals: &[(String, Answer)]) -> String {
         let nodes = self.nodes(marginals);
-        let parents: Vec<&[usize]> = self
-            .definition
-            .variables
-            .iter()
-            .map(|variable| &variable.parents[..])
-            .collect();
+        let variables = self.definition.variables.iter();
+        let parents: Vec<&[usize]> = variables.map(|variable| &variable.parents[..]).collect();
         let Layers { places, paths } = arrange(&parents, &self.definition.order, WIDTH);
         let mut heights = vec![0.0f64; places.iter().map(|place| place.0 + 1).max().unwrap_or(0)];
         for (node, place) in nodes.iter().zip(&places) {
@@ -64,11 +62,8 @@ impl Network {
             };
             let last = path.len() - 1;
             let mut x = port(path[0], path[1]);
-            _ = write!(
-                out,
-                "<path d=\"M{x:.0} {:.0}",
-                tops[places[path[0]].0] + nodes[path[0]].height()
-            );
+            let y = tops[places[path[0]].0] + nodes[path[0]].height();
+            _ = write!(out, "<path d=\"M{x:.0} {y:.0}");
             for (index, step) in (1..).zip(path.windows(2)) {
                 let bottom = tops[places[step[0]].0 + 1] - BETWEEN_LAYERS;
                 let top = tops[places[step[1]].0];
@@ -96,29 +91,23 @@ impl Network {
 
     /// Like [`Network::to_svg`], but in the DOT language, for Graphviz to lay out.
     pub fn to_dot(&self, marginals: &[(String, Answer)]) -> String {
-        let quoted = |text: &str| {
-            text.replace('\\', "\\\\")
-                .replace('"', "\\\"")
-                .replace('&', "&amp;")
-        };
         let mut out = String::from(
             "digraph network {\n  node [shape=box, style=\"rounded,filled\", fontname=\"sans-serif\"];\n",
         );
         for (index, node) in self.nodes(marginals).iter().enumerate() {
-            let row = |(state, p): &(String, f64)| format!("{}  {}\\r", quoted(state), percent(*p));
+            let row =
+                |(state, p): &(String, f64)| format!("{}  {}\\r", dot_escaped(state), percent(*p));
             let rows: String = node.rows.iter().map(row).collect();
+            let (title, colour) = (dot_escaped(&node.title), node.colour);
             _ = writeln!(
                 out,
-                "  n{index} [label=\"{}\\n{rows}\", fillcolor=\"{}\"];",
-                quoted(&node.title),
-                node.colour
+                "  n{index} [label=\"{title}\\n{rows}\", fillcolor=\"{colour}\"];"
             );
         }
         for (child, variable) in self.definition.variables.iter().enumerate() {
-            variable
-                .parents
-                .iter()
-                .for_each(|parent| _ = writeln!(out, "  n{parent} -> n{child};"));
+            for parent in &variable.parents {
+                _ = writeln!(out, "  n{parent} -> n{child};");
+            }
         }
         out + "}\n"
     }
@@ -146,12 +135,8 @@ impl Network {
                 rows,
             }
         };
-        self.definition
-            .variables
-            .iter()
-            .enumerate()
-            .map(node)
-            .collect()
+        let variables = self.definition.variables.iter();
+        variables.enumerate().map(node).collect()
     }
 }
 
@@ -164,23 +149,16 @@ fn rows(states: &[std::sync::Arc<str>], answer: &Answer) -> Vec<(String, f64)> {
             chance.1 = outcome.p;
         }
     }
-    let mut rest = Vec::new();
+    let mut rest: Option<(String, f64)> = None;
     if chances.len() > MAX_STATES {
         chances.sort_by(|a, b| b.1.total_cmp(&a.1));
-        rest = chances.split_off(MAX_STATES - 1);
+        let others = chances.split_off(MAX_STATES - 1);
+        let total = others.iter().map(|chance| chance.1).sum();
+        rest = Some((format!("({} more)", others.len()), total));
         chances.sort_by_key(|chance| chance.0);
     }
-    let rest = (!rest.is_empty()).then(|| {
-        (
-            format!("({} more)", rest.len()),
-            rest.iter().map(|chance| chance.1).sum(),
-        )
-    });
-    chances
-        .into_iter()
-        .map(|(state, p)| (harmless(&states[state]), p))
-        .chain(rest)
-        .collect()
+    let named = |(state, p): (usize, f64)| (harmless(&states[state]), p);
+    chances.into_iter().map(named).chain(rest).collect()
 }
 
 fn draw(node: &Node, left: f64, top: f64, out: &mut String) {
@@ -224,11 +202,7 @@ fn percent(p: f64) -> String {
 
 /// The text, shortened to at most `most` characters and escaped for XML.
 fn escaped(text: &str, most: usize) -> String {
-    let short: String = match text.chars().nth(most) {
-        Some(_) => text.chars().take(most - 1).chain(['…']).collect(),
-        None => text.into(),
-    };
-    short
+    shortened(text, most)
         .replace('&', "&amp;")
         .replace('<', "&lt;")
         .replace('>', "&gt;")

@@ -28,40 +28,26 @@ impl Network {
 }
 
 fn program(network: &Network, query: &[usize]) -> String {
+    let variables = &network.definition.variables;
     let name = |index: usize| {
-        let letters = network.definition.variables[index]
-            .name
-            .chars()
-            .take(40)
-            .map(|letter| {
-                if letter.is_ascii_alphanumeric() {
-                    letter
-                } else {
-                    '_'
-                }
-            });
-        format!("v{index}_{}", letters.collect::<String>())
+        let letters: String = variables[index].name.chars().take(40).collect();
+        let plain = letters.replace(|letter: char| !letter.is_ascii_alphanumeric(), "_");
+        format!("v{index}_{plain}")
     };
     let mut out = String::from(PREAMBLE);
     for index in network.needed(query) {
-        let variable = &network.definition.variables[index];
+        let variable = &variables[index];
         let step = |row: String, &parent: &usize| {
             if row.is_empty() {
                 name(parent)
             } else {
-                format!(
-                    "({row} * {} + {})",
-                    network.definition.variables[parent].states.len(),
-                    name(parent)
-                )
+                let size = variables[parent].states.len();
+                format!("({row} * {size} + {})", name(parent))
             }
         };
         let row = variable.parents.iter().fold(String::new(), step);
-        let mut seen = network
-            .evidence
-            .iter()
-            .filter(|evidence| evidence.0 == index)
-            .map(|evidence| evidence.1);
+        let evidence = network.evidence.iter().filter(|seen| seen.0 == index);
+        let mut seen = evidence.map(|seen| seen.1);
         let first = seen.next();
         let contradiction = if seen.any(|other| Some(other) != first) {
             "observe false; "
@@ -79,21 +65,15 @@ fn program(network: &Network, query: &[usize]) -> String {
         out += "))\n";
     }
     let part = |&index: &usize| {
-        let states: Vec<String> = network.definition.variables[index]
-            .states
-            .iter()
-            .map(|state| quoted(state))
-            .collect();
+        let states = Vec::from_iter(variables[index].states.iter().map(|state| quoted(state)));
         format!("nth {} [{}]", name(index), states.join(", "))
     };
     let score = |(index, weights): &(usize, Vec<f64>)| {
         format!("score (nth {} {weights:?}); ", name(*index))
     };
     let scores: String = network.likelihoods.iter().map(score).collect();
-    out + &format!(
-        "\ndef main = {scores}({})\n",
-        query.iter().map(part).collect::<Vec<_>>().join(", ")
-    )
+    let parts: Vec<String> = query.iter().map(part).collect();
+    out + &format!("\ndef main = {scores}({})\n", parts.join(", "))
 }
 
 fn tree(rows: &[&[f64]], first: usize, out: &mut String) {

@@ -4,7 +4,6 @@ use super::table::{self, MAX_ROWS};
 use crate::answer::schema::Answer;
 use crate::answer::summary::Summary;
 use crate::answer::value::Value;
-use crate::diagnostic::harmless;
 use crate::error::Error;
 use std::collections::BTreeMap;
 
@@ -30,10 +29,8 @@ pub fn methods(answers: &[Named]) -> String {
 pub fn side_by_side(answers: &[Named]) -> String {
     let all = || answers.iter().map(|named| named.1);
     let line = |label: &str, cells: Vec<String>| [vec![label.to_string()], cells].concat();
-    let mut lines = vec![line(
-        "value",
-        answers.iter().map(|named| named.0.into()).collect(),
-    )];
+    let names = answers.iter().map(|named| named.0.into()).collect();
+    let mut lines = vec![line("value", names)];
     let is_long = |answer: &Answer| answer.outcomes.is_empty() || answer.outcomes.len() > MAX_ROWS;
     let summary = all().find_map(table::summary);
     let figures = |figure: &dyn Fn(&Summary) -> f64| {
@@ -81,12 +78,6 @@ fn likeliest(answers: &[Named]) -> Vec<(String, Vec<String>)> {
         (1.0 - answer.unresolved - rows.iter().map(|row| row.1[column]).sum::<f64>()).max(0.0)
     };
     let rest: Vec<f64> = answers.iter().enumerate().map(unlisted).collect();
-    let rest = rest.iter().any(|&p| p > 1e-12).then(|| {
-        (
-            "(others)".into(),
-            rest.into_iter().map(table::chance).collect(),
-        )
-    });
     let cell = |value: &Value, answer: &Answer| {
         let found = answer
             .outcomes
@@ -95,17 +86,14 @@ fn likeliest(answers: &[Named]) -> Vec<(String, Vec<String>)> {
             table::chance_of(&answer.outcomes[index])
         })
     };
-    let label = |value: &Value| table::shortened(&harmless(&value.to_string()), 60);
-    rows.into_iter()
-        .map(|(value, _)| {
-            (
-                label(value),
-                answers
-                    .iter()
-                    .map(|(_, answer)| cell(value, answer))
-                    .collect(),
-            )
-        })
-        .chain(rest)
-        .collect()
+    let mut lines: Vec<(String, Vec<String>)> = Vec::new();
+    for (value, _) in rows {
+        let cells = answers.iter().map(|(_, answer)| cell(value, answer));
+        lines.push((table::shortened(&value.label(), 60), cells.collect()));
+    }
+    if rest.iter().any(|&p| p > 1e-12) {
+        let cells = rest.into_iter().map(table::chance);
+        lines.push(("(others)".into(), cells.collect()));
+    }
+    lines
 }

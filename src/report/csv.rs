@@ -62,11 +62,10 @@ pub type Rows = Vec<Vec<String>>;
 
 /// Several answers, told apart by a first column.
 pub fn named(column: &str, answers: &[(&str, &Answer)]) -> String {
-    stacked(
-        answers.iter().map(|(name, answer)| {
-            prefixed(&[(column.into(), name.to_string())], rows(answer, false))
-        }),
-    )
+    stacked(answers.iter().map(|(name, answer)| {
+        let columns = [(column.to_string(), name.to_string())];
+        prefixed(&columns, rows(answer, false))
+    }))
 }
 
 /// Tables one after another. A header is repeated only where the columns change.
@@ -126,7 +125,7 @@ fn float(number: f64) -> String {
     format!("{number:?}")
 }
 
-fn header(names: &str) -> Vec<String> {
+pub fn header(names: &str) -> Vec<String> {
     names.split_whitespace().map(String::from).collect()
 }
 
@@ -135,30 +134,16 @@ fn outcomes(answer: &Answer, cumulative: bool) -> (Rows, usize) {
     let first = answer.outcomes.first();
     let mut figures = header(match (&answer.sampling, first) {
         (Some(_), _) => "p stderr count",
-        (
-            None,
-            Some(Outcome {
-                fraction: Some(_), ..
-            }),
-        ) => "p fraction",
+        (None, Some(outcome)) if outcome.fraction.is_some() => "p fraction",
         _ => "p",
     });
     figures.extend(header(if cumulative { "at_least at_most" } else { "" }));
     let is_record = first.is_some_and(|outcome| matches!(outcome.value.view(), View::Record(_)));
-    let values = answer
-        .outcomes
-        .iter()
-        .map(|outcome| &outcome.value)
-        .filter(|_| is_record);
-    let layout = Layout::common(values, Cut::Arrays);
+    let values = answer.outcomes.iter().map(|outcome| &outcome.value);
+    let layout = Layout::common(values.filter(|_| is_record), Cut::Arrays);
     let names = layout.as_ref().map_or(header("value"), Layout::names);
-    let mut rows: Rows = vec![
-        names
-            .iter()
-            .map(|name| distinct_name(name, &figures, "value"))
-            .chain(figures.clone())
-            .collect(),
-    ];
+    let name = |name: &String| distinct_name(name, &figures, "value");
+    let mut rows: Rows = vec![names.iter().map(name).chain(figures.clone()).collect()];
     let chance =
         |outcome: &Outcome| table::tiny_chance(outcome, 9).unwrap_or_else(|| float(outcome.p));
     for outcome in &answer.outcomes {
@@ -175,25 +160,19 @@ fn outcomes(answer: &Answer, cumulative: bool) -> (Rows, usize) {
         rows.push(row);
     }
     if cumulative {
-        let tails = answer.at_least().into_iter().zip(answer.at_most());
-        rows[1..]
-            .iter_mut()
-            .zip(tails)
-            .for_each(|(row, (least, most))| row.extend([chance(&least), chance(&most)]));
+        for (row, (least, most)) in rows[1..].iter_mut().zip(answer.tails()) {
+            row.extend([chance(&least), chance(&most)]);
+        }
     }
     (rows, names.len())
 }
 
 fn bins(answer: &Answer, cumulative: bool) -> Rows {
-    let mut rows = vec![header(if cumulative {
-        "low high p at_least at_most"
-    } else {
-        "low high p"
-    })];
-    let bins = answer
-        .summary
-        .as_ref()
-        .map_or(&[][..], |summary| &summary.histogram);
+    let mut rows = vec![header("low high p")];
+    if cumulative {
+        rows[0].extend(header("at_least at_most"));
+    }
+    let bins = answer.bins();
     for (bin, [least, most]) in bins.iter().zip(bin_tails(bins)) {
         rows.push([bin.low, bin.high, bin.p, least, most].map(float)[..rows[0].len()].into());
     }
@@ -212,28 +191,15 @@ fn summaries(parts: &[Answer]) -> Rows {
     for part in parts {
         let mut row = vec![part.name.clone()];
         if let Some(summary) = &part.summary {
-            row.extend(
-                [
-                    summary.mean,
-                    summary.stderr.unwrap_or(0.0),
-                    summary.variance.sqrt(),
-                ]
-                .map(float),
-            );
-            row.extend(
-                summary
-                    .quantiles
-                    .iter()
-                    .map(|(_, quantile)| float(*quantile)),
-            );
+            let stderr = summary.stderr.unwrap_or(0.0);
+            row.extend([summary.mean, stderr, summary.variance.sqrt()].map(float));
+            row.extend(summary.quantiles.iter().map(|quantile| float(quantile.1)));
         }
         row.resize(width - 1, String::new());
         row.push(float(part.unresolved));
-        row.extend(
-            part.mixing()
-                .into_iter()
-                .flat_map(|mixing| [mixing.r_hat, mixing.bulk, mixing.tail].map(float)),
-        );
+        if let Some(mixing) = part.mixing() {
+            row.extend([mixing.r_hat, mixing.bulk, mixing.tail].map(float));
+        }
         row.resize(rows[0].len(), String::new());
         rows.push(row);
     }

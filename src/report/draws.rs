@@ -82,18 +82,14 @@ impl DrawWriter {
         let (found, flushed) = match self.cut {
             None => {
                 let mut out = io::BufWriter::new(out);
-                (
-                    sample(&mut |line| writeln!(out, "{}", to_text(&line, false))),
-                    out.flush(),
-                )
+                let found = sample(&mut |line| writeln!(out, "{}", to_text(&line, false)));
+                (found, out.flush())
             }
             Some(cut) => {
                 let mut out = csv::Writer::new(out);
                 let mut row = Vec::new();
-                (
-                    sample(&mut |line| self.add_row(line, cut, &mut row, &mut out)),
-                    out.flush(),
-                )
+                let found = sample(&mut |line| self.add_row(line, cut, &mut row, &mut out));
+                (found, out.flush())
             }
         };
         (found, status.and(flushed))
@@ -135,10 +131,6 @@ fn header(layout: &Layout, value: &Value, has_chain: bool) -> Vec<String> {
         View::Tuple(_) => name.replacen("part ", "value", 1),
         _ => csv::distinct_name(&name, &weights, "value"),
     };
-    layout
-        .names()
-        .into_iter()
-        .map(name)
-        .chain(weights.clone())
-        .collect()
+    let names = layout.names().into_iter().map(name);
+    names.chain(weights.clone()).collect()
 }

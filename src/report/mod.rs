@@ -18,7 +18,7 @@ mod overview;
 mod report;
 mod single;
 mod sweep;
-mod table;
+pub(crate) mod table;
 mod terms;
 
 pub use csv::to_csv;

@@ -1,5 +1,6 @@
 //! A table with one row for each of several answers: the parts of a result, or the points of a sweep.
 
+use super::csv::header;
 use super::table::{self, chance, chance_of, located, number};
 use crate::answer::schema::Answer;
 use crate::answer::value::{Value, View};
@@ -16,13 +17,8 @@ pub type Labelled<'a> = (Vec<String>, &'a Answer);
 pub fn few_outcomes<'a>(answers: impl IntoIterator<Item = &'a Answer>) -> Option<Vec<&'a Value>> {
     let mut values = BTreeSet::new();
     for answer in answers {
-        values.extend(
-            answer
-                .outcomes
-                .iter()
-                .map(|outcome| &outcome.value)
-                .take(MAX_COLUMNS + 1),
-        );
+        let first = answer.outcomes.iter().take(MAX_COLUMNS + 1);
+        values.extend(first.map(|outcome| &outcome.value));
         if values.len() > MAX_COLUMNS || answer.is_summarised() {
             return None;
         }
@@ -34,69 +30,37 @@ pub fn few_outcomes<'a>(answers: impl IntoIterator<Item = &'a Answer>) -> Option
 pub fn chances(labels: &[String], rows: &[Labelled], values: &[&Value]) -> String {
     let names = values
         .iter()
-        .map(|value| table::shortened(&harmless(&value.to_string()), 30));
+        .map(|value| table::shortened(&value.label(), 30));
     let header = names.chain(["mean", "largest error", "unresolved"].map(String::from));
     let cells = |answer: &Answer| {
-        let cell = |value: &&Value| match answer
-            .outcomes
-            .iter()
-            .find(|outcome| outcome.value == **value)
-        {
-            Some(outcome) => outcome
-                .fraction
-                .clone()
-                .unwrap_or_else(|| chance_of(outcome)),
+        let outcomes = || answer.outcomes.iter();
+        let cell = |value: &&Value| match outcomes().find(|outcome| outcome.value == **value) {
+            Some(outcome) if let Some(fraction) = &outcome.fraction => fraction.clone(),
+            Some(outcome) => chance_of(outcome),
             None => chance(0.0),
         };
         let mean = table::summary(answer).map(|summary| located(summary.mean, 6, summary));
-        let error = answer
-            .outcomes
-            .iter()
+        let error = outcomes()
             .filter_map(|outcome| outcome.stderr)
             .reduce(f64::max);
-        let rest = [
-            mean,
-            error.map(|error| number(error, 2)),
-            unresolved(answer),
-        ];
-        values
-            .iter()
-            .map(cell)
-            .chain(rest.map(Option::unwrap_or_default))
-            .collect()
+        let error = error.map(|error| number(error, 2));
+        let rest = [mean, error, unresolved(answer)].map(Option::unwrap_or_default);
+        values.iter().map(cell).chain(rest).collect()
     };
     aligned(labels, header.collect(), rows, cells)
 }
 
 /// The mean, spread and quantiles of each number, and the likeliest value of anything else.
 pub fn summaries(labels: &[String], rows: &[Labelled]) -> String {
-    let header = [
-        "mean",
-        "error",
-        "sd",
-        "5%",
-        "25%",
-        "50%",
-        "75%",
-        "95%",
-        "likeliest",
-        "unresolved",
-        "R-hat",
-        "bulk",
-        "tail",
-    ];
+    let names = header("mean error sd 5% 25% 50% 75% 95% likeliest unresolved R-hat bulk tail");
     let cells = |answer: &Answer| {
         let mut cells = vec![String::new(); 9];
         if let Some(summary) = table::summary(answer) {
-            cells[0] = located(
-                summary.mean,
-                if summary.stderr.is_some() { 4 } else { 7 },
-                summary,
-            );
-            cells[1] = summary
-                .stderr
-                .map(|error| number(error, 2))
-                .unwrap_or_default();
+            let digits = if summary.stderr.is_some() { 4 } else { 7 };
+            cells[0] = located(summary.mean, digits, summary);
+            if let Some(error) = summary.stderr {
+                cells[1] = number(error, 2);
+            }
             cells[2] = number(summary.variance.sqrt(), 4);
             for (cell, (_, quantile)) in cells[3..8].iter_mut().zip(&summary.quantiles[1..]) {
                 *cell = located(*quantile, 4, summary);
@@ -108,7 +72,7 @@ pub fn summaries(labels: &[String], rows: &[Labelled]) -> String {
         cells.extend(answer.mixing().map(table::mixing).unwrap_or_default());
         cells
     };
-    aligned(labels, header.map(String::from).into(), rows, cells)
+    aligned(labels, names, rows, cells)
 }
 
 fn unresolved(answer: &Answer) -> Option<String> {
@@ -117,11 +81,10 @@ fn unresolved(answer: &Answer) -> Option<String> {
 
 fn likeliest(answer: &Answer) -> String {
     match answer.outcomes.iter().max_by(|a, b| a.p.total_cmp(&b.p)) {
-        Some(best) => format!(
-            "{} ({})",
-            table::shortened(&harmless(&best.value.to_string()), 40),
-            chance_of(best)
-        ),
+        Some(best) => {
+            let label = table::shortened(&best.value.label(), 40);
+            format!("{label} ({})", chance_of(best))
+        }
         None if answer.is_summarised() => "(too many distinct values to list)".into(),
         None => String::new(),
     }
@@ -135,11 +98,8 @@ fn aligned(
     cells: impl Fn(&Answer) -> Vec<String>,
 ) -> String {
     let line = |(names, answer): &Labelled| {
-        names
-            .iter()
-            .map(|name| harmless(name))
-            .chain(cells(answer))
-            .collect()
+        let names = names.iter().map(|name| harmless(name));
+        names.chain(cells(answer)).collect()
     };
     let mut lines: Vec<Vec<String>> = vec![[labels.to_vec(), header].concat()];
     lines.extend(rows.iter().map(line));
@@ -153,8 +113,6 @@ fn aligned(
 
 /// Whether a part is better shown by its mean than by the chances of its values.
 pub fn is_number(answer: &Answer) -> bool {
-    let is_real = |outcome: &crate::answer::schema::Outcome| {
-        matches!(outcome.value.view(), View::Int(_) | View::Real(_))
-    };
-    answer.summary.is_some() || answer.outcomes.first().is_some_and(is_real)
+    let first = answer.outcomes.first().map(|outcome| outcome.value.view());
+    answer.summary.is_some() || matches!(first, Some(View::Int(_) | View::Real(_)))
 }

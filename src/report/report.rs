@@ -62,11 +62,9 @@ impl<'a> Report<'a> {
     }
 
     /// The messages of warnings from reading and checking, which JSON lists before the answers' own warnings.
-    pub fn earlier_warnings(self, earlier_warnings: Vec<String>) -> Self {
-        Report {
-            earlier_warnings,
-            ..self
-        }
+    pub fn earlier_warnings(mut self, earlier_warnings: Vec<String>) -> Self {
+        self.earlier_warnings = earlier_warnings;
+        self
     }
 
     /// The warnings of the answers, each once.
@@ -74,12 +72,10 @@ impl<'a> Report<'a> {
         match self.content {
             Content::Single(answer) => single::distinct(single::warnings(answer)),
             Content::Sweep(points) => sweep::warnings(points),
-            Content::Comparison(results) => single::distinct(
-                results
-                    .iter()
-                    .flat_map(|result| &result.1)
-                    .flat_map(|answer| &answer.warnings),
-            ),
+            Content::Comparison(results) => {
+                let answers = results.iter().flat_map(|result| &result.1);
+                single::distinct(answers.flat_map(|answer| &answer.warnings))
+            }
         }
     }
 
@@ -105,11 +101,10 @@ impl<'a> Report<'a> {
     }
 
     pub fn json(&self) -> String {
-        let own = self
-            .warnings()
-            .into_iter()
-            .map(|warning| warning.message().to_string());
-        let warnings: Vec<String> = self.earlier_warnings.iter().cloned().chain(own).collect();
+        let messages = |warnings: Vec<Diagnostic>| -> Vec<String> {
+            warnings.iter().map(|each| each.message().into()).collect()
+        };
+        let warnings = [self.earlier_warnings.clone(), messages(self.warnings())].concat();
         let document = |answer| Document::new(answer, self.wanted.cumulative);
         match self.content {
             Content::Single(answer) => to_json(&Document {
@@ -119,12 +114,7 @@ impl<'a> Report<'a> {
             Content::Sweep(points) => {
                 let point = |(setting, answer): &'a (Setting, Answer)| Document {
                     params: Some(setting),
-                    warnings: Some(
-                        single::distinct(single::warnings(answer))
-                            .iter()
-                            .map(|warning| warning.message().into())
-                            .collect(),
-                    ),
+                    warnings: Some(messages(single::distinct(single::warnings(answer)))),
                     ..document(answer)
                 };
                 to_json(&Document {
@@ -136,18 +126,13 @@ impl<'a> Report<'a> {
             Content::Comparison(results) => {
                 let entry = |(name, result): &'a (&str, Result<Answer, Error>)| {
                     let known = comparison::known_of(result);
-                    let error = result
-                        .as_ref()
-                        .err()
-                        .map(|error| error.diagnostic().message());
-                    (
-                        *name,
-                        Document {
-                            error,
-                            warnings: known.map(|_| warnings.clone()),
-                            ..known.map(document).unwrap_or_default()
-                        },
-                    )
+                    let error = result.as_ref().err();
+                    let entry = Document {
+                        error: error.map(|error| error.diagnostic().message()),
+                        warnings: known.map(|_| warnings.clone()),
+                        ..known.map(document).unwrap_or_default()
+                    };
+                    (*name, entry)
                 };
                 to_json(&BTreeMap::from_iter(results.iter().map(entry)))
             }
@@ -159,11 +144,7 @@ impl<'a> Report<'a> {
         match self.content {
             _ if let Some(means) = self.means() => mean::csv(&means),
             Content::Single(answer) => csv::stacked(single::rows(answer, cumulative)),
-            Content::Sweep(points) => csv::stacked(
-                points
-                    .iter()
-                    .flat_map(|point| sweep::rows(point, cumulative)),
-            ),
+            Content::Sweep(points) => csv::stacked(sweep::rows(points, cumulative)),
             Content::Comparison(results) => csv::named("strategy", &comparison::known(results)),
         }
     }
@@ -178,10 +159,8 @@ impl<'a> Report<'a> {
                     name: name.into(),
                     ..answer.clone()
                 };
-                chart::svg(
-                    &Vec::from_iter(comparison::known(results).into_iter().map(named)),
-                    self.wanted.cumulative,
-                )
+                let answers = Vec::from_iter(comparison::known(results).into_iter().map(named));
+                chart::svg(&answers, self.wanted.cumulative)
             }
         }
     }

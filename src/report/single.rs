@@ -108,48 +108,36 @@ pub fn tables(answer: &Answer, wanted: table::Wanted) -> String {
                 .collect();
             overview::summaries(&["part".into()], &rows) + "\n"
         }
-        _ => {
-            table::body(answer, wanted)
-                + if table::summary(answer).is_none() {
-                    "\n"
-                } else {
-                    ""
-                }
-        }
+        _ if table::summary(answer).is_none() => table::body(answer, wanted) + "\n",
+        _ => table::body(answer, wanted),
     }
 }
 
 /// The likeliest outcome in full, or the state of each variable, and its chance.
 fn likeliest(outcome: &Outcome, variables: &[String]) -> String {
-    let text = |value: &Value| harmless(&value.to_string());
     let states = match outcome.value.view() {
         View::Tuple(states) => states,
         _ => vec![outcome.value.clone()],
     };
     let line = |(variable, state): (&String, &Value)| {
-        format!("{} = {}\n", harmless(variable), text(state))
+        format!("{} = {}\n", harmless(variable), state.label())
     };
     let value = match variables {
-        [] => text(&outcome.value) + "\n",
+        [] => outcome.value.label() + "\n",
         _ => variables.iter().zip(&states).map(line).collect(),
     };
-    let fraction = outcome
-        .fraction
-        .as_ref()
-        .map_or(String::new(), |fraction| format!(" = {fraction}"));
-    format!(
-        "{value}\nthe likeliest, with probability {}{fraction}\n",
-        table::chance_of(outcome)
-    )
+    let mut chance = table::chance_of(outcome);
+    if let Some(fraction) = &outcome.fraction {
+        chance += &format!(" = {fraction}");
+    }
+    format!("{value}\nthe likeliest, with probability {chance}\n")
 }
 
 /// A header and rows of CSV, for the answer or for each of its marginals.
 pub fn rows(answer: &Answer, cumulative: bool) -> Vec<csv::Rows> {
     let named = |part: &Answer| {
-        csv::prefixed(
-            &[("variable".into(), part.name.clone())],
-            csv::rows(part, cumulative),
-        )
+        let columns = [("variable".to_string(), part.name.clone())];
+        csv::prefixed(&columns, csv::rows(part, cumulative))
     };
     match answer.asked {
         Asked::Parts => answer.parts.iter().map(named).collect(),

@@ -11,40 +11,34 @@ pub type Point = (Setting, Answer);
 
 /// The warnings of all the points. A warning that several points share is listed once.
 pub fn warnings(points: &[Point]) -> Vec<Diagnostic> {
-    let own = |(setting, answer): &'_ Point| {
-        let setting = setting.to_string();
-        single::distinct(single::warnings(answer))
-            .into_iter()
-            .map(move |warning| (setting.clone(), warning))
-    };
-    let all: Vec<(String, Diagnostic)> = points.iter().flat_map(own).collect();
-    let mut counts = HashMap::new();
-    all.iter()
-        .for_each(|(_, warning)| *counts.entry(warning.message()).or_insert(0) += 1);
-    let first =
-        all.iter().filter_map(
-            |(setting, warning)| match counts.remove(warning.message())? {
-                1 => Some(warning.clone().about(setting)),
-                count => Some(
-                    warning
-                        .clone()
-                        .about(&format!("{setting} and {} more", count - 1)),
-                ),
-            },
-        );
+    let mut all: Vec<(&Setting, Diagnostic)> = Vec::new();
+    for (setting, answer) in points {
+        let own = single::distinct(single::warnings(answer));
+        all.extend(own.into_iter().map(|warning| (setting, warning)));
+    }
+    let mut counts: HashMap<&str, usize> = HashMap::new();
+    for (_, warning) in &all {
+        *counts.entry(warning.message()).or_default() += 1;
+    }
+    let first = all.iter().filter_map(|(setting, warning)| {
+        let case = match counts.remove(warning.message())? {
+            1 => setting.to_string(),
+            count => format!("{setting} and {} more", count - 1),
+        };
+        Some(warning.clone().about(&case))
+    });
     first.collect()
 }
 
-pub fn rows((setting, answer): &Point, cumulative: bool) -> Vec<csv::Rows> {
-    let cells: Vec<_> = setting
-        .0
-        .iter()
-        .map(|(param, value)| (param.clone(), value.to_string()))
-        .collect();
-    single::rows(answer, cumulative)
-        .into_iter()
-        .map(|rows| csv::prefixed(&cells, rows))
-        .collect()
+pub fn rows(points: &[Point], cumulative: bool) -> Vec<csv::Rows> {
+    let mut tables = Vec::new();
+    for (setting, answer) in points {
+        let cells: Vec<_> = setting.params().zip(setting.texts()).collect();
+        for rows in single::rows(answer, cumulative) {
+            tables.push(csv::prefixed(&cells, rows));
+        }
+    }
+    tables
 }
 
 pub fn tables(points: &[Point], wanted: table::Wanted) -> String {
@@ -57,23 +51,13 @@ pub fn tables(points: &[Point], wanted: table::Wanted) -> String {
     let has_parts = points
         .iter()
         .any(|point| !single::pieces(&point.1)[0].name.is_empty());
-    let mut labels: Vec<String> = points[0]
-        .0
-        .0
-        .iter()
-        .map(|(param, _)| param.clone())
-        .collect();
+    let mut labels: Vec<String> = points[0].0.params().collect();
     labels.extend(has_parts.then(|| "part".into()));
     let mut rows: Vec<Labelled> = Vec::new();
     for point in points {
         for answer in single::pieces(&point.1) {
-            let values = point.0.0.iter().map(|(_, value)| value.to_string());
-            rows.push((
-                values
-                    .chain(has_parts.then(|| answer.name.clone()))
-                    .collect(),
-                answer,
-            ));
+            let part = has_parts.then(|| answer.name.clone());
+            rows.push((point.0.texts().chain(part).collect(), answer));
         }
     }
     let table = match overview::few_outcomes(rows.iter().map(|row| row.1)).filter(|_| !has_parts) {

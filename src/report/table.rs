@@ -1,8 +1,8 @@
 //! Answers as tables for people to read.
 
-use crate::answer::schema::{Answer, Outcome};
+use crate::answer::mean::is_whole;
+use crate::answer::schema::{Answer, Mixing, Outcome, Sampling};
 use crate::answer::summary::{Bin, Summary, bin_tails};
-use crate::diagnostic::harmless;
 use unicode_width::UnicodeWidthStr;
 
 /// With more outcomes than this, the table has a histogram, or else only the likeliest.
@@ -40,10 +40,8 @@ pub fn summed_parts(answer: &Answer) -> Option<&[Answer]> {
 pub fn body(answer: &Answer, wanted: Wanted) -> String {
     let mut text = distribution(answer, wanted);
     if let (true, Some(sampling)) = (is_monotonous(answer), &answer.sampling) {
-        text += &format!(
-            "(a value never seen could have a chance of {})\n",
-            number(sampling.unseen, 2)
-        );
+        let unseen = number(sampling.unseen, 2);
+        text += &format!("(a value never seen could have a chance of {unseen})\n");
     }
     if let Some(summary) = summary(answer) {
         text += &format!("\n{}", numbers(summary, answer.unresolved));
@@ -77,56 +75,30 @@ fn distribution(answer: &Answer, Wanted { all, cumulative }: Wanted) -> String {
     // Cumulative probabilities would not add up if only the likeliest outcomes were listed.
     let rows = rows(answer, all || (cumulative && answer.summary.is_none()));
     let largest = rows.iter().map(|row| row.p).fold(0.0, f64::max);
-    let cut = |text: &str| {
-        if all {
-            text.into()
-        } else {
-            shortened(text, MAX_CELL)
-        }
-    };
+    let longest = if all { usize::MAX } else { MAX_CELL };
+    let cut = |text: &str| shortened(text, longest);
     let has_errors = rows.iter().any(|row| row.stderr.is_some());
     let has_fractions = rows.iter().any(|row| row.fraction.is_some());
-    let line = |label: String, p: String, stderr: String, fraction: String, bar: String| {
-        [
-            Some(label),
-            Some(p),
-            has_errors.then_some(stderr),
-            has_fractions.then_some(fraction),
-            Some(bar),
-        ]
-        .into_iter()
-        .flatten()
-        .collect()
-    };
-    let header = line(
-        "value".into(),
-        "p".into(),
-        "stderr".into(),
-        "fraction".into(),
-        String::new(),
-    );
-    let lines = rows.iter().map(|row| {
-        let stderr = row.stderr.map(chance).unwrap_or_default();
-        let fraction = cut(row.fraction.as_deref().unwrap_or(""));
-        line(
-            cut(&row.label),
-            row.chance.clone(),
-            stderr,
-            fraction,
-            bar(row.p / largest),
-        )
-    });
-    let mut lines: Vec<Vec<String>> = [header].into_iter().chain(lines).collect();
+    let mut header = vec!["value", "p"];
+    header.extend(has_errors.then_some("stderr"));
+    header.extend(has_fractions.then_some("fraction"));
+    let mut row_tails: Vec<[String; 2]> = Vec::new();
     if cumulative {
-        let header = ["at least".into(), "at most".into()];
-        let tails = [header]
-            .into_iter()
-            .chain(tails(answer, all))
-            .chain(std::iter::repeat(Default::default()));
-        for (line, tails) in lines.iter_mut().zip(tails) {
-            let bar = line.len() - 1;
-            line.splice(bar..bar, tails.map(|tail| cut(&tail)));
+        header.extend(["at least", "at most"]);
+        row_tails = tails(answer, all);
+        row_tails.resize(rows.len(), Default::default());
+    }
+    header.push("");
+    let mut lines: Vec<Vec<String>> = vec![header.into_iter().map(String::from).collect()];
+    for (index, row) in rows.iter().enumerate() {
+        let mut line = vec![cut(&row.label), row.chance.clone()];
+        line.extend(has_errors.then(|| row.stderr.map(chance).unwrap_or_default()));
+        line.extend(has_fractions.then(|| cut(row.fraction.as_deref().unwrap_or(""))));
+        if let Some([least, most]) = row_tails.get(index) {
+            line.extend([cut(least), cut(most)]);
         }
+        line.push(bar(row.p / largest));
+        lines.push(line);
     }
     columns(lines)
 }
@@ -134,7 +106,7 @@ fn distribution(answer: &Answer, Wanted { all, cumulative }: Wanted) -> String {
 /// The histogram bins to show in place of the outcomes, if there are too many outcomes.
 fn shown_bins(answer: &Answer, all: bool) -> Option<&[Bin]> {
     let is_listed = !answer.is_summarised() && (all || answer.outcomes.len() <= MAX_ROWS);
-    Some(&answer.summary.as_ref()?.histogram[..]).filter(|bins| !is_listed && !bins.is_empty())
+    Some(answer.bins()).filter(|bins| !is_listed && !bins.is_empty())
 }
 
 /// The cells "at least" and "at most" of each row.
@@ -152,17 +124,13 @@ fn tails(answer: &Answer, all: bool) -> Vec<[String; 2]> {
         Some(fraction) => format!("{} = {fraction}", chance_of(&tail)),
         None => chance_of(&tail),
     };
-    answer
-        .at_least()
-        .into_iter()
-        .zip(answer.at_most())
-        .map(|(least, most)| [cell(least), cell(most)])
-        .collect()
+    let cells = |(least, most): (Outcome, Outcome)| [cell(least), cell(most)];
+    answer.tails().into_iter().map(cells).collect()
 }
 
 pub fn rows(answer: &Answer, all: bool) -> Vec<Row> {
     let single = |outcome: &Outcome| Row {
-        label: harmless(&outcome.value.to_string()),
+        label: outcome.value.label(),
         p: outcome.p,
         chance: chance_of(outcome),
         stderr: outcome.stderr.filter(|_| !is_monotonous(answer)),
@@ -175,35 +143,21 @@ pub fn rows(answer: &Answer, all: bool) -> Vec<Row> {
         stderr: answer.pooled_error(p),
         fraction: None,
     };
-    let summarised = answer.is_summarised();
-    let mut rows: Vec<Row> = match &answer.summary {
-        _ if !summarised && (all || answer.outcomes.len() <= MAX_ROWS) => {
-            answer.outcomes.iter().map(single).collect()
-        }
-        Some(Summary { histogram, .. }) if !histogram.is_empty() => {
-            let is_whole = answer
-                .outcomes
-                .first()
-                .is_some_and(|outcome| outcome.value.is_int());
-            histogram
-                .iter()
-                .map(|bin| several(interval(bin, is_whole), bin.p))
-                .collect()
-        }
-        _ if summarised => vec![several(
-            "(too many distinct values to list)".into(),
-            1.0 - answer.unresolved,
-        )],
-        _ => {
-            let mut likeliest: Vec<&Outcome> = answer.outcomes.iter().collect();
-            likeliest.sort_by(|a, b| b.p.total_cmp(&a.p));
-            let rest = likeliest.split_off(LIKELIEST_ROWS);
-            let rest = several(
-                format!("({} more; see --all)", rest.len()),
-                rest.iter().map(|outcome| outcome.p).sum(),
-            );
-            likeliest.into_iter().map(single).chain([rest]).collect()
-        }
+    let mut rows: Vec<Row> = if let Some(bins) = shown_bins(answer, all) {
+        let row = |bin: &Bin| several(interval(bin, is_whole(answer)), bin.p);
+        bins.iter().map(row).collect()
+    } else if answer.is_summarised() {
+        let label = "(too many distinct values to list)";
+        vec![several(label.into(), 1.0 - answer.unresolved)]
+    } else if all || answer.outcomes.len() <= MAX_ROWS {
+        answer.outcomes.iter().map(single).collect()
+    } else {
+        let mut likeliest: Vec<&Outcome> = answer.outcomes.iter().collect();
+        likeliest.sort_by(|a, b| b.p.total_cmp(&a.p));
+        let rest = likeliest.split_off(LIKELIEST_ROWS);
+        let label = format!("({} more; see --all)", rest.len());
+        let rest = several(label, rest.iter().map(|outcome| outcome.p).sum());
+        likeliest.into_iter().map(single).chain([rest]).collect()
     };
     if answer.unresolved > 0.0 {
         rows.push(several("(unresolved)".into(), answer.unresolved));
@@ -243,57 +197,17 @@ fn numbers(summary: &Summary, unresolved: f64) -> String {
 
 /// How the answer was found.
 pub fn method(answer: &Answer) -> String {
-    let mut parts = match &answer.sampling {
-        None => vec![
-            if is_mostly_unresolved(answer) {
-                "mostly unresolved"
-            } else if answer.unresolved > 0.0 {
-                "exact but for the unresolved part"
-            } else {
-                "exact"
-            }
-            .to_string(),
-        ],
-        Some(sampling) if let Some(chains) = sampling.chains => vec![
-            format!(
-                "MCMC, {} chains, {} draws ({:.0} effective)",
-                chains.count, sampling.samples, sampling.effective_samples
-            ),
-            format!("{} divergences", chains.divergences),
-            format!("seed {}", sampling.seed),
-        ],
-        Some(sampling) if let Some(islands) = sampling.islands => vec![
-            format!(
-                "SMC, {islands} islands, {} particles ({:.0} effective)",
-                sampling.samples, sampling.effective_samples
-            ),
-            format!("seed {}", sampling.seed),
-        ],
-        Some(sampling) if sampling.effective_samples.round() < sampling.samples as f64 => {
-            vec![
-                format!(
-                    "{} samples ({:.0} effective)",
-                    sampling.samples, sampling.effective_samples
-                ),
-                format!("seed {}", sampling.seed),
-            ]
-        }
-        Some(sampling) => vec![
-            format!("{} samples", sampling.samples),
-            format!("seed {}", sampling.seed),
-        ],
-    };
+    let sampling = answer.sampling.as_ref();
+    let mut parts: Vec<String> = vec![match sampling {
+        Some(sampling) => format!("{}, seed {}", samples(sampling), sampling.seed),
+        None if is_mostly_unresolved(answer) => "mostly unresolved".into(),
+        None if answer.unresolved > 0.0 => "exact but for the unresolved part".into(),
+        None => "exact".into(),
+    }];
     parts.push(format!("engine {}", answer.engine.name()));
-    if let Some(error) = answer
-        .sampling
-        .as_ref()
-        .and_then(|sampling| sampling.log_evidence_stderr)
-    {
-        parts.push(format!(
-            "log evidence {:.3} ± {}",
-            answer.log_evidence,
-            number(error, 2)
-        ));
+    if let Some(error) = sampling.and_then(|sampling| sampling.log_evidence_stderr) {
+        let error = number(error, 2);
+        parts.push(format!("log evidence {:.3} ± {error}", answer.log_evidence));
     } else if answer.log_evidence.abs() > 700.0 {
         parts.push(format!("log evidence {}", number(answer.log_evidence, 9)));
     } else if answer.log_evidence.abs() > 1e-9 {
@@ -302,19 +216,33 @@ pub fn method(answer: &Answer) -> String {
     parts.join(", ")
 }
 
+/// The sampler, and how many samples it took.
+fn samples(sampling: &Sampling) -> String {
+    let count = sampling.samples;
+    let effective = format!("({:.0} effective)", sampling.effective_samples);
+    if let Some(chains) = sampling.chains {
+        let (chains, divergences) = (chains.count, chains.divergences);
+        format!("MCMC, {chains} chains, {count} draws {effective}, {divergences} divergences")
+    } else if let Some(islands) = sampling.islands {
+        format!("SMC, {islands} islands, {count} particles {effective}")
+    } else if sampling.effective_samples.round() < count as f64 {
+        format!("{count} samples {effective}")
+    } else {
+        format!("{count} samples")
+    }
+}
+
 /// The lines under a table: how the answer was found, and why, if the planner chose the sampler.
 pub fn footer(answer: &Answer) -> String {
-    match &answer.sampling {
-        Some(crate::Sampling {
-            reason: Some(reason),
-            ..
-        }) => format!("{}\nchosen because {reason}", method(answer)),
-        _ => method(answer),
+    let sampling = answer.sampling.as_ref();
+    match sampling.and_then(|sampling| sampling.reason.as_ref()) {
+        Some(reason) => format!("{}\nchosen because {reason}", method(answer)),
+        None => method(answer),
     }
 }
 
 /// R-hat, and the bulk and the tail effective sizes.
-pub fn mixing(mixing: crate::answer::schema::Mixing) -> [String; 3] {
+pub fn mixing(mixing: Mixing) -> [String; 3] {
     [
         format!("{:.3}", mixing.r_hat),
         format!("{:.0}", mixing.bulk),
@@ -325,25 +253,18 @@ pub fn mixing(mixing: crate::answer::schema::Mixing) -> [String; 3] {
 /// Lines of cells, with the columns aligned.
 pub fn columns(lines: Vec<Vec<String>>) -> String {
     let width = |column: usize| {
-        lines
-            .iter()
-            .map(|line| line[column].width().min(MAX_CELL))
-            .max()
-            .unwrap_or(0)
+        let widths = lines.iter().map(|line| line[column].width());
+        widths.max().unwrap_or(0).min(MAX_CELL)
     };
     let widths: Vec<usize> = (0..lines[0].len()).map(width).collect();
-    let padded = |line: &Vec<String>| {
-        line.iter()
-            .zip(&widths)
-            .map(|(cell, &width)| {
-                format!("{cell}{}  ", " ".repeat(width.saturating_sub(cell.width())))
-            })
-            .collect::<String>()
+    let padded = |(cell, width): (&String, &usize)| {
+        format!("{cell}{}  ", " ".repeat(width.saturating_sub(cell.width())))
     };
-    lines
-        .iter()
-        .map(|line| padded(line).trim_end().to_string() + "\n")
-        .collect()
+    let aligned = |line: &Vec<String>| {
+        let text: String = line.iter().zip(&widths).map(padded).collect();
+        text.trim_end().to_string() + "\n"
+    };
+    lines.iter().map(aligned).collect()
 }
 
 pub fn shortened(text: &str, most: usize) -> String {
@@ -379,31 +300,24 @@ pub fn tiny_chance(outcome: &Outcome, decimals: usize) -> Option<String> {
     let log = outcome.log_p / std::f64::consts::LN_10;
     let rounded = format!("{:.decimals$e}", libm::pow(10.0, log - log.floor()));
     let (digits, carry) = rounded.split_once('e')?;
-    Some(format!(
-        "{digits}e{}",
-        log.floor() as i64 + carry.parse::<i64>().ok()?
-    ))
+    let exponent = log.floor() as i64 + carry.parse::<i64>().ok()?;
+    Some(format!("{digits}e{exponent}"))
 }
 
 /// Formats a location, such as a mean or a quantile, with at least `digits` significant digits, and with enough digits
 /// to resolve the spread of the quantiles to three significant digits.
 pub fn located(value: f64, digits: usize, summary: &Summary) -> String {
-    let gaps = summary
-        .quantiles
-        .windows(2)
-        .map(|pair| pair[1].1 - pair[0].1);
-    let middle = summary.quantiles[4].1 - summary.quantiles[2].1;
+    let quantiles = &summary.quantiles;
+    let gaps = quantiles.windows(2).map(|pair| pair[1].1 - pair[0].1);
+    let middle = quantiles[4].1 - quantiles[2].1;
     let spread = if middle > 0.0 { middle } else { gaps.sum() };
     let place = |number: f64| libm::log10(number.abs()).floor();
     let needed = place(value) - place(spread) + 3.0;
-    number(
-        value,
-        if needed.is_finite() {
-            (needed as usize).clamp(digits, 17)
-        } else {
-            digits
-        },
-    )
+    if needed.is_finite() {
+        number(value, (needed as usize).clamp(digits, 17))
+    } else {
+        number(value, digits)
+    }
 }
 
 /// A number to this many significant digits.

@@ -17,19 +17,12 @@ impl Distribution {
     fn rows(&self, unicode: bool, chance: fn(f64) -> String) -> Vec<Vec<String>> {
         let mut rows = vec![["value", "p", "fraction"].map(String::from).into()];
         for outcome in &self.outcomes {
-            let term = if unicode {
-                format!("{:#}", outcome.term)
-            } else {
-                outcome.term.to_string()
-            };
+            let term = outcome.term.text(unicode);
             rows.push(vec![term, chance(outcome.p), outcome.fraction.clone()]);
         }
         if self.unresolved > 0.0 {
-            rows.push(vec![
-                "(unresolved)".into(),
-                chance(self.unresolved),
-                String::new(),
-            ]);
+            let p = chance(self.unresolved);
+            rows.push(vec!["(unresolved)".into(), p, String::new()]);
         }
         rows
     }

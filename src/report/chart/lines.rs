@@ -40,26 +40,18 @@ impl Lines {
             let x = lines.place(&point.0.0[0].1);
             for answer in single::pieces(&point.1) {
                 let name = |last: String| {
-                    let words = [
-                        Setting(point.0.0[1..].into()).to_string(),
-                        answer.name.clone(),
-                        last,
-                    ];
-                    words
-                        .into_iter()
-                        .filter(|word| !word.is_empty())
-                        .collect::<Vec<_>>()
-                        .join(", ")
+                    let others = Setting(point.0.0[1..].into()).to_string();
+                    let mut words = vec![others, answer.name.clone(), last];
+                    words.retain(|word| !word.is_empty());
+                    words.join(", ")
                 };
                 if let Some(summary) = table::summary(answer) {
                     lines.y_name = "mean";
                     lines.add(name(String::new()), x, summary.mean, summary.stderr);
                 } else if !overview::is_number(answer) {
-                    lines.y_name = if lines.y_name.is_empty() {
-                        "probability"
-                    } else {
-                        lines.y_name
-                    };
+                    if lines.y_name.is_empty() {
+                        lines.y_name = "probability";
+                    }
                     for (value, p, stderr) in chances(answer, points) {
                         lines.add(name(value), x, p, stderr);
                     }
@@ -99,17 +91,12 @@ impl Lines {
     }
 
     fn add(&mut self, name: String, x: f64, y: f64, stderr: Option<f64>) {
-        let mark = Mark {
-            x,
-            y,
-            error: 2.0 * stderr.unwrap_or(0.0),
-        };
-        if [x, y, mark.error]
-            .iter()
-            .any(|number| number.is_nan() || number.abs() > 1e300)
-        {
+        let error = 2.0 * stderr.unwrap_or(0.0);
+        let is_wild = |number: f64| number.is_nan() || number.abs() > 1e300;
+        if [x, y, error].into_iter().any(is_wild) {
             return;
         }
+        let mark = Mark { x, y, error };
         match self.lines.iter_mut().find(|line| line.0 == name) {
             Some((_, marks)) => marks.push(mark),
             None => self.lines.push((name, vec![mark])),
@@ -147,15 +134,8 @@ impl Lines {
                 path.iter()
                     .map(|&place| Circle::new(place, 3, colour.filled())),
             )?;
-            let bar = |mark: &Mark| {
-                ErrorBar::new_vertical(
-                    mark.x,
-                    mark.y - mark.error,
-                    mark.y,
-                    mark.y + mark.error,
-                    colour,
-                    5,
-                )
+            let bar = |&Mark { x, y, error }: &Mark| {
+                ErrorBar::new_vertical(x, y - error, y, y + error, colour, 5)
             };
             chart.draw_series(marks.iter().filter(|mark| mark.error > 0.0).map(bar))?;
             let series = chart.draw_series([PathElement::new(path, colour.stroke_width(2))])?;
@@ -198,13 +178,9 @@ fn chances(answer: &Answer, points: &[Point]) -> Vec<(String, f64, Option<f64>)>
             texts.push(text);
         }
     }
-    let chance = |text: String| {
-        let outcome = answer.outcome(&text);
-        (
-            text,
-            outcome.map_or(0.0, |outcome| outcome.p),
-            outcome.and_then(|outcome| outcome.stderr),
-        )
+    let chance = |text: String| match answer.outcome(&text) {
+        Some(outcome) => (text, outcome.p, outcome.stderr),
+        None => (text, 0.0, None),
     };
     texts.into_iter().map(chance).collect()
 }

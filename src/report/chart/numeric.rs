@@ -1,8 +1,9 @@
 //! Vertical bars on a number line: one for each outcome, or else for each bin of the histogram.
 
 use super::style::{Area, Drawn, FILL, FONT, spread};
+use crate::answer::mean::is_whole;
 use crate::answer::schema::{Answer, Outcome};
-use crate::answer::value::View;
+use crate::answer::summary::Bin;
 use crate::report::table;
 use plotters::prelude::*;
 
@@ -29,8 +30,7 @@ pub struct Bars {
 impl Bars {
     /// Returns `None` unless the result is a number that such a chart suits.
     pub fn new(answer: &Answer, cumulative: bool) -> Option<Bars> {
-        let first = answer.outcomes.first().map(|outcome| outcome.value.view());
-        let is_whole = matches!(first, Some(View::Int(_)));
+        let is_whole = is_whole(answer);
         let is_long = !(1..=table::MAX_ROWS).contains(&answer.outcomes.len());
         let mut bars = singles(answer).or_else(|| bins(answer, is_whole).filter(|_| is_long))?;
         let unseen = 1.0 - answer.unresolved - bars.iter().map(|bar| bar.p).sum::<f64>();
@@ -50,11 +50,7 @@ impl Bars {
                 .iter()
                 .filter(|outcome| outcome.value.number() > Some(last))
                 .map(|outcome| outcome.p);
-            let later_bins = answer
-                .summary
-                .iter()
-                .flat_map(|summary| &summary.histogram)
-                .filter(|bin| bin.low > last);
+            let later_bins = answer.bins().iter().filter(|bin| bin.low > last);
             let mut tail: f64 = if answer.outcomes.is_empty() {
                 later_bins.map(|bin| bin.p).sum()
             } else {
@@ -143,10 +139,10 @@ fn singles(answer: &Answer) -> Option<Vec<Bar>> {
 
 /// Bars for the bins of the regular width. The wider tail bins are omitted, since their heights would mislead.
 fn bins(answer: &Answer, is_whole: bool) -> Option<Vec<Bar>> {
-    let bins = &answer.summary.as_ref()?.histogram;
+    let bins = answer.bins();
     let width = bins.iter().map(|bin| bin.high - bin.low).reduce(f64::min)?;
     let shift = if is_whole { 0.5 } else { 0.0 };
-    let bar = |bin: &crate::answer::summary::Bin| Bar {
+    let bar = |bin: &Bin| Bar {
         low: bin.low - shift + 0.02 * width,
         high: bin.high - shift - 0.02 * width,
         p: bin.p,

@@ -3,7 +3,6 @@
 use super::style::{Area, Drawn, label};
 use super::{labelled, lines, numeric, traces};
 use crate::answer::schema::Answer;
-use crate::diagnostic::harmless;
 use crate::report::sweep::Point;
 use crate::report::table::{self, Row};
 use plotters::prelude::*;
@@ -21,23 +20,20 @@ impl Chart<'_> {
         if let Some(traces) = traces::Traces::new(answer).filter(|_| !cumulative) {
             return Chart::Traces(traces);
         }
-        let labelled = || {
-            let mut rows = table::rows(answer, false);
-            let tails = if cumulative {
-                answer.at_least()
-            } else {
-                Vec::new()
-            };
-            for tail in tails {
-                let label = harmless(&tail.value.to_string());
+        if let Some(bars) = numeric::Bars::new(answer, cumulative) {
+            return Chart::Numeric(bars);
+        }
+        let mut rows = table::rows(answer, false);
+        if cumulative {
+            for tail in answer.at_least() {
+                let label = tail.value.label();
                 if let Some(row) = rows.iter_mut().find(|row| row.label == label) {
                     row.p = tail.p;
                     row.stderr = tail.stderr;
                 }
             }
-            Chart::Labelled(rows)
-        };
-        numeric::Bars::new(answer, cumulative).map_or_else(labelled, Chart::Numeric)
+        }
+        Chart::Labelled(rows)
     }
 
     fn height(&self) -> u32 {
@@ -64,17 +60,13 @@ pub fn svg(answers: &[Answer], cumulative: bool) -> std::io::Result<String> {
             let area = area
                 .margin(12, 12, 12, 24)
                 .titled(&title, ("sans-serif", 18))?;
-            let subject = if cumulative {
-                "probability of at least the value"
-            } else {
-                "probability"
-            };
-            let errors = if answer.sampling.is_some() {
-                ", ± 2 standard errors"
-            } else {
-                ""
-            };
-            let axis = format!("{subject}{errors}");
+            let mut axis = String::from("probability");
+            if cumulative {
+                axis += " of at least the value";
+            }
+            if answer.sampling.is_some() {
+                axis += ", ± 2 standard errors";
+            }
             match chart {
                 Chart::Traces(traces) => traces.draw(&area)?,
                 Chart::Numeric(bars) => bars.draw(&area, &axis)?,

@@ -39,22 +39,10 @@ impl<'a> Traces<'a> {
 
     pub fn draw(&self, area: &Area) -> Drawn {
         let (left, right) = area.split_horizontally(300);
-        let densities: Vec<Vec<(f64, f64)>> = self
-            .chains
-            .iter()
-            .map(|chain| self.density(chain))
-            .collect();
-        let top = densities
-            .iter()
-            .flatten()
-            .map(|point| point.1)
-            .fold(0.0, f64::max);
-        lines(
-            &left,
-            [self.range.clone(), 0.0..1.05 * top],
-            ["value", "density"],
-            densities,
-        )?;
+        let densities = Vec::from_iter(self.chains.iter().map(|chain| self.density(chain)));
+        let heights = densities.iter().flatten().map(|point| point.1);
+        let ranges = [self.range.clone(), 0.0..1.05 * heights.fold(0.0, f64::max)];
+        lines(&left, ranges, ["value", "density"], densities)?;
         let length = self.chains[0].len();
         let trace = |chain: &&[f64]| {
             (1..)
@@ -63,12 +51,9 @@ impl<'a> Traces<'a> {
                 .step_by(length.div_ceil(POINTS))
                 .collect()
         };
-        lines(
-            &right,
-            [0.0..length as f64, self.range.clone()],
-            ["draw", "value"],
-            self.chains.iter().map(trace).collect(),
-        )
+        let ranges = [0.0..length as f64, self.range.clone()];
+        let traces = self.chains.iter().map(trace).collect();
+        lines(&right, ranges, ["draw", "value"], traces)
     }
 
     /// A binned Gaussian kernel density estimate.
@@ -80,10 +65,8 @@ impl<'a> Traces<'a> {
         });
         let point = |cell: usize| {
             let kernel = |other: usize| {
-                counts[other]
-                    * libm::exp(
-                        -0.5 * (cell.abs_diff(other) as f64 * width / self.bandwidth).powi(2),
-                    )
+                let distance = cell.abs_diff(other) as f64 * width / self.bandwidth;
+                counts[other] * libm::exp(-0.5 * distance.powi(2))
             };
             let total: f64 = (0..=GRID).map(kernel).sum();
             (
