@@ -51,15 +51,19 @@ impl Task<'_> {
         if self.asked == Asked::Likeliest {
             return found;
         }
+        // Checking a mean takes further passes. They get more work when the mean is the question.
+        let effort = if self.asked == Asked::Mean {
+            QUICK_EFFORT
+        } else {
+            MEAN_EFFORT
+        };
         let deeper = |tolerance| {
-            Search {
+            let search = Search {
                 tolerance,
-                effort: MEAN_EFFORT,
+                effort,
                 ..search
-            }
-            .alone(method)
-            .ok()?
-            .ok()
+            };
+            search.alone(method).ok()?.ok()
         };
         Ok(settle(found?, options.tolerance, deeper))
     }
