@@ -143,7 +143,9 @@ impl Code {
 /// A cache of compiled samplers, which is freed with the last clone of its model. The key includes the memory limit,
 /// since the optimiser precomputes less when memory is short.
 #[derive(Default)]
-pub struct Samplers(Mutex<Vec<((Code, usize), Arc<Compiled>)>>);
+pub struct Samplers(Mutex<Vec<(Key, Arc<Compiled>)>>);
+
+type Key = (Code, usize);
 
 impl Samplers {
     /// Threads that ask at the same time wait for one compilation.

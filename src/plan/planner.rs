@@ -73,7 +73,7 @@ impl Task<'_> {
 fn choose(search: Search) -> (Method, Found) {
     let offers = search.offers();
     let raced = match search.probe(&offers) {
-        Probe::Done(method, found) => Some((method, found)),
+        Probe::Done(method, found) => Some((method, *found)),
         Probe::TooLarge => search.race(&offers),
         // Such long runs either loop forever, which a symbolic method detects quickly, or are best left to the JIT.
         Probe::LongRuns => {

@@ -12,7 +12,7 @@ use pel_support::race::{Handicap, race};
 use std::sync::atomic::Ordering::Relaxed;
 
 pub enum Probe {
-    Done(Method, Found),
+    Done(Method, Box<Found>),
     TooLarge,
     LongRuns,
 }
@@ -70,7 +70,7 @@ impl Search<'_> {
             }
             _ => {
                 note(true, &"the tree of runs is small");
-                Probe::Done(method, found)
+                Probe::Done(method, found.into())
             }
         }
     }
