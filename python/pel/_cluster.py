@@ -29,9 +29,7 @@ _FAN_IN = 16
 _GRACE = 2.0
 
 
-def sample(
-    client: Any, recipe: Recipe, program: _native.Program, options: Options
-) -> Result:
+def sample(client: Any, recipe: Recipe, program: _native.Program, options: Options) -> Result:
     options = replace(options, seed=secrets.randbits(40) if options.seed is None else options.seed)
     if options.method == "mcmc":
         return _sample_chains(client, recipe, program, options)

@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-
-
 def compile(
     source: str,
     params: Mapping[str, Any] | None = None,
@@ -167,7 +165,9 @@ class Model:
         self, n: int | None = None, seed: int | None = None, **options: Any
     ) -> dict[str, Result]:
         """An estimate for each part of the result. It takes the options of `sample` but `client`."""
-        return ask(self._program, "sample_marginals", Options(samples=n, seed=seed, **options)).parts
+        return ask(
+            self._program, "sample_marginals", Options(samples=n, seed=seed, **options)
+        ).parts
 
     def run_marginals(
         self, n: int | None = None, seed: int | None = None, **options: Any

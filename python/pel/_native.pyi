@@ -10,8 +10,6 @@ VERSION: str
 BUILD: str
 _Pairs: TypeAlias = Sequence[tuple[str, str]]
 
-
-
 class Program:
     def __init__(
         self, name: str, source: str, strategy: str, settings: _Pairs, data: _Pairs

@@ -150,7 +150,9 @@ class Network:
             return model.sample(n, seed, client=client, **options)
         if client is not None:
             raise UsageError("on a cluster, a network needs a query")
-        return self.sample_marginals(n, seed, observe=observe, likelihood=likelihood, do=do, **options)
+        return self.sample_marginals(
+            n, seed, observe=observe, likelihood=likelihood, do=do, **options
+        )
 
     def draws(
         self,

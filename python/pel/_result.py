@@ -302,7 +302,9 @@ def result(figures: dict[str, Any], own: dict[str, Any], written: Any) -> Result
     figures["stderr"] = figures.get("mean_stderr")
     figures["quantiles"] = {float(key): at for key, at in figures.get("quantiles", {}).items()}
     figures["histogram"] = [tuple(row.values()) for row in figures.get("histogram", [])]
-    made = Result(**{each.name: figures[each.name] for each in _FIELDS if each.name in figures} | own)
+    made = Result(
+        **{each.name: figures[each.name] for each in _FIELDS if each.name in figures} | own
+    )
     made._written = written
     return made
 
