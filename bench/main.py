@@ -3,6 +3,7 @@
 import sys
 
 import bindings
+import calibration
 import exact
 import posteriors
 import questions
@@ -17,6 +18,7 @@ SECTIONS = {
     "peers": sampling.peers,
     "scaling": sampling.scaling,
     "posteriors": posteriors.posteriors,
+    "calibration": calibration.calibration,
     "programs": exact.programs,
     "questions": questions.questions,
     "networks": exact.networks,

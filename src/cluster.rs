@@ -103,11 +103,13 @@ pub fn finish(
     let task = task(model, options);
     let (job, sampler) = task.prepare(options, false)?;
     let (tally, limit) = merged(pieces)?;
+    let options = &options.clone().seed(job.seed);
     let found = task.estimate(
+        options,
         &sampler,
         &tally,
-        job.seed,
         is_late.then_some(Overrun::Time).or(limit),
+        true,
     );
     task.finish(found)
 }
@@ -147,6 +149,7 @@ pub fn run_chain(
 }
 
 /// The answer, or the chains that must be run first. `known` has each work order so far, with one piece per chain.
+/// An empty piece stands for a chain that was not done when the time ran out.
 pub fn next_chains(
     model: &Model,
     options: &SampleOptions,
@@ -183,7 +186,10 @@ pub fn next_chains(
 fn all_records(pieces: &[Vec<u8>]) -> Result<Records, Error> {
     let (mut all, mut limit) = Records::default();
     for piece in pieces {
-        let (records, own): Records = decode(piece)?;
+        let (records, own): Records = match piece[..] {
+            [] => (Vec::new(), Some(Overrun::Time)),
+            _ => decode(piece)?,
+        };
         all.extend(records);
         limit = limit.or(own);
     }

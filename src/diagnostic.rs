@@ -44,7 +44,7 @@ impl Limit {
             Overrun::Memory => (
                 Limit::Memory,
                 "the memory limit was reached".into(),
-                "`--max-memory` sets it; where an exact answer is too large, use `pel sample`",
+                "`--max-memory` sets it; sample where an exact answer is too large, and give a sampled result fewer parts",
             ),
             Overrun::Work(grown) => (
                 Limit::Work,
@@ -96,6 +96,8 @@ struct Details {
     message: String,
     hint: Option<String>,
     is_warning: bool,
+    /// Whether an exact answer would settle the matter, which is added to the hint if there can be one.
+    wants_exact: bool,
     cause: Option<Cause>,
     location: Option<Location>,
     /// The source lines at the location, and the range of characters to highlight in them.
@@ -130,6 +132,7 @@ impl Diagnostic {
             message: harmless(message.as_ref()),
             hint,
             is_warning: false,
+            wants_exact: false,
             cause: None,
             location: None,
             quote: None,
@@ -151,6 +154,18 @@ impl Diagnostic {
 
     pub(crate) fn warning(message: impl AsRef<str>, hint: &str) -> Diagnostic {
         Diagnostic::new(message, hint).into_warning()
+    }
+
+    pub(crate) fn wanting_exact(mut self) -> Diagnostic {
+        self.0.wants_exact = true;
+        self
+    }
+
+    /// Tells the diagnostic that the program is one that `pel exact` takes.
+    pub(crate) fn offer_exact(&mut self) {
+        if let (true, Some(hint)) = (std::mem::take(&mut self.0.wants_exact), &mut self.0.hint) {
+            *hint += "; or try `pel exact`";
+        }
     }
 
     pub(crate) fn into_warning(mut self) -> Diagnostic {

@@ -116,9 +116,9 @@ impl Error {
     }
 
     pub(crate) fn unmet_evidence(count: u64, tries: &str) -> Error {
-        let hint = "it is impossible or rare: try more samples or `pel exact`, or `score` in place of `observe`";
+        let hint = "it is impossible or rare: try more samples, or `score` in place of `observe`";
         let message = format!("none of the {count} {tries} met the evidence");
-        Error::Evidence(Diagnostic::new(message, hint))
+        Error::Evidence(Diagnostic::new(message, hint).wanting_exact())
     }
 
     pub fn diagnostic(&self) -> &Diagnostic {

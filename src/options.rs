@@ -183,7 +183,7 @@ impl Limits {
         max_steps: u64,
         /// The most memory, in bytes: unless set, 4 GiB or 3/4 of a container's limit.
         max_memory: usize,
-                timeout: Duration,
+        timeout: Duration,
         /// When the timeout began, if that was before the call.
         started: Instant,
         handle: Handle,
@@ -263,19 +263,19 @@ impl Default for ExactOptions {
 
 impl ExactOptions {
     setters! {
-            engine: Engine,
-            /// Whether Reals and probabilities are exact fractions.
-            rational: bool,
-            /// The share of the weight that may be cut from an endless or huge tree of runs: 1e-12
-            /// unless set.
-                    tolerance: f64,
-            /// The share of the usual work that is allowed when there is no timeout.
-            #[doc(hidden)]
-            effort: f64,
-            /// The only method that may answer, for testing it.
-    #[doc(hidden)] method: Method,
-            limits: Limits,
-        }
+        engine: Engine,
+        /// Whether Reals and probabilities are exact fractions.
+        rational: bool,
+        /// The share of the weight that may be cut from an endless or huge tree of runs: 1e-12 unless set.
+        tolerance: f64,
+        /// The share of the usual work that is allowed when there is no timeout.
+        #[doc(hidden)]
+        effort: f64,
+        /// The only method that may answer, for testing it.
+        #[doc(hidden)]
+        method: Method,
+        limits: Limits,
+    }
 }
 
 /// How to sample.
@@ -288,29 +288,34 @@ pub struct SampleOptions {
     pub(crate) sampler: Sampler,
     pub(crate) chains: Option<usize>,
     pub(crate) warmup: Option<u64>,
-
+    pub(crate) summary: bool,
     pub(crate) engine: Engine,
     pub(crate) limits: Limits,
 }
 
 impl SampleOptions {
     setters! {
-    /// The number of runs, rejected ones too: a million unless set. With a precision, it is the
-    /// most runs: 10^11 unless set. For MCMC it is the draws of all the chains, and for SMC the
-    /// particles; unless it is set, they go on until they have enough.
-    samples: u64,
-    /// Within one release, a seed gives the same answer on any engine and number of threads. It
-    /// is random unless set.
-    seed: u64,
-    /// All cores are used unless this is set.
-    threads: usize,
-    /// Sample until each standard error is below this.
-    precision: f64,
-    sampler: Sampler,
-    /// For MCMC: 4 unless set.
-    chains: usize,
-    /// For MCMC: the steps of each chain before its first draw. Unless set, 100, or 300 if the posterior is hard.
-    warmup: u64, engine: Engine, limits: Limits, }
+        /// The number of runs, rejected ones too: a million unless set. With a precision, it is the
+        /// most runs: 10^11 unless set. For MCMC it is the draws of all the chains, and for SMC the
+        /// particles; unless it is set, they go on until they have enough.
+        samples: u64,
+        /// Within one release, a seed gives the same answer on any engine and number of threads. It
+        /// is random unless set.
+        seed: u64,
+        /// All cores are used unless this is set.
+        threads: usize,
+        /// Sample until each standard error is below this.
+        precision: f64,
+        sampler: Sampler,
+        /// For MCMC: 4 unless set.
+        chains: usize,
+        /// For MCMC: the steps of each chain before its first draw. Unless set, 100, or 300 if the posterior is hard.
+        warmup: u64,
+        /// Whether a continuous result has only its summaries and no single values, however few the samples are.
+        summary: bool,
+        engine: Engine,
+        limits: Limits,
+    }
 
     /// Fixes a random seed if no seed is set, so that several calls can share the seed.
     #[must_use]

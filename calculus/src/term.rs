@@ -74,7 +74,9 @@ impl Draw {
 #[derive(Clone, Debug)]
 pub struct Arm {
     pub test: Test,
+    /// A name for each field. In a program that is only run, a record's field may be named alone, after `skipped` others.
     pub fields: Vec<Name>,
+    pub skipped: u32,
     pub body: TermId,
 }
 

@@ -30,6 +30,18 @@ pub trait Distribution: 'static {
     /// Checks the parameters. An error is the broken rule, worded to follow "needs" in a message.
     fn check(given: &Given) -> Result<(), &'static str>;
 
+    /// Checks the parameters of a density. It may accept more than `check`, whose limits may be only the sampler's.
+    #[inline(always)]
+    fn check_for_density(given: &Given) -> Result<(), &'static str> {
+        Self::check(given)
+    }
+
+    /// For a family whose last parameter is a chance p, and whose mass is proportional to p^s (1 - p)^f: the successes
+    /// s and the failures f. The operands are those of `formula`.
+    fn trials<'a>(_operands: &[Symbol<'a>]) -> Option<[Symbol<'a>; 2]> {
+        None
+    }
+
     /// The log density or log mass, for points in the support. Terms that depend only on the parameters are computed
     /// once here, outside the returned closure.
     fn log_density(given: &Given) -> impl Fn(Self::Outcome) -> f64 + Send + 'static + use<Self>;

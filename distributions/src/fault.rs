@@ -38,6 +38,12 @@ impl Fault {
         )
     }
 
+    pub fn bad_score(weight: f64) -> Fault {
+        let message =
+            format!("`score` needs a weight that is finite and not negative, but got {weight:?}");
+        Fault::new(message, "check how the weight is computed")
+    }
+
     pub fn overflow() -> Fault {
         Fault::new(
             "integer overflow: the result does not fit in 64 bits",

@@ -13,10 +13,16 @@ const ROWS: &[Row] = &[
     Row::whole("floor", |x, _| x.floor(), |x, _, _| Ok(x.floor().into())).native(Native::Floor),
     Row::whole("round", |x, _| x.round(), |x, _, _| Ok(x.round().into())).native(Native::Round),
     Row::whole("ceil", |x, _| x.ceil(), |x, _, _| Ok(x.ceil().into())),
-    Row::real("sqrt", |x, _| x.sqrt(), |_, _, root| 0.5 / root)
-        .needs(NOT_NEGATIVE)
-        .native(Native::SquareRoot),
-    Row::real("exp", |x, _| crate::exp(x), |_, _, power| power).native(Native::Kernel(Kernel::Exp)),
+    Row::real(
+        "sqrt",
+        |x, _| x.sqrt(),
+        |_, _, root| root.unless_zero(0.5 / root),
+    )
+    .needs(NOT_NEGATIVE)
+    .native(Native::SquareRoot),
+    Row::real("exp", |x, _| crate::exp(x), |_, _, power| power)
+        .native(Native::Kernel(Kernel::Exp))
+        .levels(Asymptote::Exp),
     Row::real("sin", |x, _| libm::sin(x), |x, _, _| x.apply("cos")),
     Row::real("cos", |x, _| libm::cos(x), |x, _, _| -x.apply("sin")),
     Row::real("tan", |x, _| libm::tan(x), |_, _, tan| 1.0 + tan.square()),
@@ -29,7 +35,8 @@ const ROWS: &[Row] = &[
         |x, _| libm::tanh(x),
         |_, _, tanh| 1.0 - tanh.square(),
     ),
-    Row::real("expm1", |x, _| libm::expm1(x), |_, _, less| less + 1.0),
+    Row::real("expm1", |x, _| libm::expm1(x), |_, _, less| less + 1.0)
+        .levels(Asymptote::ExpLessOne),
     Row::real("log1p", |x, _| crate::log1p(x), |x, _, _| 1.0 / (1.0 + x)).needs(FROM_MINUS_ONE),
     Row::real(
         "lgamma",
@@ -40,14 +47,16 @@ const ROWS: &[Row] = &[
         "sigmoid",
         |x, _| crate::special::sigmoid(x),
         |_, _, chance| chance * (1.0 - chance),
-    ),
+    )
+    .levels(Asymptote::Sigmoid),
     // The library defines `pi` and `normal_cdf` in terms of these two functions.
     Row::real("_pi", |_, _| PI, FLAT),
     Row::real(
         "_normal_cdf",
         |z, _| 0.5 * libm::erfc(-z / SQRT_2),
         |z, _, _| (-0.5 * z.square() - HALF_LOG_TAU).exp(),
-    ),
+    )
+    .levels(Asymptote::NormalCdf),
     // Formulas use these two functions, but never need their derivatives.
     Row::real("_digamma", |x, _| crate::special::digamma(x), FLAT),
     Row::real(
@@ -55,20 +64,41 @@ const ROWS: &[Row] = &[
         |n, _| crate::special::log_factorial(n),
         FLAT,
     ),
-    Row::real("log", |x, _| crate::log(x), |x, _, _| 1.0 / x)
+    Row::real("log", |x, _| crate::log(x), RECIPROCAL)
         .needs(NOT_NEGATIVE)
         .native(Native::Kernel(Kernel::Log)),
-    Row::real("pow", crate::pow, |x, y, power| y * power / x)
-        .of_two(|x, _, power| power * x.positive().log())
-        .needs(POWER)
-        .exactly(exact_power)
-        .native(Native::Kernel(Kernel::Power)),
+    Row::real("pow", crate::pow, |x, y, power| {
+        x.abs().unless_zero(y * power / x)
+    })
+    .of_two(|x, _, power| power * x.positive().log())
+    .needs(POWER)
+    .exactly(exact_power)
+    .native(Native::Kernel(Kernel::Power)),
+    // The optimiser uses these to carry chances as logarithms.
+    Row::real(
+        "_log_normal_cdf",
+        |z, _| crate::special::log_normal_cdf(z),
+        |z, _, log| log.if_finite((-0.5 * z.square() - HALF_LOG_TAU - log).exp()),
+    ),
+    Row::real("_log_add", crate::special::log_add, |x, _, log| {
+        log.if_finite((x - log).exp())
+    })
+    .of_two(|_, y, log| log.if_finite((y - log).exp())),
+    Row::real(
+        "_log_subtract",
+        crate::special::log_subtract,
+        |x, _, log| log.if_finite((x - log).exp()),
+    )
+    .of_two(|_, y, log| log.if_finite(-(y - log).exp())),
+    Row::real("_log_of_score", |x, _| crate::log(x), RECIPROCAL).needs(SCORE),
 ];
 
-/// A partial derivative, given the two operands and the result.
+/// A partial derivative, given the two operands and the result. Where it is infinite it is given as 0: a zero in the
+/// data puts a function at such a point whatever the parameters are, and 0 times infinity would spoil the gradient.
 pub type Slope = for<'a> fn(Symbol<'a>, Symbol<'a>, Symbol<'a>) -> Symbol<'a>;
 
 const FLAT: Slope = |x, _, _| x.constant(0.0);
+const RECIPROCAL: Slope = |x, _, _| x.unless_zero(1.0 / x);
 
 /// The operands, besides NaN, that are outside a function's domain, and the fault that they cause.
 #[derive(Clone, Copy)]
@@ -83,6 +113,11 @@ const NOT_NEGATIVE: Domain = Domain {
         let message = format!("`{name}` needs a number that is not negative, but got {x:?}");
         Fault::new(message, "test it first, or use `abs`")
     },
+};
+
+const SCORE: Domain = Domain {
+    refuses: |x, _| x < 0.0 || x == f64::INFINITY,
+    fault: |_, x| Fault::bad_score(x),
 };
 
 const FROM_MINUS_ONE: Domain = Domain {
@@ -134,6 +169,17 @@ struct Row {
     domain: Option<Domain>,
     exact: Option<Exact>,
     native: Option<Native>,
+    asymptote: Option<Asymptote>,
+}
+
+/// The functions that level off, so that a float loses their distance from the level. The optimiser knows their
+/// logarithms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Asymptote {
+    Sigmoid,
+    NormalCdf,
+    Exp,
+    ExpLessOne,
 }
 
 /// The functions that compiled code computes inline, without a call.
@@ -175,6 +221,7 @@ impl Row {
             domain: None,
             exact: None,
             native: None,
+            asymptote: None,
         }
     }
 
@@ -205,6 +252,13 @@ impl Row {
     const fn exactly(self, exact: Exact) -> Row {
         Row {
             exact: Some(exact),
+            ..self
+        }
+    }
+
+    const fn levels(self, asymptote: Asymptote) -> Row {
+        Row {
+            asymptote: Some(asymptote),
             ..self
         }
     }
@@ -268,6 +322,15 @@ impl NumberFunction {
 
     pub fn native(self) -> Option<Native> {
         self.row().native
+    }
+
+    pub fn asymptote(self) -> Option<Asymptote> {
+        self.row().asymptote
+    }
+
+    /// Whether its result can round to a limit that it never reaches.
+    pub fn may_round_to_limit(self) -> bool {
+        self.asymptote().is_some() || ["tanh", "pow"].contains(&self.name())
     }
 
     /// The result as a float. It is NaN wherever [`NumberFunction::on_floats`] would reject the operands.

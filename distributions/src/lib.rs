@@ -30,7 +30,7 @@ pub use distribution::{Bound, Distribution, Given, Outcome, Recipe, Support, Vis
 pub use exp::exp;
 pub use families::{Family, MAX_PARAMETERS};
 pub use fault::Fault;
-pub use functions::{Kernel, Native, NumberFunction};
+pub use functions::{Asymptote, Kernel, Native, NumberFunction};
 pub use log::{log, log1p, pow};
 pub use outcomes::Outcomes;
 pub use parameters::{Objects, Parameters};

@@ -75,8 +75,10 @@ impl<T> Parameters<T> {
                 self.family.density_name().unwrap_or_default(),
             ));
         }
-        self.validate(reals)?;
-        let result = self.family.log_density(&self.given(reals), point);
+        let given = self.given(reals);
+        let checked = self.family.check_for_density(&given);
+        checked.map_err(|rule| invalid(self.family, rule, &given))?;
+        let result = self.family.log_density(&given, point);
         if result.is_nan() {
             return Err(Fault::undefined());
         }

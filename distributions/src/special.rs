@@ -53,6 +53,40 @@ pub fn sigmoid(x: f64) -> f64 {
     }
 }
 
+/// The logarithm of the standard normal cdf, which is accurate in both tails.
+pub fn log_normal_cdf(z: f64) -> f64 {
+    if z < -30.0 {
+        // The asymptotic series of Mills's ratio, whose next term is below 10^-15 here.
+        let small = -1.0 / (z * z);
+        let series = [11.0, 9.0, 7.0, 5.0, 3.0, 1.0]
+            .into_iter()
+            .fold(0.0, |rest, odd| odd * small * (1.0 + rest));
+        return -0.5 * z * z - crate::log(-z) - HALF_LOG_TAU + crate::log1p(series);
+    }
+    let tail = 0.5 * libm::erfc(z.abs() / std::f64::consts::SQRT_2);
+    if z < 0.0 {
+        crate::log(tail)
+    } else {
+        crate::log1p(-tail)
+    }
+}
+
+/// `log (exp x + exp y)`.
+pub fn log_add(x: f64, y: f64) -> f64 {
+    let gap = if x == y { 0.0 } else { (x - y).abs() };
+    x.max(y) + crate::log1p(crate::exp(-gap))
+}
+
+/// `log (exp x - exp y)`, which is NaN if `y` is the greater.
+pub fn log_subtract(x: f64, y: f64) -> f64 {
+    match y - x {
+        _ if y == f64::NEG_INFINITY => x,
+        gap if gap > 0.0 => f64::NAN,
+        gap if gap < -1.0 => x + crate::log1p(-crate::exp(gap)),
+        gap => x + crate::log(-libm::expm1(gap)),
+    }
+}
+
 /// `log (1 + x) - x`.
 pub fn log1p_less(x: f64) -> f64 {
     -deviance(1.0, -x, || -crate::log1p(x))

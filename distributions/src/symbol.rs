@@ -55,6 +55,16 @@ impl Symbol<'_> {
         self.if_greater(most, most, self)
     }
 
+    /// `value` if this term is a positive normal float, and otherwise 0.
+    pub fn unless_zero(self, value: Self) -> Self {
+        self.if_greater(self.constant(f64::MIN_POSITIVE), value, self.constant(0.0))
+    }
+
+    /// `value` if this term, a logarithm, is neither minus infinity nor NaN, and otherwise 0.
+    pub fn if_finite(self, value: Self) -> Self {
+        self.if_greater(self.constant(f64::MIN), value, self.constant(0.0))
+    }
+
     pub fn abs(self) -> Self {
         self.at_least(-self)
     }

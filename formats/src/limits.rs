@@ -55,6 +55,9 @@ pub mod remarks {
 pub mod scanner {
     /// The most bytes in an interval such as `(0, 30]` in a name. It bounds the lookahead at each opening bracket.
     pub const MAX_INTERVAL: usize = 120;
+    /// A chance down to minus this is read as 0. A tool that fills a row's last cell with the rest of 1 in 32-bit floats
+    /// leaves such a remainder. More would hide a wrong sign.
+    pub const REMAINDER: f64 = 1e-6;
 }
 
 pub mod xdsl {
@@ -71,4 +74,9 @@ pub mod xml {
 pub mod text {
     /// The most bytes in one input, after unzipping. It stops a gzip bomb, and keeps table offsets within a `u32`.
     pub const MAX_INPUT_BYTES: u64 = 256 << 20;
+}
+
+pub mod workbook {
+    /// The most bytes of XML in a workbook. A cell takes several times as many there as in CSV.
+    pub const MAX_UNPACKED_BYTES: u64 = 1 << 30;
 }

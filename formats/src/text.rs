@@ -53,7 +53,11 @@ impl Text {
         }
         if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
             let reason = "it is a workbook or an archive, not text";
-            return Err(unreadable(name, reason, "save a sheet as CSV"));
+            return Err(unreadable(
+                name,
+                reason,
+                "a workbook is read as data if it is saved as `.xlsx`, under that name",
+            ));
         }
         let hint = "save it as text in UTF-8";
         let (text, assumed) = decode(bytes, page)
@@ -101,11 +105,11 @@ impl Text {
     }
 }
 
-fn unreadable(name: &str, reason: impl std::fmt::Display, hint: &str) -> Problem {
+pub(crate) fn unreadable(name: &str, reason: impl std::fmt::Display, hint: &str) -> Problem {
     Problem::new(format!("cannot read {name}: {reason}"), hint)
 }
 
-fn all_bytes(name: &str, input: impl Read) -> Result<Vec<u8>, Problem> {
+pub(crate) fn all_bytes(name: &str, input: impl Read) -> Result<Vec<u8>, Problem> {
     let mut bytes = Vec::new();
     let size = input
         .take(MAX_INPUT_BYTES + 1)

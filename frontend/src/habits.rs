@@ -1,7 +1,8 @@
-//! Hints for the mistakes that Python programmers tend to make in pel.
+//! Hints for the mistakes that users of Python, NumPy, WebPPL and Stan tend to make in pel.
 
 use crate::lexer::Token;
 use pel_calculus::builtin::Primitive;
+use pel_distributions::Family;
 
 const CONDITIONAL: &str = "write `if condition then value else value`";
 const REPETITION: &str = "there are no loops: use `[2 * x | x <- xs]`, `fold`, `each`, `repeat n (\\(). ...)` or recursion";
@@ -45,7 +46,123 @@ pub fn for_name(name: &str) -> Option<&'static str> {
         {
             "a roll starts with the number of dice, as in `1d6`"
         }
-        _ => return None,
+        _ => return for_foreign_name(name),
+    })
+}
+
+/// The names of other probabilistic languages and of NumPy, each group with what pel has in their place.
+const FOREIGN: &[(&str, &str)] = &[
+    ("bernoulli coin", "a coin is `flip p`, which gives a Bool"),
+    ("bernoulli_logit", "write `flip_logit x`"),
+    ("binomial_logit", "write `binomial n (sigmoid x)`"),
+    (
+        "gaussian norm randn std_normal standard_normal",
+        "write `normal mean sd`",
+    ),
+    ("halfnormal", "write `half_normal sd`"),
+    ("halfcauchy", "write `half_cauchy scale`"),
+    ("log_normal", "write `lognormal mu sigma`"),
+    ("expon", "write `exponential rate`"),
+    (
+        "studentt standard_t",
+        "write `student_t freedom centre scale`",
+    ),
+    ("double_exponential", "write `laplace centre scale`"),
+    (
+        "neg_binomial neg_binomial_2 negativebinomial nbinom",
+        "write `negative_binomial r p`; for a mean `m`, `p` is `r / (r + m)`",
+    ),
+    ("poisson_log", "write `poisson (exp x)`"),
+    (
+        "discrete multinomial",
+        "`categorical weights` draws an index, and `choose [(value, weight), ...]` a value",
+    ),
+    (
+        "randominteger integers discrete_range",
+        "`uniform low high` draws an Int, with both ends included",
+    ),
+    ("uniformdraw", "`pick xs` draws an item of a list"),
+    ("permutation", "write `shuffle xs`"),
+    (
+        "sample",
+        "a draw needs no `sample`: write `let x = normal 0 1 in ...`",
+    ),
+    ("condition", "write `observe condition`"),
+    (
+        "factor target potential",
+        "`log_score x` adds to the log weight, and `y ~ normal m s` observes a value",
+    ),
+    (
+        "infer",
+        "the whole program is the model: `pel run` infers its result",
+    ),
+    (
+        "expectation",
+        "the mean of the result is shown with it; `mean xs` is that of a list",
+    ),
+    (
+        "mem",
+        "draw the values once, into a list or with `Array.init n (\\i. ...)`, and look them up",
+    ),
+    (
+        "mapdata foreach",
+        "`each (\\row. ...) rows` does something for each item",
+    ),
+    ("map2", "write `zip_with f xs ys`"),
+    ("reduce", "write `fold f start xs`"),
+    ("var const function", DEFINITION),
+    (
+        "data parameters model transformed generated",
+        "there are no blocks: declare data with `param`, and draw parameters with `let x = normal 0 1 in ...`",
+    ),
+    ("inv_logit invlogit expit", "write `sigmoid x`"),
+    ("phi ndtr", "write `normal_cdf 0 1 x`"),
+    ("logsumexp logaddexp log_mix", "write `log_sum_exp [a, b]`"),
+    ("gammaln", "write `lgamma x`"),
+    ("fabs", "write `abs x`"),
+    (
+        "fmin fmax clip",
+        "`min a b` and `max a b` take any two numbers",
+    ),
+    ("square", "write `x * x`, or `pow x 2`"),
+    ("prod", "write `product xs`"),
+    ("dot_product", "write `dot xs ys`"),
+    ("size num_elements", "write `length xs`"),
+    (
+        "arange linspace",
+        "`[0..n - 1]` is a list of Ints, and `map` turns them into other numbers",
+    ),
+    (
+        "zeros ones rep_array rep_vector",
+        "`replicate n x` is a list of n copies",
+    ),
+    ("where", CONDITIONAL),
+];
+
+/// Those languages differ in their use of capitals, so a name matches in any case.
+fn for_foreign_name(name: &str) -> Option<&'static str> {
+    let is_named = |names: &str| {
+        names
+            .split(' ')
+            .any(|known| known.eq_ignore_ascii_case(name))
+    };
+    let listed = FOREIGN
+        .iter()
+        .find(|entry| is_named(entry.0))
+        .map(|entry| entry.1);
+    let is_family = |name: &str| {
+        Family::ALL
+            .iter()
+            .any(|family| family.name().eq_ignore_ascii_case(name))
+    };
+    listed.or(match name.rsplit_once('_') {
+        Some((_, "rng")) => Some("a draw has no suffix: write `normal mean sd`"),
+        Some((_, "lpdf" | "lpmf" | "logpdf" | "logpmf")) => {
+            Some("write `y ~ normal m s`, or `normal_log_pdf m s y` with the value last")
+        }
+        _ => is_family(name).then_some(
+            "a draw's name has small letters, and its arguments follow it: write `normal 0 1`",
+        ),
     })
 }
 

@@ -7,6 +7,7 @@ use crate::Purpose;
 use crate::declarations::Declared;
 use crate::diagnostic::{Result, fail};
 use crate::hoist::Hoisted;
+use crate::limits::infer::*;
 use crate::mismatch::{Position, explain};
 use crate::resolve::{Names, Referent};
 use crate::syntax::{
@@ -15,6 +16,7 @@ use crate::syntax::{
 };
 use crate::unify::{Class, Failure, Head, Node, Ty, TypeWriter, Unifier};
 use pel_calculus::types::{Constructor, DataId, Type, TypeId, Types};
+use pel_distributions::Family;
 use pel_distributions::Slot;
 use pel_support::{Span, deep};
 use rustc_hash::FxHashMap;
@@ -73,6 +75,7 @@ pub fn infer(
         array: declared.array,
         names,
         hoisted,
+        last_die: None,
         typing,
         free,
         written: Vec::new(),
@@ -129,6 +132,8 @@ struct Checker<'a> {
     level: u32,
     /// The context that demands the currently expected type. It selects the hint in a type error.
     place: Position,
+    /// The latest use of `uniform`, which is the likely cause of an Int where a Real is wanted nearby.
+    last_die: Option<Span>,
 }
 
 impl Checker<'_> {
@@ -217,7 +222,7 @@ impl Checker<'_> {
                 self.expect(span, expected, found)
             }
             Expr::Field(record, label) => {
-                let record = self.infer(*record)?;
+                let record = self.record(*record)?;
                 let found = self.field(record, label)?;
                 self.expect(span, expected, found)
             }
@@ -353,8 +358,30 @@ impl Checker<'_> {
         Ok(ty)
     }
 
+    /// Like `infer`, for what a field is read from. A name or a field has a type already, and unifying a new variable
+    /// with that would visit the whole record at each read.
+    fn record(&mut self, id: ExprId) -> Result<Ty> {
+        let ty = match self.syntax.expr(id) {
+            _ if !self.hoisted.sites.is_empty() => return self.infer(id),
+            Expr::Name(_) => self.reference(id),
+            Expr::Field(outer, label) => {
+                let outer = deep(|| self.record(*outer))?;
+                self.field(outer, label)?
+            }
+            _ => return self.infer(id),
+        };
+        self.typing.every[id.index()] = ty;
+        Ok(ty)
+    }
+
     /// The type of a field that `record` must have.
     fn field(&mut self, record: Ty, label: &Word) -> Result<Ty> {
+        // A hoisted draw lowers the level of all that it reads, which only unification does.
+        if self.hoisted.sites.is_empty()
+            && let Some(known) = self.typing.unifier.field(record, &label.text)
+        {
+            return Ok(known);
+        }
         let field = self.fresh(Class::Any);
         let fields = [(label.text.clone(), field)].into();
         let wanted = self.typing.unifier.record(self.level, fields);
@@ -427,7 +454,12 @@ impl Checker<'_> {
     fn reference(&mut self, id: ExprId) -> Ty {
         let (mut slots, result) = match self.names.referent(id) {
             Some(Referent::Primitive(primitive)) => primitive.signature(),
-            Some(Referent::Draw(family)) => (family.slots().collect(), family.outcome()),
+            Some(Referent::Draw(family)) => {
+                if family == Family::Uniform {
+                    self.last_die = Some(self.syntax.span(id));
+                }
+                (family.slots().collect(), family.outcome())
+            }
             Some(Referent::Constructor(constructor)) => {
                 let parts = self.constructor(constructor);
                 return self.arrows(&parts);
@@ -567,6 +599,20 @@ impl Checker<'_> {
         let mut writer = self.writer();
         let expected = writer.text(expected);
         let found = writer.text(found);
-        Err(explain(span, failure, &self.place, &expected, &found))
+        let error = explain(span, failure, &self.place, &expected, &found);
+        let is_near = |die: Span| {
+            span.end
+                .checked_sub(die.start)
+                .is_some_and(|gap| gap < NEAR_DIE)
+        };
+        Err(match (&*expected, &*found) {
+            ("Int", "Real") | ("Real", "Int") if self.last_die.is_some_and(is_near) => {
+                let usual = error.hint.clone().unwrap_or_default();
+                error.hint(format!(
+                    "`uniform` draws an Int, and `uniform_real` a Real; {usual}"
+                ))
+            }
+            _ => error,
+        })
     }
 }

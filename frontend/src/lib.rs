@@ -21,7 +21,7 @@ mod translate;
 mod unify;
 
 pub use diagnostic::Diagnostic;
-pub use parser::split_declarations;
+pub use parser::{params, split_declarations};
 pub use sources::{MAX_SOURCE_BYTES, Sources};
 pub use translate::Strategy;
 

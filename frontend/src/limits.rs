@@ -53,3 +53,8 @@ pub mod unify {
     /// The extra visits of type nodes allowed per expression, so that a program is not rejected just for being long.
     pub const BUDGET_PER_EXPRESSION: usize = 100;
 }
+
+pub mod infer {
+    /// How many bytes after a `uniform` a clash of Int and Real gets a hint about it. More make the hint misleading.
+    pub const NEAR_DIE: u32 = 160;
+}

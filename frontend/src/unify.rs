@@ -13,7 +13,6 @@ use pel_calculus::types::{DataId, Labels, Notation, Types};
 use pel_support::deep;
 use pel_support::index_type;
 use rustc_hash::{FxHashMap, FxHashSet};
-use smallvec::SmallVec;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -48,7 +47,7 @@ pub enum Node {
     /// A variable, with its level and class, that stands for any record with at least these fields. No type variable in
     /// the fields has a higher level.
     Record(u32, Class, Rc<Fields>),
-    Applied(Head, SmallVec<[Ty; 2]>),
+    Applied(Head, Rc<[Ty]>),
 }
 
 pub type Fields = BTreeMap<Arc<str>, Ty>;
@@ -171,12 +170,34 @@ impl Unifier {
                 }
                 these
                     .iter()
-                    .zip(&those)
+                    .zip(those.iter())
                     .try_for_each(|(&this, &that)| deep(|| self.unify(this, that)))?;
             }
         }
         self.table.union(first, second);
         Ok(())
+    }
+
+    /// The type of a field, if `record` is known to be a record that has it or may be given it. Unlike unification with
+    /// a new record variable, this does not visit the other fields.
+    pub fn field(&mut self, record: Ty, label: &Arc<str>) -> Option<Ty> {
+        match self.look(record) {
+            (_, Node::Applied(Head::Data(data), parts)) => {
+                Some(parts[self.labels[data.index()].binary_search(label).ok()?])
+            }
+            (_, Node::Record(_, _, fields)) if fields.contains_key(label) => Some(fields[label]),
+            (root, Node::Record(level, class, mut fields)) => {
+                // The table gives up its reference first, so that the fields are extended in place.
+                self.table
+                    .union_value(root, Node::Record(level, class, Rc::default()));
+                let field = self.variable(level, class);
+                Rc::make_mut(&mut fields).insert(label.clone(), field);
+                self.table
+                    .union_value(root, Node::Record(level, class, fields));
+                Some(field)
+            }
+            _ => None,
+        }
     }
 
     /// Unifies `fields` with the same-named fields of `node`, which must be a concrete record type.
@@ -376,7 +397,7 @@ impl<'a> TypeWriter<'a> {
             }
             (_, Node::Applied(Head::Data(data), parts)) => match self.types.datatype(data) {
                 record if record.notation == Notation::Record => {
-                    return self.record(record.labels.iter().zip(&parts), "}", out);
+                    return self.record(record.labels.iter().zip(parts.iter()), "}", out);
                 }
                 tuple if tuple.notation == Notation::Tuple => {
                     (parts, String::new(), ", ", true, [0, 0])

@@ -3,9 +3,8 @@
 use crate::adaptation::Adaptations;
 use crate::climbs::Climb;
 use crate::draws::{Faults, Keys};
-use crate::kernel::{MarkovKernel, Posterior, State, StepSettings, coordinates};
-use crate::matrix::combination;
-use crate::metric::Metric;
+use crate::kernel::{MarkovKernel, Posterior, State, StepSettings};
+use crate::modes::Modes;
 use crate::moves::moves_for;
 use crate::nuts::Target;
 use crate::streams;
@@ -13,6 +12,7 @@ use crate::tuning::chain::*;
 use pel_distributions::random::Random;
 use pel_runtime::particle_set::Halt;
 use pel_support::limits::Overrun;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// What a chain has found since its warm-up.
@@ -21,15 +21,29 @@ pub struct Record {
     pub keys: Keys,
     pub log_densities: Vec<f64>,
     pub warmup: u64,
-    pub divergences: u64,
+    /// The numbers of the draws whose transitions diverged.
+    pub divergent: Vec<usize>,
     pub faults: Faults,
+    /// If the posterior has several modes: each of them, and whether there seem to be more.
+    pub modes: Vec<Visits>,
+    pub has_many_modes: bool,
     /// The work done, including the warm-up.
     pub work: u64,
 }
 
+/// How often a chain was in a mode, and what else is known of that mode.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+pub struct Visits {
+    pub count: u64,
+    pub log_mass: f64,
+    pub keys: Keys,
+}
+
 pub(crate) struct Chain {
-    state: State,
-    adaptations: Adaptations,
+    pub state: State,
+    modes: Arc<Modes>,
+    /// For the runs with each mode's signature, and then for all other runs.
+    adaptations: Vec<Adaptations>,
     settings: StepSettings,
     warmup: Option<u64>,
     random: Box<Random>,
@@ -40,14 +54,22 @@ impl Chain {
     /// `acceptance` is the target acceptance rate of NUTS.
     pub fn new(
         climb: &Climb,
+        modes: &Arc<Modes>,
         seed: u64,
         number: u64,
         warmup: Option<u64>,
         acceptance: f64,
     ) -> Chain {
+        let of_modes = modes.all.iter().map(|mode| &mode.adaptations);
+        let visits = modes.all.iter().map(|mode| Visits {
+            count: 0,
+            log_mass: mode.mass_above(f64::NEG_INFINITY).log,
+            keys: mode.keys.clone(),
+        });
         Chain {
             state: climb.state.clone(),
-            adaptations: climb.adaptations.clone(),
+            modes: modes.clone(),
+            adaptations: of_modes.chain([&climb.adaptations]).cloned().collect(),
             settings: StepSettings {
                 acceptance,
                 max_depth: MAX_DEPTH,
@@ -56,7 +78,10 @@ impl Chain {
             },
             warmup,
             random: Random::new(seed, streams::CHAINS + number).into(),
-            record: Record::default(),
+            record: Record {
+                modes: visits.collect(),
+                ..Record::default()
+            },
         }
     }
 
@@ -70,40 +95,13 @@ impl Chain {
         if self.settings.is_learning {
             self.warm_up(&mut kernel, posterior)?;
         }
-        kernel.divergences = 0;
         kernel.faults = Faults::default();
         let end = (self.record.keys.ends.len() as u64..draws)
             .try_for_each(|_| self.draw(&mut kernel, posterior));
-        self.record.divergences += kernel.divergences;
         self.record.faults.merge(&kernel.faults);
         self.record.work += kernel.work();
         std::mem::swap(kernel.random(), &mut self.random);
         end
-    }
-
-    /// The mean and the metric of a normal approximation to the mode that the chain is in.
-    pub(crate) fn approximate(
-        mut self,
-        posterior: &Posterior,
-    ) -> Result<Option<(Vec<f64>, Metric)>, Halt> {
-        const STEPS: usize = 100;
-        let mut kernel = MarkovKernel::new(posterior, 0)?;
-        std::mem::swap(kernel.random(), &mut self.random);
-        self.warm_up(&mut kernel, posterior)?;
-        let mut positions = Vec::new();
-        let settings = StepSettings {
-            moves: 0,
-            ..self.settings
-        };
-        for _ in 0..STEPS {
-            kernel.step(&mut self.state, &mut self.adaptations, settings)?;
-            positions.push(coordinates(&self.state.run));
-        }
-        let centre = combination(&[1.0 / STEPS as f64; STEPS], &positions);
-        Ok(self
-            .adaptations
-            .metric(centre.len())
-            .map(|metric| (centre, metric.clone())))
     }
 
     fn warm_up(&mut self, kernel: &mut MarkovKernel, posterior: &Posterior) -> Result<(), Halt> {
@@ -111,7 +109,7 @@ impl Chain {
         if !is_easy && self.warmup.is_none() {
             self.learn(kernel, posterior, WARMUPS[1])?;
         }
-        self.adaptations.settle();
+        self.adaptations.iter_mut().for_each(Adaptations::settle);
         self.settings.is_learning = false;
         Ok(())
     }
@@ -130,10 +128,11 @@ impl Chain {
             if index < ends[0] {
                 settings.max_depth -= 3;
             }
-            kernel.step(&mut self.state, &mut self.adaptations, settings)?;
-            kernel.observe(&mut self.state, &mut self.adaptations)?;
+            self.step(kernel, settings)?;
+            let own = self.adaptations_index();
+            kernel.observe(&mut self.state, &mut self.adaptations[own])?;
             if ends.contains(&index) {
-                self.adaptations.fit();
+                self.adaptations.iter_mut().for_each(Adaptations::fit);
                 kernel.leapfrogs = 0;
                 kernel.divergences = 0;
                 self.settings.moves = self.settings.moves.max(moves_for(&self.state.run.events));
@@ -145,13 +144,33 @@ impl Chain {
         Ok(is_short && kernel.divergences == 0 && self.settings.moves <= 1)
     }
 
+    /// NUTS leaves the signature as it is, so the signature may decide the metric.
+    fn adaptations_index(&self) -> usize {
+        let first = self.modes.like(&self.state.run).next();
+        first.map_or(self.modes.all.len(), |(index, _)| index)
+    }
+
+    fn step(&mut self, kernel: &mut MarkovKernel, settings: StepSettings) -> Result<(), Halt> {
+        let own = self.adaptations_index();
+        kernel.step(&mut self.state, &mut self.adaptations[own], settings)?;
+        (0..self.modes.all.len().min(MAX_JUMPS))
+            .try_for_each(|_| kernel.jump(&self.modes, &mut self.state))
+    }
+
     fn draw(&mut self, kernel: &mut MarkovKernel, posterior: &Posterior) -> Result<(), Halt> {
-        kernel.step(&mut self.state, &mut self.adaptations, self.settings)?;
+        kernel.divergences = 0;
+        self.step(kernel, self.settings)?;
         let run = &self.state.run;
         posterior
             .bounds
             .claim(BYTES_PER_WORD * (run.key.len() + 1))
             .map_err(|_| Overrun::Memory)?;
+        if kernel.divergences > 0 {
+            self.record.divergent.push(self.record.keys.ends.len());
+        }
+        if let Some(mode) = self.modes.nearest(run) {
+            self.record.modes[mode].count += 1;
+        }
         self.record.keys.push(&run.key);
         self.record.log_densities.push(run.log_density());
         posterior.bounds.control.progress.fetch_add(1, Relaxed);

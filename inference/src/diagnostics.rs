@@ -41,7 +41,8 @@ impl ChainDiagnostics {
         order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let scores = self.normalised(&order);
         let quantile = |level: f64| order[(level * order.len() as f64) as usize].0;
-        let fold = |&(draw, place): &(f64, usize)| ((draw - quantile(0.5)).abs(), place);
+        // An infinite draw is at no distance from an infinite median, where their difference is NaN.
+        let fold = |&(draw, place): &(f64, usize)| ((draw - quantile(0.5)).abs().max(0.0), place);
         let (lower, upper) = order.split_at(order.len() / 2);
         let mut folded: Vec<(f64, usize)> = lower.iter().rev().chain(upper).map(fold).collect();
         // These are two ascending runs, which this sort only merges.

@@ -1,6 +1,8 @@
 //! What chains and islands keep of their runs.
 
+use crate::weights::log_add;
 use pel_runtime::Located;
+use pel_support::Span;
 use serde::{Deserialize, Serialize};
 
 /// The keys (flat encodings) of some results, concatenated.
@@ -29,12 +31,25 @@ impl Keys {
 pub struct Faults {
     pub count: u64,
     pub first: Option<Located>,
+    /// For each score, how many trajectories ended because it was exactly 0.
+    pub zeros: Vec<(Span, u64)>,
 }
 
 impl Faults {
     pub fn merge(&mut self, other: &Faults) {
         self.count += other.count;
         self.first = self.first.take().or_else(|| other.first.clone());
+        other
+            .zeros
+            .iter()
+            .for_each(|&(span, count)| self.add_zeros(span, count));
+    }
+
+    pub fn add_zeros(&mut self, span: Span, count: u64) {
+        match self.zeros.iter_mut().find(|entry| entry.0 == span) {
+            Some(entry) => entry.1 += count,
+            None => self.zeros.push((span, count)),
+        }
     }
 
     pub fn total<'a>(all: impl Iterator<Item = &'a Faults>) -> Faults {
@@ -45,19 +60,32 @@ impl Faults {
 }
 
 /// What one island of SMC has found.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Island {
-    /// The logarithm of an estimate of the evidence.
-    pub log_evidence: f64,
-    /// Results of equal weight.
-    pub keys: Keys,
+    /// For each stratum that has any: results of equal weight, and the log of an estimate of the stratum's evidence.
+    pub strata: Vec<(Keys, f64)>,
     pub work: u64,
     pub faults: Faults,
 }
 
-/// The draws of a chain or an island.
+impl Island {
+    pub fn add(&mut self, keys: Keys, log_evidence: f64) {
+        if !keys.ends.is_empty() {
+            self.strata.push((keys, log_evidence));
+        }
+    }
+
+    pub fn log_evidence(&self) -> f64 {
+        let logs = self.strata.iter().map(|stratum| stratum.1);
+        logs.reduce(log_add).unwrap_or(f64::NEG_INFINITY)
+    }
+}
+
+/// Draws of equal weight: those of a chain, or of one stratum of an island.
 pub struct Group {
     pub keys: Keys,
     /// The log weight that each draw of the group has.
     pub log_weight: f64,
+    /// The number of the chain or the island. Groups that differ in this are independent.
+    pub source: usize,
 }

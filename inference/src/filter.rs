@@ -1,6 +1,6 @@
 //! The bootstrap particle filter: runs pause at evidence, and are resampled when the effective sample size is low.
 
-use crate::draws::{Faults, Island, Keys};
+use crate::draws::{Island, Keys};
 use crate::streams;
 use crate::tuning::filter::*;
 use crate::weights::Weights;
@@ -51,11 +51,11 @@ impl Filter<'_> {
             .control
             .progress
             .fetch_add(particles as u64, Relaxed);
-        Ok(Island {
-            log_evidence: log_evidence + weights.log_mean(),
-            keys,
+        let mut island = Island {
             work: set.work,
-            faults: Faults::default(),
-        })
+            ..Island::default()
+        };
+        island.add(keys, log_evidence + weights.log_mean());
+        Ok(island)
     }
 }

@@ -3,7 +3,8 @@
 use crate::adaptation::Adaptations;
 use crate::draws::Faults;
 use crate::nuts::{Point, Target, Trajectory};
-use crate::reference::Reference;
+use crate::strata::{Stratum, defended};
+use crate::tuning::kernel::*;
 use pel_distributions::random::Random;
 use pel_runtime::Engine;
 use pel_runtime::particle_set::Halt;
@@ -59,8 +60,8 @@ pub struct MarkovKernel<'a> {
     gradients: Option<Tracer<'a>>,
     /// The power to which the likelihood is raised.
     pub inverse_temperature: f64,
-    /// If set, the reference takes the place of the prior, and posterior / reference that of the likelihood.
-    pub reference: Option<&'a Reference>,
+    /// If set, no move leaves the stratum. If that is a mode, tempering starts from it and not from the prior.
+    pub stratum: Option<Stratum<'a>>,
     pub proposal: Run,
     pub faults: Faults,
     pub divergences: u64,
@@ -70,7 +71,7 @@ pub struct MarkovKernel<'a> {
 
 impl<'a> MarkovKernel<'a> {
     pub fn new(posterior: &Posterior<'a>, stream: u64) -> Result<Self, Overrun> {
-        let count = 2 * posterior.threads;
+        let count = 2 * posterior.threads + 4;
         let tracer =
             |engine| Tracer::new(engine, posterior.is_standardised, posterior.bounds, count);
         let mut values = tracer(posterior.values)?;
@@ -80,7 +81,7 @@ impl<'a> MarkovKernel<'a> {
             values,
             gradients,
             inverse_temperature: 1.0,
-            reference: None,
+            stratum: None,
             proposal: Run::default(),
             faults: Faults::default(),
             divergences: 0,
@@ -106,6 +107,25 @@ impl<'a> MarkovKernel<'a> {
         }
     }
 
+    /// Like `propose`, for a run that may be far in the tails, where a fault says nothing about the posterior.
+    pub fn try_out(&mut self, events: &[Event], change: Change) -> Result<bool, Halt> {
+        let faults = std::mem::take(&mut self.faults);
+        let has_weight = self.propose(events, change);
+        self.faults = faults;
+        has_weight
+    }
+
+    /// See [`Tracer::cap`].
+    pub fn cap(&mut self, steps: Option<u64>) {
+        self.values.cap(steps);
+    }
+
+    /// Whether `proposal` is in the kernel's stratum.
+    pub fn admits_proposal(&self) -> bool {
+        self.stratum
+            .is_none_or(|stratum| stratum.contains(&self.proposal))
+    }
+
     fn note(&mut self, refusal: Refusal) {
         if let Refusal::Fault(fault) = refusal {
             self.faults.count += 1;
@@ -125,23 +145,42 @@ impl Target for MarkovKernel<'_> {
             return Ok(None);
         };
         let mut gradient = Vec::with_capacity(position.len());
-        let power = self.reference.map_or(self.inverse_temperature, |_| 1.0);
+        let inverse_temperature = self.inverse_temperature;
+        let mode = self
+            .stratum
+            .and_then(Stratum::mode)
+            .filter(|_| inverse_temperature < 1.0);
+        let power = mode.map_or(inverse_temperature, |_| 1.0);
         let mut log_density = match tracer.gradient(&position, power, &mut gradient)? {
             Ok(log_density) => log_density,
+            Err(Refusal::Zero(span)) => {
+                self.faults.add_zeros(span, 1);
+                return Ok(None);
+            }
             Err(refusal) => {
                 self.note(refusal);
                 return Ok(None);
             }
         };
-        if let Some(reference) = self.reference {
-            let (other, slopes) = reference.density(&position);
-            let between = |own: f64, other: f64| {
-                self.inverse_temperature * own + (1.0 - self.inverse_temperature) * other
-            };
-            for (own, other) in gradient.iter_mut().zip(slopes) {
-                *own = between(*own, other);
+        if let Some(mode) = mode {
+            let (log_mode, mut slopes) = mode.density(&position);
+            let (log_start, share) = defended(log_mode, tracer.log_prior());
+            // Only the density has to be exact, so the prior's gradient is left out where it hardly counts.
+            let mut of_prior = Vec::new();
+            if share > FELT_SHARE
+                && tracer
+                    .gradient(&position, NO_LIKELIHOOD, &mut of_prior)?
+                    .is_ok()
+            {
+                let pairs = slopes.iter_mut().zip(of_prior);
+                pairs.for_each(|(slope, other)| *slope += share * (other - *slope));
             }
-            log_density = between(log_density, other);
+            let between = |own: f64, start: f64| {
+                inverse_temperature * own + (1.0 - inverse_temperature) * start
+            };
+            let pairs = gradient.iter_mut().zip(slopes);
+            pairs.for_each(|(own, start)| *own = between(*own, start));
+            log_density = between(log_density, log_start);
         }
         Ok(Some(Point {
             position,
@@ -192,13 +231,15 @@ impl MarkovKernel<'_> {
                 .for_each(|(event, coordinate)| event.word = coordinate.to_bits());
             next = Some(point);
         }
+        let is_measuring = !settings.is_learning && self.inverse_temperature == 1.0;
         self.values.remember(&events);
         match self.values.run(Change::Replay, &mut self.proposal)? {
+            Ok(()) if !self.admits_proposal() => {}
             Ok(()) => {
                 std::mem::swap(&mut state.run, &mut self.proposal);
                 state.point = next;
             }
-            Err(Refusal::Fault(fault)) if !settings.is_learning || self.gradients.is_none() => {
+            Err(Refusal::Fault(fault)) if is_measuring || self.gradients.is_none() => {
                 return Err(Halt::Fault(fault));
             }
             Err(refusal) => self.note(refusal),

@@ -1,10 +1,11 @@
 //! Markov chain Monte Carlo and sequential Monte Carlo, over the VM and the JIT.
 //!
-//! `control` decides how long to sample, and which warnings to give. A state is the random choices of a run. The Markov
-//! `kernel` updates the continuous choices by `nuts`, and single choices by Metropolis-Hastings `moves`. `climbs`
-//! search for the modes of the posterior, and each `chain` starts where a climb ended. SMC runs independent replicates,
-//! called islands, each of which is a particle `filter` or uses `tempering`. Every task has its own random stream, so
-//! results do not depend on the number of threads.
+//! A state is the random choices of a run. The Markov `kernel` updates the continuous choices by `nuts`, and single
+//! choices by Metropolis-Hastings `moves`. An `exploration` searches for the posterior's modes by `climbs` from varied
+//! `starts`, and `modes` approximates each. A `chain` starts where a climb ended, and jumps between the modes. SMC runs
+//! independent replicates, called islands, each of which is a particle `filter` or uses `tempering` in each of the
+//! `strata`. `control` decides how long to sample, and which warnings to give. Every task has its own random stream,
+//! so results do not depend on the number of threads.
 //!
 //! This crate is internal to pel and has no stable API. Use the `pel` crate.
 
@@ -14,13 +15,18 @@ mod climbs;
 pub mod control;
 pub mod diagnostics;
 pub mod draws;
+mod exploration;
 mod filter;
 mod kernel;
 mod matrix;
 mod metric;
+mod modes;
 mod moves;
 mod nuts;
-mod reference;
+pub mod pareto;
+mod signature;
+mod starts;
+mod strata;
 mod streams;
 pub mod survey;
 mod tempering;

@@ -80,6 +80,29 @@ impl Metric {
         }
     }
 
+    /// Rescales each coordinate whose spread among `positions` is clearly not the metric's. That happens beside a
+    /// wall, where the gradient says nothing about how much room there is.
+    pub fn with_spread_of(mut self, positions: &[Vec<f64>]) -> Metric {
+        let rows = deviations(positions.iter());
+        for (index, scale) in self.scales.iter_mut().enumerate() {
+            let added = |(direction, extra): &(Vec<f64>, f64)| {
+                extra * (2.0 + extra) * direction[index].powi(2)
+            };
+            let own = *scale * (1.0 + self.stretches.iter().map(added).sum::<f64>()).sqrt();
+            let ratio = rows
+                .iter()
+                .map(|row| row[index] * row[index])
+                .sum::<f64>()
+                .sqrt()
+                / own;
+            if ratio.is_normal() && ratio.max(1.0 / ratio) > LEAST_MISFIT {
+                *scale *= ratio;
+                self.log_determinant += log(ratio);
+            }
+        }
+        self
+    }
+
     /// A coordinate that has not moved keeps its scale.
     pub fn fit(&mut self, seen: &[Observation]) {
         let [mut positions, mut gradients] =

@@ -41,11 +41,12 @@ impl MarkovKernel<'_> {
             };
             self.change_of(event)
         };
-        // A proposal may land far in the tails, where faults say nothing about the posterior.
-        let faults = (kind >= 11).then(|| self.faults.clone());
-        let has_weight = self.propose(events, change)?;
-        self.faults = faults.unwrap_or_else(|| std::mem::take(&mut self.faults));
-        if !has_weight {
+        let has_weight = if kind >= 11 {
+            self.try_out(events, change)?
+        } else {
+            self.propose(events, change)?
+        };
+        if !has_weight || !self.admits_proposal() {
             return Ok(());
         }
         let picking = if kind >= 14 {
@@ -63,7 +64,7 @@ impl MarkovKernel<'_> {
     }
 
     /// Proposes to flip a Bool. For other events: a redraw, or a symmetric random-walk step of random scale.
-    fn change_of(&mut self, event: &Event) -> Change {
+    pub(crate) fn change_of(&mut self, event: &Event) -> Change {
         let random = self.random();
         let address = event.address;
         let word = if event.family.outcome() == pel_distributions::Slot::Bool {

@@ -4,3 +4,6 @@ pub const SURVEY: u64 = 1 << 56;
 pub const CLIMBS: u64 = 2 << 56;
 pub const CHAINS: u64 = 3 << 56;
 pub const ISLANDS: u64 = 4 << 56;
+pub const JUDGES: u64 = 5 << 56;
+pub const MODES: u64 = 6 << 56;
+pub const PILOTS: u64 = 7 << 56;

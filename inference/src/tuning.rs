@@ -23,31 +23,110 @@ pub mod chain {
     pub const SHORT: u64 = 10;
     /// The fractions of the warm-up at which the metric is fitted. The last must leave time to adapt the step size.
     pub const WINDOW_ENDS: [f64; 3] = [0.15, 0.4, 0.8];
+    /// The most jumps between modes that follow a transition. More mix many modes faster; each costs a run.
+    pub const MAX_JUMPS: usize = 4;
     /// The memory charged per word of a draw, including its summaries. Too little lets draws exceed the memory limit.
     pub const BYTES_PER_WORD: usize = 48;
 }
 
 pub mod climbs {
-    /// The climbs per batch. Fewer miss more modes; more delay the start of sampling.
-    pub const CLIMBS: u64 = 12;
-    /// The climbs that run first, so that the rest of the batch can stop on reaching them. More lose that saving.
-    pub const LEADERS: u64 = 2;
-    /// Batches are added until this many climbs agree with the best. With fewer, a better mode is more easily missed.
-    pub const AGREEING_CLIMBS: usize = 3;
-    /// The most climbs. It ends the search on posteriors with so many modes that climbs never agree.
-    pub const MAX_CLIMBS: u64 = 96;
-    /// No batch is added once the climbs have done this much work, so that a costly model still gets to sampling.
-    pub const MAX_WORK: u64 = 200_000_000;
     /// The transitions between a climb's fits of its metric. Much fewer leave too few points for a fit.
     pub const STEPS_PER_ROUND: usize = 20;
     /// The most rounds of a climb. Too few stop it short of its mode; more prolong climbs that never settle.
     pub const MAX_ROUNDS: usize = 30;
+}
+
+pub mod starts {
     /// A start from the prior is the best of this many draws. Fewer give worse starts; more give less varied ones.
-    pub const CANDIDATES: usize = 8;
+    pub const CANDIDATES: u64 = 8;
+    /// A start from a widened prior is the best of as many draws as this much work allows, up to the second number.
+    /// Fewer miss a narrow mode far from the prior; more delay sampling.
+    pub const WIDE_WORK: u64 = 20_000;
+    pub const MAX_WIDE_CANDIDATES: u64 = 256;
+    /// The three widened priors, which have about 2, 4 and 11 times the prior's spread. A wider one reaches further,
+    /// but more thinly.
+    pub const WIDENINGS: [f64; 3] = [1.25, 3.0, 8.0];
+    /// The search for a run that meets the evidence doubles the widening up to this many times, and then starts again.
+    pub const MAX_DOUBLINGS: u64 = 12;
+    /// A widened run may take this many times the work of a usual run. More risks loops of a billion turns.
+    pub const LONGER: u64 = 100;
     /// The work a climb may spend seeking a run that meets the evidence. Less misses rare runs; more delays failure.
     pub const SEARCH_WORK: u64 = 10_000_000;
-    /// The samples for a climb's lower bound on the evidence. Fewer loosen the bound; each costs a gradient.
-    pub const IMPORTANCE_SAMPLES: usize = 32;
+    /// How many of a run's first discrete events are changed to find its neighbours. Each change costs a run.
+    pub const NEIGHBOURING_EVENTS: usize = 8;
+    /// A neighbour whose log density is this much lower gets a climb. Single moves find the closer ones anyway.
+    pub const UNREACHED: f64 = 5.0;
+}
+
+pub mod exploration {
+    /// The climbs per batch, which is one turn of the kinds of start. Fewer miss more modes; more delay sampling.
+    pub const CLIMBS: usize = 12;
+    /// The climbs that run first, so that the rest of the batch can stop on reaching them. More lose that saving.
+    pub const LEADERS: usize = 2;
+    /// Batches are added until this many climbs agree with the best. With fewer, a better mode is more easily missed.
+    pub const AGREEING_CLIMBS: usize = 3;
+    /// Batches are also added up to this many climbs, while they have taken a few milliseconds of work in all.
+    pub const CHEAP_CLIMBS: u64 = 48;
+    pub const CHEAP_WORK: u64 = 400_000;
+    /// The most climbs from random starts. It ends the search on posteriors with very many modes.
+    pub const MAX_CLIMBS: u64 = 96;
+    /// No batch is added once the climbs have done this much work, so that a costly model still gets to sampling.
+    pub const MAX_WORK: u64 = 200_000_000;
+    /// About the most climbs from discrete neighbours. Fewer stop short of a branch that is many changes away.
+    pub const NEIGHBOURS: u64 = 24;
+    /// Chains start from climbs whose log mass is within about this of the best. More starts them where nothing is.
+    pub const START_SLACK: f64 = 6.0;
+    /// Modes whose log mass is within about this of the best are followed. A light mode can move a mean if it is far.
+    pub const MODE_SLACK: f64 = 12.0;
+    /// The most modes that are followed. Each costs a short chain, and a stratum in every island.
+    pub const MAX_MODES: usize = 16;
+    /// Up to this many modes, those that were each reached once are not taken as a sign of more.
+    pub const FEW_MODES: usize = 4;
+    /// A climb is compared with this many others. More join the parts of a curved ridge; each costs a few runs.
+    pub const NEAREST: usize = 6;
+    /// A dip in log density of this much separates two modes. Chains cross a shallower one by themselves.
+    pub const VALLEY: f64 = 2.5;
+    /// Where along a line the density is probed. Uneven places keep clear of modes that are evenly spaced.
+    pub const PROBES: [f64; 5] = [0.47, 0.22, 0.73, 0.08, 0.91];
+}
+
+pub mod signature {
+    /// With more discrete events than this, one setting of them all has too little mass to be followed as a mode.
+    pub const FEW_DISCRETE: usize = 8;
+}
+
+pub mod modes {
+    /// The degrees of freedom of an approximation, beyond its dimension. Fewer give safer tails, and waste more draws.
+    pub const FREEDOM: usize = 3;
+    /// The NUTS tree depth of the chain that fits a mode. A deeper tree costs more where the metric is still poor.
+    pub const MAX_DEPTH: u32 = 7;
+    /// The samples for a mode's mass. Fewer make it rougher, so that a second opinion notices less; each costs a run.
+    pub const IMPORTANCE_SAMPLES: usize = 128;
+}
+
+pub mod strata {
+    /// The prior's share of the start of tempering. More guards better against a thin fit, and wastes more particles.
+    pub const PRIOR_SHARE: f64 = 0.1;
+}
+
+pub mod kernel {
+    /// Where the prior has more than this share of the start's density, its gradient is worth a second run.
+    pub const FELT_SHARE: f64 = 0.02;
+    /// An inverse temperature at which only the prior counts. Its reciprocal scales adjoints, so it cannot be 0.
+    pub const NO_LIKELIHOOD: f64 = 1e-100;
+}
+
+pub mod pareto {
+    /// The shape above which errors shrink too slowly to trust (Vehtari and others). Lower warns of sound estimates.
+    pub const HEAVY: f64 = 0.7;
+    /// The shape must also be this many standard errors above 0.5, where the variance becomes infinite.
+    pub const CLEARLY: f64 = 1.5;
+    /// The very top of a tail is this many values, and its noisier shape must be above the second number.
+    pub const TOP: usize = 128;
+    pub const HEAVY_AT_TOP: f64 = 0.4;
+    /// The fewest values in a tail, and the fewest distinct ones. With fewer, a fit is noise.
+    pub const LEAST_VALUES: usize = 30;
+    pub const LEAST_DISTINCT: usize = 5;
 }
 
 pub mod chains {
@@ -63,37 +142,52 @@ pub mod chains {
     pub const BAD_R_HAT: f64 = 1.05;
     /// Fewer effective draws than this get a warning, because the diagnostics are then themselves uncertain.
     pub const FEW_DRAWS: f64 = 400.0;
+    /// A mode is neglected if it has less than this share of the draws that its mass calls for. The mass is rough, so
+    /// a share nearer to 1 gives false alarms.
+    pub const NEGLECTED: f64 = 0.4;
+    /// The results in a mode are known from a few draws, so a distance of up to this many standard deviations is noise.
+    pub const NOISY_DISTANCE: f64 = 0.75;
 }
 
 pub mod islands {
     /// The islands run first to test a particle count. Fewer misjudge the spread; more waste work on a bad count.
     pub const PILOTS: usize = 4;
     /// The fewest islands for an answer. Standard errors come from their spread, so fewer make the errors noisy.
-    pub const ISLANDS: usize = 16;
+    pub const ISLANDS: usize = 32;
     /// The most islands, unless the user gives a number of samples. It bounds the results held in memory.
-    pub const MAX_ISLANDS: usize = 512;
+    pub const MAX_ISLANDS: usize = 1024;
     /// The most particles per island. It bounds an island's memory; with fewer, hard models never reach agreement.
     pub const MAX_PARTICLES: usize = 1 << 20;
     /// The most results a filter keeps, unless the user gives a number of samples. More cost memory; fewer add noise.
-    pub const KEPT: usize = 2048;
+    pub const KEPT: usize = 1024;
     /// The target standard error of the log evidence. Halving it takes four times as many islands.
     pub const WANTED_ERROR: f64 = 0.1;
     /// The standard deviation of the islands' log evidences that calls for more particles. Lower costs more work.
     pub const WIDE: f64 = 0.7;
     /// The standard deviation above which the answer is unreliable, because a few islands carry most of the weight.
     pub const TOO_WIDE: f64 = 1.5;
-    /// Climbs are run just to check for missed modes only up to this many events. With more, the check is costly.
-    pub const MAX_CHECKED_EVENTS: usize = 100;
-    /// If events times work per run exceeds this, tempering from the prior is too slow, and is skipped when there is a
-    /// reference. A lower value risks missing modes that the reference lacks.
+    /// If events times work per run exceeds this, tempering from the prior is too slow to be tried before the modes.
     pub const MAX_FROM_PRIOR: u64 = 20_000;
-    /// How far a climb's bound must exceed the log evidence to report a missed mode. By Markov's inequality, an
-    /// unbiased estimate is this far above the truth with probability at most 0.001. Larger values hide missed modes.
+    /// The particles that an island starts with: in a filter, and in each stratum. More waste work on easy models.
+    pub const FIRST_PARTICLES: [usize; 2] = [512, 64];
+    /// The modes' mass contradicts the islands if it is higher by this many of their two standard errors, and by the
+    /// second number too. Less gives false alarms; more hides missed modes.
+    pub const CONTRADICTION: f64 = 4.0;
+    pub const LEAST_CONTRADICTION: f64 = 0.1;
+    /// The transitions of the chain that fits each mode for tempering. Fewer give a poorer start, and more rises.
+    pub const FITTING_STEPS: usize = 300;
+    /// Standardised coordinates have no funnel to miss, so they are taken unless their pilot costs this many times more.
+    pub const CENTRED_ADVANTAGE: u64 = 2;
+}
+
+pub mod findings {
+    /// The transitions of the chain that fits each mode for jumps or a second opinion. More delay sampling.
+    pub const BRIEF_FITTING_STEPS: usize = 80;
+    /// Climbs are run just as a check only up to this many events. With more, the check is costly.
+    pub const MAX_CHECKED_EVENTS: usize = 100;
+    /// How far another method's estimate of the log evidence must be above this one's to report a missed mode. By
+    /// Markov's inequality, an unbiased estimate is this far above the truth with probability at most 0.001.
     pub const BOUND_SLACK: f64 = 7.0;
-    /// The warm-up of the chain that fits each component of a reference. A shorter one gives a poorer fit.
-    pub const REFERENCE_WARMUP: u64 = 200;
-    /// The most components of a reference. Each costs a chain and slows every density; too few leave modes out.
-    pub const MAX_COMPONENTS: usize = 8;
 }
 
 pub mod job {
@@ -130,6 +224,8 @@ pub mod metric {
     pub const POWER_ITERATIONS: usize = 3;
     /// A direction is stretched if its variance is off by over this factor. Lower fits noise; higher slows mixing.
     pub const LEAST_STRETCH: f64 = 1.7;
+    /// A coordinate is rescaled if its spread is off by over this factor. Lower fits the noise of a short chain.
+    pub const LEAST_MISFIT: f64 = 1.5;
     /// Added to the diagonal of each covariance to keep it invertible. A large value would hide small variances.
     pub const RIDGE: f64 = 1e-9;
 }
@@ -144,13 +240,24 @@ pub mod survey {
     pub const RUNS: u64 = 200;
     /// The survey ends early after this much work and a few runs, so that slow programs do not pay for all `RUNS`.
     pub const ENOUGH_WORK: u64 = 400_000;
+    /// The most branches that are told apart. Each gets a climb, and a stratum in every island.
+    pub const MAX_BRANCHES: usize = 8;
 }
 
 pub mod tempering {
     /// The effective share of particles left by each rise. Higher needs more rises; lower makes the evidence noisier.
-    pub const SHARE: f64 = 0.7;
+    pub const SHARE: f64 = 0.65;
     /// After this many rises the inverse temperature jumps to 1. This bounds the time, but the jump loses accuracy.
     pub const MAX_RISES: usize = 2000;
     /// The initial runs tried per particle. Fewer fail on rare evidence; more delay failure on impossible evidence.
     pub const TRIES: u64 = 2000;
+    /// The same beside known modes, where a stratum is often empty. Fewer miss a rare part of the prior.
+    pub const TRIES_BESIDE_MODES: u64 = 32;
+    /// The fewest and the most particles of a pilot. Fewer choose a rough schedule; more add little to it.
+    pub const LEAST_PILOT: usize = 128;
+    pub const MAX_PILOT: usize = 1024;
+    /// A stratum with less than this share of the pilot's evidence gets a quarter of the particles.
+    pub const LIGHT: f64 = 1e-3;
+    /// The NUTS tree depth. Particles start near their target, so long trajectories add little.
+    pub const MAX_DEPTH: u32 = 5;
 }

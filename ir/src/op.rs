@@ -59,6 +59,10 @@ pub enum Op {
     Real(RealOp),
     Function(NumberFunction),
     LogDensity(Family),
+    /// An unchecked number function of Reals. Its result is undefined where the checked function would fault.
+    Guess(NumberFunction),
+    /// The last operand if it is finite, and otherwise the slow operation applied to the other operands.
+    Confirm(Slow),
     /// The second operand if the first is 1, and the third if it is 0.
     Select,
     /// Makes an object of the operands. A generator allocates an `Event`.
@@ -107,10 +111,6 @@ pub enum Op {
     Byte,
     /// The bitwise AND of two Ints.
     Mask,
-    /// An unchecked number function of Reals. Its result is undefined where the checked function would fault.
-    Guess(NumberFunction),
-    /// The last operand if it is finite, and otherwise the slow operation applied to the other operands.
-    Confirm(Slow),
     /// Sorts a list of Ints or Reals.
     Sort(Repr),
     /// An unshared copy of an array.
@@ -148,8 +148,6 @@ macro_rules! machine_op {
             | $crate::Op::Standard(_)
             | $crate::Op::Byte
             | $crate::Op::Mask
-            | $crate::Op::Guess(_)
-            | $crate::Op::Confirm(_)
             | $crate::Op::Sort(_)
             | $crate::Op::Fresh
             | $crate::Op::Item
@@ -173,6 +171,8 @@ macro_rules! arithmetic_op {
             | $crate::Op::Compare(_)
             | $crate::Op::Real(_)
             | $crate::Op::Function(_)
+            | $crate::Op::Guess(_)
+            | $crate::Op::Confirm(_)
             | $crate::Op::Mix
     };
 }
@@ -283,8 +283,6 @@ impl Op {
             | Op::Unit
             | Op::Byte
             | Op::Mask
-            | Op::Guess(_)
-            | Op::Confirm(_)
             | Op::Sort(_)
             | Op::Fresh
             | Op::Trace(_)
@@ -304,6 +302,8 @@ impl Op {
             | Op::Compare(_)
             | Op::Real(_)
             | Op::Function(_)
+            | Op::Guess(_)
+            | Op::Confirm(_)
             | Op::LogDensity(_)
             | Op::Select
             | Op::Alloc(_)

@@ -7,19 +7,39 @@ from typing import Any
 import arviz
 import numpy
 
+# The names of ArviZ's own dimensions.
+_RESERVED = ("chain", "draw")
 
-def convert(traces: dict[str, Any]) -> Any:
-    """Each trace has a row for each chain. The items of an array become one variable."""
-    items: dict[str, list[Any]] = {}
+
+def convert(traces: dict[str, Any], diverging: Any) -> Any:
+    """Each trace has a row for each chain."""
     posterior = {}
-    for name, trace in traces.items():
-        if item := re.fullmatch(r"([^\[]*)\[\d+\]", name):
-            items.setdefault(item[1] or "value", []).append(trace)
-        else:
-            posterior[name] = trace
-    posterior |= {name: numpy.stack(each, axis=-1) for name, each in items.items()}
+    for name, trace in _variables(traces).items():
+        posterior[f"value.{name}" if name in _RESERVED else name] = trace
+    groups = {"posterior": posterior}
+    if diverging.size:
+        groups["sample_stats"] = {"diverging": diverging}
     from_dict: Any = arviz.from_dict
     # From version 1 on, ArviZ takes all the groups in one dictionary.
     if "posterior" in inspect.signature(from_dict).parameters:
-        return from_dict(posterior=posterior)
-    return from_dict({"posterior": posterior})
+        return from_dict(**groups)
+    return from_dict(groups)
+
+
+def _variables(traces: dict[str, Any]) -> dict[str, Any]:
+    """The items of an array become one variable, with a dimension for each index.
+
+    The items of a ragged array stay apart.
+    """
+    arrays: dict[str, dict[tuple[int, ...], str]] = {}
+    variables = dict(traces)
+    for name in traces:
+        if item := re.fullmatch(r"([^\[]*)((?:\[\d+\])+)", name):
+            place = tuple(map(int, re.findall(r"\d+", item[2])))
+            arrays.setdefault(item[1] or "value", {})[place] = name
+    for name, items in arrays.items():
+        shape = tuple(last + 1 for last in max(items))
+        if list(items) == list(numpy.ndindex(shape)):
+            stacked = numpy.stack([variables.pop(item) for item in items.values()], axis=-1)
+            variables[name] = stacked.reshape(stacked.shape[:2] + shape)
+    return variables

@@ -9,7 +9,7 @@ import asyncio
 import secrets
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -37,12 +37,7 @@ def sample(client: Any, recipe: Recipe, program: _native.Program, options: Optio
         raise UsageError('a cluster runs forward samples, or with `method="mcmc"` Markov chains')
     if options.precision is not None:
         raise UsageError("on a cluster, give the number of samples and not a precision")
-    started = time.monotonic()
-
-    def left() -> float | None:
-        elapsed = time.monotonic() - started
-        return None if options.timeout is None else max(options.timeout - elapsed, 0)
-
+    left = _countdown(options.timeout)
     threads = _check_workers(client)
     by_size = (options.samples or 0) // _RUNS_PER_TASK
     count = min(_MAX_TASKS, max(_TASKS_PER_THREAD * max(threads, 1), by_size))
@@ -51,6 +46,26 @@ def sample(client: Any, recipe: Recipe, program: _native.Program, options: Optio
     with _job(client, recipe, seeded) as name:
         done, is_late = _run(client, name, ranges, left())
     return program.finish(replace(seeded, timeout=None), done, is_late)
+
+
+def _countdown(timeout: float | None) -> Callable[[], float | None]:
+    """A function that gives the seconds that are left, by the client's clock."""
+    started = time.monotonic()
+    return lambda: None if timeout is None else max(timeout - (time.monotonic() - started), 0)
+
+
+@contextmanager
+def _held(futures: list[Any]) -> Iterator[list[Any]]:
+    """Releases the futures at the end, so that the scheduler forgets their tasks.
+
+    Cancelling would do that too. But a task whose dependents the client no longer holds then makes
+    the scheduler drop the client, with all of its data.
+    """
+    try:
+        yield futures
+    finally:
+        for future in futures:
+            future.release()
 
 
 @contextmanager
@@ -70,10 +85,11 @@ def _sample_chains(
     client: Any, recipe: Recipe, program: _native.Program, options: Options
 ) -> Result:
     """Workers keep nothing between orders, so a chain that must be longer is run again."""
+    left = _countdown(options.timeout)
     _check_workers(client)
     known: list[tuple[bytes, list[bytes]]] = []
     with _job(client, recipe, replace(options, threads=options.threads or 1)) as name:
-        while isinstance(found := program.next_chains(options, known), tuple):
+        while isinstance(found := program.next_chains(replace(options, timeout=None), known), tuple):
             order, count = found
             key = f"{name}-chains-{len(known)}"
             chains = client.map(
@@ -84,8 +100,21 @@ def _sample_chains(
                 wanted_version=_worker.version(),
                 key=key,
             )
-            known.append((order, client.gather(chains)))
+            with _held(chains):
+                known.append((order, _gather(chains, left())))
     return found
+
+
+def _gather(chains: list[Any], timeout: float | None) -> list[bytes]:
+    """Each chain's piece, which is empty if it comes too late."""
+    left = _countdown(None if timeout is None else timeout + _GRACE)
+    pieces = []
+    for chain in chains:
+        try:
+            pieces.append(chain.result(None if chain.done() else left()))
+        except asyncio.TimeoutError:
+            pieces.append(b"")
+    return pieces
 
 
 def _run(
@@ -104,13 +133,11 @@ def _run(
         key = f"{name}-{len(groups)}"
         tallies = client.map(_worker.merge, groups, wanted_version=version, key=key)
         del groups
-    try:
-        return [tallies[0].result(None if timeout is None else timeout + _GRACE)], False
-    except asyncio.TimeoutError:
-        return client.gather([leaf for leaf in leaves if leaf.status == "finished"]), True
-    finally:
-        with suppress(Exception):
-            client.cancel(tallies + leaves)
+    with _held(tallies + leaves):
+        try:
+            return [tallies[0].result(None if timeout is None else timeout + _GRACE)], False
+        except asyncio.TimeoutError:
+            return client.gather([leaf for leaf in leaves if leaf.status == "finished"]), True
 
 
 def _check_workers(client: Any) -> int:

@@ -117,11 +117,13 @@ class Model:
         method: str = "forward",
         chains: int | None = None,
         warmup: int | None = None,
+        summary: bool = False,
         **limits: Unpack[Limits],
     ) -> Result:
         """An estimate from `n` runs, a million unless given: here, or on a Dask `client`.
 
         The methods `mcmc` and `smc` go on until they have enough, unless `n` is given.
+        With `summary`, a continuous result keeps no single values, however few there are.
         """
         options = Options(
             engine,
@@ -132,6 +134,7 @@ class Model:
             method=method,
             chains=chains,
             warmup=warmup,
+            summary=summary,
             **limits,
         )
         if client is None:

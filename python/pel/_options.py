@@ -29,6 +29,7 @@ class Options:
     method: str = "forward"
     chains: int | None = None
     warmup: int | None = None
+    summary: bool = False
 
     def __post_init__(self) -> None:
         if self.engine not in ("auto", "vm", "jit", "symbolic"):

@@ -30,19 +30,40 @@ class Encoded:
                 self.settings[name] = f"{given.numerator}.0 / {given.denominator}.0"
                 continue
             value = self._plain(given, name)
-            place = self.settings if isinstance(value, int | float) else self.data
+            is_number = isinstance(value, int) or (isinstance(value, float) and math.isfinite(value))
+            place = self.settings if is_number else self.data
             place[name] = json.dumps(value)
 
     def pairs(self) -> tuple[Pairs, Pairs]:
         return tuple(self.settings.items()), tuple(self.data.items())
 
+    def _cell(self, value: Any, path: str) -> Any:
+        """A cell that pel has no value for gets a form that no type takes, so it may go unused."""
+        try:
+            return self._plain(value, path)
+        except UsageError:
+            return {type(value).__name__: str(value)}
+
     def _plain(self, value: Any, path: str) -> Any:
         if isinstance(value, Constructor):
             return {value.name: self._plain(value.fields, path)}
         if hasattr(value, "itertuples"):
-            rows = self._plain(list(value.itertuples(index=False, name=None)), path)
+            rows = [
+                [self._cell(cell, f"{path}[{row}][{column}]") for column, cell in enumerate(cells)]
+                for row, cells in enumerate(value.itertuples(index=False, name=None))
+            ]
             return {"columns": [str(column) for column in value.columns], "data": rows}
-        self.has_named_tuples |= hasattr(value, "_asdict")
+        dtype = getattr(value, "dtype", None)
+        if dtype is not None and dtype.kind in "mM":
+            raise UsageError(f"{path} holds times, which are no values of pel; make them numbers")
+        names = getattr(dtype, "names", None)
+        self.has_named_tuples |= hasattr(value, "_asdict") or bool(names)
+        if names and value.ndim > 0:
+            return [self._plain(item, f"{path}[{index}]") for index, item in enumerate(value)]
+        if names and self.has_records:
+            return {name: self._cell(value[name], f"{path}[{name!r}]") for name in names}
+        if names:
+            value = [value[name] for name in names]
         if hasattr(value, "_labels"):
             value = dict(zip(value._labels, value, strict=True))
         elif hasattr(value, "_asdict") and self.has_records:
@@ -57,7 +78,7 @@ class Encoded:
             value = list(value.items())
         if isinstance(value, list | tuple | range | AbstractSet):
             return [self._plain(item, f"{path}[{index}]") for index, item in enumerate(value)]
-        if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        if isinstance(value, str | int) or (isinstance(value, float) and not math.isnan(value)):
             return value
         problem = f"{path} is {value!r}, which is missing or is no value of pel"
         if not _is_missing(value):

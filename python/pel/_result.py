@@ -95,6 +95,8 @@ class Result(Mapping[Any, float | Fraction]):
     warmup: int | None = None
     islands: int | None = None
     attempts: list[str] = field(default_factory=list)
+    _diverging: bytes = b""
+    _trace_type: str = "float64"
 
     # The answer as Rust has it. It is no field, so a pickle or a copy does without it.
     _written = cast(Any, None)
@@ -119,14 +121,29 @@ class Result(Mapping[Any, float | Fraction]):
         return len(self.chances)
 
     def at_least(self) -> dict[Any, float | Fraction]:
-        """For each outcome, the chance of that value or a greater one."""
-        tails = list(itertools.accumulate(reversed(self.chances.values())))
-        return dict(zip(self, (min(tail, 1) for tail in reversed(tails)), strict=True))
+        """For each outcome, the chance of that value or a greater one.
+
+        If there were too many outcomes to keep, the values are the lower edges of the bins.
+        """
+        chances = self._outcomes_or_bins(0)
+        tails = list(itertools.accumulate(reversed(chances.values())))
+        return dict(zip(chances, (min(tail, 1) for tail in reversed(tails)), strict=True))
 
     def at_most(self) -> dict[Any, float | Fraction]:
-        """For each outcome, the chance of that value or a smaller one."""
-        tails = itertools.accumulate(self.chances.values())
-        return dict(zip(self, (min(tail, 1) for tail in tails), strict=True))
+        """For each outcome, the chance of that value or a smaller one.
+
+        If there were too many to keep, it is the chance of less than the upper edge of each bin.
+        """
+        chances = self._outcomes_or_bins(1)
+        tails = itertools.accumulate(chances.values())
+        return dict(zip(chances, (min(tail, 1) for tail in tails), strict=True))
+
+    def _outcomes_or_bins(self, edge: int) -> dict[Any, float | Fraction]:
+        if not self.summarised:
+            return self.chances
+        if not self.histogram:
+            raise UsageError("there were too many outcomes to keep; ask each of the `parts`")
+        return {row[edge]: row[2] for row in self.histogram}
 
     def to_text(self, format: str = "table", *, all: bool = False, cumulative: bool = False) -> str:
         """What the command line writes: its `table`, `json` or `csv`, or its chart in `svg`."""
@@ -158,10 +175,15 @@ class Result(Mapping[Any, float | Fraction]):
         }
 
     def to_arviz(self) -> Any:
-        """The same draws as a posterior for ArviZ."""
+        """The same draws for ArviZ, with their divergences. Ints and Bools are integers there."""
+        import numpy
+
         from . import _arviz
 
-        return _arviz.convert(self.traces())
+        parts = self.parts or {"value": self}
+        traces = {name: own.astype(parts[name]._trace_type) for name, own in self.traces().items()}
+        diverging = numpy.frombuffer(self._diverging, bool)
+        return _arviz.convert(traces, diverging.reshape(self.chains or 1, -1))
 
     def to_pandas(self, cumulative: bool = False) -> Any:
         """A DataFrame with a row for each outcome, and a column for each field of a record.

@@ -1,6 +1,7 @@
 """One result for each value of some params."""
 
 from collections.abc import Iterator, Sequence
+from numbers import Real
 from typing import Any, overload
 
 from ._result import Result
@@ -50,7 +51,7 @@ class Sweep(Sequence[Point]):
             for name, y, error in _figures(result, likeliest):
                 label = ", ".join([*(f"{other} = {params[other]}" for other in others), name])
                 x = params[first]
-                place = x if isinstance(x, int | float) else str(x)
+                place = float(x) if isinstance(x, Real) else str(x)
                 lines.setdefault(label, []).append((place, y, 2 * error))
             ax.set(xlabel=first)
         for label, marks in lines.items():

@@ -39,10 +39,15 @@ class Job(WorkerPlugin):
     def setup(self, worker: Any) -> None:
         self.received = time.monotonic()
         _jobs[self.name] = self
+        _holders.setdefault(self.name, set()).add(id(worker))
 
     def teardown(self, worker: Any) -> None:
         """This also ends the tasks that have started, which Dask cannot cancel."""
-        _jobs.pop(self.name, None)
+        holders = _holders.get(self.name, set())
+        holders.discard(id(worker))
+        if not holders:
+            _holders.pop(self.name, None)
+            _jobs.pop(self.name, None)
 
     def options_now(self) -> Options:
         if self.options.timeout is None:
@@ -52,6 +57,8 @@ class Job(WorkerPlugin):
 
 
 _jobs: dict[str, Job] = {}
+# The workers that have each job. Several may share this process, and close at different times.
+_holders: dict[str, set[int]] = {}
 
 
 def run(blocks: tuple[int, int], name: str, wanted_version: str) -> bytes:

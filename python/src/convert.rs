@@ -161,9 +161,26 @@ pub fn result(py: Python<'_>, mut answer: Answer) -> PyResult<Bound<'_, PyAny>> 
     let trace = answer.sampling.iter().flat_map(|sampling| &sampling.trace);
     let bytes = trace.flat_map(|draw| draw.to_ne_bytes());
     own.set_item("_trace", Vec::from_iter(bytes))?;
+    let diverging = answer
+        .sampling
+        .iter()
+        .flat_map(|sampling| sampling.diverging.iter());
+    own.set_item(
+        "_diverging",
+        Vec::from_iter(diverging.map(|&flag| u8::from(flag))),
+    )?;
+    own.set_item("_trace_type", trace_type(&outcomes))?;
     (answer.outcomes, answer.parts) = (outcomes, parts);
     py.import("pel._result")?
         .call_method1("result", (figures, own, Written(answer)))
+}
+
+/// The NumPy type of the draws that have these outcomes.
+fn trace_type(outcomes: &[pel::Outcome]) -> &'static str {
+    match outcomes.first().map(|outcome| outcome.value.view()) {
+        Some(View::Bool(_) | View::Int(_)) => "int64",
+        _ => "float64",
+    }
 }
 
 /// The arguments of `pel.Reduction`. If a limit was reached, the key `limit` has that limit's name and message.

@@ -22,6 +22,7 @@ pub struct Options {
     method: Sampler,
     chains: Option<usize>,
     warmup: Option<u64>,
+    summary: bool,
 }
 
 fn sampler(name: &Bound<PyAny>) -> PyResult<Sampler> {
@@ -89,6 +90,7 @@ impl Options {
         SampleOptions::default()
             .engine(self.engine)
             .sampler(self.method)
+            .summary(self.summary)
             .limits(self.limits(handle))
             .set_if(self.chains, SampleOptions::chains)
             .set_if(self.warmup, SampleOptions::warmup)

@@ -8,6 +8,7 @@ use crate::tally::Tally;
 use crate::trace::Trace;
 use crate::tuning::context::*;
 use crate::value::read_key;
+use crate::witness::Witness;
 use crate::{Engine, Located};
 use pel_distributions::Reals;
 use pel_distributions::random::Random;
@@ -84,6 +85,12 @@ pub struct Context<'a> {
     /// The words that operations on arrays have written, since this was last reset.
     pub(crate) copied: usize,
     pub(crate) window_is_placed: bool,
+    /// The most steps in one run, which is at most the user's limit.
+    max_steps: u64,
+    /// The score that rejected the run, if a score did.
+    pub(crate) zero_score: Option<Span>,
+    /// Watches the log densities that the VM asks for, while an error is being explained.
+    pub(crate) witness: Option<Box<Witness>>,
     pub(crate) slots: Slots,
     pub(crate) vectors: crate::vector::Workspace,
     pub(crate) tally: Tally,
@@ -160,6 +167,9 @@ impl<'a> Context<'a> {
             postponed: None,
             copied: 0,
             window_is_placed: false,
+            max_steps: bounds.max_steps,
+            zero_score: None,
+            witness: None,
             slots: Slots::default(),
             vectors: Default::default(),
             tally: Tally::default(),
@@ -183,6 +193,12 @@ impl<'a> Context<'a> {
         self.heap.reset();
     }
 
+    /// Limits the steps of the following runs. The user's limit still holds.
+    pub(crate) fn limit_steps(&mut self, steps: u64) {
+        self.max_steps = steps.min(self.bounds.max_steps);
+        self.first_fuel = self.max_steps.min(FUEL) as i64;
+    }
+
     /// The steps that the run has taken.
     pub(crate) fn steps(&self) -> u64 {
         (self.first_fuel as u64 + self.refuelled).saturating_add_signed(-self.fuel)
@@ -197,7 +213,7 @@ impl<'a> Context<'a> {
 
     pub(crate) fn refuel(&mut self) -> Result<(), Overrun> {
         self.bounds.poll()?;
-        let more = FUEL.min(self.bounds.max_steps - self.first_fuel as u64 - self.refuelled);
+        let more = FUEL.min(self.max_steps - self.first_fuel as u64 - self.refuelled);
         self.refuelled += more;
         self.fuel += more as i64;
         if self.fuel < 0 {

@@ -30,6 +30,7 @@ pub mod trace;
 pub mod tracer;
 pub mod value;
 mod vector;
+pub mod witness;
 
 pub use context::{Context, Stop};
 pub use serve::{ORDINARY_LOG_SCORE, Request, Site, score};

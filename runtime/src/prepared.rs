@@ -77,7 +77,7 @@ unsafe extern "C" fn log_density<D: Distribution>(context: &mut Context, slot: u
         densities, list, ..
     } = &mut context.slots;
     let make = |given| {
-        D::check(&given)
+        D::check_for_density(&given)
             .is_ok()
             .then(|| D::log_density_anywhere(&given))
     };

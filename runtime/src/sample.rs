@@ -48,12 +48,14 @@ pub struct Job {
     pub mode: Mode,
     /// Whether the watcher is given each run. This requires [`Mode::Record`].
     pub keep_draws: bool,
+    /// See [`Tally::max_words`].
+    pub max_words: Option<usize>,
     /// Whether to collect garbage at every allocation, which tests the collector.
     pub stress: bool,
 }
 
-/// A callback that is called after each block, in order, with the tally so far and the block's draws.
-pub type Watcher<'a> = dyn FnMut(&Tally, &Draws) -> ControlFlow<()> + Send + 'a;
+/// A callback that gets all the draws, in order. At the end of each block it also gets the tally so far.
+pub type Watcher<'a> = dyn FnMut(Option<&Tally>, &Draws) -> ControlFlow<()> + Send + 'a;
 
 /// The tally, and the limit that ended it early, if one did.
 pub fn sample(
@@ -64,7 +66,7 @@ pub fn sample(
 ) -> Result<(Tally, Option<Overrun>), Located> {
     let first = job.blocks.start;
     let merger = Merger {
-        total: Tally::new(engine.program()),
+        total: Tally::new(engine.program(), job.max_words),
         handed_out: first,
         merged: first,
         waiting: BTreeMap::new(),
@@ -92,7 +94,7 @@ pub fn sample(
         match Context::new(engine, job.mode, bounds, space / threads, job.stress) {
             Ok(context) => contexts.push(context),
             Err(limit) if contexts.is_empty() => {
-                return Ok((Tally::new(engine.program()), Some(limit)));
+                return Ok((Tally::new(engine.program(), job.max_words), Some(limit)));
             }
             Err(_) => break,
         }
@@ -151,7 +153,7 @@ impl Shared<'_, '_> {
             context.tally = Tally {
                 summarised: merger.total.summarised,
                 draws: self.job.keep_draws.then(Draws::default),
-                ..Tally::new(context.program)
+                ..Tally::new(context.program, self.job.max_words)
             };
             drop(merger);
             let end = self.block(context, block, &mut batch);
@@ -172,7 +174,7 @@ impl Shared<'_, '_> {
             let draws = tally.draws.take().unwrap_or_default();
             merger.total.merge(tally);
             merger.merged += 1;
-            let enough = (merger.watcher)(&merger.total, &draws).is_break();
+            let enough = (merger.watcher)(Some(&merger.total), &draws).is_break();
             self.done.store(enough || end != Ok(None), Relaxed);
             merger.end = end;
         }
@@ -203,8 +205,27 @@ impl Shared<'_, '_> {
             } else {
                 runs.div_ceil(2)
             };
+            if let Some(draws) = context
+                .tally
+                .draws
+                .as_mut()
+                .filter(|draws| draws.size() > MAX_WAITING_WORDS)
+            {
+                self.hand_over(block, std::mem::take(draws));
+            }
         }
         Ok(None)
+    }
+
+    /// Gives the watcher the draws of a block that is still running, once the earlier blocks have been merged.
+    fn hand_over(&self, block: u64, draws: Draws) {
+        let is_early = |merger: &mut Merger| merger.merged < block && !self.done.load(Relaxed);
+        let merger = self.room.wait_while(threads::lock(&self.merger), is_early);
+        let mut merger = merger.unwrap_or_else(PoisonError::into_inner);
+        if !self.done.load(Relaxed) && (merger.watcher)(None, &draws).is_break() {
+            self.done.store(true, Relaxed);
+            self.room.notify_all();
+        }
     }
 
     fn batch(&self, context: &mut Context) -> BlockEnd {

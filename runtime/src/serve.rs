@@ -133,7 +133,7 @@ impl Context<'_> {
             Request::Op(op, _) if let Some(result) = self.quickly(op, operands, site.span) => {
                 return Ok(result);
             }
-            Request::Op(op, count) => return self.operation(op, &operands[..count]),
+            Request::Op(op, count) => return self.operation(op, &operands[..count], site.span),
             Request::Fault(cause) => return Err(Fault::from(cause).into()),
             Request::Heap(words) if !self.heap.next_gap(words) => {
                 return Err(Interruption::Stop(Stop::Full(words)));
@@ -210,6 +210,9 @@ impl Context<'_> {
                 self.operands = operands;
                 // SAFETY: the caller of `serve` vouches for the operands.
                 let log = unsafe { (entries(family).log_density)(self, slot(family, span)) };
+                if let Some(witness) = &mut self.witness {
+                    witness.note(family, &operands, log, span);
+                }
                 (!log.is_nan()).then_some(log.to_bits())
             }
             _ => None,
@@ -217,7 +220,7 @@ impl Context<'_> {
     }
 
     #[inline]
-    fn operation(&mut self, op: Op, args: &[u64]) -> Result<u64, Interruption> {
+    fn operation(&mut self, op: Op, args: &[u64], span: Span) -> Result<u64, Interruption> {
         let rejected = Interruption::Stop(Stop::Rejected);
         match op {
             Op::Coin => return Ok(self.random.coin(args[0])),
@@ -234,7 +237,10 @@ impl Context<'_> {
             Op::Observe if args[0] == 0 => return Err(rejected),
             Op::Observe => {}
             Op::Score | Op::LogScore => match score::<Scaled>(op, args[0], &self.reals)? {
-                weight if weight.is_zero() => return Err(rejected),
+                weight if weight.is_zero() => {
+                    self.zero_score = Some(span);
+                    return Err(rejected);
+                }
                 weight => self.weight = self.weight.times(&weight),
             },
             // SAFETY: the caller of `serve` vouches for the operands.
@@ -333,21 +339,17 @@ pub const ORDINARY_LOG_SCORE: f64 = 1e6;
 /// The weight that `Score` or `LogScore` gives.
 pub fn score<W: Weight>(op: Op, word: u64, reals: &Reals) -> Result<W, Fault> {
     let number = reals.float(word);
-    let hint = "check how the weight is computed";
     if op == Op::LogScore {
         return W::from_log(number).ok_or_else(|| {
             if W::EXACT {
                 return Fault::inexact("log_score");
             }
             let message = format!("`log_score` needs a number below 10^17, but got {number:?}");
-            Fault::new(message, hint)
+            Fault::new(message, "check how the weight is computed")
         });
     }
     if reals.compare(word, 0) >= Some(Ordering::Equal) && (W::EXACT || number.is_finite()) {
         return Ok(W::real(word, reals));
     }
-    Err(Fault::new(
-        format!("`score` needs a weight that is finite and not negative, but got {number:?}"),
-        hint,
-    ))
+    Err(Fault::bad_score(number))
 }

@@ -3,8 +3,7 @@
 use crate::heaviest::Heaviest;
 use crate::moments::Moments;
 use crate::sketch::{Point, Sketch};
-pub use crate::tuning::tally::MAX_OUTCOMES;
-use crate::tuning::tally::*;
+pub use crate::tuning::tally::{MAX_OUTCOMES, MAX_WORDS};
 use pel_distributions::weight::{Scaled, Weight};
 use pel_ir::Program;
 use pel_ir::shape::Shape;
@@ -71,6 +70,11 @@ pub struct Draws {
 }
 
 impl Draws {
+    /// About how many words it holds.
+    pub fn size(&self) -> usize {
+        self.words.len() + 3 * self.runs.len()
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = (&[u64], Scaled)> {
         let mut start = 0;
         let run =
@@ -87,9 +91,13 @@ pub struct Tally {
     pub exponent: i64,
     pub finished: Sums,
     pub unresolved: Sums,
+    /// The largest weights, unless another tally of the same runs keeps them.
     pub heaviest: Heaviest,
+    pub ignores_heaviest: bool,
     pub outcomes: FxHashMap<Key, Sums>,
     pub words: usize,
+    /// Past this many words of distinct results, only summaries are kept. `None` stands for the usual limit.
+    pub max_words: Option<usize>,
     pub summarised: bool,
     pub numbers: Numbers,
     /// The moments of a numeric result under the weights, and under their squares.
@@ -102,7 +110,7 @@ pub struct Tally {
 }
 
 impl Tally {
-    pub fn new(program: &Program) -> Tally {
+    pub fn new(program: &Program, max_words: Option<usize>) -> Tally {
         let numbers = match program.shapes[program.result] {
             Shape::Int => Numbers::Ints,
             Shape::Real => Numbers::Reals,
@@ -110,6 +118,7 @@ impl Tally {
         };
         Tally {
             numbers,
+            max_words,
             ..Tally::default()
         }
     }
@@ -121,12 +130,22 @@ impl Tally {
         total
     }
 
+    /// The numbers that are held, as outcomes or in the sketch.
+    pub fn held(&self) -> [usize; 2] {
+        [
+            self.outcomes.len(),
+            self.sketch.levels.iter().map(Vec::len).sum(),
+        ]
+    }
+
     /// Counts `count` runs with this result, each of this weight.
     #[inline]
     pub fn record(&mut self, key: &[u64], count: u64, weight: Scaled) {
         let sums = self.sums(count, weight);
         self.finished.add(sums);
-        self.heaviest.add(weight);
+        if !self.ignores_heaviest {
+            self.heaviest.add(weight);
+        }
         if let Some(number) = self.numbers.read(key) {
             self.moments[0].add(number, sums.weight);
             self.moments[1].add(number, sums.squares);
@@ -170,6 +189,7 @@ impl Tally {
     /// Adds the runs of `other`, but not its draws.
     pub fn merge(&mut self, mut other: Tally) {
         self.runs += other.runs;
+        self.max_words = self.max_words.or(other.max_words);
         if other.total().count == 0 {
             return;
         }
@@ -216,7 +236,9 @@ impl Tally {
         }
         self.words += key.len();
         self.outcomes.insert(key.into(), sums);
-        if self.outcomes.len() > MAX_OUTCOMES >> self.sketch.coarseness || self.words > MAX_WORDS {
+        if self.outcomes.len() > MAX_OUTCOMES >> self.sketch.coarseness
+            || self.words > self.max_words.unwrap_or(MAX_WORDS)
+        {
             self.summarise();
         }
     }

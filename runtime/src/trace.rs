@@ -49,6 +49,12 @@ pub enum Change {
         salt: u64,
         reach: f64,
     },
+    /// Each new coordinate is drawn from its prior, and then moved by `factor` times the difference of two more draws.
+    Widen {
+        factor: f64,
+    },
+    /// Like `Replay`, for old events that have the other centring: standardised if this run's are not, and the reverse.
+    Recentre,
 }
 
 #[derive(Default)]
@@ -113,7 +119,7 @@ impl Trace {
 
     /// The old event that matches the event at `here`, with its word after the change. `None` means draw afresh.
     fn kept(&mut self, family: Family, here: u64) -> Result<Option<Event>, Interruption> {
-        if self.change == Change::Replay {
+        if matches!(self.change, Change::Replay | Change::Recentre) {
             return self
                 .next_in_order(family.is_continuous())
                 .map(Some)
@@ -141,13 +147,33 @@ impl Trace {
 
     /// The word of a new event.
     fn draw(&self, family: Family, given: &Given, random: &mut Random) -> u64 {
-        if self.is_standardised && family.can_be_standardised() {
-            random.normal().to_bits()
-        } else if family.is_continuous() {
-            family.sample_coordinate(given, random).to_bits()
-        } else {
-            family.sample(given, random)
+        if !family.is_continuous() {
+            return family.sample(given, random);
         }
+        let mut coordinate = || {
+            if self.is_standardised && family.can_be_standardised() {
+                random.normal()
+            } else {
+                family.sample_coordinate(given, random)
+            }
+        };
+        f64::to_bits(match self.change {
+            Change::Widen { factor } => coordinate() + factor * (coordinate() - coordinate()),
+            _ => coordinate(),
+        })
+    }
+
+    /// The word that an old event has in this run.
+    fn reuse(&self, family: Family, given: &Given, word: u64) -> u64 {
+        if self.change != Change::Recentre || !family.can_be_standardised() {
+            return word;
+        }
+        let [centre, scale] = given.all();
+        f64::to_bits(if self.is_standardised {
+            (f64::from_bits(word) - centre) / scale
+        } else {
+            centre + scale * f64::from_bits(word)
+        })
     }
 
     /// The outcome that an event's word stands for, and its log density.
@@ -236,7 +262,7 @@ impl Context<'_> {
         let kept = trace.kept(family, address)?;
         let word = kept.map_or_else(
             || trace.draw(family, &given, &mut self.random),
-            |old| old.word,
+            |old| trace.reuse(family, &given, old.word),
         );
         let (outcome, log_prior) = trace.outcome(family, &given, word);
         let is_set = trace.change == Change::Set { address, word };

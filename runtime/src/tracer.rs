@@ -2,9 +2,11 @@
 
 use crate::context::{Context, Mode, Stop};
 use crate::trace::{Change, Event};
+pub use crate::tuning::tracer::RUN_WORK;
 use crate::tuning::tracer::*;
 use crate::{Engine, Located};
 use pel_distributions::random::Random;
+use pel_support::Span;
 use pel_support::limits::{Bounds, Overrun};
 
 #[derive(Clone, Debug, Default)]
@@ -31,6 +33,8 @@ impl Run {
 #[derive(Clone, Debug)]
 pub enum Refusal {
     Rejected,
+    /// The score at this place was 0.
+    Zero(Span),
     Fault(Located),
 }
 
@@ -40,6 +44,8 @@ pub struct Tracer<'a> {
     /// The approximate cost of all runs so far, in steps.
     pub work: u64,
     next_poll: u64,
+    /// Whether a run that is too long or too large is rejected, and does not end the work.
+    is_capped: bool,
 }
 
 impl<'a> Tracer<'a> {
@@ -58,12 +64,24 @@ impl<'a> Tracer<'a> {
             context,
             work: 0,
             next_poll: 0,
+            is_capped: false,
         })
     }
 
     #[inline]
     pub fn random(&mut self) -> &mut Random {
         &mut self.context.random
+    }
+
+    /// Rejects the following runs if they take more than `steps`, or too much memory. `None` lifts the cap.
+    pub fn cap(&mut self, steps: Option<u64>) {
+        self.is_capped = steps.is_some();
+        self.context.limit_steps(steps.unwrap_or(u64::MAX));
+    }
+
+    /// The log prior of the last run.
+    pub fn log_prior(&self) -> f64 {
+        self.context.trace.log_prior
     }
 
     /// Sets the old events from which the following runs are derived.
@@ -141,8 +159,16 @@ impl<'a> Tracer<'a> {
         match stop {
             Some(Stop::Finished(value)) => Ok(Ok(value)),
             Some(Stop::Fault(fault)) => Ok(Err(Refusal::Fault(fault))),
+            Some(Stop::Limit(Overrun::Steps | Overrun::Stack | Overrun::Memory))
+                if self.is_capped =>
+            {
+                Ok(Err(Refusal::Rejected))
+            }
             Some(Stop::Limit(limit)) => Err(limit),
-            _ => Ok(Err(Refusal::Rejected)),
+            _ => Ok(Err(context
+                .zero_score
+                .take()
+                .map_or(Refusal::Rejected, Refusal::Zero))),
         }
     }
 }

@@ -24,8 +24,8 @@ pub mod enumerate {
 }
 
 pub mod heaviest {
-    /// The largest weights kept to estimate the Pareto tail index. Fewer are noisy; more reach beyond the tail.
-    pub const KEPT: usize = 128;
+    /// The largest weights kept to fit the shape of their tail. Fewer make the fit noisy; more slow the tally.
+    pub const KEPT: usize = 1024;
 }
 
 pub mod particle_set {
@@ -40,6 +40,8 @@ pub mod sample {
     pub const BLOCKS_PER_SIZE: u64 = 16;
     /// The most doublings. Fewer make quick runs pay for merging; more let a block outgrow `sketch::LOOSE_CAPACITY`.
     pub const DOUBLINGS: u64 = 12;
+    /// A block's draws go to the watcher early once they take this many words. Fewer make threads wait for each other.
+    pub const MAX_WAITING_WORDS: usize = 1 << 21;
     /// The least address space per thread, where it is limited. Less cramps stacks and heaps; more runs fewer threads.
     pub const LEAST_SPACE: usize = 256 << 20;
 }
@@ -104,4 +106,13 @@ pub mod value {
 pub mod vector {
     /// Above this total log score the scalar loop takes over, as one score may be out of range. Keep it below 10^17.
     pub const MAX_SCORE: f64 = 1e15;
+}
+
+pub mod witness {
+    /// The most runs that are watched. Fewer may all miss a rare branch that explains the datum.
+    pub const RUNS: u64 = 1000;
+    /// A datum is blamed only if this many runs end at it. With fewer, a support that varies could look fixed.
+    pub const LEAST_RUNS: u64 = 3;
+    /// The most steps in one run, and in all the runs beyond `LEAST_RUNS`. More delay the error.
+    pub const MAX_STEPS: u64 = 10_000_000;
 }

@@ -11,12 +11,24 @@ use pel_runtime::value::Token;
 use std::collections::BTreeMap;
 
 /// The tally of one part. The key of a non-numeric value is its index in order of first appearance.
-#[derive(Default)]
 pub struct Column {
     pub tally: Tally,
     seen: BTreeMap<Value, u64>,
     /// A reusable buffer for the value that is being looked up.
     sought: Vec<Token>,
+}
+
+impl Default for Column {
+    fn default() -> Self {
+        Column {
+            tally: Tally {
+                ignores_heaviest: true,
+                ..Tally::default()
+            },
+            seen: BTreeMap::new(),
+            sought: Vec::new(),
+        }
+    }
 }
 
 impl Column {
@@ -85,20 +97,30 @@ pub struct Columns {
     columns: Vec<Column>,
     /// Whether a run's result did not fit the layout, which invalidates the columns.
     pub is_spoilt: bool,
+    /// Whether single Reals are listed while they are few.
+    lists_reals: bool,
+    /// The memory that the columns may take, and whether they have come to that.
+    room: usize,
+    pub is_full: bool,
+    runs: u64,
 }
 
 impl Columns {
-    pub fn new(cut: Cut) -> Columns {
+    pub fn new(cut: Cut, lists_reals: bool, room: usize) -> Columns {
         Columns {
             cut,
             layout: None,
             columns: Vec::new(),
             is_spoilt: false,
+            lists_reals,
+            room,
+            is_full: false,
+            runs: 0,
         }
     }
 
     pub fn add(&mut self, value: &Value, weight: Scaled) {
-        if self.is_spoilt {
+        if self.is_spoilt || self.is_full {
             return;
         }
         let layout = self
@@ -114,6 +136,7 @@ impl Columns {
                 let mut column = Column::default();
                 if matches!(part[0], Token::Real(_)) {
                     column.tally.sketch.coarseness = coarseness.min(MAX_COARSENESS);
+                    column.tally.summarised = !self.lists_reals;
                 }
                 self.columns.push(column);
             });
@@ -128,7 +151,25 @@ impl Columns {
             layout.narrow(value);
             self.is_spoilt = true;
             self.columns.clear();
+            self.runs = 0;
         }
+        self.runs += 1;
+        if self.runs.is_multiple_of(CHECK_INTERVAL) && self.bytes() > self.room {
+            let reals = self
+                .columns
+                .iter_mut()
+                .filter(|column| column.tally.numbers == Numbers::Reals);
+            reals.for_each(|column| column.tally.summarise());
+            self.is_full = self.bytes() > self.room;
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        let held = self
+            .columns
+            .iter()
+            .flat_map(|column| column.tally.held().into_iter().zip(BYTES_HELD));
+        held.map(|(count, each)| count * each).sum()
     }
 
     pub fn answers(self, whole: &Answer) -> Vec<Answer> {

@@ -1,7 +1,9 @@
 //! Summarises correlated draws, from MCMC chains or SMC islands, and estimates their effective sample size.
 
 use super::columns::Column;
+use super::estimate::points_of;
 use super::layout::{Cut, Layout};
+use super::tails::heavy_tail;
 use crate::answer::schema::{Answer, Mixing, Outcome, Sampling};
 use crate::answer::tuning::describe::*;
 use crate::answer::value::Value;
@@ -34,6 +36,33 @@ pub fn share_with_parts(answer: &mut Answer) {
     }
 }
 
+/// The largest difference between the means or the likely outcomes of `other` and `answer`, in the standard deviations
+/// that `answer` has.
+pub fn distance(answer: &Answer, other: &Answer) -> f64 {
+    let of_piece = |(own, piece): (&Answer, &Answer)| match (&own.summary, &piece.summary) {
+        _ if own.name != piece.name => f64::INFINITY,
+        (Some(first), Some(second)) => (first.mean - second.mean).abs() / first.variance.sqrt(),
+        _ => {
+            let likely = piece.outcomes.iter().filter(|outcome| outcome.p > LIKELY);
+            let gaps = likely.map(|outcome| {
+                let known = own
+                    .outcomes
+                    .iter()
+                    .find(|known| known.value == outcome.value);
+                let p = known.map_or(0.0, |known| known.p);
+                (outcome.p - p).abs() / (p * (1.0 - p)).max(RARE * RARE).sqrt()
+            });
+            gaps.fold(0.0, f64::max)
+        }
+    };
+    answer
+        .pieces()
+        .iter()
+        .zip(other.pieces())
+        .map(of_piece)
+        .fold(0.0, f64::max)
+}
+
 /// The tally of one part, and the key of that part's value in each draw.
 #[derive(Default)]
 struct Series {
@@ -46,6 +75,8 @@ pub struct Provenance<'a> {
     pub program: &'a Program,
     pub engine: Engine,
     pub is_continuous: bool,
+    /// Whether continuous Reals are never listed.
+    pub is_summary: bool,
     pub seed: u64,
     pub threads: usize,
 }
@@ -71,7 +102,11 @@ impl Provenance<'_> {
         let mut whole = Series::default();
         // A chain repeats its draws, so Reals are listed only if each comes many times.
         let draws: usize = groups.iter().map(|group| group.keys.ends.len()).sum();
-        let most_listed = MAX_JUDGED.max(draws / 50);
+        let most_listed = if self.is_summary {
+            0
+        } else {
+            MAX_JUDGED.max(draws / 50)
+        };
         for group in groups {
             let weight = Scaled::from_log(group.log_weight).unwrap_or(Scaled::ZERO);
             let add = |series: &mut Series, tokens: &[Token]| {
@@ -129,8 +164,14 @@ impl Provenance<'_> {
 /// The data from which the standard error of a series' mean is estimated.
 enum Errors {
     Chains(ChainDiagnostics),
-    /// For each island, its number of draws and its share of the weight.
-    Islands(Vec<(usize, f64)>),
+    Islands(Vec<Stratum>),
+}
+
+/// A group of an island's draws, and its share of all the weight.
+struct Stratum {
+    island: usize,
+    count: usize,
+    share: f64,
 }
 
 impl Errors {
@@ -144,31 +185,49 @@ impl Errors {
             .map(|group| group.log_weight + libm::log(group.keys.ends.len() as f64))
             .collect();
         let weights = pel_inference::weights::Weights::new(&logs);
-        let sizes = groups.iter().map(|group| group.keys.ends.len());
-        let shares = weights.each.iter().map(|weight| weight / weights.total);
-        Errors::Islands(sizes.zip(shares).collect())
+        let stratum = |(group, weight): (&Group, &f64)| Stratum {
+            island: group.source,
+            count: group.keys.ends.len(),
+            share: weight / weights.total,
+        };
+        Errors::Islands(groups.iter().zip(&weights.each).map(stratum).collect())
     }
 
     /// The effective sample size for the mean of `draws`, whose variance is `variance`.
     fn effective(&self, draws: &[f64], variance: f64) -> f64 {
-        let islands = match self {
+        let strata = match self {
             Errors::Chains(judge) => return judge.effective(draws),
-            Errors::Islands(islands) => islands,
+            Errors::Islands(_) if variance == 0.0 => return draws.len() as f64,
+            Errors::Islands(strata) => strata,
         };
         let mut rest = draws;
-        let mean_of = |&(count, _): &(usize, f64)| {
-            let own = rest.split_off(..count).unwrap_or(&[]);
-            own.iter().map(|draw| draw - draws[0]).sum::<f64>() / count.max(1) as f64
+        // For each island, its share of the weight, and that share times its mean.
+        let sums_of = |island: &[Stratum]| {
+            island.iter().fold([0.0; 2], |[share, total], stratum| {
+                let own = rest.split_off(..stratum.count).unwrap_or(&[]);
+                let mean =
+                    own.iter().map(|draw| draw - draws[0]).sum::<f64>() / stratum.count as f64;
+                [share + stratum.share, total + stratum.share * mean]
+            })
         };
-        let means: Vec<f64> = islands.iter().map(mean_of).collect();
-        let pairs = || means.iter().zip(islands);
-        let mean: f64 = pairs().map(|(each, island)| each * island.1).sum();
+        let islands: Vec<[f64; 2]> = strata
+            .chunk_by(|a, b| a.island == b.island)
+            .map(sums_of)
+            .collect();
+        let mean: f64 = islands.iter().map(|island| island[1]).sum();
         // Each island pulls the mean toward itself. Dividing its squared deviation by 1 - share corrects for that.
-        let squared_error: f64 = pairs()
-            .map(|(each, island)| (island.1 * (each - mean)).powi(2) / (1.0 - island.1))
-            .sum();
-        let square = |&(count, share): &(usize, f64)| share * share / count.max(1) as f64;
-        let most = 1.0 / islands.iter().map(square).sum::<f64>();
+        let squared = |&[share, total]: &[f64; 2]| (total - share * mean).powi(2) / (1.0 - share);
+        let squared_error: f64 = islands.iter().map(squared).sum();
+        // Strata can be worth more than independent draws, but within each the draws are not.
+        let most = match strata.len() > islands.len() {
+            true => MAX_GAIN * draws.len() as f64,
+            false => {
+                1.0 / strata
+                    .iter()
+                    .map(|each| each.share * each.share / each.count as f64)
+                    .sum::<f64>()
+            }
+        };
         if squared_error.is_nan() {
             1.0
         } else {
@@ -195,6 +254,11 @@ impl Errors {
         if let (Some(numbers), Some(summary)) = (&numbers, &mut answer.summary) {
             effective = self.effective(numbers, summary.variance);
             summary.stderr = Some((summary.variance / effective).sqrt());
+            // Correlated draws have less of a tail to go by than their number suggests.
+            if summary.heavy_tail.is_some() {
+                summary.heavy_tail =
+                    heavy_tail(&points_of(&column.tally, &answer.outcomes), effective);
+            }
             judge_mixing(&|judge| judge.mixing(numbers));
         }
         let indicator_of = |value: &Value| -> Vec<f64> {

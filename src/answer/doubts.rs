@@ -6,10 +6,10 @@ use crate::answer::tuning::doubts::*;
 use crate::answer::value::Value;
 use crate::diagnostic::Diagnostic;
 use pel_inference::control::Doubt;
-use pel_runtime::heaviest::KEPT;
+use pel_inference::pareto::{heavy_shape, tail_length};
 use pel_runtime::tally::{Sums, Tally};
 
-const HINT: &str = "take more samples, or let `pel run` choose the method; or use `pel exact`, `--method mcmc` or `--method smc`";
+const HINT: &str = "take more samples, or use `pel run` or `pel sample --method smc`";
 
 pub fn effective(sums: Sums) -> f64 {
     if sums.squares == 0.0 {
@@ -24,25 +24,90 @@ pub fn about_weights(tally: &Tally, value: impl Fn(&[u64]) -> Value) -> Option<D
     let message = too_few(tally)
         .or_else(|| heavy_tail(tally))
         .or_else(|| thin_outcome(tally, value))?;
-    Some(Diagnostic::warning(message, HINT))
+    Some(Diagnostic::warning(message, HINT).wanting_exact())
 }
 
-/// The warning for an estimate whose runs all gave one value.
-pub fn monotony(answer: &Answer) -> Option<Diagnostic> {
-    let ([only], Some(sampling)) = (&answer.outcomes[..], &answer.sampling) else {
-        return None;
+/// The warning that no forward run has reached a part of the posterior with this share of it.
+pub fn about_missed_share(share: f64) -> Diagnostic {
+    let message = format!(
+        "no run has reached a mode that holds about {} of the posterior, so the estimate is unreliable",
+        per_cent(share)
+    );
+    Diagnostic::warning(
+        message,
+        "use `pel run` or `pel sample --method smc`; the prior and the evidence may conflict",
+    )
+}
+
+fn per_cent(share: f64) -> String {
+    let decimals = (-libm::log10(share) - 0.5).max(0.0) as usize;
+    format!("{:.decimals$}%", 100.0 * share)
+}
+
+/// The warning for an estimate whose runs all gave one value, or one value for some parts. `may_vary` says whether the
+/// program leaves room for a part to be random.
+pub fn monotony(answer: &Answer, may_vary: impl Fn(&Answer) -> bool) -> Option<Diagnostic> {
+    let unseen = answer.sampling.as_ref()?.unseen;
+    let is_single = |piece: &&Answer| piece.outcomes.len() == 1;
+    let (subject, pieces): (String, Vec<&Answer>) = if is_single(&answer) {
+        (String::new(), vec![answer])
+    } else {
+        let parts: Vec<&Answer> = answer
+            .parts
+            .iter()
+            .filter(is_single)
+            .filter(|part| may_vary(part))
+            .collect();
+        (format!(" for {}", names(&parts)?), parts)
     };
-    let effect = if only.value.number().is_some() {
+    let has_mean = pieces.iter().any(|piece| piece.summary.is_some());
+    let effect = if has_mean {
         ", and change the mean by any amount"
     } else {
         ""
     };
     let message = format!(
-        "every finished run gave the same value, so no error can be estimated: a rare outcome that was never seen could still have a chance of {:.1e}{effect}",
-        sampling.unseen
+        "every finished run gave the same value{subject}, so no error can be estimated: a rare outcome that was never seen could still have a chance of {unseen:.1e}{effect}"
     );
-    let hint = "take more samples, or use `pel exact`";
+    Some(Diagnostic::warning(message, "take more samples").wanting_exact())
+}
+
+/// The warning for the reported numbers that have a heavy tail.
+pub fn about_tails(answer: &Answer) -> Option<Diagnostic> {
+    let shape = |piece: &Answer| piece.summary.as_ref()?.heavy_tail;
+    let heavy: Vec<&Answer> = answer
+        .pieces()
+        .iter()
+        .filter(|piece| shape(piece).is_some())
+        .collect();
+    let largest = heavy
+        .iter()
+        .filter_map(|piece| shape(piece))
+        .reduce(f64::max)?;
+    let effect = if largest >= 1.0 {
+        "the mean may be infinite or undefined"
+    } else {
+        "the variance may be infinite, and the mean further off than its error says"
+    };
+    let message = format!(
+        "there is a heavy tail in {} (Pareto's k is {largest:.1}), so {effect}",
+        names(&heavy)?
+    );
+    let hint = "the quantiles are not affected; a cap on the number, with `min`, gives it a mean that can be estimated";
     Some(Diagnostic::warning(message, hint))
+}
+
+/// The names of some parts, for use in a message.
+fn names(parts: &[&Answer]) -> Option<String> {
+    if parts.first()?.name.is_empty() {
+        return Some("the result".into());
+    }
+    let named = parts
+        .iter()
+        .take(MAX_NAMED)
+        .map(|part| format!("`{}`", part.name));
+    let more = (parts.len() > MAX_NAMED).then(|| format!(" and {} more", parts.len() - MAX_NAMED));
+    Some(Vec::from_iter(named).join(", ") + &more.unwrap_or_default())
 }
 
 fn too_few(tally: &Tally) -> Option<String> {
@@ -52,19 +117,15 @@ fn too_few(tally: &Tally) -> Option<String> {
     })
 }
 
-/// Checks whether the weights have a heavy tail, using Hill's estimator of the Pareto shape k.
+/// Checks whether the weights have a heavy tail.
 fn heavy_tail(tally: &Tally) -> Option<String> {
     let logs = tally.heaviest.logs();
-    let least = logs
-        .get(KEPT - 1)
-        .filter(|_| tally.runs > 10 * KEPT as u64)?;
-    let shape = logs.iter().map(|log| log - least).sum::<f64>() / (KEPT - 1) as f64;
-    let log_total =
-        libm::log(tally.total().weight) + tally.exponent as f64 * std::f64::consts::LN_2;
-    let share: f64 = logs.iter().map(|log| libm::exp(log - log_total)).sum();
-    // Weights with only a few distinct values can give a large k without having a heavy tail.
-    let is_spread = logs.windows(2).filter(|pair| pair[0] != pair[1]).count() > KEPT / 8;
-    (shape > HEAVY_TAIL && share > TAIL_SHARE && is_spread).then(|| {
+    let tail = logs.iter().take(tail_length(tally.finished.count as f64));
+    let shape = heavy_shape(&Vec::from_iter(tail.map(|log| libm::exp(log - logs[0]))))?;
+    // A tail that has next to none of the weight would need to go on for many orders of magnitude to matter.
+    let largest = libm::exp(logs[0] - tally.exponent as f64 * std::f64::consts::LN_2);
+    let total = tally.total();
+    (largest * total.count as f64 > OUTSTANDING * total.weight).then(|| {
         format!("the weights have a heavy tail (Pareto's k is {shape:.1}), so runs that were never seen could change the estimate by more than its errors say")
     })
 }
@@ -85,31 +146,72 @@ fn thin_outcome(tally: &Tally, value: impl Fn(&[u64]) -> Value) -> Option<String
 
 /// `total` is the number of draws or particles, and `groups` is the number of chains or islands.
 pub fn about_posterior(doubt: Doubt, answer: &Answer, total: u64, groups: usize) -> Diagnostic {
-    const MORE_PARTICLES: &str =
-        "take more particles with `-n`, allow more work with `--timeout`, or try `--method mcmc`";
+    const MORE_PARTICLES: &str = "take more particles with `-n`, allow more work with `--timeout`, or try `pel sample --method mcmc`";
     let (message, hint) = match doubt {
-        Doubt::ChainsDisagree { r_hat, is_about_result } => {
-            let subject = if is_about_result { worst(answer, |mixing| mixing.r_hat) } else { "the density of the runs".into() };
-            (format!("the chains disagree about {subject} (R-hat is {r_hat:.2}), so the answer and its errors are unreliable"),
-            "the posterior may have several modes, which `--method smc` can weigh; or try a longer `--warmup`, a larger `-n`, or narrower priors")
+        Doubt::ChainsDisagree {
+            r_hat,
+            is_about_result,
+        } => {
+            let subject = if is_about_result {
+                worst(answer, |mixing| mixing.r_hat)
+            } else {
+                "the density of the runs".into()
+            };
+            (
+                format!(
+                    "the chains disagree about {subject} (R-hat is {r_hat:.2}), so the answer and its errors are unreliable"
+                ),
+                "the posterior may have several modes, which `pel sample --method smc` can weigh; or try a longer `--warmup`, a larger `-n`, or narrower priors",
+            )
         }
         Doubt::FewDraws { effective, r_hat } => {
             let subject = worst(answer, |mixing| -mixing.bulk.min(mixing.tail));
-            (format!("the {total} draws are worth only about {effective:.0} independent ones for {subject}, and R-hat is {r_hat:.3}, so its errors are rough"),
-            "take more with `-n`, or allow more work with `--timeout`; centring and scaling the data may help")
+            (
+                format!(
+                    "the {total} draws are worth only about {effective:.0} independent ones for {subject}, and R-hat is {r_hat:.3}, so its errors are rough"
+                ),
+                "take more with `-n`, or allow more work with `--timeout`; centring and scaling the data may help",
+            )
         }
         Doubt::Diverged(count) => (
-            format!("{count} of the {total} draws diverged, so the chains may be missing a narrow part of the posterior"),
-            "a scale that the data leaves free to be tiny or huge often does this: give it a narrower prior, or write `mean + sd * normal 0 1`"),
-        Doubt::IslandsDisagree => (format!("the {groups} islands disagree about the evidence, so the answer and its errors are unreliable"), MORE_PARTICLES),
-        Doubt::FewParticles { effective } => (format!("the particles are worth only about {effective:.0} independent draws for some of the result, so that is unreliable"), MORE_PARTICLES),
-        Doubt::RoughEvidence { error } => (format!("the error of the log evidence is still {error:.2}"), MORE_PARTICLES),
-        Doubt::SeveralModes => (
-            "the posterior has several modes, and the answer and its evidence count only those that were found".into(),
-            "if they are mirror images, leave one: write `half_normal` for `abs` of a normal, or put the parts of a mixture in order"),
+            format!(
+                "{count} of the {total} draws diverged, so the chains may be missing a narrow part of the posterior"
+            ),
+            "a scale that the data leaves free to be tiny or huge often does this: give it a narrower prior, or write `mean + sd * normal 0 1`",
+        ),
+        Doubt::IslandsDisagree => (
+            format!(
+                "the {groups} islands disagree about the evidence, so the answer and its errors are unreliable"
+            ),
+            MORE_PARTICLES,
+        ),
+        Doubt::FewParticles { effective } => (
+            format!(
+                "the particles are worth only about {effective:.0} independent draws for some of the result, so that is unreliable"
+            ),
+            MORE_PARTICLES,
+        ),
+        Doubt::RoughEvidence { error } => (
+            format!("the error of the log evidence is still {error:.2}"),
+            MORE_PARTICLES,
+        ),
+        Doubt::ManyModes => (
+            "the posterior has many modes, and the answer counts only those that were found".into(),
+            "if they are mirror images, leave one: write `half_normal` for `abs` of a normal, or put the parts of a mixture in order",
+        ),
+        Doubt::NeglectedMode { share } => (
+            format!(
+                "the chains have seldom or never reached a mode that holds about {} of the posterior, so the answer is unreliable",
+                per_cent(share)
+            ),
+            "`pel sample --method smc` weighs each mode apart",
+        ),
         Doubt::MissedMode { log_evidence } => (
-            format!("the particles have missed a part of the posterior whose log evidence alone is about {log_evidence:.1}, so the answer is unreliable"),
-            "try `--method mcmc`, or narrower priors"),
+            format!(
+                "the answer has missed a part of the posterior whose log evidence alone is about {log_evidence:.1}, so it is unreliable"
+            ),
+            "try `pel sample` with another `--method`, or narrower priors",
+        ),
     };
     Diagnostic::warning(message, hint)
 }

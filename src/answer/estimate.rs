@@ -2,6 +2,7 @@
 
 use super::doubts::{about_weights, effective};
 use super::schema::points;
+use super::tails::heavy_tail;
 use crate::answer::schema::{Answer, Outcome, Sampling};
 use crate::answer::summary::Summary;
 use crate::answer::tuning::estimate::*;
@@ -34,6 +35,15 @@ pub fn has_precision(tally: &Tally, wanted: f64) -> bool {
             .all(|sums| sums.share_of(&tally.total()).1 < wanted)
 }
 
+/// The numbers of a tally that has these outcomes, in ascending order, with their chances.
+pub fn points_of(tally: &Tally, outcomes: &[Outcome]) -> Vec<Point> {
+    let share = |point: Point| Point {
+        weight: point.weight / tally.total().weight,
+        ..point
+    };
+    points(outcomes).unwrap_or_else(|| tally.sketch.points().into_iter().map(share).collect())
+}
+
 /// `value` gives the value that a key stands for.
 pub fn estimate(
     value: impl Fn(&[u64]) -> Value,
@@ -60,21 +70,20 @@ pub fn estimate(
         .map(|(key, sums)| outcome((key, sums)))
         .collect();
     outcomes.sort_by(|a, b| a.value.cmp(&b.value));
+    let effective = effective(total);
     let summary = (tally.numbers != Numbers::None && tally.finished.count > 0).then(|| {
-        let sketched = || {
-            let share = |point: Point| Point {
-                weight: point.weight / total.weight,
-                ..point
-            };
-            tally.sketch.points().into_iter().map(share).collect()
-        };
-        let points = points(&outcomes).unwrap_or_else(sketched);
+        let points = points_of(tally, &outcomes);
+        let summary = Summary::new(tally.moments[0], &points, tally.numbers == Numbers::Ints);
         Summary {
-            stderr: Some(stderr_of_mean(tally)),
-            ..Summary::new(tally.moments[0], &points, tally.numbers == Numbers::Ints)
+            stderr: Some(if summary.variance == 0.0 {
+                0.0
+            } else {
+                stderr_of_mean(tally)
+            }),
+            heavy_tail: heavy_tail(&points, effective),
+            ..summary
         }
     });
-    let effective = effective(total);
     let warnings = Vec::from_iter(about_weights(tally, &value));
     let evidence = if tally.runs == 0 {
         Scaled::new(1.0, 0)
@@ -97,6 +106,7 @@ pub fn estimate(
             chains: None,
             mixing: None,
             trace: Vec::new(),
+            diverging: Default::default(),
             islands: None,
             log_evidence_stderr: None,
             is_unreliable: !warnings.is_empty(),

@@ -8,15 +8,18 @@ use std::io::{Result, Write};
 /// With `has_lines`, each item of a list such as `outcomes` starts a line.
 pub fn to_text(item: &impl Serialize, has_lines: bool) -> String {
     let mut bytes = Vec::new();
+    write(item, has_lines, &mut bytes)
+        .expect("every key is a string, and memory takes all that is written");
+    String::from_utf8(bytes).expect("JSON is UTF-8")
+}
+
+/// Writes what [`to_text`] gives, without holding it in memory.
+pub fn write(item: &impl Serialize, has_lines: bool, out: impl Write) -> Result<()> {
     let layout = Layout {
         has_lines,
         ..Layout::default()
     };
-    let written = item.serialize(&mut serde_json::Serializer::with_formatter(
-        &mut bytes, layout,
-    ));
-    written.expect("every key is a string, and memory takes all that is written");
-    String::from_utf8(bytes).expect("JSON is UTF-8")
+    Ok(item.serialize(&mut serde_json::Serializer::with_formatter(out, layout))?)
 }
 
 /// The fields whose arrays have a line for each item.

@@ -6,7 +6,9 @@
 
 use crate::answer::schema::Answer;
 pub use crate::answer::tuning::mean::ACCURACY;
+use crate::answer::tuning::mean::REACH;
 use crate::diagnostic::Diagnostic;
+use crate::error::Error;
 use crate::options::Engine;
 use dashu_ratio::RBig;
 use pel_runtime::value::Token;
@@ -80,6 +82,30 @@ impl Answer {
             summary.variance = moments.variance;
         }
         Answer { moments, ..self }
+    }
+
+    /// The equations for a mean take no notice of an Int's range, so a total that may leave it is reported here.
+    pub(crate) fn with_overflow_checked(mut self) -> Result<Answer, Error> {
+        const HINT: &str = "an Int has 64 bits; count in Reals, or in larger units";
+        let Some(moments) = self
+            .moments
+            .as_ref()
+            .filter(|moments| moments.infinite == 0 && is_whole(&self))
+        else {
+            return Ok(self);
+        };
+        let (mean, sd) = (moments.mean, moments.variance.sqrt());
+        if mean.abs() > i64::MAX as f64 {
+            let message = format!("integer overflow: the result would have a mean of {mean:.3e}");
+            return Err(Error::Fault(Diagnostic::new(message, HINT)));
+        }
+        if mean.abs() + REACH * sd > i64::MAX as f64 {
+            let message = format!(
+                "some runs may end in an integer overflow, since the result has a mean of {mean:.3e} and an sd of {sd:.3e}"
+            );
+            self.warnings.push(Diagnostic::warning(message, HINT));
+        }
+        Ok(self)
     }
 
     fn exact_mean(&self) -> Option<RBig> {

@@ -11,5 +11,6 @@ mod marginals;
 pub mod mean;
 pub mod schema;
 pub mod summary;
+mod tails;
 mod tuning;
 pub mod value;

@@ -13,6 +13,7 @@ use pel_runtime::sketch::Point;
 use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 use std::fmt;
+use std::sync::Arc;
 
 /// With W the weight of the finished runs and U that of the unfinished ones, an outcome of weight w
 /// has `p` = w / (W + U). So while no score is above 1, its true probability lies between `p` and
@@ -161,6 +162,9 @@ pub struct Sampling {
     /// For MCMC, if the result is a number or a Bool: its draws, one chain after another.
     #[serde(skip)]
     pub trace: Vec<f64>,
+    /// For MCMC: whether the transition to each draw diverged, in the same order.
+    #[serde(skip)]
+    pub diverging: Arc<[bool]>,
     /// For SMC: how many independent islands of particles there were.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub islands: Option<usize>,
@@ -278,7 +282,8 @@ impl Answer {
         let is_whole = outcomes
             .first()
             .is_some_and(|outcome| outcome.value.is_int());
-        let summary = points(&outcomes).map(|points| Summary::of_points(&points, is_whole));
+        let summary =
+            points(&outcomes).map(|points| Summary::of_outcomes(&outcomes, &points, is_whole));
         let log_evidence = if is_one {
             0.0
         } else {

@@ -1,5 +1,7 @@
 //! The mean, quantiles and histogram of a numeric result.
 
+use crate::answer::schema::Outcome;
+use crate::answer::tuning::mean::ACCURACY;
 use crate::answer::tuning::summary::*;
 use pel_runtime::moments::Moments;
 use pel_runtime::sketch::Point;
@@ -20,6 +22,9 @@ pub struct Summary {
     #[serde(serialize_with = "by_level")]
     pub quantiles: Vec<(f64, f64)>,
     pub histogram: Vec<Bin>,
+    /// If sampled: the shape of a tail that is too heavy for `stderr` to be trusted.
+    #[serde(skip)]
+    pub(crate) heavy_tail: Option<f64>,
 }
 
 /// The numbers from `low` up to, but not including, `high`.
@@ -62,34 +67,69 @@ pub fn bin_tails(bins: &[Bin]) -> Vec<[f64; 2]> {
 }
 
 impl Summary {
-    pub(crate) fn of_points(points: &[Point], is_whole: bool) -> Summary {
+    /// The summary of exact outcomes, which are also given as points.
+    pub(crate) fn of_outcomes(outcomes: &[Outcome], points: &[Point], is_whole: bool) -> Summary {
+        let ordinary = || points.iter().filter(|point| point.weight.is_normal());
         let add = |mut moments: Moments, point: &Point| {
             moments.add(point.number, point.weight);
             moments
         };
         // Two-pass algorithm: a second pass centred on the mean keeps rounding errors small relative to the spread.
-        let origin = points.iter().fold(Moments::default(), add).mean();
+        let origin = ordinary().fold(Moments::default(), add).mean();
         let again = |moments: Moments, point: &Point| moments.plus(point.number, point.weight);
         let start = Moments {
             origin: if origin.is_finite() { origin } else { 0.0 },
             ..Moments::default()
         };
-        Summary::new(points.iter().fold(start, again), points, is_whole)
+        let mut moments = ordinary().fold(start, again);
+        // A chance that is too small for a float may still belong to a number that is large enough to count.
+        for (outcome, point) in outcomes
+            .iter()
+            .zip(points)
+            .filter(|pair| !pair.1.weight.is_normal())
+        {
+            let offset = (point.number - moments.origin).clamp(f64::MIN, f64::MAX);
+            let [first, second] =
+                [1.0, 2.0].map(|power| libm::exp(outcome.log_p + power * libm::log(offset.abs())));
+            // A number that has overflowed is only known to be larger than any float, so it must be negligible even so.
+            let or_infinite = |term: f64, size: f64| match point.number.is_infinite()
+                && term > ACCURACY * size.abs()
+            {
+                true => f64::INFINITY,
+                false => term,
+            };
+            moments.first += offset.signum() * or_infinite(first, moments.origin);
+            moments.second += or_infinite(second, moments.second);
+        }
+        Summary::new(moments, points, is_whole)
     }
 
     /// `points` are in ascending order, and there is at least one.
     pub(crate) fn new(moments: Moments, points: &[Point], is_whole: bool) -> Summary {
-        let mean = moments.mean();
+        let ends = [points[0], points[points.len() - 1]];
+        let infinite = ends
+            .iter()
+            .filter(|end| end.number.is_infinite() && end.weight.is_normal());
+        let mean = infinite
+            .map(|end| end.number)
+            .reduce(|a, b| a + b)
+            .unwrap_or(moments.mean());
+        let variance = match mean.is_finite() {
+            true => moments.squares_about(mean) / moments.weight,
+            false if points.len() == 1 => 0.0,
+            false => f64::INFINITY,
+        };
         let quantiles = LEVELS
             .iter()
             .map(|&level| (level, quantile(points, level)))
             .collect();
         Summary {
             mean,
-            variance: moments.squares_about(mean) / moments.weight,
+            variance,
             stderr: None,
             quantiles,
             histogram: histogram(points, is_whole),
+            heavy_tail: None,
         }
     }
 }
@@ -109,11 +149,14 @@ fn quantile(points: &[Point], level: f64) -> f64 {
 fn histogram(points: &[Point], is_whole: bool) -> Vec<Bin> {
     let least = points[0].number;
     let most = points[points.len() - 1].number;
-    let low = quantile(points, TAIL);
-    let high = quantile(points, 1.0 - TAIL);
+    let (low, high) = match (quantile(points, TAIL), quantile(points, 1.0 - TAIL)) {
+        // One value has nearly all the weight, so the width must come from the others.
+        (low, high) if low == high => (least, most),
+        middle => middle,
+    };
     // A bin is wide enough that floats can tell its edges apart.
     let size = low.abs().max(high.abs());
-    let finest = if is_whole {
+    let finest = if is_whole || size == 0.0 {
         (1e-15 * size).max(1.0)
     } else {
         1e-9 * size.max(1e-290)

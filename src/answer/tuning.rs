@@ -5,6 +5,10 @@ pub mod columns {
     pub const FINE_PARTS: usize = 8;
     /// The most times that a part's sketch is halved. Each halving saves memory, but doubles the quantile error.
     pub const MAX_COARSENESS: u32 = 6;
+    /// The bytes that a listed outcome takes by the time it is in the answer, and those of a number in a sketch.
+    pub const BYTES_HELD: [usize; 2] = [256, 32];
+    /// The runs between checks of the memory that the parts take. Each check visits every part.
+    pub const CHECK_INTERVAL: u64 = 32;
 }
 
 pub mod describe {
@@ -13,15 +17,19 @@ pub mod describe {
     pub const MAX_JUDGED: usize = 64;
     /// Rarer outcomes are left out of the mixing diagnostics. Lower lets their noise dominate; higher hides bad mixing.
     pub const RARE: f64 = 0.01;
+    /// Only outcomes with more than this chance in a mode are compared. The few draws of a mode say little of others.
+    pub const LIKELY: f64 = 0.3;
+    /// The most that stratified particles are taken to be worth, each. It keeps an error from being 0 by chance.
+    pub const MAX_GAIN: f64 = 4.0;
 }
 
 pub mod doubts {
     /// Weights that leave fewer effective samples get a warning. Higher rejects usable estimates; lower trusts noise.
     pub const FEW_SAMPLES: f64 = 100.0;
-    /// The Pareto k above which errors shrink too slowly to trust (Vehtari et al.). Lower warns of sound estimates.
-    pub const HEAVY_TAIL: f64 = 0.7;
-    /// The share of the total that the largest weights need for a heavy-tail warning. Lower warns of harmless tails.
-    pub const TAIL_SHARE: f64 = 0.05;
+    /// Weights have a heavy tail only if the largest is this many times their mean. Lower warns of harmless tails.
+    pub const OUTSTANDING: f64 = 10.0;
+    /// The most parts that one warning names.
+    pub const MAX_NAMED: usize = 3;
     /// The runs that an outcome needs before its weights are checked. Lower warns of outcomes that are merely rare.
     pub const MANY_BEHIND: u64 = 100;
     /// Such an outcome gets a warning below this effective sample size. Higher warns of mildly uneven weights.
@@ -44,6 +52,9 @@ pub mod layout {
 pub mod mean {
     /// The relative error allowed in a mean. Tighter costs more passes and runs into rounding; looser hides real error.
     pub const ACCURACY: f64 = 1e-9;
+    /// An Int total is said to risk overflow within this many standard deviations of its mean. A count's tail falls off
+    /// about exponentially, so the chance beyond is about 10^-13.
+    pub const REACH: f64 = 30.0;
 }
 
 pub mod summary {
@@ -51,4 +62,12 @@ pub mod summary {
     pub const BINS: f64 = 25.0;
     /// The probability at each end that goes in one wide bin. Lower lets outliers stretch the bins; higher hides tails.
     pub const TAIL: f64 = 0.001;
+}
+
+pub mod tails {
+    /// The most values that a tail is fitted to. More make the fit slower, and reach further into the bulk.
+    pub const MAX_TAIL: usize = 1000;
+    /// A tail is fitted only if its top sixteenth starts this many times as far out as its top quarter. The ratio is 2
+    /// for an exponential tail, and 3.6 for a shape of 0.7.
+    pub const LEAST_RATIO: f64 = 2.4;
 }

@@ -79,12 +79,16 @@ pub struct SamplingFlags {
     /// The steps of each chain before its first draw [default: 100, or 300 if the posterior is hard]
     #[arg(long, value_name = "N", value_parser = count)]
     warmup: Option<u64>,
+    /// Give only the summaries of a continuous result, and not its single values
+    #[arg(long)]
+    summary: bool,
 }
 
 impl SamplingFlags {
     pub fn options(&self) -> SampleOptions {
         SampleOptions::default()
             .engine(self.engine)
+            .summary(self.summary)
             .set_if(self.chains, SampleOptions::chains)
             .set_if(self.warmup, SampleOptions::warmup)
             .set_if(self.samples, SampleOptions::samples)

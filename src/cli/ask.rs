@@ -3,7 +3,7 @@
 use crate::arguments::{Format, LimitFlags, OutputFlags, require};
 use crate::files;
 use crate::input::{InputFlags, Subject};
-use crate::terminal::{Watch, catch_interrupts, note, print, report, warnings};
+use crate::terminal::{Watch, catch_interrupts, note, print, print_by, report, warnings};
 use clap::Args;
 use pel::report::{DrawWriter, Report};
 use pel::{
@@ -173,11 +173,11 @@ impl Asker<'_> {
             .all(self.output.all)
             .cumulative(self.output.cumulative)
             .earlier_warnings(warnings());
-        print(&match self.output.format {
-            Format::Table => found.table(),
-            Format::Json => found.json(),
-            Format::Csv => found.csv(),
-        })?;
+        match self.output.format {
+            Format::Table => print(&found.table()),
+            Format::Json => print_by(|out| found.write_json(out)),
+            Format::Csv => print(&found.csv()),
+        }?;
         if self.output.format == Format::Csv && !self.is_for_mean() {
             note(&found.method());
         }

@@ -21,7 +21,7 @@ pub struct InputFlags {
     /// Replace the value of a param
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     pub set: Vec<(String, String)>,
-    /// Give a param the rows of a CSV file, its named columns, or a JSON file; with no name, each key
+    /// Give a param the rows of a CSV file or of FILE.xlsx#SHEET, its named columns, or a JSON file; with no name, each key
     /// of a JSON object fills the param of that name
     #[arg(long, value_name = "[NAME=]FILE[:COLUMN]", value_parser = data_source)]
     pub data: Vec<(Option<String>, String)>,
@@ -105,10 +105,11 @@ impl InputFlags {
         Ok(Subject::Network(network))
     }
 
-    /// The files that may be read. A file name may contain colons, so each prefix that ends before a colon counts too.
+    /// The files that may be read. A file name may contain colons, so each prefix that ends before a colon, or
+    /// before the `#` of a sheet, counts too.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
         let data = self.data.iter().flat_map(|(_, given)| {
-            let colons = given.match_indices(':').map(|colon| colon.0);
+            let colons = given.match_indices([':', '#']).map(|colon| colon.0);
             let ends = colons.chain([given.len()]);
             ends.map(|end| Path::new(&given[..end]))
         });

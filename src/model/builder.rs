@@ -4,7 +4,7 @@ use super::compiled::{self, Code};
 use super::text::{Encoding, Text};
 use crate::diagnostic::{Diagnostic, harmless};
 use crate::error::Error;
-use crate::model::data::Data;
+use crate::model::data::{Data, require_finite};
 use crate::model::program::Model;
 use crate::options::{Limits, Strategy};
 use pel_calculus::print::{Style, print};
@@ -59,13 +59,30 @@ impl Builder {
     /// Gives each value of a JSON object to the param that its key names, unless that param already has a value. A key
     /// that names no param gets a warning.
     pub fn all_data(mut self, data: &Data) -> Result<Builder, Error> {
-        let (params, _): (Vec<String>, Vec<String>) = self.declared("param")?.into_iter().unzip();
+        let sources = Sources::new(&self.name, &self.text);
+        let declared = pel_frontend::params(&sources)
+            .map_err(|error| Error::Compile(Diagnostic::in_sources(&error, &sources)))?;
+        let params: Vec<&str> = declared.iter().map(|param| &*param.0).collect();
+        let entries = data.entries()?;
         let mut unused = Vec::new();
-        for (key, entry) in data.entries()? {
-            if !params.contains(&key) {
-                unused.push(format!("`{}`", harmless(&key)));
-            } else if !self.has_data_for(&key) && self.settings.iter().all(|(set, _)| *set != key) {
-                self.data.push((key, entry));
+        for (place, (key, entry)) in entries.iter().enumerate() {
+            // A param's name cannot be `N`, so one that must be given takes the only key that is spelt like it.
+            let is_spelt_like = |name: &str| {
+                pel_formats::data::places(entries.iter().map(|entry| &*entry.0), name) == [place]
+            };
+            let takes_it = |(name, has_default): &&(String, bool)| {
+                name == key || (!has_default && is_spelt_like(name))
+            };
+            let Some((param, _)) = declared
+                .iter()
+                .find(|param| param.0 == *key)
+                .or_else(|| declared.iter().find(takes_it))
+            else {
+                unused.push(format!("`{}`", harmless(key)));
+                continue;
+            };
+            if !self.has_data_for(param) && self.settings.iter().all(|(set, _)| set != param) {
+                self.data.push((param.clone(), entry.clone()));
             }
         }
         if !unused.is_empty() {
@@ -236,6 +253,7 @@ impl Builder {
             let (packed, doubts) = data.read(param, hole.ty, &mut module.types)?;
             warnings.extend(doubts);
             if purpose == Purpose::Reduce {
+                require_finite(&packed)?;
                 let value = packed.to_term(&mut module.terms, &mut module.types);
                 module.terms.replace(hole.term, value);
             } else {

@@ -3,7 +3,7 @@
 use super::text::{Encoding, Text};
 use crate::diagnostic::Diagnostic;
 use crate::error::Error;
-use pel_calculus::packed::Packed;
+use pel_calculus::packed::{Item, Packed};
 use pel_calculus::types::{TypeId, Types};
 use pel_formats::Problem;
 use pel_formats::data::{Dataset, Decimal};
@@ -28,7 +28,7 @@ pub struct Data {
 impl Data {
     /// Reads `FILE`, or `FILE:column` for one column or field, or `FILE:a,b` for several. A file is JSON if its name
     /// ends in `.json`, `.jsonl` or `.ndjson`, or if its name does not show the format and its text is JSON. The file
-    /// `-` is standard input.
+    /// `-` is standard input. An `.xlsx` workbook is read as a table, and `FILE#sheet` names one of its sheets.
     pub fn load(specification: &str) -> Result<Data, Error> {
         Data::load_in(specification, Encoding::default())
     }
@@ -41,9 +41,13 @@ impl Data {
         let (path, wanted) = [(specification, None)]
             .into_iter()
             .chain(splits.clone())
-            .find(|(path, _)| Path::new(path).exists())
+            .find(|(path, _)| Path::new(workbook(path).map_or(*path, |book| book.0)).exists())
             .or(splits.next_back())
             .unwrap_or((specification, None));
+        if let Some((path, sheet)) = workbook(path) {
+            let dataset = Dataset::workbook(Path::new(path), sheet, wanted);
+            return dataset.map(Data::new).map_err(Error::of_problem);
+        }
         let file = Arc::new(Text::load_or_input(Path::new(path), encoding)?.0);
         let dataset = Dataset::recognise(file.clone(), wanted);
         dataset
@@ -115,6 +119,34 @@ impl Data {
     }
 }
 
+/// The path and the sheet, if `name` is `FILE.xlsx` or `FILE.xlsx#sheet`.
+fn workbook(name: &str) -> Option<(&str, Option<&str>)> {
+    let splits = name
+        .match_indices('#')
+        .map(|(at, _)| (&name[..at], Some(&name[at + 1..])));
+    let is_workbook = |path: &str| {
+        let ending = Path::new(path).extension().unwrap_or_default();
+        ending.eq_ignore_ascii_case("xlsx") || ending.eq_ignore_ascii_case("xlsm")
+    };
+    [(name, None)]
+        .into_iter()
+        .chain(splits)
+        .find(|(path, _)| is_workbook(path))
+}
+
 fn refused(problem: Problem, file: &pel_formats::Text) -> Error {
     Error::Compile(Diagnostic::in_file(problem, &file.name, &file.text))
+}
+
+/// Refuses data that has no exact fractions.
+pub(crate) fn require_finite(packed: &Packed) -> Result<(), Error> {
+    let is_infinite = |item| matches!(item, Item::Real(real) if real.float().is_infinite());
+    if packed.items_backward().any(is_infinite) {
+        let hint = "leave out `--rational`, or give the data a large number in its place";
+        return Err(Error::compile(
+            "the data has an infinite Real, which is no fraction",
+            hint,
+        ));
+    }
+    Ok(())
 }

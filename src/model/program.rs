@@ -3,12 +3,16 @@
 use super::compiled::{Code, Compiled, Samplers};
 use crate::diagnostic::Diagnostic;
 use crate::error::Error;
+use crate::model::data::require_finite;
 use crate::model::types::Type;
+use pel_calculus::builtin::Primitive;
 use pel_calculus::term::{Evaluation, Module, Term};
 use pel_frontend::Sources;
 use pel_ir::{Failure, LibraryFunction, Program};
 use pel_runtime::Located;
 use pel_runtime::context::Mode;
+use pel_runtime::witness::{Datum, impossible_datum};
+use pel_support::Span;
 use pel_support::limits::Bounds;
 use std::sync::{Arc, OnceLock};
 
@@ -69,6 +73,12 @@ impl Model {
             rational: code.rational,
             count_every_call: code.counts_every_call,
         };
+        if code.rational {
+            self.module
+                .constants
+                .iter()
+                .try_for_each(|constant| require_finite(&constant.1))?;
+        }
         let first_line = |problem: &str| problem.lines().next().unwrap_or_default().to_string();
         let refused = |failure: Failure| match failure {
             Failure::Limit(limit) => Error::before_any_run(limit, code.engine),
@@ -111,6 +121,15 @@ impl Model {
         self.has(|term| matches!(term, Term::Primitive(primitive, ..) if primitive.is_evidence()))
     }
 
+    /// Whether some evidence is more than an `observe`, so that runs may have different weights.
+    pub(crate) fn has_scores(&self) -> bool {
+        self.has(|term| match term {
+            Term::Primitive(Primitive::Observe, ..) => false,
+            Term::Primitive(primitive, ..) => primitive.is_evidence(),
+            _ => false,
+        })
+    }
+
     pub(crate) fn is_random(&self) -> bool {
         self.has(|term| matches!(term, Term::Generator(..)))
     }
@@ -140,7 +159,22 @@ impl Model {
     }
 
     pub(crate) fn fault(&self, Located { fault, span }: Located) -> Error {
-        let found = pel_frontend::Diagnostic::new(span, fault.message).hint(fault.hint);
-        Error::Fault(Diagnostic::in_sources(&found, &self.sources))
+        Error::Fault(self.diagnostic(span, fault.message, fault.hint))
+    }
+
+    /// A diagnostic that points at the source.
+    pub(crate) fn diagnostic(&self, span: Span, message: String, hint: &str) -> Diagnostic {
+        let found = pel_frontend::Diagnostic::new(span, message).hint(hint);
+        Diagnostic::in_sources(&found, &self.sources)
+    }
+
+    /// The datum that no run can explain, if there is one.
+    pub(crate) fn impossible_datum(&self, bounds: &Bounds) -> Option<Datum> {
+        let plain = Model {
+            optimise: false,
+            ..self.clone()
+        };
+        let program = plain.lower(Code::SAMPLER, bounds).ok()?;
+        impossible_datum(&pel_vm::Vm::new(program, Mode::Stepwise), bounds)
     }
 }

@@ -76,6 +76,15 @@ impl Type {
 
     /// Whether it is a tuple, a record, a list or an array, with `Real` somewhere among its arguments.
     pub(crate) fn has_real_parts(&self) -> bool {
+        let has_parts = matches!(
+            self.view(),
+            TypeView::Tuple(_) | TypeView::Record(_) | TypeView::List(_) | TypeView::Array(_)
+        );
+        has_parts && self.has_reals()
+    }
+
+    /// Whether it is Real, or has Real among its arguments.
+    pub(crate) fn has_reals(&self) -> bool {
         let mut seen = HashSet::new();
         let mut pending = vec![self.id];
         while let Some(id) = pending.pop() {
@@ -85,10 +94,6 @@ impl Type {
                 pending.extend(arguments);
             }
         }
-        let has_parts = matches!(
-            self.view(),
-            TypeView::Tuple(_) | TypeView::Record(_) | TypeView::List(_) | TypeView::Array(_)
-        );
-        has_parts && seen.contains(&TypeId::REAL)
+        seen.contains(&TypeId::REAL)
     }
 }

@@ -1,11 +1,12 @@
 //! A network, with what is observed in it and what is asked of it.
 
-use crate::answer::schema::Answer;
+use crate::answer::schema::{Answer, Outcome};
 use crate::answer::value::Value;
 use crate::diagnostic::Diagnostic;
 use crate::error::Error;
 use crate::model::text::{Encoding, Text};
-use pel_formats::network::{Definition, position};
+use pel_formats::Problem;
+use pel_formats::network::{Definition, Variable, position};
 use pel_runtime::value::Token;
 use std::path::Path;
 use std::sync::Arc;
@@ -57,14 +58,65 @@ impl Network {
         let warning = |problem: &pel_formats::Problem| {
             Diagnostic::in_file(problem.clone(), name, text).into_warning()
         };
-        Ok(Network {
+        let network = Network {
             warnings: definition.warnings.iter().map(warning).collect(),
             definition: definition.into(),
             query: Vec::new(),
             evidence: Vec::new(),
             likelihoods: Vec::new(),
             interventions: Vec::new(),
-        })
+        };
+        match network.reached_empty_row()? {
+            Some(problem) => Err(Error::Compile(Diagnostic::in_file(problem, name, text))),
+            None => Ok(network),
+        }
+    }
+
+    /// The problem, if the parents of some variable can have states for which its table has only zeros.
+    fn reached_empty_row(&self) -> Result<Option<Problem>, Error> {
+        let variables = &self.definition.variables;
+        for empty in &self.definition.empty_rows {
+            let Variable { name, parents, .. } = &variables[empty.variable];
+            let mut definition = Definition::clone(&self.definition);
+            definition.empty_rows.clear();
+            let prior = Network {
+                definition: definition.into(),
+                query: parents.clone(),
+                evidence: Vec::new(),
+                likelihoods: Vec::new(),
+                ..self.clone()
+            };
+            let row_of = |outcome: &Outcome| {
+                let states = outcome.value.0.iter().filter_map(|token| match token {
+                    Token::State(state, _) => Some(*state as usize),
+                    _ => None,
+                });
+                states.zip(parents).fold(0, |row, (state, &parent)| {
+                    row * variables[parent].states.len() + state
+                })
+            };
+            let reached = match parents[..] {
+                [] => vec![0],
+                _ => prior
+                    .exact(&Default::default())?
+                    .outcomes
+                    .iter()
+                    .map(row_of)
+                    .collect(),
+            };
+            if let Some(row) = reached
+                .into_iter()
+                .find(|row| empty.rows.binary_search(row).is_ok())
+            {
+                let message = format!(
+                    "row {} of `{name}` does not add up to 1: its sum is 0",
+                    row + 1
+                );
+                let hint = "a row may be all zeros only if the parents can never have its states";
+                return Ok(Some(Problem::new(message, hint).at(empty.place.clone())));
+            }
+        }
+        Ok(None)
     }
 
     /// The names of the variables, in the order declared.
@@ -136,7 +188,8 @@ impl Network {
         }
         self.interventions.push((index, state));
         Arc::make_mut(&mut self.definition).intervene(index, state);
-        Ok(self)
+        self.reached_empty_row()?
+            .map_or(Ok(self), |problem| Err(Error::of_problem(problem)))
     }
 
     /// Replaces state indices with state names in an answer from a [`Network::model`], and in each of its parts.

@@ -196,7 +196,8 @@ impl<'a> Search<'a> {
             true => Ok(Answer::exact(Vec::new(), &W::ONE, Engine::Symbolic)),
             false => self.symbolic_answer(program, solution.weighed),
         };
-        Ok(found.map(|answer| answer.with_moments(solution.moments, request.wants_mean)))
+        let found = found.map(|answer| answer.with_moments(solution.moments, request.wants_mean));
+        Ok(found.and_then(Answer::with_overflow_checked))
     }
 
     fn by_unfolding<W: Engines>(

@@ -1,43 +1,101 @@
-//! Predicts whether forward sampling will end with too small an effective sample size.
+//! Predicts, while forward sampling runs, whether MCMC or SMC should take over.
 
 use super::posterior::Posterior;
-use super::task::Task;
+use super::task::{Decline, Task};
 use crate::answer::doubts::{FEW_SAMPLES, effective};
 use crate::options::SampleOptions;
 use crate::plan::tuning::forecast::*;
 use pel_inference::survey::Survey;
 use pel_runtime::tally::Tally;
+use pel_runtime::tracer::RUN_WORK;
+use std::ops::ControlFlow;
+use std::sync::OnceLock;
+
+/// When forward sampling stops before it has made all its runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Patience {
+    /// It never does.
+    Full,
+    /// Once it is clear that it will end with too few effective samples.
+    UntilHopeless,
+    /// Also once it has cost as much as MCMC would, or when it will clearly do worse for that cost.
+    BesideChains,
+}
 
 pub struct Forecast<'a> {
     task: &'a Task<'a>,
     options: &'a SampleOptions,
-    /// Computed on first use. The inner `None` means that the survey failed.
-    survey: Option<Option<Survey>>,
+    patience: Patience,
+    /// Computed on first use. `None` means that the survey failed.
+    survey: OnceLock<Option<Survey>>,
 }
 
 impl<'a> Forecast<'a> {
-    pub fn new(task: &'a Task<'a>, options: &'a SampleOptions) -> Self {
+    pub fn new(task: &'a Task<'a>, options: &'a SampleOptions, patience: Patience) -> Self {
         Forecast {
             task,
             options,
-            survey: None,
+            patience,
+            survey: OnceLock::new(),
         }
     }
 
-    /// With d random choices per run, the r-th largest log weight lies below the peak by an amount proportional to
-    /// r^(2/d). This extrapolates from the runs so far to the gap for the hundredth largest weight of all `runs`.
-    pub fn is_hopeless(&mut self, tally: &Tally, runs: u64) -> bool {
-        if tally.runs < LEAST_RUNS || tally.runs > runs / 2 || effective(tally.total()) >= 5.0 {
-            return false;
-        }
+    fn survey(&self) -> Option<&Survey> {
         let survey = || {
             Posterior::new(self.task, self.options)
                 .ok()?
                 .job()
                 .survey()
                 .ok()
+                .cloned()
         };
-        let Some(survey) = *self.survey.get_or_insert_with(survey) else {
+        self.survey.get_or_init(survey).as_ref()
+    }
+
+    /// Whether to stop short of `runs`, and if so whether that is to give way to another method.
+    pub fn verdict(&self, tally: &Tally, runs: u64) -> ControlFlow<Option<Decline>> {
+        if self.patience == Patience::Full || tally.runs < LEAST_RUNS {
+            return ControlFlow::Continue(());
+        }
+        if let Some(most) = self.runs_for_the_cost_of_chains(runs) {
+            let promised = effective(tally.total()) * (most as f64 / tally.runs as f64).max(1.0);
+            // The first few effective samples say little of how many will come.
+            let is_clear = tally.runs as f64 * AS_GOOD_AS_CHAINS >= FIRST_HITS * most as f64;
+            if promised < AS_GOOD_AS_CHAINS && is_clear {
+                return ControlFlow::Break(Some(Decline::SlowerThanChains));
+            }
+            if tally.runs >= most {
+                return ControlFlow::Break(None);
+            }
+        }
+        match self.is_hopeless(tally, runs) {
+            true => ControlFlow::Break(Some(Decline::TooFewRuns)),
+            false => ControlFlow::Continue(()),
+        }
+    }
+
+    /// The cost of chains can be foreseen only if most draws are continuous. A number of samples or a precision that the
+    /// user has asked for stands.
+    fn runs_for_the_cost_of_chains(&self, runs: u64) -> Option<u64> {
+        let is_open = self.options.samples.is_none() && self.options.precision.is_none();
+        if self.patience != Patience::BesideChains || !is_open || !self.task.model().is_continuous()
+        {
+            return None;
+        }
+        let survey = self
+            .survey()
+            .filter(|survey| survey.has_coordinates && survey.has_few_discrete)?;
+        let smooth = (CHAINS_STEPS / survey.work.saturating_sub(RUN_WORK).max(1)).max(CHAINS_RUNS);
+        Some(runs.min(smooth * if survey.is_smooth { 1 } else { MIXED_FACTOR }))
+    }
+
+    /// With d random choices per run, the r-th largest log weight lies below the peak by an amount proportional to
+    /// r^(2/d). This extrapolates from the runs so far to the gap for the hundredth largest weight of all `runs`.
+    fn is_hopeless(&self, tally: &Tally, runs: u64) -> bool {
+        if tally.runs > runs / 2 || effective(tally.total()) >= 5.0 {
+            return false;
+        }
+        let Some(survey) = self.survey() else {
             return false;
         };
         let logs = tally.heaviest.logs();
@@ -45,5 +103,6 @@ impl<'a> Forecast<'a> {
         let ranks = FEW_SAMPLES * tally.runs as f64 / (RANK as f64 * runs as f64);
         gap * libm::pow(ranks.min(1.0), 2.0 / survey.events.max(1) as f64) > NEGLIGIBLE
             || tally.runs.saturating_mul(survey.work) > PATIENCE
+            || (logs.is_empty() && self.task.impossible_datum().is_some())
     }
 }

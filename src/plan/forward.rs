@@ -1,10 +1,9 @@
 //! Forward sampling (rejection and likelihood weighting): estimates from independent runs.
 
-use super::forecast::Forecast;
+use super::forecast::{Forecast, Patience};
 use super::posterior::{IMPRECISE, Sink};
 use super::task::{Decline, Task};
 use crate::answer::columns::Columns;
-use crate::answer::doubts::monotony;
 use crate::answer::estimate::{estimate, has_precision};
 use crate::answer::layout::Cut;
 use crate::answer::schema::Answer;
@@ -15,7 +14,7 @@ use crate::options::{Asked, Method, SampleOptions, Sampler};
 use crate::plan::tuning::forward::*;
 use pel_distributions::Reals;
 use pel_runtime::sample::{Job, blocks_for, sample};
-use pel_runtime::tally::{Draws, Tally};
+use pel_runtime::tally::{Draws, MAX_WORDS, Tally};
 use pel_runtime::value::read_tokens;
 use pel_support::limits::Overrun;
 use std::ops::ControlFlow;
@@ -35,7 +34,7 @@ impl Task<'_> {
         if options.sampler != Sampler::Forward {
             return self.sample_posterior(options, sink);
         }
-        let mut found = self.forward(options, false, sink);
+        let (mut found, _) = self.forward(options, Patience::Full, sink);
         self.note(
             Method::Sampling(Sampler::Forward),
             runs_of(&mut found),
@@ -44,17 +43,31 @@ impl Task<'_> {
         );
         found
     }
-    /// An estimate by forward sampling, which stops once it is clear that the effective sample size will be too small.
-    pub fn try_forward(&self, options: &SampleOptions) -> (Found, Option<Decline>) {
+
+    /// An estimate by forward sampling, and the reason to try another method, if there is one.
+    pub fn try_forward(
+        &self,
+        options: &SampleOptions,
+        patience: Patience,
+    ) -> (Found, Option<Decline>) {
         let model = self.model();
-        let mut found = self.forward(options, model.has_evidence(), None);
+        let patience = if model.has_evidence() {
+            patience
+        } else {
+            Patience::Full
+        };
+        let (mut found, given_up) = self.forward(options, patience, None);
         let shortfall = match &found {
             _ if !model.has_evidence() => None,
+            _ if given_up == Some(Decline::SlowerThanChains) => given_up,
             Ok(answer) => answer.is_unreliable().then_some(Decline::TooFewRuns),
             Err(Error::Evidence(_)) => Some(Decline::NoRunMeetsEvidence),
             Err(Error::Fault(_)) => model.is_continuous().then_some(Decline::RunsFault),
             Err(_) => None,
         };
+        if let Ok(answer) = &found {
+            _ = self.findings.forward_evidence.set(answer.log_evidence);
+        }
         let why = if model.is_continuous() {
             "a draw is continuous"
         } else {
@@ -79,18 +92,28 @@ impl Task<'_> {
     fn forward(
         &self,
         options: &SampleOptions,
-        may_give_up: bool,
+        patience: Patience,
         mut sink: Option<&mut Sink>,
-    ) -> Found {
+    ) -> (Found, Option<Decline>) {
         let model = self.model();
-        let mut columns = match self.asked {
-            Asked::Parts => Some(Columns::new(Cut::Arrays)),
+        let cut = match self.asked {
+            Asked::Parts => Some(Cut::Arrays),
             _ => (model.result().has_real_parts() && model.is_continuous())
-                .then(|| Columns::new(Cut::Everything)),
+                .then_some(Cut::Everything),
         };
+        let mut columns =
+            cut.map(|cut| Columns::new(cut, !self.is_summary(options), self.bounds.max_memory / 2));
         let options = &options.clone().seeded();
         loop {
-            let mut found = self.tally(options, may_give_up, columns.as_mut(), sink.as_deref_mut());
+            let mut given_up = None;
+            let forecast = Forecast::new(self, options, patience);
+            let mut found = self.tally(
+                options,
+                &forecast,
+                &mut given_up,
+                columns.as_mut(),
+                sink.as_deref_mut(),
+            );
             if sink.is_none()
                 && columns
                     .as_mut()
@@ -101,23 +124,27 @@ impl Task<'_> {
             if let (Some(answer), Some(columns)) = (known_of(&mut found), columns) {
                 answer.parts = columns.answers(answer);
             }
-            return found;
+            return (found, given_up);
         }
+    }
+
+    /// Whether the result is continuous, and only its summaries are wanted.
+    pub fn is_summary(&self, options: &SampleOptions) -> bool {
+        options.summary && self.model().is_continuous() && self.model().result().has_reals()
     }
 
     fn tally(
         &self,
         options: &SampleOptions,
-        may_give_up: bool,
+        forecast: &Forecast,
+        given_up: &mut Option<Decline>,
         mut columns: Option<&mut Columns>,
         mut sink: Option<&mut Sink>,
     ) -> Found {
         let (job, sampler) = self.prepare(options, columns.is_some() || sink.is_some())?;
-        let mut forecast = Forecast::new(self, options);
-        let mut has_given_up = false;
         let mut is_precise = false;
         let mut value = Value(Vec::new());
-        let mut watcher = |tally: &Tally, draws: &Draws| {
+        let mut watcher = |tally: Option<&Tally>, draws: &Draws| {
             for (key, weight) in draws.iter() {
                 read_tokens(sampler.engine.program(), &Reals::Float, key, &mut value.0);
                 columns
@@ -131,6 +158,9 @@ impl Task<'_> {
                     None => {}
                 }
             }
+            let Some(tally) = tally else {
+                return ControlFlow::Continue(());
+            };
             let has = |wanted| {
                 has_precision(tally, wanted)
                     && columns.iter().all(|columns| columns.have_precision(wanted))
@@ -139,36 +169,47 @@ impl Task<'_> {
             let is_hopeless = options.samples.is_none()
                 && tally.runs >= HOPELESS_RUNS
                 && tally.total().count == 0;
-            has_given_up = may_give_up && forecast.is_hopeless(tally, job.runs.min(HOPELESS_RUNS));
-            if is_precise || is_hopeless || has_given_up {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
+            if is_precise || is_hopeless || columns.iter().any(|columns| columns.is_full) {
+                return ControlFlow::Break(());
             }
+            let verdict = forecast.verdict(tally, job.runs.min(HOPELESS_RUNS));
+            verdict.map_break(|why| *given_up = why)
         };
         let (tally, limit) = sample(&*sampler.engine, &job, &self.bounds, &mut watcher)
             .map_err(|fault| self.model().fault(fault))?;
-        let is_imprecise =
-            options.precision.is_some() && !is_precise && !has_given_up && tally.total().count > 0;
-        self.estimate(
-            &sampler,
-            &tally,
-            job.seed,
-            limit.or(is_imprecise.then_some(IMPRECISE)),
-        )
+        let is_imprecise = options.precision.is_some()
+            && !is_precise
+            && given_up.is_none()
+            && tally.total().count > 0;
+        let is_full = columns.is_some_and(|columns| columns.is_full);
+        let limit = limit
+            .or(is_full.then_some(Overrun::Memory))
+            .or(is_imprecise.then_some(IMPRECISE));
+        self.estimate(options, &sampler, &tally, limit, given_up.is_none())
     }
 
+    /// The answer from a tally. With `wants_check`, a search for modes gives a second opinion. `options` has a seed.
     pub fn estimate(
         &self,
+        options: &SampleOptions,
         sampler: &Compiled,
         tally: &Tally,
-        seed: u64,
         limit: Option<Overrun>,
+        wants_check: bool,
     ) -> Found {
-        let mut answer = estimate(|key| sampler.value(key), tally, seed, sampler.choice);
-        answer
-            .warnings
-            .extend(monotony(&answer).filter(|_| self.model().is_random()));
+        let mut answer = estimate(
+            |key| sampler.value(key),
+            tally,
+            options.seed_or_random(),
+            sampler.choice,
+        );
+        if wants_check
+            && limit.is_none()
+            && let Some(warning) = self.missed_by_forward_runs(options, tally, &answer)
+        {
+            answer.warnings.push(warning);
+            answer.sampling_mut().is_unreliable = true;
+        }
         answer.warn_of_mean();
         conclude(answer, limit, self.bounds.max_steps)
     }
@@ -210,6 +251,7 @@ impl Task<'_> {
                 }
                 error
             })?;
+        self.sampled.get_or_init(|| sampler.clone());
         let job = Job {
             seed,
             runs,
@@ -217,6 +259,11 @@ impl Task<'_> {
             threads: options.thread_count(),
             mode: sampler.mode,
             keep_draws: keeps_draws,
+            max_words: Some(if self.is_summary(options) {
+                0
+            } else {
+                MAX_WORDS.min(self.bounds.max_memory / BYTES_PER_LISTED_WORD)
+            }),
             stress: self.model().stress,
         };
         Ok((job, sampler))

@@ -138,7 +138,7 @@ impl Task<'_> {
 }
 
 /// The preferred sampler for a posterior, the reason for it, and the fallback if that sampler is unreliable.
-pub fn samplers_for(survey: Survey) -> (Sampler, &'static str, Sampler) {
+pub fn samplers_for(survey: &Survey) -> (Sampler, &'static str, Sampler) {
     match survey {
         Survey {
             is_variable: true, ..

@@ -1,10 +1,12 @@
 //! The plan: which methods are tried, in which order, and what is tried next when a method fails.
 
 use super::engines::{Search, is_too_large};
+use super::forecast::Patience;
 use super::offers::{MEAN_EFFORT, QUICK_EFFORT};
 use super::race::Probe;
 use super::settle::settle;
 use super::task::{Decline, Task};
+use crate::answer::schema::Answer;
 use crate::error::Found;
 use crate::options::{Asked, ExactOptions, Method, SampleOptions, Sampler};
 
@@ -29,7 +31,7 @@ impl Task<'_> {
             return self.sample(options, None);
         }
         let options = &options.clone().seeded();
-        let (forward, shortfall) = self.try_forward(options);
+        let (forward, shortfall) = self.try_forward(options, Patience::BesideChains);
         let Some(shortfall) = shortfall else {
             return forward;
         };
@@ -40,8 +42,18 @@ impl Task<'_> {
         {
             return found;
         }
-        self.try_posterior(options, shortfall, &forward)
-            .unwrap_or(forward)
+        let posterior = self.try_posterior(options, shortfall, &forward);
+        // If forward sampling gave way only to save time, and that has failed, it gets its full turn.
+        let has_failed = posterior
+            .as_ref()
+            .is_none_or(|found| found.as_ref().is_ok_and(Answer::is_unreliable));
+        if shortfall == Decline::SlowerThanChains
+            && has_failed
+            && let (found, None) = self.try_forward(options, Patience::UntilHopeless)
+        {
+            return found;
+        }
+        posterior.unwrap_or(forward)
     }
 
     /// `pel exact`, with this share of the usual work.

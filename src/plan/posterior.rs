@@ -1,9 +1,10 @@
 //! Answers by MCMC and by SMC.
 
 use super::offers::samplers_for;
+use super::review::rounded_score;
 use super::task::{Decline, Task};
-use crate::answer::describe::{Provenance, share_with_parts};
-use crate::answer::doubts::{about_posterior, monotony};
+use crate::answer::describe::{Provenance, distance, share_with_parts};
+use crate::answer::doubts::about_posterior;
 use crate::answer::layout::Cut;
 use crate::answer::schema::{Answer, Chains, Mixing};
 use crate::answer::value::Value;
@@ -13,7 +14,7 @@ use crate::model::compiled::{Code, Compiled};
 use crate::options::{Asked, Method, SampleOptions, Sampler};
 use pel_distributions::weight::{Scaled, Weight};
 use pel_inference::control::{self, Failure, Figures, Job, Precision, Settings};
-use pel_inference::draws::{Faults, Group};
+use pel_inference::draws::{Faults, Group, Keys};
 use pel_inference::{Halt, diagnostics};
 use pel_ir::Form;
 use pel_support::limits::Overrun;
@@ -32,6 +33,7 @@ pub struct Posterior<'a> {
     task: &'a Task<'a>,
     code: Code,
     settings: Settings,
+    is_summary: bool,
     values: Arc<Compiled>,
 }
 
@@ -123,6 +125,18 @@ impl control::Model for Posterior<'_> {
         };
         (answer, precision)
     }
+
+    fn distance(&self, summary: &Answer, results: &Keys) -> f64 {
+        let group = Group {
+            keys: results.clone(),
+            log_weight: 0.0,
+            source: 0,
+        };
+        distance(
+            summary,
+            &self.describe(&[group], Sampler::Smc, Cut::Everything),
+        )
+    }
 }
 
 impl<'a> Posterior<'a> {
@@ -149,11 +163,14 @@ impl<'a> Posterior<'a> {
             form: Some(Form::Values),
             ..Code::for_sampling(options)
         };
+        let values = task.model().sampler(code, &task.bounds)?;
+        task.sampled.get_or_init(|| values.clone());
         Ok(Posterior {
             task,
             code,
             settings,
-            values: task.model().sampler(code, &task.bounds)?,
+            is_summary: task.is_summary(options),
+            values,
         })
     }
 
@@ -162,15 +179,24 @@ impl<'a> Posterior<'a> {
             model: self,
             settings: self.settings,
             bounds: &self.task.bounds,
+            findings: &self.task.findings,
         }
     }
 
     /// With `wants_draws`, SMC continues until each reported number has enough effective draws, as MCMC does.
     fn by(&self, sampler: Sampler, wants_draws: bool) -> Result<Sampled, Error> {
-        let sampled = match sampler {
-            Sampler::Smc => self.job().by_islands(wants_draws),
-            Sampler::Mcmc | Sampler::Forward => self.job().by_chains(),
+        let job = self.job();
+        // The search for a start also tries the rare branches, which might explain a datum that other runs cannot.
+        let is_impossible = || {
+            Ok(!job.survey()?.has_weight
+                && self.task.impossible_datum().is_some()
+                && !job.has_start()?)
         };
+        let sampled = is_impossible().and_then(|is_impossible| match sampler {
+            _ if is_impossible => Err(Failure::NoStart),
+            Sampler::Smc => job.by_islands(wants_draws),
+            Sampler::Mcmc | Sampler::Forward => job.by_chains(),
+        });
         sampled.map_err(|failure| self.error(failure))
     }
 
@@ -196,9 +222,14 @@ impl<'a> Posterior<'a> {
             );
             why.to_string()
         };
-        let first = self.by(favourite, true);
+        let mut first = self.by(favourite, true);
         if !is_sound(&first) {
             let second = self.by(other, true);
+            // If a limit stops the second sampler, the first one's draws are what is known.
+            if let (Ok(sampled), Err(limit)) = (&mut first, self.task.bounds.poll()) {
+                sampled.limit = Some(limit);
+                return Ok((favourite, first?, why.into()));
+            }
             // Where both are unreliable, the chains' diagnostics say more about why.
             let is_better = if other == Sampler::Mcmc {
                 second.is_ok()
@@ -235,6 +266,7 @@ impl<'a> Posterior<'a> {
             program: self.values.engine.program(),
             engine: self.values.choice,
             is_continuous: self.task.model().is_continuous(),
+            is_summary: self.is_summary,
             seed: self.settings.seed,
             threads: self.settings.threads,
         };
@@ -251,8 +283,8 @@ impl<'a> Posterior<'a> {
             Failure::Compile(message) => Error::Compile(Diagnostic::new(message, "")),
             Failure::NoStart => Error::Evidence(Diagnostic::new(
                 "no run was found that meets the evidence, for a chain to start from",
-                "it is impossible or rare: try `--method smc` or `pel exact`, or `score` in place of `observe`",
-            )),
+                "it is impossible or rare: try `pel sample --method smc`, or `score` in place of `observe`",
+            ).wanting_exact()),
             Failure::NoParticle(count) => Error::unmet_evidence(count, "particles"),
         }
     }
@@ -275,6 +307,18 @@ impl<'a> Posterior<'a> {
         )
     }
 
+    fn rounding_warning(&self, faults: &Faults, draws: u64) -> Option<Diagnostic> {
+        let span = rounded_score(self.values.engine.program(), faults, draws)?;
+        let message = "this weight is exactly 0 close to the draws; if a chance has rounded to 0 or 1, a part of the posterior is cut off";
+        let hint = "work out the chance next to where it is used, or keep it as a logarithm, as `flip_logit` and `log_score` do";
+        Some(
+            self.task
+                .model()
+                .diagnostic(span, message.into(), hint)
+                .into_warning(),
+        )
+    }
+
     pub fn conclude(&self, sampled: Sampled, sink: Option<&mut Sink>) -> Found {
         let Sampled {
             summary: mut answer,
@@ -286,36 +330,35 @@ impl<'a> Posterior<'a> {
         sampling.samples = sampled.samples;
         sampling.is_unreliable = sampled.is_unreliable;
         answer.log_evidence = match sampled.figures {
-            Figures::Chains {
-                warmup,
-                divergences,
-            } => {
+            Figures::Chains { warmup, diverging } => {
                 sampling.chains = Some(Chains {
                     count: groups.len(),
                     warmup,
-                    divergences,
+                    divergences: diverging.iter().map(|&flag| u64::from(flag)).sum(),
                 });
+                sampling.diverging = diverging.into();
                 f64::NAN
             }
             Figures::Islands {
+                count,
                 log_evidence,
                 error,
             } => {
-                sampling.islands = Some(groups.len());
+                sampling.islands = Some(count);
                 sampling.log_evidence_stderr = Some(error);
                 log_evidence
             }
         };
         answer.evidence = libm::exp(answer.log_evidence);
+        let sources = answer.sampling_mut().islands.unwrap_or(groups.len());
         let doubts = sampled
             .doubts
             .iter()
-            .map(|&doubt| about_posterior(doubt, &answer, sampled.samples, groups.len()));
-        let warnings: Vec<Diagnostic> = doubts.chain(self.fault_warning(&sampled.faults)).collect();
+            .map(|&doubt| about_posterior(doubt, &answer, sampled.samples, sources));
+        let of_faults = self.fault_warning(&sampled.faults);
+        let of_rounding = self.rounding_warning(&sampled.faults, sampled.samples);
+        let warnings: Vec<Diagnostic> = doubts.chain(of_faults).chain(of_rounding).collect();
         answer.warnings.splice(0..0, warnings);
-        answer
-            .warnings
-            .extend(monotony(&answer).filter(|_| self.task.model().is_random()));
         if self.task.asked == Asked::Parts {
             answer.parts = self.describe(&groups, sampler, Cut::Arrays).parts;
         }

@@ -2,13 +2,16 @@
 
 use crate::answer::schema::Attempt;
 use crate::error::{Error, Found, known_of};
+use crate::model::compiled::Compiled;
 use crate::model::program::Model;
 use crate::network::network::Network;
 use crate::options::{Asked, Limits, Method};
+use pel_inference::control::Findings;
+use pel_runtime::witness::Datum;
 use pel_support::limits::Bounds;
 use pel_support::platform::threads::lock;
 use std::fmt::Display;
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 #[derive(Clone, Copy)]
 pub enum Subject<'a> {
@@ -23,6 +26,11 @@ pub struct Task<'a> {
     /// A network's program, once a method has needed it.
     network_model: OnceLock<Model>,
     attempts: Mutex<Vec<Attempt>>,
+    /// What the samplers have found out about the posterior.
+    pub findings: Findings,
+    /// The code that was sampled first.
+    pub sampled: OnceLock<Arc<Compiled>>,
+    pub datum: OnceLock<Option<Datum>>,
 }
 
 impl<'a> Task<'a> {
@@ -34,6 +42,9 @@ impl<'a> Task<'a> {
             bounds: limits.start(),
             network_model: OnceLock::new(),
             attempts: Mutex::default(),
+            findings: Findings::default(),
+            sampled: OnceLock::new(),
+            datum: OnceLock::new(),
         }
     }
 
@@ -79,7 +90,7 @@ impl<'a> Task<'a> {
     /// Puts an answer, or what is known of one, in the form that was asked for.
     pub fn finish(self, mut found: Found) -> Found {
         let Some(answer) = known_of(&mut found) else {
-            return found;
+            return found.map_err(|error| self.explain(error));
         };
         let model = self.program().or(self.network_model.get());
         let failure = model.and_then(|model| model.optimiser_failure.get());
@@ -106,6 +117,7 @@ impl<'a> Task<'a> {
             }
         }
         answer.with_each(|piece| piece.warnings.extend(failure.cloned()));
+        self.review(answer);
         answer.attempts = std::mem::take(&mut lock(&self.attempts));
         if let Err(Error::Limit {
             limit,
@@ -135,6 +147,8 @@ pub enum Decline {
     /// Another method had finished, or had resolved more.
     Beaten,
     TooFewRuns,
+    /// Forward runs might do, but MCMC or SMC would be much quicker.
+    SlowerThanChains,
     NoRunMeetsEvidence,
     RunsFault,
     ChainsDidNotMix,
@@ -152,7 +166,7 @@ impl std::fmt::Display for Decline {
             Decline::TooLarge => "it needs more work or memory than it was given",
             Decline::LongRuns => "a run is very long",
             Decline::Beaten => "another method did better",
-            Decline::TooFewRuns => "too few forward runs count",
+            Decline::TooFewRuns | Decline::SlowerThanChains => "too few forward runs count",
             Decline::NoRunMeetsEvidence => "no forward run meets the evidence",
             Decline::RunsFault => "forward runs end in a fault",
             Decline::ChainsDidNotMix => "Markov chains did not mix",

@@ -9,12 +9,25 @@ pub mod forecast {
     pub const NEGLIGIBLE: f64 = 8.0;
     /// The steps after which sampling with almost no effective samples stops. Higher wastes time; lower quits early.
     pub const PATIENCE: u64 = 200_000_000;
+    /// What MCMC costs on a smooth posterior: the work of this many forward runs, and at least this many steps for
+    /// compiling and starting. Forward sampling gets no more. Higher keeps it going where chains would long have ended.
+    pub const CHAINS_RUNS: u64 = 20_000;
+    pub const CHAINS_STEPS: u64 = 25_000_000;
+    /// How many times more it costs where there are a few discrete draws too.
+    pub const MIXED_FACTOR: u64 = 4;
+    /// The effective samples that forward sampling must promise within that work, which is about what MCMC gives.
+    pub const AS_GOOD_AS_CHAINS: f64 = 2000.0;
+    /// That promise is judged once this many effective samples are due. Fewer make the judgement noisy.
+    pub const FIRST_HITS: f64 = 16.0;
 }
 
 pub mod forward {
     /// Unless a sample count is set, sampling stops after this many runs if all are rejected. Forecasts also look no
     /// further. Higher spends long on impossible evidence; lower gives up on rare evidence.
     pub const HOPELESS_RUNS: u64 = 100_000_000;
+    /// The share of the memory limit, in bytes, that allows one word of distinct results to be listed. A word is held
+    /// by a few tallies at once, and takes several times as much in the answer.
+    pub const BYTES_PER_LISTED_WORD: usize = 128;
 }
 
 pub mod offers {
@@ -67,6 +80,17 @@ pub mod race {
         most: 0,
         lasting: 0,
     };
+}
+
+pub mod review {
+    /// About how many runs' work a search for modes takes. It checks forward sampling only if that has made as many
+    /// runs, or if the search takes at most the second number of steps, which is a small part of a second.
+    pub const SEARCH_RUNS: u64 = 10_000;
+    pub const UNNOTICED_WORK: u64 = 30_000_000;
+    /// A mode counts as missed where its log likelihood is this far above that of every forward run.
+    pub const MARGIN: f64 = 1.0;
+    /// A score that is 0 in more than this share of the trajectories gets a warning. A rarer wall cuts off little.
+    pub const WALL_SHARE: f64 = 0.005;
 }
 
 pub mod settle {

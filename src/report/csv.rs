@@ -12,7 +12,8 @@ use std::io::{self, Write};
 /// Escapes a cell, so that no spreadsheet takes it for a formula.
 fn cell(text: &str) -> Cow<'_, str> {
     let is_numeric = |byte: u8| byte.is_ascii_digit() || b"+-.e".contains(&byte);
-    let is_number = || text.bytes().all(is_numeric) && text.parse::<f64>().is_ok();
+    let is_number =
+        || text == "-inf" || (text.bytes().all(is_numeric) && text.parse::<f64>().is_ok());
     if text.trim_start().starts_with(['=', '+', '-', '@']) && !is_number() {
         format!("'{}", harmless(text)).into()
     } else if text.bytes().all(|byte| byte.is_ascii_graphic()) {
@@ -188,20 +189,45 @@ fn summaries(parts: &[Answer]) -> Rows {
     if parts.iter().any(|part| part.mixing().is_some()) {
         rows[0].extend(header("r_hat ess_bulk ess_tail"));
     }
+    let is_other = |part: &Answer| part.summary.is_none() && truth(part).is_none();
+    let has_others = parts.iter().any(is_other);
+    let figures = rows[0].len();
+    rows[0].extend(header(if has_others { "likeliest p" } else { "" }));
     for part in parts {
         let mut row = vec![part.name.clone()];
         if let Some(summary) = &part.summary {
             let stderr = summary.stderr.unwrap_or(0.0);
             row.extend([summary.mean, stderr, summary.variance.sqrt()].map(float));
             row.extend(summary.quantiles.iter().map(|quantile| float(quantile.1)));
+        } else if let Some((p, stderr)) = truth(part) {
+            row.extend([p, stderr, (p * (1.0 - p)).max(0.0).sqrt()].map(float));
         }
         row.resize(width - 1, String::new());
         row.push(float(part.unresolved));
         if let Some(mixing) = part.mixing() {
             row.extend([mixing.r_hat, mixing.bulk, mixing.tail].map(float));
         }
+        row.resize(figures, String::new());
+        let likeliest = part.outcomes.iter().max_by(|a, b| a.p.total_cmp(&b.p));
+        if let Some(likeliest) = likeliest.filter(|_| is_other(part)) {
+            row.extend([likeliest.value.to_string(), float(likeliest.p)]);
+        }
         row.resize(rows[0].len(), String::new());
         rows.push(row);
     }
     rows
+}
+
+/// For a Bool: its mean, which is the chance of `true` among the finished runs, and the standard error of that.
+fn truth(part: &Answer) -> Option<(f64, f64)> {
+    let last = part.outcomes.last()?;
+    let View::Bool(is_true) = last.value.view() else {
+        return None;
+    };
+    let p = if is_true {
+        last.p / (1.0 - part.unresolved)
+    } else {
+        0.0
+    };
+    Some((p, last.stderr.unwrap_or(0.0)))
 }

@@ -1,14 +1,16 @@
 //! One or several answers, and each form in which they can be written.
 
-use super::single::{Document, to_json};
+use super::single::Document;
 use super::table::Wanted;
 use super::{chart, comparison, csv, mean, single, sweep, table};
+use crate::answer::json;
 use crate::answer::schema::Answer;
 use crate::diagnostic::Diagnostic;
 use crate::error::Error;
 use crate::options::Asked;
 use crate::sweep::Setting;
 use std::collections::BTreeMap;
+use std::io::Write;
 
 /// A report of one or more answers. Create it with a constructor, and set its options with the setters.
 #[derive(Clone)]
@@ -101,27 +103,40 @@ impl<'a> Report<'a> {
     }
 
     pub fn json(&self) -> String {
+        let mut bytes = Vec::new();
+        // Writing to memory cannot fail.
+        _ = self.write_json(&mut bytes);
+        String::from_utf8(bytes).unwrap_or_default()
+    }
+
+    /// Writes the JSON piece by piece, so that a large answer is never held as text. `out` should be buffered.
+    pub fn write_json(&self, out: &mut dyn Write) -> std::io::Result<()> {
         let messages = |warnings: Vec<Diagnostic>| -> Vec<String> {
             warnings.iter().map(|each| each.message().into()).collect()
         };
         let warnings = [self.earlier_warnings.clone(), messages(self.warnings())].concat();
         let document = |answer| Document::new(answer, self.wanted.cumulative);
         match self.content {
-            Content::Single(answer) => to_json(&Document {
-                warnings: Some(warnings),
-                ..document(answer)
-            }),
+            Content::Single(answer) => json::write(
+                &Document {
+                    warnings: Some(warnings),
+                    ..document(answer)
+                },
+                true,
+                &mut *out,
+            ),
             Content::Sweep(points) => {
                 let point = |(setting, answer): &'a (Setting, Answer)| Document {
                     params: Some(setting),
                     warnings: Some(messages(single::distinct(single::warnings(answer)))),
                     ..document(answer)
                 };
-                to_json(&Document {
+                let document = Document {
                     sweep: points.iter().map(point).collect(),
                     warnings: Some(warnings),
                     ..Document::default()
-                })
+                };
+                json::write(&document, true, &mut *out)
             }
             Content::Comparison(results) => {
                 let entry = |(name, result): &'a (&str, Result<Answer, Error>)| {
@@ -134,9 +149,14 @@ impl<'a> Report<'a> {
                     };
                     (*name, entry)
                 };
-                to_json(&BTreeMap::from_iter(results.iter().map(entry)))
+                json::write(
+                    &BTreeMap::from_iter(results.iter().map(entry)),
+                    true,
+                    &mut *out,
+                )
             }
-        }
+        }?;
+        writeln!(out)
     }
 
     pub fn csv(&self) -> String {

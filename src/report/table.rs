@@ -77,6 +77,14 @@ fn distribution(answer: &Answer, Wanted { all, cumulative }: Wanted) -> String {
     let largest = rows.iter().map(|row| row.p).fold(0.0, f64::max);
     let longest = if all { usize::MAX } else { MAX_CELL };
     let cut = |text: &str| shortened(text, longest);
+    // The only outcome is the answer itself, so it is shown whole.
+    let label = |row: &Row| {
+        if answer.outcomes.len() == 1 {
+            row.label.clone()
+        } else {
+            cut(&row.label)
+        }
+    };
     let has_errors = rows.iter().any(|row| row.stderr.is_some());
     let has_fractions = rows.iter().any(|row| row.fraction.is_some());
     let mut header = vec!["value", "p"];
@@ -91,7 +99,7 @@ fn distribution(answer: &Answer, Wanted { all, cumulative }: Wanted) -> String {
     header.push("");
     let mut lines: Vec<Vec<String>> = vec![header.into_iter().map(String::from).collect()];
     for (index, row) in rows.iter().enumerate() {
-        let mut line = vec![cut(&row.label), row.chance.clone()];
+        let mut line = vec![label(row), row.chance.clone()];
         line.extend(has_errors.then(|| row.stderr.map(chance).unwrap_or_default()));
         line.extend(has_fractions.then(|| cut(row.fraction.as_deref().unwrap_or(""))));
         if let Some([least, most]) = row_tails.get(index) {

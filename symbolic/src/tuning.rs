@@ -173,3 +173,9 @@ pub mod views {
     /// More nested guards than this also make unfolding give way, with the same trade-off as `MANY_ROWS`.
     pub const MANY_GUARDS: usize = 32;
 }
+
+pub mod moments {
+    /// A variance that is less than the mean square by over this factor is found again, which doubles the work.
+    /// Each power of ten here costs the variance one digit.
+    pub const MAX_CANCELLATION: f64 = 1e4;
+}

@@ -1,9 +1,10 @@
 //! Runs the cases in the `.jsonl` files here. A case has a program, commands, and what they must
 //! give.
 
-use crate::support::{Ran, pel};
+use crate::support::{Ran, command};
 use dashu_ratio::RBig;
 use serde_json::Value;
+use std::path::Path;
 
 const SAMPLES: f64 = 20_000.0;
 
@@ -27,6 +28,11 @@ fn library() {
     run_all(include_str!("library.jsonl"));
 }
 
+#[test]
+fn trust() {
+    run_all(include_str!("trust.jsonl"));
+}
+
 fn run_all(lines: &str) {
     let folder = tempfile::tempdir().unwrap();
     for line in lines.lines() {
@@ -36,37 +42,43 @@ fn run_all(lines: &str) {
             .join(format!("case{}", case["suffix"].as_str().unwrap_or(".pel")));
         match case["source"].as_str() {
             Some(source) => std::fs::write(&path, source).unwrap(),
-            None => path = case["file"].as_str().unwrap().into(),
+            None => {
+                path = Path::new(env!("CARGO_MANIFEST_DIR")).join(case["file"].as_str().unwrap())
+            }
+        }
+        for (name, text) in case["files"].as_object().into_iter().flatten() {
+            std::fs::write(folder.path().join(name), text.as_str().unwrap()).unwrap();
         }
         let mut sampled = Vec::new();
-        for command in texts(&case["commands"]) {
-            let mut words: Vec<&str> = command
+        for line in texts(&case["commands"]) {
+            let mut words: Vec<&str> = line
                 .split(' ')
                 .chain(path.to_str())
                 .chain(texts(&case["args"]))
                 .collect();
-            words.extend(if words[0] == "sample" {
-                &["-n", "20000", "--seed", "7"][..]
-            } else {
-                &[]
-            });
-            words.extend(if words[0] == "check" {
-                &[][..]
-            } else {
-                &["--format", "json"]
-            });
-            let ran = pel(&words);
+            let is_plain_sample = words[0] == "sample" && !words.contains(&"--seed");
+            if is_plain_sample {
+                words.extend(["-n", "20000", "--seed", "7"]);
+            }
+            if words[0] != "check" && !words.contains(&"--format") {
+                words.extend(["--format", "json"]);
+            }
+            let mut pel = command();
+            if case["files"].is_object() {
+                pel.current_dir(folder.path());
+            }
+            let ran = Ran::of(pel.args(&words));
             judge(
                 &case,
                 &words,
                 &ran,
                 &format!(
-                    "{} under `{command}`:\n{}{}",
+                    "{} under `{line}`:\n{}{}",
                     case["name"], ran.stdout, ran.stderr
                 ),
             );
             sampled.extend(
-                (words[0] == "sample" && ran.status == 0).then(|| ran.json()["outcomes"].clone()),
+                (is_plain_sample && ran.status == 0).then(|| ran.json()["outcomes"].clone()),
             );
         }
         assert!(
@@ -108,15 +120,34 @@ fn judge(case: &Value, words: &[&str], ran: &Ran, context: &str) {
         "{context}"
     );
     for (stream, text) in [("stdout", &ran.stdout), ("stderr", &ran.stderr)] {
+        let has = |pattern: &str| {
+            let regex = fancy_regex::Regex::new(&format!("(?i){pattern}")).unwrap();
+            regex.is_match(text).unwrap()
+        };
         for pattern in texts(&case[stream]) {
-            assert!(
-                fancy_regex::Regex::new(&format!("(?i){pattern}"))
-                    .unwrap()
-                    .is_match(text)
-                    .unwrap(),
-                "no /{pattern}/ in {context}"
-            );
+            assert!(has(pattern), "no /{pattern}/ in {context}");
         }
+        for pattern in texts(&case[format!("{stream}_lacks")]) {
+            assert!(!has(pattern), "/{pattern}/ in {context}");
+        }
+    }
+    for (key, bounds) in case["numbers"].as_object().into_iter().flatten() {
+        let found = ran.json()[key].as_f64().unwrap();
+        let range = number(&bounds[0])..=number(&bounds[1]);
+        assert!(range.contains(&found), "{key} in {context}");
+    }
+    if case["mean"].is_array() {
+        // A case's slack is for five times as many samples as it gets here.
+        let factor = if words.contains(&"20000") {
+            5f64.sqrt()
+        } else {
+            1.0
+        };
+        let miss = ran.json()["mean"].as_f64().unwrap() - number(&case["mean"][0]);
+        assert!(
+            miss.abs() <= factor * number(&case["mean"][1]),
+            "the mean in {context}"
+        );
     }
     if let Some(wanted) = case["normal_form"].as_str() {
         let term = |text: &str| text.parse::<pel::calculus::Term>().unwrap();

@@ -5,7 +5,7 @@ use pel::{Engine, ExactOptions, Model, SampleOptions, Strategy, View};
 use pel_distributions::{Family, NumberFunction};
 
 /// The name, type, example and value of each row of the page.
-fn rows() -> Vec<[&'static str; 4]> {
+pub fn rows() -> Vec<[&'static str; 4]> {
     let row = |line: &'static str| {
         let cells: Vec<&str> = line
             .split(" | ")

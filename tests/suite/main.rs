@@ -3,6 +3,7 @@
 #![allow(clippy::disallowed_methods)]
 
 mod answers;
+mod calibration;
 mod cases;
 mod chains;
 mod command_line;
@@ -18,6 +19,7 @@ mod habits;
 mod honesty;
 mod language;
 mod library;
+mod library_calls;
 mod limits;
 mod manual;
 mod network_formats;

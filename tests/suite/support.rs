@@ -10,6 +10,16 @@ pub struct Ran {
 }
 
 impl Ran {
+    pub fn of(command: &mut Command) -> Ran {
+        let output = command.output().unwrap();
+        let status = output.status.code();
+        Ran {
+            status: status.unwrap_or_else(|| panic!("{command:?} died by a signal")),
+            stdout: String::from_utf8(output.stdout).unwrap(),
+            stderr: String::from_utf8(output.stderr).unwrap(),
+        }
+    }
+
     pub fn json(&self) -> serde_json::Value {
         serde_json::from_str(&self.stdout)
             .unwrap_or_else(|error| panic!("{error}: {}{}", self.stdout, self.stderr))
@@ -25,17 +35,7 @@ pub fn command() -> Command {
 }
 
 pub fn pel(arguments: &[&str]) -> Ran {
-    let output = command().args(arguments).output().unwrap();
-    let stdout = String::from_utf8(output.stdout).unwrap();
-    let stderr = String::from_utf8(output.stderr).unwrap();
-    Ran {
-        status: output
-            .status
-            .code()
-            .unwrap_or_else(|| panic!("{arguments:?} died by a signal")),
-        stdout,
-        stderr,
-    }
+    Ran::of(command().args(arguments))
 }
 
 /// An exact answer as text, such as `false 1/2, true 1/2`. Any fault is just `fault`.

@@ -325,6 +325,7 @@ impl Exporter {
                 {
                     match test {
                         Some(test) => arms.push(Arm {
+                            skipped: 0,
                             test: test.clone(),
                             fields,
                             body,

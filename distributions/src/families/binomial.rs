@@ -53,6 +53,10 @@ impl Distribution for Binomial {
         move |count| log_mass(trials, chance, count as f64)
     }
 
+    fn trials<'a>(operands: &[Symbol<'a>]) -> Option<[Symbol<'a>; 2]> {
+        Some([operands[2], operands[0] - operands[2]])
+    }
+
     fn formula<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         let &[trials, p, count] = operands.first_chunk()?;
         let rest = trials - count;

@@ -26,6 +26,10 @@ impl Distribution for Flip {
         move |outcome| std::hint::select_unpredictable(outcome, heads, tails)
     }
 
+    fn trials<'a>(operands: &[Symbol<'a>]) -> Option<[Symbol<'a>; 2]> {
+        Some([operands[1], 1.0 - operands[1]])
+    }
+
     fn formula<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         let &[p, heads] = operands.first_chunk()?;
         Some((heads * p + (1.0 - heads) * (1.0 - p)).log())

@@ -33,6 +33,15 @@ impl Distribution for Geometric {
         move |count| success + times(count as f64, failure)
     }
 
+    #[inline]
+    fn check_for_density(given: &Given) -> Result<(), &'static str> {
+        require(given.is_chance(0), "a chance from 0 to 1")
+    }
+
+    fn trials<'a>(operands: &[Symbol<'a>]) -> Option<[Symbol<'a>; 2]> {
+        Some([operands[1].constant(1.0), operands[1]])
+    }
+
     fn formula<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         let &[p, count] = operands.first_chunk()?;
         Some(p.log() + count * (1.0 - p).positive().log())

@@ -101,6 +101,8 @@ struct Facts {
     end_shapes: [Option<usize>; 2],
     recipe: Recipe,
     check: fn(&Given) -> Result<(), &'static str>,
+    check_for_density: fn(&Given) -> Result<(), &'static str>,
+    trials: for<'a> fn(&[Symbol<'a>]) -> Option<[Symbol<'a>; 2]>,
     sample: fn(&Given, &mut Random) -> u64,
     log_density: fn(&Given, u64) -> f64,
     formula: Formula,
@@ -119,6 +121,8 @@ impl Facts {
             end_shapes: D::END_SHAPES,
             recipe: D::RECIPE,
             check: D::check,
+            check_for_density: D::check_for_density,
+            trials: D::trials,
             formula: D::formula,
             guard: D::guard,
             sample: |given, random| D::sample_once(given, random).to_word(),
@@ -203,6 +207,15 @@ impl Family {
 
     pub fn check(self, given: &Given) -> Result<(), &'static str> {
         (self.facts().check)(given)
+    }
+
+    pub fn check_for_density(self, given: &Given) -> Result<(), &'static str> {
+        (self.facts().check_for_density)(given)
+    }
+
+    /// See [`Distribution::trials`].
+    pub fn trials<'a>(self, operands: &[Symbol<'a>]) -> Option<[Symbol<'a>; 2]> {
+        (self.facts().trials)(operands)
     }
 
     /// See [`Distribution::formula`].

@@ -46,6 +46,15 @@ impl Distribution for NegativeBinomial {
         move |count| log_mass(successes, chance, count as f64)
     }
 
+    #[inline]
+    fn check_for_density(given: &Given) -> Result<(), &'static str> {
+        require(given.is_positive(0) && given.real(0) <= MAX_COUNT && given.is_chance(1), "up to 10^15 successes, above 0, and a chance from 0 to 1")
+    }
+
+    fn trials<'a>(operands: &[Symbol<'a>]) -> Option<[Symbol<'a>; 2]> {
+        Some([operands[0], operands[2]])
+    }
+
     fn formula<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         let &[r, p, count] = operands.first_chunk()?;
         let ways = (r + count).lgamma() - r.lgamma() - count.apply("_log_factorial");
@@ -90,7 +99,7 @@ fn log_mass(successes: f64, chance: f64, failures: f64) -> f64 {
     if failures == 0.0 {
         return successes * crate::log(chance);
     }
-    if chance == 1.0 {
+    if chance == 1.0 || chance == 0.0 {
         return f64::NEG_INFINITY;
     }
     let excess = (-failures).mul_add(chance, (-successes).mul_add(chance, successes));

@@ -42,7 +42,12 @@ impl Distribution for Poisson {
     #[inline]
     fn log_density(given: &Given) -> impl Fn(i64) -> f64 + use<> {
         let rate = given.real(0);
-        move |count| log_mass(rate, count as f64)
+        move |count| if rate.is_finite() { log_mass(rate, count as f64) } else { f64::NEG_INFINITY }
+    }
+
+    #[inline]
+    fn check_for_density(given: &Given) -> Result<(), &'static str> {
+        require(given.real(0) >= 0.0, "a rate that is not negative")
     }
 
     fn formula<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {

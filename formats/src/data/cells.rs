@@ -1,9 +1,10 @@
 //! Reads one cell as a value of a given type.
 
-use super::numbers::{Decimal, integer, number};
+use super::names::places;
+use super::numbers::{Decimal, infinity, integer, number};
 use super::reader::Reader;
 use crate::Problem;
-use pel_calculus::packed::Item;
+use pel_calculus::packed::{Item, Real};
 use pel_calculus::types::{Constructor, DataId, Notation, TypeId};
 
 /// The words for false and for true, including those that spreadsheets write in several languages.
@@ -90,7 +91,10 @@ impl Reader<'_> {
             let hint = "name the decimal mark with `--decimal point` or `--decimal comma`";
             return Err(Problem::new(format!("{} {reason}", quoted(cell)), hint));
         }
-        self.value(cell, ty, decimal).ok_or_else(|| {
+        let value = self
+            .value(cell, ty, decimal)
+            .or_else(|| self.loose_value(cell, ty));
+        value.ok_or_else(|| {
             let message = self.unexpected(cell, ty);
             if is_absent(cell) {
                 Problem::missing_value(message)
@@ -110,6 +114,30 @@ impl Reader<'_> {
             || (inner != TypeId::TEXT
                 && is_absent(cell)
                 && self.value(cell, inner, Decimal::Point).is_none())
+    }
+
+    /// The value of a word that could also be a column's name: an infinity, or a constructor in another spelling.
+    pub fn loose_value(&self, cell: &str, ty: TypeId) -> Option<Item> {
+        if ty == TypeId::REAL {
+            return infinity(cell).map(|number| Item::Real(Real::Short(number)));
+        }
+        let (data, Notation::Declared, _) = self.datatype(ty)? else {
+            return None;
+        };
+        let names = self
+            .types
+            .datatype(data)
+            .variants
+            .iter()
+            .map(|variant| &*variant.name);
+        let [index] = places(names, cell)[..] else {
+            return None;
+        };
+        let constructor = Constructor {
+            data,
+            index: index as u32,
+        };
+        (self.types.arity(constructor) == 0).then_some(Item::Construct(constructor))
     }
 
     /// The value of `cell`, if it has this type.

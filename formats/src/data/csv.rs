@@ -10,6 +10,9 @@ use pel_calculus::types::{Constructor, Notation, Type, TypeId};
 use std::ops::Range;
 use std::sync::Arc;
 
+/// What R writes for a missing value.
+const NA: &str = "NA";
+
 /// Where the items of a list lie in a table.
 struct Selection {
     /// The constructor of each item, if it has several columns.
@@ -29,6 +32,8 @@ struct Column {
     option: Option<[Constructor; 2]>,
     ty: TypeId,
     decimal: Decimal,
+    /// For Options of Strings: whether a bare `NA` is missing, since every other string is in quotes.
+    is_quoted: bool,
 }
 
 impl Reader<'_> {
@@ -173,7 +178,42 @@ impl Reader<'_> {
             },
             short_row(table, rows.clone(), &columns),
         ];
+        let mut warnings: Vec<Problem> = warnings.into_iter().flatten().collect();
+        let mut is_quoted = |index: usize, ty: TypeId| {
+            if self
+                .optional(ty)
+                .is_none_or(|(_, inner)| inner != TypeId::TEXT)
+            {
+                return false;
+            }
+            let is_bare = |row: &Row| row.cell(index) == NA && !row.is_quoted(index);
+            let mut others = table
+                .rows(rows.clone())
+                .filter(|row| !is_bare(row) && !row.cell(index).is_empty())
+                .peekable();
+            let is_quoted = match others.peek() {
+                Some(_) => others.all(|row| row.is_quoted(index)),
+                None => header.is_some_and(|header| header.is_quoted(index)),
+            };
+            if let Some(row) = table
+                .rows(rows.clone())
+                .find(is_bare)
+                .filter(|_| !is_quoted)
+            {
+                let message = format!(
+                    "row {}, column {}: `NA` is read as a string, and not as a missing value",
+                    row.number,
+                    index + 1
+                );
+                warnings.push(Problem::new(
+                    message,
+                    "leave the cell empty if it is missing, or put it in quotes if it is not",
+                ));
+            }
+            is_quoted
+        };
         let column = |(index, ty)| Column {
+            is_quoted: is_quoted(index, ty),
             option: self.optional(ty).map(|(constructors, _)| constructors),
             index,
             name: header.map_or(format!("{}", index + 1), |row| {
@@ -192,7 +232,7 @@ impl Reader<'_> {
             columns: columns.into_iter().zip(types).map(column).collect(),
             rows,
             first_number,
-            warnings: warnings.into_iter().flatten().collect(),
+            warnings,
         })
     }
 
@@ -202,7 +242,8 @@ impl Reader<'_> {
         let placed = |problem: Problem| problem.after(place() + ": ");
         let text = row.cell(column.index);
         if let Some([none, some]) = column.option {
-            let is_none = self.is_none(text, column.ty);
+            let is_bare = column.is_quoted && text == NA && !row.is_quoted(column.index);
+            let is_none = is_bare || self.is_none(text, column.ty);
             self.construct(if is_none { none } else { some });
             if is_none {
                 return Ok(());

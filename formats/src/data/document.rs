@@ -80,7 +80,7 @@ fn syntax_error(text: &str, error: serde_json::Error) -> Problem {
         .map(str::len)
         .sum();
     let at = before + error.column().saturating_sub(1);
-    let hint = "JSON has no comments, no comma after a last item, and no Infinity";
+    let hint = "JSON has no comments, and no comma after a last item";
     Problem::new(format!("this is not JSON: {error}"), hint).at(at..at + 1)
 }
 
@@ -111,18 +111,25 @@ fn too_deep(text: &str) -> Option<usize> {
     unquoted(text).find(is_too_deep).map(|(place, _)| place)
 }
 
-/// Replaces each bare `NaN`, which Python writes for a missing number, by `null`. Returns `None` if there is no `NaN`.
-pub fn without_nans(text: &str) -> Option<String> {
-    text.find("NaN")?;
+/// Replaces the bare words that Python writes for numbers: `NaN` by `null`, and an infinity by its name in quotes.
+/// Returns `None` if there are none.
+pub fn without_bare_words(text: &str) -> Option<String> {
+    const WORDS: [(&str, &str); 3] = [
+        ("NaN", "null"),
+        ("Infinity", "\"Infinity\""),
+        ("-Infinity", "\"-Infinity\""),
+    ];
+    text.find("NaN").or_else(|| text.find("Infinity"))?;
     let mut mended = String::new();
     let mut copied = 0;
-    for (place, _) in
-        unquoted(text).filter(|&(place, byte)| byte == b'N' && text[place..].starts_with("NaN"))
-    {
-        if place >= copied {
+    for (place, _) in unquoted(text).filter(|(_, byte)| b"NI-".contains(byte)) {
+        if let Some((word, json)) = WORDS
+            .iter()
+            .find(|entry| place >= copied && text[place..].starts_with(entry.0))
+        {
             mended += &text[copied..place];
-            mended += "null";
-            copied = place + "NaN".len();
+            mended += json;
+            copied = place + word.len();
         }
     }
     (copied > 0).then(|| mended + &text[copied..])

@@ -2,7 +2,7 @@
 
 use super::document::{Kind, Node};
 use super::names::places;
-use super::numbers::Decimal;
+use super::numbers::{Decimal, infinity};
 use super::objects::{names_in, split_table};
 use super::reader::Reader;
 use super::shown::Shown;
@@ -66,7 +66,10 @@ pub fn survey(node: Node, shown: &mut Shown) {
                 }
             }
         }
-        (Kind::String, Shown::Open) => *shown = Shown::Text,
+        (Kind::String, _) if infinity(node.text.trim_matches('"')).is_some() => {
+            shown.learn(node.text.trim_matches('"'), Decimal::Point)
+        }
+        (Kind::String, Shown::Open | Shown::Infinite) => *shown = Shown::Text,
         (Kind::Array, Shown::Open) => {
             let items = node.items().unwrap_or_default();
             let is_mixed = items.iter().any(|item| item.kind() != items[0].kind());
@@ -122,6 +125,11 @@ impl Reader<'_> {
                 self.cell(node.text, ty, Decimal::Point)
             }
             (Kind::String, Some((_, Notation::Declared, _))) => {
+                self.cell(&node.string()?, ty, Decimal::Point)
+            }
+            (Kind::String, _)
+                if ty == TypeId::REAL && infinity(node.text.trim_matches('"')).is_some() =>
+            {
                 self.cell(&node.string()?, ty, Decimal::Point)
             }
             (Kind::String, _) if ty == TypeId::TEXT => {

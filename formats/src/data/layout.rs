@@ -67,7 +67,23 @@ pub fn width(table: &Table) -> usize {
 /// column's type.
 pub fn all_columns(reader: &Reader, table: &Table, types: &[TypeId]) -> Result<Layout, Problem> {
     let width = width(table);
+    // R and pandas write the names of the rows first, under no name.
+    if width == types.len() + 1
+        && table.row(0).cells().position(str::is_empty) == Some(0)
+        && table
+            .row(0)
+            .cells()
+            .skip(1)
+            .all(|name| name.contains(char::is_alphabetic))
+    {
+        return Ok(Layout {
+            columns: (1..width).collect(),
+            header: Some(0),
+            doubt: None,
+        });
+    }
     let columns: Vec<usize> = (0..width).collect();
+    let top = table.top(MAX_PREAMBLE);
     let is_optional = |column: usize| reader.optional(types[column]).is_some();
     let types: Vec<TypeId> = types.iter().map(|&ty| reader.required(ty)).collect();
     let typed = || (0..width.min(types.len())).filter(|&column| types[column] != TypeId::TEXT);
@@ -85,11 +101,22 @@ pub fn all_columns(reader: &Reader, table: &Table, types: &[TypeId]) -> Result<L
             Type::Open { is_number: true } => {
                 matches!(Shown::of_cell(row.cell(column)), Shown::Int | Shown::Real)
             }
+            // Above constructors that are spelt exactly, another spelling is the column's name.
+            Type::Data(..)
+                if !top.iter().any(|row| {
+                    reader
+                        .value(row.cell(column), types[column], Decimal::Point)
+                        .is_some()
+                }) =>
+            {
+                reader
+                    .loose_value(row.cell(column), types[column])
+                    .is_some()
+            }
             _ => read(Decimal::Point).or(read(Decimal::Comma)).is_some(),
         }
     };
     let is_name = |cell: &str| cell.contains(char::is_alphabetic);
-    let top = table.top(MAX_PREAMBLE);
     let is_data = |row: &Row| typed().any(|column| fits(row, column));
     let above = &top[..top.iter().position(is_data).unwrap_or(top.len())];
     // A title that is as wide as the table must be set off by an empty row.

@@ -1,4 +1,4 @@
-//! Data for params, from CSV and JSON.
+//! Data for params, from CSV, workbooks and JSON.
 //!
 //! A file is first split into cells or JSON values, without regard to types. Each param's type then directs the
 //! parsing, so a cell is never guessed at: `1,500` is an error where it is ambiguous. Values are written straight into
@@ -16,7 +16,9 @@ mod reader;
 mod sequence;
 mod shown;
 mod table;
+mod workbook;
 
+pub use names::places;
 pub use numbers::Decimal;
 
 use crate::{Problem, Text};
@@ -69,8 +71,25 @@ impl Dataset {
         Dataset::new(file, Content::Csv(table), wanted)
     }
 
+    /// A sheet of an `.xlsx` workbook.
+    pub fn workbook(
+        path: &std::path::Path,
+        sheet: Option<&str>,
+        wanted: Option<&str>,
+    ) -> Result<Dataset, Problem> {
+        let (text, has_columns) = workbook::sheet_as_csv(path, sheet)?;
+        let name =
+            path.display().to_string() + &sheet.map_or(String::new(), |sheet| format!("#{sheet}"));
+        let table = Table::with_commas(&text, has_columns);
+        Ok(Dataset::new(
+            Text::new(name, text).into(),
+            Content::Csv(table),
+            wanted,
+        ))
+    }
+
     pub fn json(file: Arc<Text>, wanted: Option<&str>) -> Result<Dataset, Problem> {
-        let file = document::without_nans(&file.text).map_or(file.clone(), |text| {
+        let file = document::without_bare_words(&file.text).map_or(file.clone(), |text| {
             let mut mended = Text::clone(&file);
             mended.text = text;
             Arc::new(mended)

@@ -39,6 +39,21 @@ pub fn number(cell: &str, decimal: Decimal) -> Option<Real> {
     Real::parse(&format!("{digits}e{exponent}"), is_negative)
 }
 
+/// The value of `cell`, if it names an infinity. An apostrophe may guard its sign from a spreadsheet.
+pub fn infinity(cell: &str) -> Option<f64> {
+    let cell = cell.strip_prefix('\'').unwrap_or(cell);
+    let name = cell.strip_prefix(SIGNS).unwrap_or(cell);
+    let sign = if cell.starts_with(&SIGNS[..2]) {
+        -1.0
+    } else {
+        1.0
+    };
+    let is_named = ["inf", "infinity", "∞"]
+        .iter()
+        .any(|word| word.eq_ignore_ascii_case(name));
+    is_named.then_some(sign * f64::INFINITY)
+}
+
 /// The value of `cell`, if it is a whole number that fits in an Int.
 #[inline]
 pub fn integer(cell: &str, decimal: Decimal) -> Option<i64> {

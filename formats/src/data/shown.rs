@@ -1,7 +1,7 @@
 //! Infers a type from data, for a param whose type the program leaves open.
 
 use super::cells::is_missing;
-use super::numbers::{Decimal, integer, number};
+use super::numbers::{Decimal, infinity, integer, number};
 use pel_calculus::types::{Labels, Notation, Type, TypeId, Types};
 use pel_support::deep;
 
@@ -13,6 +13,8 @@ pub enum Shown {
     Open,
     /// The program wants a number, and no value has needed a Real yet.
     Number,
+    /// Every value so far is a word such as `Inf`, which is a Real among numbers and a String among words.
+    Infinite,
     Int,
     Real,
     Bool,
@@ -57,6 +59,7 @@ impl Shown {
             _ if cell.parse::<i64>().is_ok() => Shown::Int,
             _ if is_number(Decimal::Point) || is_number(Decimal::Comma) => Shown::Real,
             "true" | "false" => Shown::Bool,
+            _ if infinity(cell).is_some() => Shown::Infinite,
             _ if is_missing(cell) => Shown::Open,
             _ => Shown::Text,
         }
@@ -65,7 +68,7 @@ impl Shown {
     /// Whether more data could still change the inferred type.
     pub fn may_change(&self) -> bool {
         match self {
-            Shown::Open | Shown::Number | Shown::Int => true,
+            Shown::Open | Shown::Number | Shown::Infinite | Shown::Int => true,
             Shown::Fixed | Shown::Real | Shown::Bool | Shown::Text => false,
             Shown::List(item) | Shown::Optional(item) => deep(|| item.may_change()),
             Shown::Tuple(parts) | Shown::Record(_, parts) => {
@@ -79,8 +82,14 @@ impl Shown {
         match self {
             Shown::Open => *self = Shown::of_cell(cell),
             Shown::Optional(inner) => inner.learn(cell, decimal),
+            Shown::Infinite => match Shown::of_cell(cell) {
+                Shown::Open | Shown::Infinite => {}
+                Shown::Int | Shown::Real => *self = Shown::Real,
+                _ => *self = Shown::Text,
+            },
             Shown::Number | Shown::Int
-                if integer(cell, decimal).is_none() && Shown::of_cell(cell) == Shown::Real =>
+                if integer(cell, decimal).is_none()
+                    && matches!(Shown::of_cell(cell), Shown::Real | Shown::Infinite) =>
             {
                 *self = Shown::Real
             }
@@ -96,7 +105,7 @@ impl Shown {
                 format!("shown'{variables}")
             }
             Shown::Int => "Int".into(),
-            Shown::Real => "Real".into(),
+            Shown::Real | Shown::Infinite => "Real".into(),
             Shown::Bool => "Bool".into(),
             Shown::Text => "String".into(),
             Shown::Optional(inner) => format!("(Option {})", deep(|| inner.text(variables))),

@@ -2,6 +2,7 @@
 
 use super::reader::MAX_VALUES;
 use crate::limits::table::*;
+use std::collections::HashSet;
 use std::ops::Range;
 
 /// The separator of a table that has one column.
@@ -14,6 +15,8 @@ pub struct Table {
     text: String,
     /// Where each cell starts, and then where the last one ends.
     bounds: Vec<u32>,
+    /// Whether each cell is in quotes. It ends at the last row that has any.
+    quotes: Vec<bool>,
     /// For each row, its number and the index of its first cell.
     rows: Vec<(u32, u32)>,
     /// The row and column numbers of the first cell whose quote is not properly closed, and which has therefore
@@ -27,6 +30,7 @@ pub struct Row<'a> {
     pub number: usize,
     text: &'a str,
     bounds: &'a [u32],
+    quotes: &'a [bool],
 }
 
 impl<'a> Row<'a> {
@@ -35,6 +39,7 @@ impl<'a> Row<'a> {
             number,
             text: "",
             bounds: &[0],
+            quotes: &[],
         }
     }
 
@@ -67,6 +72,10 @@ impl<'a> Row<'a> {
             .map_or(cell, str::trim)
     }
 
+    pub fn is_quoted(self, column: usize) -> bool {
+        column < self.length() && self.quotes.get(column) == Some(&true)
+    }
+
     pub fn cells(self) -> impl Iterator<Item = &'a str> {
         (0..self.length()).map(move |column| self.cell(column))
     }
@@ -82,7 +91,40 @@ impl Table {
         let separator = declared.unwrap_or_else(|| separator(text));
         // A table with more than `MAX_VALUES` rows of data is rejected later, so the rest need not be split.
         let most = MAX_VALUES + SAMPLE;
-        Table::split(text, separator, declared.is_some().into(), most)
+        let mut table = Table::split(text, separator, declared.is_some().into(), most);
+        if table.has_unnamed_first_column() {
+            table.bounds.insert(0, 0);
+            table.quotes.insert(0, false);
+            table.rows[1..].iter_mut().for_each(|row| row.1 += 1);
+        }
+        table
+    }
+
+    /// The table of a text whose form is known: it has commas between its columns, or else one column.
+    pub fn with_commas(text: &str, has_columns: bool) -> Table {
+        Table::split(
+            text,
+            if has_columns { b',' } else { NO_SEPARATOR },
+            0,
+            MAX_VALUES + SAMPLE,
+        )
+    }
+
+    /// Whether each row starts with its name, for which the header has no cell, as R's `write.table` has it. A stray
+    /// comma in each row would look the same, so with commas the names must be in quotes.
+    fn has_unnamed_first_column(&self) -> bool {
+        if self.length() < 2 {
+            return false;
+        }
+        let length = self.row(0).length() + 1;
+        let body = || self.rows(1..self.length());
+        let mut names = HashSet::new();
+        self.row(0).cells().all(|name| name.contains(char::is_alphabetic))
+            && body().all(|row| row.length() == length && (self.separator != b',' || row.is_quoted(0)))
+            && body().any(|row| row.width() == length)
+            && body().all(|row| names.insert(row.cell(0)))
+            // Under a title of one cell, the first full row is the header.
+            && (length > 2 || (self.row(0).is_quoted(0) && body().all(|row| row.is_quoted(0)) && self.row(1).cell(0) == "1"))
     }
 
     /// Up to `most` rows, after the first `skipped`.
@@ -91,6 +133,7 @@ impl Table {
             separator,
             text: String::with_capacity(if most > SAMPLE { text.len() } else { 0 }),
             bounds: vec![0],
+            quotes: Vec::new(),
             rows: Vec::new(),
             runaway: None,
         };
@@ -120,6 +163,20 @@ impl Table {
     fn add(&mut self, number: usize, cells: &csv::StringRecord, raw: &str) {
         self.rows
             .push((number as u32, self.bounds.len() as u32 - 1));
+        if raw.contains('"') {
+            self.quotes.resize(self.bounds.len() - 1, false);
+            let mut rest = raw.trim_start_matches(['\r', '\n']);
+            for cell in cells {
+                let is_quoted = rest.starts_with('"');
+                let quotes = if is_quoted {
+                    2 + cell.matches('"').count()
+                } else {
+                    0
+                };
+                rest = rest.get(cell.len() + quotes + 1..).unwrap_or_default();
+                self.quotes.push(is_quoted);
+            }
+        }
         for cell in cells {
             self.text += cell;
             self.bounds.push(self.text.len() as u32);
@@ -148,6 +205,7 @@ impl Table {
             number: number as usize,
             text: &self.text,
             bounds: &self.bounds[first as usize..=next],
+            quotes: self.quotes.get(first as usize..).unwrap_or_default(),
         }
     }
 
@@ -199,7 +257,17 @@ fn separator(text: &str) -> u8 {
         .filter(|sample| is_table(sample.separator, &sample.top(SAMPLE)));
     let is_even = |sample: &&Table| usual_width(&sample.top(SAMPLE)).1 == sample.length();
     let found = usable.clone().find(is_even).or(usable.next());
-    found.map_or(NO_SEPARATOR, |found| found.separator)
+    found.map_or_else(
+        || if has_spaces(text) { b' ' } else { NO_SEPARATOR },
+        |found| found.separator,
+    )
+}
+
+/// Whether the text starts with several quoted names that only spaces separate, as R writes by default.
+fn has_spaces(text: &str) -> bool {
+    let sample = Table::split(text, b' ', 0, 1);
+    let header = sample.top(1).pop().filter(|header| header.length() > 1);
+    header.is_some_and(|header| (0..header.length()).all(|column| header.is_quoted(column)))
 }
 
 /// Whether `separator` splits the sample into a table: it must split most rows, or all the rows below a long title.

@@ -1,7 +1,7 @@
 //! A network that is being read, and the checks that hold in every format.
 
-use super::Definition;
 use super::variable::{Variable, position};
+use super::{Definition, EmptyRows};
 use crate::Problem;
 use crate::limits::draft::*;
 use pel_support::components;
@@ -46,8 +46,9 @@ pub struct Draft {
     chances: usize,
 }
 
+/// Whether a row may have this sum. A row of zeros is for parents' states that cannot occur, which is checked later.
 pub fn adds_up(sum: f64) -> bool {
-    (sum - 1.0).abs() <= SLACK
+    (sum - 1.0).abs() <= SLACK || sum == 0.0
 }
 
 /// Fails unless a variable is given `wanted` numbers at `place`.
@@ -209,7 +210,24 @@ impl Draft {
             let message = format!("the network has a cycle through {}", names.join(", "));
             return self.declared[cycle[0]].fail(message, "a variable cannot be its own ancestor");
         }
+        let mut empty_rows = Vec::new();
+        for (index, (variable, name)) in self.variables.iter_mut().zip(&self.declared).enumerate() {
+            let states = variable.states.len();
+            let mut rows = Vec::new();
+            for (number, row) in variable.table.chunks_mut(states).enumerate() {
+                if row.iter().all(|&chance| chance == 0.0) {
+                    row[0] = 1.0;
+                    rows.push(number);
+                }
+            }
+            empty_rows.extend((!rows.is_empty()).then(|| EmptyRows {
+                variable: index,
+                rows,
+                place: name.range.clone(),
+            }));
+        }
         Ok(Definition {
+            empty_rows,
             variables: self.variables,
             order: order.concat(),
             warnings: self.warnings,

@@ -25,6 +25,17 @@ pub struct Definition {
     pub order: Vec<usize>,
     /// Warnings about parts of the file that may not have been read as their author meant.
     pub warnings: Vec<Problem>,
+    pub empty_rows: Vec<EmptyRows>,
+}
+
+/// The rows of a table that the file fills with zeros. They hold a placeholder, so nothing may reach them.
+#[derive(Clone, Debug)]
+pub struct EmptyRows {
+    pub variable: usize,
+    /// In ascending order.
+    pub rows: Vec<usize>,
+    /// Where the variable is declared.
+    pub place: std::ops::Range<usize>,
 }
 
 impl Definition {
@@ -60,6 +71,7 @@ impl Definition {
         variable.parents.clear();
         variable.table = vec![0.0; variable.states.len()];
         variable.table[state] = 1.0;
+        self.empty_rows.retain(|empty| empty.variable != index);
     }
 
     /// A warning, if a name may have been misread from `file`.

@@ -18,7 +18,9 @@ fn interval(text: &[u8]) -> Option<usize> {
     let inner = text.iter().take(MAX_INTERVAL).skip(1);
     let end = 1 + inner.clone().position(|byte| b"()[]{};\"".contains(byte))?;
     let commas = text[1..end].iter().filter(|&&byte| byte == b',').count();
-    (matches!(text[end], b')' | b']') && commas == 1).then_some(end + 1)
+    // Some tools write `(0_ 30]`, which is known by brackets that do not match.
+    let is_half_open = commas == 0 && matches!((text[0], text[end]), (b'(', b']') | (b'[', b')'));
+    (is_half_open || (matches!(text[end], b')' | b']') && commas == 1)).then_some(end + 1)
 }
 
 /// BIF treats commas and vertical bars as white space.
@@ -165,7 +167,9 @@ impl<'a> Piece<'a> {
             start += item.len() + 1;
             match piece.text.parse::<f64>() {
                 _ if item.is_empty() => {}
-                Ok(number) if number >= 0.0 && number.is_finite() => out.push(number),
+                Ok(number) if number >= -REMAINDER && number.is_finite() => {
+                    out.push(number.max(0.0))
+                }
                 _ => return piece.fail("expected a probability", hint),
             }
         }

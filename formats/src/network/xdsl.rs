@@ -30,8 +30,7 @@ pub fn parse(root: Element) -> Result<Draft, Problem> {
             }
             other => return name.refuse(other),
         }
-        let states: Vec<Name> = node.all("state").map(id).collect::<Result<_, _>>()?;
-        draft.declare(name, &states)?;
+        draft.declare(name, &states(node)?)?;
     }
     let backwards = writer_of_reversed_parents(root);
     for node in nodes.children() {
@@ -53,6 +52,23 @@ pub fn parse(root: Element) -> Result<Draft, Problem> {
         };
     }
     Ok(draft)
+}
+
+/// A state that has no identifier is named by its interval, as in `0..18`, or by its point value.
+fn states(node: Element) -> Result<Vec<Name>, Problem> {
+    let words = |tag| Ok(node.optional(tag)?.map(Element::words).unwrap_or_default());
+    let (ends, points) = (words("intervals")?, words("pointvalues")?);
+    let name =
+        |(index, state): (usize, Element)| match (ends.get(index..index + 2), points.get(index)) {
+            _ if state.attribute("id").is_some_and(|id| !id.is_empty()) => id(state),
+            (Some([low, high]), _) => Ok(Name::new(
+                &format!("{}..{}", low.text, high.text),
+                state.place(),
+            )),
+            (_, Some(point)) => Ok(point.clone()),
+            _ => id(state),
+        };
+    node.all("state").enumerate().map(name).collect()
 }
 
 fn id(element: Element) -> Result<Name, Problem> {

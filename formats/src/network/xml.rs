@@ -6,6 +6,7 @@ use super::{xdsl, xmlbif};
 use crate::Problem;
 use crate::limits::xml::*;
 use roxmltree::{Document, Error, Node, ParsingOptions, TextPos};
+use std::borrow::Cow;
 use std::ops::Range;
 
 pub fn parse(text: &str) -> Result<Draft, Problem> {
@@ -14,6 +15,7 @@ pub fn parse(text: &str) -> Result<Draft, Problem> {
         let hint = "write out its text where it is used";
         return Err(Problem::new("this file declares an entity", hint).at(at..at + 8));
     }
+    let text = &*without_one_dash_comments(text);
     let content =
         text.trim_start_matches(|letter: char| letter.is_whitespace() || letter == '\u{feff}');
     let start = text.len() - content.len();
@@ -40,6 +42,26 @@ pub fn parse(text: &str) -> Result<Draft, Problem> {
         ),
     };
     found.map(|draft| draft.moved(start)).map_err(shifted)
+}
+
+/// Blanks out each `<!- ... ->`, which is not XML but which aGrUM has written. Offsets do not change.
+fn without_one_dash_comments(text: &str) -> Cow<'_, str> {
+    let mut mended = Cow::Borrowed(text);
+    let mut at = 0;
+    while let Some(start) = text[at..].find("<!-").map(|skipped| at + skipped) {
+        let is_ordinary = text[start..].starts_with("<!--");
+        let close = if is_ordinary { "-->" } else { "->" };
+        let Some(length) = text[start + 3..].find(close) else {
+            break;
+        };
+        at = start + 3 + length + close.len();
+        if !is_ordinary {
+            mended
+                .to_mut()
+                .replace_range(start..at, &" ".repeat(at - start));
+        }
+    }
+    mended
 }
 
 fn malformed(text: &str, error: &Error) -> Problem {

@@ -77,6 +77,28 @@ pub fn split_declarations(sources: &Sources) -> Result<Vec<(String, String)>> {
     Ok(declarations)
 }
 
+/// The name of each param, and whether it has a default.
+pub fn params(sources: &Sources) -> Result<Vec<(String, bool)>> {
+    let mut syntax = Syntax::default();
+    let mut parser = Parser::new(sources.program(), &mut syntax, false)?;
+    if parser.peek().starts_declaration() {
+        parser.declarations()?;
+    }
+    let param = |definition: &Definition| {
+        let is_missing = matches!(syntax.expr(syntax.bare(definition.value)), Expr::Missing);
+        (
+            syntax.binder(definition.binder).text.to_string(),
+            !is_missing,
+        )
+    };
+    Ok(syntax
+        .definitions
+        .iter()
+        .filter(|definition| definition.is_param)
+        .map(param)
+        .collect())
+}
+
 /// Whether `name` is defined as `[]`.
 fn is_open(syntax: &Syntax, name: &str) -> bool {
     syntax.definitions.iter().any(|definition| {

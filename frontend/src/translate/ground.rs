@@ -26,6 +26,19 @@ impl Translator<'_> {
         })
     }
 
+    /// The datatype of an expression that is a record.
+    pub(super) fn datatype_of(&mut self, id: ExprId) -> DataId {
+        let ty = self.type_of(id);
+        if let Some((_, Node::Applied(Head::Data(data), _))) = ty.and_then(|ty| self.look(ty)) {
+            return data;
+        }
+        let ground = self.ground_type(ty);
+        let Type::Data(data, _) = self.types.get(ground) else {
+            unreachable!("a program that reads a record has types")
+        };
+        *data
+    }
+
     /// The ground type of a hole. If `is_open`, undetermined type variables stay open instead of taking a default.
     pub(super) fn type_of_hole(&mut self, id: ExprId, is_open: bool) -> TypeId {
         self.type_of(id).map_or(TypeId::UNKNOWN, |ty| {

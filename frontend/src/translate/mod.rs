@@ -92,6 +92,7 @@ pub fn translate(
 
 fn conditional(condition: TermId, yes: TermId, no: TermId) -> Term {
     let arm = |value, body| Arm {
+        skipped: 0,
         test: Test::Constructor(Constructor::boolean(value)),
         fields: Vec::new(),
         body,
@@ -176,7 +177,7 @@ impl Translator<'_> {
                 return Ok(self.returned(Term::Variable(name)));
             }
             Expr::Record(fields) => return self.record(id, fields, pending),
-            Expr::Field(record, label) => return self.field(*record, label, pending),
+            Expr::Field(record, label) => return self.field(id, *record, label, pending),
             Expr::Update(record, fields) => return self.update(*record, fields, pending),
             Expr::List(items) => {
                 let items = self.operands(items, pending)?;

@@ -150,7 +150,12 @@ impl Translator<'_> {
                 path.insert(position, Found::Tested(test.clone(), positions));
             }
             let body = deep(|| self.decision(branch.then, bodies, path))?;
-            arms.push(Arm { test, fields, body });
+            arms.push(Arm {
+                test,
+                fields,
+                skipped: 0,
+                body,
+            });
         }
         let mut otherwise = None;
         if let Some(default) = default {

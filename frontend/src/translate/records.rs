@@ -38,11 +38,25 @@ impl Translator<'_> {
 
     pub(super) fn field(
         &mut self,
+        id: ExprId,
         record: ExprId,
         label: &Word,
         pending: &mut Pending,
     ) -> Result<TermId> {
         let subject = self.operand(record, pending)?;
+        // Naming every field at each read would make reading them all take quadratic time.
+        if self.will_run {
+            let data = self.datatype_of(record);
+            let repr = self.repr_of_expr(id);
+            let name = self.terms.typed(label.text.clone(), repr);
+            let arm = Arm {
+                test: Test::Constructor(Constructor { data, index: 0 }),
+                fields: vec![name],
+                skipped: place(&self.types.datatype(data).labels, &label.text) as u32,
+                body: self.returned(Term::Variable(name)),
+            };
+            return Ok(self.terms.add(Term::Case(subject, vec![arm], None)));
+        }
         let opened = self.opened(self.type_of(record));
         let body = self.returned(Term::Variable(
             opened.names[place(&opened.labels, &label.text)],
@@ -93,6 +107,7 @@ impl Translator<'_> {
         let arm = Arm {
             test: Test::Constructor(opened.constructor),
             fields: opened.names,
+            skipped: 0,
             body,
         };
         self.terms.add(Term::Case(subject, vec![arm], None))

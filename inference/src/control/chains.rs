@@ -3,17 +3,18 @@
 //! Every decision here depends only on the chains' records, so the chains can also run on other machines.
 
 use super::job::{Doubt, ENOUGH_DRAWS, Failure, Figures, Job, Model, Sampled, UNRELIABLE_DRAWS};
-use crate::chain::{Chain, Record};
-use crate::climbs::{self, Climb};
+use crate::chain::{Chain, Record, Visits};
 use crate::diagnostics::{ChainDiagnostics, LEAST_DRAWS, Mixing};
 use crate::draws::{Faults, Group};
 use crate::tuning::chains::*;
-use pel_ir::{Form, Op, TraceOp};
+use crate::tuning::findings::BRIEF_FITTING_STEPS;
+use crate::weights::Weights;
 use pel_runtime::particle_set::Halt;
 use pel_support::limits::Overrun;
 use pel_support::platform::threads;
 use serde::{Deserialize, Serialize};
 use std::collections::btree_map::{BTreeMap, Entry};
+use std::sync::Arc;
 
 /// The settings of one attempt.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -37,6 +38,9 @@ struct Attempt<Summary> {
     divergences: u64,
     /// The R-hat of the log density.
     disagreement: f64,
+    /// The modes, with the visits of all the chains.
+    modes: Vec<Visits>,
+    has_many_modes: bool,
     is_finished: bool,
 }
 
@@ -60,6 +64,18 @@ impl<Summary> Attempt<Summary> {
                 || (total > 2 * FIRST_DRAWS && 30.0 * self.effective() < total as f64))
     }
 
+    /// The attempt that came after this one, unless a limit stopped it while it had fewer draws. This one then stands.
+    fn unless_stopped(&mut self, later: Result<Self, Failure>) -> Result<Option<Self>, Failure> {
+        self.sampled.limit = match later {
+            Err(Failure::Halt(Halt::Limit(limit))) => Some(limit),
+            Ok(later) if later.sampled.limit.is_some() && later.draws < self.draws => {
+                later.sampled.limit
+            }
+            later => return later.map(Some),
+        };
+        Ok(None)
+    }
+
     fn merit(&self) -> f64 {
         self.effective() / (self.draws + 100 * self.divergences) as f64
     }
@@ -71,22 +87,29 @@ impl<M: Model> Job<'_, M> {
     }
 
     pub fn by_chains(&self) -> Result<Sampled<M::Summary>, Failure> {
-        let mut climbs = BTreeMap::new();
         let mut kept = BTreeMap::new();
-        self.by_records(&mut |setup, draws| {
-            if let Entry::Vacant(place) = climbs.entry(setup.is_standardised) {
-                place.insert(self.climbs(setup)?);
-            }
-            let chains = kept
-                .entry(setup)
-                .or_insert_with(|| self.chains(setup, &climbs[&setup.is_standardised]));
+        let mut sampled = self.by_records(&mut |setup, draws| {
+            let chains = match kept.entry(setup) {
+                Entry::Occupied(chains) => chains.into_mut(),
+                Entry::Vacant(place) => place.insert(self.chains(setup)?),
+            };
             self.extend(setup, chains, draws)
-        })
+        })?;
+        if !sampled.is_unreliable && self.survey()?.is_smooth {
+            let log_mass = self.exploration(false)?.most_log_mass();
+            sampled.distrust(self.against_forward_runs(log_mass));
+        }
+        self.remember(kept.into_iter().flat_map(|(setup, chains)| {
+            chains
+                .into_iter()
+                .map(move |chain| (chain.state.run, setup.is_standardised))
+        }));
+        Ok(sampled)
     }
 
     /// The record of one chain, identical to that chain's record in `by_chains`.
     pub fn one_chain(&self, setup: Setup, number: usize, draws: u64) -> Result<Records, Failure> {
-        let mut chains = self.chains(setup, &self.climbs(setup)?);
+        let mut chains = self.chains(setup)?;
         self.extend(
             setup,
             chains.get_mut(number..=number).unwrap_or_default(),
@@ -94,25 +117,35 @@ impl<M: Model> Job<'_, M> {
         )
     }
 
-    fn climbs(&self, setup: Setup) -> Result<Vec<Climb>, Failure> {
-        let climbs = self.with_posterior(setup.is_standardised, climbs::explore)??;
-        if climbs.is_empty() {
+    fn chains(&self, setup: Setup) -> Result<Vec<Chain>, Failure> {
+        let exploration = self.exploration(setup.is_standardised)?;
+        if exploration.is_empty() {
             return Err(Failure::NoStart);
         }
-        Ok(climbs)
-    }
-
-    fn chains(&self, setup: Setup, climbs: &[Climb]) -> Vec<Chain> {
+        let modes = if self.survey()?.has_coordinates && exploration.approximable_modes() > 1 {
+            self.modes(setup.is_standardised, BRIEF_FITTING_STEPS)?
+        } else {
+            Arc::default()
+        };
         let acceptance = if setup.is_careful { 0.97 } else { 0.8 };
-        let starts = climbs::starts(climbs)
+        let starts = exploration
+            .starts()
             .into_iter()
             .cycle()
             .take(self.chain_count());
-        let (seed, warmup) = (self.settings.seed, self.settings.warmup);
-        (0..)
-            .zip(starts)
-            .map(|(number, climb)| Chain::new(climb, seed, number, warmup, acceptance))
-            .collect()
+        let chain = |(number, climb)| {
+            let mut chain = Chain::new(
+                climb,
+                &modes,
+                self.settings.seed,
+                number,
+                self.settings.warmup,
+                acceptance,
+            );
+            chain.record.has_many_modes = exploration.has_many_modes();
+            chain
+        };
+        Ok((0..).zip(starts).map(chain).collect())
     }
 
     fn extend(&self, setup: Setup, chains: &mut [Chain], draws: u64) -> Result<Records, Failure> {
@@ -148,36 +181,24 @@ impl<M: Model> Job<'_, M> {
         if best.is_troubled() && spent < self.budget() && self.may_have_funnel()? {
             let mut setup = best.setup;
             setup.is_standardised = true;
-            let other = self.pursue(setup, first, false, supply)?;
-            spent += other.sampled.work;
-            if other.merit() > best.merit() || other.sampled.limit.is_some() {
-                best = other;
+            if let Some(other) = best.unless_stopped(self.pursue(setup, first, false, supply))? {
+                spent += other.sampled.work;
+                if other.merit() > best.merit() || other.sampled.limit.is_some() {
+                    best = other;
+                }
             }
         }
-        if best.divergences > 0 && best.sampled.limit.is_none() && spent < self.budget() {
-            best.setup.is_careful = true;
-            best = self.pursue(best.setup, first, true, supply)?;
-        } else if !best.is_finished {
-            best = self.pursue(best.setup, best.draws, true, supply)?;
+        let wants_care = best.divergences > 0 && spent < self.budget();
+        if best.sampled.limit.is_none() && (wants_care || !best.is_finished) {
+            let setup = Setup {
+                is_careful: wants_care,
+                ..best.setup
+            };
+            let draws = if wants_care { first } else { best.draws };
+            let last = best.unless_stopped(self.pursue(setup, draws, true, supply))?;
+            best = last.unwrap_or(best);
         }
         Ok(self.with_doubts(best))
-    }
-
-    /// Whether some normal draw has a standard deviation that is not constant.
-    fn may_have_funnel(&self) -> Result<bool, Failure> {
-        let values = self.model.engine(Form::Values)?;
-        let mut insts = values
-            .program()
-            .functions
-            .iter()
-            .flat_map(pel_ir::Function::insts);
-        let is_wide = |inst: &pel_ir::Inst| match inst.op {
-            Op::Trace(TraceOp::Event(family)) => {
-                family.can_be_standardised() && inst.args[1].var().is_some()
-            }
-            _ => false,
-        };
-        Ok(insts.any(is_wide))
     }
 
     /// Extends the chains until they are long enough. Unless `is_patient`, stops early at divergences or slow mixing.
@@ -233,27 +254,38 @@ impl<M: Model> Job<'_, M> {
             .mixing(&log_densities)
             .r_hat;
         let faults = Faults::total(records.iter().map(|record| &record.faults));
-        let divergences = records.iter().map(|record| record.divergences).sum();
+        let mut diverging = vec![false; records.len() * draws];
+        for (own, record) in diverging.chunks_mut(draws).zip(&records) {
+            let kept = record.divergent.iter().filter(|&&draw| draw < draws);
+            kept.for_each(|&draw| own[draw] = true);
+        }
+        let divergences = diverging
+            .iter()
+            .filter(|&&has_diverged| has_diverged)
+            .count() as u64;
+        let mut modes = records[0].modes.clone();
+        for (index, mode) in modes.iter_mut().enumerate() {
+            mode.count = records.iter().map(|record| record.modes[index].count).sum();
+        }
+        let has_many_modes = records[0].has_many_modes;
         let warmup = records.iter().map(|record| record.warmup).fold(0, u64::max);
         let work = records.iter().map(|record| record.work).sum();
-        let group = |mut record: Record| {
+        let group = |(source, mut record): (usize, Record)| {
             record.keys.ends.truncate(draws);
             Group {
                 keys: record.keys,
                 log_weight: 0.0,
+                source,
             }
         };
-        let groups: Vec<Group> = records.into_iter().map(group).collect();
+        let groups: Vec<Group> = records.into_iter().enumerate().map(group).collect();
         let (summary, precision) = self.model.summarise(&groups, true);
         let sampled = Sampled {
             summary,
             precision,
             samples: (groups.len() * draws) as u64,
             groups,
-            figures: Figures::Chains {
-                warmup,
-                divergences,
-            },
+            figures: Figures::Chains { warmup, diverging },
             faults,
             doubts: Vec::new(),
             is_unreliable: false,
@@ -266,6 +298,8 @@ impl<M: Model> Job<'_, M> {
             sampled,
             divergences,
             disagreement,
+            modes,
+            has_many_modes,
             is_finished: false,
         })
     }
@@ -273,6 +307,7 @@ impl<M: Model> Job<'_, M> {
     fn with_doubts(&self, attempt: Attempt<M::Summary>) -> Sampled<M::Summary> {
         let r_hat = attempt.mixing().r_hat;
         let effective = attempt.effective();
+        let about_modes = self.about_modes(&attempt);
         let mut sampled = attempt.sampled;
         let disagrees = r_hat > BAD_R_HAT || attempt.disagreement > 2.0 * BAD_R_HAT - 1.0;
         let is_short =
@@ -288,7 +323,32 @@ impl<M: Model> Job<'_, M> {
         if attempt.divergences > 0 {
             sampled.doubts.push(Doubt::Diverged(attempt.divergences));
         }
-        sampled.is_unreliable = disagrees || effective < UNRELIABLE_DRAWS;
+        // One step size may not suit modes of different widths, which SMC samples apart.
+        let strains = attempt.divergences > 0 && !attempt.modes.is_empty();
+        sampled.is_unreliable = disagrees || effective < UNRELIABLE_DRAWS || strains;
+        sampled.distrust(about_modes.filter(|_| !disagrees));
         sampled
+    }
+
+    /// Chains that agree may all neglect a mode. That matters only if the results there are different, which they are
+    /// not between the mirror images of a mixture whose parts are reported in order.
+    fn about_modes(&self, attempt: &Attempt<M::Summary>) -> Option<Doubt> {
+        let modes = &attempt.modes;
+        let distance = |mode: &Visits| {
+            self.model.distance(&attempt.sampled.summary, &mode.keys) - NOISY_DISTANCE
+        };
+        if attempt.has_many_modes && modes.iter().any(|mode| distance(mode) > 0.0) {
+            return Some(Doubt::ManyModes);
+        }
+        let masses = Weights::new(&Vec::from_iter(modes.iter().map(|mode| mode.log_mass)));
+        let draws = attempt.sampled.samples as f64;
+        let covered = modes.iter().map(|mode| mode.count).sum::<u64>() as f64 / draws;
+        let error = 1.0 / attempt.sampled.precision.effective_draws.sqrt();
+        modes.iter().zip(&masses.each).find_map(|(mode, mass)| {
+            let share = covered * mass / masses.total;
+            let seen = mode.count as f64 / draws;
+            (seen < NEGLECTED * share && (share - seen) * distance(mode) > error)
+                .then_some(Doubt::NeglectedMode { share })
+        })
     }
 }

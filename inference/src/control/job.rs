@@ -1,9 +1,9 @@
 //! The inputs and outputs of the MCMC and SMC drivers.
 
+use super::findings::Findings;
 use crate::diagnostics::Mixing;
-use crate::draws::{Faults, Group};
+use crate::draws::{Faults, Group, Keys};
 use crate::kernel::Posterior;
-use crate::survey::Survey;
 use crate::tuning::job::*;
 pub use crate::tuning::job::{ENOUGH_DRAWS, UNRELIABLE_DRAWS};
 use pel_ir::{Form, Op, TraceOp};
@@ -20,6 +20,9 @@ pub trait Model {
 
     /// Summarises the draws of chains of equal length, or else of islands. There is at least one draw.
     fn summarise(&self, groups: &[Group], are_chains: bool) -> (Self::Summary, Precision);
+
+    /// How far some results are from a summary: the largest difference of a mean or a chance, in standard deviations.
+    fn distance(&self, summary: &Self::Summary, results: &Keys) -> f64;
 }
 
 /// The precision of the least precise reported number.
@@ -83,18 +86,28 @@ pub enum Doubt {
     RoughEvidence {
         error: f64,
     },
-    SeveralModes,
-    /// A climb's lower bound on the evidence is well above the particles' estimate.
+    /// There seem to be more modes than were found.
+    ManyModes,
+    /// The chains have spent too little time in a mode with about this share of the posterior.
+    NeglectedMode {
+        share: f64,
+    },
+    /// Another method's lower bound on the evidence is well above what this one has found.
     MissedMode {
         log_evidence: f64,
     },
 }
 
 /// The statistics that are specific to one sampler.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub enum Figures {
-    Chains { warmup: u64, divergences: u64 },
-    Islands { log_evidence: f64, error: f64 },
+    /// `diverging` says for each draw, one chain after another, whether its transition diverged.
+    Chains { warmup: u64, diverging: Vec<bool> },
+    Islands {
+        count: usize,
+        log_evidence: f64,
+        error: f64,
+    },
 }
 
 pub struct Sampled<Summary> {
@@ -111,11 +124,20 @@ pub struct Sampled<Summary> {
     pub work: u64,
 }
 
+impl<Summary> Sampled<Summary> {
+    /// Adds a doubt that makes the answer unreliable.
+    pub(super) fn distrust(&mut self, doubt: Option<Doubt>) {
+        self.is_unreliable |= doubt.is_some();
+        self.doubts.extend(doubt);
+    }
+}
+
 /// One inference request on a model.
 pub struct Job<'a, M> {
     pub model: &'a M,
     pub settings: Settings,
     pub bounds: &'a Bounds,
+    pub findings: &'a Findings,
 }
 
 impl<M: Model> Job<'_, M> {
@@ -141,10 +163,6 @@ impl<M: Model> Job<'_, M> {
             seed: self.settings.seed,
             threads: self.settings.threads,
         }))
-    }
-
-    pub fn survey(&self) -> Result<Survey, Failure> {
-        Ok(self.with_posterior(false, Survey::new)??)
     }
 
     /// The work budget of either sampler. The minimum work needed for an answer is done even if it exceeds this.

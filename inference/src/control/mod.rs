@@ -3,7 +3,9 @@
 //! Every decision depends on counted work and on the draws, never on time, so a seed determines the result.
 
 pub mod chains;
+mod findings;
 pub mod islands;
 mod job;
 
+pub use findings::Findings;
 pub use job::{Doubt, Failure, Figures, Job, Model, Precision, Sampled, Settings};

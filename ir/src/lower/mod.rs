@@ -315,7 +315,7 @@ impl Lowerer<'_> {
                 let matched = self.test(subject, &arm.test);
                 self.branch(matched)
             });
-            for (field, name) in (0..).zip(&arm.fields) {
+            for (field, name) in (arm.skipped..).zip(&arm.fields) {
                 let repr = self.terms.repr_of_name(*name);
                 let field = self.field(subject, field, repr);
                 self.bindings[name.index()] = Some(self.received(field, repr));

@@ -21,6 +21,7 @@ mod inline;
 mod interpret;
 mod invariants;
 mod ir_builder;
+mod logarithms;
 mod loops;
 mod prune;
 mod ranges;
@@ -47,8 +48,9 @@ use pel_support::limits::{Bounds, Overrun};
 /// A pass changes `function`, a working copy of the function `id`, and says whether it did.
 type Pass = fn(optimiser: &mut Optimiser, id: FunctionId, function: &mut Function) -> bool;
 
-/// The passes that prepare a program for tabulation. They leave draws and recursion as they are.
-const EARLY: [&str; 6] = [
+/// The passes that leave draws, densities and recursion as they are, for the steps that need to see those.
+const EARLY: [&str; 7] = [
+    "logarithms",
     "evaluate",
     "events",
     "inline",
@@ -59,7 +61,8 @@ const EARLY: [&str; 6] = [
 /// These passes are skipped in any round in which an earlier, cheaper pass has changed the function.
 const PATIENT: [&str; 3] = ["specialise", "fuse", "columns"];
 
-const PASSES: [(&str, Pass); 15] = [
+const PASSES: [(&str, Pass); 16] = [
+    ("logarithms", logarithms::run),
     ("draws", draws::run),
     ("evaluate", evaluate::run),
     ("events", events::run),
@@ -96,6 +99,9 @@ pub fn run(program: &mut Program, options: Options, bounds: &Bounds) -> Result<(
             && !options.count_every_call
             && !program.by_name
             && program.size() <= MAX_TABULATED;
+        if samples && !tabulates && logarithms::may_apply(program) {
+            run_early(program, options, bounds);
+        }
         let mut optimiser = Optimiser::new(program, options, bounds);
         if tabulates {
             optimiser.tabulate();
@@ -122,6 +128,13 @@ pub fn run(program: &mut Program, options: Options, bounds: &Bounds) -> Result<(
     }
 
     Ok(())
+}
+
+fn run_early(program: &mut Program, options: Options, bounds: &Bounds) {
+    let mut optimiser = Optimiser::new(program, options, bounds);
+    optimiser.is_early = true;
+    optimiser.optimise_all();
+    prune::run(program);
 }
 
 fn check(program: &Program, stage: &str) {

@@ -13,6 +13,9 @@ const MAX_PLACES: f64 = 120.0;
 /// Outcomes at either end are omitted if they are less likely than this share of the likeliest, as they would not show.
 const FAINT: f64 = 1e-3;
 
+/// The share of a bin's width that is left empty on each side of its bar.
+const GAP: f64 = 0.02;
+
 struct Bar {
     low: f64,
     high: f64,
@@ -32,7 +35,9 @@ impl Bars {
     pub fn new(answer: &Answer, cumulative: bool) -> Option<Bars> {
         let is_whole = is_whole(answer);
         let is_long = !(1..=table::MAX_ROWS).contains(&answer.outcomes.len());
-        let mut bars = singles(answer).or_else(|| bins(answer, is_whole).filter(|_| is_long))?;
+        let singles = singles(answer);
+        let is_binned = singles.is_none();
+        let mut bars = singles.or_else(|| bins(answer, is_whole).filter(|_| is_long))?;
         let unseen = 1.0 - answer.unresolved - bars.iter().map(|bar| bar.p).sum::<f64>();
         let mut caption = String::from("value");
         for (p, what) in [
@@ -60,6 +65,12 @@ impl Bars {
                 tail += bar.p;
                 bar.p = tail;
                 bar.stderr = answer.pooled_error(tail);
+                // A bin's tail is the chance of at least its lowest value, so its bar is centred there.
+                if is_binned {
+                    let width = (bar.high - bar.low) / (1.0 - 2.0 * GAP);
+                    let shift = 0.5 * (width - f64::from(is_whole));
+                    (bar.low, bar.high) = (bar.low - shift, bar.high - shift);
+                }
             }
         }
         let size = bars[0].low.abs().max(bars.last()?.high.abs());
@@ -143,8 +154,8 @@ fn bins(answer: &Answer, is_whole: bool) -> Option<Vec<Bar>> {
     let width = bins.iter().map(|bin| bin.high - bin.low).reduce(f64::min)?;
     let shift = if is_whole { 0.5 } else { 0.0 };
     let bar = |bin: &Bin| Bar {
-        low: bin.low - shift + 0.02 * width,
-        high: bin.high - shift - 0.02 * width,
+        low: bin.low - shift + GAP * width,
+        high: bin.high - shift - GAP * width,
         p: bin.p,
         stderr: answer.pooled_error(bin.p),
     };

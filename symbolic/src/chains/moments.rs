@@ -4,12 +4,17 @@
 //! accumulated. An edge that adds d carries x_P + d x, so x_P obeys the chain's own equations with d x as a source
 //! term. Products of totals follow likewise. Weights cannot be negative, so positive and negative amounts are kept as
 //! two separate totals.
+//!
+//! In floats, the variance cancels if the totals are large beside their spread. The equations are then solved again
+//! with each total measured from its mean at that state, which shifts every result alike.
 
 use super::flow::{Chain, Flow};
 use super::{Ending, Result, Shortcut, Solver, Stop};
 use crate::Mass;
+use crate::tuning::moments::*;
 use dashu_ratio::RBig;
-use pel_distributions::Objects;
+use pel_distributions::weight::Weight;
+use pel_distributions::{Objects, Reals};
 use pel_ir::eval::eval;
 use pel_ir::{Op, RealOp, Repr};
 
@@ -91,35 +96,37 @@ impl<W: Mass> Solver<'_, '_, W> {
             traps,
             amounts,
             values,
+            centres: Vec::new(),
             budget: self.budget,
         };
         let infinite = equations.growth_in_traps();
-        let [gains, losses] =
-            [0, 1].map(|side| equations.solve(|state, added| through[state].times(&added[side])));
-        let firsts = [gains?, losses?];
-        let mut product = |a: usize, b: usize| {
-            let poured = |state: usize, added: &Signed<W>| {
-                let cross = firsts[a].0[state]
-                    .times(&added[b])
-                    .plus(&firsts[b].0[state].times(&added[a]));
-                cross.plus(&through[state].times(&added[a]).times(&added[b]))
+        let (sums, totals) = equations.sums(&through)?;
+        let mut found = combined(&sums, &returned);
+        let size = sums[2]
+            .plus(&sums[4])
+            .scaled()
+            .over(&returned.scaled())
+            .float();
+        if !W::EXACT && size > MAX_CANCELLATION * found.variance {
+            let mean_at = |state: usize| {
+                let [gains, losses] =
+                    [0, 1].map(|side| totals[side][state].over(&through[state]).scaled().float());
+                if through[state].is_zero() {
+                    0.0
+                } else {
+                    gains - losses
+                }
             };
-            equations.solve(poured).map(|solved| solved.1)
-        };
-        let sums = [
-            firsts[0].1.clone(),
-            firsts[1].1.clone(),
-            product(0, 0)?,
-            product(0, 1)?,
-            product(1, 1)?,
-        ];
+            equations.centres = (0..chain.len()).map(mean_at).chain([found.mean]).collect();
+            found.variance = combined(&equations.sums(&through)?.0, &returned).variance;
+        }
         let is_whole = ends
             .iter()
             .all(|end| !matches!(end.0, Ending::Cut | Ending::Endless));
         let moments = (!returned.is_zero() || infinite != 0).then(|| Moments {
             is_whole,
             infinite,
-            ..combined(&sums, &returned)
+            ..found
         });
         Ok((ends, moments))
     }
@@ -161,10 +168,53 @@ struct Equations<'c, 'b, W> {
     amounts: Vec<Signed<W>>,
     /// The number that each ending returns.
     values: Vec<Option<Signed<W>>>,
+    /// If totals are centred: where each state's total is measured from, and then the result.
+    centres: Vec<f64>,
     budget: &'c mut crate::Budget<'b>,
 }
 
 impl<W: Mass> Equations<'_, '_, W> {
+    /// The sums that [`combined`] takes, and the weighted totals P and N at each state. `through` is each state's weight.
+    fn sums(&mut self, through: &[W]) -> Result<([W; 5], [Vec<W>; 2])> {
+        let [gains, losses] =
+            [0, 1].map(|side| self.solve(|state, added| through[state].times(&added[side])));
+        let ((gains, gained), (losses, lost)) = (gains?, losses?);
+        let totals = [gains, losses];
+        let mut product = |a: usize, b: usize| {
+            let poured = |state: usize, added: &Signed<W>| {
+                let cross = totals[a][state]
+                    .times(&added[b])
+                    .plus(&totals[b][state].times(&added[a]));
+                cross.plus(&through[state].times(&added[a]).times(&added[b]))
+            };
+            self.solve(poured).map(|solved| solved.1)
+        };
+        let sums = [gained, lost, product(0, 0)?, product(0, 1)?, product(1, 1)?];
+        Ok((sums, totals))
+    }
+
+    /// What an edge out of `state` adds to the total, if anything.
+    fn added(&self, state: usize, edge: usize) -> Option<Signed<W>> {
+        let to = self.chain.edges[edge].to;
+        let value = to
+            .as_ending()
+            .and_then(|ending| self.values[ending].as_ref());
+        let amount = self.chain.amount(edge).map(|amount| &self.amounts[amount]);
+        let added = match (amount, value) {
+            (Some(amount), Some(value)) => Some([0, 1].map(|side| amount[side].plus(&value[side]))),
+            _ => amount.or(value).cloned(),
+        };
+        if self.centres.is_empty() || (value.is_none() && to.as_state().is_none()) {
+            return added;
+        }
+        let own = added.map_or(0.0, |[gain, loss]| {
+            gain.scaled().float() - loss.scaled().float()
+        });
+        let shifted =
+            own + (self.centres[state] - self.centres[to.as_state().unwrap_or(self.chain.len())]);
+        Some([shifted, -shifted].map(|side| W::real(side.max(0.0).to_bits(), &Reals::Float)))
+    }
+
     fn is_trapped(&self, state: usize) -> bool {
         self.traps.get(state) == Some(&true)
     }
@@ -191,18 +241,8 @@ impl<W: Mass> Equations<'_, '_, W> {
                 .filter(|_| self.traps.get(state) != Some(&true))
             {
                 let to = chain.edges[edge].to;
-                let value = to
-                    .as_ending()
-                    .and_then(|ending| self.values[ending].as_ref());
-                let added = match (
-                    chain.amount(edge).map(|amount| &self.amounts[amount]),
-                    value,
-                ) {
-                    (Some(amount), Some(value)) => {
-                        [amount[0].plus(&value[0]), amount[1].plus(&value[1])]
-                    }
-                    (Some(added), None) | (None, Some(added)) => added.clone(),
-                    (None, None) => continue,
+                let Some(added) = self.added(state, edge) else {
+                    continue;
                 };
                 let weight =
                     poured(state, &added).times(&self.weights[chain.edges[edge].weight.index()]);

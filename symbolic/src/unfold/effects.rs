@@ -278,15 +278,22 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
             return Err(Overrun::Work("the number of arguments of a draw or a recursion").into());
         }
         let mut cases = IndexSet::<Vec<Datum>, FxBuildHasher>::default();
+        let mut known = FxHashMap::default();
+        let mut spent = Ok(());
         let case = self.map(&views, |this, words| {
-            if cases.len() > MAX_CASES {
+            if cases.len() > MAX_CASES || spent.is_err() {
                 return 0;
             }
             let words = words.iter().map(|&word| Datum::Word(word));
-            let mut known = views.iter().copied().zip(words).collect();
+            known.clear();
+            known.extend(views.iter().copied().zip(words));
             let instances = args.iter().map(|&arg| this.instance(arg, &mut known));
-            cases.insert_full(instances.collect()).0 as u64
+            let case = cases.insert_full(instances.collect()).0 as u64;
+            // Many rows may give the same case, and each costs as much.
+            spent = this.budget.spend(known.len(), UNFOLDING);
+            case
         })?;
+        spent?;
         self.budget
             .spend(10 * cases.len() * (1 + views.len()), UNFOLDING)?;
         if cases.len() > MAX_CASES {

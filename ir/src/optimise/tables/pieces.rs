@@ -85,7 +85,10 @@ pub fn find(
                 .flatten()
                 .flat_map(|group| group.best),
         );
-        grower.owners.clear();
+        // A table may have summed out the operands of these, so no later piece may recompute them.
+        for (var, _) in grower.owners.drain() {
+            grower.definitions[var.index()] = None;
+        }
     }
     pieces
 }

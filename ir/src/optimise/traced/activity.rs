@@ -1,7 +1,7 @@
 //! Activity analysis: finds the Reals that may depend smoothly on a coordinate, and the objects that may hold one.
 
 use super::relevance::{code_functions, is_indirect, raise};
-use crate::{ArrayOp, Atom, Exit, Inst, Op, Program, RealOp, Repr, Slow, TraceOp};
+use crate::{ArrayOp, Atom, Exit, Inst, Op, Program, RealOp, Repr, TraceOp};
 
 /// How an instruction propagates derivatives.
 pub enum Flow {
@@ -19,9 +19,7 @@ pub fn flow(inst: &Inst) -> Flow {
         ) => Flow::Arithmetic(0),
         Op::Function(_) | Op::Guess(_) if inst.out.repr == Repr::Real => Flow::Arithmetic(0),
         Op::Select if inst.out.repr == Repr::Real => Flow::Arithmetic(1),
-        Op::Trace(TraceOp::Like) | Op::Confirm(Slow::Function(_)) => {
-            Flow::Arithmetic(inst.args.len() - 1)
-        }
+        Op::Trace(TraceOp::Like) | Op::Confirm(_) => Flow::Arithmetic(inst.args.len() - 1),
         Op::Trace(TraceOp::Event(family)) if family.takes_list() => Flow::Boxed,
         Op::Trace(TraceOp::Coordinate | TraceOp::Mass)
         | Op::Select

@@ -9,7 +9,7 @@
 //! the Markov chain never sees it. Otherwise nothing is gained, and the original draw is kept.
 
 use super::relevance::Relevance;
-use super::scored::{Copier, drop_unused};
+use super::scored::{Copier, IMPOSSIBLE, drop_unused};
 use crate::liveness::free_variables;
 use crate::optimise::ir_builder::IrBuilder;
 use crate::tuning::collapse::*;
@@ -235,10 +235,38 @@ impl Collapser<'_> {
         };
         tidy::run(&mut function);
         let id = self.program.add_function(function);
+        let scored = self.copier.scored(self.program, id);
         (
-            self.copier.scored(self.program, id),
+            self.guarded(scored),
             params.into_iter().skip(1).map(Atom::Var).collect(),
         )
+    }
+
+    /// Wraps a scored copy, so that it is not run for an outcome that has no weight. Such a run might fault.
+    fn guarded(&mut self, scored: FunctionId) -> FunctionId {
+        let inner = &self.program.functions[scored.index()];
+        let mut function = Function {
+            name: inner.name.clone(),
+            result: Repr::Real,
+            ..Function::default()
+        };
+        let params: Vec<Var> = inner
+            .params()
+            .iter()
+            .map(|param| function.fresh(param.repr))
+            .collect();
+        let args: Vec<Atom> = params.iter().copied().map(Atom::Var).collect();
+        let mut builder = IrBuilder::new(&mut self.program.statics, &mut function);
+        builder.block(params);
+        let skipped = builder
+            .function
+            .add_block(Block::new(Vec::new(), Exit::Return(IMPOSSIBLE)));
+        let has_weight = builder.compare(Comparison::Greater, args[args.len() - 1], IMPOSSIBLE);
+        builder.go_on_if(has_weight, skipped);
+        let term = builder.call(Repr::Real, scored, &args);
+        builder.leave(Exit::Return(term), BlockId(0));
+        tidy::run(&mut function);
+        self.program.add_function(function)
     }
 
     /// Builds a function that maps `item` over a list of Reals. It also takes a first index and values like `given`.

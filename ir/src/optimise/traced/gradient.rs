@@ -12,6 +12,7 @@ use crate::liveness::variables;
 use crate::optimise::ir_builder::IrBuilder;
 use crate::tidy::Replacements;
 use crate::{Atom, BlockId, Exit, Function, Inst, Op, Program, RealOp, Repr, TraceOp, Var};
+use pel_distributions::{Kernel, Native};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
@@ -19,11 +20,16 @@ const ONE: Atom = Atom::Real(1f64.to_bits());
 
 pub fn run(program: &mut Program) {
     let activity = analyse(program);
+    let has_infinite_data = program
+        .statics
+        .iter()
+        .any(|(_, object)| object.fields().any(is_infinite));
     for (function, active) in program.functions.iter_mut().zip(&activity) {
         let original = function.clone();
         let mut rewriter = Rewriter {
             definitions: original.definitions(),
             needs_node: find_nodes(&original, active),
+            may_be_infinite: find_infinities(&original, has_infinite_data),
             replacements: Replacements::new(function),
             nodes: FxHashMap::default(),
             boxes: FxHashMap::default(),
@@ -37,6 +43,33 @@ pub fn run(program: &mut Program) {
 
 fn is_score(op: Op) -> bool {
     matches!(op, Op::Score | Op::LogScore | Op::Trace(TraceOp::LogPrior))
+}
+
+fn is_infinite(atom: Atom) -> bool {
+    matches!(atom, Atom::Real(word) if f64::from_bits(word).is_infinite())
+}
+
+/// Whether each variable may be infinite in a run that has weight, as the logarithm of a dose of 0 is.
+fn find_infinities(function: &Function, has_infinite_data: bool) -> Vec<bool> {
+    let mut found = vec![has_infinite_data; function.vars as usize];
+    for block in &function.blocks {
+        let holds = |found: &[bool], atom: Atom| {
+            atom.var()
+                .map_or(is_infinite(atom), |var| found[var.index()])
+        };
+        for inst in &block.insts {
+            found[inst.out.index()] |= match inst.op {
+                Op::Function(function) | Op::Guess(function) => {
+                    function.native() == Some(Native::Kernel(Kernel::Log))
+                }
+                _ => inst.args.iter().any(|&arg| holds(&found, arg)),
+            };
+        }
+        for (arg, param) in function.passed(&block.exit) {
+            found[param.index()] |= holds(&found, arg);
+        }
+    }
+    found
 }
 
 /// The head of the innermost loop around each block, or 0.
@@ -88,6 +121,7 @@ struct Rewriter<'a> {
     active: &'a [bool],
     definitions: Vec<Option<&'a Inst>>,
     needs_node: Vec<bool>,
+    may_be_infinite: Vec<bool>,
     nodes: FxHashMap<Var, Atom>,
     /// The boxed word from which each value was unboxed.
     boxes: FxHashMap<Var, Atom>,
@@ -235,9 +269,18 @@ impl Rewriter<'_> {
                 self.builder.emit(Op::Select, &args)
             }
             Op::Real(_) | Op::Function(_) | Op::Guess(_) => {
+                let is_doubtful = |atom: Atom| {
+                    atom.var()
+                        .map_or(is_infinite(atom), |var| self.may_be_infinite[var.index()])
+                };
+                let has_infinite_slope = match (inst.op, position) {
+                    (Op::Real(RealOp::Multiply), _) => is_doubtful(inst.args[1 - position]),
+                    (Op::Real(RealOp::Divide | RealOp::Ratio), 1) => is_doubtful(inst.args[0]),
+                    _ => false,
+                };
                 self.builder.total_formula(&operands, |all| {
                     let [adjoint, x, y, result] = [all[0], all[1], all[2], all[3]];
-                    match (inst.op, position) {
+                    let part = match (inst.op, position) {
                         (Op::Function(function) | Op::Guess(function), _) => {
                             adjoint * function.slopes()[position](x, y, result)
                         }
@@ -246,6 +289,12 @@ impl Rewriter<'_> {
                         (Op::Real(RealOp::Divide | RealOp::Ratio), 0) => adjoint.per(y),
                         (Op::Real(RealOp::Divide | RealOp::Ratio), _) => -(adjoint.per(y) * result),
                         _ => adjoint,
+                    };
+                    // An infinite operand that changes nothing has no part in the gradient.
+                    if has_infinite_slope {
+                        adjoint.abs().unless_zero(part)
+                    } else {
+                        part
                     }
                 })
             }

@@ -17,7 +17,7 @@ mod scored;
 
 use super::ir_builder::IrBuilder;
 use super::tables::{cycles_of, outline};
-use super::{Optimiser, check, invariants, prune, thunks};
+use super::{Optimiser, check, invariants, logarithms, prune, run_early, thunks};
 use crate::{Dialect, Form, FunctionId, Op, Options, Program, TraceOp};
 use pel_support::limits::{Bounds, Overrun};
 use relevance::Relevance;
@@ -33,10 +33,13 @@ pub fn run(
     }
     prune::run(program);
     program.dialect = Dialect::Expanded;
+    if options.optimise && (form != Form::Particles || logarithms::may_apply(program)) {
+        run_early(program, options, bounds);
+    }
     if form == Form::Particles {
         insert_pauses(program);
     } else {
-        make_events(program, form, options, bounds);
+        make_events(program, form, options);
     }
     check(program, "making events");
     if options.optimise {
@@ -72,13 +75,7 @@ pub fn run(
     Ok(())
 }
 
-fn make_events(program: &mut Program, form: Form, options: Options, bounds: &Bounds) {
-    if options.optimise {
-        let mut optimiser = Optimiser::new(program, options, bounds);
-        optimiser.is_early = true;
-        optimiser.optimise_all();
-        prune::run(program);
-    }
+fn make_events(program: &mut Program, form: Form, options: Options) {
     let first_outlined = program.functions.len();
     let cycles = cycles_of(program);
     for index in 0..first_outlined {

@@ -10,7 +10,7 @@ use pel_calculus::builtin::Comparison;
 use pel_support::deep;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-const IMPOSSIBLE: Atom = Atom::Real(f64::NEG_INFINITY.to_bits());
+pub const IMPOSSIBLE: Atom = Atom::Real(f64::NEG_INFINITY.to_bits());
 
 /// The possible effects of an operation, including those of its callees.
 #[derive(Clone, Copy, Default, PartialEq)]

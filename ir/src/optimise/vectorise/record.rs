@@ -253,6 +253,15 @@ impl<'a> Recorder<'a> {
                     .push((self.turn.code.len() - 1, comparison == Comparison::NotEqual));
                 test
             }
+            // A log weight is seldom minus infinity, so that case is left to the scalar loop.
+            (
+                Op::Real(RealOp::Compare(Comparison::Greater)),
+                &[Value::Line(_), Known(Atom::Real(word))],
+            ) if f64::from_bits(word) == f64::NEG_INFINITY => {
+                let test = self.line(Action::Apply(inst.op), args)?;
+                self.line(Action::Expect(true), &[test])?;
+                Known(Atom::ONE)
+            }
             (Op::Select, &[Known(condition), yes, no]) => {
                 [yes, no][usize::from(condition == Atom::ZERO)]
             }

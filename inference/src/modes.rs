@@ -1,0 +1,264 @@
+//! An approximation to each mode of the posterior: Student's t over its coordinates, with its discrete events fixed.
+//!
+//! Chains jump between modes by drawing from these, and tempering starts from them. Importance sampling gives each
+//! mode's mass, which is a second opinion on the evidence that any other method finds.
+
+use crate::adaptation::Adaptations;
+use crate::climbs::Climb;
+use crate::draws::Keys;
+use crate::exploration::Exploration;
+use crate::kernel::{MarkovKernel, Posterior, State, StepSettings, coordinates, is_continuous};
+use crate::matrix::{add_multiple, combination, dot};
+use crate::metric::Metric;
+use crate::nuts::Target;
+use crate::signature::Signature;
+use crate::streams;
+use crate::tuning::exploration::MAX_MODES;
+use crate::tuning::modes::*;
+use crate::weights::{Weights, log_add};
+use pel_distributions::log;
+use pel_runtime::particle_set::Halt;
+use pel_runtime::trace::{Change, Event};
+use pel_runtime::tracer::Run;
+use pel_support::platform::threads;
+use std::f64::consts::PI;
+
+pub struct Mode {
+    signature: Signature,
+    events: Vec<Event>,
+    centre: Vec<f64>,
+    metric: Metric,
+    /// The log of the constant factor of the t density.
+    log_peak: f64,
+    /// The Laplace approximation to the log mass, which decides where the border with another mode lies.
+    log_size: f64,
+    pub adaptations: Adaptations,
+    /// The results of a short chain in the mode.
+    pub keys: Keys,
+    /// The log importance weight and the log likelihood of each sample.
+    samples: Vec<[f64; 2]>,
+}
+
+#[derive(Default)]
+pub struct Modes {
+    pub all: Vec<Mode>,
+    /// The length of the chains that they were fitted to.
+    pub steps: usize,
+}
+
+/// An estimate of the log of a part of the evidence, and its standard error.
+#[derive(Clone, Copy)]
+pub struct Mass {
+    pub log: f64,
+    pub error: f64,
+}
+
+impl Mode {
+    /// Fits the approximation to a chain of `steps` transitions from the end of a climb.
+    fn fit(kernel: &mut MarkovKernel, climb: &Climb, steps: usize) -> Result<Mode, Halt> {
+        let mut state = climb.state.clone();
+        let mut adaptations = climb.adaptations.clone();
+        let settings = StepSettings {
+            acceptance: 0.85,
+            max_depth: MAX_DEPTH,
+            moves: 0,
+            is_learning: true,
+        };
+        let mut positions = vec![coordinates(&state.run)];
+        let mut keys = Keys::default();
+        keys.push(&state.run.key);
+        for index in 1..=steps {
+            kernel.step(&mut state, &mut adaptations, settings)?;
+            kernel.observe(&mut state, &mut adaptations)?;
+            if index == steps / 4 || index == steps * 3 / 4 {
+                adaptations.fit();
+            }
+            if index > steps / 4 && Signature::of(&state.run) == climb.signature {
+                positions.push(coordinates(&state.run));
+                keys.push(&state.run.key);
+            }
+        }
+        adaptations.settle();
+        let centre = combination(
+            &vec![1.0 / positions.len() as f64; positions.len()],
+            &positions,
+        );
+        let metric = adaptations.metric(centre.len()).cloned();
+        let metric = metric.unwrap_or_else(|| Metric::new(vec![1.0; centre.len()]));
+        let metric = metric.with_spread_of(&positions);
+        let dimension = centre.len() as f64;
+        let freedom = dimension + FREEDOM as f64;
+        Ok(Mode {
+            signature: climb.signature,
+            events: climb.state.run.events.clone(),
+            log_peak: libm::lgamma(0.5 * (freedom + dimension))
+                - libm::lgamma(0.5 * freedom)
+                - 0.5 * dimension * log(freedom * PI)
+                - metric.log_determinant,
+            log_size: climb.log_mass,
+            centre,
+            metric,
+            adaptations,
+            keys,
+            samples: Vec::new(),
+        })
+    }
+
+    /// The log density of the approximation, and its gradient.
+    pub fn density(&self, position: &[f64]) -> (f64, Vec<f64>) {
+        let mut offset = position.to_vec();
+        add_multiple(&mut offset, -1.0, &self.centre);
+        self.metric.undo_colour(&mut offset);
+        let freedom = (offset.len() + FREEDOM) as f64;
+        let power = freedom + offset.len() as f64;
+        let square = dot(&offset, &offset);
+        self.metric.undo_whiten(&mut offset);
+        offset
+            .iter_mut()
+            .for_each(|each| *each *= -power / (freedom + square));
+        (
+            self.log_peak - 0.5 * power * log(1.0 + square / freedom),
+            offset,
+        )
+    }
+
+    /// The mass of the runs whose log likelihood is above `least`.
+    pub fn mass_above(&self, least: f64) -> Mass {
+        let kept = |&[weight, likelihood]: &[f64; 2]| {
+            if likelihood > least {
+                weight
+            } else {
+                f64::NEG_INFINITY
+            }
+        };
+        let weights = Weights::new(&Vec::from_iter(self.samples.iter().map(kept)));
+        let variance = 1.0 / weights.effective().max(1.0) - 1.0 / self.samples.len() as f64;
+        Mass {
+            log: weights.log_mean(),
+            error: variance.max(0.0).sqrt(),
+        }
+    }
+}
+
+impl Modes {
+    /// Fits the heaviest modes. If each has many discrete events, the best is still fitted, as a bound on the evidence.
+    pub fn fit(
+        posterior: &Posterior,
+        exploration: &Exploration,
+        steps: usize,
+    ) -> Result<Modes, Halt> {
+        let summits = exploration.summits().into_iter().enumerate();
+        let wanted =
+            summits.filter(|(rank, climb)| *rank == 0 || climb.signature.outcomes.is_some());
+        let fitted = threads::map(
+            wanted.take(MAX_MODES),
+            posterior.threads,
+            |(rank, climb)| {
+                let mut kernel = MarkovKernel::new(posterior, streams::MODES + 1 + rank as u64)?;
+                Mode::fit(&mut kernel, climb, steps)
+            },
+        );
+        let all = fitted.into_iter().collect::<Result<_, Halt>>()?;
+        let mut modes = Modes { all, steps };
+        let mut kernel = MarkovKernel::new(posterior, streams::MODES)?;
+        for index in 0..modes.all.len() {
+            for _ in 0..IMPORTANCE_SAMPLES {
+                let mode = &modes.all[index];
+                let is_inside = kernel.draw_from(mode)?
+                    && (mode.signature.outcomes.is_none()
+                        || modes.nearest(&kernel.proposal) == Some(index));
+                let run = &kernel.proposal;
+                let sample = match is_inside {
+                    true => [
+                        run.log_density() - mode.density(&coordinates(run)).0,
+                        run.log_likelihood,
+                    ],
+                    false => [f64::NEG_INFINITY; 2],
+                };
+                modes.all[index].samples.push(sample);
+            }
+        }
+        Ok(modes)
+    }
+
+    /// The modes that have the signature of `run`, with their numbers.
+    pub fn like(&self, run: &Run) -> impl Iterator<Item = (usize, &Mode)> + use<'_> {
+        let signature = (!self.all.is_empty()).then(|| Signature::of(run));
+        let signature = signature.filter(|signature| signature.outcomes.is_some());
+        let numbered = self.all.iter().enumerate();
+        numbered.filter(move |(_, mode)| Some(mode.signature) == signature)
+    }
+
+    /// The number of the mode that `run` belongs to: the likeliest among those that have its signature.
+    pub fn nearest(&self, run: &Run) -> Option<usize> {
+        let height = |mode: &Mode| mode.log_size + mode.density(&coordinates(run)).0;
+        let nearest = self
+            .like(run)
+            .max_by(|a, b| height(a.1).total_cmp(&height(b.1)));
+        Some(nearest?.0)
+    }
+
+    /// The mass of all the modes, counting only the runs whose log likelihood is above `least`.
+    pub fn mass_above(&self, least: f64) -> Mass {
+        let masses: Vec<Mass> = self.all.iter().map(|mode| mode.mass_above(least)).collect();
+        let weights = Weights::new(&Vec::from_iter(masses.iter().map(|mass| mass.log)));
+        let shares = weights.each.iter().map(|weight| weight / weights.total);
+        let variance: f64 = shares
+            .zip(&masses)
+            .map(|(share, mass)| (share * mass.error).powi(2))
+            .sum();
+        Mass {
+            log: masses.iter().map(|mass| mass.log).fold(f64::MIN, log_add),
+            error: variance.sqrt().min(1.0),
+        }
+    }
+
+    /// The log density with which a jump proposes `run`, up to a constant.
+    fn log_proposal(&self, run: &Run) -> f64 {
+        let position = coordinates(run);
+        self.like(run)
+            .map(|(_, mode)| mode.density(&position).0)
+            .fold(f64::MIN, log_add)
+    }
+}
+
+impl MarkovKernel<'_> {
+    /// Draws `proposal` from the approximation to a mode. Returns whether it has weight and the mode's signature.
+    pub(crate) fn draw_from(&mut self, mode: &Mode) -> Result<bool, Halt> {
+        let random = self.random();
+        let freedom = mode.centre.len() + FREEDOM;
+        let squares: f64 = (0..freedom).map(|_| random.normal().powi(2)).sum();
+        let stretch = (freedom as f64 / squares).sqrt();
+        let mut position: Vec<f64> = mode
+            .centre
+            .iter()
+            .map(|_| stretch * random.normal())
+            .collect();
+        mode.metric.colour(&mut position);
+        add_multiple(&mut position, 1.0, &mode.centre);
+        let mut events = mode.events.clone();
+        let continuous = events.iter_mut().filter(|event| is_continuous(event));
+        continuous
+            .zip(position)
+            .for_each(|(event, coordinate)| event.word = coordinate.to_bits());
+        Ok(self.try_out(&events, Change::Replay)?
+            && Signature::of(&self.proposal) == mode.signature)
+    }
+
+    /// One independence Metropolis-Hastings move, whose proposal is a draw from any of the modes.
+    pub(crate) fn jump(&mut self, modes: &Modes, state: &mut State) -> Result<(), Halt> {
+        if modes.like(&state.run).next().is_none() {
+            return Ok(());
+        }
+        let mode = &modes.all[self.random().below(modes.all.len() as u64) as usize];
+        if mode.signature.outcomes.is_some() && self.draw_from(mode)? {
+            let [old, new] =
+                [&state.run, &self.proposal].map(|run| run.log_density() - modes.log_proposal(run));
+            if self.accepts(new - old) {
+                std::mem::swap(&mut state.run, &mut self.proposal);
+                state.point = None;
+            }
+        }
+        Ok(())
+    }
+}

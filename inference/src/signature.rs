@@ -1,0 +1,28 @@
+//! What a run's events have in common with those of other runs.
+
+use crate::kernel::is_continuous;
+use crate::tuning::signature::*;
+use pel_ir::eval::mix;
+use pel_runtime::tracer::Run;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Signature {
+    /// A hash of the events' addresses. Runs that make the same draws are in one *branch* of the program.
+    pub branch: u64,
+    /// A hash of the discrete events' outcomes, unless those events are so many that two runs would seldom agree.
+    pub outcomes: Option<u64>,
+}
+
+impl Signature {
+    pub fn of(run: &Run) -> Signature {
+        let discrete = || run.events.iter().filter(|event| !is_continuous(event));
+        let outcomes = || discrete().fold(1, |hash, event| mix(hash, event.word));
+        Signature {
+            branch: run
+                .events
+                .iter()
+                .fold(1, |hash, event| mix(hash, event.address)),
+            outcomes: discrete().nth(FEW_DISCRETE).is_none().then(outcomes),
+        }
+    }
+}
