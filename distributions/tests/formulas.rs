@@ -132,7 +132,10 @@ fn each_slope_is_the_limit_of_differences() {
     let is_smooth =
         |function: &NumberFunction| !["_digamma", "_log_factorial"].contains(&function.name());
     for function in NumberFunction::all().filter(is_smooth) {
-        for point in [[0.3, 1.7], [2.6, -0.4], [31.2, 0.2]] {
+        let points = [[0.3, 1.7], [2.6, -0.4], [31.2, 0.2]];
+        // A difference of exponentials has a logarithm only if the first is the larger.
+        let skipped = usize::from(function.name() == "_log_subtract");
+        for point in points.into_iter().skip(skipped) {
             let [x, y] = point.map(|number| machine.symbol(number));
             let result = machine.symbol(function.unchecked(point[0], point[1]));
             for (index, slope) in function.slopes().iter().enumerate() {

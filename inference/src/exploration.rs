@@ -2,7 +2,7 @@
 //!
 //! Climbs start from random points, from each common branch, from every run that earlier work has met, and from the
 //! discrete neighbours of the best modes. Two climbs have reached one mode if no valley lies between their ends. The
-//! search goes on while it is cheap, or while it keeps finding modes.
+//! search goes on while it is cheap, or while it may well have missed a heavy mode.
 
 use crate::climbs::Climb;
 use crate::kernel::{MarkovKernel, Posterior, is_continuous};
@@ -10,6 +10,8 @@ use crate::signature::Signature;
 use crate::streams;
 use crate::survey::Survey;
 use crate::tuning::exploration::*;
+use crate::tuning::starts::MANY_CANDIDATES;
+use crate::weights::Weights;
 use pel_runtime::Located;
 use pel_runtime::particle_set::Halt;
 use pel_runtime::trace::{Change, Event};
@@ -63,11 +65,16 @@ impl Exploration {
     fn wants_more(&self, survey: &Survey) -> bool {
         let is_cheap =
             survey.has_coordinates && self.work < CHEAP_WORK && self.started < CHEAP_CLIMBS;
-        let is_finding = self.work < MAX_WORK / 4 && self.seen_once() > 0;
+        let is_finding = self.work < MAX_WORK / 4 && self.unseen_share() > LITTLE_UNSEEN;
         let is_agreed =
             self.near_best(START_SLACK).count() >= AGREEING_CLIMBS.min(self.climbs.len());
         !self.is_empty()
-            && self.started < MAX_CLIMBS
+            && self.started
+                < if is_finding {
+                    MAX_FINDING_CLIMBS
+                } else {
+                    MAX_CLIMBS
+                }
             && self.work < MAX_WORK
             && (is_cheap || is_finding || !is_agreed)
     }
@@ -81,6 +88,7 @@ impl Exploration {
         starts: Vec<Option<Run>>,
     ) -> Result<(), Halt> {
         let count = starts.len() as u64;
+        let is_rugged = self.is_rugged();
         let found = threads::map(
             (self.started..).zip(starts),
             posterior.threads,
@@ -88,6 +96,9 @@ impl Exploration {
                 let mut kernel = MarkovKernel::new(posterior, streams::CLIMBS + number)?;
                 let is_pinned = given.is_some();
                 let start = match given {
+                    None if is_rugged && number % 4 != 3 => {
+                        kernel.best_of_prior(survey, MANY_CANDIDATES)?
+                    }
                     None => kernel.start(survey, posterior.seed, number)?,
                     given => given,
                 };
@@ -208,38 +219,62 @@ impl Exploration {
         best.log_mass + START_SLACK + 2.0 * (best.state.run.events.len() as f64).sqrt()
     }
 
-    /// The summits that only their coordinates tell apart from another summit. No single move leads between these.
-    fn rivals(&self) -> Vec<&Climb> {
+    /// Estimates the mass of the modes that no climb has reached, as a share of that of the others. A mode that k climbs
+    /// have reached had a chance of about e^-k to be missed, so it stands for that many more (Horvitz and Thompson).
+    fn unseen_share(&self) -> f64 {
+        self.share(|_, summit| {
+            let alike = self
+                .climbs
+                .iter()
+                .filter(|other| other.signature == summit.signature);
+            let (own, rivals): (Vec<_>, Vec<&Climb>) =
+                alike.partition(|other| other.mode == summit.mode);
+            // Single moves lead between the modes of different signatures, so only coordinates can hide one.
+            if rivals.is_empty() || summit.signature.outcomes.is_none() {
+                return 0.0;
+            }
+            1.0 / libm::expm1(own.len() as f64)
+        })
+    }
+
+    /// The mean over the summits, weighted by their masses, of a function of each one's rank and climb.
+    fn share(&self, of: impl Fn(usize, &Climb) -> f64) -> f64 {
         let summits = self.summits();
-        let has_rival = |climb: &&Climb| {
-            let mut alike = summits
+        let masses = Weights::new(&Vec::from_iter(summits.iter().map(|climb| climb.log_mass)));
+        let weighted = summits.iter().zip(&masses.each).enumerate();
+        weighted
+            .map(|(rank, (summit, mass))| of(rank, summit) * mass / masses.total)
+            .sum()
+    }
+
+    /// Whether much of the mass seems to lie in modes that have not been found, or that are too many to be followed.
+    pub fn has_many_modes(&self) -> bool {
+        let summits = self.summits();
+        let rivals = |climb: &Climb| {
+            let alike = summits
                 .iter()
                 .filter(|other| other.signature == climb.signature);
-            climb.signature.outcomes.is_some() && alike.nth(1).is_some()
+            climb.signature.outcomes.map_or(0, |_| alike.count() - 1)
         };
-        summits.iter().copied().filter(has_rival).collect()
+        let unfollowed =
+            self.share(|rank, climb| f64::from(rank >= MAX_MODES && rivals(climb) > 0));
+        unfollowed > LITTLE_UNSEEN || (self.is_rugged() && self.unseen_share() > MUCH_UNSEEN)
     }
 
-    /// How many of the heavier rivals only one climb has reached. By Good and Turing's rule, about as many climbs
-    /// again would have found something new.
-    fn seen_once(&self) -> usize {
-        let rivals = self.rivals();
-        let is_single = |climb: &&Climb| {
-            rivals.iter().any(|rival| rival.mode == climb.mode)
-                && self
-                    .climbs
-                    .iter()
-                    .filter(|other| other.mode == climb.mode)
-                    .count()
-                    == 1
+    /// Whether the climbs have ended in many different modes of one signature, however light.
+    fn is_rugged(&self) -> bool {
+        let Some(best) = self
+            .climbs
+            .first()
+            .filter(|best| best.signature.outcomes.is_some())
+        else {
+            return false;
         };
-        self.near_best(START_SLACK).filter(is_single).count()
-    }
-
-    /// Whether there seem to be more modes than have been found, or than can be followed.
-    pub fn has_many_modes(&self) -> bool {
-        let rivals = self.rivals().len();
-        rivals > MAX_MODES || (rivals > FEW_MODES && self.seen_once() > 1)
+        let alike = self
+            .climbs
+            .iter()
+            .filter(|other| other.signature == best.signature);
+        BTreeSet::from_iter(alike.map(|climb| climb.mode)).len() > FEW_MODES
     }
 
     /// The starts for chains: the plausible climbs, in farthest-point order from the best, so that R-hat can detect

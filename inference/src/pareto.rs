@@ -17,7 +17,16 @@ pub fn heavy_shape(largest: &[f64]) -> Option<f64> {
     let error = (1.0 + whole) / (largest.len() as f64).sqrt();
     // A bounded distribution can look heavy where it spans many orders of magnitude, but not at its very top.
     let top = shape(&largest[..largest.len().min(TOP)])?;
-    (whole > HEAVY && whole - CLEARLY * error > 0.5 && top > HEAVY_AT_TOP).then_some(whole)
+    let is_heavy = whole > HEAVY && whole - CLEARLY * error > 0.5 && top > HEAVY_AT_TOP;
+    (is_heavy && !is_crowded_at_top(largest)).then_some(whole)
+}
+
+/// Whether the few largest values lie close together, as those of a light mode far from the rest do.
+fn is_crowded_at_top(largest: &[f64]) -> bool {
+    let threshold = largest[largest.len() - 1];
+    let mut distinct = largest.chunk_by(|a, b| a == b).map(|equal| equal[0]);
+    let last = distinct.nth(LEAST_DISTINCT - 1);
+    last.is_some_and(|last| last - threshold > CROWDED * (largest[0] - threshold))
 }
 
 /// Zhang and Stephens's (2009) estimate: a likelihood-weighted mean over a grid. It needs enough distinct values.

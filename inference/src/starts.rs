@@ -28,20 +28,32 @@ impl MarkovKernel<'_> {
                 return Ok(Some(self.proposal.clone()));
             }
         }
+        if kind < 9 || !survey.has_coordinates {
+            return self.best_of_prior(survey, CANDIDATES);
+        }
         let Some(mut best) = self.search(survey)? else {
             return Ok(None);
         };
-        if kind >= 9 && survey.has_coordinates {
-            for _ in 0..(WIDE_WORK / survey.work).clamp(CANDIDATES, MAX_WIDE_CANDIDATES) {
-                if self.draw_widely(survey, WIDENINGS[kind as usize - 9])?
-                    && self.proposal.log_likelihood > best.log_likelihood
-                {
-                    best = self.proposal.clone();
-                }
+        for _ in 0..(WIDE_WORK / survey.work).clamp(CANDIDATES, MAX_WIDE_CANDIDATES) {
+            if self.draw_widely(survey, WIDENINGS[kind as usize - 9])?
+                && self.proposal.log_likelihood > best.log_likelihood
+            {
+                best = self.proposal.clone();
             }
-            return Ok(Some(best));
         }
-        for _ in 1..CANDIDATES {
+        Ok(Some(best))
+    }
+
+    /// The likeliest of some runs from the prior, among those with as many events as the first.
+    pub(crate) fn best_of_prior(
+        &mut self,
+        survey: &Survey,
+        candidates: u64,
+    ) -> Result<Option<Run>, Halt> {
+        let Some(mut best) = self.search(survey)? else {
+            return Ok(None);
+        };
+        for _ in 1..candidates {
             if self.draw_from_prior()?
                 && self.proposal.log_density() > best.log_density()
                 && self.proposal.events.len() == best.events.len()

@@ -39,6 +39,8 @@ pub mod climbs {
 pub mod starts {
     /// A start from the prior is the best of this many draws. Fewer give worse starts; more give less varied ones.
     pub const CANDIDATES: u64 = 8;
+    /// The same where climbs have ended in many modes, so that few reach the best. These cost about as much as a climb.
+    pub const MANY_CANDIDATES: u64 = 512;
     /// A start from a widened prior is the best of as many draws as this much work allows, up to the second number.
     /// Fewer miss a narrow mode far from the prior; more delay sampling.
     pub const WIDE_WORK: u64 = 20_000;
@@ -68,8 +70,14 @@ pub mod exploration {
     /// Batches are also added up to this many climbs, while they have taken a few milliseconds of work in all.
     pub const CHEAP_CLIMBS: u64 = 48;
     pub const CHEAP_WORK: u64 = 400_000;
-    /// The most climbs from random starts. It ends the search on posteriors with very many modes.
+    /// The most climbs from random starts, and the most while a heavy mode may well have been missed. They end the
+    /// search on posteriors with very many modes.
     pub const MAX_CLIMBS: u64 = 96;
+    pub const MAX_FINDING_CLIMBS: u64 = 384;
+    /// The search goes on while the modes that it has missed may hold more than the first share of the mass. If it ends
+    /// with more than the second, there is a warning. The first needs five climbs in each heavy mode, and the second two.
+    pub const LITTLE_UNSEEN: f64 = 0.01;
+    pub const MUCH_UNSEEN: f64 = 0.2;
     /// No batch is added once the climbs have done this much work, so that a costly model still gets to sampling.
     pub const MAX_WORK: u64 = 200_000_000;
     /// About the most climbs from discrete neighbours. Fewer stop short of a branch that is many changes away.
@@ -80,7 +88,7 @@ pub mod exploration {
     pub const MODE_SLACK: f64 = 12.0;
     /// The most modes that are followed. Each costs a short chain, and a stratum in every island.
     pub const MAX_MODES: usize = 16;
-    /// Up to this many modes, those that were each reached once are not taken as a sign of more.
+    /// Up to this many modes, one that was seldom reached is not taken as a sign of more.
     pub const FEW_MODES: usize = 4;
     /// A climb is compared with this many others. More join the parts of a curved ridge; each costs a few runs.
     pub const NEAREST: usize = 6;
@@ -127,6 +135,8 @@ pub mod pareto {
     /// The fewest values in a tail, and the fewest distinct ones. With fewer, a fit is noise.
     pub const LEAST_VALUES: usize = 30;
     pub const LEAST_DISTINCT: usize = 5;
+    /// A tail is not heavy if that many values reach this share of the largest. A heavy one does so once in a thousand.
+    pub const CROWDED: f64 = 0.87;
 }
 
 pub mod chains {
@@ -142,6 +152,8 @@ pub mod chains {
     pub const BAD_R_HAT: f64 = 1.05;
     /// Fewer effective draws than this get a warning, because the diagnostics are then themselves uncertain.
     pub const FEW_DRAWS: f64 = 400.0;
+    /// Above this share of divergences, SMC is tried too where that is cheap. A few divergences seldom hide much.
+    pub const MANY_DIVERGENCES: f64 = 0.002;
     /// A mode is neglected if it has less than this share of the draws that its mass calls for. The mass is rough, so
     /// a share nearer to 1 gives false alarms.
     pub const NEGLECTED: f64 = 0.4;

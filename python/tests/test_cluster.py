@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pel
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, Event, LocalCluster
 
 WALK = "def walk n at = if n == 0 then at else walk (n - 1) (at + (1 <+> -1))  def main = walk 99 0"
 
@@ -126,3 +126,37 @@ def test_chains_on_a_cluster_give_the_local_result(client):
     there = model.sample(seed=3, method="mcmc", client=client)
     assert there.summary().equals(here.summary())
     assert (there.samples, there.divergences) == (here.samples, here.divergences)
+
+
+def test_a_timeout_leaves_the_users_own_data_on_the_cluster(client):
+    mine = client.scatter(12345)
+    with pytest.raises(pel.LimitError):
+        pel.compile(WALK).sample(10**10, seed=1, client=client, timeout=0.5)
+    pel.compile(WALK).sample(4096, client=client)
+    assert mine.result(5) == 12345
+
+
+def test_chains_on_a_busy_cluster_end_at_the_timeout(client):
+    free = Event(client=client)
+    busy = client.map(lambda _: free.wait(), range(2))
+    while not all(client.processing().values()):
+        time.sleep(0.01)
+    model = pel.compile("let x = normal 0 1 in 1 ~ normal x 1; x")
+    with pytest.raises(pel.LimitError):
+        model.sample(seed=1, client=client, method="mcmc", timeout=0.2)
+    free.set()
+    client.gather(busy)
+
+
+def test_a_job_outlives_a_worker_that_shares_its_process():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with (
+        LocalCluster(n_workers=2, processes=False, protocol="tcp://", **options) as cluster,
+        Client(cluster) as client,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        running = pool.submit(pel.compile(WALK).sample, 20_000_000, seed=3, client=client)
+        while not (any(client.processing().values()) or running.done()):
+            time.sleep(0.01)
+        cluster.scale(1)
+        assert sum(running.result().counts.values()) == 20_000_000

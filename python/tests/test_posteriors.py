@@ -1,3 +1,5 @@
+import math
+
 import pel
 import pytest
 
@@ -42,3 +44,21 @@ def test_arviz_agrees_with_the_diagnostics(model):
     assert float(arviz.rhat(data)["m"]) == pytest.approx(part.r_hat, abs=1e-3)
     assert float(arviz.ess(data)["m"]) == pytest.approx(part.ess_bulk, rel=0.05)
     assert float(arviz.ess(data, method="tail")["m"]) == pytest.approx(part.ess_tail, rel=0.05)
+
+
+def test_arviz_gets_every_part_in_its_own_shape_and_type():
+    grid = "Array.init 2 (\\_. Array.init 3 (\\_. normal x 1))"
+    source = f"let x = normal 0 1 in 1 ~ normal x 1; {{draw = x, k = poisson 2, grid = {grid}}}"
+    result = pel.compile(source).sample(400, seed=1, method="mcmc")
+    data = result.to_arviz()
+    assert set(data.posterior.data_vars) == {"value.draw", "k", "grid"}
+    assert data.posterior["grid"].shape == (4, 100, 2, 3)
+    assert data.posterior["k"].dtype.kind == "i"
+    assert int(data.sample_stats["diverging"].sum()) == result.divergences
+
+
+def test_a_continuous_result_has_its_tails_by_bins():
+    result = pel.compile("exponential 1").sample(50_000, seed=1, summary=True)
+    tails = result.at_least()
+    assert len(result) == 0 < len(tails)
+    assert tails == pytest.approx({x: min(1, math.exp(-x)) for x in tails}, abs=0.015)

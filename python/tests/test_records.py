@@ -4,6 +4,7 @@ from collections import namedtuple
 from fractions import Fraction
 
 import matplotlib
+import numpy
 import pandas
 import pel
 import pytest
@@ -69,3 +70,28 @@ def test_sweeps_cross():
     assert list(sweep.summary()["mean"]) == pytest.approx([1.5, 3.5, 3, 7, 4.5, 10.5])
     assert list(sweep.to_pandas()) == ["n", "sides", "value", "p"]
     assert len(sweep.plot().get_legend().get_texts()) == 2
+
+
+def test_a_column_that_is_not_used_may_hold_anything():
+    days = pandas.to_datetime(["2020-01-01", "2020-01-02"])
+    frame = pandas.DataFrame({"a": [1, 2], "day": days, "band": pandas.cut([1, 9], 2)})
+    assert only("param x : List {a : Int}  def main = map (\\r. r.a) x", x=frame) == (1, 2)
+    with pytest.raises(pel.Error, match="day"):
+        only("param x : List {day : Int}  def main = x", x=frame)
+
+
+def test_a_structured_array_fills_records():
+    draws = pel.compile("{a = 1d2, b = 10 + 1d2}").draws(2, seed=1)
+    rows = only("param x : List {b : Int}  def main = x", x=draws)
+    assert [row.b for row in rows] == list(draws["b"])
+
+
+@pytest.mark.parametrize("unit", ["ns", "us", "D"])
+def test_times_are_refused_in_every_unit(unit):
+    with pytest.raises(pel.UsageError, match="times"):
+        only("param x : List Int  def main = x", x=numpy.array([0], dtype=f"datetime64[{unit}]"))
+
+
+def test_a_sweep_over_numpy_ints_has_a_numeric_axis():
+    sweep = pel.compile("param n = 1  def main = sum (dice n 6)").sweep({"n": numpy.array([1, 9])})
+    assert sweep.plot().lines[0].get_xydata()[:, 0].tolist() == [1, 9]

@@ -131,7 +131,8 @@ fn workbook(name: &str) -> Option<(&str, Option<&str>)> {
     [(name, None)]
         .into_iter()
         .chain(splits)
-        .find(|(path, _)| is_workbook(path))
+        // A sheet's name never has a colon, so one there starts the names of columns.
+        .find(|(path, sheet)| is_workbook(path) && sheet.is_none_or(|sheet| !sheet.contains(':')))
 }
 
 fn refused(problem: Problem, file: &pel_formats::Text) -> Error {

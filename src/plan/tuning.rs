@@ -12,7 +12,7 @@ pub mod forecast {
     /// What MCMC costs on a smooth posterior: the work of this many forward runs, and at least this many steps for
     /// compiling and starting. Forward sampling gets no more. Higher keeps it going where chains would long have ended.
     pub const CHAINS_RUNS: u64 = 20_000;
-    pub const CHAINS_STEPS: u64 = 25_000_000;
+    pub const CHAINS_STEPS: u64 = 10_000_000;
     /// How many times more it costs where there are a few discrete draws too.
     pub const MIXED_FACTOR: u64 = 4;
     /// The effective samples that forward sampling must promise within that work, which is about what MCMC gives.

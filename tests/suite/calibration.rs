@@ -4,7 +4,7 @@ use crate::support::{pel, seeds};
 use serde_json::Value;
 
 /// One model of each kind of difficulty.
-const MODELS: [&str; 10] = [
+const MODELS: [&str; 11] = [
     "ab_test",
     "centred_hierarchy",
     "change_point",
@@ -13,6 +13,7 @@ const MODELS: [&str; 10] = [
     "point_null",
     "prior_conflict",
     "sigmoid_outlier",
+    "star_frequency",
     "two_tails",
     "zero_dose_power",
 ];

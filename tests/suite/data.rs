@@ -275,7 +275,7 @@ fn an_assumed_code_page_is_reported_where_it_matters() {
 
 #[test]
 fn what_is_not_text_is_refused() {
-    let workbook = read("List Int", "t.xlsx", b"PK\x03\x04\x14\0");
+    let workbook = read("List Int", "t.ods", b"PK\x03\x04\x14\0");
     assert!(workbook.ends_with("it is a workbook or an archive, not text"));
     let damaged = read("List Int", "t.csv", b"a long enough header\n1\n2\0\n");
     assert!(damaged.ends_with("line 3 has a zero byte"), "{damaged}");
@@ -442,4 +442,39 @@ fn the_types_of_many_columns_are_found_together() {
         builder.check().unwrap(),
         format!("List ({})", ["Int, Real"; 150].join(", "))
     );
+}
+
+#[test]
+fn tables_are_read_as_r_writes_them() {
+    let unnamed_rows = b"\"n\" \"m\"\n\"1\" 4 5\n\"2\" 6 7\n";
+    assert_eq!(read("List Int", "t.csv:m", unnamed_rows), "[5, 7]");
+    assert_eq!(
+        read("List (Int, Int)", "t.csv", b"\"\",\"n\",\"m\"\n\"1\",4,5\n"),
+        "[(4, 5)]"
+    );
+    assert_eq!(
+        read("List C", "t.csv:c", b"c,n\nred,1\nRED,2\n"),
+        "[Red, Red]"
+    );
+    assert_eq!(
+        read(
+            "List (Option String)",
+            "t.csv:s",
+            b"\"s\",\"n\"\n\"NA\",1\nNA,2\n"
+        ),
+        "[Some \"NA\", None]"
+    );
+    let unquoted = read("List (Option String)", "t.csv:s", b"s,n\nEU,1\nNA,2\n");
+    assert!(
+        unquoted.starts_with("[Some \"EU\", Some \"NA\"] ! row 3"),
+        "{unquoted}"
+    );
+}
+
+#[test]
+fn an_infinity_is_a_real() {
+    let both = read("List Real", "t.csv:x", b"x,n\nInf,1\n-inf,2\n");
+    assert_eq!(both, "[inf, -inf]");
+    assert_eq!(read("List Real", "t.json", b"[Infinity, -Infinity]"), both);
+    assert!(read("List Int", "t.csv:x", b"x,n\nInf,1\n").contains("expected an Int"));
 }

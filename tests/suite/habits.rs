@@ -1,4 +1,4 @@
-//! The first mistakes of someone who knows Python: each must get a hint that fits it.
+//! The first mistakes of someone who knows Python, NumPy, Stan or WebPPL: each must get a hint that fits it.
 
 #[test]
 fn each_mistake_gets_its_hint() {
@@ -52,6 +52,12 @@ fn each_mistake_gets_its_hint() {
         ("'a'", "double quotes"),
         ("{1: 2}", "`Map.of_list"),
         ("// a comment\n1", "starts with `#`"),
+        ("uniform 0 1 < 0.3", "uniform_real"),
+        ("gaussian 0 1", "`normal mean sd`"),
+        ("inv_logit 0.5", "`sigmoid x`"),
+        ("normal_lpdf 1 0 1", "`normal_log_pdf m s y`"),
+        ("condition true", "`observe condition`"),
+        ("Normal 0 1", "small letters"),
         (".5", "both sides of its point"),
     ];
     let misfit = |(source, wanted): (&str, &str)| {

@@ -35,3 +35,4 @@ mod support;
 mod terminal;
 mod terms;
 mod theorems;
+mod workbooks;

@@ -156,3 +156,20 @@ fn what_is_not_read_is_named() {
 fn recognises(name: &str, text: &str) -> bool {
     pel::Text::new(name, text).is_network()
 }
+
+#[test]
+fn a_row_of_zeros_is_refused_only_if_it_can_be_reached() {
+    let text = |prior: &str| {
+        format!(
+            "network n {{ }} variable A {{ type discrete[2] {{ a, b }}; }} variable B {{ type discrete[2] {{ y, n }}; }}
+            probability ( A ) {{ table {prior}; }} probability ( B | A ) {{ (a) 0.25, 0.75; (b) 0, 0; }}"
+        )
+    };
+    assert_eq!(chance(&text("1, 0"), &[], "B", "y"), 0.25);
+    let reached = Network::parse("n.bif", &text("0.5, 0.5"));
+    assert!(
+        reached
+            .and_then(|network| network.exact(&ExactOptions::default()))
+            .is_err()
+    );
+}

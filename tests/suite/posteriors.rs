@@ -33,7 +33,7 @@ fn warns(answer: &Answer, words: &str) -> bool {
         .any(|warning| warning.message().contains(words))
 }
 
-/// Errors from 16 islands have Student's tails, so a right answer is outside six of them once in 40,000 times.
+/// Errors from 32 islands have Student's tails, so a right answer is outside six of them once in a million times.
 fn assert_mean(answer: &Answer, mean: f64, sd: f64, context: &str) {
     let summary = answer.summary.as_ref().unwrap();
     let error = summary.stderr.unwrap();
@@ -291,7 +291,7 @@ fn run_leaves_forward_sampling_only_where_that_fails() {
         "rare",
     );
     let modes = run("let x = normal 1 3 in 4.0 ~ normal (x * x) 0.00001; x > 0");
-    assert_eq!(sampler(&modes), Some((Sampler::Smc, true)));
+    assert!(modes.warnings.is_empty());
     assert!((modes.p("true") - 1.0 / (1.0 + (-4.0f64 / 9.0).exp())).abs() < 0.08);
 }
 
@@ -323,13 +323,8 @@ fn a_funnel_is_sampled_in_its_non_centred_form() {
 #[test]
 fn what_is_in_doubt_gets_a_warning() {
     let chains = options(Sampler::Mcmc).samples(2000);
-    assert!(warns(
-        &sample(
-            "let x = normal 0 10 in 25.0 ~ normal (x * x) 0.0001; x",
-            &chains
-        ),
-        "disagree"
-    ));
+    let ripples = "let x = normal 0 30 in 0.5 ~ normal (sin (5 * x)) 0.001; x";
+    assert!(warns(&sample(ripples, &chains), "many modes"));
     assert!(warns(
         &sample(
             "let x = normal 0 1 in 1.0 ~ normal x 1; x",
@@ -380,8 +375,10 @@ fn a_fault_that_has_weight_is_an_error_and_one_far_out_in_the_prior_is_a_warning
         ));
     }
     let vague = run("let a = normal 0 1000 in each (\\_. 7 ~ poisson (exp a)) [1..100]; a");
-    assert!(warns(&vague, "none near the posterior"));
+    assert!(vague.warnings.is_empty());
     assert_mean(&vague, 7f64.ln() - 1.0 / 1400.0, 700f64.powf(-0.5), "vague");
+    let wide = run("let a = normal 0 1000 in each (\\_. 2.0 ~ normal 0 (exp a)) [1..100]; a");
+    assert!(warns(&wide, "none near the posterior"));
 }
 
 #[test]

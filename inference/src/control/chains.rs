@@ -323,8 +323,10 @@ impl<M: Model> Job<'_, M> {
         if attempt.divergences > 0 {
             sampled.doubts.push(Doubt::Diverged(attempt.divergences));
         }
-        // One step size may not suit modes of different widths, which SMC samples apart.
-        let strains = attempt.divergences > 0 && !attempt.modes.is_empty();
+        // One step size may not suit modes of different widths, which SMC samples apart, or both ends of a funnel.
+        let is_narrow = attempt.divergences as f64 > MANY_DIVERGENCES * sampled.samples as f64
+            && self.is_checkable().unwrap_or(false);
+        let strains = is_narrow || (attempt.divergences > 0 && !attempt.modes.is_empty());
         sampled.is_unreliable = disagrees || effective < UNRELIABLE_DRAWS || strains;
         sampled.distrust(about_modes.filter(|_| !disagrees));
         sampled
@@ -345,7 +347,7 @@ impl<M: Model> Job<'_, M> {
         let covered = modes.iter().map(|mode| mode.count).sum::<u64>() as f64 / draws;
         let error = 1.0 / attempt.sampled.precision.effective_draws.sqrt();
         modes.iter().zip(&masses.each).find_map(|(mode, mass)| {
-            let share = covered * mass / masses.total;
+            let share = covered.min(1.0) * mass / masses.total;
             let seen = mode.count as f64 / draws;
             (seen < NEGLECTED * share && (share - seen) * distance(mode) > error)
                 .then_some(Doubt::NeglectedMode { share })

@@ -10,6 +10,7 @@ use crate::modes::{Mass, Modes};
 use crate::strata::Strata;
 use crate::tempering::Schedule;
 use crate::tuning::chain::BYTES_PER_WORD;
+use crate::tuning::chains::FEW_DRAWS;
 use crate::tuning::findings::BRIEF_FITTING_STEPS;
 use crate::tuning::islands::*;
 use crate::weights::Weights;
@@ -109,7 +110,7 @@ fn deviation(numbers: &[f64]) -> f64 {
 }
 
 impl<M: Model> Job<'_, M> {
-    /// Runs SMC. With `wants_draws`, it also continues until each reported number has enough effective draws.
+    /// Runs SMC. With `wants_draws`, each reported number gets as many effective draws as under MCMC.
     pub fn by_islands(&self, wants_draws: bool) -> Result<Sampled<M::Summary>, Failure> {
         let survey = self.survey()?;
         // The modes in each centring, which are fitted when they are first needed.
@@ -364,11 +365,8 @@ impl<M: Model> Job<'_, M> {
             let mut lack = 1.0;
             if count >= ISLANDS || is_over {
                 let mut sampled = self.sum_up(found)?;
-                let of_draws = if wants_draws {
-                    ENOUGH_DRAWS / sampled.precision.effective_draws
-                } else {
-                    0.0
-                };
+                let wanted = if wants_draws { ENOUGH_DRAWS } else { FEW_DRAWS };
+                let of_draws = wanted / sampled.precision.effective_draws;
                 lack = (found.error() / WANTED_ERROR)
                     .powi(2)
                     .max(of_draws)

@@ -89,7 +89,14 @@ fn a_loop_that_scores_rows_is_vectorised() {
 fn each_pass_over_a_function() {
     use Target::{Enumerator, Sampler, Symbolic};
     let count_down = "def go n = if n <= 0 then 0 else go (n - 1)\ndef main = go (uniform 1 99)";
-    let cases: [(&str, &[&str], Target, &str, &str); 16] = [
+    let cases: [(&str, &[&str], Target, &str, &str); 17] = [
+        (
+            "logarithms",
+            &["clean"],
+            Sampler,
+            "main",
+            "score (1 - sigmoid (real (uniform 1 99)))",
+        ),
         (
             "invariants",
             &["clean", "loops", "clean"],

@@ -193,7 +193,10 @@ impl<'a> Recorder<'a> {
         }
         self.spend(1)?;
         let value = match self.definitions[var.index()] {
-            Some(inst) if matches!(inst.op, Op::Alloc(kind) if !kind.is_mutable()) => {
+            Some(inst)
+                if matches!(inst.op, Op::Alloc(kind) if !kind.is_mutable())
+                    || tests_for_weight(inst) =>
+            {
                 let fields = inst.args.iter().map(|&arg| deep(|| self.read(arg)));
                 let fields: Values = fields.collect::<Option<_>>()?;
                 self.instruction(inst, &fields)?
@@ -254,10 +257,7 @@ impl<'a> Recorder<'a> {
                 test
             }
             // A log weight is seldom minus infinity, so that case is left to the scalar loop.
-            (
-                Op::Real(RealOp::Compare(Comparison::Greater)),
-                &[Value::Line(_), Known(Atom::Real(word))],
-            ) if f64::from_bits(word) == f64::NEG_INFINITY => {
+            (_, &[Value::Line(_), _]) if tests_for_weight(inst) => {
                 let test = self.line(Action::Apply(inst.op), args)?;
                 self.line(Action::Expect(true), &[test])?;
                 Known(Atom::ONE)
@@ -426,6 +426,12 @@ impl Value {
             None
         }
     }
+}
+
+/// Whether the instruction asks if a number is above minus infinity.
+fn tests_for_weight(inst: &Inst) -> bool {
+    inst.op == Op::Real(RealOp::Compare(Comparison::Greater))
+        && inst.args[1] == Atom::Real(f64::NEG_INFINITY.to_bits())
 }
 
 /// Whether the runtime can do the operation in a vector loop.
