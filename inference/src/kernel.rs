@@ -19,6 +19,8 @@ pub struct Posterior<'a> {
     /// The gradient form of the program, or `None` if no event is continuous.
     pub gradient: Option<&'a dyn Engine>,
     pub is_standardised: bool,
+    /// Whether some normal draw has a standard deviation that is not constant.
+    pub may_have_funnel: bool,
     pub bounds: &'a Bounds,
     pub seed: u64,
     pub threads: usize,
@@ -58,6 +60,7 @@ pub struct StepSettings {
 pub struct MarkovKernel<'a> {
     values: Tracer<'a>,
     gradients: Option<Tracer<'a>>,
+    may_have_funnel: bool,
     /// The power to which the likelihood is raised.
     pub inverse_temperature: f64,
     /// If set, no move leaves the stratum. If that is a mode, tempering starts from it and not from the prior.
@@ -80,6 +83,7 @@ impl<'a> MarkovKernel<'a> {
         Ok(MarkovKernel {
             values,
             gradients,
+            may_have_funnel: posterior.may_have_funnel,
             inverse_temperature: 1.0,
             stratum: None,
             proposal: Run::default(),
@@ -118,6 +122,11 @@ impl<'a> MarkovKernel<'a> {
     /// See [`Tracer::cap`].
     pub fn cap(&mut self, steps: Option<u64>) {
         self.values.cap(steps);
+    }
+
+    /// Makes the runs of the value form standardised if they were not, and the reverse.
+    pub fn switch_centring(&mut self) {
+        self.values.switch_centring();
     }
 
     /// Whether `proposal` is in the kernel's stratum.
@@ -243,6 +252,9 @@ impl MarkovKernel<'_> {
                 return Err(Halt::Fault(fault));
             }
             Err(refusal) => self.note(refusal),
+        }
+        if self.may_have_funnel {
+            self.interweave(state)?;
         }
         (0..settings.moves).try_for_each(|_| self.move_events(state))
     }

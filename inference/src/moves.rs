@@ -6,9 +6,12 @@
 
 use crate::kernel::{MarkovKernel, State, is_continuous};
 use crate::nuts::Target;
-use pel_distributions::exp;
+use crate::strata::Stratum;
+use crate::tuning::moves::*;
+use pel_distributions::{exp, log};
 use pel_runtime::particle_set::Halt;
 use pel_runtime::trace::{Change, Event};
+use pel_runtime::tracer::Run;
 
 /// The number of moves to make between two NUTS transitions, for a run with these events.
 pub fn moves_for(events: &[Event]) -> usize {
@@ -20,47 +23,111 @@ pub fn moves_for(events: &[Event]) -> usize {
 
 impl MarkovKernel<'_> {
     pub(crate) fn move_events(&mut self, state: &mut State) -> Result<(), Halt> {
-        let events = &state.run.events;
-        if events.is_empty() {
+        if state.run.events.is_empty() {
             return Ok(());
         }
         // The kind of move must not depend on the state, so a state with no discrete event wastes some moves.
-        let kind = self.random().below(16);
-        let is_eligible = |event: &&Event| kind >= 11 || !is_continuous(event);
-        let eligible = |events: &[Event]| events.iter().filter(is_eligible).count();
-        let change = if kind >= 14 {
-            let halvings = self.random().below(6);
-            Change::Scatter {
-                salt: self.random().word(),
-                most: u64::MAX >> halvings,
+        match self.random().below(16) {
+            0..11 => self.move_one(state, |_, event| !is_continuous(event), Self::propose),
+            11..14 => self.move_one(state, |_, _| true, Self::try_out),
+            _ => {
+                let halvings = self.random().below(6);
+                let change = Change::Scatter {
+                    salt: self.random().word(),
+                    most: u64::MAX >> halvings,
+                };
+                if self.try_out(&state.run.events, change)? {
+                    self.accept_or_reject(state, 1.0);
+                }
+                Ok(())
             }
-        } else {
-            let index = self.random().below(eligible(events).max(1) as u64);
-            let Some(event) = events.iter().filter(is_eligible).nth(index as usize) else {
-                return Ok(());
-            };
-            self.change_of(event)
-        };
-        let has_weight = if kind >= 11 {
-            self.try_out(events, change)?
-        } else {
-            self.propose(events, change)?
-        };
-        if !has_weight || !self.admits_proposal() {
-            return Ok(());
         }
-        let picking = if kind >= 14 {
-            1.0
-        } else {
-            eligible(events) as f64 / eligible(&self.proposal.events) as f64
+    }
+
+    /// Moves one of the events that are eligible, by their place and family. `run` is `propose` or `try_out`.
+    fn move_one(
+        &mut self,
+        state: &mut State,
+        is_eligible: fn(usize, &Event) -> bool,
+        run: fn(&mut Self, &[Event], Change) -> Result<bool, Halt>,
+    ) -> Result<(), Halt> {
+        let eligible = |events: &[Event]| -> Vec<usize> {
+            let places = 0..events.len();
+            places
+                .filter(|&place| is_eligible(place, &events[place]))
+                .collect()
         };
+        let events = &state.run.events;
+        let places = eligible(events);
+        let index = self.random().below(places.len().max(1) as u64);
+        let Some(&place) = places.get(index as usize) else {
+            return Ok(());
+        };
+        let change = self.change_of(&events[place]);
+        if run(self, events, change)? {
+            let picking = places.len() as f64 / eligible(&self.proposal.events).len() as f64;
+            self.accept_or_reject(state, picking);
+        }
+        Ok(())
+    }
+
+    /// `picking` is the chance of picking the reverse move, over that of picking this one.
+    fn accept_or_reject(&mut self, state: &mut State, picking: f64) {
         let likelihood =
             self.inverse_temperature * (self.proposal.log_likelihood - state.run.log_likelihood);
-        if self.accepts(likelihood + self.proposal.log_ratio + pel_distributions::log(picking)) {
+        if self.admits_proposal()
+            && self.accepts(likelihood + self.proposal.log_ratio + log(picking))
+        {
             std::mem::swap(&mut state.run, &mut self.proposal);
             state.point = None;
         }
+    }
+
+    /// Moves the parameters of a hierarchy in the other centring, as in Yu and Meng's interweaving. A scale can shrink
+    /// freely only while its draws are standardised, and grow freely only while they are not.
+    pub(crate) fn interweave(&mut self, state: &mut State) -> Result<(), Halt> {
+        if state.run.events.len() > MAX_INTERWOVEN_EVENTS {
+            return Ok(());
+        }
+        let (stratum, power) = (self.stratum.take(), self.inverse_temperature);
+        // Where tempering starts from a mode, the moves keep the posterior, and a second test corrects for the start.
+        let from_mode = stratum.filter(|stratum| stratum.mode().is_some());
+        self.inverse_temperature = from_mode.map_or(power, |_| 1.0);
+        self.switch_centring();
+        let moved = self.move_parameters(&state.run);
+        self.switch_centring();
+        (self.stratum, self.inverse_temperature) = (stratum, power);
+        if let Some(run) = moved?
+            && run.events.len() <= MAX_INTERWOVEN_EVENTS
+            && self.try_out(&run.events, Change::Recentre)?
+            && self.admits_proposal()
+        {
+            let gain =
+                |stratum: Stratum| stratum.log_gain(&self.proposal) - stratum.log_gain(&state.run);
+            if self.accepts((power - 1.0) * from_mode.map_or(0.0, gain)) {
+                std::mem::swap(&mut state.run, &mut self.proposal);
+                state.point = None;
+            }
+        }
         Ok(())
+    }
+
+    /// Recentres `run`, and moves its scales and its first few draws, which are the likeliest to be parameters.
+    fn move_parameters(&mut self, run: &Run) -> Result<Option<Run>, Halt> {
+        if !self.try_out(&run.events, Change::Recentre)? {
+            return Ok(None);
+        }
+        let mut state = State {
+            run: self.proposal.clone(),
+            point: None,
+        };
+        let is_parameter = |place: usize, event: &Event| {
+            is_continuous(event) && (place < FIRST_DRAWS || !event.family.can_be_standardised())
+        };
+        for _ in 0..INTERWOVEN_MOVES {
+            self.move_one(&mut state, is_parameter, Self::try_out)?;
+        }
+        Ok(Some(state.run))
     }
 
     /// Proposes to flip a Bool. For other events: a redraw, or a symmetric random-walk step of random scale.

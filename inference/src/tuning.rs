@@ -176,6 +176,8 @@ pub mod islands {
     pub const WANTED_ERROR: f64 = 0.1;
     /// The standard deviation of the islands' log evidences that calls for more particles. Lower costs more work.
     pub const WIDE: f64 = 0.7;
+    /// The same for a filter whose draws have an unknown scale.
+    pub const NARROW: f64 = 0.3;
     /// The standard deviation above which the answer is unreliable, because a few islands carry most of the weight.
     pub const TOO_WIDE: f64 = 1.5;
     /// If events times work per run exceeds this, tempering from the prior is too slow to be tried before the modes.
@@ -240,6 +242,15 @@ pub mod metric {
     pub const LEAST_MISFIT: f64 = 1.5;
     /// Added to the diagonal of each covariance to keep it invertible. A large value would hide small variances.
     pub const RIDGE: f64 = 1e-9;
+}
+
+pub mod moves {
+    /// The moves in the other centring after each transition. More reach into a funnel faster; each costs a run.
+    pub const INTERWOVEN_MOVES: usize = 4;
+    /// How many of a run's first draws they move, besides its scales. More waste moves on the members of a hierarchy.
+    pub const FIRST_DRAWS: usize = 2;
+    /// With more events than this, the data decide the centring, and single moves are too small to help.
+    pub const MAX_INTERWOVEN_EVENTS: usize = 100;
 }
 
 pub mod nuts {

@@ -79,6 +79,11 @@ impl<'a> Tracer<'a> {
         self.context.limit_steps(steps.unwrap_or(u64::MAX));
     }
 
+    /// Makes the following runs standardised if they were not, and the reverse. Only the value form can do both.
+    pub fn switch_centring(&mut self) {
+        self.context.trace.is_standardised ^= true;
+    }
+
     /// The log prior of the last run.
     pub fn log_prior(&self) -> f64 {
         self.context.trace.log_prior

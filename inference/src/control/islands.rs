@@ -184,19 +184,19 @@ impl<M: Model> Job<'_, M> {
         if survey.has_coordinates && self.is_checkable()? {
             let exploration = self.exploration(false)?;
             let is_quick = survey.events as u64 * survey.work <= MAX_FROM_PRIOR;
-            // Only tempering from the prior can reach the modes that the search has not.
-            kinds.extend(
-                match (
-                    exploration.approximable_modes() > 0,
-                    exploration.has_many_modes() && is_quick,
-                ) {
-                    (false, _) => &[Kind::FromPrior][..],
-                    (true, false) => &[Kind::FromModes, Kind::FromPrior],
-                    (true, true) => &[Kind::FromPrior, Kind::FromModes],
-                },
-            );
+            // Only tempering from the prior can reach the modes that the search has not, and both ends of a funnel.
+            let modes = exploration.approximable_modes();
+            // A funnel's neck can pass for a mode of its own, but only in one centring.
+            let is_funnel = self.may_have_funnel()?
+                && (modes == 1 || self.exploration(true)?.approximable_modes() == 1);
+            let is_ill_fitted = is_funnel || exploration.has_many_modes();
+            kinds.extend(match modes {
+                0 => &[Kind::FromPrior][..],
+                _ if is_ill_fitted && is_quick => &[Kind::FromPrior, Kind::FromModes],
+                _ => &[Kind::FromModes, Kind::FromPrior],
+            });
             // A filter has one population, in which a mode or a branch can die out.
-            if may_filter && (exploration.approximable_modes() > 1 || !survey.branches.is_empty()) {
+            if may_filter && ((modes > 1 && !is_funnel) || !survey.branches.is_empty()) {
                 kinds.swap(0, 1);
             }
         } else {
@@ -272,10 +272,16 @@ impl<M: Model> Job<'_, M> {
         }
         let mut found = begin(FIRST_PARTICLES[usize::from(!is_filter)], 1)?;
         self.try_size(&mut found)?;
+        // A filter never moves a scale, so few particles have the best ones, and its evidence has a heavy tail.
+        let wanted = if is_filter && self.may_have_funnel()? {
+            NARROW
+        } else {
+            WIDE
+        };
         for steps in 2.. {
             let can_grow = 4 * found.work_of_one() * (ISLANDS as u64) < budget
                 && found.particles < MAX_PARTICLES;
-            if found.spread() < WIDE || found.limit.is_some() || !can_grow {
+            if found.spread() < wanted || found.limit.is_some() || !can_grow {
                 break;
             }
             let larger = begin(found.particles * if is_filter { 4 } else { 2 }, steps);

@@ -159,6 +159,7 @@ impl<M: Model> Job<'_, M> {
             values: &*values,
             gradient: gradient.as_deref(),
             is_standardised,
+            may_have_funnel: self.may_have_funnel()?,
             bounds: self.bounds,
             seed: self.settings.seed,
             threads: self.settings.threads,
