@@ -86,7 +86,14 @@ def rows(found: list[Trial]) -> Iterator[list[object]]:
             misses = silent_misses(group)
             warned = sum(bool(each.warnings) for each in group)
             models = len({each.name for each in group})
-            yield [f"{models} {kind}", command, len(group), warned, root_mean_square(misses), max(misses)]
+            yield [
+                f"{models} {kind}",
+                command,
+                len(group),
+                warned,
+                root_mean_square(misses),
+                max(misses),
+            ]
 
 
 def calibration() -> None:

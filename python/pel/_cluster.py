@@ -89,7 +89,9 @@ def _sample_chains(
     _check_workers(client)
     known: list[tuple[bytes, list[bytes]]] = []
     with _job(client, recipe, replace(options, threads=options.threads or 1)) as name:
-        while isinstance(found := program.next_chains(replace(options, timeout=None), known), tuple):
+        while isinstance(
+            found := program.next_chains(replace(options, timeout=None), known), tuple
+        ):
             order, count = found
             key = f"{name}-chains-{len(known)}"
             chains = client.map(

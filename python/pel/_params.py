@@ -30,7 +30,9 @@ class Encoded:
                 self.settings[name] = f"{given.numerator}.0 / {given.denominator}.0"
                 continue
             value = self._plain(given, name)
-            is_number = isinstance(value, int) or (isinstance(value, float) and math.isfinite(value))
+            is_number = isinstance(value, int) or (
+                isinstance(value, float) and math.isfinite(value)
+            )
             place = self.settings if is_number else self.data
             place[name] = json.dumps(value)
 

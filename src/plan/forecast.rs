@@ -22,6 +22,15 @@ pub enum Patience {
     BesideChains,
 }
 
+/// The runs that forward sampling gets, where chains could take over.
+struct Allowance {
+    /// It stops here if it has done as well as chains would.
+    usual: u64,
+    /// It gives way as soon as it is clear that `most` runs will not have `wanted` effective ones.
+    most: u64,
+    wanted: f64,
+}
+
 pub struct Forecast<'a> {
     task: &'a Task<'a>,
     options: &'a SampleOptions,
@@ -57,14 +66,20 @@ impl<'a> Forecast<'a> {
         if self.patience == Patience::Full || tally.runs < LEAST_RUNS {
             return ControlFlow::Continue(());
         }
-        if let Some(most) = self.runs_for_the_cost_of_chains(runs) {
-            let promised = effective(tally.total()) * (most as f64 / tally.runs as f64).max(1.0);
+        if let Some(Allowance {
+            usual,
+            most,
+            wanted,
+        }) = self.allowance(runs)
+        {
+            let effective = effective(tally.total());
+            let promised = effective * (most as f64 / tally.runs as f64).max(1.0);
             // The first few effective samples say little of how many will come.
-            let is_clear = tally.runs as f64 * AS_GOOD_AS_CHAINS >= FIRST_HITS * most as f64;
-            if promised < AS_GOOD_AS_CHAINS && is_clear {
+            let is_clear = tally.runs as f64 * wanted >= FIRST_HITS * most as f64;
+            if promised < wanted && is_clear {
                 return ControlFlow::Break(Some(Decline::SlowerThanChains));
             }
-            if tally.runs >= most {
+            if tally.runs >= most || (tally.runs >= usual && effective >= AS_GOOD_AS_CHAINS) {
                 return ControlFlow::Break(None);
             }
         }
@@ -76,7 +91,7 @@ impl<'a> Forecast<'a> {
 
     /// The cost of chains can be foreseen only if most draws are continuous. A number of samples or a precision that the
     /// user has asked for stands.
-    fn runs_for_the_cost_of_chains(&self, runs: u64) -> Option<u64> {
+    fn allowance(&self, runs: u64) -> Option<Allowance> {
         let is_open = self.options.samples.is_none() && self.options.precision.is_none();
         if self.patience != Patience::BesideChains || !is_open || !self.task.model().is_continuous()
         {
@@ -85,8 +100,22 @@ impl<'a> Forecast<'a> {
         let survey = self
             .survey()
             .filter(|survey| survey.has_coordinates && survey.has_few_discrete)?;
-        let smooth = (CHAINS_STEPS / survey.work.saturating_sub(RUN_WORK).max(1)).max(CHAINS_RUNS);
-        Some(runs.min(smooth * if survey.is_smooth { 1 } else { MIXED_FACTOR }))
+        let work = survey.work.saturating_sub(RUN_WORK).max(1);
+        let smooth = (CHAINS_STEPS / work).max(CHAINS_RUNS);
+        let (usual, most, wanted) = if survey.is_smooth {
+            (smooth, smooth, AS_GOOD_AS_CHAINS)
+        } else {
+            (
+                MIXED_FACTOR * smooth,
+                MIXED_STEPS / work,
+                AS_GOOD_AS_MIXED_CHAINS,
+            )
+        };
+        Some(Allowance {
+            usual,
+            most: most.max(usual).min(runs),
+            wanted,
+        })
     }
 
     /// With d random choices per run, the r-th largest log weight lies below the peak by an amount proportional to

@@ -17,6 +17,10 @@ pub mod forecast {
     pub const MIXED_FACTOR: u64 = 4;
     /// The effective samples that forward sampling must promise within that work, which is about what MCMC gives.
     pub const AS_GOOD_AS_CHAINS: f64 = 2000.0;
+    /// With discrete draws, chains seldom reach a light mode and cannot tell that. So forward sampling may take up to
+    /// this many steps, a few seconds, if that gives this many effective samples.
+    pub const MIXED_STEPS: u64 = 400_000_000;
+    pub const AS_GOOD_AS_MIXED_CHAINS: f64 = 300.0;
     /// That promise is judged once this many effective samples are due. Fewer make the judgement noisy.
     pub const FIRST_HITS: f64 = 16.0;
 }
