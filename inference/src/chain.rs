@@ -42,7 +42,9 @@ pub struct Visits {
 pub(crate) struct Chain {
     pub state: State,
     modes: Arc<Modes>,
-    /// For the runs with each mode's signature, and then for all other runs.
+    /// How many jumps between the modes follow each transition.
+    pub jumps: usize,
+    /// For the runs of each mode, and then for all other runs.
     adaptations: Vec<Adaptations>,
     settings: StepSettings,
     warmup: Option<u64>,
@@ -69,6 +71,7 @@ impl Chain {
         Chain {
             state: climb.state.clone(),
             modes: modes.clone(),
+            jumps: modes.all.len().min(MAX_JUMPS),
             adaptations: of_modes.chain([&climb.adaptations]).cloned().collect(),
             settings: StepSettings {
                 acceptance,
@@ -144,17 +147,27 @@ impl Chain {
         Ok(is_short && kernel.divergences == 0 && self.settings.moves <= 1)
     }
 
-    /// NUTS leaves the signature as it is, so the signature may decide the metric.
     fn adaptations_index(&self) -> usize {
-        let first = self.modes.like(&self.state.run).next();
-        first.map_or(self.modes.all.len(), |(index, _)| index)
+        self.modes
+            .nearest(&self.state.run)
+            .unwrap_or(self.modes.all.len())
     }
 
     fn step(&mut self, kernel: &mut MarkovKernel, settings: StepSettings) -> Result<(), Halt> {
         let own = self.adaptations_index();
-        kernel.step(&mut self.state, &mut self.adaptations[own], settings)?;
-        (0..self.modes.all.len().min(MAX_JUMPS))
-            .try_for_each(|_| kernel.jump(&self.modes, &mut self.state))
+        // Each mode has its own metric, so NUTS would not be reversible if it could leave one for another.
+        kernel.within = (own < self.modes.all.len()).then(|| (self.modes.clone(), own));
+        kernel.step(
+            &mut self.state,
+            &mut self.adaptations[own],
+            StepSettings {
+                moves: 0,
+                ..settings
+            },
+        )?;
+        kernel.within = None;
+        (0..settings.moves).try_for_each(|_| kernel.move_events(&mut self.state))?;
+        (0..self.jumps).try_for_each(|_| kernel.jump(&self.modes, &mut self.state))
     }
 
     fn draw(&mut self, kernel: &mut MarkovKernel, posterior: &Posterior) -> Result<(), Halt> {

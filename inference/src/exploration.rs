@@ -65,16 +65,12 @@ impl Exploration {
     fn wants_more(&self, survey: &Survey) -> bool {
         let is_cheap =
             survey.has_coordinates && self.work < CHEAP_WORK && self.started < CHEAP_CLIMBS;
-        let is_finding = self.work < MAX_WORK / 4 && self.unseen_share() > LITTLE_UNSEEN;
+        let is_finding = self.work < FINDING_WORK
+            && (self.has_side_modes() || self.unseen_share() > LITTLE_UNSEEN);
         let is_agreed =
             self.near_best(START_SLACK).count() >= AGREEING_CLIMBS.min(self.climbs.len());
         !self.is_empty()
-            && self.started
-                < if is_finding {
-                    MAX_FINDING_CLIMBS
-                } else {
-                    MAX_CLIMBS
-                }
+            && (self.started < MAX_CLIMBS || is_finding)
             && self.work < MAX_WORK
             && (is_cheap || is_finding || !is_agreed)
     }
@@ -126,7 +122,8 @@ impl Exploration {
             other.signature == climb.signature && other.signature.outcomes.is_some()
         };
         let mut others: Vec<&Climb> = self.climbs.iter().filter(is_alike).collect();
-        others.sort_by(|a, b| a.distance(climb).total_cmp(&b.distance(climb)));
+        // Floats that are not negative have the order of their bits.
+        others.sort_by_cached_key(|other| other.distance(climb).to_bits());
         let mut joined = Vec::from_iter(climb.mode);
         for other in others.into_iter().take(NEAREST) {
             if let Some(mode) = other.mode.filter(|mode| !joined.contains(mode))
@@ -196,6 +193,15 @@ impl Exploration {
         })
     }
 
+    /// The ends of the climbs that could pass for draws from the posterior.
+    pub fn typical_runs(&self) -> impl Iterator<Item = &Run> {
+        let runs = self.near_best(START_SLACK).map(|climb| &climb.state.run);
+        runs.filter(|run| {
+            run.log_density()
+                > self.climbs[0].state.run.log_density() - VALLEY - (run.events.len() as f64).sqrt()
+        })
+    }
+
     /// The best climb of each mode that may have some of the posterior's mass, best first.
     pub fn summits(&self) -> Vec<&Climb> {
         let mut seen = BTreeSet::new();
@@ -247,18 +253,45 @@ impl Exploration {
             .sum()
     }
 
-    /// Whether much of the mass seems to lie in modes that have not been found, or that are too many to be followed.
-    pub fn has_many_modes(&self) -> bool {
+    /// Whether much of the mass lies in modes that are too many to be followed.
+    pub fn has_unfollowed_modes(&self) -> bool {
         let summits = self.summits();
-        let rivals = |climb: &Climb| {
-            let alike = summits
+        let has_rival = |climb: &Climb| {
+            let mut alike = summits
                 .iter()
                 .filter(|other| other.signature == climb.signature);
-            climb.signature.outcomes.map_or(0, |_| alike.count() - 1)
+            climb.signature.outcomes.is_some() && alike.nth(1).is_some()
         };
-        let unfollowed =
-            self.share(|rank, climb| f64::from(rank >= MAX_MODES && rivals(climb) > 0));
-        unfollowed > LITTLE_UNSEEN || (self.is_rugged() && self.unseen_share() > MUCH_UNSEEN)
+        self.share(|rank, climb| f64::from(rank >= MAX_MODES && has_rival(climb))) > LITTLE_UNSEEN
+    }
+
+    /// Whether there seem to be more modes than have been found, or than can be followed.
+    pub fn has_many_modes(&self) -> bool {
+        let is_single = |summit: &&Climb| {
+            self.climbs
+                .iter()
+                .filter(|other| other.mode == summit.mode)
+                .count()
+                == 1
+        };
+        // By Good and Turing's rule, this is the chance that one more climb would find a new mode.
+        let novelty =
+            self.near_best(START_SLACK).filter(is_single).count() as f64 / self.climbs.len() as f64;
+        self.has_unfollowed_modes()
+            || (self.is_rugged() && self.unseen_share() > MUCH_UNSEEN)
+            || (self.has_side_modes() && novelty > LITTLE_NOVELTY)
+    }
+
+    /// Whether there are many modes of unequal mass, such as the aliases of a frequency. Unlike mirror images, they give
+    /// no sign of how many there are, and a narrow one may be reached once in hundreds of climbs.
+    pub fn has_side_modes(&self) -> bool {
+        let is_light = |summit: &&Climb| {
+            let best = &self.climbs[0];
+            summit.signature == best.signature
+                && summit.log_mass
+                    < best.log_mass - SIDE_SLACK - (best.state.run.events.len() as f64).sqrt()
+        };
+        self.is_rugged() && self.summits().iter().any(is_light)
     }
 
     /// Whether the climbs have ended in many different modes of one signature, however light.

@@ -2,6 +2,7 @@
 
 use crate::adaptation::Adaptations;
 use crate::draws::Faults;
+use crate::modes::Modes;
 use crate::nuts::{Point, Target, Trajectory};
 use crate::strata::{Stratum, defended};
 use crate::tuning::kernel::*;
@@ -11,6 +12,7 @@ use pel_runtime::particle_set::Halt;
 use pel_runtime::trace::{Change, Event};
 use pel_runtime::tracer::{Refusal, Run, Tracer};
 use pel_support::limits::{Bounds, Overrun};
+use std::sync::Arc;
 
 /// A compiled program, and the settings that all inference on it shares.
 #[derive(Clone, Copy)]
@@ -65,6 +67,8 @@ pub struct MarkovKernel<'a> {
     pub inverse_temperature: f64,
     /// If set, no move leaves the stratum. If that is a mode, tempering starts from it and not from the prior.
     pub stratum: Option<Stratum<'a>>,
+    /// If set, no move leaves the mode with this number.
+    pub within: Option<(Arc<Modes>, usize)>,
     pub proposal: Run,
     pub faults: Faults,
     pub divergences: u64,
@@ -86,6 +90,7 @@ impl<'a> MarkovKernel<'a> {
             may_have_funnel: posterior.may_have_funnel,
             inverse_temperature: 1.0,
             stratum: None,
+            within: None,
             proposal: Run::default(),
             faults: Faults::default(),
             divergences: 0,
@@ -129,10 +134,13 @@ impl<'a> MarkovKernel<'a> {
         self.values.switch_centring();
     }
 
-    /// Whether `proposal` is in the kernel's stratum.
+    /// Whether `proposal` is in the kernel's stratum and mode.
     pub fn admits_proposal(&self) -> bool {
+        let is_within =
+            |(modes, number): &(Arc<Modes>, usize)| modes.nearest(&self.proposal) == Some(*number);
         self.stratum
             .is_none_or(|stratum| stratum.contains(&self.proposal))
+            && self.within.as_ref().is_none_or(is_within)
     }
 
     fn note(&mut self, refusal: Refusal) {

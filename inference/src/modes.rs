@@ -44,6 +44,8 @@ pub struct Modes {
     pub all: Vec<Mode>,
     /// The length of the chains that they were fitted to.
     pub steps: usize,
+    /// Whether some climb has ended far outside the approximation to its mode, as along a curved ridge.
+    pub falls_short: bool,
 }
 
 /// An estimate of the log of a part of the evidence, and its standard error.
@@ -159,7 +161,11 @@ impl Modes {
             },
         );
         let all = fitted.into_iter().collect::<Result<_, Halt>>()?;
-        let mut modes = Modes { all, steps };
+        let mut modes = Modes {
+            all,
+            steps,
+            falls_short: false,
+        };
         let mut kernel = MarkovKernel::new(posterior, streams::MODES)?;
         for index in 0..modes.all.len() {
             for _ in 0..IMPORTANCE_SAMPLES {
@@ -178,7 +184,19 @@ impl Modes {
                 modes.all[index].samples.push(sample);
             }
         }
+        modes.falls_short = exploration
+            .typical_runs()
+            .any(|run| modes.is_out_of_reach(run));
         Ok(modes)
+    }
+
+    fn is_out_of_reach(&self, run: &Run) -> bool {
+        self.nearest(run).is_some_and(|index| {
+            let position = coordinates(run);
+            let log_weight = run.log_density() - self.all[index].density(&position).0;
+            log_weight - self.mass_above(f64::NEG_INFINITY).log
+                > OUT_OF_REACH + 0.5 * position.len() as f64
+        })
     }
 
     /// The modes that have the signature of `run`, with their numbers.

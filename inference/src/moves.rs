@@ -93,10 +93,11 @@ impl MarkovKernel<'_> {
         // Where tempering starts from a mode, the moves keep the posterior, and a second test corrects for the start.
         let from_mode = stratum.filter(|stratum| stratum.mode().is_some());
         self.inverse_temperature = from_mode.map_or(power, |_| 1.0);
+        let within = self.within.take();
         self.switch_centring();
         let moved = self.move_parameters(&state.run);
         self.switch_centring();
-        (self.stratum, self.inverse_temperature) = (stratum, power);
+        (self.stratum, self.within, self.inverse_temperature) = (stratum, within, power);
         if let Some(run) = moved?
             && run.events.len() <= MAX_INTERWOVEN_EVENTS
             && self.try_out(&run.events, Change::Recentre)?

@@ -55,6 +55,11 @@ impl Strata {
         !self.modes.all.is_empty()
     }
 
+    /// See [`Modes::falls_short`].
+    pub fn falls_short(&self) -> bool {
+        self.modes.falls_short
+    }
+
     fn number_of(&self, run: &Run) -> usize {
         let of_branch = || {
             let branch = Signature::of(run).branch;

@@ -77,6 +77,15 @@ impl Schedule {
             .fold(f64::MIN, log_add)
     }
 
+    /// Whether the particles start too far from a part of the posterior, and have too few rises in which to move there.
+    pub fn falls_short(&self) -> bool {
+        self.strata.falls_short()
+            && self
+                .paths
+                .first()
+                .is_some_and(|path| path.stages.len() <= FEW_RISES)
+    }
+
     /// How many particles each path has, if a heavy one has `particles`.
     fn sizes(&self, particles: usize) -> impl Iterator<Item = usize> {
         let least = self.log_evidence() + log(LIGHT);

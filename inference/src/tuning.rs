@@ -70,14 +70,19 @@ pub mod exploration {
     /// Batches are also added up to this many climbs, while they have taken a few milliseconds of work in all.
     pub const CHEAP_CLIMBS: u64 = 48;
     pub const CHEAP_WORK: u64 = 400_000;
-    /// The most climbs from random starts, and the most while a heavy mode may well have been missed. They end the
-    /// search on posteriors with very many modes.
+    /// The most climbs from random starts, unless a heavy mode may well have been missed. The search then goes on for
+    /// this much work, which is about a second. These end it on posteriors with very many modes.
     pub const MAX_CLIMBS: u64 = 96;
-    pub const MAX_FINDING_CLIMBS: u64 = 384;
-    /// The search goes on while the modes that it has missed may hold more than the first share of the mass. If it ends
-    /// with more than the second, there is a warning. The first needs five climbs in each heavy mode, and the second two.
+    pub const FINDING_WORK: u64 = 12_000_000;
+    /// The search goes on while the modes that it has missed may hold more than this share of the mass. That needs five
+    /// climbs in each heavy mode.
     pub const LITTLE_UNSEEN: f64 = 0.01;
-    pub const MUCH_UNSEEN: f64 = 0.2;
+    /// A search among many modes has fallen short if it ends above this share, which needs three climbs in each; or if
+    /// they are unequal, and one more climb has the second chance of finding another.
+    pub const MUCH_UNSEEN: f64 = 0.05;
+    pub const LITTLE_NOVELTY: f64 = 0.001;
+    /// A mode whose log mass is about this far below the best is no mirror image of that. Less is within the noise.
+    pub const SIDE_SLACK: f64 = 4.0;
     /// No batch is added once the climbs have done this much work, so that a costly model still gets to sampling.
     pub const MAX_WORK: u64 = 200_000_000;
     /// About the most climbs from discrete neighbours. Fewer stop short of a branch that is many changes away.
@@ -110,6 +115,9 @@ pub mod modes {
     pub const MAX_DEPTH: u32 = 7;
     /// The samples for a mode's mass. Fewer make it rougher, so that a second opinion notices less; each costs a run.
     pub const IMPORTANCE_SAMPLES: usize = 128;
+    /// An approximation falls short of a run whose log importance weight is this far above the log mass, and half a unit
+    /// more for each coordinate. A few thousand particles would not get there.
+    pub const OUT_OF_REACH: f64 = 6.0;
 }
 
 pub mod strata {
@@ -272,6 +280,8 @@ pub mod tempering {
     pub const SHARE: f64 = 0.65;
     /// After this many rises the inverse temperature jumps to 1. This bounds the time, but the jump loses accuracy.
     pub const MAX_RISES: usize = 2000;
+    /// With no more rises than this, the particles stay about where they started.
+    pub const FEW_RISES: usize = 4;
     /// The initial runs tried per particle. Fewer fail on rare evidence; more delay failure on impossible evidence.
     pub const TRIES: u64 = 2000;
     /// The same beside known modes, where a stratum is often empty. Fewer miss a rare part of the prior.

@@ -185,6 +185,10 @@ pub fn about_posterior(doubt: Doubt, answer: &Answer, total: u64, groups: usize)
             ),
             MORE_PARTICLES,
         ),
+        Doubt::OutOfReach => (
+            "the particles may have missed a far part of a curved posterior, so the answer is unreliable".into(),
+            "try `pel sample --method mcmc`, or parameters that the data can tell apart",
+        ),
         Doubt::FewParticles { effective } => (
             format!(
                 "the particles are worth only about {effective:.0} independent draws for some of the result, so that is unreliable"

@@ -169,7 +169,7 @@ impl std::fmt::Display for Decline {
             Decline::TooFewRuns | Decline::SlowerThanChains => "too few forward runs count",
             Decline::NoRunMeetsEvidence => "no forward run meets the evidence",
             Decline::RunsFault => "forward runs end in a fault",
-            Decline::ChainsDidNotMix => "Markov chains did not mix",
+            Decline::ChainsDidNotMix => "Markov chains did not mix well",
             Decline::UnreliableParticles => "SMC was unreliable",
         })
     }

@@ -143,6 +143,10 @@ impl<M: Model> Job<'_, M> {
                 acceptance,
             );
             chain.record.has_many_modes = exploration.has_many_modes();
+            // Among many mirror images, the result is either the same in each or beyond the help of jumps.
+            if chain.record.has_many_modes && !exploration.has_side_modes() {
+                chain.jumps = 0;
+            }
             chain
         };
         Ok((0..).zip(starts).map(chain).collect())

@@ -73,6 +73,10 @@ impl Islands {
         })
     }
 
+    fn falls_short(&self) -> bool {
+        self.plan.as_ref().is_some_and(|plan| plan.0.falls_short())
+    }
+
     /// The particles of one island.
     fn size(&self) -> usize {
         let of_plan = |plan: &Plan| plan.0.size(self.particles);
@@ -144,7 +148,7 @@ impl<M: Model> Job<'_, M> {
                 modes[0] = self.modes(false, BRIEF_FITTING_STEPS).ok();
             }
             let is_settled = last.spread() < if survey.is_smooth { WIDE } else { TOO_WIDE };
-            if is_settled && !last.is_contradicted(mass_of(&modes)) {
+            if is_settled && !last.falls_short() && !last.is_contradicted(mass_of(&modes)) {
                 break;
             }
         }
@@ -154,6 +158,7 @@ impl<M: Model> Job<'_, M> {
             (
                 !found.has_draws(),
                 found.is_contradicted(mass),
+                found.falls_short() || found.spread() > TOO_WIDE,
                 found.spread().to_bits(),
             )
         };
@@ -166,6 +171,7 @@ impl<M: Model> Job<'_, M> {
         if best.kind == Kind::FromModes && self.exploration(false)?.has_many_modes() {
             sampled.doubts.push(Doubt::ManyModes);
         }
+        sampled.distrust(best.falls_short().then_some(Doubt::OutOfReach));
         let missed = mass.filter(|_| best.is_contradicted(mass));
         let missed = missed.map(|mass| Doubt::MissedMode {
             log_evidence: mass.log,
@@ -184,12 +190,12 @@ impl<M: Model> Job<'_, M> {
         if survey.has_coordinates && self.is_checkable()? {
             let exploration = self.exploration(false)?;
             let is_quick = survey.events as u64 * survey.work <= MAX_FROM_PRIOR;
-            // Only tempering from the prior can reach the modes that the search has not, and both ends of a funnel.
+            // Only tempering from the prior can reach more modes than are followed, and both ends of a funnel.
             let modes = exploration.approximable_modes();
             // A funnel's neck can pass for a mode of its own, but only in one centring.
             let is_funnel = self.may_have_funnel()?
                 && (modes == 1 || self.exploration(true)?.approximable_modes() == 1);
-            let is_ill_fitted = is_funnel || exploration.has_many_modes();
+            let is_ill_fitted = is_funnel || exploration.has_unfollowed_modes();
             kinds.extend(match modes {
                 0 => &[Kind::FromPrior][..],
                 _ if is_ill_fitted && is_quick => &[Kind::FromPrior, Kind::FromModes],
@@ -445,7 +451,13 @@ fn add_doubts<Summary>(found: &Islands, sampled: &mut Sampled<Summary>, is_fixed
     let error = found.error();
     if found.spread() > TOO_WIDE {
         sampled.doubts.push(Doubt::IslandsDisagree);
-    } else if effective < UNRELIABLE_DRAWS {
+    } else if effective
+        < if is_fixed {
+            UNRELIABLE_DRAWS
+        } else {
+            FEW_DRAWS
+        }
+    {
         sampled.doubts.push(Doubt::FewParticles { effective });
     } else if error > WANTED_ERROR && !is_fixed {
         sampled.doubts.push(Doubt::RoughEvidence { error });

@@ -80,6 +80,8 @@ pub enum Doubt {
     },
     Diverged(u64),
     IslandsDisagree,
+    /// The search has been where the particles cannot get.
+    OutOfReach,
     FewParticles {
         effective: f64,
     },
