@@ -3,11 +3,12 @@
 use crate::adaptation::Adaptations;
 use crate::climbs::Climb;
 use crate::draws::{Faults, Keys};
-use crate::kernel::{MarkovKernel, Posterior, State, StepSettings};
+use crate::kernel::{MarkovKernel, Posterior, State};
 use crate::modes::Modes;
 use crate::moves::moves_for;
 use crate::nuts::Target;
 use crate::streams;
+use crate::transition::StepSettings;
 use crate::tuning::chain::*;
 use pel_distributions::random::Random;
 use pel_runtime::particle_set::Halt;

@@ -3,10 +3,11 @@
 //! A climb stops when its log density stops rising, or when it reaches the end of an earlier climb.
 
 use crate::adaptation::Adaptations;
-use crate::kernel::{MarkovKernel, State, StepSettings, coordinates, is_continuous};
+use crate::kernel::{MarkovKernel, State};
 use crate::matrix::{add_multiple, dot};
 use crate::moves::moves_for;
-use crate::signature::Signature;
+use crate::signature::{Signature, coordinates, is_continuous};
+use crate::transition::StepSettings;
 use crate::tuning::climbs::*;
 use pel_runtime::particle_set::Halt;
 use pel_runtime::tracer::Run;

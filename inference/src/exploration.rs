@@ -5,8 +5,8 @@
 //! search goes on while it is cheap, or while it may well have missed a heavy mode.
 
 use crate::climbs::Climb;
-use crate::kernel::{MarkovKernel, Posterior, is_continuous};
-use crate::signature::Signature;
+use crate::kernel::{MarkovKernel, Posterior};
+use crate::signature::{Signature, is_continuous};
 use crate::streams;
 use crate::survey::Survey;
 use crate::tuning::exploration::*;

@@ -1,9 +1,10 @@
-//! The Markov kernel: NUTS, then Metropolis-Hastings. It runs the program's value form and its gradient form.
+//! What every move of the Markov kernel needs: runs of the program's value form and of its gradient form.
 
 use crate::adaptation::Adaptations;
 use crate::draws::Faults;
 use crate::modes::Modes;
-use crate::nuts::{Point, Target, Trajectory};
+use crate::nuts::{Point, Target};
+use crate::signature::{coordinates, is_continuous};
 use crate::strata::{Stratum, defended};
 use crate::tuning::kernel::*;
 use pel_distributions::random::Random;
@@ -35,34 +36,10 @@ pub struct State {
     pub point: Option<Point>,
 }
 
-pub fn is_continuous(event: &Event) -> bool {
-    event.family.is_continuous()
-}
-
-pub fn coordinates(run: &Run) -> Vec<f64> {
-    run.events
-        .iter()
-        .filter(|event| is_continuous(event))
-        .map(|event| f64::from_bits(event.word))
-        .collect()
-}
-
-/// The settings of one transition.
-#[derive(Clone, Copy)]
-pub struct StepSettings {
-    /// The target acceptance rate of NUTS.
-    pub acceptance: f64,
-    pub max_depth: u32,
-    /// How many Metropolis-Hastings moves follow NUTS.
-    pub moves: usize,
-    /// Whether the step size is still being adapted. The chain may then be where the posterior has negligible mass.
-    pub is_learning: bool,
-}
-
 pub struct MarkovKernel<'a> {
-    values: Tracer<'a>,
-    gradients: Option<Tracer<'a>>,
-    may_have_funnel: bool,
+    pub values: Tracer<'a>,
+    pub gradients: Option<Tracer<'a>>,
+    pub may_have_funnel: bool,
     /// The power to which the likelihood is raised.
     pub inverse_temperature: f64,
     /// If set, no move leaves the stratum. If that is a mode, tempering starts from it and not from the prior.
@@ -129,11 +106,6 @@ impl<'a> MarkovKernel<'a> {
         self.values.cap(steps);
     }
 
-    /// Makes the runs of the value form standardised if they were not, and the reverse.
-    pub fn switch_centring(&mut self) {
-        self.values.switch_centring();
-    }
-
     /// Whether `proposal` is in the kernel's stratum and mode.
     pub fn admits_proposal(&self) -> bool {
         let is_within =
@@ -143,7 +115,7 @@ impl<'a> MarkovKernel<'a> {
             && self.within.as_ref().is_none_or(is_within)
     }
 
-    fn note(&mut self, refusal: Refusal) {
+    pub fn note(&mut self, refusal: Refusal) {
         if let Refusal::Fault(fault) = refusal {
             self.faults.count += 1;
             self.faults.first.get_or_insert(fault);
@@ -217,54 +189,6 @@ impl MarkovKernel<'_> {
             state.point = self.point(coordinates(&state.run))?;
         }
         Ok(())
-    }
-
-    /// One NUTS transition, then some Metropolis-Hastings moves. Draws that are not events are sampled afresh.
-    pub fn step(
-        &mut self,
-        state: &mut State,
-        adaptations: &mut Adaptations,
-        settings: StepSettings,
-    ) -> Result<(), Halt> {
-        self.locate(state)?;
-        let mut events = state.run.events.clone();
-        let mut next = None;
-        if let Some(point) = state.point.take() {
-            let adaptation = adaptations.at(&point, settings.is_learning);
-            // Jitter the step size, so that trajectories cannot resonate with a period of the dynamics.
-            let step = adaptation.step * (0.9 + 0.2 * self.random().unit());
-            let mut trajectory = Trajectory::new(self, &adaptation.metric, step);
-            let point = trajectory.follow(point, settings.max_depth)?;
-            let acceptance = trajectory.mean_acceptance();
-            let (has_diverged, leapfrogs) = (trajectory.has_diverged, trajectory.leapfrogs);
-            self.divergences += u64::from(has_diverged);
-            self.leapfrogs += leapfrogs;
-            if settings.is_learning {
-                adaptation.adapt(acceptance, settings.acceptance);
-            }
-            let continuous = events.iter_mut().filter(|event| is_continuous(event));
-            continuous
-                .zip(&point.position)
-                .for_each(|(event, coordinate)| event.word = coordinate.to_bits());
-            next = Some(point);
-        }
-        let is_measuring = !settings.is_learning && self.inverse_temperature == 1.0;
-        self.values.remember(&events);
-        match self.values.run(Change::Replay, &mut self.proposal)? {
-            Ok(()) if !self.admits_proposal() => {}
-            Ok(()) => {
-                std::mem::swap(&mut state.run, &mut self.proposal);
-                state.point = next;
-            }
-            Err(Refusal::Fault(fault)) if is_measuring || self.gradients.is_none() => {
-                return Err(Halt::Fault(fault));
-            }
-            Err(refusal) => self.note(refusal),
-        }
-        if self.may_have_funnel {
-            self.interweave(state)?;
-        }
-        (0..settings.moves).try_for_each(|_| self.move_events(state))
     }
 
     /// Records the state's position and gradient for the next fit of the metric.

@@ -1,6 +1,6 @@
 //! Markov chain Monte Carlo and sequential Monte Carlo, over the VM and the JIT.
 //!
-//! A state is the random choices of a run. The Markov `kernel` updates the continuous choices by `nuts`, and single
+//! A state is the random choices of a run. A `transition` of the Markov `kernel` updates the continuous choices by `nuts`, and single
 //! choices by Metropolis-Hastings `moves`. An `exploration` searches for the posterior's modes by `climbs` from varied
 //! `starts`, and `modes` approximates each. A `chain` starts where a climb ended, and jumps between the modes. SMC runs
 //! independent replicates, called islands, each of which is a particle `filter` or uses `tempering` in each of the
@@ -17,6 +17,7 @@ pub mod diagnostics;
 pub mod draws;
 mod exploration;
 mod filter;
+mod fitting;
 mod kernel;
 mod matrix;
 mod metric;
@@ -30,6 +31,7 @@ mod strata;
 mod streams;
 pub mod survey;
 mod tempering;
+mod transition;
 mod tuning;
 pub mod weights;
 

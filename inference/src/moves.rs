@@ -4,8 +4,9 @@
 //! drawn from their priors. The priors of drawn and dropped events cancel, so the acceptance ratio has only the
 //! likelihoods, the priors of the kept events, and the probabilities of picking the event.
 
-use crate::kernel::{MarkovKernel, State, is_continuous};
+use crate::kernel::{MarkovKernel, State};
 use crate::nuts::Target;
+use crate::signature::is_continuous;
 use crate::strata::Stratum;
 use crate::tuning::moves::*;
 use pel_distributions::{exp, log};
@@ -94,9 +95,9 @@ impl MarkovKernel<'_> {
         let from_mode = stratum.filter(|stratum| stratum.mode().is_some());
         self.inverse_temperature = from_mode.map_or(power, |_| 1.0);
         let within = self.within.take();
-        self.switch_centring();
+        self.values.switch_centring();
         let moved = self.move_parameters(&state.run);
-        self.switch_centring();
+        self.values.switch_centring();
         (self.stratum, self.within, self.inverse_temperature) = (stratum, within, power);
         if let Some(run) = moved?
             && run.events.len() <= MAX_INTERWOVEN_EVENTS

@@ -1,8 +1,8 @@
-//! What a run's events have in common with those of other runs.
+//! The coordinates of a run, and what its events have in common with those of other runs.
 
-use crate::kernel::is_continuous;
 use crate::tuning::signature::*;
 use pel_ir::eval::mix;
+use pel_runtime::trace::Event;
 use pel_runtime::tracer::Run;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -25,4 +25,16 @@ impl Signature {
             outcomes: discrete().nth(FEW_DISCRETE).is_none().then(outcomes),
         }
     }
+}
+
+pub fn is_continuous(event: &Event) -> bool {
+    event.family.is_continuous()
+}
+
+pub fn coordinates(run: &Run) -> Vec<f64> {
+    run.events
+        .iter()
+        .filter(|event| is_continuous(event))
+        .map(|event| f64::from_bits(event.word))
+        .collect()
 }

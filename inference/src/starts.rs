@@ -1,8 +1,8 @@
 //! Where climbs start. Each kind of start has a different blind spot, so the kinds take turns.
 
-use crate::kernel::{MarkovKernel, is_continuous};
+use crate::kernel::MarkovKernel;
 use crate::nuts::Target;
-use crate::signature::Signature;
+use crate::signature::{Signature, is_continuous};
 use crate::survey::Survey;
 use crate::tuning::starts::*;
 use pel_distributions::Slot;

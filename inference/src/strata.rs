@@ -4,10 +4,8 @@
 //! however much evidence lies at the top. So each mode has a population of its own. So have the other runs of each
 //! common branch, and all the remaining runs. This is stratified sampling, so any partition leaves the sum unbiased.
 
-use crate::kernel::coordinates;
 use crate::modes::{Mode, Modes};
-use crate::signature::Signature;
-use crate::survey::Survey;
+use crate::signature::{Signature, coordinates};
 use crate::tuning::strata::*;
 use crate::weights::log_add;
 use pel_distributions::{exp, log};
@@ -29,11 +27,14 @@ pub struct Stratum<'a> {
 }
 
 impl Strata {
-    pub fn new(modes: Arc<Modes>, survey: &Survey) -> Strata {
-        let branches = survey.branches.iter().filter(|_| survey.has_coordinates);
+    /// With `is_smooth`, every run has the signature of the modes.
+    pub fn new(modes: Arc<Modes>, branches: &[Run], is_smooth: bool) -> Strata {
         Strata {
-            branches: branches.map(|run| Signature::of(run).branch).collect(),
-            has_rest: modes.all.is_empty() || !survey.is_smooth,
+            branches: branches
+                .iter()
+                .map(|run| Signature::of(run).branch)
+                .collect(),
+            has_rest: modes.all.is_empty() || !is_smooth,
             modes,
         }
     }

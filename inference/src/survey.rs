@@ -1,7 +1,7 @@
 //! A few runs from the prior, which show what kind of model a program is.
 
-use crate::kernel::{MarkovKernel, Posterior, is_continuous};
-use crate::signature::Signature;
+use crate::kernel::{MarkovKernel, Posterior};
+use crate::signature::{Signature, is_continuous};
 use crate::streams;
 use crate::tuning::survey::*;
 use pel_runtime::particle_set::Halt;

@@ -7,11 +7,12 @@
 
 use crate::adaptation::Adaptations;
 use crate::draws::{Faults, Island, Keys};
-use crate::kernel::{MarkovKernel, Posterior, State, StepSettings};
+use crate::kernel::{MarkovKernel, Posterior, State};
 use crate::moves::moves_for;
 use crate::nuts::Target;
 use crate::strata::{Strata, Stratum};
 use crate::streams;
+use crate::transition::StepSettings;
 use crate::tuning::strata::PRIOR_SHARE;
 use crate::tuning::tempering::*;
 use crate::weights::{Weights, log_add};

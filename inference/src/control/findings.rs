@@ -1,4 +1,4 @@
-//! What is known of a posterior, which every method that works on one question shares.
+//! Fills and reads a job's `Findings`.
 //!
 //! Nothing that has been seen is forgotten: each new search starts from all the modes that earlier searches and chains
 //! have met, and the highest estimate of the evidence so far is a check on the next answer.
@@ -9,19 +9,8 @@ use crate::modes::Modes;
 use crate::survey::Survey;
 use crate::tuning::exploration::MAX_MODES;
 use crate::tuning::findings::*;
-use pel_ir::{Form, Op, TraceOp};
 use pel_support::platform::threads::lock;
-use std::sync::{Arc, Mutex, OnceLock};
-
-#[derive(Default)]
-pub struct Findings {
-    survey: OnceLock<Survey>,
-    /// The search in centred coordinates, and that in standardised ones.
-    explorations: Mutex<[Option<Arc<Exploration>>; 2]>,
-    met: Mutex<Vec<Met>>,
-    /// The estimate of the log evidence by forward runs.
-    pub forward_evidence: OnceLock<f64>,
-}
+use std::sync::Arc;
 
 impl<'a, M: Model> Job<'a, M> {
     pub fn survey(&self) -> Result<&'a Survey, Failure> {
@@ -92,18 +81,5 @@ impl<'a, M: Model> Job<'a, M> {
         (other > log_evidence + BOUND_SLACK).then_some(Doubt::MissedMode {
             log_evidence: other,
         })
-    }
-
-    /// Whether some normal draw has a standard deviation that is not constant.
-    pub(super) fn may_have_funnel(&self) -> Result<bool, Failure> {
-        let values = self.model.engine(Form::Values)?;
-        let functions = values.program().functions.iter();
-        let is_wide = |inst: &pel_ir::Inst| match inst.op {
-            Op::Trace(TraceOp::Event(family)) => {
-                family.can_be_standardised() && inst.args[1].var().is_some()
-            }
-            _ => false,
-        };
-        Ok(functions.flat_map(pel_ir::Function::insts).any(is_wide))
     }
 }

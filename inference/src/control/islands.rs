@@ -232,7 +232,12 @@ impl<M: Model> Job<'_, M> {
                     .insert(self.modes(is_standardised, FITTING_STEPS)?)
                     .clone(),
             };
-            let strata = Strata::new(modes, survey);
+            let branches = if survey.has_coordinates {
+                &survey.branches[..]
+            } else {
+                &[]
+            };
+            let strata = Strata::new(modes, branches, survey.is_smooth);
             let schedule = self.with_posterior(is_standardised, |posterior| {
                 Schedule::new(posterior, strata, particles, steps)
             })??;

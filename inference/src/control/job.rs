@@ -1,16 +1,28 @@
 //! The inputs and outputs of the MCMC and SMC drivers.
 
-use super::findings::Findings;
 use crate::diagnostics::Mixing;
 use crate::draws::{Faults, Group, Keys};
+use crate::exploration::{Exploration, Met};
 use crate::kernel::Posterior;
+use crate::survey::Survey;
 use crate::tuning::job::*;
 pub use crate::tuning::job::{ENOUGH_DRAWS, UNRELIABLE_DRAWS};
 use pel_ir::{Form, Op, TraceOp};
 use pel_runtime::Engine;
 use pel_runtime::particle_set::Halt;
 use pel_support::limits::{Bounds, Overrun};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, OnceLock};
+
+/// What is known of a posterior, which every method that works on one question shares.
+#[derive(Default)]
+pub struct Findings {
+    pub(super) survey: OnceLock<Survey>,
+    /// The search in centred coordinates, and that in standardised ones.
+    pub(super) explorations: Mutex<[Option<Arc<Exploration>>; 2]>,
+    pub(super) met: Mutex<Vec<Met>>,
+    /// The estimate of the log evidence by forward runs.
+    pub forward_evidence: OnceLock<f64>,
+}
 
 /// A program to sample. The caller compiles it and interprets its results.
 pub trait Model {
@@ -166,6 +178,19 @@ impl<M: Model> Job<'_, M> {
             seed: self.settings.seed,
             threads: self.settings.threads,
         }))
+    }
+
+    /// Whether some normal draw has a standard deviation that is not constant.
+    pub(super) fn may_have_funnel(&self) -> Result<bool, Failure> {
+        let values = self.model.engine(Form::Values)?;
+        let functions = values.program().functions.iter();
+        let is_wide = |inst: &pel_ir::Inst| match inst.op {
+            Op::Trace(TraceOp::Event(family)) => {
+                family.can_be_standardised() && inst.args[1].var().is_some()
+            }
+            _ => false,
+        };
+        Ok(functions.flat_map(pel_ir::Function::insts).any(is_wide))
     }
 
     /// The work budget of either sampler. The minimum work needed for an answer is done even if it exceeds this.

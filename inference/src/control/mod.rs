@@ -7,5 +7,4 @@ mod findings;
 pub mod islands;
 mod job;
 
-pub use findings::Findings;
-pub use job::{Doubt, Failure, Figures, Job, Model, Precision, Sampled, Settings};
+pub use job::{Doubt, Failure, Figures, Findings, Job, Model, Precision, Sampled, Settings};

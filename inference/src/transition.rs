@@ -1,0 +1,71 @@
+//! One transition of the Markov kernel: NUTS, then Metropolis-Hastings.
+
+use crate::adaptation::Adaptations;
+use crate::kernel::{MarkovKernel, State};
+use crate::nuts::{Target, Trajectory};
+use crate::signature::is_continuous;
+use pel_runtime::particle_set::Halt;
+use pel_runtime::trace::Change;
+use pel_runtime::tracer::Refusal;
+
+/// The settings of one transition.
+#[derive(Clone, Copy)]
+pub struct StepSettings {
+    /// The target acceptance rate of NUTS.
+    pub acceptance: f64,
+    pub max_depth: u32,
+    /// How many Metropolis-Hastings moves follow NUTS.
+    pub moves: usize,
+    /// Whether the step size is still being adapted. The chain may then be where the posterior has negligible mass.
+    pub is_learning: bool,
+}
+
+impl MarkovKernel<'_> {
+    /// One NUTS transition, then some Metropolis-Hastings moves. Draws that are not events are sampled afresh.
+    pub fn step(
+        &mut self,
+        state: &mut State,
+        adaptations: &mut Adaptations,
+        settings: StepSettings,
+    ) -> Result<(), Halt> {
+        self.locate(state)?;
+        let mut events = state.run.events.clone();
+        let mut next = None;
+        if let Some(point) = state.point.take() {
+            let adaptation = adaptations.at(&point, settings.is_learning);
+            // Jitter the step size, so that trajectories cannot resonate with a period of the dynamics.
+            let step = adaptation.step * (0.9 + 0.2 * self.random().unit());
+            let mut trajectory = Trajectory::new(self, &adaptation.metric, step);
+            let point = trajectory.follow(point, settings.max_depth)?;
+            let acceptance = trajectory.mean_acceptance();
+            let (has_diverged, leapfrogs) = (trajectory.has_diverged, trajectory.leapfrogs);
+            self.divergences += u64::from(has_diverged);
+            self.leapfrogs += leapfrogs;
+            if settings.is_learning {
+                adaptation.adapt(acceptance, settings.acceptance);
+            }
+            let continuous = events.iter_mut().filter(|event| is_continuous(event));
+            continuous
+                .zip(&point.position)
+                .for_each(|(event, coordinate)| event.word = coordinate.to_bits());
+            next = Some(point);
+        }
+        let is_measuring = !settings.is_learning && self.inverse_temperature == 1.0;
+        self.values.remember(&events);
+        match self.values.run(Change::Replay, &mut self.proposal)? {
+            Ok(()) if !self.admits_proposal() => {}
+            Ok(()) => {
+                std::mem::swap(&mut state.run, &mut self.proposal);
+                state.point = next;
+            }
+            Err(Refusal::Fault(fault)) if is_measuring || self.gradients.is_none() => {
+                return Err(Halt::Fault(fault));
+            }
+            Err(refusal) => self.note(refusal),
+        }
+        if self.may_have_funnel {
+            self.interweave(state)?;
+        }
+        (0..settings.moves).try_for_each(|_| self.move_events(state))
+    }
+}
