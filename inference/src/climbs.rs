@@ -9,7 +9,9 @@ use crate::moves::moves_for;
 use crate::signature::{Signature, coordinates, is_continuous};
 use crate::transition::StepSettings;
 use crate::tuning::climbs::*;
+use crate::tuning::exploration::{PROBES, VALLEY};
 use pel_runtime::particle_set::Halt;
+use pel_runtime::trace::{Change, Event};
 use pel_runtime::tracer::Run;
 use std::f64::consts::TAU;
 
@@ -101,7 +103,9 @@ impl MarkovKernel<'_> {
                 self.step(&mut state, &mut adaptations, settings)?;
                 let signature = Signature::of(&state.run);
                 let is_met = |climb: &&Climb| climb.is_beside(&state.run, signature);
-                if let Some(met) = earlier_climbs.iter().find(is_met) {
+                if let Some(met) = earlier_climbs.iter().find(is_met)
+                    && self.is_level_between(&state.run, &met.state.run)?
+                {
                     return Ok(Climb {
                         state,
                         ..met.clone()
@@ -143,5 +147,37 @@ impl MarkovKernel<'_> {
             log_mass,
             mode: None,
         })
+    }
+
+    /// Whether two runs have about the same density, and the straight line between them is nowhere much lower.
+    pub(crate) fn is_level_between(&mut self, first: &Run, second: &Run) -> Result<bool, Halt> {
+        let [one, two] = [first, second].map(Run::log_density);
+        let spread = (first.events.len() as f64).sqrt();
+        if (one - two).abs() > VALLEY + 3.0 * spread {
+            return Ok(false);
+        }
+        for share in PROBES {
+            let between = |(here, there): (&Event, &Event)| {
+                let [from, to] = [here, there].map(|event| f64::from_bits(event.word));
+                let word = if is_continuous(here) {
+                    (from + share * (to - from)).to_bits()
+                } else {
+                    here.word
+                };
+                Event { word, ..*here }
+            };
+            let events: Vec<Event> = first
+                .events
+                .iter()
+                .zip(&second.events)
+                .map(between)
+                .collect();
+            if !self.try_out(&events, Change::Replay)?
+                || self.proposal.log_density() < one.min(two) - VALLEY
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 }

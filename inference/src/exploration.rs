@@ -6,7 +6,7 @@
 
 use crate::climbs::Climb;
 use crate::kernel::{MarkovKernel, Posterior};
-use crate::signature::{Signature, is_continuous};
+use crate::signature::Signature;
 use crate::streams;
 use crate::survey::Survey;
 use crate::tuning::exploration::*;
@@ -14,7 +14,7 @@ use crate::tuning::starts::MANY_CANDIDATES;
 use crate::weights::Weights;
 use pel_runtime::Located;
 use pel_runtime::particle_set::Halt;
-use pel_runtime::trace::{Change, Event};
+use pel_runtime::trace::Change;
 use pel_runtime::tracer::Run;
 use pel_support::platform::threads;
 use std::collections::BTreeSet;
@@ -378,37 +378,5 @@ impl MarkovKernel<'_> {
         Ok(self
             .try_out(&run.events, Change::Recentre)?
             .then(|| self.proposal.clone()))
-    }
-
-    /// Whether two runs have about the same density, and the straight line between them is nowhere much lower.
-    fn is_level_between(&mut self, first: &Run, second: &Run) -> Result<bool, Halt> {
-        let [one, two] = [first, second].map(Run::log_density);
-        let spread = (first.events.len() as f64).sqrt();
-        if (one - two).abs() > VALLEY + 3.0 * spread {
-            return Ok(false);
-        }
-        for share in PROBES {
-            let between = |(here, there): (&Event, &Event)| {
-                let [from, to] = [here, there].map(|event| f64::from_bits(event.word));
-                let word = if is_continuous(here) {
-                    (from + share * (to - from)).to_bits()
-                } else {
-                    here.word
-                };
-                Event { word, ..*here }
-            };
-            let events: Vec<Event> = first
-                .events
-                .iter()
-                .zip(&second.events)
-                .map(between)
-                .collect();
-            if !self.try_out(&events, Change::Replay)?
-                || self.proposal.log_density() < one.min(two) - VALLEY
-            {
-                return Ok(false);
-            }
-        }
-        Ok(true)
     }
 }

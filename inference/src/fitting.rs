@@ -14,6 +14,7 @@ use crate::transition::StepSettings;
 use crate::tuning::exploration::MAX_MODES;
 use crate::tuning::modes::*;
 use pel_distributions::log;
+use pel_ir::Op;
 use pel_runtime::particle_set::Halt;
 use pel_runtime::trace::Change;
 use pel_runtime::tracer::Run;
@@ -21,8 +22,14 @@ use pel_support::platform::threads;
 use std::f64::consts::PI;
 
 impl Mode {
-    /// Fits the approximation to a chain of `steps` transitions from the end of a climb.
-    fn fit(kernel: &mut MarkovKernel, climb: &Climb, steps: usize) -> Result<Mode, Halt> {
+    /// Fits the approximation to a chain of `steps` transitions from the end of a climb. Each is followed by `moves`
+    /// moves of one coordinate.
+    fn fit(
+        kernel: &mut MarkovKernel,
+        climb: &Climb,
+        steps: usize,
+        moves: usize,
+    ) -> Result<Mode, Halt> {
         let mut state = climb.state.clone();
         let mut adaptations = climb.adaptations.clone();
         let settings = StepSettings {
@@ -36,6 +43,7 @@ impl Mode {
         keys.push(&state.run.key);
         for index in 1..=steps {
             kernel.step(&mut state, &mut adaptations, settings)?;
+            (0..moves).try_for_each(|_| kernel.move_coordinate(&mut state))?;
             kernel.observe(&mut state, &mut adaptations)?;
             if index == steps / 4 || index == steps * 3 / 4 {
                 adaptations.fit();
@@ -79,6 +87,8 @@ impl Modes {
         exploration: &Exploration,
         steps: usize,
     ) -> Result<Modes, Halt> {
+        let has_walls = posterior.values.program().has(|op| op == Op::Observe);
+        let moves = if has_walls { MOVES_BESIDE_WALLS } else { 0 };
         let summits = exploration.summits().into_iter().enumerate();
         let wanted =
             summits.filter(|(rank, climb)| *rank == 0 || climb.signature.outcomes.is_some());
@@ -87,7 +97,7 @@ impl Modes {
             posterior.threads,
             |(rank, climb)| {
                 let mut kernel = MarkovKernel::new(posterior, streams::MODES + 1 + rank as u64)?;
-                Mode::fit(&mut kernel, climb, steps)
+                Mode::fit(&mut kernel, climb, steps, moves)
             },
         );
         let all = fitted.into_iter().collect::<Result<_, Halt>>()?;

@@ -45,6 +45,10 @@ impl MarkovKernel<'_> {
         }
     }
 
+    pub(crate) fn move_coordinate(&mut self, state: &mut State) -> Result<(), Halt> {
+        self.move_one(state, |_, event| is_continuous(event), Self::try_out)
+    }
+
     /// Moves one of the events that are eligible, by their place and family. `run` is `propose` or `try_out`.
     fn move_one(
         &mut self,

@@ -28,13 +28,15 @@ impl MarkovKernel<'_> {
                 return Ok(Some(self.proposal.clone()));
             }
         }
+        let many = (WIDE_WORK / survey.work).clamp(CANDIDATES, MAX_WIDE_CANDIDATES);
         if kind < 9 || !survey.has_coordinates {
-            return self.best_of_prior(survey, CANDIDATES);
+            // The first starts are the more varied, and the later ones find narrower peaks.
+            return self.best_of_prior(survey, if number < 12 { CANDIDATES } else { many });
         }
         let Some(mut best) = self.search(survey)? else {
             return Ok(None);
         };
-        for _ in 0..(WIDE_WORK / survey.work).clamp(CANDIDATES, MAX_WIDE_CANDIDATES) {
+        for _ in 0..many {
             if self.draw_widely(survey, WIDENINGS[kind as usize - 9])?
                 && self.proposal.log_likelihood > best.log_likelihood
             {

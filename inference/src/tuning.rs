@@ -113,6 +113,8 @@ pub mod modes {
     pub const FREEDOM: usize = 3;
     /// The NUTS tree depth of the chain that fits a mode. A deeper tree costs more where the metric is still poor.
     pub const MAX_DEPTH: u32 = 7;
+    /// NUTS hardly moves along the wall of an `observe`, so each transition is followed by this many single moves.
+    pub const MOVES_BESIDE_WALLS: usize = 32;
     /// The samples for a mode's mass. Fewer make it rougher, so that a second opinion notices less; each costs a run.
     pub const IMPORTANCE_SAMPLES: usize = 128;
     /// An approximation falls short of a run whose log importance weight is this far above the log mass, and half a unit
