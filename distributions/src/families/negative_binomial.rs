@@ -48,7 +48,10 @@ impl Distribution for NegativeBinomial {
 
     #[inline]
     fn check_for_density(given: &Given) -> Result<(), &'static str> {
-        require(given.is_positive(0) && given.real(0) <= MAX_COUNT && given.is_chance(1), "up to 10^15 successes, above 0, and a chance from 0 to 1")
+        require(
+            given.is_positive(0) && given.real(0) <= MAX_COUNT && given.is_chance(1),
+            "up to 10^15 successes, above 0, and a chance from 0 to 1",
+        )
     }
 
     fn trials<'a>(operands: &[Symbol<'a>]) -> Option<[Symbol<'a>; 2]> {

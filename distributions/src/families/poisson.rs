@@ -42,7 +42,13 @@ impl Distribution for Poisson {
     #[inline]
     fn log_density(given: &Given) -> impl Fn(i64) -> f64 + use<> {
         let rate = given.real(0);
-        move |count| if rate.is_finite() { log_mass(rate, count as f64) } else { f64::NEG_INFINITY }
+        move |count| {
+            if rate.is_finite() {
+                log_mass(rate, count as f64)
+            } else {
+                f64::NEG_INFINITY
+            }
+        }
     }
 
     #[inline]
