@@ -324,7 +324,7 @@ fn a_funnel_is_sampled_in_its_non_centred_form() {
 fn what_is_in_doubt_gets_a_warning() {
     let chains = options(Sampler::Mcmc).samples(2000);
     let ripples = "let x = normal 0 30 in 0.5 ~ normal (sin (5 * x)) 0.001; x";
-    assert!(warns(&sample(ripples, &chains), "many modes"));
+    assert!(warns(&sample(ripples, &chains), "disagree"));
     assert!(warns(
         &sample(
             "let x = normal 0 1 in 1.0 ~ normal x 1; x",
