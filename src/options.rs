@@ -289,6 +289,7 @@ pub struct SampleOptions {
     pub(crate) chains: Option<usize>,
     pub(crate) warmup: Option<u64>,
     pub(crate) summary: bool,
+    pub(crate) brief: bool,
     pub(crate) engine: Engine,
     pub(crate) limits: Limits,
 }
@@ -313,6 +314,9 @@ impl SampleOptions {
         warmup: u64,
         /// Whether a continuous result has only its summaries and no single values, however few the samples are.
         summary: bool,
+        /// Whether only a short table will be shown, so that a Real with thousands of values need not list them.
+        #[doc(hidden)]
+        brief: bool,
         engine: Engine,
         limits: Limits,
     }

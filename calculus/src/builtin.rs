@@ -148,6 +148,7 @@ pub enum Comparison {
 }
 
 impl Comparison {
+    #[inline]
     pub fn holds(self, ordering: Ordering) -> bool {
         match self {
             Self::Equal => ordering.is_eq(),

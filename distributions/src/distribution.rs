@@ -1,6 +1,7 @@
 //! The trait that every family of distributions implements.
 
 use crate::fault::Fault;
+use crate::many::Many;
 use crate::outcomes::Outcomes;
 use crate::random::Random;
 use crate::reals::Reals;
@@ -88,6 +89,11 @@ pub trait Distribution: 'static {
         Self::sampler(given)(random)
     }
 
+    /// A draw for each lane of `out`. The common families override this with vector loops.
+    fn sample_many(given: Many, out: &mut [u64], random: &mut Random) {
+        given.one_by_one::<Self>(out, random);
+    }
+
     /// The outcomes with their chances, or why they cannot be listed. Every discrete family overrides this.
     fn outcomes<W: Weight>(_given: &Given) -> Result<Outcomes<W>, Fault> {
         Err(Fault::continuous(Self::NAME))
@@ -163,8 +169,9 @@ pub enum Recipe {
     Die,
     /// An item of a list, by an alias table if the list is constant.
     Table,
-    /// `low + (high - low) * unit`.
-    Between,
+    /// A formula of the parameters and a uniform Real from 0 to 1. The parameters ascend, from the lower end of the
+    /// support to the upper end.
+    Between(for<'a> fn(&[Symbol<'a>], Symbol<'a>) -> Symbol<'a>),
     /// A formula of the parameters and a standard draw. The parameters are above 0, but the first may be
     /// a location, which need only be finite.
     Through {
@@ -314,6 +321,18 @@ impl<'a> Given<'a> {
             |word| self.reals.compare(word, 0) >= Some(Equal) && self.reals.float(word).is_finite();
         let bad = self.weights.iter().find(|&&word| !is_weight(word))?;
         Some(self.reals.float(*bad))
+    }
+
+    /// The index of the first weight at which the running total is above `point`.
+    #[inline]
+    pub fn weight_at(&self, point: f64) -> Option<usize> {
+        // Counting has no branch to mispredict, as a search would.
+        let mut reached = 0.0;
+        let is_before = |word: &&u64| {
+            reached += f64::from_bits(**word);
+            reached <= point
+        };
+        Some(self.weights.iter().filter(is_before).count()).filter(|&index| index < self.items)
     }
 
     /// The weights as floats that add up to one.

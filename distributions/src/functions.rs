@@ -200,6 +200,7 @@ pub enum Kernel {
 }
 
 impl Kernel {
+    #[inline(always)]
     pub fn run<'a, M: Processor>(self, x: Term<'a, M>, y: Term<'a, M>) -> Term<'a, M> {
         match self {
             Kernel::Exp => crate::exp::kernel(x),
@@ -326,6 +327,10 @@ impl NumberFunction {
 
     pub fn asymptote(self) -> Option<Asymptote> {
         self.row().asymptote
+    }
+
+    pub fn is_sigmoid(self) -> bool {
+        self.asymptote() == Some(Asymptote::Sigmoid)
     }
 
     /// Whether its result can round to a limit that it never reaches.

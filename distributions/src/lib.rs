@@ -15,6 +15,7 @@ mod fault;
 pub mod formula;
 mod functions;
 mod log;
+pub mod many;
 mod outcomes;
 mod parameters;
 pub mod random;

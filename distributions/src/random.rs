@@ -23,6 +23,7 @@ pub const AHEAD: usize = 64;
 pub const NARROW: u64 = 1 << 10;
 pub const MEDIUM: u64 = 1 << 26;
 
+#[derive(Clone)]
 #[repr(C)]
 pub struct Random {
     /// The offset in `buffer` of the next byte.
@@ -93,6 +94,36 @@ impl Random {
         };
         self.position += count;
         word & (u64::MAX >> (64 - 8 * count))
+    }
+
+    /// Fills `out` with numbers of `size` random bytes.
+    #[inline(always)]
+    pub fn fill_words(&mut self, size: usize, out: &mut [u64]) {
+        for words in out.chunks_mut(AHEAD) {
+            let count = words.len();
+            for (word, &byte) in words.iter_mut().zip(self.slice(count)) {
+                *word = byte.into();
+            }
+            for _ in 1..size {
+                for (word, &byte) in words.iter_mut().zip(self.slice(count)) {
+                    *word = *word << 8 | u64::from(byte);
+                }
+            }
+        }
+    }
+
+    /// The next `count` bytes, which are at most `AHEAD`.
+    #[inline(always)]
+    pub fn slice(&mut self, count: usize) -> &[u8] {
+        self.top_up();
+        self.position += count;
+        &bytes_of(&self.buffer)[self.position - count..self.position]
+    }
+
+    /// Fills `out` with the bits of standard draws.
+    #[inline(always)]
+    pub fn fill_standards(&mut self, standard: Standard, out: &mut [u64]) {
+        self.batches[standard as usize].fill(out);
     }
 
     /// A family's sampler must not call this, since compiled code keeps the spare bits in a register.
@@ -167,6 +198,13 @@ impl Random {
     pub fn word(&mut self) -> u64 {
         self.bytes(8)
     }
+}
+
+/// The generator's output as bytes.
+#[inline(always)]
+pub(crate) fn bytes_of(chunks: &[[u32; CHUNK / 4]]) -> &[u8] {
+    // SAFETY: these are the bytes of the same memory, and integers have no padding.
+    unsafe { std::slice::from_raw_parts(chunks.as_ptr().cast(), size_of_val(chunks)) }
 }
 
 /// Converts a probability to the fixed-point threshold that [`Random::coin`] takes.

@@ -200,9 +200,19 @@ fn log_share(part: f64, rest: f64) -> f64 {
 /// probability of `k + 1` divided by the probability of `k`.
 #[inline]
 pub fn invert(none: f64, ratio: impl Fn(f64) -> f64, random: &mut Random) -> f64 {
+    invert_from(random.unit(), none, ratio, random)
+}
+
+/// Like [`invert`], from a uniform point that has been drawn already.
+#[inline]
+pub fn invert_from(
+    mut point: f64,
+    none: f64,
+    ratio: impl Fn(f64) -> f64,
+    random: &mut Random,
+) -> f64 {
     // The rounded probabilities may sum to less than 1. A point beyond their sum is drawn again.
     loop {
-        let mut point = random.unit();
         let mut chance = none;
         let mut count = 0.0;
         while chance > 0.0 {
@@ -213,6 +223,7 @@ pub fn invert(none: f64, ratio: impl Fn(f64) -> f64, random: &mut Random) -> f64
             chance *= ratio(count);
             count += 1.0;
         }
+        point = random.unit();
     }
 }
 

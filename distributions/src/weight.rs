@@ -6,6 +6,9 @@ use dashu_int::UBig;
 use dashu_ratio::RBig;
 use std::f64::consts::LN_2;
 
+/// Log scores up to this magnitude are summed as floats. No run has enough steps to overflow that sum.
+pub const ORDINARY_LOG_SCORE: f64 = 1e6;
+
 /// A number that is not negative.
 pub trait Weight: Clone + std::fmt::Debug + Send + 'static {
     const ZERO: Self;
@@ -98,6 +101,15 @@ impl Scaled {
         match self.exponent.saturating_sub(exponent) {
             0 => self.mantissa,
             shift => libm::scalbn(self.mantissa, shift.clamp(-5000, 5000) as i32),
+        }
+    }
+
+    /// This weight times the exponential of a sum of log scores.
+    #[inline]
+    pub fn times_exp(self, log: f64) -> Scaled {
+        match log {
+            0.0 => self,
+            _ => self.times(&Scaled::from_log(log).unwrap_or(Scaled::ZERO)),
         }
     }
 

@@ -1,6 +1,6 @@
 //! Standard normal and exponential draws, made in batches by the ziggurat method of Marsaglia and Tsang.
 //!
-//! The area under the density is covered by 256 layers of equal area. A word of 48 bits picks a layer, a sign and a
+//! The area under the density is covered by 1024 layers of equal area. A word of 48 bits picks a layer, a sign and a
 //! point, and the point nearly always lies in the part of the layer that is wholly under the density. Generating the
 //! bits is most of the cost, and 48 bits give every interval its probability to within 2^-46.
 //!
@@ -22,27 +22,28 @@ pub enum Standard {
     Exponential,
 }
 
-const LAYERS: usize = 256;
+const LAYERS: usize = 1024;
 /// Where the tails begin. These values make the number of layers exactly `LAYERS`.
-const NORMAL_TAIL: f64 = 3.654_152_885_361_009;
-const EXPONENTIAL_TAIL: f64 = 7.697_117_470_131_05;
+const NORMAL_TAIL: f64 = 4.038_849_846_109_505;
+const EXPONENTIAL_TAIL: f64 = 9.256_164_544_265_545;
 
 /// The output of one call of the ChaCha generator.
 type Chunk = [u32; 64];
 const WORD_BYTES: usize = 6;
 const BATCH: usize = 256;
+const CHUNKS: usize = BATCH * WORD_BYTES / size_of::<Chunk>();
 /// The number of draws in a group. The "in doubt" flags of a group fill one `u64`.
 const GROUP: usize = 64;
 /// The random words of a group, and padding for wide loads. The padding does not affect the draws.
 type Words = [u8; GROUP * WORD_BYTES + 4];
 
-/// The low byte of a word is its layer. The next bit, shifted by this much, is its sign.
-const TO_SIGN: i32 = 55;
+/// The low ten bits of a word are its layer. The next bit, shifted by this much, is its sign.
+const TO_SIGN: i32 = 53;
 /// The other bits, shifted by this much, are the leading fraction bits of a float from 1 to 2.
 const TO_FRACTION: i32 = 4;
-const FRACTION: u64 = (1 << 52) - (1 << 13);
-/// Subtracting this from a word's float in [1, 2) gives the midpoint of one of 2^39 equal steps from 0 to 1.
-const JUST_BELOW_ONE: f64 = 1.0 - 1.0 / (1u64 << 40) as f64;
+const FRACTION: u64 = (1 << 52) - (1 << 15);
+/// Subtracting this from a word's float in [1, 2) gives the midpoint of one of 2^37 equal steps from 0 to 1.
+const JUST_BELOW_ONE: f64 = 1.0 - 1.0 / (1u64 << 38) as f64;
 
 /// The width of each layer from the bottom up, and the density at that distance.
 struct Ziggurat {
@@ -148,7 +149,10 @@ impl Ziggurat {
         ));
         for first in (0..GROUP).step_by(4) {
             let place = |lane: usize| (first + lane) * WORD_BYTES;
-            let pair = |lane: usize| self.widths[usize::from(words[place(lane)])..].as_ptr();
+            let pair = |lane: usize| {
+                let low = u16::from_le_bytes([words[place(lane)], words[place(lane) + 1]]);
+                self.widths[usize::from(low) % LAYERS..].as_ptr()
+            };
             // SAFETY: sixteen bytes follow the start of each even word, and each layer has the next one's width after it.
             let (packed, even, odd) = unsafe {
                 let packed = _mm256_loadu2_m128i(
@@ -188,6 +192,7 @@ impl Ziggurat {
 }
 
 /// A buffer of draws of one kind, with its own random stream. Compiled code reads the buffer inline.
+#[derive(Clone)]
 #[repr(C)]
 pub struct Batch {
     /// How many draws are still unused. Draws are taken from the end of the buffer.
@@ -221,23 +226,32 @@ impl Batch {
         self.draws[self.left % BATCH]
     }
 
+    #[inline(always)]
+    pub fn fill(&mut self, mut out: &mut [u64]) {
+        while !out.is_empty() {
+            if self.left == 0 {
+                self.refill();
+            }
+            let (now, later) = out.split_at_mut(self.left.min(out.len()));
+            self.left -= now.len();
+            for (out, draw) in now.iter_mut().zip(&self.draws[self.left..]) {
+                *out = draw.to_bits();
+            }
+            out = later;
+        }
+    }
+
     #[inline(never)]
     pub fn refill(&mut self) {
         let ziggurat = match self.standard {
             Standard::Normal => &*NORMAL,
             Standard::Exponential => &*EXPONENTIAL,
         };
-        let mut bytes = [0; BATCH * WORD_BYTES + 4];
-        let mut chunk = [0; 64];
-        for place in bytes.as_chunks_mut::<{ size_of::<Chunk>() }>().0 {
-            self.core.generate(&mut chunk);
-            place
-                .as_chunks_mut()
-                .0
-                .iter_mut()
-                .zip(chunk)
-                .for_each(|(place, word)| *place = word.to_le_bytes());
-        }
+        let mut chunks = [[0; 64]; CHUNKS + 1];
+        chunks[..CHUNKS]
+            .iter_mut()
+            .for_each(|chunk| self.core.generate(chunk));
+        let bytes = crate::random::bytes_of(&chunks);
         let mut doubts = [0; BATCH / GROUP];
         for (group, points) in self.draws.as_chunks_mut().0.iter_mut().enumerate() {
             let words = bytes[group * GROUP * WORD_BYTES..].first_chunk();
@@ -246,7 +260,7 @@ impl Batch {
         for (group, mut doubts) in doubts.into_iter().enumerate() {
             while doubts != 0 {
                 let index = GROUP * group + doubts.trailing_zeros() as usize;
-                self.draws[index] = self.settle(ziggurat, word_at(&bytes, index));
+                self.draws[index] = self.settle(ziggurat, word_at(bytes, index));
                 doubts &= doubts - 1;
             }
         }
@@ -338,11 +352,11 @@ mod tests {
     fn the_tails_have_their_mass() {
         const DRAWS: usize = 4_000_000;
         let mut random = Random::new(1, 0);
-        let normal = (0..DRAWS).filter(|_| random.normal().abs() > 3.9).count();
-        let exponential = (0..DRAWS).filter(|_| random.exponential() > 8.5).count();
+        let normal = (0..DRAWS).filter(|_| random.normal().abs() > 4.1).count();
+        let exponential = (0..DRAWS).filter(|_| random.exponential() > 9.5).count();
         for (found, chance) in [
-            (normal, libm::erfc(3.9 / SQRT_2)),
-            (exponential, decay(8.5)),
+            (normal, libm::erfc(4.1 / SQRT_2)),
+            (exponential, decay(9.5)),
         ] {
             let expected = chance * DRAWS as f64;
             assert!((found as f64 - expected).abs() < 5.5 * expected.sqrt());

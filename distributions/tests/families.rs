@@ -4,6 +4,7 @@
 //! A first sample cuts the line into bins. The density is summed or integrated over each bin, and a
 //! second sample must put that share in it, within 5.5 standard errors plus six draws.
 
+use pel_distributions::many::{LANES, Many};
 use pel_distributions::random::Random;
 use pel_distributions::weight::{Scaled, Weight};
 use pel_distributions::{Distribution, Family, Given, Outcome, Parameters, Reals, Slot, Visitor};
@@ -42,7 +43,15 @@ impl Visitor for Check {
                 random.bits, 1,
                 "{context} takes the spare bits, which compiled code keeps"
             );
-            tested_mass += line.compare(&pilot, [&kept, &single], &context);
+            let mut batch = Vec::new();
+            let in_lanes = || {
+                if batch.is_empty() {
+                    batch = many_draws(&parameters, &mut random);
+                }
+                batch.pop().unwrap()
+            };
+            let in_lanes = line.sorted(in_lanes, &context);
+            tested_mass += line.compare(&pilot, [&kept, &single, &in_lanes], &context);
             compare_outcomes(&parameters, &context);
         }
         assert!(
@@ -65,6 +74,29 @@ fn parameters(family: Family, example: &[f64]) -> Parameters<()> {
     }
     parameters.weights = numbers.map(|weight| weight.to_bits()).collect();
     parameters
+}
+
+/// A batch of random size. Lanes make a draw from any list as a categorical one.
+fn many_draws(parameters: &Parameters<()>, random: &mut Random) -> Vec<u64> {
+    let (family, words) = match parameters.family {
+        family if family.takes_list() => (Family::Categorical, &parameters.weights[..]),
+        family => (family, &parameters.numbers[..family.slots().count()]),
+    };
+    let word = |&word: &u64| {
+        [if parameters.family == Family::Pick {
+            1f64.to_bits()
+        } else {
+            word
+        }; LANES]
+    };
+    let columns: Vec<[u64; LANES]> = words.iter().map(word).collect();
+    let given = Many {
+        columns: &Vec::from_iter(&columns),
+        is_shared: random.below(2) == 0,
+    };
+    let mut out = vec![0; 1 + random.below(LANES as u64) as usize];
+    assert!(family.sample_many(given, &mut out, random));
+    out
 }
 
 fn compare_outcomes(parameters: &Parameters<()>, context: &str) {
@@ -127,7 +159,7 @@ impl Line<'_> {
     }
 
     /// Gives the mass of the bins that it could test.
-    fn compare(&self, pilot: &[i64], samples: [&[i64]; 2], context: &str) -> f64 {
+    fn compare(&self, pilot: &[i64], samples: [&[i64]; 3], context: &str) -> f64 {
         let inner = (1..BINS).map(|bin| pilot[bin * DRAWS / BINS]);
         let mut edges: Vec<i64> = [pilot[0]].into_iter().chain(inner).collect();
         edges.push(pilot[DRAWS - 1] + 1);

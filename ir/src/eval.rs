@@ -25,6 +25,8 @@ pub fn eval(op: Op, args: &[u64], reals: &mut Reals) -> Option<Result<u64, Fault
         Op::Compare(comparison) => Ok(comparison.holds((a as i64).cmp(&(b as i64))).into()),
         Op::Mix => Ok(mix(a, b)),
         Op::Mask => Ok(a & b),
+        Op::OneBit => Ok(one_bit(a)),
+        Op::CountBits => Ok(a.count_ones().into()),
         Op::Guess(function) => Ok(function
             .unchecked(f64::from_bits(a), f64::from_bits(b))
             .to_bits()),
@@ -53,6 +55,12 @@ fn confirm(slow: Slow, args: &[u64], reals: &mut Reals) -> Option<Result<u64, Fa
     }
 }
 
+#[inline(always)]
+pub fn one_bit(place: u64) -> u64 {
+    u64::from(place < 64) << (place % 64)
+}
+
+#[inline(always)]
 pub fn mix(seed: u64, word: u64) -> u64 {
     let round = |hash: u64, factor: u64| (hash ^ hash >> 32).wrapping_mul(factor);
     MIXERS.into_iter().fold(seed.wrapping_add(word), round)

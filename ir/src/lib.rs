@@ -66,6 +66,20 @@ pub fn compile(
     })
 }
 
+/// The program that replays a lane, given a program's form for lanes.
+pub fn for_replay(for_lanes: &Program, bounds: &Bounds) -> Result<Program, Overrun> {
+    let build = |optimise| {
+        let mut program = for_lanes.clone();
+        optimise::for_replay(&mut program, optimise, bounds).map(|()| program)
+    };
+    let program = build(true)?;
+    match verify::verify(&program) {
+        Ok(()) => Ok(program),
+        // The form for lanes was verified with its program.
+        Err(_) => build(false),
+    }
+}
+
 /// The engines' `unsafe` code trusts the IR, so a program that fails verification is rebuilt without the optimiser.
 fn verified(
     options: Options,

@@ -73,6 +73,11 @@ impl Liveness {
         self.0.iter().map(Vec::len).sum()
     }
 
+    /// The live-in variables of the block with this index.
+    pub fn at(&self, block: usize) -> &[Var] {
+        &self.0[block]
+    }
+
     /// The live-out variables of `block`. A variable may appear twice.
     pub fn after(&self, block: &Block) -> impl Iterator<Item = Var> {
         block

@@ -1,6 +1,7 @@
 //! The operations of the IR, with their operand and result types, their effects, and the dialects that allow them.
 
 use crate::atom::{Atom, FunctionId, Kind};
+use crate::shape::ShapeId;
 use crate::trace::TraceOp;
 use pel_calculus::builtin::{ArrayOp, Comparison};
 use pel_calculus::types::Repr;
@@ -111,14 +112,27 @@ pub enum Op {
     Byte,
     /// The bitwise AND of two Ints.
     Mask,
+    /// The Int with only this bit set, or 0 unless the operand is from 0 to 63.
+    OneBit,
+    /// The number of bits that are set.
+    CountBits,
     /// Sorts a list of Ints or Reals.
     Sort(Repr),
+    /// Sorts a list of tuples or records that hold only words. Gives `[]` if one of those is NaN.
+    SortRecords(ShapeId),
+    /// The length of a list. This and `Drop` take constant time on a list that they have seen most of before.
+    Length,
+    /// A list without as many first items as the first operand says.
+    Drop,
     /// An unshared copy of an array.
     Fresh,
     /// `Get` and `Set` on an unshared array. `Overwrite` updates the array in place.
     Item,
     Overwrite,
     Trace(TraceOp),
+    /// The next draw that a lane has recorded, or the first operand once there are no more. A family that draws an item
+    /// records the item's position in the list, which is the second operand.
+    Replay(Option<Family>),
     /// Runs one of the program's [vector loops](crate::vector) on an object that holds its inputs. The result is the
     /// log score, or NaN if a check failed.
     Vector(u32),
@@ -148,11 +162,17 @@ macro_rules! machine_op {
             | $crate::Op::Standard(_)
             | $crate::Op::Byte
             | $crate::Op::Mask
+            | $crate::Op::OneBit
+            | $crate::Op::CountBits
             | $crate::Op::Sort(_)
+            | $crate::Op::SortRecords(_)
+            | $crate::Op::Length
+            | $crate::Op::Drop
             | $crate::Op::Fresh
             | $crate::Op::Item
             | $crate::Op::Overwrite
             | $crate::Op::Trace(_)
+            | $crate::Op::Replay(_)
             | $crate::Op::Vector(_)
             | $crate::Op::IsReady
             | $crate::Op::Clock
@@ -214,7 +234,12 @@ impl Op {
             | Op::Array(ArrayOp::Length | ArrayOp::OfList | ArrayOp::Make)
             | Op::Mask
             | Op::Guess(_)
+            | Op::OneBit
+            | Op::CountBits
             | Op::Sort(Repr::Int)
+            | Op::SortRecords(_)
+            | Op::Length
+            | Op::Drop
             | Op::Fresh
             | Op::Index => Effect::None,
             Op::Real(
@@ -255,6 +280,7 @@ impl Op {
             | Op::Item
             | Op::Overwrite
             | Op::Vector(_)
+            | Op::Replay(_)
             | Op::Fill(_) => Effect::Any,
         }
     }
@@ -266,6 +292,11 @@ impl Op {
         } else {
             None
         }
+    }
+
+    /// Whether the operation uses random bits.
+    pub fn is_draw(self) -> bool {
+        self.effect() == Effect::Random || matches!(self, Op::Draw(_))
     }
 
     pub fn is_call(self) -> bool {
@@ -283,7 +314,12 @@ impl Op {
             | Op::Unit
             | Op::Byte
             | Op::Mask
+            | Op::OneBit
+            | Op::CountBits
             | Op::Sort(_)
+            | Op::SortRecords(_)
+            | Op::Length
+            | Op::Drop
             | Op::Fresh
             | Op::Trace(_)
             | Op::Standard(_) => {
@@ -293,7 +329,7 @@ impl Op {
                 )
             }
             Op::IsReady | Op::Clock | Op::SetClock | Op::Settle | Op::Fill(_) => is_machine,
-            Op::Item | Op::Overwrite | Op::Vector(_) => {
+            Op::Item | Op::Overwrite | Op::Vector(_) | Op::Replay(_) => {
                 dialect == Dialect::Machine { samples: true }
             }
             Op::Force | Op::Read => !is_machine,
@@ -332,11 +368,20 @@ impl Op {
             Op::Field(_) | Op::Index | Op::Call(_) | Op::CallClosure | Op::Force | Op::Read => None,
             Op::Trace(op) => op.result(),
             Op::Array(ArrayOp::Get) | Op::Item => None,
-            Op::Array(ArrayOp::Length) | Op::Mix | Op::Mask | Op::Byte => Some(Repr::Int),
-            Op::Sort(_) | Op::Fresh | Op::Overwrite => Some(Repr::Reference),
+            Op::Array(ArrayOp::Length)
+            | Op::Mix
+            | Op::Mask
+            | Op::Byte
+            | Op::OneBit
+            | Op::CountBits
+            | Op::Length => Some(Repr::Int),
+            Op::Sort(_) | Op::SortRecords(_) | Op::Drop | Op::Fresh | Op::Overwrite => {
+                Some(Repr::Reference)
+            }
             Op::Guess(_) | Op::Confirm(_) | Op::Vector(_) => Some(Repr::Real),
             Op::Array(ArrayOp::OfList | ArrayOp::Make | ArrayOp::Set) => Some(Repr::Reference),
             Op::Select => args.get(1).map(|arg| arg.repr()),
+            Op::Replay(_) => args.first().map(|arg| arg.repr()),
             Op::Draw(family) => Repr::of_slot(family.outcome()),
             Op::Function(function) => Repr::of_slot(function.result()),
             Op::Alloc(_) => Some(Repr::Reference),
@@ -384,20 +429,26 @@ impl Op {
             | Op::Unit
             | Op::Standard(_)
             | Op::Clock => types.is_empty(),
-            Op::Real(RealOp::FromInt) | Op::Observe | Op::Coin | Op::Below | Op::SetClock => {
-                types == [Int]
-            }
+            Op::Real(RealOp::FromInt)
+            | Op::Observe
+            | Op::Coin
+            | Op::Below
+            | Op::SetClock
+            | Op::OneBit
+            | Op::CountBits => types == [Int],
             Op::Score | Op::LogScore | Op::Threshold => types == [Real],
             Op::Field(_) | Op::Tag | Op::Force | Op::Read | Op::IsReady => types == [Reference],
             Op::Int(_) | Op::Wrapping(_) | Op::Width | Op::Mask => types == [Int, Int],
             Op::Real(_) => types == [Real, Real],
             Op::Vector(_) => types == [Reference],
             Op::Index => types == [Reference, Int],
-            Op::Array(ArrayOp::OfList | ArrayOp::Length) | Op::Sort(_) | Op::Fresh => {
-                types == [Reference]
-            }
+            Op::Array(ArrayOp::OfList | ArrayOp::Length)
+            | Op::Sort(_)
+            | Op::SortRecords(_)
+            | Op::Length
+            | Op::Fresh => types == [Reference],
             Op::Array(ArrayOp::Make) => matches!(types[..], [Int, _]),
-            Op::Array(ArrayOp::Get) | Op::Item => types == [Int, Reference],
+            Op::Array(ArrayOp::Get) | Op::Item | Op::Drop => types == [Int, Reference],
             Op::Array(ArrayOp::Set) | Op::Overwrite => matches!(types[..], [Int, _, Reference]),
             Op::Mix => matches!(types[..], [Int, Int | Real]),
             Op::Compare(_) => types == [Int, Int] || types == [Reference, Reference],
@@ -405,6 +456,8 @@ impl Op {
             Op::Settle | Op::Fill(_) => matches!(types[..], [Reference, _]),
             Op::CallClosure => matches!(types[..], [Reference] | [Reference, _]),
             Op::Call(_) => true,
+            Op::Replay(None) => matches!(types[..], [Int | Real]),
+            Op::Replay(Some(_)) => matches!(types[..], [_, Reference]),
             Op::Trace(op) => types == op.operands(),
             Op::Alloc(Kind::Closure | Kind::Thunk | Kind::Event) => {
                 matches!(args, [Atom::Code(_), ..])

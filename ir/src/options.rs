@@ -27,6 +27,8 @@ pub struct Options {
     pub optimise: bool,
     /// Whether the optimiser may turn pieces of a sampled program into tables.
     pub tabulate: bool,
+    /// Whether a sampled program keeps a form that can run in vector lanes.
+    pub lanes: bool,
     /// Whether Reals are exact fractions.
     pub rational: bool,
     /// Whether a call costs a step even where the optimiser removes it.

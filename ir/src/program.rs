@@ -81,6 +81,8 @@ pub struct Program {
     pub dialect: Dialect,
     pub statics: Statics,
     pub vector_loops: Vec<crate::vector::VectorLoop>,
+    /// The same program before it got mutable objects, if that form may run in vector lanes.
+    pub for_lanes: Option<Arc<Program>>,
     pub reals: Reals,
     /// The string literals in ascending order.
     pub texts: Vec<Arc<str>>,

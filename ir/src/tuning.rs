@@ -10,11 +10,6 @@ pub mod functions {
     pub const MAX_ARITY: usize = 64;
 }
 
-pub mod hash_tables {
-    /// The buckets of an empty hash table, a power of two. More waste memory in small tables; fewer cause regrowth.
-    pub const FIRST_BUCKETS: usize = 128;
-}
-
 pub mod strictness {
     /// The most rounds of the fixed-point iteration. More cost compile time; if they run out, no thunk is removed.
     pub const MAX_ROUNDS: usize = 12;
@@ -94,6 +89,24 @@ pub mod inline {
 pub mod invariants {
     /// The most blocks in a function whose invariants are hoisted. Each loop rescans the function, which is quadratic.
     pub const MAX_BLOCKS: usize = 2000;
+}
+
+pub mod lanes {
+    /// The size of the largest program that may run in lanes. It is copied and compiled again, which delays the start.
+    pub const MAX_SIZE: usize = 20_000;
+    /// The most words of constants in such a program. They too are copied.
+    pub const MAX_STATICS: usize = 1 << 20;
+}
+
+pub mod lists {
+    /// The greatest constant index at which `nth` and `drop` just walk. Beyond it, a call of the runtime is quicker.
+    pub const MAX_NEAR: i64 = 4;
+    /// The most tails of a constant list that are put in a table. More cost memory; a longer list is walked.
+    pub const MAX_TABLE: usize = 1 << 21;
+    /// The most items of a list whose draw is spelt out. Each takes a register or a spill, and a comparison.
+    pub const MAX_SPELT: usize = 12;
+    /// The size of the largest function in which that is done. Each item adds a block, which slows the JIT.
+    pub const MAX_SPELT_FUNCTION: usize = 2000;
 }
 
 pub mod optimise {
@@ -238,4 +251,8 @@ pub mod shape {
 pub mod sort {
     /// The most items sorted by branchless insertion sort. It is quadratic, so longer lists use the standard sort.
     pub const FEW: usize = 16;
+    /// Ints are counted, not compared, if they span fewer values than this many for each. Each value costs a little.
+    pub const COUNTED_SPAN: u64 = 4;
+    /// The most words in a record that is sorted by its words. Each is read whether or not a comparison needs it.
+    pub const MAX_KEYS: usize = 8;
 }

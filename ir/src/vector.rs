@@ -9,7 +9,9 @@ use smallvec::SmallVec;
 use std::fmt::{Display, Formatter, Result};
 
 /// The number of rows in a strip, which is the batch that is processed at once.
-pub const LANES: usize = 256;
+pub use pel_distributions::many::LANES;
+/// A vector loop covers whole groups of this many rows, so each column repeats its last row to fill a group.
+pub const GROUP: usize = 64;
 /// Each value starts at a multiple of this many words, which is the size of a vector register.
 pub const ALIGNMENT: usize = 8;
 

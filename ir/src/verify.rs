@@ -5,6 +5,7 @@ use crate::{Atom, BlockId, Exit, Function, Inst, Op, Program, Repr, Var};
 
 /// The first broken invariant, if there is one.
 pub fn verify(program: &Program) -> Result<(), String> {
+    program.for_lanes.as_deref().map_or(Ok(()), verify)?;
     program
         .functions
         .iter()

@@ -94,10 +94,20 @@ impl Translator<'_> {
         self.ins().icmp(conditions(comparison).0, a, b)
     }
 
-    pub fn mask(&mut self, inst: &Inst) -> Value {
+    pub fn on_bits(&mut self, inst: &Inst) -> Value {
         let a = self.word(inst.args[0]);
-        let b = self.word(inst.args[1]);
-        self.ins().band(a, b)
+        match inst.op {
+            Op::CountBits => self.ins().popcnt(a),
+            Op::OneBit => {
+                let is_inside = self.ins().icmp_imm_u(IntCC::UnsignedLessThan, a, 64);
+                let one = self.ins().uextend(I64, is_inside);
+                self.ins().ishl(one, a)
+            }
+            _ => {
+                let b = self.word(inst.args[1]);
+                self.ins().band(a, b)
+            }
+        }
     }
 
     /// If `inst` selects the minimum or maximum of two floats, emits the pattern that becomes one machine instruction.

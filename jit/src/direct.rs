@@ -1,15 +1,15 @@
-//! Direct calls of the runtime's draws and log densities, each compiled for its one family.
+//! Direct calls of the runtime: its index of lists, and its draws and log densities, each compiled for its one family.
 //!
 //! These calls cannot stop a run. If a call fails, the code makes an ordinary request, which reports the fault.
 
 use crate::function::Translator;
 use crate::state::Cached;
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F64, I8};
+use cranelift_codegen::ir::types::{F64, I8, I64};
 use cranelift_codegen::ir::{InstBuilder, Type, Value};
 use cranelift_codegen::isa::CallConv;
 use pel_distributions::Family;
-use pel_ir::Inst;
+use pel_ir::{Inst, Op};
 use pel_runtime::Context;
 use pel_runtime::prepared::entries;
 use pel_runtime::slots::slot;
@@ -31,6 +31,16 @@ impl Translator<'_> {
         let failed = self.ins().fcmp(FloatCC::Unordered, log, log);
         self.fail_if(failed, inst);
         log
+    }
+
+    pub fn direct_list(&mut self, inst: &Inst) -> Option<Value> {
+        let entry = match inst.op {
+            Op::Length => Context::list_length as *const (),
+            _ => Context::list_drop as *const (),
+        };
+        let mut args = vec![self.context()];
+        args.extend(inst.args.iter().map(|&arg| self.word(arg)));
+        self.call_rust(CallConv::SystemV, entry, &args, Some(I64))
     }
 
     fn call_direct(&mut self, entry: *const (), family: Family, inst: &Inst, ty: Type) -> Value {

@@ -8,12 +8,12 @@ use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 
 use pel_distributions::random::{AHEAD, MEDIUM, NARROW, REFILL_AT, THRESHOLD_BITS};
-use pel_distributions::weight::Scaled;
+use pel_distributions::weight::{ORDINARY_LOG_SCORE, Scaled};
 use pel_distributions::ziggurat::Batch;
 use pel_distributions::{Recipe, Standard};
 use pel_ir::{Atom, Inst, Op};
 use pel_runtime::context::Mode;
-use pel_runtime::{Context, ORDINARY_LOG_SCORE, Request};
+use pel_runtime::{Context, Request};
 use std::mem::offset_of;
 
 const MANTISSA: usize = offset_of!(Context, weight.mantissa);
@@ -232,11 +232,14 @@ impl Translator<'_> {
     /// Checks a draw's parameters inline, and has the runtime check any that are not clearly valid.
     fn validate(&mut self, recipe: Recipe, inst: &Inst) {
         match recipe {
-            Recipe::Between => {
-                let low = self.real(inst.args[0]);
-                let high = self.real(inst.args[1]);
-                let width = self.ins().fsub(high, low);
+            Recipe::Between(_) => {
+                let ends: Vec<Value> = inst.args.iter().map(|&arg| self.real(arg)).collect();
+                let width = self.ins().fsub(ends[ends.len() - 1], ends[0]);
                 self.validate_outside(width, 1e-300, inst);
+                for &[low, high] in ends.array_windows().filter(|_| ends.len() > 2) {
+                    let gap = self.ins().fsub(high, low);
+                    self.validate_outside(gap, 0.0, inst);
+                }
             }
             Recipe::Through { has_location, .. } => {
                 for (index, &arg) in inst.args.iter().enumerate() {

@@ -91,6 +91,12 @@ pub struct Context<'a> {
     pub(crate) zero_score: Option<Span>,
     /// Watches the log densities that the VM asks for, while an error is being explained.
     pub(crate) witness: Option<Box<Witness>>,
+    /// The draws that a replayed lane has yet to repeat.
+    pub(crate) script: std::vec::IntoIter<u64>,
+    /// The addresses that the heap and the stack may reserve.
+    pub(crate) space: usize,
+    pub(crate) spines: crate::lists::Spines,
+    pub(crate) sorting: pel_ir::sort::Scratch,
     pub(crate) slots: Slots,
     pub(crate) vectors: crate::vector::Workspace,
     pub(crate) tally: Tally,
@@ -170,6 +176,10 @@ impl<'a> Context<'a> {
             max_steps: bounds.max_steps,
             zero_score: None,
             witness: None,
+            script: Default::default(),
+            space,
+            spines: Default::default(),
+            sorting: Default::default(),
             slots: Slots::default(),
             vectors: Default::default(),
             tally: Tally::default(),

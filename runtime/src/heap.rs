@@ -18,7 +18,9 @@ const FIRST_SIZE: usize = 4 * GRAIN;
 
 /// The top bits of every header. No finite Real, address or ordinary Int has these bits.
 const SIGNATURE: u64 = 0x7ff << 52;
-const SIZE_MASK: u64 = (1 << 36) - 1;
+const SIZE_MASK: u64 = (1 << 35) - 1;
+/// Marks the cell of a list whose header has notes in place of its size. See [`crate::lists`].
+pub(crate) const NOTED: u64 = 1 << 51;
 
 #[inline(always)]
 pub fn header(kind: Kind, fields: usize) -> u64 {
@@ -36,7 +38,11 @@ pub fn header_with_tag(tag: u64, fields: usize) -> u64 {
 /// The size in words of the object with this header, including the header.
 #[inline(always)]
 pub fn size(header: u64) -> usize {
-    (header >> 16 & SIZE_MASK) as usize
+    if header & NOTED == 0 {
+        (header >> 16 & SIZE_MASK) as usize
+    } else {
+        3
+    }
 }
 
 /// The word `index` of the object at `address`; word 0 is the header.
@@ -92,7 +98,7 @@ pub struct Heap<'a> {
     pub(crate) trail: Vec<(u64, u64)>,
 
     /// For testing the collector: hand out room for one object at a time, and collect for each.
-    stress: bool,
+    pub(crate) stress: bool,
     region: Region<'a>,
 }
 
@@ -130,6 +136,12 @@ impl<'a> Heap<'a> {
     pub fn reset(&mut self) {
         self.next = self.start;
         self.limit = self.end;
+    }
+
+    /// Whether a reference is to this heap, and so is neither a constant nor a bare constructor.
+    #[inline(always)]
+    pub(crate) fn holds(&self, reference: u64) -> bool {
+        self.region.addresses().contains(&(reference as usize))
     }
 
     /// Whether `words` fit at `next`, after moving `next` to a later gap if necessary.

@@ -1,7 +1,8 @@
 //! A program's static objects, laid out in memory as the heap would have them.
 
 use crate::heap::header;
-use pel_ir::{Atom, FunctionId, Program};
+use crate::lists::{noted, noted_length};
+use pel_ir::{Atom, FunctionId, Kind, Program};
 
 pub struct Image {
     words: Box<[u64]>,
@@ -24,6 +25,18 @@ impl Image {
                     Atom::Code(id) => code(id),
                     _ => self.word(field).unwrap_or(0),
                 };
+            }
+            // Whatever looks like the cell of a list gets a note of its length, which no run may write.
+            let tail = object
+                .field(1)
+                .filter(|_| object.kind == Kind::Variant(1) && object.fields().len() == 2);
+            let rest = match tail {
+                Some(Atom::NIL) => Some(0),
+                Some(Atom::Static(tail)) => noted_length(self.words[tail.index()]),
+                _ => None,
+            };
+            if let Some(rest) = rest {
+                self.words[id.index()] = noted(rest + 1, 0);
             }
         }
     }

@@ -11,6 +11,8 @@ pub mod enumerate;
 pub mod heap;
 pub mod heaviest;
 pub mod image;
+pub mod lanes;
+mod lists;
 mod tuning;
 
 pub mod moments;
@@ -28,12 +30,13 @@ pub mod tally;
 pub mod tape;
 pub mod trace;
 pub mod tracer;
+pub mod unsorted;
 pub mod value;
 mod vector;
 pub mod witness;
 
 pub use context::{Context, Stop};
-pub use serve::{ORDINARY_LOG_SCORE, Request, Site, score};
+pub use serve::{Request, Site, score};
 
 use pel_distributions::Fault;
 use pel_ir::Program;

@@ -30,6 +30,29 @@ impl Moments {
         }
     }
 
+    /// The sums with more Reals of weight 1, given as words.
+    pub fn plus_all(self, words: &[u64]) -> Moments {
+        // Separate sums let the additions overlap.
+        const PARTS: usize = 8;
+        let (chunks, rest) = words.as_chunks::<PARTS>();
+        let [mut first, mut second] = [[0.0; PARTS]; 2];
+        for chunk in chunks {
+            for part in 0..PARTS {
+                let offset = f64::from_bits(chunk[part]) - self.origin;
+                first[part] += offset;
+                second[part] += offset * offset;
+            }
+        }
+        let most = Moments {
+            weight: self.weight + (PARTS * chunks.len()) as f64,
+            first: self.first + first.iter().sum::<f64>(),
+            second: self.second + second.iter().sum::<f64>(),
+            ..self
+        };
+        rest.iter()
+            .fold(most, |sums, &word| sums.plus(f64::from_bits(word), 1.0))
+    }
+
     pub fn merge(&mut self, mut other: Moments) {
         if other.weight > self.weight {
             std::mem::swap(self, &mut other);

@@ -44,6 +44,11 @@ fn takes_list<D: Distribution>() -> bool {
 }
 
 unsafe extern "C" fn draw<D: Distribution>(context: &mut Context, slot: usize) -> bool {
+    if matches!(D::PARAMETERS, [(_, Slot::Values)]) {
+        // SAFETY: the caller vouches for the list.
+        let item = unsafe { context.pick(context.operands[0]) };
+        return item.inspect(|&item| context.result = item).is_some();
+    }
     let operands = &context.operands[..D::PARAMETERS.len()];
     let Slots { draws, list, .. } = &mut context.slots;
     if takes_list::<D>() {

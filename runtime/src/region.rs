@@ -21,6 +21,7 @@ impl<'a> Region<'a> {
         })
     }
 
+    #[inline]
     pub fn addresses(&self) -> Range<usize> {
         self.reservation.addresses()
     }

@@ -5,16 +5,18 @@
 //! number of threads.
 
 use crate::context::{Context, Mode, Stop, reservable_space};
+use crate::lanes::Lanes;
 use crate::tally::{Draws, Tally};
 use crate::tuning::sample::*;
 use crate::{Engine, Located};
 use pel_distributions::random::Random;
 use pel_support::limits::{Bounds, Overrun};
 use pel_support::platform::{Instant, threads};
+use pel_vector::Plan;
 use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
 /// The number of the first run of `block`.
@@ -48,10 +50,22 @@ pub struct Job {
     pub mode: Mode,
     /// Whether the watcher is given each run. This requires [`Mode::Record`].
     pub keep_draws: bool,
+    /// Whether the watcher reads the outcomes of the tally, which must then be settled after each block.
+    pub watches_outcomes: bool,
     /// See [`Tally::max_words`].
     pub max_words: Option<usize>,
     /// Whether to collect garbage at every allocation, which tests the collector.
     pub stress: bool,
+    /// The program's form for vector lanes, if it has one.
+    pub lanes: Option<Arc<Lanes>>,
+}
+
+impl Job {
+    /// The plan for a block, if it runs in lanes.
+    pub fn plan(&self, block: u64, bounds: &Bounds) -> Option<&Plan> {
+        let size = first_run(block + 1) - first_run(block);
+        self.lanes.as_ref()?.plan(block, size, bounds.max_memory)
+    }
 }
 
 /// A callback that gets all the draws, in order. At the end of each block it also gets the tally so far.
@@ -87,9 +101,13 @@ pub fn sample(
         .min(space / LEAST_SPACE)
         .min((job.blocks.end - first) as usize)
         .max(1);
+    let last = job.blocks.end.saturating_sub(1);
+    let bytes_in_lanes = job.plan(last, bounds).map_or(0, Plan::bytes);
     let mut contexts = Vec::new();
     // Where memory is short, fewer threads run, so that each has room to work.
-    while contexts.len() < threads && (contexts.is_empty() || bounds.room() > bounds.max_memory / 2)
+    while contexts.len() < threads
+        && (contexts.is_empty()
+            || bounds.room() > bounds.max_memory / 2 + contexts.len() * bytes_in_lanes)
     {
         match Context::new(engine, job.mode, bounds, space / threads, job.stress) {
             Ok(context) => contexts.push(context),
@@ -99,16 +117,20 @@ pub fn sample(
             Err(_) => break,
         }
     }
-    threads::together(contexts, |mut context| shared.work(&mut context));
-    let merger = shared
+    threads::together(contexts, |mut context| {
+        shared.work(&mut context);
+        pel_vector::free_columns();
+    });
+    let mut merger = shared
         .merger
         .into_inner()
         .unwrap_or_else(PoisonError::into_inner);
+    merger.total.settle();
     Ok((merger.total, merger.end?))
 }
 
 /// How a block ended.
-type BlockEnd = Result<Option<Overrun>, Located>;
+pub(crate) type BlockEnd = Result<Option<Overrun>, Located>;
 
 struct Merger<'a, 'w> {
     total: Tally,
@@ -151,14 +173,18 @@ impl Shared<'_, '_> {
             }
             merger.handed_out += 1;
             context.tally = Tally {
-                summarised: merger.total.summarised,
+                defers: true,
                 draws: self.job.keep_draws.then(Draws::default),
                 ..Tally::new(context.program, self.job.max_words)
             };
+            let is_summarised = merger.total.summarised;
             drop(merger);
             let end = self.block(context, block, &mut batch);
             context.empty_window();
-            context.tally.sketch.seal();
+            context.tally.seal();
+            if is_summarised {
+                context.tally.summarise_block();
+            }
             merger = lock();
             merger
                 .waiting
@@ -173,6 +199,9 @@ impl Shared<'_, '_> {
         {
             let draws = tally.draws.take().unwrap_or_default();
             merger.total.merge(tally);
+            if self.job.watches_outcomes {
+                merger.total.settle();
+            }
             merger.merged += 1;
             let enough = (merger.watcher)(Some(&merger.total), &draws).is_break();
             self.done.store(enough || end != Ok(None), Relaxed);
@@ -187,16 +216,22 @@ impl Shared<'_, '_> {
         context.random = Random::new(self.job.seed, block);
         context.window_start = 0;
         context.window_is_placed = false;
-        while context.tally.runs < size && !self.done.load(Relaxed) {
+        if let (Some(lanes), Some(plan)) = (&self.job.lanes, self.job.plan(block, self.bounds)) {
+            let start = || Random::new(self.job.seed, block);
+            let end = lanes.run(plan, context, size, start, |context| {
+                self.is_done(context, block)
+            });
+            if end != Ok(None) {
+                return end;
+            }
+        }
+        while context.tally.runs < size && !self.is_done(context, block) {
             if let Err(limit) = self.bounds.poll() {
                 return Ok(Some(limit));
             }
             let started = Instant::now();
             let runs = (*batch).min(size - context.tally.runs);
-            context.runs_left = runs;
-            let end = self.batch(context);
-            context.tally.runs += runs - context.runs_left;
-            self.bounds.control.progress.fetch_add(runs, Relaxed);
+            let end = run_batch(self.engine, context, runs);
             if end != Ok(None) {
                 return end;
             }
@@ -205,16 +240,17 @@ impl Shared<'_, '_> {
             } else {
                 runs.div_ceil(2)
             };
-            if let Some(draws) = context
-                .tally
-                .draws
-                .as_mut()
-                .filter(|draws| draws.size() > MAX_WAITING_WORDS)
-            {
-                self.hand_over(block, std::mem::take(draws));
-            }
         }
         Ok(None)
+    }
+
+    /// Whether the job has ended. The draws of the block are first handed over, if they have piled up.
+    fn is_done(&self, context: &mut Context, block: u64) -> bool {
+        let draws = context.tally.draws.as_mut();
+        if let Some(draws) = draws.filter(|draws| draws.size() > MAX_WAITING_WORDS) {
+            self.hand_over(block, std::mem::take(draws));
+        }
+        self.done.load(Relaxed)
     }
 
     /// Gives the watcher the draws of a block that is still running, once the earlier blocks have been merged.
@@ -227,28 +263,37 @@ impl Shared<'_, '_> {
             self.room.notify_all();
         }
     }
+}
 
-    fn batch(&self, context: &mut Context) -> BlockEnd {
-        while context.runs_left > 0 {
-            self.engine.start(context);
-            let Some(stop) = context.outcome(self.engine, std::iter::empty) else {
-                break;
-            };
-            context.runs_left -= 1;
-            let weight = context.take_weight();
-            match stop {
-                Stop::Fault(fault) => return Err(fault),
-                Stop::Limit(limit) => {
-                    context.tally.record_unresolved(weight);
-                    if !(limit == Overrun::Steps && context.program.count_every_call) {
-                        return Ok(Some(limit));
-                    }
+/// Makes this many runs one after another, and counts them in the context's tally.
+pub(crate) fn run_batch(engine: &dyn Engine, context: &mut Context, runs: u64) -> BlockEnd {
+    context.runs_left = runs;
+    let end = make_runs(engine, context);
+    context.tally.runs += runs - context.runs_left;
+    context.bounds.control.progress.fetch_add(runs, Relaxed);
+    end
+}
+
+fn make_runs(engine: &dyn Engine, context: &mut Context) -> BlockEnd {
+    while context.runs_left > 0 {
+        engine.start(context);
+        let Some(stop) = context.outcome(engine, std::iter::empty) else {
+            break;
+        };
+        context.runs_left -= 1;
+        let weight = context.take_weight();
+        match stop {
+            Stop::Fault(fault) => return Err(fault),
+            Stop::Limit(limit) => {
+                context.tally.record_unresolved(weight);
+                if !(limit == Overrun::Steps && context.program.count_every_call) {
+                    return Ok(Some(limit));
                 }
-                _ => {}
             }
+            _ => {}
         }
-        Ok(None)
     }
+    Ok(None)
 }
 
 #[cfg(test)]

@@ -9,9 +9,11 @@ use crate::slots::slot;
 use crate::tuning::serve::*;
 use crate::value::read_key;
 use pel_distributions::Parameters;
-use pel_distributions::weight::{Scaled, Weight};
+use pel_distributions::weight::{ORDINARY_LOG_SCORE, Scaled, Weight};
 use pel_distributions::{Fault, Reals, Standard};
 use pel_ir::eval::eval;
+use pel_ir::shape::ShapeId;
+use pel_ir::sort::Keys;
 use pel_ir::{ArrayOp, Cause, Op, Repr, TraceOp};
 use pel_support::Span;
 use pel_support::limits::Overrun;
@@ -129,6 +131,15 @@ impl Context<'_> {
                 return Ok(score.unwrap_or(f64::NAN).to_bits());
             }
             Request::Op(Op::Sort(repr), _) => return self.sort(repr, site, operands),
+            Request::Op(Op::SortRecords(shape), _) => {
+                return self.sort_records(shape, site, operands);
+            }
+            // SAFETY: the caller of `serve` vouches for the list.
+            Request::Op(Op::Length, _) => return Ok(unsafe { self.list_length(operands[0]) }),
+            // SAFETY: as above.
+            Request::Op(Op::Drop, _) => {
+                return Ok(unsafe { self.list_drop(operands[0] as i64, operands[1]) });
+            }
             Request::Batch(standard) => self.random.batches[standard as usize].refill(),
             Request::Op(op, _) if let Some(result) = self.quickly(op, operands, site.span) => {
                 return Ok(result);
@@ -196,6 +207,20 @@ impl Context<'_> {
         Ok(unsafe { self.heap.list(&self.key) })
     }
 
+    fn sort_records(
+        &mut self,
+        shape: ShapeId,
+        site: &Site,
+        operands: Operands,
+    ) -> Result<u64, Interruption> {
+        self.read_list(operands[0]);
+        self.make_room(3 * self.key.len(), site, operands)?;
+        let keys = Keys::of(&self.program.shapes, shape).expect("only such records are sorted");
+        keys.sort(&mut self.key, &Live(()), &mut self.sorting);
+        // SAFETY: there is room for a cell for each item.
+        Ok(unsafe { self.heap.list(&self.key) })
+    }
+
     /// The fast path of a draw or a log density. Returns `None` if the slow path must handle the operation.
     #[inline]
     fn quickly(&mut self, op: Op, operands: Operands, span: Span) -> Option<u64> {
@@ -223,6 +248,15 @@ impl Context<'_> {
     fn operation(&mut self, op: Op, args: &[u64], span: Span) -> Result<u64, Interruption> {
         let rejected = Interruption::Stop(Stop::Rejected);
         match op {
+            Op::Replay(family) => {
+                return Ok(match (self.script.next(), family) {
+                    (None, _) => args[0],
+                    (Some(outcome), None) => outcome,
+                    (Some(position), Some(family)) => {
+                        Parameters::read(family, &args[1..], &Live(())).values[position as usize]
+                    }
+                });
+            }
             Op::Coin => return Ok(self.random.coin(args[0])),
             Op::Below => return Ok(self.random.below(args[0])),
             // A draw comes here only if its parameters are invalid.
@@ -266,18 +300,10 @@ impl Context<'_> {
                 return Err(Interruption::Stop(Stop::Finished(value)));
             }
             Mode::Gather if !f64::from_bits(value).is_nan() => {
-                if self.gathered == WINDOW {
-                    self.empty_window();
-                }
-                self.window[self.gathered] = value;
-                self.gathered += 1;
+                self.gather(value);
                 return Ok(());
             }
-            Mode::Count if !self.window_is_placed => {
-                self.empty_window();
-                self.window_start = value.wrapping_sub(WINDOW as u64 / 2);
-                self.window_is_placed = true;
-            }
+            Mode::Count => self.place_window(value),
             _ => {}
         }
         read_key(self.program, &self.reals, value, &Live(()), &mut self.key)?;
@@ -286,12 +312,26 @@ impl Context<'_> {
         Ok(())
     }
 
+    /// Adds a Real of weight 1 to the window.
+    pub(crate) fn gather(&mut self, word: u64) {
+        if self.gathered == WINDOW {
+            self.empty_window();
+        }
+        self.window[self.gathered] = word;
+        self.gathered += 1;
+    }
+
+    /// Centres the window on the first result of a block that has missed it.
+    pub(crate) fn place_window(&mut self, word: u64) {
+        if !std::mem::replace(&mut self.window_is_placed, true) {
+            self.empty_window();
+            self.window_start = word.wrapping_sub(WINDOW as u64 / 2);
+        }
+    }
+
     pub(crate) fn take_weight(&mut self) -> Scaled {
         let weight = std::mem::replace(&mut self.weight, Scaled::ONE);
-        match std::mem::take(&mut self.log_weight) {
-            0.0 => weight,
-            log => weight.times(&Scaled::from_log(log).unwrap_or(Scaled::ZERO)),
-        }
+        weight.times_exp(std::mem::take(&mut self.log_weight))
     }
 
     #[inline]
@@ -332,9 +372,6 @@ impl Context<'_> {
         ordinary
     }
 }
-
-/// Log scores up to this magnitude are summed as floats. No run has enough steps to overflow that sum.
-pub const ORDINARY_LOG_SCORE: f64 = 1e6;
 
 /// The weight that `Score` or `LogScore` gives.
 pub fn score<W: Weight>(op: Op, word: u64, reals: &Reals) -> Result<W, Fault> {

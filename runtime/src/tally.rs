@@ -3,6 +3,7 @@
 use crate::heaviest::Heaviest;
 use crate::moments::Moments;
 use crate::sketch::{Point, Sketch};
+use crate::tuning::tally::PROBE;
 pub use crate::tuning::tally::{MAX_OUTCOMES, MAX_WORDS};
 use pel_distributions::weight::{Scaled, Weight};
 use pel_ir::Program;
@@ -52,6 +53,14 @@ pub enum Numbers {
 }
 
 impl Numbers {
+    pub fn of(program: &Program) -> Numbers {
+        match program.shapes[program.result] {
+            Shape::Int => Numbers::Ints,
+            Shape::Real => Numbers::Reals,
+            _ => Numbers::None,
+        }
+    }
+
     #[inline]
     pub fn read(self, key: &[u64]) -> Option<f64> {
         match self {
@@ -102,8 +111,11 @@ pub struct Tally {
     pub numbers: Numbers,
     /// The moments of a numeric result under the weights, and under their squares.
     pub moments: [Moments; 2],
-    /// A quantile sketch of a numeric result, used once the tally is summarised.
+    /// A quantile sketch of a numeric result, used once the tally is summarised. Until then its unsorted numbers are
+    /// runs that have not been counted by value, since most Reals turn out too many to list. See [`Tally::settle`].
     pub sketch: Sketch,
+    /// Whether new Reals are left uncounted in that way.
+    pub defers: bool,
     /// Each run's key and weight in order, if they are wanted.
     #[serde(skip)]
     pub draws: Option<Draws>,
@@ -111,13 +123,8 @@ pub struct Tally {
 
 impl Tally {
     pub fn new(program: &Program, max_words: Option<usize>) -> Tally {
-        let numbers = match program.shapes[program.result] {
-            Shape::Int => Numbers::Ints,
-            Shape::Real => Numbers::Reals,
-            _ => Numbers::None,
-        };
         Tally {
-            numbers,
+            numbers: Numbers::of(program),
             max_words,
             ..Tally::default()
         }
@@ -132,10 +139,7 @@ impl Tally {
 
     /// The numbers that are held, as outcomes or in the sketch.
     pub fn held(&self) -> [usize; 2] {
-        [
-            self.outcomes.len(),
-            self.sketch.levels.iter().map(Vec::len).sum(),
-        ]
+        [self.outcomes.len(), self.sketch.size()]
     }
 
     /// Counts `count` runs with this result, each of this weight.
@@ -154,31 +158,67 @@ impl Tally {
             draws.words.extend_from_slice(key);
             draws.runs.push((draws.words.len(), weight));
         }
-        self.add_outcome(key, sums);
+        match self.numbers {
+            Numbers::Reals if self.defers && count == 1 => self
+                .sketch
+                .unsorted
+                .push(f64::from_bits(key[0]), sums.weight),
+            _ => self.add_outcome(key, sums),
+        }
     }
 
-    /// Counts runs of weight 1 whose results are these Reals, just as `record` would one by one.
-    pub fn record_reals(&mut self, words: &[u64]) {
+    /// Counts runs whose results are these Reals, in a tally that defers them and has only weights of 1.
+    pub fn record_reals(&mut self, mut words: &[u64]) {
         // Adding zero makes -0.0 and 0.0 one outcome.
-        let mut numbers = words.iter().map(|&word| f64::from_bits(word) + 0.0);
-        while !self.summarised || self.finished.count == 0 {
-            let Some(number) = numbers.next() else { return };
-            self.record(&[number.to_bits()], 1, Scaled::ONE);
+        let number = |word: &u64| f64::from_bits(*word) + 0.0;
+        if self.finished.count == 0
+            && let Some(first) = words.split_off_first()
+        {
+            self.record(&[number(first).to_bits()], 1, Scaled::ONE);
         }
-        let count = numbers.len() as f64;
+        let count = words.len() as f64;
         self.finished.add(Sums {
             count: count as u64,
             weight: count,
             squares: count,
         });
-        self.moments = [numbers
-            .clone()
-            .fold(self.moments[0], |moments, number| moments.plus(number, 1.0));
-            2];
-        self.sketch.extend(numbers.map(|number| Point {
-            number,
-            weight: 1.0,
-        }));
+        self.moments = [self.moments[0].plus_all(words); 2];
+        self.sketch.unsorted.extend(words.iter().map(number));
+    }
+
+    /// Ends a block. Its Reals are counted by value if they often repeat.
+    pub fn seal(&mut self) {
+        let probe = self.sketch.unsorted.len().min(PROBE);
+        if !self.sketch.unsorted.has_more_distinct(probe / 4, probe) {
+            self.count_deferred();
+        }
+    }
+
+    /// Counts the deferred runs by value, unless they are too many to list. A tally must be settled before it is read.
+    pub fn settle(&mut self) {
+        let most = MAX_OUTCOMES.min(self.max_words.unwrap_or(MAX_WORDS));
+        let deferred = &self.sketch.unsorted;
+        if self.summarised
+            || (deferred.len() > most && deferred.has_more_distinct(most, usize::MAX))
+        {
+            self.summarise();
+        } else {
+            self.count_deferred();
+        }
+    }
+
+    fn count_deferred(&mut self) {
+        for Point { number, weight } in std::mem::take(&mut self.sketch.unsorted).points() {
+            let squares = weight * weight;
+            self.add_outcome(
+                &[number.to_bits()],
+                Sums {
+                    count: 1,
+                    weight,
+                    squares,
+                },
+            );
+        }
     }
 
     pub fn record_unresolved(&mut self, weight: Scaled) {
@@ -193,10 +233,9 @@ impl Tally {
         if other.total().count == 0 {
             return;
         }
-        // Whether a block was summarised from its start depends on thread timing, and must not affect the result.
+        // Whether a block's own thread has done this depends on timing, and must not affect the result.
         if self.summarised && !other.summarised {
-            other.summarise();
-            other.sketch.seal();
+            other.summarise_block();
         }
         let exponent = if self.total().count == 0 {
             other.exponent
@@ -216,11 +255,21 @@ impl Tally {
 
         if other.summarised {
             self.summarise();
-            self.sketch.merge(other.sketch);
         }
+        self.sketch.append(other.sketch);
         for (key, &sums) in &other.outcomes {
             self.add_outcome(key, sums);
         }
+        if self.sketch.is_full() {
+            self.settle();
+            self.sketch.make_room();
+        }
+    }
+
+    /// Prepares a sealed block for a total that is summarised.
+    pub fn summarise_block(&mut self) {
+        self.summarise();
+        self.sketch.seal();
     }
 
     #[inline]

@@ -28,6 +28,24 @@ pub mod heaviest {
     pub const KEPT: usize = 1024;
 }
 
+pub mod lanes {
+    /// The first block that may run in lanes. Earlier makes small jobs pay for the pilot; later slows short jobs.
+    pub const FIRST_BLOCK: u64 = 4;
+    /// A batch may take at most one part in this many of the memory limit.
+    pub const MEMORY_SHARE: usize = 8;
+    /// The most draws that are recorded at once for a replay. With fewer, the batch is made again more often.
+    pub const MAX_RECORDED: usize = 1 << 21;
+}
+
+pub mod lists {
+    /// The most cells that are passed by walking. More make a short list slow; fewer index lists that are used once.
+    pub const MAX_WALK: u64 = 8;
+    /// A list is indexed only if its new cells are at most this many times those that a walk would pass.
+    pub const MAX_EXCESS: u64 = 4;
+    /// The words that spines may keep for lists that are perhaps dead. More cost memory; fewer index lists again.
+    pub const MAX_IDLE_WORDS: usize = 1 << 20;
+}
+
 pub mod particle_set {
     /// The overhead of resuming a particle, in steps. If too low, a filter with short turns outlasts its budget.
     pub const TURN_WORK: u64 = 3;
@@ -38,7 +56,7 @@ pub mod sample {
     pub const FIRST_SIZE: u64 = 64;
     /// The block size doubles after this many blocks. More spend longer on merging; fewer leave threads idle.
     pub const BLOCKS_PER_SIZE: u64 = 16;
-    /// The most doublings. Fewer make quick runs pay for merging; more let a block outgrow `sketch::LOOSE_CAPACITY`.
+    /// The most doublings. Fewer make quick runs pay for merging; more make a block hold more results at once.
     pub const DOUBLINGS: u64 = 12;
     /// A block's draws go to the watcher early once they take this many words. Fewer make threads wait for each other.
     pub const MAX_WAITING_WORDS: usize = 1 << 21;
@@ -54,8 +72,12 @@ pub mod serve {
 pub mod sketch {
     /// A level with more numbers is compacted, to at most 2/5 as many. More cost memory; fewer mean more compactions.
     pub const CAPACITY: usize = 1 << 17;
-    /// Level 0's capacity while adding. It must exceed any block, so a block is compacted only if sealed.
-    pub const LOOSE_CAPACITY: usize = 1 << 19;
+    /// The most numbers that wait unsorted. More miss the cache; fewer leave more points for the levels to sort.
+    pub const UNSORTED_CAPACITY: usize = 1 << 18;
+    /// Up to this many numbers in all, quantiles are exact. More take long to sort.
+    pub const MOST_SORTED: usize = 100_000;
+    /// The groups into which those are cut. Fewer raise the rank error; more leave more numbers to be sorted.
+    pub const FIRST_GROUPS: f64 = (1 << 12) as f64;
     /// A group holds at most 1 / `GROUPS` of a level's weight. Fewer groups raise the rank error; more compact less.
     pub const GROUPS: f64 = (1 << 14) as f64;
     /// Within this share of either end, groups shrink in proportion. A larger share keeps more numbers.
@@ -81,6 +103,23 @@ pub mod tally {
     pub const MAX_OUTCOMES: usize = 100_000;
     /// Past this many words of distinct results, only summaries are kept, so that large results cannot fill memory.
     pub const MAX_WORDS: usize = 1 << 25;
+    /// A block counts its Reals by value if at most a quarter of this many first ones differ. A longer look costs more.
+    pub const PROBE: usize = 4096;
+}
+
+pub mod unsorted {
+    /// The buckets of one pass. Fewer are more often too heavy; more miss the cache.
+    pub const BUCKETS: usize = 1 << 14;
+    /// The numbers from which the edges of the buckets are chosen. They are sorted, so more cost time.
+    pub const SUBSAMPLE: usize = 1024;
+    /// The share of the numbers at each end that is left to one bucket, and so is sorted.
+    pub const END_SHARE: f64 = 1.0 / 128.0;
+    /// The buckets that are taken together to judge how evenly the subsample is spread.
+    pub const CELL: usize = BUCKETS / 64;
+    /// The bits of a position that decide its bucket. More leave too few for the factor that scales it.
+    pub const MAX_POSITION_BITS: u32 = 20;
+    /// The hash values for each distinct number that is sought. With fewer, collisions hide more of them.
+    pub const HASHES_PER_NUMBER: usize = 32;
 }
 
 pub mod trace {

@@ -64,10 +64,18 @@ pub fn estimate(
             tails: None,
         }
     };
-    let mut outcomes: Vec<Outcome> = tally
-        .outcomes
-        .iter()
-        .map(|(key, sums)| outcome((key, sums)))
+    // Numbers are far quicker to sort than values, and the second sort then finds them in order.
+    let rank = |key: &[u64]| tally.numbers.read(key).unwrap_or(0.0);
+    let mut ranked = Vec::from_iter(
+        tally
+            .outcomes
+            .iter()
+            .map(|(key, sums)| (rank(key), key, sums)),
+    );
+    ranked.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let mut outcomes: Vec<Outcome> = ranked
+        .into_iter()
+        .map(|(_, key, sums)| outcome((key, sums)))
         .collect();
     outcomes.sort_by(|a, b| a.value.cmp(&b.value));
     let effective = effective(total);

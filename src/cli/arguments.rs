@@ -191,6 +191,13 @@ pub enum Format {
     Csv,
 }
 
+impl OutputFlags {
+    /// Whether the only output is a table that leaves out the outcomes, if they are many.
+    pub fn is_brief(&self) -> bool {
+        self.format == Format::Table && !self.all && self.plot.is_none()
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Stage {
     /// A network as a pel program

@@ -51,6 +51,12 @@ pub struct InputFlags {
     /// Keep the optimiser from making tables, to measure what they gain
     #[arg(long, hide = true)]
     pub no_tables: bool,
+    /// Sample one run at a time, to measure what vector lanes gain
+    #[arg(long, hide = true)]
+    pub no_lanes: bool,
+    /// Sample in vector lanes even where they are slower
+    #[arg(long, hide = true, conflicts_with = "no_lanes")]
+    pub force_lanes: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -128,6 +134,7 @@ impl InputFlags {
         let mut builder = builder
             .optimise(self.level > 0)
             .tabulate(!self.no_tables)
+            .lanes((self.no_lanes || self.force_lanes).then_some(self.force_lanes))
             .set_if(self.strategy, Builder::strategy);
         for (name, value) in &self.set {
             builder = builder.set(name, value);

@@ -45,7 +45,7 @@ fn run(command: Command) -> Result<(), Failure> {
             limits,
         } => return reduce.run(&program, &limits),
         Command::Run(flags) => {
-            let options = flags.own.options().seeded();
+            let options = flags.own.options().brief(flags.output.is_brief()).seeded();
             flags.run(None, |limits, marginals| match marginals {
                 _ if flags.output.most_likely => {
                     Question::MostLikely(pel::ExactOptions::default().limits(limits))
@@ -69,7 +69,8 @@ fn run(command: Command) -> Result<(), Failure> {
                 "`--most-likely` is exact, so it is for `pel exact` and `pel run`",
             )?;
             let own = &flags.own;
-            let options = own.sampling.options().sampler(own.method).seeded();
+            let options = own.sampling.options().sampler(own.method);
+            let options = options.brief(flags.output.is_brief()).seeded();
             flags.run(own.draws.as_deref(), |limits, marginals| match marginals {
                 true => Question::SampleMarginals(options.clone().limits(limits)),
                 false => Question::Sample(options.clone().limits(limits)),

@@ -27,6 +27,7 @@ pub struct Builder {
     data: Vec<(String, Data)>,
     optimise: bool,
     tabulate: bool,
+    lanes: Option<bool>,
     stress: bool,
     /// The warnings that come from reading files.
     doubts: Vec<Diagnostic>,
@@ -119,7 +120,13 @@ impl Builder {
         Builder { tabulate, ..self }
     }
 
-    /// Runs the collector at every allocation, to test it.
+    /// Forces vector lanes on or off, to test or to measure them. Otherwise they are used where they are quicker.
+    #[doc(hidden)]
+    pub fn lanes(self, lanes: Option<bool>) -> Builder {
+        Builder { lanes, ..self }
+    }
+
+    /// Runs the collector at every allocation, and replays every batch of forced lanes, to test them.
     #[doc(hidden)]
     pub fn stress_collector(mut self) -> Builder {
         self.stress = true;
@@ -137,6 +144,7 @@ impl Builder {
         model.warnings = warnings;
         model.optimise = self.optimise;
         model.tabulate = self.tabulate;
+        model.lanes = self.lanes;
         model.stress = self.stress;
         Ok(model)
     }
@@ -303,6 +311,7 @@ impl Model {
             data: Vec::new(),
             optimise: true,
             tabulate: true,
+            lanes: None,
             stress: false,
             doubts: Vec::new(),
         }

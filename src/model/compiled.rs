@@ -6,6 +6,7 @@ use crate::options::{Engine, SampleOptions};
 use pel_distributions::Reals;
 use pel_ir::{Form, Program, Target};
 use pel_runtime::context::Mode;
+use pel_runtime::lanes::Lanes;
 use pel_runtime::value::tokens;
 use pel_support::limits::{Bounds, Overrun};
 use pel_support::platform::threads::{abandonable, lock};
@@ -23,6 +24,7 @@ pub struct Compiled {
     /// The engine that was chosen: `Vm` or `Jit`.
     pub choice: Engine,
     pub mode: Mode,
+    pub lanes: Option<Arc<Lanes>>,
 }
 
 impl Compiled {
@@ -44,6 +46,7 @@ impl Compiled {
                 engine,
                 choice: Engine::Vm,
                 mode,
+                lanes: None,
             });
         }
         let stopped = |overrun| Error::before_any_run(overrun, Engine::Jit);
@@ -60,7 +63,24 @@ impl Compiled {
             engine,
             choice: Engine::Jit,
             mode,
+            lanes: None,
         })
+    }
+
+    /// Lets the sampler run the program in vector lanes, if it has a form for them.
+    pub fn with_lanes(self, is_forced: bool) -> Compiled {
+        let choice = self.choice;
+        let replayer = move |program: &Program, bounds: &Bounds| {
+            let program = pel_ir::for_replay(program, bounds)?;
+            let compiled = Compiled::new(choice, program.clone(), Mode::Record, bounds);
+            let on_vm = |_| Arc::new(pel_vm::Vm::new(program, Mode::Record)) as _;
+            Ok(compiled.map_or_else(on_vm, |compiled| compiled.engine))
+        };
+        let program = self.engine.program().for_lanes.clone();
+        Compiled {
+            lanes: program.map(|program| Lanes::new(program, is_forced, Box::new(replayer)).into()),
+            ..self
+        }
     }
 
     /// The value of a sampled result.

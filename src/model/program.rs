@@ -25,6 +25,7 @@ pub struct Model {
     pub(super) warnings: Vec<Diagnostic>,
     pub(super) optimise: bool,
     pub(super) tabulate: bool,
+    pub(super) lanes: Option<bool>,
     pub(crate) stress: bool,
     samplers: Arc<Samplers>,
     /// The warning to report if the optimiser has failed on this program.
@@ -41,6 +42,7 @@ impl Model {
             warnings: Vec::new(),
             optimise: true,
             tabulate: true,
+            lanes: None,
             stress: false,
             samplers: Arc::default(),
             optimiser_failure: Arc::default(),
@@ -70,6 +72,7 @@ impl Model {
             target: code.target,
             optimise: self.optimise,
             tabulate: self.tabulate,
+            lanes: self.lanes != Some(false),
             rational: code.rational,
             count_every_call: code.counts_every_call,
         };
@@ -109,7 +112,8 @@ impl Model {
                 None if code.keeps_draws => Mode::Record,
                 None => Mode::for_sampling(&program),
             };
-            Compiled::new(code.engine, program, mode, bounds)
+            Ok(Compiled::new(code.engine, program, mode, bounds)?
+                .with_lanes(self.lanes == Some(true)))
         })
     }
 

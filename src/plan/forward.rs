@@ -14,7 +14,7 @@ use crate::options::{Asked, Method, SampleOptions, Sampler};
 use crate::plan::tuning::forward::*;
 use pel_distributions::Reals;
 use pel_runtime::sample::{Job, blocks_for, sample};
-use pel_runtime::tally::{Draws, MAX_WORDS, Tally};
+use pel_runtime::tally::{Draws, MAX_WORDS, Numbers, Tally};
 use pel_runtime::value::read_tokens;
 use pel_support::limits::Overrun;
 use std::ops::ControlFlow;
@@ -259,12 +259,16 @@ impl Task<'_> {
             threads: options.thread_count(),
             mode: sampler.mode,
             keep_draws: keeps_draws,
+            watches_outcomes: options.precision.is_some(),
             max_words: Some(if self.is_summary(options) {
                 0
+            } else if options.brief && Numbers::of(sampler.engine.program()) == Numbers::Reals {
+                MAX_BRIEF_REALS
             } else {
                 MAX_WORDS.min(self.bounds.max_memory / BYTES_PER_LISTED_WORD)
             }),
             stress: self.model().stress,
+            lanes: sampler.lanes.clone(),
         };
         Ok((job, sampler))
     }

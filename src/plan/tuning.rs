@@ -32,6 +32,8 @@ pub mod forward {
     /// The share of the memory limit, in bytes, that allows one word of distinct results to be listed. A word is held
     /// by a few tallies at once, and takes several times as much in the answer.
     pub const BYTES_PER_LISTED_WORD: usize = 128;
+    /// The most Reals that are listed for a table, which shows only bins of so many. Listing one costs a microsecond.
+    pub const MAX_BRIEF_REALS: usize = 2000;
 }
 
 pub mod offers {

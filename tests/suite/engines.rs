@@ -276,6 +276,11 @@ fn samples_agree_with_enumeration_and_do_not_depend_on_the_engine_or_the_threads
                     "{context}"
                 );
                 assert_estimates(&jit, &exact, context);
+                for lanes in [false, true] {
+                    let builder = builder.clone().tabulate(false).lanes(Some(lanes));
+                    let found = builder.compile().unwrap().sample(&options);
+                    assert_estimates(&found.unwrap(), &exact, context);
+                }
             }
         },
     );

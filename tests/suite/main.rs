@@ -17,6 +17,7 @@ mod gradients;
 mod grammar;
 mod habits;
 mod honesty;
+mod lanes;
 mod language;
 mod library;
 mod library_calls;

@@ -1,6 +1,7 @@
-//! The sampler's shortcuts against plain enumeration: fusion, tables, hash tables and arrays changed in place.
+//! The sampler's shortcuts against plain enumeration: fusion, tables, lanes, hash tables and arrays changed in place.
 
 use crate::grammar::{Grammar, expand};
+use crate::lanes::assert_lanes_match_their_replay;
 use crate::support::{assert_estimates, seeds};
 use pel::{Engine, Error, ExactOptions, Model, SampleOptions, Stage};
 use rand::SeedableRng;
@@ -14,7 +15,7 @@ fn options(engine: Engine) -> SampleOptions {
         .engine(engine)
 }
 
-/// Samples with and without tables, on both engines. `None` means that there are too many runs to enumerate.
+/// Samples with and without tables and lanes, on both engines. `None` means that there are too many runs to enumerate.
 fn compare(source: &str, samples: u64) -> Option<()> {
     let options = |engine| options(engine).samples(samples);
     let plain = Model::builder(source)
@@ -30,8 +31,9 @@ fn compare(source: &str, samples: u64) -> Option<()> {
     if matches!(exact, Err(Error::Limit { .. })) {
         return None;
     }
-    for tabulate in [false, true] {
-        let model = Model::builder(source).tabulate(tabulate).compile().unwrap();
+    for (tabulate, lanes) in [(false, false), (true, false), (false, true), (true, true)] {
+        let builder = Model::builder(source).tabulate(tabulate);
+        let model = builder.lanes(Some(lanes)).compile().unwrap();
         match (
             &exact,
             model.sample(&options(Engine::Vm)),
@@ -58,8 +60,10 @@ fn compare_all(grammar: Grammar, count: u64, samples: u64, marks: &[&str]) {
     let mut counts = vec![0; marks.len()];
     for seed in seeds(count) {
         let source = expand(grammar, "main", 0, &mut ChaCha8Rng::seed_from_u64(seed));
+        assert_lanes_match_their_replay(&Model::builder(&source), &source);
         if compare(&source, samples).is_some() {
-            let ir = Model::builder(&source).emit(Stage::Ir).unwrap();
+            let ir = |tabulate| Model::builder(&source).tabulate(tabulate).emit(Stage::Ir);
+            let ir = ir(true).unwrap() + &ir(false).unwrap();
             counts
                 .iter_mut()
                 .zip(marks)
@@ -125,7 +129,7 @@ fn collections_keep_their_values_whatever_else_holds_them() {
         ("end", "a ¦ Array.get 1 a ¦ (Array.set 0 9 a, a)"),
         (
             "keys",
-            "dice 3 3 ¦ [k * 128 | k <- [-2..1d3]] ¦ [k * k % 701 - 300 | k <- [1..600 + 1d2]]",
+            "dice 3 3 ¦ [k * 63 + j | k <- [-1..1 + 1d2], j <- [0..2]] ¦ [k * 128 | k <- [-2..1d3]] ¦ [k * k % 701 - 300 | k <- [1..600 + 1d2]]",
         ),
         (
             "set",
@@ -137,6 +141,38 @@ fn collections_keep_their_values_whatever_else_holds_them() {
         ),
     ];
     compare_all(COLLECTIONS, 70, 200, &["overwrite", "array.set", "mask"]);
+}
+
+/// The lists are long, share their tails, and grow and shrink, so that their index is made, cut and used again.
+#[test]
+fn long_lists_are_indexed_sorted_and_tallied_as_the_plain_code_does() {
+    const LISTS: Grammar = &[
+        (
+            "main",
+            "let s = 1d4 in let step (xs, ys, t) n = ($list, $list, ($number + 31 * t) % 1000003) in (s, (let (_, _, t) = fold step ([1..40], [s..90], 0) [1..60] in t))",
+        ),
+        (
+            "list",
+            "n :: xs ¦ t % 50 - 9 :: s :: ys ¦ t :: drop (t % 3) ys ¦ if t % 7 == 0 then $list else $list ¦ 0 :: drop (t % 40) $list ¦ take 70 $list ++ [s] ¦ [1..t % 90 + 1] ¦ sort $list ¦ map snd (sort [(real (x % 5), x) | x <- $list]) ¦ take 99 (flat_map (\\(x, k). [x, k]) (tally $list))",
+        ),
+        (
+            "number",
+            "let zs = $list in nth (t % length zs) zs ¦ length $list + $number ¦ sum (take 2 (drop (t % 120 - 5) $list)) + $number ¦ nth (t % 30) [k * k | k <- [1..30]] + $number",
+        ),
+    ];
+    compare_all(LISTS, 30, 100, &["length", "drop", "sort"]);
+}
+
+#[test]
+fn a_pick_from_a_growing_list_is_even() {
+    // In Pólya's urn, the number of ones after 99 draws is uniform from 1 to 100.
+    let urn = "sum (fold (\\urn _. pick urn :: urn) [0, 1] [1..99]) <= 30";
+    let model = Model::builder(urn).lanes(Some(false)).compile().unwrap();
+    let found = model.sample(&options(Engine::Auto)).unwrap().p("true");
+    assert!(
+        (found - 0.3).abs() < 5.5 * (0.21f64 / 20_000.0).sqrt(),
+        "{found}"
+    );
 }
 
 #[test]

@@ -365,10 +365,16 @@ impl Compiler<'_> {
             | Op::Array(_)
             | Op::Guess(_)
             | Op::Sort(_)
+            | Op::SortRecords(_)
+            | Op::Length
+            | Op::Drop
+            | Op::OneBit
+            | Op::CountBits
             | Op::Fresh
             | Op::Mix
             | Op::Trace(_)
             | Op::Vector(_)
+            | Op::Replay(_)
             | Op::Settle => I::Request,
             Op::Select
             | Op::Overwrite

@@ -44,7 +44,7 @@ fn listable(family: Family, operands: &[Expr]) -> Option<(Parameters<Expr>, Real
     parameters.validate(&reals).ok()?;
     let most = match family.recipe() {
         Recipe::Die | Recipe::Table => MAX_OUTCOMES,
-        Recipe::Coin | Recipe::Between | Recipe::Through { .. } | Recipe::Call => {
+        Recipe::Coin | Recipe::Between(_) | Recipe::Through { .. } | Recipe::Call => {
             MAX_COMPUTED_OUTCOMES
         }
     };

@@ -2,7 +2,7 @@
 //!
 //! A draw too near 0 or 1 for a float becomes the nearest normal float strictly between them.
 
-use super::gamma::{MODERATE_SHAPE, StandardGamma};
+use super::gamma::{MODERATE_SHAPE, StandardGamma, StandardGammas};
 use super::prelude::*;
 use crate::special::{binomial_kernel, log_ratio, times};
 
@@ -31,7 +31,7 @@ impl Distribution for Beta {
 
     type Outcome = f64;
 
-    #[inline]
+    #[inline(always)]
     fn check(given: &Given) -> Result<(), &'static str> {
         given.require_positive(2)?;
         require(
@@ -78,28 +78,53 @@ impl Distribution for Beta {
         let [a, b] = given.all();
         let first = StandardGamma::new(a);
         let second = StandardGamma::new(b);
-        let least = a.min(b);
-        move |random| {
-            let (mut x, x_decay) = first.parts(random);
-            let (mut y, y_decay) = second.parts(random);
-            if least < 1.0 {
-                // Either gamma draw may underflow, so only the ratio of their decay factors is computed.
-                let log_factor = (y_decay * (least / b) - x_decay * (least / a)) / least;
-                let factor = crate::exp(-log_factor.abs());
-                if log_factor < 0.0 {
-                    x *= factor
-                } else {
-                    y *= factor
-                }
+        move |random| combined([a, b], first.parts(random), second.parts(random))
+    }
+
+    fn sample_many(given: Many, out: &mut [u64], random: &mut Random) {
+        let (a, b) = (given.real(0), given.real(1));
+        let (mut first, mut second) = (StandardGammas::default(), StandardGammas::default());
+        first.draw(a, out.len(), random);
+        second.draw(b, out.len(), random);
+        if first.has_raised || second.has_raised {
+            for (lane, out) in out.iter_mut().enumerate() {
+                let [x, y] = [
+                    first.parts(a(lane), lane, random),
+                    second.parts(b(lane), lane, random),
+                ];
+                *out = combined([a(lane), b(lane)], x, y).to_bits();
             }
-            let share = if x < y {
-                x / (x + y)
-            } else {
-                1.0 - y / (x + y)
-            };
-            share.clamp(f64::MIN_POSITIVE, 1f64.next_down())
+            return;
+        }
+        vectorised!(out => for (out, (&x, &y)) in out.iter_mut().zip(first.bodies.iter().zip(&second.bodies)) {
+            *out = share(x, y).to_bits();
+        })
+    }
+}
+
+/// The draw whose two gamma draws have these parts.
+#[inline]
+fn combined([a, b]: [f64; 2], (mut x, x_decay): (f64, f64), (mut y, y_decay): (f64, f64)) -> f64 {
+    let least = a.min(b);
+    if least < 1.0 {
+        // Either gamma draw may underflow, so only the ratio of their decay factors is computed.
+        let log_factor = (y_decay * (least / b) - x_decay * (least / a)) / least;
+        let factor = crate::exp(-log_factor.abs());
+        if log_factor < 0.0 {
+            x *= factor
+        } else {
+            y *= factor
         }
     }
+    share(x, y)
+}
+
+/// `x / (x + y)`, which is accurate near both ends and reaches neither.
+#[inline(always)]
+fn share(x: f64, y: f64) -> f64 {
+    let smaller = (if x < y { x } else { y }) / (x + y);
+    let share = if x < y { smaller } else { 1.0 - smaller };
+    share.clamp(f64::MIN_POSITIVE, 1f64.next_down())
 }
 
 /// `a - (a + b) x`, whose terms nearly cancel, with the rounding error of each step added back.

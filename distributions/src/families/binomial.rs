@@ -4,8 +4,10 @@
 //! mass is in Loader's saddle-point form, which stays accurate for huge counts.
 
 use super::prelude::*;
+use crate::many::Recurrence;
 use crate::outcomes::{Counts, Growth};
 use crate::special::{Hat, binomial_kernel, invert, log_factorial, times};
+use crate::strips;
 use std::cell::OnceCell;
 
 /// The most trials for which chances are worked out as fractions.
@@ -38,7 +40,7 @@ impl Distribution for Binomial {
 
     type Outcome = i64;
 
-    #[inline]
+    #[inline(always)]
     fn check(given: &Given) -> Result<(), &'static str> {
         require(
             (0..=MAX_COUNT as i64).contains(&given.int(0)) && given.is_chance(1),
@@ -83,6 +85,46 @@ impl Distribution for Binomial {
                 count
             }
         }
+    }
+
+    fn sample_many(given: Many, out: &mut [u64], random: &mut Random) {
+        let (counts, chance) = (given.columns[0], given.real(1));
+        let trials = |lane: usize| counts[lane] as i64 as f64;
+        let rarer = |lane: usize| {
+            if chance(lane) > 0.5 {
+                1.0 - chance(lane)
+            } else {
+                chance(lane)
+            }
+        };
+        let recurrence = {
+            #[inline(always)]
+            |lane| {
+                let rest = 1.0 - rarer(lane);
+                // The second term makes up for the rounding of `rest`.
+                let log_rest = strips::log(rest) + ((1.0 - rest) - rarer(lane));
+                let is_small = trials(lane) * rarer(lane) <= Recurrence::MAX_MEAN;
+                Recurrence {
+                    none: strips::exp(if is_small {
+                        trials(lane) * log_rest
+                    } else {
+                        f64::NAN
+                    }),
+                    scale: rarer(lane) / rest,
+                    base: trials(lane),
+                    slope: -1.0,
+                }
+            }
+        };
+        let otherwise = |lane, random: &mut Random| {
+            Method::new(trials(lane), rarer(lane)).draw(trials(lane), rarer(lane), random) as u64
+        };
+        vectorised!(out => {
+            Recurrence::draw(recurrence, otherwise, out, random);
+            for (lane, (&count, out)) in counts.iter().zip(out).enumerate() {
+                *out = if chance(lane) > 0.5 { count.wrapping_sub(*out) } else { *out };
+            }
+        })
     }
 
     fn outcomes<W: Weight>(given: &Given) -> Result<Outcomes<W>, Fault> {

@@ -51,20 +51,13 @@ impl Distribution for Categorical {
     /// A linear search for a uniform point below the total.
     #[inline]
     fn sample_once(given: &Given, random: &mut Random) -> i64 {
-        let weights = || given.weights.iter().map(|&word| f64::from_bits(word));
-        let total: f64 = weights().sum();
-        if !(1e-280..1e280).contains(&total) {
+        let total: f64 = given.weights.iter().map(|&word| f64::from_bits(word)).sum();
+        if !crate::many::MODERATE_TOTALS.contains(&total) {
             return Self::sampler(given)(random);
         }
         // Rounding can make the point equal to the total. The point is then drawn again.
         loop {
-            let point = random.unit() * total;
-            let mut reached = 0.0;
-            let is_past = |weight| {
-                reached += weight;
-                point < reached
-            };
-            if let Some(index) = weights().position(is_past) {
+            if let Some(index) = given.weight_at(random.unit() * total) {
                 return index as i64;
             }
         }

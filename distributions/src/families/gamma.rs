@@ -3,6 +3,7 @@
 //! A draw too small or too large for a float becomes the nearest positive normal float.
 
 use super::prelude::*;
+use crate::many::{LANES, by_groups};
 use crate::special::{HALF_LOG_TAU, deviance, log1p_less, stirling_error, times};
 
 /// Below this shape the textbook density is accurate. For larger shapes its terms cancel, so Loader's saddle-point form
@@ -31,7 +32,7 @@ impl Distribution for Gamma {
 
     type Outcome = f64;
 
-    #[inline]
+    #[inline(always)]
     fn check(given: &Given) -> Result<(), &'static str> {
         given.require_positive(2)?;
         require(given.real(0) <= MAX_SHAPE, "a shape of at most 10^300")
@@ -75,15 +76,38 @@ impl Distribution for Gamma {
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> f64 + use<> {
         let [shape, scale] = given.all();
         let standard = StandardGamma::new(shape);
-        move |random| {
-            let (body, decay) = standard.parts(random);
-            let mut draw = body * scale;
-            if shape < 1.0 {
-                draw = crate::exp(crate::log(body) + crate::log(scale) - decay / shape);
-            }
-            draw.clamp(f64::MIN_POSITIVE, f64::MAX)
-        }
+        move |random| combined(shape, scale, standard.parts(random))
     }
+
+    fn sample_many(given: Many, out: &mut [u64], random: &mut Random) {
+        let (shape, scale) = (given.real(0), given.real(1));
+        let mut gammas = StandardGammas::default();
+        gammas.draw(shape, out.len(), random);
+        if gammas.has_raised {
+            for (lane, out) in out.iter_mut().enumerate() {
+                *out = combined(
+                    shape(lane),
+                    scale(lane),
+                    gammas.parts(shape(lane), lane, random),
+                )
+                .to_bits();
+            }
+            return;
+        }
+        vectorised!(out => for (lane, (&body, out)) in gammas.bodies.iter().zip(out).enumerate() {
+            *out = combined(1.0, scale(lane), (body, 0.0)).to_bits();
+        })
+    }
+}
+
+/// The draw that has these [parts](StandardGamma::parts).
+#[inline(always)]
+fn combined(shape: f64, scale: f64, (body, decay): (f64, f64)) -> f64 {
+    let mut draw = body * scale;
+    if shape < 1.0 {
+        draw = crate::exp(crate::log(body) + crate::log(scale) - decay / shape);
+    }
+    draw.clamp(f64::MIN_POSITIVE, f64::MAX)
 }
 
 /// The sampler for a scale of 1.
@@ -95,7 +119,7 @@ pub struct StandardGamma {
 }
 
 impl StandardGamma {
-    #[inline]
+    #[inline(always)]
     pub fn new(shape: f64) -> StandardGamma {
         let is_raised = shape < 1.0;
         let centre = shape + f64::from(is_raised) - 1.0 / 3.0;
@@ -109,7 +133,7 @@ impl StandardGamma {
     /// A `body` and a `decay` such that the draw is `body * exp(-decay / shape)`.
     #[inline]
     pub fn parts(&self, random: &mut Random) -> (f64, f64) {
-        let body = self.body(random);
+        let body = self.body(random.normal(), random.bytes(1) as f64, random);
         let decay = if self.is_raised {
             random.exponential()
         } else {
@@ -118,27 +142,85 @@ impl StandardGamma {
         (body, decay)
     }
 
+    /// The body that a normal draw proposes, and whether the `leading` byte of a uniform point is enough to accept it.
+    #[inline(always)]
+    fn proposal(&self, normal: f64, leading: f64) -> (f64, bool) {
+        let step = self.spread * normal;
+        let root = 1.0 + step;
+        // Squeeze: the first term of a series bounds the chance of rejection.
+        let doubt = 0.75 * self.centre * (step * step) * (step * step);
+        let is_clear = leading * (if step < 0.0 { root } else { 1.0 }) > 256.0 * doubt;
+        (self.centre * root * root * root, is_clear)
+    }
+
+    /// The rejection method, from a first proposal.
     #[inline]
-    fn body(&self, random: &mut Random) -> f64 {
+    fn body(&self, mut normal: f64, mut leading: f64, random: &mut Random) -> f64 {
         loop {
-            let normal = random.normal();
             let step = self.spread * normal;
-            if step <= -1.0 {
-                continue;
-            }
-            let square = normal * normal;
-            // Squeeze: the first term of a series bounds the chance of rejection. One random byte usually accepts.
-            let doubt = 0.75 * self.centre * (step * step) * (step * step);
-            let leading = random.bytes(1) as f64;
+            let (body, is_clear) = self.proposal(normal, leading);
             let point = |random: &mut Random| 1.0 - (leading + random.unit()) / 256.0;
             // `1 - v + log v` for `v = (1 + step)^3`, rearranged to avoid cancellation.
             let shortfall = || 3.0 * log1p_less(step) - step * step * (3.0 + step);
-            if leading * (1.0 + step.min(0.0)) > 256.0 * doubt
-                || crate::log(point(random)) < 0.5 * square + self.centre * shortfall()
-            {
-                let root = 1.0 + step;
-                return self.centre * root * root * root;
+            let level = || 0.5 * normal * normal + self.centre * shortfall();
+            if is_clear || (step > -1.0 && crate::log(point(random)) < level()) {
+                return body;
             }
+            (normal, leading) = (random.normal(), random.bytes(1) as f64);
         }
+    }
+}
+
+/// The bodies of many draws with a scale of 1.
+pub struct StandardGammas {
+    pub bodies: [f64; LANES],
+    /// Whether some shape was raised, so that its draw needs a decay too.
+    pub has_raised: bool,
+}
+
+impl Default for StandardGammas {
+    #[inline(always)]
+    fn default() -> Self {
+        StandardGammas {
+            bodies: [0.0; LANES],
+            has_raised: false,
+        }
+    }
+}
+
+impl StandardGammas {
+    pub fn draw(&mut self, shape: impl Fn(usize) -> f64, count: usize, random: &mut Random) {
+        let bodies = &mut self.bodies;
+        self.has_raised = vectorised!(bodies => {
+            let [mut normals, mut leading] = [[0; LANES]; 2];
+            random.fill_standards(Standard::Normal, &mut normals[..count]);
+            random.fill_words(1, &mut leading[..count]);
+            let first = |lane: usize| (f64::from_bits(normals[lane]), f64::from(leading[lane] as i32));
+            let propose = {
+                #[inline(always)]
+                |lane, bodies: &mut [f64; LANES]| {
+                    let is_clear;
+                    (bodies[lane], is_clear) = StandardGamma::new(shape(lane)).proposal(first(lane).0, first(lane).1);
+                    !is_clear
+                }
+            };
+            by_groups(count, bodies, propose, |lane, bodies| {
+                bodies[lane] = StandardGamma::new(shape(lane)).body(first(lane).0, first(lane).1, random)
+            });
+            (0..count.min(LANES)).fold(0, |any, lane| any | u64::from(shape(lane) < 1.0)) != 0
+        });
+    }
+
+    /// See [`StandardGamma::parts`].
+    #[inline]
+    pub fn parts(&self, shape: f64, lane: usize, random: &mut Random) -> (f64, f64) {
+        (
+            self.bodies[lane],
+            if shape < 1.0 {
+                random.exponential()
+            } else {
+                0.0
+            },
+        )
     }
 }

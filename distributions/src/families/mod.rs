@@ -64,12 +64,14 @@ families! {
 mod prelude {
     pub use crate::distribution::{Bound, Distribution, Given, Position, Recipe, Support, require};
     pub use crate::fault::Fault;
+    pub use crate::many::Many;
     pub use crate::outcomes::Outcomes;
     pub use crate::random::Random;
     pub use crate::slot::Slot;
     pub use crate::symbol::Symbol;
     pub use crate::weight::Weight;
     pub use crate::ziggurat::Standard;
+    pub use pel_support::vectorised;
 
     /// The most trials, or the largest rate, for which a count is exact both as an Int and as a Real.
     pub const MAX_COUNT: f64 = 1e15;

@@ -4,8 +4,10 @@
 //! mass is in Loader's saddle-point form, which stays accurate for huge counts.
 
 use super::prelude::*;
+use crate::many::Recurrence;
 use crate::outcomes::{Counts, Growth};
 use crate::special::{Hat, deviance, invert, log_factorial, log_ratio, stirling_error, times};
+use crate::strips;
 use std::f64::consts::TAU;
 
 /// Below this rate, inversion is the faster method. Rejection is valid from 10.
@@ -31,7 +33,7 @@ impl Distribution for Poisson {
 
     type Outcome = i64;
 
-    #[inline]
+    #[inline(always)]
     fn check(given: &Given) -> Result<(), &'static str> {
         require(
             (0.0..=MAX_COUNT).contains(&given.real(0)),
@@ -83,6 +85,29 @@ impl Distribution for Poisson {
             };
             count as i64
         }
+    }
+
+    fn sample_many(given: Many, out: &mut [u64], random: &mut Random) {
+        let rate = given.real(0);
+        let recurrence = {
+            #[inline(always)]
+            |lane| Recurrence {
+                none: strips::exp(if rate(lane) <= Recurrence::MAX_MEAN {
+                    -rate(lane)
+                } else {
+                    f64::NAN
+                }),
+                scale: rate(lane),
+                base: 1.0,
+                slope: 0.0,
+            }
+        };
+        vectorised!(Recurrence::draw(
+            recurrence,
+            |lane, random| given.one::<Self>(lane, random),
+            out,
+            random
+        ))
     }
 
     fn outcomes<W: Weight>(given: &Given) -> Result<Outcomes<W>, Fault> {

@@ -2,7 +2,7 @@
 //!
 //! A draw too large for a float becomes the largest float of its sign.
 
-use super::gamma::StandardGamma;
+use super::gamma::{StandardGamma, StandardGammas};
 use super::prelude::*;
 use crate::special::{HALF_LOG_TAU, standardised, stirling_error};
 
@@ -30,7 +30,7 @@ impl Distribution for StudentT {
 
     type Outcome = f64;
 
-    #[inline]
+    #[inline(always)]
     fn check(given: &Given) -> Result<(), &'static str> {
         let [df, centre, _] = given.all();
         require(
@@ -80,16 +80,36 @@ impl Distribution for StudentT {
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> f64 + use<> {
         let [df, centre, scale] = given.all();
         let gamma = StandardGamma::new(0.5 * df);
-        move |random| {
-            let (body, decay) = gamma.parts(random);
-            let standard = random.normal() * (0.5 * df / body).sqrt();
-            let offset = if decay == 0.0 {
-                standard * scale
-            } else {
-                crate::exp(crate::log(standard.abs()) + crate::log(scale) + decay / df)
-                    .copysign(standard)
-            };
-            (centre + offset).clamp(f64::MIN, f64::MAX)
-        }
+        move |random| combined([df, centre, scale], gamma.parts(random), random.normal())
     }
+
+    fn sample_many(given: Many, out: &mut [u64], random: &mut Random) {
+        let (df, centre, scale) = (given.real(0), given.real(1), given.real(2));
+        let parameters = |lane| [df(lane), centre(lane), scale(lane)];
+        let mut gammas = StandardGammas::default();
+        gammas.draw(|lane| 0.5 * df(lane), out.len(), random);
+        random.fill_standards(Standard::Normal, out);
+        if gammas.has_raised {
+            for (lane, out) in out.iter_mut().enumerate() {
+                let parts = gammas.parts(0.5 * df(lane), lane, random);
+                *out = combined(parameters(lane), parts, f64::from_bits(*out)).to_bits();
+            }
+            return;
+        }
+        vectorised!(out => for (lane, (&body, out)) in gammas.bodies.iter().zip(out).enumerate() {
+            *out = combined(parameters(lane), (body, 0.0), f64::from_bits(*out)).to_bits();
+        })
+    }
+}
+
+/// The draw that comes from the parts of a gamma draw, and a normal draw.
+#[inline(always)]
+fn combined([df, centre, scale]: [f64; 3], (body, decay): (f64, f64), normal: f64) -> f64 {
+    let standard = normal * (0.5 * df / body).sqrt();
+    let offset = if decay == 0.0 {
+        standard * scale
+    } else {
+        crate::exp(crate::log(standard.abs()) + crate::log(scale) + decay / df).copysign(standard)
+    };
+    (centre + offset).clamp(f64::MIN, f64::MAX)
 }

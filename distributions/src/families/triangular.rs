@@ -13,6 +13,16 @@ impl Distribution for Triangular {
         ("high", Slot::Real),
     ];
     const SUPPORT: Support = Support::between(Bound::Parameter(0), Bound::Parameter(2));
+    const RECIPE: Recipe = Recipe::Between(|given, unit| {
+        let [low, mode, high] = [given[0], given[1], given[2]];
+        let rising = (mode - low) / (high - low);
+        let area = rising.if_greater(unit, unit * rising, (1.0 - unit) * (1.0 - rising));
+        let distance = (high - low) * area.apply("sqrt");
+        rising
+            .if_greater(unit, low + distance, high - distance)
+            .at_least(low)
+            .at_most(high)
+    });
     const EXAMPLES: &[&[f64]] = &[
         &[0.0, 0.5, 1.0],
         &[-2.0, -2.0, 5.0],

@@ -8,7 +8,7 @@ impl Distribution for UniformReal {
     const NAME: &str = "uniform_real";
     const PARAMETERS: &[(&str, Slot)] = &[("lo", Slot::Real), ("hi", Slot::Real)];
     const SUPPORT: Support = Support::between(Bound::Parameter(0), Bound::Parameter(1));
-    const RECIPE: Recipe = Recipe::Between;
+    const RECIPE: Recipe = Recipe::Between(|given, unit| unit * (given[1] - given[0]) + given[0]);
     const EXAMPLES: &[&[f64]] = &[
         &[0.0, 1.0],
         &[-2.0, 6.0],

@@ -1,7 +1,7 @@
 //! Lowering of arrays, maps and sets: listing their items, and building them from constant data.
 //!
 //! Under call-by-name, a collection is a constructor around a list of its items. In a strict module an array is flat,
-//! and a map or a set is a size, a treap and buckets, as defined in `frontend/src/library/compiled.pel`.
+//! a map is a size, a treap and buckets, and a set has two words of bits besides, as defined in `frontend/src/library/compiled.pel`.
 
 use super::Lowerer;
 use super::whole_values::Helper;
@@ -13,6 +13,7 @@ use pel_distributions::Objects;
 
 const TREE: u32 = 1;
 const BUCKETS: u32 = 2;
+const BITS: [u32; 2] = [3, 4];
 const NODE: Kind = Kind::Variant(1);
 const LEFT: u32 = 1;
 const KEY: u32 = 2;
@@ -33,7 +34,15 @@ impl Lowerer<'_> {
         if self.is_tuned {
             let buckets = self.field(value, BUCKETS, Repr::Reference);
             let count = self.emit(Op::Array(ArrayOp::Length), &[buckets]);
-            return self.call_helper(Helper::Buckets(kind), list, &[buckets, Atom::ZERO, count]);
+            let stored =
+                self.call_helper(Helper::Buckets(kind), list, &[buckets, Atom::ZERO, count]);
+            let item = self.first_parts(list)[0];
+            if kind != Collection::Set || self.program.shapes.repr(item) != Repr::Int {
+                return stored;
+            }
+            let [low, high] = BITS.map(|field| self.field(value, field, Repr::Int));
+            let small = self.of_bits(low, high);
+            return self.call_helper(Helper::Merge, list, &[small, stored]);
         }
         let tree = self.field(value, TREE, Repr::Reference);
         self.call_helper(helper, list, &[tree, Atom::NIL])
@@ -90,19 +99,32 @@ impl Lowerer<'_> {
             let list = statics.push(Kind::Ready, &[list]);
             return statics.push(Kind::Product, &[list]);
         }
-        let items: Vec<Atom> = array::items_of_list(list, statics).collect();
+        let mut items: Vec<Atom> = array::items_of_list(list, statics).collect();
         if kind == Collection::Array {
             return statics.push(array::KIND, &array::constant_fields(items));
         }
+        let mut bits = 0u128;
+        let is_small = |item: &mut Atom| self.is_tuned && matches!(item, Atom::Int(0..128));
+        items
+            .extract_if(.., is_small)
+            .filter_map(Atom::word)
+            .for_each(|place| bits |= 1 << place);
         let tree = self.balanced(kind, &items, i64::MAX);
         let size = Atom::Int(items.len() as i64);
         let statics = &mut self.program.statics;
-        if !self.is_tuned {
-            return statics.push(Kind::Product, &[size, tree, Atom::NIL]);
+        let mut fields = vec![size, tree, Atom::NIL];
+        if self.is_tuned {
+            // A table with a single bucket can be built without hashing the keys.
+            fields = vec![
+                size,
+                Atom::NIL,
+                statics.push(array::KIND, &array::constant_fields(vec![tree])),
+            ];
         }
-        // A table with a single bucket can be built without hashing the keys.
-        let buckets = statics.push(array::KIND, &array::constant_fields(vec![tree]));
-        statics.push(Kind::Product, &[size, Atom::NIL, buckets])
+        if kind == Collection::Set {
+            fields.extend([bits, bits >> 64].map(|word| Atom::Int(word as i64)));
+        }
+        statics.push(Kind::Product, &fields)
     }
 
     /// Builds a balanced treap. Priorities fall with depth, since a node's priority must not exceed its parent's.

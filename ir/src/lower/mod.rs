@@ -42,6 +42,7 @@ pub fn lower(module: &Module, options: Options) -> Program {
         },
         statics: Default::default(),
         vector_loops: Vec::new(),
+        for_lanes: None,
         reals: Reals::new(options.rational),
         texts: texts(module),
         shapes,

@@ -22,6 +22,8 @@ pub enum Helper {
     /// Lists the items of a hash table.
     Buckets(Collection),
     Merge,
+    /// Lists the places that are set in a word.
+    Bits,
     /// Forces the cells and weights of a draw's by-name list, and leaves its values as thunks.
     Items(Slot),
 }
@@ -89,6 +91,7 @@ impl Lowerer<'_> {
                     Helper::Hash => lowerer.hash_data(shape, first, last),
                     Helper::Gather(kind) => lowerer.gather(kind, shape, &args),
                     Helper::Buckets(kind) => lowerer.gather_buckets(kind, shape, &args),
+                    Helper::Bits => lowerer.list_bits(first, args[1], last),
                     Helper::Merge => lowerer.merge(shape, first, last),
                     Helper::Items(slot) => lowerer.items(slot, first),
                 }

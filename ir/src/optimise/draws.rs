@@ -5,8 +5,9 @@
 
 use super::Optimiser;
 use super::ir_builder::IrBuilder;
-use crate::{Atom, Function, FunctionId, IntOp, Op, RealOp, Repr, Slow, Target};
+use crate::{Atom, Function, FunctionId, IntOp, Op, Repr, Slow, Target};
 use pel_distributions::random::threshold;
+use pel_distributions::symbol::Symbol;
 use pel_distributions::{Family, Parameters, Reals, Recipe};
 
 pub(super) fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
@@ -59,24 +60,27 @@ impl IrBuilder<'_> {
                 let offset = self.emit(Op::Below, &[width]);
                 self.emit(Op::Wrapping(IntOp::Add), &[offset, args[0]])
             }
-            Recipe::Between => {
-                self.emit(Op::Validate(family), args);
-                let width = self.emit(Op::Real(RealOp::Subtract), &[args[1], args[0]]);
-                let unit = self.emit(Op::Unit, &[]);
-                let offset = self.emit(Op::Real(RealOp::Multiply), &[unit, width]);
-                self.emit(Op::Real(RealOp::Add), &[offset, args[0]])
-            }
+            Recipe::Between(formula) => self.transformed(family, args, Op::Unit, formula),
             Recipe::Through {
                 standard, formula, ..
-            } => {
-                self.emit(Op::Validate(family), args);
-                let drawn = self.emit(Op::Standard(standard), &[]);
-                self.formula(&[args, &[drawn]].concat(), |operands| {
-                    Some(formula(operands, operands[args.len()]))
-                })?
-            }
+            } => self.transformed(family, args, Op::Standard(standard), formula),
             Recipe::Table => self.item(family, args, repr)?,
             Recipe::Call => return None,
+        })
+    }
+
+    /// A formula of the parameters, and of a draw that takes none.
+    fn transformed(
+        &mut self,
+        family: Family,
+        args: &[Atom],
+        source: Op,
+        formula: for<'a> fn(&[Symbol<'a>], Symbol<'a>) -> Symbol<'a>,
+    ) -> Atom {
+        self.emit(Op::Validate(family), args);
+        let drawn = self.emit(source, &[]);
+        self.total_formula(&[args, &[drawn]].concat(), |operands| {
+            formula(operands, operands[args.len()])
         })
     }
 

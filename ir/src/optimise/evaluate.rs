@@ -45,7 +45,15 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
         function.blocks[index].insts.retain(|inst| {
             // The instructions after an evaluated call are evaluated too, since the next call may depend on them.
             let is_wanted = inst.op.is_call()
-                || matches!(inst.op, Op::Array(_) | Op::Sort(_) | Op::Fresh)
+                || matches!(
+                    inst.op,
+                    Op::Array(_)
+                        | Op::Sort(_)
+                        | Op::SortRecords(_)
+                        | Op::Length
+                        | Op::Drop
+                        | Op::Fresh
+                )
                 || (changed && !matches!(inst.op, Op::Step(_)));
             let result = is_wanted.then(|| instruction(optimiser, inst, &known));
             let result = result.flatten().inspect(|&atom| known.set(inst.out, atom));

@@ -6,6 +6,8 @@ use super::interpret::{self, Domain, ENTRY, Start, Stop};
 use super::versions::Versions;
 use crate::array::{self, Applied};
 use crate::eval::eval;
+use crate::shape::{ShapeId, Shapes};
+use crate::sort::Keys;
 use crate::tuning::evaluator::*;
 use crate::{
     ArrayOp, Atom, Atoms, BlockId, Exit, Function, FunctionId, Inst, Kind, Op, Program, Repr,
@@ -133,6 +135,7 @@ pub struct Evaluator<'a> {
     pub functions: &'a [Function],
     pub statics: &'a mut Statics,
     pub reals: &'a mut Reals,
+    shapes: &'a Shapes,
     pub bounds: &'a Bounds,
     pub fuel: usize,
     pub max_depth: usize,
@@ -156,6 +159,7 @@ impl<'a> Evaluator<'a> {
             functions: &program.functions,
             statics: &mut program.statics,
             reals: &mut program.reals,
+            shapes: &program.shapes,
             bounds,
             fuel,
             max_depth: usize::MAX,
@@ -206,10 +210,34 @@ impl<'a> Evaluator<'a> {
         let mut words: Vec<u64> = items.map(Atom::word).collect::<Option<_>>()?;
         self.spend(5 * words.len())?;
         crate::sort::sort(repr, &mut words).ok()?;
-        let cell =
-            |rest, &word| self.allocate(Kind::Variant(1), &[Atom::of_word(repr, word), rest]);
-        encode(words.iter().try_rfold(Atom::NIL, cell)?)
+        self.list(words.into_iter().map(|word| Atom::of_word(repr, word)))
     }
+
+    fn sort_records(&mut self, shape: ShapeId, list: u64) -> Option<u64> {
+        let mut items: Vec<Atom> =
+            array::items_of_list(decode(Repr::Reference, list), self.statics).collect();
+        self.spend(10 * items.len())?;
+        Keys::of(self.shapes, shape)?.sort(&mut items, self.statics, &mut Default::default());
+        self.list(items.into_iter())
+    }
+
+    fn list(&mut self, mut items: impl DoubleEndedIterator<Item = Atom>) -> Option<u64> {
+        encode(items.try_rfold(Atom::NIL, |rest, item| {
+            self.allocate(Kind::Variant(1), &[item, rest])
+        })?)
+    }
+
+    /// Passes up to `most` cells of a list, and gives their number and the rest.
+    fn walk(&mut self, mut list: u64, most: i64) -> Option<(u64, u64)> {
+        let mut passed = 0;
+        while list != 0 && passed < most {
+            self.spend(1)?;
+            list = self.field(list, 1, Repr::Reference)?;
+            passed += 1;
+        }
+        Some((passed as u64, list))
+    }
+
     /// The result of an instruction whose operands have these values.
     pub fn instruction(&mut self, inst: &Inst, args: &[Atom]) -> Option<Atom> {
         self.spend(1)?;
@@ -341,6 +369,9 @@ impl<'a> Evaluator<'a> {
             Op::Index => self.field(args[0], args[1].try_into().ok()?, inst.out.repr),
             Op::Fresh => Some(args[0]),
             Op::Sort(repr) => self.sort(repr, args[0]),
+            Op::SortRecords(shape) => self.sort_records(shape, args[0]),
+            Op::Length => Some(self.walk(args[0], i64::MAX)?.0),
+            Op::Drop => Some(self.walk(args[1], args[0] as i64)?.1),
             Op::Force | Op::Read if object()?.kind == Kind::Ready => {
                 self.field(args[0], 0, inst.out.repr)
             }
@@ -366,7 +397,7 @@ impl<'a> Evaluator<'a> {
             | Op::Tick => None,
             #[allow(
                 unreachable_patterns,
-                reason = "`Fresh` and `Sort` are machine operations"
+                reason = "the machine operations on objects are handled above"
             )]
             op @ (arithmetic_op!()
             | Op::Select

@@ -3,7 +3,7 @@
 
 use super::{Optimiser, State};
 use crate::tuning::inline::*;
-use crate::{Block, BlockId, Exit, Function, FunctionId, Inst, Kind, Op, Target};
+use crate::{Atom, Block, BlockId, Exit, Function, FunctionId, Inst, Kind, Op, Target};
 
 pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
     let mut is_object = vec![false; function.vars as usize];
@@ -12,6 +12,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
         is_object[inst.out.index()] = matches!(inst.op, Op::Alloc(_));
         is_fusible[inst.out.index()] = super::fuse::producer(optimiser, inst).is_some();
     }
+    let is_private = used_once_at_home(function);
     let mut size = function.size();
     let mut changed = false;
     for index in 0..function.blocks.len() {
@@ -45,7 +46,13 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
             };
             let is_kept = optimiser.options.target == Target::Chains
                 && (optimiser.is_opaque(id) || is_worth_summarising(callee));
-            if done && !is_kept && callee.is_within(limit) && !callee.calls(id) {
+            // A list that is made for this call alone is best fused with it. Any other is indexed.
+            let is_indexed = optimiser.indexing(id).is_some()
+                && !super::lists::is_near(call)
+                && !(call.args.last().and_then(|list| list.var())).is_some_and(|list| {
+                    !optimiser.is_early && is_fusible[list.index()] && is_private[list.index()]
+                });
+            if done && !is_kept && !is_indexed && callee.is_within(limit) && !callee.calls(id) {
                 size += callee.size();
                 let keep_step = optimiser.options.count_every_call;
                 splice(function, index, position, callee, keep_step);
@@ -54,6 +61,22 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
         }
     }
     changed
+}
+
+/// Whether each variable has one use, which is in the block that defines it.
+fn used_once_at_home(function: &Function) -> Vec<bool> {
+    let counts = function.use_counts();
+    let mut homes = vec![usize::MAX; counts.len()];
+    let mut is_private = vec![false; counts.len()];
+    for (index, block) in function.blocks.iter().enumerate() {
+        block
+            .definitions()
+            .for_each(|var| homes[var.index()] = index);
+        for var in block.uses().filter_map(Atom::var) {
+            is_private[var.index()] = counts[var.index()] == 1 && homes[var.index()] == index;
+        }
+    }
+    is_private
 }
 
 /// Whether the chain engine should solve a function separately: it is more than a thin wrapper of one call or draw.

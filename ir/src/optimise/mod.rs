@@ -21,6 +21,8 @@ mod inline;
 mod interpret;
 mod invariants;
 mod ir_builder;
+mod lanes;
+mod lists;
 mod logarithms;
 mod loops;
 mod prune;
@@ -59,9 +61,9 @@ const EARLY: [&str; 7] = [
     "dead",
 ];
 /// These passes are skipped in any round in which an earlier, cheaper pass has changed the function.
-const PATIENT: [&str; 3] = ["specialise", "fuse", "columns"];
+const PATIENT: [&str; 4] = ["specialise", "fuse", "columns", "lists"];
 
-const PASSES: [(&str, Pass); 16] = [
+const PASSES: [(&str, Pass); 17] = [
     ("logarithms", logarithms::run),
     ("draws", draws::run),
     ("evaluate", evaluate::run),
@@ -77,6 +79,7 @@ const PASSES: [(&str, Pass); 16] = [
     ("specialise", specialise::run),
     ("fuse", fuse::run),
     ("columns", columns::run),
+    ("lists", lists::run),
     ("dead", |_, _, function| dead::run(function)),
 ];
 
@@ -111,22 +114,42 @@ pub fn run(program: &mut Program, options: Options, bounds: &Bounds) -> Result<(
         bounds.poll()?;
         prune::run(program);
     }
-    if !options.target.is_symbolic() {
-        program.dialect = Dialect::Machine { samples };
-        if options.optimise && samples {
-            vectorise::run(program, bounds);
-            bounds.poll()?;
-        }
-        if options.optimise {
-            recursion::run(program);
-        }
-        if options.optimise && samples {
-            in_place::run(program);
-        }
-        thunks::run(program);
-        prune::run(program);
+    if options.optimise && samples && options.lanes && lanes::may_suit(program) {
+        program.for_lanes = Some(program.clone().into());
     }
+    if options.target.is_symbolic() {
+        return Ok(());
+    }
+    for_machine(program, samples, options.optimise, bounds)
+}
 
+/// Turns the form for lanes into a program that repeats the draws of one lane.
+pub fn for_replay(program: &mut Program, optimise: bool, bounds: &Bounds) -> Result<(), Overrun> {
+    lanes::replay_draws(program);
+    for_machine(program, true, optimise, bounds)
+}
+
+/// The last passes for the VM and the JIT, which bring in mutable objects.
+fn for_machine(
+    program: &mut Program,
+    samples: bool,
+    optimise: bool,
+    bounds: &Bounds,
+) -> Result<(), Overrun> {
+    program.dialect = Dialect::Machine { samples };
+    if optimise && samples {
+        vectorise::run(program, bounds);
+        lists::spell_draws(program);
+        bounds.poll()?;
+    }
+    if optimise {
+        recursion::run(program);
+    }
+    if optimise && samples {
+        in_place::run(program);
+    }
+    thunks::run(program);
+    prune::run(program);
     Ok(())
 }
 

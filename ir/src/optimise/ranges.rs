@@ -115,7 +115,8 @@ pub fn of(op: Op, arg: impl Fn(usize) -> Range) -> Range {
         Op::Select => arg(1).union(arg(2)),
         Op::Byte => Range::new(0, 255),
         Op::Mask if arg(1).low >= 0 => Range::new(0, arg(1).high),
-        Op::Array(crate::ArrayOp::Length) => Range::new(0, 1 << 40),
+        Op::CountBits => Range::new(0, 64),
+        Op::Array(crate::ArrayOp::Length) | Op::Length => Range::new(0, 1 << 40),
         Op::Below if arg(0).low > 0 => Range::new(0, arg(0).high - 1),
         Op::Width => unchecked(IntOp::Subtract, arg(1), arg(0))
             .filter(|gap| gap.high < Range::ANY.high)

@@ -43,7 +43,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
     let mut calls = FxHashMap::default();
     for inst in function.insts() {
         let Op::Call(callee) = inst.op else { continue };
-        if optimiser.is_opaque(callee) {
+        if optimiser.is_opaque(callee) || optimiser.indexing(callee).is_some() {
             continue;
         }
         let mut unknowns = Atoms::new();

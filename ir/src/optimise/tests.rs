@@ -8,6 +8,7 @@ fn options(target: Target) -> Options {
         target,
         optimise: true,
         tabulate: true,
+        lanes: false,
         rational: false,
         count_every_call: false,
     }
@@ -89,7 +90,7 @@ fn a_loop_that_scores_rows_is_vectorised() {
 fn each_pass_over_a_function() {
     use Target::{Enumerator, Sampler, Symbolic};
     let count_down = "def go n = if n <= 0 then 0 else go (n - 1)\ndef main = go (uniform 1 99)";
-    let cases: [(&str, &[&str], Target, &str, &str); 17] = [
+    let cases: [(&str, &[&str], Target, &str, &str); 18] = [
         (
             "logarithms",
             &["clean"],
@@ -195,6 +196,13 @@ fn each_pass_over_a_function() {
             Enumerator,
             "main",
             "if flip 0.1 && flip 0.2 then uniform 1 6 else 0",
+        ),
+        (
+            "lists",
+            &["clean"],
+            Sampler,
+            "main",
+            "nth (poisson 1) [5, 6, 7]",
         ),
         (
             "specialise",

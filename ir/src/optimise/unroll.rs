@@ -10,11 +10,21 @@ use crate::{Atom, Block, Exit, Function, FunctionId, Inst, Kind, Op};
 
 pub fn run(optimiser: &mut Optimiser, id: FunctionId, function: &mut Function) -> bool {
     let mut turns = 0;
-    let is_recursive = function.calls(id);
+    // A function that only calls itself last is about to become a loop.
+    let is_inner_call = |block: &Block| {
+        let calls = block.insts.iter().filter(|inst| inst.op == Op::Call(id));
+        calls.count()
+            > usize::from(
+                block
+                    .tail_call()
+                    .is_some_and(|call| call.op == Op::Call(id)),
+            )
+    };
+    let is_recursive = function.blocks.iter().any(is_inner_call);
     while turns < MAX_TURNS
         && !is_recursive
         && !optimiser.options.target.is_symbolic()
-        && let Some((block, position, callee)) = find(optimiser, function)
+        && let Some((block, position, callee)) = find(optimiser, id, function)
     {
         splice(
             function,
@@ -34,7 +44,11 @@ pub fn is_small(function: &Function) -> bool {
     function.size() <= MAX_CALLEE
 }
 
-fn find(optimiser: &Optimiser, function: &Function) -> Option<(usize, usize, FunctionId)> {
+fn find(
+    optimiser: &Optimiser,
+    own: FunctionId,
+    function: &Function,
+) -> Option<(usize, usize, FunctionId)> {
     let definitions = function
         .is_within(MAX_CALLER)
         .then(|| function.definitions())?;
@@ -46,7 +60,7 @@ fn find(optimiser: &Optimiser, function: &Function) -> Option<(usize, usize, Fun
     for (block, Block { insts, .. }) in function.blocks.iter().enumerate() {
         for (position, call) in insts.iter().enumerate() {
             let Op::Call(id) = call.op else { continue };
-            let Some(callee) = optimiser.lowered.get(&id) else {
+            let Some(callee) = optimiser.lowered.get(&id).filter(|_| id != own) else {
                 continue;
             };
             // The argument that the callee first branches on. The parameters are a function's first

@@ -66,6 +66,16 @@ impl Folder<'_> {
             (Op::Alloc(kind), _) => value(self.program.statics.intern(kind, args)?),
             (Op::Field(index), &[object]) => value(self.field(object, index as usize)?),
             (Op::Index, &[table, Atom::Int(index)]) => value(self.field(table, index as usize)?),
+            (Op::Length, &[Atom::NIL]) => value(Atom::ZERO),
+            (Op::Length, &[list @ Atom::Var(_)]) => {
+                let rest = self.field(list, 1)?;
+                let length = pel_support::deep(|| self.emit(Op::Length, &[rest]));
+                instead(Op::Wrapping(IntOp::Add), &[length, Atom::ONE])
+            }
+            (Op::Drop, &[Atom::Int(..=0), list] | &[_, list @ Atom::NIL]) => value(list),
+            (Op::Drop, &[Atom::Int(count), list]) => {
+                instead(op, &[Atom::Int(count - 1), self.field(list, 1)?])
+            }
             (Op::Tag, &[object]) => value(Atom::Int(self.kind(object)?.tag().into())),
             (Op::Force | Op::Read, &[object]) if self.kind(object) == Some(Kind::Ready) => {
                 value(self.field(object, 0)?)

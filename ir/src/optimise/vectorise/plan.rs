@@ -126,6 +126,7 @@ impl Planner {
             for (product, other) in [(a, b), (b, a)] {
                 if let Some((RealOp::Multiply, x, y)) = self.arithmetic(product)
                     && self.stages[product] == Stage::Varying
+                    && self.stages[line] == Stage::Varying
                 {
                     self.lines[line] = (Action::MultiplyAdd, [x, y, other].into());
                 }

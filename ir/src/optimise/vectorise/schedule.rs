@@ -4,7 +4,7 @@
 
 use super::record::Line;
 use crate::Effect;
-use crate::vector::{ALIGNMENT, Action, Group, LANES, Operand, Stage, VectorInst};
+use crate::vector::{ALIGNMENT, Action, GROUP, Group, LANES, Operand, Stage, VectorInst};
 
 fn has_effect(action: Action) -> bool {
     match action {
@@ -18,7 +18,10 @@ fn has_effect(action: Action) -> bool {
     }
 }
 
-pub fn run(lines: &[Line], stages: &[Stage], rows: usize, columns: Vec<Vec<u64>>) -> Group {
+pub fn run(lines: &[Line], stages: &[Stage], rows: usize, mut columns: Vec<Vec<u64>>) -> Group {
+    for column in &mut columns {
+        column.resize(rows.next_multiple_of(GROUP), column[rows - 1]);
+    }
     let mut last_uses: Vec<Option<usize>> = vec![None; lines.len()];
     let mut is_wide: Vec<bool> = stages
         .iter()

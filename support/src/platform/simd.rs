@@ -1,0 +1,87 @@
+//! Compiles plain loops for each width of vector instructions, and picks the widest at run time.
+//!
+//! Rust neither reorders nor fuses floating-point operations, so every width gives the same bits.
+#![allow(unsafe_code)]
+
+/// Runs `work`, compiled for the processor's widest vectors.
+///
+/// Only code that is inlined into `work` gains. So mark the closure, and all that it calls, `#[inline(always)]`, or use
+/// [`vectorised!`](crate::vectorised).
+///
+/// `out` is a parameter, and not captured, so that the compiler knows that no other reference points into it.
+#[inline(always)]
+pub fn widest<O: ?Sized, T>(out: &mut O, work: impl FnOnce(&mut O) -> T) -> T {
+    #[cfg(target_arch = "x86_64")]
+    match *x86::LEVEL {
+        // SAFETY: `LEVEL` names only features that the processor has.
+        x86::Level::Avx512 => return unsafe { x86::with_avx512(out, work) },
+        // SAFETY: as above.
+        x86::Level::Avx2 => return unsafe { x86::with_avx2(out, work) },
+        x86::Level::Portable => {}
+    }
+    portable(out, work)
+}
+
+#[inline(never)]
+fn portable<O: ?Sized, T>(out: &mut O, work: impl FnOnce(&mut O) -> T) -> T {
+    work(out)
+}
+
+/// Evaluates an expression through [`widest`]. The name of a mutable reference that it writes through may come first.
+#[macro_export]
+macro_rules! vectorised {
+    ($out:ident => $work:expr) => {
+        $crate::platform::simd::widest(
+            $out,
+            #[inline(always)]
+            |$out| $work,
+        )
+    };
+    ($work:expr) => {
+        $crate::platform::simd::widest(
+            &mut (),
+            #[inline(always)]
+            |_| $work,
+        )
+    };
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::sync::LazyLock;
+
+    #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+    pub enum Level {
+        Portable,
+        Avx2,
+        Avx512,
+    }
+
+    /// The variable `PEL_VECTORS` can lower the level, so that one machine can test and time them all.
+    pub static LEVEL: LazyLock<Level> = LazyLock::new(|| {
+        let has_avx2 = is_x86_feature_detected!("avx2") && is_x86_feature_detected!("popcnt");
+        let has_avx512 = is_x86_feature_detected!("avx512dq")
+            && is_x86_feature_detected!("avx512bw")
+            && is_x86_feature_detected!("avx512vl");
+        let found = match (has_avx2, has_avx512) {
+            (true, true) => Level::Avx512,
+            (true, false) => Level::Avx2,
+            (false, _) => Level::Portable,
+        };
+        match std::env::var("PEL_VECTORS").as_deref() {
+            Ok("portable") => Level::Portable,
+            Ok("avx2") => found.min(Level::Avx2),
+            _ => found,
+        }
+    });
+
+    #[target_feature(enable = "avx512dq,avx512bw,avx512vl,popcnt")]
+    pub fn with_avx512<O: ?Sized, T>(out: &mut O, work: impl FnOnce(&mut O) -> T) -> T {
+        work(out)
+    }
+
+    #[target_feature(enable = "avx2,popcnt")]
+    pub fn with_avx2<O: ?Sized, T>(out: &mut O, work: impl FnOnce(&mut O) -> T) -> T {
+        work(out)
+    }
+}

@@ -1,0 +1,220 @@
+//! Draws for the active lanes. Each has the distribution that the VM and the JIT give it, from other random bytes.
+
+use crate::column::Column;
+use crate::cost;
+use crate::kernels;
+use crate::kernels::Operand;
+use crate::machine::{Machine, Stop};
+use crate::mask::Mask;
+use crate::value::Value;
+use pel_distributions::Family;
+use pel_distributions::many::{LANES, Many};
+use pel_distributions::random::{MEDIUM, NARROW, Random, THRESHOLD_BITS};
+use pel_ir::Op;
+use pel_support::vectorised;
+use smallvec::SmallVec;
+
+impl Machine<'_> {
+    /// A draw that takes a list, a threshold, a width or nothing.
+    pub(crate) fn draw(&mut self, op: Op, parameter: &Value, lanes: &Mask) -> Result<Value, Stop> {
+        let outcome = match op {
+            Op::Bit => Value::of_mask(Mask(std::array::from_fn(|_| self.random.word()))),
+            Op::Byte => self.words(1, lanes),
+            Op::Coin => self.coin(parameter.clone(), lanes),
+            Op::Below => self.below(parameter.clone(), lanes),
+            Op::Unit => self.independent(7 * cost::BYTE + cost::SIMPLE, lanes, |out, random| {
+                vectorised!(out => {
+                    random.fill_words(7, out);
+                    // The fraction of a float takes 52 bits, and the last bit is added to that.
+                    for word in out {
+                        let from_one = f64::from_bits(1f64.to_bits() | *word >> 4);
+                        let last = f64::from_bits((f64::EPSILON / 2.0).to_bits() & (*word & 1).wrapping_neg());
+                        *word = (from_one - 1.0 + last).to_bits();
+                    }
+                })
+            }),
+            Op::Standard(standard) => self.independent(cost::STANDARD, lanes, |out, random| {
+                vectorised!(out => random.fill_standards(standard, out))
+            }),
+            Op::Draw(family) => return self.draw_from_list(family, parameter, lanes),
+            _ => return Err(Stop),
+        };
+        self.record(&outcome, lanes);
+        Ok(outcome)
+    }
+
+    #[inline(always)]
+    pub(crate) fn record(&mut self, outcome: &Value, lanes: &Mask) {
+        self.draws += 1;
+        if let Some(scripts) = &mut self.scripts {
+            for (lane, script) in scripts.lanes.clone().zip(&mut scripts.outcomes) {
+                script.extend(lanes.has(lane).then(|| outcome.at(lane)));
+            }
+        }
+    }
+
+    /// Draws that take no parameter. Inactive lanes get one too, unless that would cost more than skipping them.
+    #[inline(always)]
+    fn independent(
+        &mut self,
+        cost: u64,
+        lanes: &Mask,
+        fill: impl FnOnce(&mut [u64], &mut Random),
+    ) -> Value {
+        let active = lanes.count();
+        let skips = active as u64 * (cost + cost::SPREAD) < self.width as u64 * cost;
+        let count = if skips { active } else { self.width };
+        let mut column = Column::new();
+        fill(&mut column.words_mut()[..count], self.random);
+        self.work.add(cost * count as u64 / LANES as u64);
+        if skips {
+            self.spread(&column, lanes)
+        } else {
+            Value::Column(column)
+        }
+    }
+
+    /// Gives the first words of a column to the active lanes.
+    fn spread(&mut self, packed: &Column, lanes: &Mask) -> Value {
+        let mut words = packed.words().iter();
+        self.column(cost::SPREAD * lanes.count() as u64 / LANES as u64, |out| {
+            lanes
+                .lanes()
+                .for_each(|lane| out[lane] = words.next().copied().unwrap_or(0))
+        })
+    }
+
+    /// Numbers of `size` random bytes.
+    fn words(&mut self, size: usize, lanes: &Mask) -> Value {
+        self.independent(
+            size as u64 * cost::BYTE,
+            lanes,
+            |out, random| vectorised!(out => random.fill_words(size, out)),
+        )
+    }
+
+    /// One byte decides a coin, unless it equals the top byte of the threshold.
+    fn coin(&mut self, threshold: Value, lanes: &Mask) -> Value {
+        const REST: u32 = THRESHOLD_BITS - 8;
+        let threshold = self.widened(threshold);
+        let bytes = self.words(1, lanes);
+        let (width, byte, limit) = (self.width, bytes.operand(), threshold.operand());
+        self.work.add(3 * cost::SIMPLE);
+        let mut heads = kernels::test(width, byte, limit, |byte, limit| {
+            (byte as i64) < (limit >> REST) as i64
+        });
+        let ties = kernels::test(width, byte, limit, |byte, limit| byte == limit >> REST);
+        for lane in (ties & *lanes).lanes() {
+            if self.random.word() >> (64 - REST) < limit.at(lane) & ((1 << REST) - 1) {
+                heads.flip(lane);
+            }
+        }
+        Value::of_mask(heads)
+    }
+
+    /// Lemire's method. A lane that it rejects, or whose width is too large for it, draws again in scalar code.
+    pub(crate) fn below(&mut self, width: Value, lanes: &Mask) -> Value {
+        let widths = self.widened(width);
+        let size = match widths {
+            Value::Word(width @ 1..=256) if 256 % width <= cost::MAX_BYTE_REJECTIONS => 1,
+            _ if (kernels::test_one(self.width, widths.operand(), |width| width > NARROW)
+                & *lanes)
+                .is_empty() =>
+            {
+                2
+            }
+            _ => 4,
+        };
+        let numbers = self.words(size, lanes);
+        let bits = 8 * size as u32;
+        let low_part = move |product: u64| product & ((1 << bits) - 1);
+        let rejected = move |width: u64| (1 << bits) % width;
+        let is_wide = |width: u64| width.wrapping_sub(1) >= MEDIUM;
+        // The number of rejected values is below the width, which stands in for it where the lanes differ.
+        let bound = match widths {
+            Value::Word(width) if !is_wide(width) => rejected(width),
+            _ => u64::MAX,
+        };
+        self.work.add(2 * cost::SIMPLE);
+        let mut column = Column::new();
+        let out = &mut column.words_mut()[..self.width];
+        let doubts = kernels::checked(
+            out,
+            numbers.operand(),
+            widths.operand(),
+            move |number, width| {
+                let product = u64::from(number as u32) * u64::from(width as u32);
+                (
+                    product >> bits,
+                    (low_part(product) < bound.min(width)) | is_wide(width),
+                )
+            },
+        );
+        for lane in (doubts & *lanes).lanes() {
+            let width = widths.at(lane);
+            if is_wide(width) || low_part(numbers.at(lane) * width) < rejected(width) {
+                out[lane] = self.random.below(width);
+            }
+        }
+        Value::Column(column)
+    }
+
+    /// A draw from a family whose parameters are all numbers.
+    ///
+    /// If few lanes are active, they are packed together. Otherwise the others draw too, with an active lane's parameters.
+    pub(crate) fn sample(
+        &mut self,
+        family: Family,
+        parameters: &mut [Value],
+        lanes: &Mask,
+    ) -> Result<Value, Stop> {
+        let varying = parameters
+            .iter()
+            .filter(|parameter| !matches!(parameter, Value::Word(_)))
+            .count();
+        let (active, width) = (lanes.count(), self.width);
+        let [price, scalar] = cost::of_draw(family, parameters.len(), varying == 0);
+        let packs =
+            active as u64 * (price + (1 + varying as u64) * cost::SPREAD) < width as u64 * price;
+        let count = if packs { active } else { width };
+        let first = lanes.lanes().next().ok_or(Stop)?;
+        for parameter in parameters.iter_mut() {
+            let whole = self.widened(std::mem::take(parameter));
+            *parameter = match whole.operand() {
+                Operand::Each(_) if active == width => whole,
+                Operand::Each(words) if packs => {
+                    self.column(cost::SPREAD * count as u64 / LANES as u64, |out| {
+                        let mut places = out.iter_mut();
+                        lanes.lanes().for_each(|lane| {
+                            places.next().into_iter().for_each(|out| *out = words[lane])
+                        })
+                    })
+                }
+                own => self.column(cost::SELECT, |out| {
+                    kernels::select(out, lanes, own, Operand::Same(own.at(first)))
+                }),
+            };
+        }
+        let columns = parameters.iter().filter_map(|parameter| match parameter {
+            Value::Column(column) => Some(column.words()),
+            _ => None,
+        });
+        let given = Many {
+            columns: &SmallVec::<[_; 8]>::from_iter(columns),
+            is_shared: varying == 0,
+        };
+        let mut column = Column::new();
+        if !family.sample_many(given, &mut column.words_mut()[..count], self.random) {
+            return Err(Stop);
+        }
+        let price = price + cost::of_search(family, column.words()[0]);
+        self.work
+            .add(cost::SAMPLER + price * count as u64 / LANES as u64);
+        self.count_scalar(scalar, lanes);
+        Ok(if packs {
+            self.spread(&column, lanes)
+        } else {
+            Value::Column(column)
+        })
+    }
+}
