@@ -1,39 +1,31 @@
 """Simulations written the natural way, beside idiomatic Rust and vectorised NumPy."""
 
+import csv
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable
+from dataclasses import dataclass
 from statistics import geometric_mean
 
-from measure import PEERS, Command, Run, pel, race, require, table
+from measure import PEERS, ROOT, Command, Run, pel, race, require, table
 from sampling import BASELINE
 
-# The runs to take of each.
-RUNS = {
-    "districts": 2_000_000,
-    "epidemic": 100_000,
-    "option": 1_500_000,
-    "claims": 3_000_000,
-    "bootstrap": 3_000_000,
-    "risk": 3_000_000,
-    "board": 5_000_000,
-    "album": 400_000,
-    "regression": 1_000_000,
-    "pumps": 2_000_000,
-    "pension": 1_000_000,
-    "tills": 400_000,
-    "bridge": 2_000_000,
-    "fire": 300_000,
-    "components": 400_000,
-    "tennis": 1_500_000,
-    "league": 300_000,
-    "trail": 60_000,
-}
 CONTINUOUS = {"districts", "option", "claims", "regression", "pumps", "pension", "tills"}
 
 
-def sample(name: str, *flags: str) -> Command:
+@dataclass
+class Measured:
+    name: str
+    set: str
+    shape: str
+    nanoseconds: float
+    # The times with everything, without lanes and without tables, over Rust's.
+    ratios: list[float]
+    over_numpy: float | None
+
+
+def sample(name: str, runs: int, *flags: str) -> Command:
     path = f"bench/workloads/simulations/{name}.pel"
-    return pel("sample", path, "-n", RUNS[name], "--seed", 1, "--threads", 1, *flags)
+    return pel("sample", path, "-n", runs, "--seed", 1, "--threads", 1, "--summary", *flags)
 
 
 def check(ours: Run, peer: Run) -> None:
@@ -47,24 +39,37 @@ def check(ours: Run, peer: Run) -> None:
     require(abs(mean - theirs) < 6 * 2**0.5 * error, f"{peer.command}: {theirs}, not {mean}")
 
 
-def rows() -> Iterator[list[object]]:
-    columns: list[list[float]] = [[], [], []]
-    for name, runs in RUNS.items():
-        commands = [sample(name), sample(name, "--no-tables"), [BASELINE, "simulation", name, runs]]
-        if name in CONTINUOUS:
-            commands.append([sys.executable, PEERS / "with_numpy.py", name, runs])
-        full, plain, rust, *numpy = race(*commands)
-        check(plain, rust)
-        for peer in [rust, *numpy]:
-            check(full, peer)
-        ratios = [full.cpu / rust.cpu, plain.cpu / rust.cpu]
-        ratios += [full.cpu / float(run.output.split()[1]) for run in numpy]
-        for column, ratio in zip(columns, ratios, strict=False):
-            column.append(ratio)
-        yield [name, 1e9 * full.cpu / runs, *ratios, *[""] * (3 - len(ratios))]
-    yield ["geometric mean", "", *map(geometric_mean, columns)]
+def measure(row: dict[str, str]) -> Measured:
+    name, runs = row["name"], int(row["runs"])
+    commands = [sample(name, runs, *flags) for flags in ([], ["--no-lanes"], ["--no-tables"])]
+    commands.append([BASELINE, "simulation", name, runs])
+    if name in CONTINUOUS:
+        commands.append([sys.executable, PEERS / "with_numpy.py", name, runs])
+    full, scalar, plain, rust, *numpy = race(*commands)
+    for ours, peer in [(scalar, rust), (plain, rust), *((full, peer) for peer in [rust, *numpy])]:
+        check(ours, peer)
+    ratios = [run.cpu / rust.cpu for run in (full, scalar, plain)]
+    over_numpy = full.cpu / float(numpy[0].output.split()[1]) if numpy else None
+    return Measured(name, row["set"], row["shape"], 1e9 * full.cpu / runs, ratios, over_numpy)
+
+
+def means(label: str, found: Iterable[Measured]) -> list[object]:
+    columns = list(zip(*(each.ratios for each in found), strict=True))
+    return [label, len(columns[0]), *map(geometric_mean, columns), max(columns[0])]
 
 
 def simulations() -> None:
-    header = ["simulation", "pel ns", "pel / Rust", "without tables / Rust", "pel / NumPy"]
-    table(header, rows())
+    with (ROOT / "bench/workloads/simulations.csv").open() as file:
+        found = [measure(row) for row in csv.DictReader(file)]
+    columns = ["pel / Rust", "without lanes", "without tables"]
+    summary = [means("all", found)]
+    for shape in ("fixed", "varied"):
+        summary.append(means(f"{shape} shape", (each for each in found if each.shape == shape)))
+    for number in sorted({each.set for each in found}):
+        summary.append(means(f"set {number}", (each for each in found if each.set == number)))
+    table(["simulations", "count", *columns, "worst"], summary)
+    rows = (
+        [each.name, each.set, each.shape, each.nanoseconds, *each.ratios, each.over_numpy or ""]
+        for each in found
+    )
+    table(["simulation", "set", "shape", "pel ns", *columns, "pel / NumPy"], rows)

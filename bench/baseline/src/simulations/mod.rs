@@ -1,34 +1,22 @@
 //! The twins of the simulations, as a Rust programmer would write them with `rand` and `rand_distr`.
+//!
+//! Each set was written in one go, with its pel programs.
 
-mod continuous;
-mod discrete;
+mod set1;
+mod set2;
+mod set3;
+mod set4;
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 /// The mean of some runs of a simulation.
 pub fn run(name: &str, runs: u64) -> Option<f64> {
-    Some(match name {
-        "districts" => mean(runs, continuous::districts()),
-        "epidemic" => mean(runs, discrete::epidemic),
-        "option" => mean(runs, continuous::option),
-        "claims" => mean(runs, continuous::claims()),
-        "bootstrap" => mean(runs, discrete::bootstrap()),
-        "risk" => mean(runs, discrete::risk),
-        "board" => mean(runs, discrete::board()),
-        "album" => mean(runs, discrete::album),
-        "regression" => continuous::regression(runs, &mut ChaCha8Rng::seed_from_u64(1)),
-        "pumps" => mean(runs, continuous::pumps()),
-        "pension" => mean(runs, continuous::pension()),
-        "tills" => mean(runs, continuous::tills()),
-        "bridge" => mean(runs, discrete::bridge()),
-        "fire" => mean(runs, discrete::fire),
-        "components" => mean(runs, discrete::components),
-        "tennis" => mean(runs, discrete::tennis),
-        "league" => mean(runs, discrete::league),
-        "trail" => mean(runs, discrete::trail),
-        _ => return None,
-    })
+    let sets = [set2::twin, set3::twin, set4::twin];
+    match sets.iter().find_map(|set| set(name)) {
+        Some(twin) => Some(twin(runs)),
+        None => set1::run(name, runs),
+    }
 }
 
 #[inline(never)]
