@@ -1,4 +1,4 @@
-"""Sampling: the VM and the JIT beside hand-written Rust, Numba and WebPPL."""
+"""Sampling: small workloads beside hand-written Rust, Numba and WebPPL."""
 
 import math
 import sys
@@ -44,9 +44,9 @@ FIVE = {
 }
 
 
-def sample(name: str, samples: int, engine: str = "jit", threads: int = 1) -> Command:
+def sample(name: str, samples: int, *flags: str, threads: int = 1) -> Command:
     path = f"bench/workloads/sample/{name}.pel"
-    return pel("sample", path, "-n", samples, "--seed", 1, "--engine", engine, "--threads", threads)
+    return pel("sample", path, "-n", samples, "--seed", 1, "--threads", threads, *flags)
 
 
 def check(name: str, samples: int, run: Run) -> None:
@@ -61,10 +61,11 @@ def check(name: str, samples: int, run: Run) -> None:
 
 
 def nanoseconds(name: str, samples: int, styles: list[str]) -> list[float]:
-    """The CPU time of one sample on the JIT, on the VM, and in each style of Rust."""
-    counts = [samples, samples // 4] + [samples] * len(styles)
-    rust = [[BASELINE, style, name, samples] for style in styles]
-    runs = race(sample(name, samples), sample(name, counts[1], "vm"), *rust)
+    """The CPU time of one sample in pel, on the JIT and the VM alone, and in each style of Rust."""
+    counts = [samples, samples, samples // 4] + [samples] * len(styles)
+    ways = [[], ["--no-lanes"], ["--no-lanes", "--engine=vm"]]
+    ours = [sample(name, count, *flags) for count, flags in zip(counts, ways, strict=False)]
+    runs = race(*ours, *([BASELINE, style, name, samples] for style in styles))
     for count, run in zip(counts, runs, strict=True):
         check(name, count, run)
     return [1e9 * run.cpu / count for count, run in zip(counts, runs, strict=True)]
@@ -73,15 +74,16 @@ def nanoseconds(name: str, samples: int, styles: list[str]) -> list[float]:
 def rust() -> None:
     def seven() -> Iterator[list[object]]:
         for name, (samples, _, _) in SEVEN.items():
-            jit, vm, tuned, plain = nanoseconds(name, samples, ["tuned", "idiomatic"])
-            yield [name, jit, jit / tuned, jit / plain, vm / jit]
+            ours, jit, vm, tuned, plain = nanoseconds(name, samples, ["tuned", "idiomatic"])
+            yield [name, ours, ours / tuned, ours / plain, jit / plain, vm / jit]
 
     def five() -> Iterator[list[object]]:
         for name, (samples, _, _) in FIVE.items():
-            jit, vm, plain = nanoseconds(name, samples, ["idiomatic"])
-            yield [name, jit, jit / plain, vm / jit]
+            ours, jit, vm, plain = nanoseconds(name, samples, ["idiomatic"])
+            yield [name, ours, ours / plain, jit / plain, vm / jit]
 
-    header = ["workload", "JIT ns", "JIT / tuned Rust", "JIT / idiomatic Rust", "VM / JIT"]
+    header = ["workload", "pel ns", "pel / tuned Rust", "pel / idiomatic Rust", "without lanes"]
+    header.append("VM / JIT")
     table(header, with_means(seven(), 2))
     table(header[:2] + header[3:], with_means(five(), 2))
 
@@ -95,11 +97,11 @@ def peers() -> None:
         webppl = once([WEBPPL, PEERS / "workloads.wppl", *options])
         check(name, some, numba)
         check(name, few, webppl)
-        jit, vm = nanoseconds(name, samples, [])
+        ours, _, vm = nanoseconds(name, samples, [])
         numba_each = 1e9 * float(numba.output.split()[1]) / some
-        return [name, numba_each / jit, 1e9 * float(webppl.output.split()[1]) / few / vm]
+        return [name, numba_each / ours, 1e9 * float(webppl.output.split()[1]) / few / vm]
 
-    header = ["workload", "Numba / JIT", "WebPPL / VM"]
+    header = ["workload", "Numba / pel", "WebPPL / VM"]
     table(header, (row(name, samples) for name, (samples, _, _) in SEVEN.items()))
 
 
@@ -121,6 +123,10 @@ def from_rows(folder: Path, rows: int) -> Command:
     return pel("sample", "-e", source, "--data", f"xs={path}:x", "--threads", 1)
 
 
+def normals(source: str, samples: int) -> Command:
+    return pel("sample", "-e", source, "-n", samples, "--threads", 1, "--summary")
+
+
 def scaling() -> None:
     one, two = race(sample("ruin", 10**7), sample("ruin", 10**7, threads=2))
     few, many = race(sample("tree", 10**7), sample("tree", 10**8))
@@ -131,7 +137,13 @@ def scaling() -> None:
         short, long = race(*[pel("sample", path, "-n", 1) for path in paths])
         some, more = race(*[from_rows(Path(folder), rows) for rows in (10**5, 10**6)])
     (start,) = race(sample("craps", 1000), repeats=20)
+    reals, bools, fewer, larger = race(
+        *(normals(source, 10**8) for source in ("normal 0 1", "normal 0 1 > 0")),
+        *(normals("normal 0 1", samples) for samples in (90_000, 150_000)),
+    )
     rows = [
+        ["the tally of a Real result, ns a sample", 10 * (reals.cpu - bools.cpu)],
+        ["90,000 samples of a Real / 150,000, time", fewer.cpu / larger.cpu],
         ["one thread / two threads, wall time", one.wall / two.wall],
         ["10 times the samples, time", many.cpu / few.cpu],
         ["10 times the samples, memory", many.megabytes() / few.megabytes()],

@@ -7,8 +7,8 @@
 use crate::distribution::{Bound, Given, Recipe};
 use crate::families::Family;
 use crate::random::Random;
+use crate::standard::Standard;
 use crate::symbol::Symbol;
-use crate::ziggurat::Standard;
 
 const LEAST: f64 = f64::MIN_POSITIVE;
 const ALMOST_ONE: f64 = 1f64.next_down();

@@ -6,9 +6,9 @@ use crate::outcomes::Outcomes;
 use crate::random::Random;
 use crate::reals::Reals;
 use crate::slot::Slot;
+use crate::standard::Standard;
 use crate::symbol::Symbol;
 use crate::weight::Weight;
-use crate::ziggurat::Standard;
 use std::cmp::Ordering::{Equal, Greater};
 
 /// A family of distributions. Every function but `check` may assume that `check` has passed.
@@ -310,7 +310,11 @@ impl<'a> Given<'a> {
     /// Checks that the first `count` parameters are finite and above zero.
     #[inline(always)]
     pub fn require_positive(&self, count: usize) -> Result<(), &'static str> {
-        let holds = (0..count).all(|index| self.is_positive(index));
+        // A loop with no early exit can be vectorised over many draws.
+        let mut holds = true;
+        for index in 0..count {
+            holds &= self.is_positive(index);
+        }
         require(holds, "finite parameters above 0")
     }
 

@@ -1,4 +1,4 @@
-//! The exponential function, by Tang's table-driven method. Its error is below 0.52 ulp.
+//! The exponential function, by Tang's table-driven method. Its error is below 0.6 ulp.
 //!
 //! The method uses only addition and multiplication, so every processor gives the same bits. It is about twice as fast
 //! as `libm::exp`, whose error reaches 1 ulp.
@@ -6,8 +6,8 @@
 use crate::formula::{BitOperator, Direct, Processor, Term};
 use std::f64::consts::LOG2_E;
 
-/// The table has 2^(i / STEPS) for each i below this.
-const STEPS: usize = 128;
+/// The table has 2^(i / STEPS) for each i below this. It is so short that a vector loop keeps it in registers.
+const STEPS: usize = 8;
 /// ln 2, split into a high and a low part. Small integer multiples of the high part are exact.
 pub const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
 pub const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
@@ -62,8 +62,9 @@ pub fn of_sum<'a, M: Processor>(x: Term<'a, M>, tail: Option<Term<'a, M>>) -> Te
         .by(BitOperator::ShiftLeft, 52);
     let scale = power.on_bits(BitOperator::Add, exponent);
     let square = r * r;
-    let higher = 0.5 + r * (1.0 / 6.0) + square * (1.0 / 24.0 + r * (1.0 / 120.0));
-    scale + scale * (rest + r + square * higher)
+    let middle = 0.5 + r * (1.0 / 6.0) + square * (1.0 / 24.0 + r * (1.0 / 120.0));
+    let highest = 1.0 / 720.0 + r * (1.0 / 5040.0) + square * (1.0 / 40320.0);
+    scale + scale * (r + (rest + square * (middle + square * square * highest)))
 }
 
 #[cfg(test)]
@@ -81,7 +82,7 @@ mod tests {
             let series =
                 (1..terms).rfold(RBig::ONE, |sum, k| RBig::ONE + sum * &exact / RBig::from(k));
             let error = pel_support::to_float(&(RBig::try_from(exp(x)).unwrap() - series));
-            assert!(error.abs() < 0.52 * (exp(x).next_up() - exp(x)), "{x}");
+            assert!(error.abs() < 0.6 * (exp(x).next_up() - exp(x)), "{x}");
         }
         assert_eq!(exp(1.0), std::f64::consts::E);
         assert!((exp(669.0) / libm::exp(669.0) - 1.0).abs() < 3e-16);

@@ -155,6 +155,8 @@ impl<M: Processor> Term<'_, M> {
 #[derive(Default)]
 pub struct Direct {
     has_failed: Cell<bool>,
+    /// Whether a row of a short table is found by selects, which are quicker in a vector loop than a gather.
+    selects: bool,
 }
 
 impl Direct {
@@ -164,7 +166,29 @@ impl Direct {
         operands: [f64; N],
         formula: impl for<'a> FnOnce([Term<'a, Direct>; N]) -> Term<'a, Direct>,
     ) -> Option<f64> {
-        let machine = &Direct::default();
+        Direct::default().value(operands, formula)
+    }
+
+    /// The same value, by code that suits a vector loop.
+    #[inline(always)]
+    pub fn run_in_lanes<const N: usize>(
+        operands: [f64; N],
+        formula: impl for<'a> FnOnce([Term<'a, Direct>; N]) -> Term<'a, Direct>,
+    ) -> Option<f64> {
+        Direct {
+            selects: true,
+            ..Direct::default()
+        }
+        .value(operands, formula)
+    }
+
+    #[inline(always)]
+    fn value<const N: usize>(
+        &self,
+        operands: [f64; N],
+        formula: impl for<'a> FnOnce([Term<'a, Direct>; N]) -> Term<'a, Direct>,
+    ) -> Option<f64> {
+        let machine = self;
         let result = formula(operands.map(|operand| Term {
             machine,
             handle: operand.to_bits(),
@@ -219,7 +243,20 @@ impl Processor for Direct {
         table: &'static [[f64; WIDTH]; ROWS],
         index: Handle,
     ) -> [Handle; WIDTH] {
-        table[index as usize % ROWS].map(f64::to_bits)
+        if !self.selects || ROWS > 8 {
+            return table[index as usize % ROWS].map(f64::to_bits);
+        }
+        let mut rows = table.map(|row| row.map(f64::to_bits));
+        for bit in (0..ROWS.ilog2()).rev() {
+            let is_set = (index >> bit & 1).wrapping_neg();
+            for low in 0..1 << bit {
+                let upper = rows[low + (1 << bit)];
+                for (word, upper) in rows[low].iter_mut().zip(upper) {
+                    *word = upper & is_set | *word & !is_set;
+                }
+            }
+        }
+        rows[0]
     }
 
     #[inline(always)]

@@ -23,8 +23,18 @@ const ROWS: &[Row] = &[
     Row::real("exp", |x, _| crate::exp(x), |_, _, power| power)
         .native(Native::Kernel(Kernel::Exp))
         .levels(Asymptote::Exp),
-    Row::real("sin", |x, _| libm::sin(x), |x, _, _| x.apply("cos")),
-    Row::real("cos", |x, _| libm::cos(x), |x, _, _| -x.apply("sin")),
+    Row::real(
+        "sin",
+        |x, _| crate::trigonometry::sin(x),
+        |x, _, _| x.apply("cos"),
+    )
+    .native(Native::Kernel(Kernel::Sin)),
+    Row::real(
+        "cos",
+        |x, _| crate::trigonometry::cos(x),
+        |x, _, _| -x.apply("sin"),
+    )
+    .native(Native::Kernel(Kernel::Cos)),
     Row::real("tan", |x, _| libm::tan(x), |_, _, tan| 1.0 + tan.square()),
     Row::real("atan2", libm::atan2, |y, x, _| {
         x / (x.square() + y.square())
@@ -197,6 +207,8 @@ pub enum Kernel {
     Exp,
     Log,
     Power,
+    Sin,
+    Cos,
 }
 
 impl Kernel {
@@ -206,6 +218,8 @@ impl Kernel {
             Kernel::Exp => crate::exp::kernel(x),
             Kernel::Log => crate::log::kernel(x),
             Kernel::Power => crate::log::power_kernel(x, y),
+            Kernel::Sin => crate::trigonometry::kernel(x, false),
+            Kernel::Cos => crate::trigonometry::kernel(x, true),
         }
     }
 }

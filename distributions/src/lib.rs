@@ -22,10 +22,11 @@ pub mod random;
 mod reals;
 mod slot;
 mod special;
+pub mod standard;
 pub mod strips;
 pub mod symbol;
+mod trigonometry;
 pub mod weight;
-pub mod ziggurat;
 
 pub use distribution::{Bound, Distribution, Given, Outcome, Recipe, Support, Visitor};
 pub use exp::exp;
@@ -37,4 +38,4 @@ pub use outcomes::Outcomes;
 pub use parameters::{Objects, Parameters};
 pub use reals::{MAX_EXACT_BITS, Reals, bit_length};
 pub use slot::Slot;
-pub use ziggurat::Standard;
+pub use standard::Standard;

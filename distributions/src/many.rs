@@ -9,6 +9,7 @@ use crate::families::{Family, MAX_PARAMETERS};
 use crate::random::Random;
 use crate::reals::Reals;
 use crate::special::invert_from;
+use pel_support::platform::simd::Aligned;
 use pel_support::vectorised;
 
 /// The most draws that are made at once.
@@ -122,7 +123,7 @@ pub fn by_groups<T: ?Sized>(
 /// Puts in each lane the start of the cell that holds its uniform point.
 #[inline(always)]
 fn draw_cells(cells: &mut [u64], random: &mut Random) {
-    random.fill_words(2, cells);
+    random.fill_words::<2>(cells);
     for cell in cells {
         *cell = (f64::from(*cell as i32) * CELL).to_bits();
     }
@@ -163,8 +164,8 @@ impl Recurrence {
         random: &mut Random,
     ) {
         let count = out.len().min(LANES);
-        let [mut cells, mut counts] = [[0; LANES]; 2];
-        let [mut none, mut scales, mut bases] = [[f64::NAN; LANES]; 3];
+        let Aligned([cells, counts]) = &mut Aligned([[0; LANES]; 2]);
+        let Aligned([none, scales, bases]) = &mut Aligned([[f64::NAN; LANES]; 3]);
         draw_cells(&mut cells[..count], random);
         for lane in 0..count {
             let own = of_lane(lane);
@@ -178,9 +179,9 @@ impl Recurrence {
                 &mut counts.as_chunks_mut().0[group],
             );
             search(
-                of_group(&none),
-                of_group(&scales),
-                of_group(&bases),
+                of_group(none),
+                of_group(scales),
+                of_group(bases),
                 slope,
                 cells,
                 counts,
@@ -197,7 +198,7 @@ impl Recurrence {
         };
         by_groups(
             count,
-            &mut counts,
+            counts,
             |lane, counts| counts[lane] == IN_DOUBT,
             settle,
         );
@@ -261,27 +262,45 @@ fn search(
 /// The sums of weights with which a uniform point can be multiplied without underflow or overflow.
 pub const MODERATE_TOTALS: std::ops::Range<f64> = 1e-280..1e280;
 
+/// The lanes whose weights are added up together. Their state fits in registers.
+const WEIGHED: usize = 32;
+
 fn categorical(weights: &[&[u64; LANES]], out: &mut [u64], random: &mut Random) -> bool {
     let count = out.len().min(LANES);
     let mut is_valid = true;
     vectorised!({
-        let [mut cells, mut at_start, mut at_end] = [[0; LANES]; 3];
-        let [mut totals, mut reached] = [[0.0; LANES]; 2];
+        let Aligned([cells, at_start, at_end]) = &mut Aligned([[0; LANES]; 3]);
+        let Aligned(totals) = &mut Aligned([0.0; LANES]);
         draw_cells(&mut cells[..count], random);
-        for weights in weights {
-            for lane in 0..count {
-                let weight = f64::from_bits(weights[lane]);
-                totals[lane] += if weight >= 0.0 { weight } else { f64::NAN };
+        for group in 0..count.div_ceil(WEIGHED) {
+            let columns = || {
+                weights
+                    .iter()
+                    .map(|column| &column.as_chunks::<WEIGHED>().0[group])
+            };
+            let Aligned([total, reached, start, end]) = &mut Aligned([[0.0; WEIGHED]; 4]);
+            let Aligned([before_start, before_end]) = &mut Aligned([[0; WEIGHED]; 2]);
+            for column in columns() {
+                for lane in 0..WEIGHED {
+                    let weight = f64::from_bits(column[lane]);
+                    total[lane] += if weight >= 0.0 { weight } else { f64::NAN };
+                }
             }
-        }
-        // Each count is of the running totals that are at most the start, or the end, of the lane's cell.
-        for weights in weights {
-            for lane in 0..count {
-                let cell = f64::from_bits(cells[lane]);
-                reached[lane] += f64::from_bits(weights[lane]);
-                at_start[lane] += u64::from(reached[lane] <= cell * totals[lane]);
-                at_end[lane] += u64::from(reached[lane] <= (cell + CELL) * totals[lane]);
+            for lane in 0..WEIGHED {
+                let cell = f64::from_bits(cells.as_chunks::<WEIGHED>().0[group][lane]);
+                (start[lane], end[lane]) = (cell * total[lane], (cell + CELL) * total[lane]);
             }
+            // Each count is of the running totals that are at most the start, or the end, of the lane's cell.
+            for column in columns() {
+                for lane in 0..WEIGHED {
+                    reached[lane] += f64::from_bits(column[lane]);
+                    before_start[lane] += u64::from(reached[lane] <= start[lane]);
+                    before_end[lane] += u64::from(reached[lane] <= end[lane]);
+                }
+            }
+            at_start.as_chunks_mut().0[group] = *before_start;
+            at_end.as_chunks_mut().0[group] = *before_end;
+            totals.as_chunks_mut().0[group] = *total;
         }
         let is_moderate =
             |total: f64| (total >= MODERATE_TOTALS.start) & (total < MODERATE_TOTALS.end);
@@ -290,7 +309,7 @@ fn categorical(weights: &[&[u64; LANES]], out: &mut [u64], random: &mut Random) 
         };
         by_groups(
             count,
-            &mut at_start,
+            at_start,
             is_in_doubt,
             |lane, found| match settle_categorical(weights, lane, cells[lane], random) {
                 Some(index) => found[lane] = index,

@@ -5,7 +5,7 @@
 //! affect the draws, since no byte is ever skipped.
 #![allow(unsafe_code)]
 
-use crate::ziggurat::{Batch, Standard};
+use crate::standard::{Batch, Standard};
 use rand::SeedableRng;
 use rand::rand_core::block::Generator;
 use rand_chacha::ChaCha8Core;
@@ -96,28 +96,43 @@ impl Random {
         word & (u64::MAX >> (64 - 8 * count))
     }
 
-    /// Fills `out` with numbers of `size` random bytes.
+    /// Fills `out` with numbers of `SIZE` random bytes, which is 1, 2, 4 or 7.
     #[inline(always)]
-    pub fn fill_words(&mut self, size: usize, out: &mut [u64]) {
-        for words in out.chunks_mut(AHEAD) {
-            let count = words.len();
-            for (word, &byte) in words.iter_mut().zip(self.slice(count)) {
-                *word = byte.into();
-            }
-            for _ in 1..size {
-                for (word, &byte) in words.iter_mut().zip(self.slice(count)) {
-                    *word = *word << 8 | u64::from(byte);
+    pub fn fill_words<const SIZE: usize>(&mut self, mut out: &mut [u64]) {
+        while !out.is_empty() {
+            self.top_up();
+            let bytes = &bytes_of(&self.buffer)[self.position..REFILL_AT + AHEAD];
+            let (now, later) = out.split_at_mut(out.len().min(bytes.len() / SIZE));
+            self.position += SIZE * now.len();
+            // Each part of the numbers comes from its own stretch of bytes, which a vector load can widen.
+            let (fours, bytes) = bytes.split_at((SIZE & 4) * now.len());
+            let (twos, ones) = bytes.split_at((SIZE & 2) * now.len());
+            let (fours, twos) = (fours.as_chunks().0, twos.as_chunks().0);
+            match SIZE {
+                1 => now
+                    .iter_mut()
+                    .zip(ones)
+                    .for_each(|(word, &one)| *word = one.into()),
+                2 => now
+                    .iter_mut()
+                    .zip(twos)
+                    .for_each(|(word, &two)| *word = u16::from_le_bytes(two).into()),
+                4 => now
+                    .iter_mut()
+                    .zip(fours)
+                    .for_each(|(word, &four)| *word = u32::from_le_bytes(four).into()),
+                _ => {
+                    for (word, ((&four, &two), &one)) in
+                        now.iter_mut().zip(fours.iter().zip(twos).zip(ones))
+                    {
+                        *word = u64::from(u32::from_le_bytes(four)) << 24
+                            | u64::from(u16::from_le_bytes(two)) << 8
+                            | u64::from(one);
+                    }
                 }
             }
+            out = later;
         }
-    }
-
-    /// The next `count` bytes, which are at most `AHEAD`.
-    #[inline(always)]
-    pub fn slice(&mut self, count: usize) -> &[u8] {
-        self.top_up();
-        self.position += count;
-        &bytes_of(&self.buffer)[self.position - count..self.position]
     }
 
     /// Fills `out` with the bits of standard draws.

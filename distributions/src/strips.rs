@@ -3,7 +3,7 @@
 //! Their errors are below 4 ulp, and every processor gives the same bits. Each function gives NaN outside its range.
 
 use crate::exp::{LN_2_HIGH, LN_2_LOW, ROUNDER};
-use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 /// The largest absolute value that `exp` accepts.
 pub const MAX_EXPONENT: f64 = 708.0;
@@ -32,7 +32,7 @@ const LOG_SERIES: [f64; 10] = {
 
 /// Second-order Horner's rule: evaluates the even and the odd terms side by side, in `x * x`. `N` must be even.
 #[inline(always)]
-fn polynomial<const N: usize>(coefficients: [f64; N], x: f64) -> f64 {
+pub(crate) fn polynomial<const N: usize>(coefficients: [f64; N], x: f64) -> f64 {
     let square = x * x;
     let mut even = coefficients[N - 2];
     let mut odd = coefficients[N - 1];
@@ -58,18 +58,36 @@ pub fn exp(x: f64) -> f64 {
     only_if(x.abs() <= MAX_EXPONENT, f64::from_bits(scaled))
 }
 
-/// A float is 2^k z with z near 1, and log z is twice the inverse hyperbolic tangent of (z - 1) / (z + 1).
+/// The k and the z near 1 for which a positive, normal float is 2^k z.
 #[inline(always)]
-pub fn log(x: f64) -> f64 {
+fn split(x: f64) -> (f64, f64) {
     const ONE: u64 = 1f64.to_bits();
     let exponent = x.to_bits().wrapping_add(ONE - FRAC_1_SQRT_2.to_bits()) >> 52;
     let k = f64::from_bits(ROUNDER.to_bits() + exponent) - (ROUNDER + 1023.0);
-    let z = f64::from_bits(x.to_bits().wrapping_sub(exponent << 52).wrapping_add(ONE));
+    (
+        k,
+        f64::from_bits(x.to_bits().wrapping_sub(exponent << 52).wrapping_add(ONE)),
+    )
+}
+
+/// The logarithm of z is twice the inverse hyperbolic tangent of (z - 1) / (z + 1).
+#[inline(always)]
+pub fn log(x: f64) -> f64 {
+    let (k, z) = split(x);
     let excess = z - 1.0;
     let s = excess / (z + 1.0);
     let shortfall = s * (excess - s * s * polynomial(LOG_SERIES, s * s));
     let result = k * LN_2_HIGH + (excess - (shortfall - k * LN_2_LOW));
     only_if((f64::MIN_POSITIVE..=f64::MAX).contains(&x), result)
+}
+
+/// A quicker logarithm of a positive, normal float, whose error is below 5e-13 plus that of rounding.
+#[inline(always)]
+pub(crate) fn rough_log(x: f64) -> f64 {
+    let (k, z) = split(x);
+    let s = (z - 1.0) / (z + 1.0);
+    let series: [f64; 6] = std::array::from_fn(|index| LOG_SERIES[index]);
+    k * LN_2 + s * (2.0 + s * s * polynomial(series, s * s))
 }
 
 #[inline(always)]
@@ -91,6 +109,7 @@ mod tests {
             let power = crate::exp(x);
             assert!(is_near(exp(x), power), "exp {x}");
             assert!(is_near(log(power), crate::log(power)), "log {power}");
+            assert!((rough_log(power) - x).abs() < 7e-13, "log {power}");
             assert!(
                 is_near(sigmoid(x), crate::special::sigmoid(x)),
                 "sigmoid {x}"

@@ -15,6 +15,7 @@ const DEFINITION: &str =
 pub const METHODS: &str = "only a record has fields, and there are no methods: a function comes first, as in `sort xs`, or after a pipe, as in `xs |> sort`";
 pub const INDEXING: &str =
     "`nth i xs` gives an item of a list, counting from 0, and `take` and `drop` give parts of it";
+pub const ARRAY_INDEXING: &str = "`Array.get i a` gives an item of an array, counting from 0";
 
 /// What to write in place of a name that is not defined.
 pub fn for_name(name: &str) -> Option<&'static str> {

@@ -339,10 +339,11 @@ impl Checker<'_> {
                             "this is given as an argument, but what comes before it has type \
                              `{shown}`, and is not a function"
                         );
-                        let is_index = shown.starts_with("List")
-                            && matches!(self.syntax.expr(argument), Expr::List(_));
-                        let hint = if is_index {
+                        let is_index = matches!(self.syntax.expr(argument), Expr::List(_));
+                        let hint = if is_index && shown.starts_with("List") {
                             crate::habits::INDEXING
+                        } else if is_index && shown.starts_with("Array") {
+                            crate::habits::ARRAY_INDEXING
                         } else {
                             "is an operator, a comma or a pair of parentheses missing?"
                         };

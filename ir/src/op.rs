@@ -124,6 +124,8 @@ pub enum Op {
     Length,
     /// A list without as many first items as the first operand says.
     Drop,
+    /// A `Drop` of whose result only the first item is read, and nothing if the count is negative.
+    Nth,
     /// An unshared copy of an array.
     Fresh,
     /// `Get` and `Set` on an unshared array. `Overwrite` updates the array in place.
@@ -168,6 +170,7 @@ macro_rules! machine_op {
             | $crate::Op::SortRecords(_)
             | $crate::Op::Length
             | $crate::Op::Drop
+            | $crate::Op::Nth
             | $crate::Op::Fresh
             | $crate::Op::Item
             | $crate::Op::Overwrite
@@ -240,6 +243,7 @@ impl Op {
             | Op::SortRecords(_)
             | Op::Length
             | Op::Drop
+            | Op::Nth
             | Op::Fresh
             | Op::Index => Effect::None,
             Op::Real(
@@ -320,6 +324,7 @@ impl Op {
             | Op::SortRecords(_)
             | Op::Length
             | Op::Drop
+            | Op::Nth
             | Op::Fresh
             | Op::Trace(_)
             | Op::Standard(_) => {
@@ -375,7 +380,7 @@ impl Op {
             | Op::OneBit
             | Op::CountBits
             | Op::Length => Some(Repr::Int),
-            Op::Sort(_) | Op::SortRecords(_) | Op::Drop | Op::Fresh | Op::Overwrite => {
+            Op::Sort(_) | Op::SortRecords(_) | Op::Drop | Op::Nth | Op::Fresh | Op::Overwrite => {
                 Some(Repr::Reference)
             }
             Op::Guess(_) | Op::Confirm(_) | Op::Vector(_) => Some(Repr::Real),
@@ -448,7 +453,7 @@ impl Op {
             | Op::Length
             | Op::Fresh => types == [Reference],
             Op::Array(ArrayOp::Make) => matches!(types[..], [Int, _]),
-            Op::Array(ArrayOp::Get) | Op::Item | Op::Drop => types == [Int, Reference],
+            Op::Array(ArrayOp::Get) | Op::Item | Op::Drop | Op::Nth => types == [Int, Reference],
             Op::Array(ArrayOp::Set) | Op::Overwrite => matches!(types[..], [Int, _, Reference]),
             Op::Mix => matches!(types[..], [Int, Int | Real]),
             Op::Compare(_) => types == [Int, Int] || types == [Reference, Reference],

@@ -135,26 +135,56 @@ impl Keys {
         Scratch { columns, order }: &mut Scratch,
     ) {
         let count = items.len();
-        if count < 2 {
+        if count < 2 || self.0.is_empty() {
+            return;
+        }
+        let word = |item: O::Value, key: &Key| {
+            let path = key.path.iter();
+            let word =
+                objects.word(path.fold(item, |part, &index| objects.field(part, index.into())));
+            let number = f64::from_bits(word);
+            match key.is_real {
+                true => (!number.is_nan()).then(|| flipped((number + 0.0).to_bits())),
+                false => Some(word),
+            }
+        };
+        if count <= FEW_RECORDS {
+            let mut leading = [0; FEW_RECORDS];
+            for (leading, &item) in leading.iter_mut().zip(&*items) {
+                let has_nan = self.0[1..]
+                    .iter()
+                    .any(|key| key.is_real && word(item, key).is_none());
+                match word(item, &self.0[0]).filter(|_| !has_nan) {
+                    Some(word) => *leading = word as i64,
+                    None => return items.clear(),
+                }
+            }
+            let others = |item| {
+                self.0[1..]
+                    .iter()
+                    .map(move |key| word(item, key).unwrap_or(0) as i64)
+            };
+            // Insertion sort.
+            for end in 1..count {
+                let (first, item) = (leading[end], items[end]);
+                let mut place = end;
+                while place > 0
+                    && (leading[place - 1] > first
+                        || leading[place - 1] == first && others(items[place - 1]).gt(others(item)))
+                {
+                    (leading[place], items[place]) = (leading[place - 1], items[place - 1]);
+                    place -= 1;
+                }
+                (leading[place], items[place]) = (first, item);
+            }
             return;
         }
         columns.clear();
         for key in &self.0 {
-            let word = |&item: &O::Value| {
-                objects.word(
-                    key.path
-                        .iter()
-                        .fold(item, |part, &index| objects.field(part, index.into())),
-                )
-            };
-            let first = columns.len();
-            columns.extend(items.iter().map(word));
-            for word in columns[first..].iter_mut().filter(|_| key.is_real) {
-                if f64::from_bits(*word).is_nan() {
-                    return items.clear();
-                }
-                *word = flipped((f64::from_bits(*word) + 0.0).to_bits());
-            }
+            columns.extend(items.iter().map_while(|&item| word(item, key)));
+        }
+        if columns.len() < count * self.0.len() {
+            return items.clear();
         }
         let index_bits = (count - 1).ilog2() + 1;
         let mut room = 63 - index_bits;

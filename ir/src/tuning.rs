@@ -66,6 +66,8 @@ pub mod in_place {
     /// The size up to which a function that sets an array is inlined, since its caller may own the array. Larger bloats
     /// code; smaller misses in-place updates.
     pub const MAX_INLINED: usize = 60;
+    /// The same for a function that is called from one place, and so is moved and not copied.
+    pub const MAX_MOVED: usize = 1000;
     /// The size of the largest function analysed. Each web rescans it; larger functions keep their version arrays.
     pub const MAX_FUNCTION: usize = 3000;
     /// The most fields of a constant array that is copied for in-place update. The copy is wasted if no `Set` follows.
@@ -111,9 +113,18 @@ pub mod lists {
 
 pub mod optimise {
     /// The most rounds of passes, or of folding, on one function. More cost compile time; fewer miss optimisations.
-    pub const MAX_ROUNDS: usize = 16;
+    pub const MAX_ROUNDS: usize = 24;
     /// The size of the largest program that is tabulated. Tabulation optimises twice, which is slow for large programs.
     pub const MAX_TABULATED: usize = 20_000;
+}
+
+pub mod peel {
+    /// The longest list whose loop is unrolled. A longer constant list becomes a table.
+    pub const MAX_TURNS: usize = 15;
+    /// The most instructions in all the turns of such a loop. More delay the start; fewer keep loops and their lists.
+    pub const MAX_COPIED: usize = 400;
+    /// The size of the largest function in which loops are unrolled. It is folded again after each.
+    pub const MAX_FUNCTION: usize = 1200;
 }
 
 pub mod recursion {
@@ -210,7 +221,7 @@ pub mod unbox {
 
 pub mod unroll {
     /// The largest constant count that is unrolled. Larger bloats code; smaller keeps short loops and their lists.
-    pub const MAX_COUNT: i64 = 8;
+    pub const MAX_COUNT: u64 = 8;
     /// The size of the largest function that is unrolled. Each iteration copies it, so larger soon fills the caller.
     pub const MAX_CALLEE: usize = 30;
     /// The caller's size at which unrolling stops. The caller is folded again after each copy, so larger is slow.
@@ -251,6 +262,8 @@ pub mod shape {
 pub mod sort {
     /// The most items sorted by branchless insertion sort. It is quadratic, so longer lists use the standard sort.
     pub const FEW: usize = 16;
+    /// The most records that are sorted by comparing them. For more, it pays to pack their keys into words.
+    pub const FEW_RECORDS: usize = 16;
     /// Ints are counted, not compared, if they span fewer values than this many for each. Each value costs a little.
     pub const COUNTED_SPAN: u64 = 4;
     /// The most words in a record that is sorted by its words. Each is read whether or not a comparison needs it.

@@ -8,8 +8,8 @@ use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 
 use pel_distributions::random::{AHEAD, MEDIUM, NARROW, REFILL_AT, THRESHOLD_BITS};
+use pel_distributions::standard::Batch;
 use pel_distributions::weight::{ORDINARY_LOG_SCORE, Scaled};
-use pel_distributions::ziggurat::Batch;
 use pel_distributions::{Recipe, Standard};
 use pel_ir::{Atom, Inst, Op};
 use pel_runtime::context::Mode;

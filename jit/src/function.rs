@@ -295,7 +295,7 @@ impl<'a> Translator<'a> {
             Op::Trace(op) => self.traced(op, inst),
             Op::Mix => Some(self.mix(inst)),
             Op::Mask | Op::OneBit | Op::CountBits => Some(self.on_bits(inst)),
-            Op::Length | Op::Drop => self.direct_list(inst),
+            Op::Length | Op::Drop | Op::Nth => self.direct_list(inst),
             Op::Confirm(_) => Some(self.confirm(inst)),
             Op::Item | Op::Overwrite => Some(self.in_place(inst)),
             Op::Array(op) => Some(self.array(op, inst)),

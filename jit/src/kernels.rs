@@ -1,20 +1,30 @@
-//! Inline `exp`, `log` and `pow`. The code is generated from the formulas that the VM evaluates, so the bits agree.
+//! Inline `exp`, `log`, `pow`, `sin` and `cos`. The code is generated from the formulas that the VM evaluates, so the bits agree.
 
 use crate::function::Translator;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Type, Value};
 use pel_distributions::Kernel;
-use pel_distributions::formula::{BitOperator, Handle, Machine, Operator, Processor, Term};
-use pel_ir::Inst;
+use pel_distributions::formula::{BitOperator, Direct, Handle, Machine, Operator, Processor, Term};
+use pel_ir::{Atom, Inst};
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 
 impl Translator<'_> {
     /// Emits the formula inline. The runtime handles operands that fail the formula's preconditions.
     pub fn kernel(&mut self, kernel: Kernel, inst: &Inst) -> Value {
-        let operands = [0, inst.args.len() - 1].map(|index| self.real(inst.args[index]));
+        let atoms = [inst.args[0], inst.args[inst.args.len() - 1]];
+        let operands = atoms.map(|atom| self.real(atom));
+        let known = atoms
+            .into_iter()
+            .zip(operands)
+            .filter_map(|(atom, operand)| match atom {
+                Atom::Real(bits) => Some((handle(operand), bits)),
+                _ => None,
+            });
         let machine = &Emitter {
             translator: RefCell::new(self),
             needs: RefCell::default(),
+            known: RefCell::new(known.collect()),
         };
         let [x, y] = operands.map(|operand| Term {
             machine,
@@ -44,6 +54,8 @@ impl Translator<'_> {
 struct Emitter<'t, 'a> {
     translator: RefCell<&'t mut Translator<'a>>,
     needs: RefCell<Vec<(Value, f64, f64)>>,
+    /// The bits of each constant. What depends only on these is worked out now, such as the logarithm in `pow 10 x`.
+    known: RefCell<BTreeMap<Handle, u64>>,
 }
 
 fn handle(value: Value) -> Handle {
@@ -51,6 +63,10 @@ fn handle(value: Value) -> Handle {
 }
 
 impl Emitter<'_, '_> {
+    fn bits(&self, handle: Handle) -> Option<u64> {
+        self.known.borrow().get(&handle).copied()
+    }
+
     /// The bits of a value, in a register of this type.
     fn read(&self, handle: Handle, ty: Type) -> Value {
         let value = Value::from_u32(handle as u32);
@@ -65,10 +81,15 @@ impl Emitter<'_, '_> {
 
 impl Machine for Emitter<'_, '_> {
     fn constant(&self, number: f64) -> Handle {
-        handle(self.translator.borrow_mut().ins().f64const(number))
+        let made = handle(self.translator.borrow_mut().ins().f64const(number));
+        self.known.borrow_mut().insert(made, number.to_bits());
+        made
     }
 
     fn operate(&self, operator: Operator, left: Handle, right: Handle) -> Handle {
+        if let Some((a, b)) = self.bits(left).zip(self.bits(right)) {
+            return self.constant(f64::from_bits(Direct::default().operate(operator, a, b)));
+        }
         let [a, b] = [left, right].map(|operand| self.read(operand, F64));
         let mut translator = self.translator.borrow_mut();
         let ins = translator.ins();
@@ -83,10 +104,15 @@ impl Machine for Emitter<'_, '_> {
 
 impl Processor for Emitter<'_, '_> {
     fn integer(&self, number: i64) -> Handle {
-        handle(self.translator.borrow_mut().constant(number as u64))
+        let made = handle(self.translator.borrow_mut().constant(number as u64));
+        self.known.borrow_mut().insert(made, number as u64);
+        made
     }
 
     fn on_bits(&self, operator: BitOperator, left: Handle, right: Handle) -> Handle {
+        if let Some((a, b)) = self.bits(left).zip(self.bits(right)) {
+            return self.integer(Direct::default().on_bits(operator, a, b) as i64);
+        }
         let [a, b] = [left, right].map(|operand| self.read(operand, I64));
         let mut translator = self.translator.borrow_mut();
         let ins = translator.ins();
@@ -100,6 +126,9 @@ impl Processor for Emitter<'_, '_> {
     }
 
     fn float(&self, integer: Handle) -> Handle {
+        if let Some(bits) = self.bits(integer) {
+            return self.constant(bits as i64 as f64);
+        }
         let integer = self.read(integer, I64);
         let mut translator = self.translator.borrow_mut();
         handle(translator.ins().fcvt_from_sint(F64, integer))
@@ -110,6 +139,9 @@ impl Processor for Emitter<'_, '_> {
         table: &'static [[f64; WIDTH]; ROWS],
         index: Handle,
     ) -> [Handle; WIDTH] {
+        if let Some(bits) = self.bits(index) {
+            return table[bits as usize % ROWS].map(|number| self.constant(number));
+        }
         let index = self.read(index, I64);
         let mut translator = self.translator.borrow_mut();
         let start = translator.constant(table.as_ptr() as u64);
@@ -127,6 +159,12 @@ impl Processor for Emitter<'_, '_> {
     }
 
     fn require(&self, value: Handle, least: f64, most: f64) {
+        if self
+            .bits(value)
+            .is_some_and(|bits| (least..=most).contains(&f64::from_bits(bits)))
+        {
+            return;
+        }
         let value = self.read(value, F64);
         self.needs.borrow_mut().push((value, least, most));
     }

@@ -13,9 +13,11 @@ use crate::{Engine, Located};
 use pel_distributions::Reals;
 use pel_distributions::random::Random;
 use pel_distributions::weight::{Scaled, Weight};
+use pel_ir::shape::ShapeId;
 use pel_ir::{MAX_OPERANDS, Op, Program};
 use pel_support::Span;
 use pel_support::limits::{Bounds, Overrun};
+use rustc_hash::FxHashMap;
 
 /// The size of `window`, in which compiled code counts results from a range of consecutive integers, or buffers Reals.
 pub const WINDOW: usize = 4096;
@@ -97,6 +99,7 @@ pub struct Context<'a> {
     pub(crate) space: usize,
     pub(crate) spines: crate::lists::Spines,
     pub(crate) sorting: pel_ir::sort::Scratch,
+    pub(crate) sort_keys: FxHashMap<ShapeId, pel_ir::sort::Keys>,
     pub(crate) slots: Slots,
     pub(crate) vectors: crate::vector::Workspace,
     pub(crate) tally: Tally,
@@ -180,6 +183,7 @@ impl<'a> Context<'a> {
             space,
             spines: Default::default(),
             sorting: Default::default(),
+            sort_keys: Default::default(),
             slots: Slots::default(),
             vectors: Default::default(),
             tally: Tally::default(),

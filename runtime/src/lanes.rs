@@ -15,7 +15,7 @@ use pel_distributions::weight::{Scaled, Weight};
 use pel_ir::Program;
 use pel_support::Span;
 use pel_support::limits::{Bounds, Overrun};
-use pel_vector::{LANES, Mask, Operand, Plan, Results, Scripts};
+use pel_vector::{GROUP, Mask, Operand, Plan, Results, Scripts};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
@@ -44,18 +44,21 @@ impl Lanes {
         }
     }
 
-    /// The plan, if a block of this number and size runs in lanes. The first blocks do not, so a small job needs no pilot.
-    pub fn plan(&self, block: u64, size: u64, max_memory: usize) -> Option<&Plan> {
-        if block < FIRST_BLOCK && !self.is_forced {
-            return None;
+    /// The plan, if a job of this many runs is made in lanes. A small one is not, so it needs no pilot.
+    pub fn plan(&self, runs: u64, bounds: &Bounds) -> Result<Option<&Plan>, Overrun> {
+        if runs < LEAST_RUNS && !self.is_forced {
+            return Ok(None);
         }
-        let plan = self.plan.get_or_init(|| match self.is_forced {
-            true => Some(Plan::forced(&self.program)),
-            false => Plan::new(&self.program),
-        });
-        plan.as_ref().filter(|plan| {
-            plan.pays(size.min(LANES as u64) as usize) && plan.bytes() <= max_memory / MEMORY_SHARE
-        })
+        if self.plan.get().is_none() {
+            let plan = match self.is_forced {
+                true => Some(Plan::forced(&self.program)),
+                false => Plan::new(&self.program, bounds),
+            };
+            bounds.poll()?;
+            _ = self.plan.set(plan);
+        }
+        let plan = self.plan.get().and_then(Option::as_ref);
+        Ok(plan.filter(|plan| plan.bytes() <= bounds.max_memory / MEMORY_SHARE))
     }
 
     fn replayer(&self, bounds: &Bounds) -> Result<&dyn Engine, Overrun> {
@@ -75,8 +78,8 @@ impl Lanes {
         is_done: impl Fn(&mut Context) -> bool,
     ) -> BlockEnd {
         while context.tally.runs < size && !is_done(context) {
-            let width = (size - context.tally.runs).min(LANES as u64) as usize;
-            let mut machine = plan.machine(width, &mut context.random);
+            let width = (size - context.tally.runs).min(plan.width as u64) as usize;
+            let mut machine = plan.machine(width, &mut context.random, context.bounds);
             let outcome = machine.run();
             let draws = machine.draws;
             drop(machine);
@@ -111,10 +114,11 @@ impl Lanes {
     ) -> BlockEnd {
         let bounds = context.bounds;
         let alone = self.replayer(bounds).and_then(|engine| {
-            for _ in 0..context.tally.runs / LANES as u64 {
+            for _ in 0..context.tally.runs / plan.width as u64 {
                 bounds.poll()?;
-                _ = plan.machine(LANES, &mut random).run();
+                _ = plan.machine(plan.width, &mut random, bounds).run();
             }
+            bounds.poll()?;
             Ok((
                 engine,
                 Context::new(engine, Mode::Record, bounds, context.space, false)?,
@@ -127,17 +131,21 @@ impl Lanes {
         context.empty_window();
         std::mem::swap(&mut context.tally, &mut alone.tally);
         std::mem::swap(&mut context.random, &mut alone.random);
-        let together = (MAX_RECORDED / draws.max(1)).max(1);
+        let together = (bounds.max_memory / RECORDED_SHARE / draws.max(1)).max(1);
         let mut end = Ok(None);
         'lanes: for first in (0..width).step_by(together) {
             let lanes = first..(first + together).min(width);
             let mut random = random.clone();
-            let mut machine = plan.machine(width, &mut random);
+            let mut machine = plan.machine(width, &mut random, bounds);
             machine.scripts = Some(Scripts {
                 outcomes: vec![Vec::new(); lanes.len()],
                 lanes,
             });
             _ = machine.run();
+            if let Err(limit) = bounds.poll() {
+                end = Ok(Some(limit));
+                break;
+            }
             for script in machine
                 .scripts
                 .take()
@@ -176,7 +184,7 @@ impl Context<'_> {
                 lanes = Mask::NONE;
             }
             (Mode::Gather, _, Some(Operand::Each(words)))
-                if lanes == Mask::first(width) && !has_nan(words, lanes) =>
+                if lanes == Mask::first(width) && !has_nan(words, lanes, width) =>
             {
                 if self.gathered + width > WINDOW {
                     self.empty_window();
@@ -217,7 +225,11 @@ impl Context<'_> {
     }
 }
 
-fn has_nan(words: &[u64], lanes: Mask) -> bool {
-    !(pel_vector::kernels::undefined(Operand::Each(words), Operand::Same(0), LANES) & lanes)
+fn has_nan(words: &[u64], lanes: Mask, width: usize) -> bool {
+    !(pel_vector::kernels::undefined(
+        Operand::Each(words),
+        Operand::Same(0),
+        width.next_multiple_of(GROUP),
+    ) & lanes)
         .is_empty()
 }

@@ -1,7 +1,7 @@
 //! An index of lists, with which `Length`, `Drop` and `pick` take constant time on a list that a loop carries.
 //!
-//! A list stays a chain of cells, which any code can share and walk. The first `Length` notes in each cell's header how long
-//! the list is from there. The first long `Drop` copies the addresses of the cells to a *spine*, a growing buffer that starts
+//! A list stays a chain of cells, which any code can share and walk. `Length` notes in a cell's header how long
+//! the list is from there, for the first cell or, after a long walk, for each. The first long `Drop` copies the addresses of the cells to a *spine*, a growing buffer that starts
 //! at the end of the list. Later calls walk only the cells that are new. So a list that grows or shrinks at its front costs a
 //! constant for each change, wherever it is kept and however it is passed.
 #![allow(unsafe_code)]
@@ -77,7 +77,8 @@ impl Heap<'_> {
             }
         };
         rest = list;
-        for length in (known + 1..known + new + 1).rev() {
+        let noted = if new > MAX_UNNOTED { new } else { new.min(1) };
+        for length in (known + 1..known + new + 1).rev().take(noted as usize) {
             self.note(rest, length, 0);
             rest = tail(rest);
         }
@@ -131,6 +132,31 @@ impl Spines {
             Some(place) => spine.cells[place as usize],
             None => walk(spine.end, count - place as u64 - 1),
         }
+    }
+
+    /// The spine of a list that is the last cell of one, or has a few new cells before that. They are added to it.
+    #[inline(always)]
+    fn grown(&mut self, heap: &mut Heap, list: u64) -> Option<&Spine> {
+        let mut new = [0; MAX_GROWTH];
+        let (mut rest, mut count) = (list, 0);
+        while count < MAX_GROWTH && heap.holds(rest) && noted_length(header(rest)).is_none() {
+            new[count] = rest;
+            (rest, count) = (tail(rest), count + 1);
+        }
+        let (number, place) = heap.holds(rest).then(|| self.find(rest))??;
+        let spine = &mut self.spines[number];
+        if place + 1 != spine.cells.len() || spine.cells.capacity() - spine.cells.len() < count {
+            return None;
+        }
+        for &cell in new[..count].iter().rev() {
+            spine.cells.push(cell);
+            heap.note(
+                cell,
+                spine.end_length + spine.cells.len() as u64,
+                number as u8,
+            );
+        }
+        Some(spine)
     }
 
     /// Puts the new cells of a list in a spine, unless they are far more than a walk of `count` would pass.
@@ -213,6 +239,15 @@ impl Context<'_> {
     /// As for `list_length`.
     #[inline(always)]
     pub(crate) unsafe fn pick(&mut self, list: u64) -> Option<u64> {
+        if let Some(spine) = self.spines.grown(&mut self.heap, list) {
+            let size = spine.cells.len() as u64;
+            let place = self.random.below(size + spine.end_length);
+            let cell = match place.checked_sub(size) {
+                None => spine.cells[(size - 1 - place) as usize],
+                Some(beyond) => walk(spine.end, beyond),
+            };
+            return Some(Live(()).field(cell, 0));
+        }
         let length = Some(self.heap.length(list)).filter(|&length| length > 0)?;
         let place = self.random.below(length);
         Some(Live(()).field(self.spines.drop(&mut self.heap, list, place), 0))

@@ -61,10 +61,19 @@ pub struct Job {
 }
 
 impl Job {
-    /// The plan for a block, if it runs in lanes.
-    pub fn plan(&self, block: u64, bounds: &Bounds) -> Option<&Plan> {
-        let size = first_run(block + 1) - first_run(block);
-        self.lanes.as_ref()?.plan(block, size, bounds.max_memory)
+    /// The plan, if the job runs in lanes. If a limit interrupts the pilot, the first block meets that limit too.
+    fn plan(&self, bounds: &Bounds) -> Option<&Plan> {
+        self.lanes.as_ref()?.plan(self.runs, bounds).ok()?
+    }
+
+    /// The runs that a block makes. Of the small blocks that together fill a batch of lanes, the first makes them all.
+    fn size(&self, block: u64, plan: Option<&Plan>) -> u64 {
+        let own = first_run(block + 1) - first_run(block);
+        let together = plan.map_or(1, |plan| (plan.width as u64 / own).max(1));
+        match block % together {
+            0 => first_run(block + together).min(self.runs) - first_run(block),
+            _ => 0,
+        }
     }
 }
 
@@ -88,6 +97,7 @@ pub fn sample(
         watcher,
     };
     let shared = Shared {
+        plan: job.plan(bounds),
         engine,
         job,
         bounds,
@@ -101,8 +111,7 @@ pub fn sample(
         .min(space / LEAST_SPACE)
         .min((job.blocks.end - first) as usize)
         .max(1);
-    let last = job.blocks.end.saturating_sub(1);
-    let bytes_in_lanes = job.plan(last, bounds).map_or(0, Plan::bytes);
+    let bytes_in_lanes = shared.plan.map_or(0, Plan::bytes);
     let mut contexts = Vec::new();
     // Where memory is short, fewer threads run, so that each has room to work.
     while contexts.len() < threads
@@ -148,6 +157,7 @@ struct Shared<'a, 'w> {
     merger: Mutex<Merger<'a, 'w>>,
     room: Condvar,
     done: AtomicBool,
+    plan: Option<&'a Plan>,
 }
 
 impl Shared<'_, '_> {
@@ -212,11 +222,12 @@ impl Shared<'_, '_> {
 
     /// Runs a block, in batches that take a few milliseconds, between which the limits are polled.
     fn block(&self, context: &mut Context, block: u64, batch: &mut u64) -> BlockEnd {
-        let size = first_run(block + 1).min(self.job.runs) - first_run(block);
+        let plan = self.plan;
+        let size = self.job.size(block, plan);
         context.random = Random::new(self.job.seed, block);
         context.window_start = 0;
         context.window_is_placed = false;
-        if let (Some(lanes), Some(plan)) = (&self.job.lanes, self.job.plan(block, self.bounds)) {
+        if let (Some(lanes), Some(plan)) = (&self.job.lanes, plan) {
             let start = || Random::new(self.job.seed, block);
             let end = lanes.run(plan, context, size, start, |context| {
                 self.is_done(context, block)

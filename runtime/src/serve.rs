@@ -137,7 +137,7 @@ impl Context<'_> {
             // SAFETY: the caller of `serve` vouches for the list.
             Request::Op(Op::Length, _) => return Ok(unsafe { self.list_length(operands[0]) }),
             // SAFETY: as above.
-            Request::Op(Op::Drop, _) => {
+            Request::Op(Op::Drop | Op::Nth, _) => {
                 return Ok(unsafe { self.list_drop(operands[0] as i64, operands[1]) });
             }
             Request::Batch(standard) => self.random.batches[standard as usize].refill(),
@@ -215,7 +215,9 @@ impl Context<'_> {
     ) -> Result<u64, Interruption> {
         self.read_list(operands[0]);
         self.make_room(3 * self.key.len(), site, operands)?;
-        let keys = Keys::of(&self.program.shapes, shape).expect("only such records are sorted");
+        let keys = self.sort_keys.entry(shape).or_insert_with(|| {
+            Keys::of(&self.program.shapes, shape).expect("only such records are sorted")
+        });
         keys.sort(&mut self.key, &Live(()), &mut self.sorting);
         // SAFETY: there is room for a cell for each item.
         Ok(unsafe { self.heap.list(&self.key) })

@@ -29,17 +29,21 @@ pub mod heaviest {
 }
 
 pub mod lanes {
-    /// The first block that may run in lanes. Earlier makes small jobs pay for the pilot; later slows short jobs.
-    pub const FIRST_BLOCK: u64 = 4;
+    /// The fewest runs of a job that may use lanes. With fewer, the pilot would take much of the time.
+    pub const LEAST_RUNS: u64 = 2000;
     /// A batch may take at most one part in this many of the memory limit.
     pub const MEMORY_SHARE: usize = 8;
-    /// The most draws that are recorded at once for a replay. With fewer, the batch is made again more often.
-    pub const MAX_RECORDED: usize = 1 << 21;
+    /// A replay records one draw at a time for this many bytes of the memory limit. With more, the batch is made more often.
+    pub const RECORDED_SHARE: usize = 512;
 }
 
 pub mod lists {
     /// The most cells that are passed by walking. More make a short list slow; fewer index lists that are used once.
     pub const MAX_WALK: u64 = 8;
+    /// After a walk of at most this many cells, only the first gets its length noted. Fewer slow lists that are counted once.
+    pub const MAX_UNNOTED: u64 = 40;
+    /// The most new cells that `pick` adds to a spine on its quick path. More slow the lists that have no spine.
+    pub const MAX_GROWTH: usize = 4;
     /// A list is indexed only if its new cells are at most this many times those that a walk would pass.
     pub const MAX_EXCESS: u64 = 4;
     /// The words that spines may keep for lists that are perhaps dead. More cost memory; fewer index lists again.

@@ -131,6 +131,58 @@ fn runs_that_differ_in_shape_keep_their_values() {
     assert!(seeds(200).filter(matches).count() > 150);
 }
 
+/// The few lanes that stay in such a loop are moved to a narrower batch, several times over.
+#[test]
+fn loops_with_a_long_tail_keep_their_values_and_weights() {
+    let turns = [
+        ("(normal 0 1, flip 0.5)", "(fst s + x, snd s != flip 0.5)"),
+        (
+            "[]",
+            "if flip 0.5 then uniform 1 n :: take 2 s else drop 1 s",
+        ),
+        (
+            "Array.make 9 n",
+            "let i = 1d9 - 1 in if flip 0.7 then Array.set i (Array.get i table + k) s else s",
+        ),
+        (
+            "None",
+            "match s with | None -> Some [k] | Some ks -> if flip 0.3 then None else Some (map (+ n) ks) end",
+        ),
+        (
+            "0",
+            "let rec inner t = if flip 0.1 then t else inner (t + n) in inner s",
+        ),
+        (
+            "x",
+            "observe (flip 0.99); score (1 + x / 50); log_score (-(s * s) / 900); s + normal 0 0.1",
+        ),
+    ];
+    for (start, turn) in turns {
+        let source = format!(
+            "let n = 1d5 in let x = uniform_real 0 1 in let table = Array.init 9 (\\_. 1d6) in log_score x; score (1 + x);
+             let rec go k s = if flip 0.03 then (k, s) else if k == 150 then (-n, s) else go (k + 1) ({turn}) in
+             let once () = if flip 0.2 then (0, {start}) else go 0 ({start}) in (x, repeat 2 once, table)"
+        );
+        let forced = Model::builder(&source).tabulate(false).lanes(Some(true));
+        let [together, alone] = [forced.clone(), forced.stress_collector()].map(|builder| {
+            builder
+                .compile()
+                .unwrap()
+                .sample(&options(600).engine(Engine::Vm))
+                .unwrap()
+                .outcomes
+        });
+        assert!(
+            together.len() > 300 && together.len() == alone.len(),
+            "{source}"
+        );
+        for (found, wanted) in together.iter().zip(&alone) {
+            assert_eq!(found.value, wanted.value, "{source}");
+            assert!((found.p / wanted.p - 1.0).abs() < 1e-9, "{source}");
+        }
+    }
+}
+
 #[test]
 fn the_planner_takes_lanes_for_a_path_and_not_for_runs_of_very_different_length() {
     let uses_lanes = |source: &str| {
@@ -163,7 +215,7 @@ fn a_seed_gives_one_answer_on_every_engine_and_number_of_threads() {
 
 #[test]
 fn every_width_of_vector_gives_the_same_bits() {
-    let draws = "let x = normal 1 2 in let k = poisson (exp x) in (pow (gamma (abs x) 2) x, binomial k (beta 2 (abs x)), log (exponential 1), sigmoid x, categorical [1, abs x], sort [x, uniform_real 0 1], k // 1d7)";
+    let draws = "let x = normal 1 2 in let k = poisson (exp x) in (pow (gamma (abs x) 2) x, binomial k (beta 2 (abs x)), log (exponential 1), sigmoid x, sin x + cos (9 * x), categorical [1, abs x], sort [x, uniform_real 0 1], k // 1d7)";
     let rows = "let a = normal 0 1 in each (\\k. log_score (log (sigmoid (a * real k / 999)))) [1..999]; a";
     for (source, flags) in [
         (draws, ["--force-lanes", "-n=2000"]),

@@ -385,26 +385,25 @@ fn check(
         *operand = arg.read(frame).operand();
     }
     let operands = &operands[..args.len()];
-    let is_shared = operands.iter().all(|operand| matches!(operand, Same(_)));
-    let doubts = match is_shared {
-        true => kernels::doubts(op, operands, 1) & Mask::first(1),
-        false => kernels::doubts(op, operands, machine.width) & machine.active,
-    };
-    machine.work.add(if is_shared { 0 } else { cost::SIMPLE });
+    if operands.iter().all(|operand| matches!(operand, Same(_))) {
+        let words: [u64; MAX_OPERANDS] =
+            std::array::from_fn(|index| operands.get(index).map_or(0, |operand| operand.at(0)));
+        let word = kernels::scalar(op, &words[..args.len()])?;
+        store(frame, instruction.out, Value::Word(word));
+        return Ok(());
+    }
+    let doubts = kernels::doubts(op, operands, machine.width) & machine.active;
+    machine.work.add(cost::SIMPLE);
     let mut value = Value::default();
     if !doubts.is_empty() {
         let mut column = Column::new();
-        machine.work.add(cost::one_by_one(op, doubts.count()));
+        machine.work.add_for(cost::one_by_one(op), doubts.count());
         kernels::copy(
             &mut column.words_mut()[..machine.width],
             operands[args.len() - 1],
         );
         kernels::settle(op, operands, doubts, column.words_mut())?;
-        value = if is_shared {
-            Value::Word(column.words()[0])
-        } else {
-            Value::Column(column)
-        };
+        value = Value::Column(column);
     }
     store(frame, instruction.out, value);
     Ok(())

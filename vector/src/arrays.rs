@@ -9,6 +9,7 @@ use crate::items::Items;
 use crate::kernels;
 use crate::machine::{Machine, Stop};
 use crate::mask::Mask;
+use crate::narrowing::Move;
 use crate::value::Value;
 use pel_ir::array::HEAD;
 use pel_support::deep;
@@ -134,6 +135,25 @@ impl Machine<'_> {
             items: Items::new(values),
         };
         Ok(Value::Array(Array::newest(a.length, store)))
+    }
+
+    pub(crate) fn moved_array(
+        &mut self,
+        array: &Rc<Array>,
+        lanes: &Mask,
+        by: &Move,
+    ) -> Result<Value, Stop> {
+        let array = self.newest(array, lanes)?;
+        let mut values = Vec::with_capacity(array.length);
+        for index in (0..array.length as u64).map(Value::Word) {
+            let item = self.read(&array, &index, lanes)?;
+            values.push(self.moved(&item, lanes, by)?);
+        }
+        let store = Store {
+            valid: by.mask(lanes),
+            items: Items::new(values),
+        };
+        Ok(Value::Array(Array::newest(array.length, store)))
     }
 
     fn read(&mut self, newest: &Array, index: &Value, lanes: &Mask) -> Result<Value, Stop> {

@@ -1,6 +1,7 @@
 //! The machine's code. It is threaded: each instruction holds the function that runs it.
 
 use crate::machine::{Machine, Stop};
+use crate::narrowing::Loop;
 use crate::value::Value;
 use pel_ir::Op;
 use pel_ir::shape::Shapes;
@@ -81,12 +82,36 @@ pub enum Exit {
     Fault,
 }
 
+impl Exit {
+    pub fn edges(&mut self) -> &mut [Edge] {
+        match self {
+            Exit::Jump(edge) => std::slice::from_mut(edge),
+            Exit::Branch(_, edges) => edges,
+            Exit::Return(_) | Exit::Fault => &mut [],
+        }
+    }
+
+    /// The operands, in the order in which they are read.
+    pub fn sources(&mut self) -> impl DoubleEndedIterator<Item = &mut Source> {
+        let (first, edges) = match self {
+            Exit::Jump(edge) => (None, std::slice::from_mut(edge)),
+            Exit::Branch(condition, edges) => (Some(condition), &mut edges[..]),
+            Exit::Return(result) => (Some(result), &mut [][..]),
+            Exit::Fault => (None, &mut [][..]),
+        };
+        let moves = edges.iter_mut().flat_map(|edge| &mut edge.moves);
+        first.into_iter().chain(moves.map(|entry| &mut entry.1))
+    }
+}
+
 pub struct Block {
     pub instructions: Vec<Instruction>,
     pub exit: Exit,
     /// The estimated cost of interpreting the block, and of one run's pass through it as machine code.
     pub overhead: u64,
     pub scalar: u64,
+    /// The loop whose head this is.
+    pub heads: Option<Box<Loop>>,
 }
 
 pub struct Function {

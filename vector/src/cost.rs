@@ -1,14 +1,21 @@
 //! Counted work: what a batch costs in lanes, and what its runs would cost one at a time as machine code.
 //!
 //! The prices are fixed, so a program gets the same plan on every machine. They are roughly picoseconds on a processor
-//! with AVX-512. A vector price is for all 256 lanes, and a scalar price is for one run.
+//! with AVX-512. A vector price is for [`PRICED`] lanes, and a scalar price is for one run.
 
 use crate::tuning::pilot::*;
-use pel_distributions::many::LANES;
 use pel_distributions::{Family, Kernel, Native};
 use pel_ir::{ArrayOp, IntOp, Op, RealOp};
 
 const NANO: u64 = 1000;
+/// The lanes of the pilot batch, and of a narrow one.
+pub const PRICED: usize = 256;
+
+/// The part of a vector price that this many lanes pay.
+#[inline(always)]
+pub fn share(price: u64, lanes: usize) -> u64 {
+    price * lanes as u64 / PRICED as u64
+}
 
 // The interpreter's overheads, which do not depend on the number of lanes.
 pub const BLOCK: u64 = 4 * NANO;
@@ -21,18 +28,18 @@ pub const FRAME_SLOT: u64 = NANO;
 const KERNEL: u64 = 10 * NANO;
 
 // Vector loops.
-pub const SIMPLE: u64 = 16 * NANO;
-pub const SELECT: u64 = 20 * NANO;
-pub const GATHER: u64 = 90 * NANO;
+pub const SIMPLE: u64 = 28 * NANO;
+pub const SELECT: u64 = 36 * NANO;
+pub const GATHER: u64 = 130 * NANO;
 pub const BYTE: u64 = 90 * NANO;
-pub const STANDARD: u64 = 700 * NANO;
+pub const STANDARD: u64 = 560 * NANO;
 /// Preparing the sampler of a family.
 pub const SAMPLER: u64 = 100 * NANO;
 /// Moving a word to or from each active lane.
 pub const SPREAD: u64 = 150 * NANO;
 
 // Machine code.
-pub const MISPREDICTION: u64 = 5 * NANO;
+pub const MISPREDICTION: u64 = 6 * NANO;
 pub const SCALAR_ITEM: u64 = 300;
 pub const SCALAR_CELL: u64 = NANO;
 pub const SCALAR_CALL: u64 = 5 * NANO;
@@ -47,14 +54,22 @@ pub struct Work {
     pub overhead: u64,
     pub vector: u64,
     pub scalar: u64,
+    /// The lanes that a loop covers.
+    pub width: usize,
 }
 
 impl Work {
     /// Counts a vector loop.
     #[inline(always)]
     pub fn add(&mut self, price: u64) {
+        self.add_for(price, self.width);
+    }
+
+    /// Counts a loop over only this many lanes.
+    #[inline(always)]
+    pub fn add_for(&mut self, price: u64, lanes: usize) {
         self.overhead += KERNEL;
-        self.vector += price;
+        self.vector += share(price, lanes);
     }
 
     #[inline(always)]
@@ -82,33 +97,35 @@ pub fn overhead(op: Op) -> u64 {
 #[inline]
 pub fn vector(op: Op) -> u64 {
     match op {
-        Op::Real(RealOp::Divide | RealOp::Ratio) => 42 * NANO,
+        Op::Real(RealOp::Divide | RealOp::Ratio) => 50 * NANO,
         Op::Int(IntOp::Quotient | IntOp::Modulo)
         | Op::Wrapping(IntOp::Quotient | IntOp::Modulo)
-        | Op::Mix => 60 * NANO,
+        | Op::Mix => 90 * NANO,
         Op::Function(function) | Op::Guess(function) => match function.native() {
-            Some(Native::Floor | Native::Round) => 30 * NANO,
+            Some(Native::Floor | Native::Round) => 50 * NANO,
             Some(Native::SquareRoot) => 70 * NANO,
-            Some(Native::Kernel(Kernel::Power)) => 700 * NANO,
-            Some(Native::Kernel(_)) => 280 * NANO,
+            Some(Native::Kernel(Kernel::Power)) => 1000 * NANO,
+            Some(Native::Kernel(Kernel::Log)) => 750 * NANO,
+            Some(Native::Kernel(Kernel::Exp)) => 250 * NANO,
+            Some(Native::Kernel(Kernel::Sin | Kernel::Cos)) => 400 * NANO,
             None if function.is_sigmoid() => 300 * NANO,
-            None => one_by_one(op, LANES),
+            None => one_by_one(op),
         },
-        Op::Int(_) | Op::Threshold | Op::Width => 22 * NANO,
+        Op::Int(_) | Op::Threshold | Op::Width => 38 * NANO,
         _ => SIMPLE,
     }
 }
 
-/// The price of the scalar definition, for this many lanes.
-pub fn one_by_one(op: Op, lanes: usize) -> u64 {
-    (scalar(op) + 2 * NANO) * lanes as u64
+/// The price of the scalar definition in every lane.
+pub fn one_by_one(op: Op) -> u64 {
+    (scalar(op) + 2 * NANO) * PRICED as u64
 }
 
 /// The price of a gather or a scatter, which rises as the table outgrows each cache.
 pub fn of_table(rows: usize) -> u64 {
     match rows {
-        0..=16 => 110 * NANO,
-        17..=400 => 160 * NANO,
+        0..=16 => 160 * NANO,
+        17..=400 => 260 * NANO,
         _ => 500 * NANO,
     }
 }
@@ -118,12 +135,12 @@ pub fn of_sort(count: usize, keys: usize) -> [u64; 2] {
     let (count, keys) = (count as u64, keys as u64);
     let depth = u64::from(count.next_power_of_two().ilog2());
     let exchange = if keys == 1 {
-        30 * NANO
+        22 * NANO
     } else {
-        keys * 50 * NANO
+        keys * 40 * NANO
     };
     [
-        count * depth * depth / 4 * exchange,
+        count * depth * depth / 4 * exchange + count * keys * 8 * SIMPLE,
         20 * NANO + count * (depth * 1000 + keys * 2500),
     ]
 }
@@ -141,7 +158,7 @@ pub fn of_draw(family: Family, parameters: usize, is_shared: bool) -> [u64; 2] {
         _ if is_shared => [8000, 10_000],
         _ => [15_000, 18_000],
     };
-    [each * LANES as u64, scalar]
+    [each * PRICED as u64, scalar]
 }
 
 /// The further price of a search for counts like this one.
@@ -162,12 +179,12 @@ pub fn scalar(op: Op) -> u64 {
         | Op::Mix => 800,
         Op::Function(function) | Op::Guess(function) => match function.native() {
             Some(Native::Floor | Native::Round | Native::SquareRoot) => 1500,
-            Some(Native::Kernel(Kernel::Power)) => 9000,
-            Some(Native::Kernel(_)) => 3000,
-            None => 10_000,
+            Some(Native::Kernel(Kernel::Power | Kernel::Sin | Kernel::Cos)) => 12_000,
+            Some(Native::Kernel(_)) => 4500,
+            None => 15_000,
         },
         Op::LogDensity(_) => 20_000,
-        Op::Length | Op::Drop => SCALAR_CALL,
+        Op::Length | Op::Drop | Op::Nth => SCALAR_CALL,
         Op::Alloc(_) => 800,
         Op::Call(_) | Op::CallClosure => 2000,
         Op::Array(ArrayOp::Set) => 1000,
@@ -176,7 +193,7 @@ pub fn scalar(op: Op) -> u64 {
         Op::Bit => 300,
         Op::Byte | Op::Coin => 700,
         Op::Below => 1200,
-        Op::Unit | Op::Standard(_) => 3200,
+        Op::Unit | Op::Standard(_) => 3800,
         _ => 150,
     }
 }

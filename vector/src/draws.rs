@@ -5,10 +5,10 @@ use crate::cost;
 use crate::kernels;
 use crate::kernels::Operand;
 use crate::machine::{Machine, Stop};
-use crate::mask::Mask;
+use crate::mask::{GROUP, Mask};
 use crate::value::Value;
 use pel_distributions::Family;
-use pel_distributions::many::{LANES, Many};
+use pel_distributions::many::{self, Many};
 use pel_distributions::random::{MEDIUM, NARROW, Random, THRESHOLD_BITS};
 use pel_ir::Op;
 use pel_support::vectorised;
@@ -18,13 +18,17 @@ impl Machine<'_> {
     /// A draw that takes a list, a threshold, a width or nothing.
     pub(crate) fn draw(&mut self, op: Op, parameter: &Value, lanes: &Mask) -> Result<Value, Stop> {
         let outcome = match op {
-            Op::Bit => Value::of_mask(Mask(std::array::from_fn(|_| self.random.word()))),
+            Op::Bit => {
+                let mut bits = Mask::NONE;
+                bits.0[..self.width / GROUP].fill_with(|| self.random.word());
+                Value::of_mask(bits)
+            }
             Op::Byte => self.words(1, lanes),
             Op::Coin => self.coin(parameter.clone(), lanes),
             Op::Below => self.below(parameter.clone(), lanes),
             Op::Unit => self.independent(7 * cost::BYTE + cost::SIMPLE, lanes, |out, random| {
                 vectorised!(out => {
-                    random.fill_words(7, out);
+                    random.fill_words::<7>(out);
                     // The fraction of a float takes 52 bits, and the last bit is added to that.
                     for word in out {
                         let from_one = f64::from_bits(1f64.to_bits() | *word >> 4);
@@ -57,16 +61,16 @@ impl Machine<'_> {
     #[inline(always)]
     fn independent(
         &mut self,
-        cost: u64,
+        price: u64,
         lanes: &Mask,
         fill: impl FnOnce(&mut [u64], &mut Random),
     ) -> Value {
         let active = lanes.count();
-        let skips = active as u64 * (cost + cost::SPREAD) < self.width as u64 * cost;
+        let skips = active as u64 * (price + cost::SPREAD) < self.width as u64 * price;
         let count = if skips { active } else { self.width };
         let mut column = Column::new();
         fill(&mut column.words_mut()[..count], self.random);
-        self.work.add(cost * count as u64 / LANES as u64);
+        self.work.add_for(price, count);
         if skips {
             self.spread(&column, lanes)
         } else {
@@ -77,7 +81,8 @@ impl Machine<'_> {
     /// Gives the first words of a column to the active lanes.
     fn spread(&mut self, packed: &Column, lanes: &Mask) -> Value {
         let mut words = packed.words().iter();
-        self.column(cost::SPREAD * lanes.count() as u64 / LANES as u64, |out| {
+        self.work.vector += cost::share(cost::SPREAD, lanes.count());
+        self.column(0, |out| {
             lanes
                 .lanes()
                 .for_each(|lane| out[lane] = words.next().copied().unwrap_or(0))
@@ -86,11 +91,11 @@ impl Machine<'_> {
 
     /// Numbers of `size` random bytes.
     fn words(&mut self, size: usize, lanes: &Mask) -> Value {
-        self.independent(
-            size as u64 * cost::BYTE,
-            lanes,
-            |out, random| vectorised!(out => random.fill_words(size, out)),
-        )
+        self.independent(size as u64 * cost::BYTE, lanes, |out, random| match size {
+            1 => vectorised!(out => random.fill_words::<1>(out)),
+            2 => vectorised!(out => random.fill_words::<2>(out)),
+            _ => vectorised!(out => random.fill_words::<4>(out)),
+        })
     }
 
     /// One byte decides a coin, unless it equals the top byte of the threshold.
@@ -183,7 +188,8 @@ impl Machine<'_> {
             *parameter = match whole.operand() {
                 Operand::Each(_) if active == width => whole,
                 Operand::Each(words) if packs => {
-                    self.column(cost::SPREAD * count as u64 / LANES as u64, |out| {
+                    self.work.vector += cost::share(cost::SPREAD, count);
+                    self.column(0, |out| {
                         let mut places = out.iter_mut();
                         lanes.lanes().for_each(|lane| {
                             places.next().into_iter().for_each(|out| *out = words[lane])
@@ -195,21 +201,26 @@ impl Machine<'_> {
                 }),
             };
         }
-        let columns = parameters.iter().filter_map(|parameter| match parameter {
-            Value::Column(column) => Some(column.words()),
-            _ => None,
-        });
-        let given = Many {
-            columns: &SmallVec::<[_; 8]>::from_iter(columns),
-            is_shared: varying == 0,
-        };
         let mut column = Column::new();
-        if !family.sample_many(given, &mut column.words_mut()[..count], self.random) {
-            return Err(Stop);
+        for (part, out) in column.words_mut()[..count]
+            .chunks_mut(many::LANES)
+            .enumerate()
+        {
+            let columns = parameters.iter().filter_map(|parameter| match parameter {
+                Value::Column(column) => Some(&column.words().as_chunks().0[part]),
+                _ => None,
+            });
+            let given = Many {
+                columns: &SmallVec::<[_; 8]>::from_iter(columns),
+                is_shared: varying == 0,
+            };
+            if !family.sample_many(given, out, self.random) {
+                return Err(Stop);
+            }
         }
         let price = price + cost::of_search(family, column.words()[0]);
-        self.work
-            .add(cost::SAMPLER + price * count as u64 / LANES as u64);
+        self.work.add_for(price, count);
+        self.work.overhead += cost::SAMPLER;
         self.count_scalar(scalar, lanes);
         Ok(if packs {
             self.spread(&column, lanes)

@@ -5,7 +5,6 @@ use crate::cost;
 use crate::kernels;
 use crate::machine::{Machine, Stop};
 use crate::value::Value;
-use pel_distributions::many::LANES;
 use pel_distributions::weight::{ORDINARY_LOG_SCORE, Scaled, Weight};
 use pel_ir::Op;
 
@@ -26,8 +25,8 @@ impl Machine<'_> {
         if unusual.is_empty() {
             return Ok(());
         }
-        self.work.add(cost::one_by_one(op, unusual.count()));
-        self.weights.resize(LANES, Scaled::ONE);
+        self.work.add_for(cost::one_by_one(op), unusual.count());
+        self.weights.resize(self.width, Scaled::ONE);
         for lane in unusual.lanes() {
             let number = f64::from_bits(score.at(lane));
             let weight = match op {

@@ -1,7 +1,7 @@
 //! The items of an array in all the lanes, in a form that suits the way in which they are indexed.
 //!
-//! While the lanes agree on every index, each item is a value of its own. At the first index on which they differ, numbers
-//! become a table with a row for each item, from which each lane gathers its own. Records become a table for each field.
+//! While the lanes agree on every index, each item is a value of its own. At the first index on which they differ, many
+//! numbers become a table with a row for each item, from which each lane gathers its own. Records become a table for each field.
 
 use crate::column::{hold, release};
 use crate::cost;
@@ -9,6 +9,7 @@ use crate::kernels;
 use crate::kernels::Operand;
 use crate::machine::{Machine, Stop};
 use crate::mask::Mask;
+use crate::tuning::items::*;
 use crate::value::Value;
 use pel_ir::Kind;
 use pel_support::deep;
@@ -70,54 +71,47 @@ impl Table {
         &mut self.buffer.0[self.start..]
     }
 
+    /// The distance between rows. They are padded, so that the items of one lane do not compete for one set of the cache.
+    #[inline(always)]
+    fn stride(&self) -> usize {
+        self.width + LINE
+    }
+
     pub fn rows(&self) -> usize {
-        self.words().len() / self.width
+        self.words().len() / self.stride()
     }
 
     #[inline(always)]
     pub fn row(&self, row: usize) -> &[u64] {
-        &self.words()[row * self.width..][..self.width]
+        &self.words()[row * self.stride()..][..self.width]
     }
 
-    pub fn row_mut(&mut self, row: usize) -> &mut [u64] {
-        let width = self.width;
-        &mut self.words_mut()[row * width..][..width]
-    }
-
-    /// Two rows, of which `low` comes first.
     #[inline(always)]
-    pub fn pair(&mut self, low: usize, high: usize) -> [&mut [u64]; 2] {
-        let width = self.width;
-        let (before, after) = self.words_mut().split_at_mut(high * width);
-        [&mut before[low * width..][..width], &mut after[..width]]
+    pub fn row_mut(&mut self, row: usize) -> &mut [u64] {
+        let (stride, width) = (self.stride(), self.width);
+        &mut self.words_mut()[row * stride..][..width]
     }
 
     #[inline(never)]
     fn gather(&self, out: &mut [u64], rows: &[u64]) {
-        let words = self.words();
-        let Some(last) = words.len().checked_sub(1) else {
-            return;
-        };
-        for (lane, (out, &row)) in out.iter_mut().zip(rows).enumerate() {
-            *out = words[(row as usize)
-                .wrapping_mul(self.width)
-                .wrapping_add(lane)
-                .min(last)];
-        }
+        let stride = self.stride();
+        kernels::gather(out, self.words(), rows, |lane, row| {
+            row.wrapping_mul(stride).wrapping_add(lane)
+        })
     }
 
     #[inline(never)]
     fn scatter(&mut self, rows: &[u64], new: Operand, lanes: &Mask) {
-        let (width, words) = (self.width, self.words_mut());
+        let (stride, width, words) = (self.stride(), self.width, self.words_mut());
         match new {
             Operand::Each(new) if *lanes == Mask::first(width) => {
                 for (lane, (&row, &word)) in rows[..width].iter().zip(new).enumerate() {
-                    words[row as usize * width + lane] = word;
+                    words[row as usize * stride + lane] = word;
                 }
             }
             _ => lanes
                 .lanes()
-                .for_each(|lane| words[rows[lane] as usize * width + lane] = new.at(lane)),
+                .for_each(|lane| words[rows[lane] as usize * stride + lane] = new.at(lane)),
         }
     }
 }
@@ -160,7 +154,7 @@ impl Machine<'_> {
     pub(crate) fn table(&mut self, values: &[Value]) -> Result<Table, Stop> {
         let width = self.width;
         self.reserve(8 * width * values.len())?;
-        let mut words: Vec<u64> = Vec::with_capacity(width * values.len() + LINE);
+        let mut words: Vec<u64> = Vec::with_capacity((width + LINE) * values.len() + LINE);
         let start = (words.as_ptr() as usize / 8).wrapping_neg() % LINE;
         words.resize(start, 0);
         for value in values {
@@ -169,6 +163,7 @@ impl Machine<'_> {
                 Operand::Same(word) => words.resize(words.len() + width, word),
                 Operand::Each(row) => words.extend_from_slice(&row[..width]),
             }
+            words.extend([0; LINE]);
         }
         Ok(Table {
             buffer: words.into(),
@@ -183,11 +178,14 @@ impl Machine<'_> {
         })
     }
 
-    /// Turns values into a table or into fields, if they and `new` allow that. `lanes` are those that have a meaning.
+    /// Turns values into a table or into fields, if they are many, and they and `new` allow that. `lanes` are those that have a meaning.
     fn pack(&mut self, items: &mut Items, new: &Value, lanes: &Mask) -> Result<(), Stop> {
         let Items::Values(Counted(values)) = items else {
             return Ok(());
         };
+        if values.len() <= FEW {
+            return Ok(());
+        }
         let all = || values.iter().chain([new]);
         self.work.overhead += cost::MOVE * values.len() as u64;
         let record = all().find_map(arity);

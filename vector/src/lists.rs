@@ -3,6 +3,7 @@
 use crate::column::Column;
 use crate::cost;
 use crate::items::Items;
+use crate::kernels;
 use crate::machine::{Machine, Stop};
 use crate::mask::Mask;
 use crate::value::Value;
@@ -35,10 +36,16 @@ impl Machine<'_> {
         Ok(cells)
     }
 
-    fn length_of_cells(&mut self, cells: &[Cell], lanes: &Mask) -> Result<Value, Stop> {
+    /// The length of a list that has these cells, after `skipped` others.
+    fn length_of_cells(
+        &mut self,
+        skipped: usize,
+        cells: &[Cell],
+        lanes: &Mask,
+    ) -> Result<Value, Stop> {
         Ok(self
             .for_each(lengths(cells, lanes), |_, length, _| {
-                Ok(Value::Word(length as u64))
+                Ok(Value::Word((skipped + length) as u64))
             })?
             .1)
     }
@@ -58,8 +65,22 @@ impl Machine<'_> {
     }
 
     pub(crate) fn length(&mut self, list: &Value, lanes: &Mask) -> Result<Value, Stop> {
-        let present = self.walk(list, lanes, usize::MAX)?;
-        self.length_of_cells(&present, lanes)
+        let (shared, rest) = self.skip(list, usize::MAX);
+        let present = self.walk(rest, lanes, usize::MAX)?;
+        self.length_of_cells(shared, &present, lanes)
+    }
+
+    /// Passes at most `most` of the first cells that every lane has. Gives their number, and the rest of the list.
+    fn skip<'v>(&mut self, mut list: &'v Value, most: usize) -> (usize, &'v Value) {
+        let mut count = 0;
+        while count < most
+            && let Value::Object(cell) = list
+            && let [_, tail] = &cell.fields[..]
+        {
+            (count, list) = (count + 1, tail);
+        }
+        self.work.overhead += cost::MOVE * count as u64;
+        (count, list)
     }
 
     /// The lanes that have each of the first `most` cells of a list, and the list from that cell on.
@@ -87,6 +108,11 @@ impl Machine<'_> {
     ) -> Result<Value, Stop> {
         let counts = self.distinct(count, *lanes);
         let place = |count: u64| (count as i64).max(0) as usize;
+        let (skipped, list) = self.skip(
+            list,
+            counts.iter().map(|entry| place(entry.1)).min().unwrap_or(0),
+        );
+        let place = |count: u64| place(count) - skipped;
         let most = counts.iter().map(|entry| place(entry.1)).max().unwrap_or(0);
         let tails = self.walk(list, lanes, most.saturating_add(1))?;
         let rest = |this: &mut Self, count, lanes: &mut Mask| match tails.get(place(count)) {
@@ -99,6 +125,28 @@ impl Machine<'_> {
             None => Ok(Value::Word(NIL)),
         };
         Ok(self.for_each(counts, rest)?.1)
+    }
+
+    /// A list of only the item at an index, or `[]`. The tails need not be merged, as they must for `drop_items`.
+    pub(crate) fn nth(&mut self, index: &Value, list: &Value, lanes: &Mask) -> Result<Value, Stop> {
+        let cells = self.cells(list, lanes)?;
+        let length = self.length_of_cells(0, &cells, lanes)?;
+        let [index, length] = [index.clone(), length].map(|number| self.widened(number));
+        self.work.add(cost::SIMPLE);
+        let inside = *lanes
+            & kernels::test(
+                self.width,
+                index.operand(),
+                length.operand(),
+                |index, length| index < length,
+            );
+        if inside.is_empty() {
+            return Ok(Value::Word(NIL));
+        }
+        let values = cells.into_iter().map(|cell| cell.1).collect();
+        let item = self.item(&mut Items::new(values), &index, &inside, &inside)?;
+        let cell = Value::object(CELL, [item, Value::Word(NIL)].into());
+        self.merge(&cell, &inside, &Value::Word(NIL), &(*lanes & !inside))
     }
 
     /// The list that has these cells.
@@ -162,7 +210,7 @@ impl Machine<'_> {
         );
         let [mut weights, values] = self.weights_and_values(family, &cells, lanes)?;
         let position = if family == Family::Pick {
-            let length = self.length_of_cells(&cells, lanes)?;
+            let length = self.length_of_cells(0, &cells, lanes)?;
             self.below(length, lanes)
         } else {
             self.sample(Family::Categorical, &mut weights, lanes)?
@@ -188,7 +236,7 @@ impl Machine<'_> {
         let mut column = Column::new();
         let mut parameters = Parameters::<u64>::blank(Family::Categorical);
         self.work
-            .add(cost::one_by_one(Op::LogDensity(family), lanes.count()));
+            .add_for(cost::one_by_one(Op::LogDensity(family)), lanes.count());
         for lane in lanes.lanes().filter(|_| family != Family::Pick) {
             let present = weights
                 .iter()

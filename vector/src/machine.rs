@@ -6,13 +6,15 @@ use crate::cost::{self, Work};
 use crate::kernels::{self, Faulted};
 use crate::mask::{GROUP, Mask};
 use crate::results::Results;
+use crate::tuning::machine::*;
 use crate::value::Value;
 use pel_distributions::random::Random;
 use pel_distributions::weight::Scaled;
 use pel_support::deep;
+use pel_support::limits::Bounds;
 use std::ops::Range;
 
-/// The batch cannot go on: a lane faults, or the batch has used up its work or its memory.
+/// The batch cannot go on: a lane faults, the batch has used up its work or its memory, or a limit is reached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stop;
 
@@ -54,14 +56,23 @@ pub struct Machine<'a> {
     pub draws: usize,
     pub scripts: Option<Scripts>,
     budget: Budget,
+    bounds: &'a Bounds,
+    /// The work at which the limits are next polled.
+    next_poll: u64,
     /// Empty frames, kept for their memory.
     spare_frames: Vec<Vec<Value>>,
     /// For each call in progress, the blocks at which lanes wait, with the earliest last.
-    waiting: Vec<(usize, Mask)>,
+    pub(crate) waiting: Vec<(usize, Mask)>,
 }
 
 impl<'a> Machine<'a> {
-    pub(crate) fn new(code: &'a Code, budget: Budget, runs: usize, random: &'a mut Random) -> Self {
+    pub(crate) fn new(
+        code: &'a Code,
+        budget: Budget,
+        runs: usize,
+        random: &'a mut Random,
+        bounds: &'a Bounds,
+    ) -> Self {
         Machine {
             code,
             random,
@@ -69,11 +80,16 @@ impl<'a> Machine<'a> {
             width: runs.next_multiple_of(GROUP),
             log_weights: None,
             weights: Vec::new(),
-            work: Work::default(),
+            work: Work {
+                width: runs.next_multiple_of(GROUP),
+                ..Work::default()
+            },
             most_bytes: 0,
             draws: 0,
             scripts: None,
             budget,
+            bounds,
+            next_poll: POLL_INTERVAL.min(budget.work),
             spare_frames: Vec::new(),
             waiting: Vec::new(),
         }
@@ -89,6 +105,10 @@ impl<'a> Machine<'a> {
         })
     }
 
+    pub(crate) fn set_width(&mut self, width: usize) {
+        (self.width, self.work.width) = (width, width);
+    }
+
     /// Stops the batch if it is over its budget.
     #[inline]
     pub(crate) fn check(&mut self) -> Result<(), Stop> {
@@ -100,9 +120,20 @@ impl<'a> Machine<'a> {
     pub(crate) fn reserve(&mut self, more: usize) -> Result<(), Stop> {
         let bytes = more.saturating_add(held());
         self.most_bytes = self.most_bytes.max(bytes);
-        let is_over = self.work.total() > self.budget.work
-            || bytes > self.budget.bytes
-            || (self.budget.is_pilot && self.work.is_hopeless());
+        if bytes > self.budget.bytes || (self.budget.is_pilot && self.work.is_hopeless()) {
+            return Err(Stop);
+        }
+        if self.work.total() > self.next_poll {
+            self.poll()
+        } else {
+            Ok(())
+        }
+    }
+
+    #[cold]
+    fn poll(&mut self) -> Result<(), Stop> {
+        self.next_poll = (self.work.total() + POLL_INTERVAL).min(self.budget.work);
+        let is_over = self.work.total() > self.budget.work || self.bounds.poll().is_err();
         if is_over { Err(Stop) } else { Ok(()) }
     }
 
@@ -136,18 +167,24 @@ impl<'a> Machine<'a> {
                 .map(|&word| Value::Word(word)),
         );
         hold(bytes);
-        let result = deep(|| self.blocks(function, &mut frame));
+        let result = deep(|| self.blocks(function, &mut frame, 0..usize::MAX));
         release(bytes);
         frame.drain(..).for_each(Value::discard);
         self.spare_frames.push(frame);
         result
     }
 
-    fn blocks(&mut self, function: &Function, frame: &mut [Value]) -> Result<Value, Stop> {
+    /// Runs from the first block of `range` until the function returns, or all the lanes are rejected or wait beyond it.
+    pub(crate) fn blocks(
+        &mut self,
+        function: &Function,
+        frame: &mut [Value],
+        range: Range<usize>,
+    ) -> Result<Value, Stop> {
         let callers = self.waiting.len();
         // The earliest block of this call at which lanes wait.
-        let mut earliest = usize::MAX;
-        let mut next = 0;
+        let mut earliest = range.end;
+        let mut next = range.start;
         loop {
             let block = &function.blocks[next];
             self.work.overhead += block.overhead;
@@ -168,7 +205,7 @@ impl<'a> Machine<'a> {
                     Value::Word(word) => &edges[usize::from(word == 0)],
                     _ => {
                         let edge = self.branch(*condition, edges, frame, callers)?;
-                        earliest = self.earliest(callers);
+                        earliest = self.earliest(callers).min(range.end);
                         edge
                     }
                 }),
@@ -177,18 +214,29 @@ impl<'a> Machine<'a> {
             match edge {
                 Some(edge) if edge.target < earliest => {
                     pass(edge, frame);
-                    if edge.target <= next {
-                        self.check()?;
+                    if edge.target > std::mem::replace(&mut next, edge.target) {
+                        continue;
                     }
-                    next = edge.target;
-                    continue;
+                    self.check()?;
+                    // If no lanes wait, then none are idle but those that evidence has rejected.
+                    if self.waiting.is_empty() {
+                        continue;
+                    }
+                    match &function.blocks[next].heads {
+                        Some(own) if self.should_narrow(own, frame) => {
+                            self.narrow(function, own, frame, callers)?
+                        }
+                        _ => continue,
+                    }
                 }
                 Some(edge) => self.wait(edge, self.active, frame, callers)?,
-                None if earliest == usize::MAX => return Ok(Value::default()),
                 None => {}
             }
+            if self.earliest(callers) >= range.end {
+                return Ok(Value::default());
+            }
             (next, self.active) = self.waiting.pop().expect("some lanes wait");
-            earliest = self.earliest(callers);
+            earliest = self.earliest(callers).min(range.end);
         }
     }
 
@@ -240,24 +288,10 @@ impl<'a> Machine<'a> {
         frame: &mut [Value],
         callers: usize,
     ) -> Result<(), Stop> {
-        self.work.overhead += cost::WAIT;
-        let later = self.waiting[callers..]
-            .iter()
-            .take_while(|waiting| waiting.0 > edge.target);
-        let place = callers + later.count();
-        let Some((_, earlier)) = self
-            .waiting
-            .get_mut(place)
-            .filter(|waiting| waiting.0 == edge.target)
-        else {
-            self.waiting.push((edge.target, lanes));
-            (place + 1..self.waiting.len())
-                .rev()
-                .for_each(|index| self.waiting.swap(index, index - 1));
+        let Some(others) = self.join(edge.target, lanes, callers) else {
             pass(edge, frame);
             return Ok(());
         };
-        let others = std::mem::replace(earlier, *earlier | lanes);
         for &(slot, source) in &edge.moves {
             let new = source.fetch(frame);
             let merged = self.merge(&new, &lanes, &frame[slot as usize], &others)?;
@@ -265,6 +299,28 @@ impl<'a> Machine<'a> {
             new.discard();
         }
         Ok(())
+    }
+
+    /// Adds lanes to those that wait at a block, and gives the others.
+    #[inline(always)]
+    pub(crate) fn join(&mut self, target: usize, lanes: Mask, callers: usize) -> Option<Mask> {
+        self.work.overhead += cost::WAIT;
+        let later = self.waiting[callers..]
+            .iter()
+            .take_while(|waiting| waiting.0 > target);
+        let place = callers + later.count();
+        if let Some((_, earlier)) = self
+            .waiting
+            .get_mut(place)
+            .filter(|waiting| waiting.0 == target)
+        {
+            return Some(std::mem::replace(earlier, *earlier | lanes));
+        }
+        self.waiting.push((target, lanes));
+        (place + 1..self.waiting.len())
+            .rev()
+            .for_each(|index| self.waiting.swap(index, index - 1));
+        None
     }
 }
 

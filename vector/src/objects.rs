@@ -94,9 +94,16 @@ impl Machine<'_> {
         Ok(match value {
             Value::Word(word) => Value::Word(code.tag(*word)),
             Value::Bits(_) => value.clone(),
-            Value::Column(_) => self.column(cost::GATHER, |out| {
-                kernels::map_one(out, value.operand(), |word| code.tag(word))
-            }),
+            Value::Column(_) => {
+                self.work.add(cost::SIMPLE);
+                let bare =
+                    kernels::test_one(self.width, value.operand(), |word| word < FIRST_ADDRESS);
+                if (*lanes & !bare).is_empty() {
+                    return Ok(value.clone());
+                }
+                let tags = self.look_up(value, &Value::Word(u64::MAX), 0);
+                self.merge(value, &(*lanes & bare), &tags, &(*lanes & !bare))?
+            }
             Value::Object(object) => Value::Word(object.kind.tag().into()),
             Value::Array(_) => return Err(Stop),
             Value::Union(_) => {
@@ -128,14 +135,9 @@ impl Machine<'_> {
     }
 }
 
-/// Plain loads are as fast as a vector gather, on the processors where that is not slow.
 #[inline(never)]
 fn gather(out: &mut [u64], table: &[u64], places: &[u64], offset: u64) {
-    let last = table
-        .len()
-        .checked_sub(1)
-        .expect("the constants end with a spare word");
-    for (out, place) in out.iter_mut().zip(places) {
-        *out = table[(place.wrapping_add(offset) as usize).min(last)];
-    }
+    kernels::gather(out, table, places, |_, place| {
+        place.wrapping_add(offset as usize)
+    })
 }

@@ -159,7 +159,8 @@ impl Machine<'_> {
             Op::Fresh => Ok(first.clone()),
             Op::Sort(_) | Op::SortRecords(_) => self.sort(op, first, lanes),
             Op::Length => self.length(first, lanes),
-            Op::Drop => self.drop_items(first, last, lanes),
+            Op::Nth if !matches!(first, Value::Word(_)) => self.nth(first, last, lanes),
+            Op::Drop | Op::Nth => self.drop_items(first, last, lanes),
             Op::Validate(family) => self.of_list_parameter(family, first, None, lanes),
             Op::LogDensity(family) => self.of_list_parameter(family, first, Some(last), lanes),
             Op::Draw(family) if !family.takes_list() => {

@@ -1,31 +1,9 @@
 //! Finds the last use of each value, and packs the values of a function into a small frame.
 
-use crate::code::{Block, Edge, Exit, Slot, Source};
+use crate::code::{Block, Slot, Source};
 use crate::layout::{Layout, Place};
 use crate::translate::Home;
 use pel_ir::Var;
-
-impl Exit {
-    fn edges(&mut self) -> &mut [Edge] {
-        match self {
-            Exit::Jump(edge) => std::slice::from_mut(edge),
-            Exit::Branch(_, edges) => edges,
-            Exit::Return(_) | Exit::Fault => &mut [],
-        }
-    }
-
-    /// The operands, in the order in which they are read.
-    fn sources(&mut self) -> impl DoubleEndedIterator<Item = &mut Source> {
-        let (first, edges) = match self {
-            Exit::Jump(edge) => (None, std::slice::from_mut(edge)),
-            Exit::Branch(condition, edges) => (Some(condition), &mut edges[..]),
-            Exit::Return(result) => (Some(result), &mut [][..]),
-            Exit::Fault => (None, &mut [][..]),
-        };
-        let moves = edges.iter_mut().flat_map(|edge| &mut edge.moves);
-        first.into_iter().chain(moves.map(|entry| &mut entry.1))
-    }
-}
 
 /// Renumbers the slots of `blocks`, and gives the word with which each new slot starts.
 pub fn allocate(blocks: &mut [Block], params: &[Var], homes: &[Home], layout: &Layout) -> Vec<u64> {

@@ -6,10 +6,11 @@ use crate::kernels;
 use crate::kernels::Operand;
 use crate::lists::Cell;
 use crate::machine::{Machine, Stop};
-use crate::mask::{GROUP, Mask};
+use crate::mask::Mask;
 use crate::value::Value;
 use pel_ir::sort::{Key, Keys, flipped};
 use pel_ir::{Kind, Op, Repr};
+use pel_support::platform::simd::Aligned;
 use pel_support::vectorised;
 
 impl Machine<'_> {
@@ -35,7 +36,7 @@ impl Machine<'_> {
             .map(|key| self.key_table(key, &cells, lanes))
             .collect();
         let tables = &mut tables?[..];
-        vectorised!(sort_rows(tables, &keys));
+        sort_rows(tables, &keys);
         for (row, (_, item)) in cells.iter_mut().enumerate() {
             *item = self.record_at(&keys, tables, 0, row);
         }
@@ -90,59 +91,86 @@ impl Machine<'_> {
     }
 }
 
-/// Batcher's merge exchange, a network for any number of rows (Knuth's Algorithm 5.2.2M).
-#[inline(always)]
+/// The lanes that go through the whole network together. Their keys stay in the nearest cache.
+const TOGETHER: usize = 32;
+
+/// One key of one item in those lanes.
+type Row = Aligned<[i64; TOGETHER]>;
+
 fn sort_rows(tables: &mut [Table], keys: &[Key]) {
-    let rows = tables[0].rows();
-    let top = rows.next_power_of_two() / 2;
+    let (count, width) = (tables[0].rows(), tables[0].row(0).len());
+    let pairs = network(count);
+    let size = keys.len();
+    let mut rows = vec![Aligned([0; TOGETHER]); count * size];
+    vectorised!(for part in 0..width / TOGETHER {
+        for (key, table) in tables.iter().enumerate() {
+            for item in 0..count {
+                rows[item * size + key].0 =
+                    table.row(item).as_chunks().0[part].map(|word| word as i64);
+            }
+        }
+        for &[low, high] in &pairs {
+            let (lows, highs) = rows.split_at_mut(high * size);
+            match keys {
+                [_] => exchange(&mut lows[low], &mut highs[0]),
+                _ => {
+                    let mut is_tied = Aligned([-1; TOGETHER]);
+                    let mut is_swapped = Aligned([0; TOGETHER]);
+                    for ((a, b), key) in lows[low * size..].iter_mut().zip(highs).zip(keys) {
+                        exchange_key(a, b, key.is_real, &mut is_tied, &mut is_swapped);
+                    }
+                }
+            }
+        }
+        for (key, table) in tables.iter_mut().enumerate() {
+            for item in 0..count {
+                table.row_mut(item).as_chunks_mut().0[part] =
+                    rows[item * size + key].0.map(|word| word as u64);
+            }
+        }
+    })
+}
+
+/// Batcher's merge exchange, a network for any number of items (Knuth's Algorithm 5.2.2M).
+fn network(count: usize) -> Vec<[usize; 2]> {
+    let mut pairs = Vec::new();
+    let top = count.next_power_of_two() / 2;
     let mut stride = top;
     while stride > 0 {
         let (mut span, mut distance, mut parity) = (top, stride, 0);
         while distance > 0 {
-            for low in (0..rows - distance).filter(|low| low & stride == parity) {
-                match tables {
-                    [table] => exchange(table.pair(low, low + distance)),
-                    _ => exchange_records(tables, keys, low, low + distance),
-                }
-            }
+            let lows = (0..count - distance).filter(|low| low & stride == parity);
+            pairs.extend(lows.map(|low| [low, low + distance]));
             (span, distance, parity) = (span / 2, span - stride, stride);
         }
         stride /= 2;
     }
+    pairs
 }
 
 #[inline(always)]
-fn exchange([low, high]: [&mut [u64]; 2]) {
-    for (low, high) in low.iter_mut().zip(high) {
-        let (a, b) = (*low as i64, *high as i64);
-        (*low, *high) = (a.min(b) as u64, a.max(b) as u64);
+fn exchange(a: &mut Row, b: &mut Row) {
+    for (a, b) in a.0.iter_mut().zip(&mut b.0) {
+        (*a, *b) = ((*a).min(*b), (*a).max(*b));
     }
 }
 
-/// Compares by each key in turn, and swaps as it goes: lanes in which the earlier keys tie need not swap those.
+/// Exchanges one key of two records. The earlier keys have decided in some lanes, and are tied in the others.
 #[inline(always)]
-fn exchange_records(tables: &mut [Table], keys: &[Key], low: usize, high: usize) {
-    for group in 0..tables[0].row(0).len() / GROUP {
-        let mut is_tied = [u64::MAX; GROUP];
-        let mut is_swapped = [0; GROUP];
-        for (table, key) in tables.iter_mut().zip(keys) {
-            let [low, high] = table.pair(low, high);
-            let (mut a, mut b) = (
-                low.as_chunks::<GROUP>().0[group],
-                high.as_chunks::<GROUP>().0[group],
-            );
-            // The Real -0.0 is the word -1 here, and must tie with 0.0.
-            let shift = if key.is_real { 63 } else { 64 };
-            let rank = |word: u64| word.wrapping_add(word.unbounded_shr(shift)) as i64;
-            for lane in 0..GROUP {
-                let (x, y) = (rank(a[lane]), rank(b[lane]));
-                is_swapped[lane] |= is_tied[lane] & u64::from(x > y).wrapping_neg();
-                is_tied[lane] &= u64::from(x == y).wrapping_neg();
-                let difference = (a[lane] ^ b[lane]) & is_swapped[lane];
-                (a[lane], b[lane]) = (a[lane] ^ difference, b[lane] ^ difference);
-            }
-            low.as_chunks_mut().0[group] = a;
-            high.as_chunks_mut().0[group] = b;
-        }
+fn exchange_key(
+    Aligned(a): &mut Row,
+    Aligned(b): &mut Row,
+    is_real: bool,
+    is_tied: &mut Row,
+    is_swapped: &mut Row,
+) {
+    // The Real -0.0 is the word -1 here, and must tie with 0.0.
+    let rank = |word: i64| word.wrapping_add((word as u64 >> 63) as i64 & i64::from(is_real));
+    for lane in 0..TOGETHER {
+        let (x, y) = (rank(a[lane]), rank(b[lane]));
+        is_swapped.0[lane] |= is_tied.0[lane] & -i64::from(x > y);
+        is_tied.0[lane] &= -i64::from(x == y);
+        let difference = (a[lane] ^ b[lane]) & is_swapped.0[lane];
+        (a[lane], b[lane]) = (a[lane] ^ difference, b[lane] ^ difference);
     }
 }

@@ -5,7 +5,7 @@
 
 use crate::code::{Block, Code, Edge, Exit, Function, Instruction, Slot, Source};
 use crate::layout::{Layout, Place};
-use crate::{cost, fusion, slots};
+use crate::{cost, fusion, narrowing, slots};
 use pel_ir::graph::predecessors;
 use pel_ir::liveness::Liveness;
 use pel_ir::{Atom, BlockId, FIRST_ADDRESS, Program, Var};
@@ -58,7 +58,9 @@ fn function(function: &pel_ir::Function) -> Function {
         .collect();
     blocks.push(block(Vec::new(), Exit::Return(source(result)), 0));
     let frame = slots::allocate(&mut blocks, function.params(), &translator.homes, layout);
-    Function { blocks, frame }
+    let mut function = Function { blocks, frame };
+    narrowing::describe_loops(&mut function, layout);
+    function
 }
 
 fn source(slot: Slot) -> Source {
@@ -81,6 +83,7 @@ fn block(instructions: Vec<Instruction>, exit: Exit, scalar: u64) -> Block {
         scalar,
         instructions,
         exit,
+        heads: None,
     }
 }
 

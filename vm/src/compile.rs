@@ -368,6 +368,7 @@ impl Compiler<'_> {
             | Op::SortRecords(_)
             | Op::Length
             | Op::Drop
+            | Op::Nth
             | Op::OneBit
             | Op::CountBits
             | Op::Fresh

@@ -86,12 +86,9 @@ impl Distribution for Beta {
         let (mut first, mut second) = (StandardGammas::default(), StandardGammas::default());
         first.draw(a, out.len(), random);
         second.draw(b, out.len(), random);
-        if first.has_raised || second.has_raised {
+        if first.decays.is_some() || second.decays.is_some() {
             for (lane, out) in out.iter_mut().enumerate() {
-                let [x, y] = [
-                    first.parts(a(lane), lane, random),
-                    second.parts(b(lane), lane, random),
-                ];
+                let [x, y] = [first.parts(lane), second.parts(lane)];
                 *out = combined([a(lane), b(lane)], x, y).to_bits();
             }
             return;

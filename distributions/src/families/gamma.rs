@@ -83,14 +83,9 @@ impl Distribution for Gamma {
         let (shape, scale) = (given.real(0), given.real(1));
         let mut gammas = StandardGammas::default();
         gammas.draw(shape, out.len(), random);
-        if gammas.has_raised {
+        if gammas.decays.is_some() {
             for (lane, out) in out.iter_mut().enumerate() {
-                *out = combined(
-                    shape(lane),
-                    scale(lane),
-                    gammas.parts(shape(lane), lane, random),
-                )
-                .to_bits();
+                *out = combined(shape(lane), scale(lane), gammas.parts(lane)).to_bits();
             }
             return;
         }
@@ -172,10 +167,11 @@ impl StandardGamma {
 }
 
 /// The bodies of many draws with a scale of 1.
+#[repr(C, align(64))]
 pub struct StandardGammas {
     pub bodies: [f64; LANES],
-    /// Whether some shape was raised, so that its draw needs a decay too.
-    pub has_raised: bool,
+    /// The decays, if some are too large to be multiplied into the bodies.
+    pub decays: Option<Vec<u64>>,
 }
 
 impl Default for StandardGammas {
@@ -183,7 +179,7 @@ impl Default for StandardGammas {
     fn default() -> Self {
         StandardGammas {
             bodies: [0.0; LANES],
-            has_raised: false,
+            decays: None,
         }
     }
 }
@@ -191,10 +187,10 @@ impl Default for StandardGammas {
 impl StandardGammas {
     pub fn draw(&mut self, shape: impl Fn(usize) -> f64, count: usize, random: &mut Random) {
         let bodies = &mut self.bodies;
-        self.has_raised = vectorised!(bodies => {
-            let [mut normals, mut leading] = [[0; LANES]; 2];
+        let has_raised = vectorised!(bodies => {
+            let Aligned([normals, leading]) = &mut Aligned([[0; LANES]; 2]);
             random.fill_standards(Standard::Normal, &mut normals[..count]);
-            random.fill_words(1, &mut leading[..count]);
+            random.fill_words::<1>(&mut leading[..count]);
             let first = |lane: usize| (f64::from_bits(normals[lane]), f64::from(leading[lane] as i32));
             let propose = {
                 #[inline(always)]
@@ -209,18 +205,36 @@ impl StandardGammas {
             });
             (0..count.min(LANES)).fold(0, |any, lane| any | u64::from(shape(lane) < 1.0)) != 0
         });
+        if has_raised {
+            self.decay(shape, count.min(LANES), random);
+        }
+    }
+
+    fn decay(&mut self, shape: impl Fn(usize) -> f64, count: usize, random: &mut Random) {
+        const MAX_EXPONENT: f64 = 200.0;
+        let Aligned(decays) = &mut Aligned([0; LANES]);
+        random.fill_standards(Standard::Exponential, &mut decays[..count]);
+        let bodies = &mut self.bodies;
+        let is_done = vectorised!(bodies => {
+            for (lane, decay) in decays[..count].iter_mut().enumerate() {
+                *decay &= u64::from(shape(lane) < 1.0).wrapping_neg();
+            }
+            let exponent = |lane: usize| f64::from_bits(decays[lane]) / shape(lane);
+            let is_moderate = (0..count).fold(0, |any, lane| any | u64::from(exponent(lane) > MAX_EXPONENT)) == 0;
+            if is_moderate {
+                for (lane, body) in bodies[..count].iter_mut().enumerate() {
+                    *body *= crate::strips::exp(-exponent(lane));
+                }
+            }
+            is_moderate
+        });
+        self.decays = (!is_done).then(|| decays.to_vec());
     }
 
     /// See [`StandardGamma::parts`].
     #[inline]
-    pub fn parts(&self, shape: f64, lane: usize, random: &mut Random) -> (f64, f64) {
-        (
-            self.bodies[lane],
-            if shape < 1.0 {
-                random.exponential()
-            } else {
-                0.0
-            },
-        )
+    pub fn parts(&self, lane: usize) -> (f64, f64) {
+        let decay = self.decays.as_ref().map_or(0, |decays| decays[lane]);
+        (self.bodies[lane], f64::from_bits(decay))
     }
 }

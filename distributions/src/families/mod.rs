@@ -68,9 +68,10 @@ mod prelude {
     pub use crate::outcomes::Outcomes;
     pub use crate::random::Random;
     pub use crate::slot::Slot;
+    pub use crate::standard::Standard;
     pub use crate::symbol::Symbol;
     pub use crate::weight::Weight;
-    pub use crate::ziggurat::Standard;
+    pub use pel_support::platform::simd::Aligned;
     pub use pel_support::vectorised;
 
     /// The most trials, or the largest rate, for which a count is exact both as an Int and as a Real.

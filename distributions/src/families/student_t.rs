@@ -89,9 +89,9 @@ impl Distribution for StudentT {
         let mut gammas = StandardGammas::default();
         gammas.draw(|lane| 0.5 * df(lane), out.len(), random);
         random.fill_standards(Standard::Normal, out);
-        if gammas.has_raised {
+        if gammas.decays.is_some() {
             for (lane, out) in out.iter_mut().enumerate() {
-                let parts = gammas.parts(0.5 * df(lane), lane, random);
+                let parts = gammas.parts(lane);
                 *out = combined(parameters(lane), parts, f64::from_bits(*out)).to_bits();
             }
             return;

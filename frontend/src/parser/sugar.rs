@@ -162,6 +162,7 @@ impl Parser<'_> {
         let cons = self.add_at(cons, span);
         let cell = Expr::Apply(cons, vec![item, done(self)]);
         let mut body = self.add_at(cell, span);
+        let mut outermost = None;
         for qualifier in qualifiers.iter().rev() {
             let unchanged = done(self);
             body = match *qualifier {
@@ -179,9 +180,15 @@ impl Parser<'_> {
                     let parameters = ["#done", "#item"].map(|name| self.variable(name, span));
                     let step = self.add_at(Expr::Lambda(parameters.into(), matched), span);
                     let start = done(self);
+                    outermost = Some([list, step]);
                     self.call("_for", &[list, start, step], span)
                 }
             };
+        }
+        let has_one_list = matches!(qualifiers, [Qualifier::Items(..), rest @ ..]
+            if rest.iter().all(|qualifier| matches!(qualifier, Qualifier::Condition(_))));
+        if let Some(parts) = outermost.filter(|_| has_one_list) {
+            return self.call("_collected", &parts, span);
         }
         let name = self.variable("#done", span);
         let empty = self.add_at(Expr::List(Vec::new()), span);

@@ -130,7 +130,11 @@ impl Lowerer<'_> {
             return self.compare_reals(comparison, left, right, span);
         }
         let shape = self.program.shapes.of(ty);
-        if self.program.shapes.is_word(shape) {
+        // A constructor without fields, such as `[]`, is equal only to the same word.
+        let tests_constructor = self.is_tuned
+            && matches!(comparison, Comparison::Equal | Comparison::NotEqual)
+            && matches!((left, right), (Atom::Bare(_), _) | (_, Atom::Bare(_)));
+        if self.program.shapes.is_word(shape) || tests_constructor {
             return self.emit(Op::Compare(comparison), &[left, right]);
         }
         let order = self.call_helper(Helper::Order, shape, &[left, right]);

@@ -52,6 +52,7 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
                         | Op::SortRecords(_)
                         | Op::Length
                         | Op::Drop
+                        | Op::Nth
                         | Op::Fresh
                 )
                 || (changed && !matches!(inst.op, Op::Step(_)));

@@ -371,7 +371,7 @@ impl<'a> Evaluator<'a> {
             Op::Sort(repr) => self.sort(repr, args[0]),
             Op::SortRecords(shape) => self.sort_records(shape, args[0]),
             Op::Length => Some(self.walk(args[0], i64::MAX)?.0),
-            Op::Drop => Some(self.walk(args[1], args[0] as i64)?.1),
+            Op::Drop | Op::Nth => Some(self.walk(args[1], args[0] as i64)?.1),
             Op::Force | Op::Read if object()?.kind == Kind::Ready => {
                 self.field(args[0], 0, inst.out.repr)
             }

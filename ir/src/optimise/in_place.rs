@@ -15,9 +15,14 @@ use rustc_hash::FxHashSet;
 const SET: Op = Op::Array(ArrayOp::Set);
 
 pub fn run(program: &mut Program) {
+    let mut calls = vec![0; program.functions.len()];
+    let insts = program.functions.iter().flat_map(Function::insts);
+    insts
+        .filter_map(|inst| inst.op.callee())
+        .for_each(|callee| calls[callee.index()] += 1);
     for index in 0..program.functions.len() {
         if program.functions[index].size() <= MAX_FUNCTION {
-            inline_setters(program, index);
+            inline_setters(program, index, &calls);
         }
     }
     for function in program
@@ -44,13 +49,19 @@ pub fn run(program: &mut Program) {
     }
 }
 
-fn inline_setters(program: &mut Program, index: usize) {
+/// `calls` counts the places that call each function.
+fn inline_setters(program: &mut Program, index: usize, calls: &[u32]) {
     let mut function = std::mem::take(&mut program.functions[index]);
     let blocks = function.blocks.len();
     let functions = &program.functions;
     splice_all(&mut function, true, |id| {
         let callee = &functions[id.index()];
-        let is_setter = callee.is_within(MAX_INLINED)
+        let limit = if calls[id.index()] == 1 {
+            MAX_MOVED
+        } else {
+            MAX_INLINED
+        };
+        let is_setter = callee.is_within(limit)
             && callee.has(|op| op == SET)
             && !callee.calls(id)
             && !callee.has_tail_call();
@@ -112,10 +123,16 @@ fn has_new_arrays(function: &Function, web: &Web, statics: &Statics) -> bool {
             .object(atom)
             .is_some_and(|array| array.fields().len() <= MAX_COPIED)
     };
+    let is_from_table = |inst: &Inst| {
+        inst.op == Op::Index
+            && statics
+                .object(inst.args[0])
+                .is_some_and(|table| table.fields().all(is_small))
+    };
     !function.params().iter().any(|param| web.contains(param))
-        && function
-            .insts()
-            .all(|inst| !web.contains(&inst.out) || inst.op == SET || makes_array(inst))
+        && function.insts().all(|inst| {
+            !web.contains(&inst.out) || inst.op == SET || makes_array(inst) || is_from_table(inst)
+        })
         && flows(function)
             .iter()
             .all(|&(to, from)| !web.contains(&to) || from.var().is_some() || is_small(from))
@@ -189,6 +206,11 @@ fn rewrite(function: &mut Function, web: &Web) {
                 SET if web.contains(&inst.out) => {
                     copied(function, &mut insts, &mut inst.args[2]);
                     inst.op = Op::Overwrite;
+                }
+                Op::Index if web.contains(&inst.out) => {
+                    let constant = function.fresh(Repr::Reference);
+                    insts.push(Inst::new(constant, inst.op, &inst.args, inst.span));
+                    inst = Inst::new(inst.out, Op::Fresh, &[Atom::Var(constant)], inst.span);
                 }
                 Op::Array(ArrayOp::Get) if is_in(web, inst.args[1]) => inst.op = Op::Item,
                 Op::Array(ArrayOp::Length) if is_in(web, inst.args[0]) => inst.op = Op::Field(0),

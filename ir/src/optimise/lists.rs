@@ -2,8 +2,8 @@
 //!
 //! - A list that is made only to be counted or skipped through is fused, and never built.
 //! - A constant list that is indexed becomes a table.
-//! - Any other list that `length`, `nth` or `drop` is called on is left to `Length` and `Drop`, for which the runtime keeps
-//!   an index.
+//! - Any other list that `length`, `nth` or `drop` is called on is left to `Length`, `Nth` and `Drop`, for which the runtime
+//!   keeps an index.
 //! - A list of known length that a draw takes is kept in registers. See [`spell_draws`].
 
 use super::ir_builder::IrBuilder;
@@ -44,7 +44,7 @@ pub fn is_near(call: &Inst) -> bool {
 pub fn run(optimiser: &mut Optimiser, id: FunctionId, function: &mut Function) -> bool {
     let is_due = |optimiser: &Optimiser, inst: &Inst| match inst.op {
         Op::Call(callee) => optimiser.indexing(callee).is_some() && callee != id && !is_near(inst),
-        Op::Drop => {
+        Op::Drop | Op::Nth => {
             matches!(inst.args[..], [Atom::Var(_), list] if suffixes(&optimiser.program.statics, list).is_some())
         }
         _ => false,
@@ -93,12 +93,25 @@ impl IrBuilder<'_> {
         let is_negative = self.compare(Comparison::Less, count, Atom::ZERO);
         let rest = match suffixes(self.statics, list) {
             Some(tails) => {
-                let length = Atom::Int(tails.len() as i64 - 1);
+                let is_nth = known == Some(Nth);
+                let last = Atom::Int(tails.len() as i64 - 1 - i64::from(is_nth));
                 let from_start = self.emit(Op::Select, &[is_negative, Atom::ZERO, count]);
-                let is_beyond = self.compare(Comparison::Greater, from_start, length);
-                let place = self.emit(Op::Select, &[is_beyond, length, from_start]);
+                let is_beyond = self.compare(Comparison::Greater, from_start, last);
+                let place = self.emit(Op::Select, &[is_beyond, last, from_start]);
+                let items = tails
+                    .iter()
+                    .filter_map(|&cell| self.statics.object(cell)?.field(0));
+                let items = Vec::from_iter(items);
+                if is_nth && items[0].repr() == inst.out.repr {
+                    // `nth 0 []` has the fault.
+                    let is_inside = self.compare(Comparison::Equal, place, count);
+                    let checked = self.emit(Op::Select, &[is_inside, list, Atom::NIL]);
+                    self.emit_as(inst.out.repr, inst.op, &[Atom::ZERO, checked]);
+                    return self.look_up(&items, place);
+                }
                 self.look_up(&tails, place)
             }
+            None if known == Some(Nth) => self.emit(Op::Nth, &[count, list]),
             None => self.emit(Op::Drop, &[count, list]),
         };
         if known != Some(Nth) {

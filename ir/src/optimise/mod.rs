@@ -25,10 +25,12 @@ mod lanes;
 mod lists;
 mod logarithms;
 mod loops;
+mod peel;
 mod prune;
 mod ranges;
 mod recursion;
 mod select;
+mod sink;
 mod specialise;
 mod tables;
 #[cfg(test)]
@@ -61,9 +63,9 @@ const EARLY: [&str; 7] = [
     "dead",
 ];
 /// These passes are skipped in any round in which an earlier, cheaper pass has changed the function.
-const PATIENT: [&str; 4] = ["specialise", "fuse", "columns", "lists"];
+const PATIENT: [&str; 6] = ["specialise", "fuse", "peel", "columns", "lists", "sink"];
 
-const PASSES: [(&str, Pass); 17] = [
+const PASSES: [(&str, Pass); 19] = [
     ("logarithms", logarithms::run),
     ("draws", draws::run),
     ("evaluate", evaluate::run),
@@ -78,8 +80,10 @@ const PASSES: [(&str, Pass); 17] = [
     ("invariants", invariants::run),
     ("specialise", specialise::run),
     ("fuse", fuse::run),
+    ("peel", peel::run),
     ("columns", columns::run),
     ("lists", lists::run),
+    ("sink", sink::run),
     ("dead", |_, _, function| dead::run(function)),
 ];
 
@@ -115,7 +119,7 @@ pub fn run(program: &mut Program, options: Options, bounds: &Bounds) -> Result<(
         prune::run(program);
     }
     if options.optimise && samples && options.lanes && lanes::may_suit(program) {
-        program.for_lanes = Some(program.clone().into());
+        program.for_lanes = Some(lanes::form_of(program).into());
     }
     if options.target.is_symbolic() {
         return Ok(());

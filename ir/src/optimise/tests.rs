@@ -90,7 +90,7 @@ fn a_loop_that_scores_rows_is_vectorised() {
 fn each_pass_over_a_function() {
     use Target::{Enumerator, Sampler, Symbolic};
     let count_down = "def go n = if n <= 0 then 0 else go (n - 1)\ndef main = go (uniform 1 99)";
-    let cases: [(&str, &[&str], Target, &str, &str); 18] = [
+    let cases: [(&str, &[&str], Target, &str, &str); 20] = [
         (
             "logarithms",
             &["clean"],
@@ -196,6 +196,20 @@ fn each_pass_over_a_function() {
             Enumerator,
             "main",
             "if flip 0.1 && flip 0.2 then uniform 1 6 else 0",
+        ),
+        (
+            "peel",
+            &["clean", "inline", "clean"],
+            Sampler,
+            "main",
+            "contains (poisson 1) [5, 7]",
+        ),
+        (
+            "sink",
+            &[],
+            Sampler,
+            "main",
+            "let pair = (poisson 1, 2) in if flip 0.5 then pair else (0, 0)",
         ),
         (
             "lists",

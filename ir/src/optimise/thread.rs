@@ -1,27 +1,23 @@
 //! Jump threading: if a jump's target only branches on the jump's arguments, redirects the jump past that block.
+//! The code that the jump then leads to must use no variable of the block.
 
 use super::Optimiser;
 use crate::graph::loop_heads;
-use crate::{Atom, Atoms, Block, Effect, Exit, Function, FunctionId};
+use crate::liveness::Liveness;
+use crate::{Atom, Atoms, Block, BlockId, Effect, Exit, Function, FunctionId};
 
 pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
     if optimiser.options.target.is_symbolic() {
         return false;
     }
-    let counts = function.use_counts();
     let heads = loop_heads(function);
     let is_test = |block: &Block| {
-        let own_uses = |var| block.uses().filter(|&atom| atom == Atom::Var(var)).count() as u32;
-
         matches!(block.exit, Exit::Branch(..))
             && block.params.len() + block.insts.len() <= 4
             && block
                 .insts
                 .iter()
                 .all(|inst| inst.op.effect() == Effect::None)
-            && block
-                .definitions()
-                .all(|var| counts[var.index()] == own_uses(var))
     };
     let tests: Vec<bool> = function
         .blocks
@@ -29,6 +25,18 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
         .zip(heads)
         .map(|(block, is_head)| !is_head && is_test(block))
         .collect();
+    let mut homes = vec![None; function.vars as usize];
+    for (index, block) in function
+        .blocks
+        .iter()
+        .enumerate()
+        .filter(|entry| tests[entry.0])
+    {
+        block
+            .definitions()
+            .for_each(|var| homes[var.index()] = Some(BlockId::new(index)));
+    }
+    let liveness = Liveness::new(function, |var| homes[var.index()].is_some());
     let mut changed = false;
     for index in 0..function.blocks.len() {
         let Exit::Jump(target, args) = &function.blocks[index].exit else {
@@ -57,11 +65,19 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
                     .map(|result| (inst.out, result)),
             );
         }
-        function.blocks[index].exit = match read(&known, *condition) {
+        let exit = match read(&known, *condition) {
             Atom::Int(holds) => Exit::Jump(if holds != 0 { *yes } else { *no }, Atoms::new()),
             condition if test.insts.is_empty() => Exit::Branch(condition, *yes, *no),
             _ => continue,
         };
+        let needs_test = |next: BlockId| {
+            let mut live = liveness.at(next.index()).iter();
+            live.any(|var| homes[var.index()] == Some(*target))
+        };
+        if exit.targets().any(needs_test) {
+            continue;
+        }
+        function.blocks[index].exit = exit;
         changed = true;
     }
     changed

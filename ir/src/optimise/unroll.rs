@@ -1,10 +1,11 @@
-//! Unrolling: peels the calls of a small recursive function whose argument is a small constant, or a list whose cells
-//! the caller has just allocated.
+//! Unrolling: peels the calls of a small recursive function whose argument is a count near its end, or a list whose
+//! cells the caller has just allocated.
 //!
 //! For example, `sum (repeat 4 die)` becomes four draws and three additions, and builds no list.
 
-use super::Optimiser;
 use super::inline::splice;
+use super::peel::known_length;
+use super::{Optimiser, fuse};
 use crate::tuning::unroll::*;
 use crate::{Atom, Block, Exit, Function, FunctionId, Inst, Kind, Op};
 
@@ -73,12 +74,32 @@ fn find(
             let test = entry.insts.last().filter(decides);
             let tested = test
                 .filter(|test| test.args[1].var().is_none())
-                .and_then(|test| call.args.get(test.args[0].var()?.index()));
-            let is_decided = tested.is_some_and(|arg| {
-                is_cell(arg) || matches!(arg, Atom::Int(0..=MAX_COUNT) | Atom::Bare(_))
+                .and_then(|test| Some((call.args.get(test.args[0].var()?.index())?, test.args[1])));
+            let own_calls = callee
+                .insts()
+                .filter(|inst| inst.op == Op::Call(id))
+                .count();
+            let is_loop = callee.blocks.iter().any(|block| {
+                block
+                    .tail_call()
+                    .is_some_and(|call| call.op == Op::Call(id))
+            });
+            let is_decided = tested.is_some_and(|tested| match tested {
+                (&Atom::Int(count), Atom::Int(end)) => count.abs_diff(end) <= MAX_COUNT,
+                (Atom::Bare(_), _) => true,
+                // With several calls, as in `filter`, the code would double at each cell.
+                _ if own_calls > 1 => false,
+                // A loop over a constant list is left to `peel`, which sees how large its turns are.
+                (&list @ Atom::Static(_), _) => {
+                    let length = known_length(list, &definitions, &optimiser.program.statics);
+                    fuse::is_wanted(optimiser)
+                        && !is_loop
+                        && length.is_some_and(|length| length as u64 <= MAX_COUNT)
+                }
+                (list, _) => is_cell(list),
             });
             let is_straight = callee.blocks.len() == 1 && call.args.iter().any(is_cell);
-            let is_worth_it = if callee.calls(id) {
+            let is_worth_it = if own_calls > 0 {
                 is_decided
             } else {
                 is_straight

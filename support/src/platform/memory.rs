@@ -21,6 +21,7 @@ impl Reservation {
         (start != libc::MAP_FAILED).then(|| Reservation(start as usize..start as usize + size))
     }
 
+    #[inline]
     pub fn addresses(&self) -> Range<usize> {
         self.0.clone()
     }

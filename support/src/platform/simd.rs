@@ -22,6 +22,45 @@ pub fn widest<O: ?Sized, T>(out: &mut O, work: impl FnOnce(&mut O) -> T) -> T {
     portable(out, work)
 }
 
+/// A value that starts at a cache line, so that no vector in it straddles two.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub struct Aligned<T>(pub T);
+
+impl<T> std::ops::Deref for Aligned<T> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl<T> std::ops::DerefMut for Aligned<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.0
+    }
+}
+
+/// The top bit of each byte, with the first byte's in the lowest place.
+#[inline(always)]
+pub fn top_bits(bytes: &[u8; 64]) -> u64 {
+    let mut bits = 0;
+    for (index, part) in bytes.as_chunks::<16>().0.iter().enumerate() {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: every x86-64 processor has SSE2, and `part` has the sixteen bytes that are read.
+        let found = unsafe {
+            use std::arch::x86_64::{_mm_loadu_si128, _mm_movemask_epi8};
+            _mm_movemask_epi8(_mm_loadu_si128(part.as_ptr().cast())) as u16
+        };
+        #[cfg(not(target_arch = "x86_64"))]
+        let found = (part.iter().rev()).fold(0u16, |found, byte| found << 1 | u16::from(byte >> 7));
+        bits |= u64::from(found) << (16 * index);
+    }
+    bits
+}
+
 #[inline(never)]
 fn portable<O: ?Sized, T>(out: &mut O, work: impl FnOnce(&mut O) -> T) -> T {
     work(out)

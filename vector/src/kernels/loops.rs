@@ -6,16 +6,23 @@
 
 use crate::kernels::Operand::{self, Each, Same};
 use crate::mask::{GROUP, Mask};
+use pel_support::platform::simd::top_bits;
 use pel_support::vectorised;
 
 /// An operand whose form is known when the loop is compiled.
 trait Source: Copy {
     fn group(self, index: usize) -> impl Fn(usize) -> u64;
+    fn first(self, count: usize) -> impl Fn(usize) -> u64;
 }
 
 impl Source for u64 {
     #[inline(always)]
     fn group(self, _: usize) -> impl Fn(usize) -> u64 {
+        move |_| self
+    }
+
+    #[inline(always)]
+    fn first(self, _: usize) -> impl Fn(usize) -> u64 {
         move |_| self
     }
 }
@@ -24,6 +31,12 @@ impl Source for &[u64] {
     #[inline(always)]
     fn group(self, index: usize) -> impl Fn(usize) -> u64 {
         let words = &self.as_chunks::<GROUP>().0[index];
+        move |lane| words[lane]
+    }
+
+    #[inline(always)]
+    fn first(self, count: usize) -> impl Fn(usize) -> u64 {
+        let words = &self[..count];
         move |lane| words[lane]
     }
 }
@@ -58,13 +71,13 @@ fn write(
         .zip(mask.0.iter().zip(&mut result.0));
     for (index, (out, (&mask, result))) in groups.enumerate() {
         let (a, b) = (a.group(index), b.group(index));
-        let mut bits = 0;
+        let mut bits = [0; GROUP];
         for (lane, out) in out.iter_mut().enumerate() {
             let (word, bit) = function([a(lane), b(lane), (mask >> lane & 1).wrapping_neg(), *out]);
             *out = word;
-            bits |= u64::from(bit) << lane;
+            bits[lane] = u8::from(bit).wrapping_neg();
         }
-        *result = bits;
+        *result = top_bits(&bits);
     }
     result
 }
@@ -74,11 +87,11 @@ fn read(count: usize, a: impl Source, b: impl Source, holds: impl Fn(u64, u64) -
     let mut mask = Mask::NONE;
     for (index, group) in mask.0.iter_mut().enumerate().take(count / GROUP) {
         let (a, b) = (a.group(index), b.group(index));
-        let mut bits = 0;
-        for lane in 0..GROUP {
-            bits |= u64::from(holds(a(lane), b(lane))) << lane;
+        let mut bits = [0; GROUP];
+        for (lane, bit) in bits.iter_mut().enumerate() {
+            *bit = u8::from(holds(a(lane), b(lane))).wrapping_neg();
         }
-        *group = bits;
+        *group = top_bits(&bits);
     }
     mask
 }
@@ -136,6 +149,17 @@ pub fn test_one(count: usize, a: Operand, holds: impl Fn(u64) -> bool) -> Mask {
         Same(a) if holds(a) => Mask::first(count),
         Same(_) => Mask::NONE,
     }
+}
+
+/// Whether a test holds in any of the first `count` lanes. This is far quicker than finding in which.
+#[inline(always)]
+pub fn any(count: usize, a: Operand, b: Operand, holds: impl Fn(u64, u64) -> bool) -> bool {
+    #[inline(always)]
+    fn run(count: usize, a: impl Source, b: impl Source, holds: impl Fn(u64, u64) -> bool) -> bool {
+        let (a, b) = (a.first(count), b.first(count));
+        (0..count).fold(0, |found, lane| found | u64::from(holds(a(lane), b(lane)))) != 0
+    }
+    by_form!(a, b, run(count, a, b, holds))
 }
 
 /// Takes `yes` in the lanes of `mask`, and `no` in the others.
@@ -209,5 +233,31 @@ pub fn multiply_add(out: &mut [u64], a: Operand, b: Operand, c: Operand) {
     match (a, b) {
         (Each(a), b) | (b, Each(a)) => by_form!(b, c, out => run(out, a, b, c)),
         (Same(a), b) => by_form!(b, c, out => run(out, a, b, c)),
+    }
+}
+
+/// Reads the word of `table` at each lane's `place`, which is given the lane and its index. Any place is safe.
+///
+/// These are plain loads, since the gather instructions of many processors are slower.
+#[inline(always)]
+pub fn gather(
+    out: &mut [u64],
+    table: &[u64],
+    indexes: &[u64],
+    place: impl Fn(usize, usize) -> usize,
+) {
+    const UNROLLED: usize = 8;
+    let Some(last) = table.len().checked_sub(1) else {
+        return;
+    };
+    let parts = out
+        .as_chunks_mut::<UNROLLED>()
+        .0
+        .iter_mut()
+        .zip(indexes.as_chunks::<UNROLLED>().0);
+    for (part, (out, indexes)) in parts.enumerate() {
+        for lane in 0..UNROLLED {
+            out[lane] = table[place(UNROLLED * part + lane, indexes[lane] as usize).min(last)];
+        }
     }
 }

@@ -11,8 +11,8 @@ mod sums;
 mod tests;
 
 pub use loops::{
-    accumulate, add_either, blend, checked, checked_one, copy, map, map_one, multiply_add, select,
-    test, test_one,
+    accumulate, add_either, any, blend, checked, checked_one, copy, gather, map, map_one,
+    multiply_add, select, test, test_one,
 };
 pub use operand::Operand;
 pub use sums::{sum, sum_of_products};
@@ -91,7 +91,7 @@ pub fn apply(
     Ok(())
 }
 
-/// Like `apply`, but `exp`, `log` and `sigmoid` are twice as fast, and may differ from the scalar ones by 4 ulp.
+/// Like `apply`, but `exp`, `log` and `sigmoid` are faster, and may differ from the scalar ones by 4 ulp.
 pub fn apply_nearly(
     op: Op,
     a: Operand,
@@ -124,9 +124,12 @@ fn settle_two(op: Op, a: Operand, b: Operand, lanes: Mask, out: &mut [u64]) -> R
 }
 
 /// The lanes where either of two Reals is NaN.
-#[inline(always)]
 pub fn undefined(a: Operand, b: Operand, count: usize) -> Mask {
-    test(count, a, b, |a, b| real(a).is_nan() | real(b).is_nan())
+    let is_either = |a, b| real(a).is_nan() | real(b).is_nan();
+    match any(count, a, b, is_either) {
+        true => test(count, a, b, is_either),
+        false => Mask::NONE,
+    }
 }
 
 /// Whether an operation gives nothing new, and is only there to fault. `Confirm` gives its last operand.
@@ -326,7 +329,7 @@ fn unless_undefined(out: &mut [u64], a: Operand, function: impl Fn(f64) -> f64) 
 
 #[inline(always)]
 fn formula(kernel: Kernel, x: f64, y: f64) -> f64 {
-    Direct::run(
+    Direct::run_in_lanes(
         [x, y],
         #[inline(always)]
         |[x, y]| kernel.run(x, y),
@@ -335,6 +338,16 @@ fn formula(kernel: Kernel, x: f64, y: f64) -> f64 {
 }
 
 fn number_function(function: NumberFunction, a: Operand, b: Operand, out: &mut [u64]) -> Mask {
+    macro_rules! of_one {
+        ($kernel:expr) => {
+            unless_undefined(
+                out,
+                a,
+                #[inline(always)]
+                |x| formula($kernel, x, x),
+            )
+        };
+    }
     let is_huge = |x| is_outside(x, -(SMALL as f64), SMALL as f64);
     match function.native() {
         Some(Native::SquareRoot) => unless_undefined(out, a, f64::sqrt),
@@ -343,18 +356,10 @@ fn number_function(function: NumberFunction, a: Operand, b: Operand, out: &mut [
             let size = floor(real(x).abs() + 0.5f64.next_down());
             (to_int(size.copysign(real(x))), is_huge(x))
         }),
-        Some(Native::Kernel(Kernel::Exp)) => unless_undefined(
-            out,
-            a,
-            #[inline(always)]
-            |x| formula(Kernel::Exp, x, x),
-        ),
-        Some(Native::Kernel(Kernel::Log)) => unless_undefined(
-            out,
-            a,
-            #[inline(always)]
-            |x| formula(Kernel::Log, x, x),
-        ),
+        Some(Native::Kernel(Kernel::Exp)) => of_one!(Kernel::Exp),
+        Some(Native::Kernel(Kernel::Log)) => of_one!(Kernel::Log),
+        Some(Native::Kernel(Kernel::Sin)) => of_one!(Kernel::Sin),
+        Some(Native::Kernel(Kernel::Cos)) => of_one!(Kernel::Cos),
         Some(Native::Kernel(Kernel::Power)) => checked(
             out,
             a,

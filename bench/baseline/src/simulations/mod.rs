@@ -6,13 +6,15 @@ mod set1;
 mod set2;
 mod set3;
 mod set4;
+mod set5;
+mod set6;
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 /// The mean of some runs of a simulation.
 pub fn run(name: &str, runs: u64) -> Option<f64> {
-    let sets = [set2::twin, set3::twin, set4::twin];
+    let sets = [set2::twin, set3::twin, set4::twin, set5::twin, set6::twin];
     match sets.iter().find_map(|set| set(name)) {
         Some(twin) => Some(twin(runs)),
         None => set1::run(name, runs),

@@ -72,8 +72,8 @@ impl Folder<'_> {
                 let length = pel_support::deep(|| self.emit(Op::Length, &[rest]));
                 instead(Op::Wrapping(IntOp::Add), &[length, Atom::ONE])
             }
-            (Op::Drop, &[Atom::Int(..=0), list] | &[_, list @ Atom::NIL]) => value(list),
-            (Op::Drop, &[Atom::Int(count), list]) => {
+            (Op::Drop | Op::Nth, &[Atom::Int(..=0), list] | &[_, list @ Atom::NIL]) => value(list),
+            (Op::Drop | Op::Nth, &[Atom::Int(count), list]) => {
                 instead(op, &[Atom::Int(count - 1), self.field(list, 1)?])
             }
             (Op::Tag, &[object]) => value(Atom::Int(self.kind(object)?.tag().into())),
@@ -212,6 +212,13 @@ impl Folder<'_> {
             (_, Atom::ONE, Atom::ZERO) => Some(Rewrite::Value(condition)),
             (_, Atom::ZERO, Atom::ONE) => {
                 instead(Op::Compare(Comparison::Equal), &[condition, Atom::ZERO])
+            }
+            // A count goes up by its condition.
+            _ if let Some((Op::Int(IntOp::Add) | Op::Wrapping(IntOp::Add), args)) =
+                self.definition(yes)
+                && args == [no, condition] =>
+            {
+                Some(Rewrite::Value(yes))
             }
             _ if let Some((Op::Select, &[inner, taken, _])) = self.definition(yes)
                 && inner == condition =>
