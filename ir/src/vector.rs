@@ -8,8 +8,9 @@ use crate::print::words;
 use smallvec::SmallVec;
 use std::fmt::{Display, Formatter, Result};
 
-/// The number of rows in a strip, which is the batch that is processed at once.
-pub use pel_distributions::many::LANES;
+/// The number of rows in a strip, which is the batch that is processed at once. With more, a loop's values would
+/// not fit in the first cache.
+pub const STRIP: usize = 256;
 /// A vector loop covers whole groups of this many rows, so each column repeats its last row to fill a group.
 pub const GROUP: usize = 64;
 /// Each value starts at a multiple of this many words, which is the size of a vector register.

@@ -101,6 +101,8 @@ pub(crate) struct Spines {
     spines: Vec<Spine>,
     /// The words that have been added to spines since they were last freed.
     written: usize,
+    /// The cost of indexing, less the walks that it has saved, in cells. While this is high, lists are walked instead.
+    debt: u64,
     new_cells: Vec<u64>,
 }
 
@@ -127,6 +129,7 @@ impl Spines {
         else {
             return walk(list, count);
         };
+        self.debt = self.debt.saturating_sub(count);
         let spine = &self.spines[number];
         match (place as u64).checked_sub(count) {
             Some(place) => spine.cells[place as usize],
@@ -162,6 +165,10 @@ impl Spines {
     /// Puts the new cells of a list in a spine, unless they are far more than a walk of `count` would pass.
     #[inline(never)]
     fn index(&mut self, heap: &mut Heap, list: u64, count: u64) -> Option<(usize, usize)> {
+        if self.debt > MAX_DEBT {
+            self.debt = self.debt.saturating_sub(count.div_ceil(WALKS_PER_RETRY));
+            return None;
+        }
         self.new_cells.clear();
         let mut rest = list;
         let found = loop {
@@ -192,6 +199,7 @@ impl Spines {
                 number as u8,
             );
         }
+        self.debt += INDEXING_COST * self.new_cells.len() as u64;
         self.written += spine.cells.capacity() - capacity;
         Some((number, spine.cells.len() - 1))
     }
@@ -246,6 +254,7 @@ impl Context<'_> {
                 None => spine.cells[(size - 1 - place) as usize],
                 Some(beyond) => walk(spine.end, beyond),
             };
+            self.spines.debt = self.spines.debt.saturating_sub(place);
             return Some(Live(()).field(cell, 0));
         }
         let length = Some(self.heap.length(list)).filter(|&length| length > 0)?;

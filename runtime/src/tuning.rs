@@ -46,6 +46,12 @@ pub mod lists {
     pub const MAX_GROWTH: usize = 4;
     /// A list is indexed only if its new cells are at most this many times those that a walk would pass.
     pub const MAX_EXCESS: u64 = 4;
+    /// What it costs to put a cell in a spine, in cells walked.
+    pub const INDEXING_COST: u64 = 4;
+    /// The unpaid cost at which indexing pauses. Less pauses lists that would soon pay; more slows short samplings.
+    pub const MAX_DEBT: u64 = 1 << 12;
+    /// During a pause, this many cells walked pay off one. So lists that are read once cost little more than walks.
+    pub const WALKS_PER_RETRY: u64 = 16;
     /// The words that spines may keep for lists that are perhaps dead. More cost memory; fewer index lists again.
     pub const MAX_IDLE_WORDS: usize = 1 << 20;
 }

@@ -7,9 +7,10 @@ use crate::arrays::{ITEMS, LENGTH, store_of};
 use crate::heap::Live;
 use crate::tape::{Tape, node_of};
 use crate::tuning::vector::*;
+use pel_calculus::builtin::Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
 use pel_distributions::Objects;
-use pel_ir::vector::{ALIGNMENT, Action, Group, LANES, Operand, Stage, VectorInst};
-use pel_ir::{ArrayOp, MAX_OPERANDS, Op, TraceOp};
+use pel_ir::vector::{ALIGNMENT, Action, Group, Operand, STRIP, Stage, VectorInst};
+use pel_ir::{ArrayOp, MAX_OPERANDS, Op, RealOp, TraceOp};
 use pel_support::vectorised;
 use pel_vector::Operand::{Each, Same};
 use pel_vector::{GROUP, Mask, kernels};
@@ -52,15 +53,18 @@ impl Workspace {
                 group,
                 scratch: &mut self.scratch[skipped..],
                 first: 0,
+                rows: Mask::NONE,
                 inputs,
                 tape,
                 effects,
             };
-            while strip.first < group.rows + LANES {
+            while strip.first < group.rows + STRIP {
+                let rows = group.rows.saturating_sub(strip.first).min(STRIP);
+                strip.rows = Mask::first(rows.next_multiple_of(GROUP));
                 for step in &group.steps {
                     strip.step(step)?;
                 }
-                strip.first += LANES;
+                strip.first += STRIP;
             }
         }
         if !(effects.score.abs() <= MAX_SCORE && kernels::sum(&effects.amounts).is_finite()) {
@@ -78,6 +82,8 @@ struct Strip<'a> {
     group: &'a Group,
     scratch: &'a mut [u64],
     first: usize,
+    /// The rows of the strip's whole groups.
+    rows: Mask,
     inputs: u64,
     tape: &'a Tape,
     effects: &'a mut Effects,
@@ -86,7 +92,7 @@ struct Strip<'a> {
 impl Strip<'_> {
     #[inline(always)]
     fn step(&mut self, step: &VectorInst) -> Option<()> {
-        let rows = self.group.rows.saturating_sub(self.first).min(LANES);
+        let rows = self.group.rows.saturating_sub(self.first).min(STRIP);
         let count = match step.stage {
             Stage::Varying if step.action == Action::Accumulate => rows,
             // The last row is repeated to fill its group.
@@ -113,19 +119,16 @@ impl Strip<'_> {
             Action::Input(index) => out[0] = Live(()).field(self.inputs, index),
             Action::Constant(word) => out[0] = word,
             Action::Column(_) => unreachable!("a column is read where it is"),
-            Action::Apply(op) => apply(op, &mut out[..count], operands, self.tape)?,
+            Action::Apply(op) => apply(op, &mut out[..count], operands, self.tape, &self.rows)?,
             Action::MultiplyAdd => kernels::multiply_add(
                 &mut out[..count],
                 Each(operands[0]),
                 Each(operands[1]),
                 Each(operands[2]),
             ),
-            Action::Finite => kernels::outside(count, operand(operands[0]), f64::MIN, f64::MAX)
-                .is_empty()
-                .then_some(())?,
+            Action::Finite => are_finite(operands[0]).then_some(())?,
             Action::Expect(holds) => {
-                let expected = Mask::first(if holds { count } else { 0 });
-                (kernels::nonzero(operand(operands[0]), count) == expected).then_some(())?
+                all(operands[0], move |word| (word != 0) == holds).then_some(())?
             }
             Action::Sum => {
                 let earlier = if self.first == 0 {
@@ -155,7 +158,7 @@ impl Strip<'_> {
 
 /// Applies `op` to each row. Returns `None` if the operation would fault.
 #[inline(always)]
-fn apply(op: Op, out: &mut [u64], operands: &[&[u64]], tape: &Tape) -> Option<()> {
+fn apply(op: Op, out: &mut [u64], operands: &[&[u64]], tape: &Tape, rows: &Mask) -> Option<()> {
     let a = operands[0];
     let b = operands[operands.len() - 1];
     match op {
@@ -163,15 +166,11 @@ fn apply(op: Op, out: &mut [u64], operands: &[&[u64]], tape: &Tape) -> Option<()
         Op::Tag => words(out, a, |value| Live(()).tag(value) as u64),
         Op::Trace(TraceOp::NodeOf) => kernels::map_one(out, operand(a), node_of),
         Op::Trace(TraceOp::ValueOf) => vectorised!(out => tape.values_of(out, a, b)),
-        Op::Array(ArrayOp::Get)
-            if kernels::test_one(b.len(), operand(b), |array| array != b[0]).is_empty() =>
-        {
+        Op::Array(ArrayOp::Get) if all(b, |array| array == b[0]) => {
             // SAFETY: the checks before this step have passed, so the ordinary loop would read this array too.
             let store = unsafe { store_of(b[0]) };
             let length = Live(()).field(store, LENGTH - 1);
-            kernels::test_one(a.len(), operand(a), move |index| index >= length)
-                .is_empty()
-                .then_some(())?;
+            all(a, move |index| index < length).then_some(())?;
             words(out, a, |index| {
                 Live(()).field(store, ITEMS - 1 + index as usize)
             });
@@ -184,20 +183,33 @@ fn apply(op: Op, out: &mut [u64], operands: &[&[u64]], tape: &Tape) -> Option<()
                 *out = is_inside.then(|| Live(()).field(store, ITEMS - 1 + index as usize))?;
             }
         }
-        _ => arithmetic(op, out, operands)?,
+        _ => arithmetic(op, out, operands, rows)?,
     }
     Some(())
 }
 
-fn arithmetic(op: Op, out: &mut [u64], operands: &[&[u64]]) -> Option<()> {
+fn arithmetic(op: Op, out: &mut [u64], operands: &[&[u64]], rows: &Mask) -> Option<()> {
     let count = out.len();
-    let all = Mask::first(count);
-    let args: [_; MAX_OPERANDS] =
-        std::array::from_fn(|index| operands.get(index).map_or(Same(0), |words| Each(words)));
+    let mut args = [Same(0); MAX_OPERANDS];
+    for (arg, words) in args.iter_mut().zip(operands) {
+        *arg = Each(words);
+    }
     let args = &args[..operands.len()];
     match op {
-        _ if count == 1 => return kernels::settle(op, args, all, out).ok(),
-        Op::Select => kernels::select(out, &kernels::nonzero(args[0], count), args[1], args[2]),
+        _ if count == 1 => {
+            let mut words = [0; MAX_OPERANDS];
+            for (word, operand) in words.iter_mut().zip(operands) {
+                *word = operand[0];
+            }
+            out[0] = kernels::scalar(op, &words[..operands.len()]).ok()?;
+        }
+        // A condition is a word in each row here, so these need no mask.
+        Op::Select => vectorised!(out => select(out, operands[0], operands[1], operands[2])),
+        Op::Real(RealOp::Compare(Less)) => test(out, args[0], args[1], |a, b| a < b),
+        Op::Real(RealOp::Compare(Greater)) => test(out, args[1], args[0], |a, b| a < b),
+        Op::Real(RealOp::Compare(LessOrEqual)) => test(out, args[0], args[1], |a, b| a <= b),
+        Op::Real(RealOp::Compare(GreaterOrEqual)) => test(out, args[1], args[0], |a, b| a <= b),
+        Op::Confirm(_) if are_finite(operands[operands.len() - 1]) => {}
         _ if kernels::is_comparison(op) => kernels::select(
             out,
             &kernels::compare(op, args[0], args[1], count),
@@ -205,11 +217,45 @@ fn arithmetic(op: Op, out: &mut [u64], operands: &[&[u64]]) -> Option<()> {
             Same(0),
         ),
         _ if kernels::is_check(op) => {
-            return kernels::settle(op, args, kernels::doubts(op, args, count), out).ok();
+            let doubts = kernels::doubts(op, args, count);
+            if !doubts.is_empty() {
+                kernels::settle(op, args, doubts, out).ok()?;
+            }
         }
-        _ => return kernels::apply_nearly(op, args[0], args[args.len() - 1], out, &all).ok(),
+        _ => kernels::apply_nearly(op, args[0], args[args.len() - 1], out, rows).ok()?,
     }
     Some(())
+}
+
+#[inline(always)]
+fn select(out: &mut [u64], conditions: &[u64], yes: &[u64], no: &[u64]) {
+    for ((out, &condition), (&yes, &no)) in out.iter_mut().zip(conditions).zip(yes.iter().zip(no)) {
+        // With `if`, the compiler would choose between addresses, and gather.
+        let taken = u64::from(condition != 0).wrapping_neg();
+        *out = yes & taken | no & !taken;
+    }
+}
+
+#[inline(always)]
+fn test(
+    out: &mut [u64],
+    a: pel_vector::Operand,
+    b: pel_vector::Operand,
+    holds: impl Fn(f64, f64) -> bool,
+) {
+    kernels::map(out, a, b, |a, b| {
+        holds(f64::from_bits(a), f64::from_bits(b)).into()
+    });
+}
+
+#[inline(always)]
+fn all(words: &[u64], holds: impl Fn(u64) -> bool) -> bool {
+    !kernels::any(words.len(), Each(words), Same(0), |word, _| !holds(word))
+}
+
+#[inline(always)]
+fn are_finite(words: &[u64]) -> bool {
+    all(words, |word| f64::from_bits(word).abs() < f64::INFINITY)
 }
 
 #[inline(always)]

@@ -119,37 +119,41 @@ impl Summary {
             false if points.len() == 1 => 0.0,
             false => f64::INFINITY,
         };
-        let quantiles = LEVELS
-            .iter()
-            .map(|&level| (level, quantile(points, level)))
-            .collect();
+        let levels = Vec::from_iter([TAIL].into_iter().chain(LEVELS).chain([1.0 - TAIL]));
+        let found = quantiles(points, &levels);
+        let range = (found[0], found[found.len() - 1]);
+        let quantiles = LEVELS.into_iter().zip(found[1..].iter().copied()).collect();
         Summary {
             mean,
             variance,
             stderr: None,
             quantiles,
-            histogram: histogram(points, is_whole),
+            histogram: histogram(points, range, is_whole),
             heavy_tail: None,
         }
     }
 }
 
-/// The smallest number whose cumulative probability reaches `level`.
-fn quantile(points: &[Point], level: f64) -> f64 {
-    // If the level equals a point's cumulative probability, rounding error must not select the next point.
-    let mut left = level * (1.0 - 1e-12) * points.iter().map(|point| point.weight).sum::<f64>();
-    let is_reached = |point: &&Point| {
-        left -= point.weight;
-        left <= 0.0
+/// For each of the ascending `levels`, the smallest number whose cumulative probability reaches it.
+fn quantiles(points: &[Point], levels: &[f64]) -> Vec<f64> {
+    let total: f64 = points.iter().map(|point| point.weight).sum();
+    let (mut index, mut reached) = (0, points[0].weight);
+    let quantile = |level: &f64| {
+        // If the level equals a point's cumulative probability, rounding error must not select the next point.
+        while reached < level * (1.0 - 1e-12) * total && index + 1 < points.len() {
+            index += 1;
+            reached += points[index].weight;
+        }
+        points[index].number
     };
-    let reached = points.iter().find(is_reached);
-    reached.unwrap_or(&points[points.len() - 1]).number
+    levels.iter().map(quantile).collect()
 }
 
-fn histogram(points: &[Point], is_whole: bool) -> Vec<Bin> {
+/// `range` holds all but the tails.
+fn histogram(points: &[Point], range: (f64, f64), is_whole: bool) -> Vec<Bin> {
     let least = points[0].number;
     let most = points[points.len() - 1].number;
-    let (low, high) = match (quantile(points, TAIL), quantile(points, 1.0 - TAIL)) {
+    let (low, high) = match range {
         // One value has nearly all the weight, so the width must come from the others.
         (low, high) if low == high => (least, most),
         middle => middle,
@@ -195,9 +199,11 @@ fn histogram(points: &[Point], is_whole: bool) -> Vec<Bin> {
             tails: None,
         })
         .collect();
-    for point in points {
-        let index = bins.partition_point(|bin| bin.high <= point.number);
-        bins[index].p += point.weight;
+    let mut rest = points;
+    for bin in &mut bins {
+        let own;
+        (own, rest) = rest.split_at(rest.partition_point(|point| point.number < bin.high));
+        bin.p = own.iter().fold(0.0, |total, point| total + point.weight);
     }
     bins
 }

@@ -16,9 +16,11 @@ impl Mask {
     /// The lanes below `count`.
     #[inline]
     pub fn first(count: usize) -> Mask {
-        Mask(std::array::from_fn(|group| {
-            !u64::MAX.unbounded_shl(count.saturating_sub(group * GROUP) as u32)
-        }))
+        let mut mask = Mask::NONE;
+        for (group, bits) in mask.0.iter_mut().enumerate().take(count.div_ceil(GROUP)) {
+            *bits = !u64::MAX.unbounded_shl((count - group * GROUP) as u32);
+        }
+        mask
     }
 
     #[inline(always)]

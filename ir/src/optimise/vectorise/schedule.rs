@@ -4,7 +4,7 @@
 
 use super::record::Line;
 use crate::Effect;
-use crate::vector::{ALIGNMENT, Action, GROUP, Group, LANES, Operand, Stage, VectorInst};
+use crate::vector::{ALIGNMENT, Action, GROUP, Group, Operand, STRIP, Stage, VectorInst};
 
 fn has_effect(action: Action) -> bool {
     match action {
@@ -58,7 +58,7 @@ pub fn run(lines: &[Line], stages: &[Stage], rows: usize, mut columns: Vec<Vec<u
             continue;
         }
         let stage = stages[index];
-        let width = if is_wide[index] { LANES } else { ALIGNMENT };
+        let width = if is_wide[index] { STRIP } else { ALIGNMENT };
         let reused = if stage == Stage::Varying {
             free.pop()
         } else {
