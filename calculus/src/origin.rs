@@ -20,6 +20,7 @@ pub enum LibraryFunction {
     Any,
     Append,
     ArraySet,
+    ArrayToList,
     Concat,
     Contains,
     Count,
@@ -33,13 +34,22 @@ pub enum LibraryFunction {
     IndexedFrom,
     Length,
     Map,
+    MapGet,
+    MapHas,
+    MapInsert,
+    MapRemove,
+    MapToList,
     Maximum,
     Minimum,
     Nth,
     Remove,
     Repeat,
     Reverse,
+    SetAdd,
+    SetHas,
     SetOfList,
+    SetRemove,
+    SetToList,
     Shuffle,
     Sort,
     Sum,
@@ -54,6 +64,25 @@ pub enum LibraryFunction {
 }
 
 impl LibraryFunction {
+    /// Whether the function's code looks at keys or positions in ways that its result does not show.
+    pub fn hides_representation(self) -> bool {
+        use LibraryFunction::*;
+        matches!(
+            self,
+            ArrayToList
+                | MapGet
+                | MapHas
+                | MapInsert
+                | MapRemove
+                | MapToList
+                | Order
+                | SetAdd
+                | SetHas
+                | SetRemove
+                | SetToList
+        )
+    }
+
     /// The library function with this name. No other code recognises library functions by name.
     pub fn named(name: &str) -> Option<LibraryFunction> {
         use LibraryFunction::*;
@@ -62,6 +91,7 @@ impl LibraryFunction {
             "any" => Any,
             "_append" => Append,
             "Array.set" => ArraySet,
+            "Array.to_list" => ArrayToList,
             "concat" => Concat,
             "contains" => Contains,
             "count" => Count,
@@ -73,13 +103,22 @@ impl LibraryFunction {
             "_indexed" => IndexedFrom,
             "length" => Length,
             "map" => Map,
+            "Map.get" => MapGet,
+            "Map.has" => MapHas,
+            "Map.insert" => MapInsert,
+            "Map.remove" => MapRemove,
+            "Map.to_list" => MapToList,
             "maximum" => Maximum,
             "minimum" => Minimum,
             "nth" => Nth,
             "remove" => Remove,
             "repeat" => Repeat,
             "reverse" => Reverse,
+            "Set.add" => SetAdd,
+            "Set.has" => SetHas,
             "Set.of_list" => SetOfList,
+            "Set.remove" => SetRemove,
+            "Set.to_list" => SetToList,
             "shuffle" => Shuffle,
             "sort" => Sort,
             "sum" => Sum,

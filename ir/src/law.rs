@@ -22,7 +22,6 @@ pub enum Law {
     Drop,
     Nth,
     Append,
-    Concat,
     /// The call can be deferred: it has no effect, provided that the function it takes first, if any, has none.
     Lazy {
         takes_function: bool,
@@ -72,7 +71,6 @@ impl Law {
             F::Take => (Law::Take, 2),
             F::Drop => (Law::Drop, 2),
             F::Nth => (Law::Nth, 2),
-            F::Concat => (Law::Concat, 1),
             F::Append => (Law::Append, 2),
             F::Zip | F::IndexedFrom => (
                 Law::Lazy {
@@ -86,13 +84,7 @@ impl Law {
                 },
                 3,
             ),
-            F::Sum
-            | F::Contains
-            | F::ArraySet
-            | F::DealChecked
-            | F::Remove
-            | F::Order
-            | F::Gather => return None,
+            _ => return None,
         };
         (function.params().len() == arity).then_some(law)
     }

@@ -66,6 +66,19 @@ pub fn compile(
     })
 }
 
+/// The enumerator's form of a program that was compiled for [`Target::Chains`], with one run for each multiset of the
+/// `pools`. Those are results of `repeat` and `deal` whose order nothing can see. Returns `None` if none can be so made.
+pub fn by_multisets(
+    mut program: Program,
+    pools: &[(FunctionId, Var)],
+    options: Options,
+    bounds: &Bounds,
+) -> Option<Program> {
+    optimise::multisets::run(&mut program, pools).then_some(())?;
+    optimise::run(&mut program, options, bounds).ok()?;
+    verify::verify(&program).ok().map(|()| program)
+}
+
 /// The program that replays a lane, given a program's form for lanes.
 pub fn for_replay(for_lanes: &Program, bounds: &Bounds) -> Result<Program, Overrun> {
     let build = |optimise| {

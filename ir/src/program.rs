@@ -68,6 +68,8 @@ pub struct Block {
 pub struct Function {
     pub name: Arc<str>,
     pub origin: Origin,
+    /// The names in the source of the last parameters, for messages.
+    pub param_names: Vec<Arc<str>>,
     pub blocks: Vec<Block>,
     /// One more than the largest variable.
     pub vars: u32,
@@ -210,6 +212,12 @@ impl Block {
 impl Function {
     pub fn params(&self) -> &[Var] {
         &self.blocks[0].params
+    }
+
+    pub fn param_name(&self, position: usize) -> Option<&Arc<str>> {
+        let from_end = self.params().len().checked_sub(position)?;
+        self.param_names
+            .get(self.param_names.len().checked_sub(from_end)?)
     }
 
     pub fn insts(&self) -> impl Iterator<Item = &Inst> {

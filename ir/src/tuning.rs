@@ -269,3 +269,8 @@ pub mod sort {
     /// The most words in a record that is sorted by its words. Each is read whether or not a comparison needs it.
     pub const MAX_KEYS: usize = 8;
 }
+
+pub mod separate {
+    /// The most copies of library functions. More make a large program slow to prepare; fewer make calls share a fate.
+    pub const MAX_COPIES: usize = 200;
+}

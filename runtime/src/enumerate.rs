@@ -28,6 +28,8 @@ pub struct Enumeration {
     pub tolerance: f64,
     /// The most work that may be done.
     pub budget: u64,
+    /// Whether each run stands for many. A race then charges a part of the estimated work in advance, and the rest not at all.
+    pub is_favoured: bool,
     /// Whether to collect garbage at every allocation, which tests the collector.
     pub stress: bool,
 }
@@ -66,6 +68,7 @@ pub fn enumerate<W: Weight>(
         bytes: 0,
         work: 0,
         next_poll: 64,
+        prepaid: 0,
         unreported_runs: 0,
         endless: FxHashSet::default(),
         round: Round::new(0.0),
@@ -73,7 +76,13 @@ pub fn enumerate<W: Weight>(
     };
     if bounds.runner.is_some() {
         // In a race, charge the estimated work in advance, so that the other engines run first.
-        let needed = search.estimate()? * RACE_UNITS as f64;
+        let runs = search.estimate()?;
+        let mut needed = runs * RACE_UNITS as f64;
+        if enumeration.is_favoured {
+            let work = runs * search.work as f64;
+            needed = needed.max(work / FAVOUR);
+            search.prepaid = (2.0 * work) as u64;
+        }
         let waited = bounds.pace(needed.min(1e15) as u64, 0);
         bounds.work.store(0, Relaxed);
         if let Err(limit) = waited {
@@ -212,6 +221,8 @@ struct Search<'a, W> {
     bytes: usize,
     work: u64,
     next_poll: u64,
+    /// The work for which a race is not charged.
+    prepaid: u64,
     unreported_runs: u64,
     /// The choices of each run that reached the step limit, so that later rounds need not repeat those runs.
     endless: FxHashSet<Vec<u64>>,
@@ -284,10 +295,12 @@ impl<W: Weight> Search<'_, W> {
         self.next_poll = self.work + 64;
         let progress = &self.context.bounds.control.progress;
         progress.fetch_add(std::mem::take(&mut self.unreported_runs), Relaxed);
-        self.context
-            .bounds
-            .pace(RACE_UNITS * done, self.bytes)
-            .map(|_| ())
+        let bounds = self.context.bounds;
+        let charged = if self.work < self.prepaid { 0 } else { done };
+        bounds
+            .work
+            .fetch_add(RACE_UNITS * (done - charged), Relaxed);
+        bounds.pace(RACE_UNITS * charged, self.bytes).map(|_| ())
     }
 
     /// Moves the last fork to its next outcome that is above the floor, and gives that branch's
@@ -350,6 +363,9 @@ impl<W: Weight> Search<'_, W> {
                         fork.values = parameters.values;
                         self.work += 1;
                     } else {
+                        if family == pel_distributions::Family::Binomial {
+                            self.log_chance -= BELL_BITS;
+                        }
                         self.open_fork(parameters, weight, &mut uncopied)
                             .map_err(|fault| Located { fault, span })?;
                         let Some(next) = self.advance() else {

@@ -19,6 +19,10 @@ pub mod enumerate {
     pub const STEPS_PER_UNIT: u64 = 32;
     /// The race units charged per unit of the enumerator's work. Higher values give other engines more of the time.
     pub const RACE_UNITS: u64 = 4;
+    /// A favoured enumeration waits until the other engines have done one part in this many of its estimated work.
+    pub const FAVOUR: f64 = 10.0;
+    /// The bits by which the entropy of a bell-shaped draw exceeds the surprise of its likeliest outcome.
+    pub const BELL_BITS: f64 = 0.72;
     /// Array words written that count as one step. If too high, copying large arrays barely uses up the budget.
     pub const WORDS_PER_STEP: u64 = 8;
 }

@@ -126,7 +126,8 @@ impl Builder {
         Builder { lanes, ..self }
     }
 
-    /// Runs the collector at every allocation, and replays every batch of forced lanes, to test them.
+    /// Runs the collector at every allocation, and replays every batch of forced lanes, to test them. The chain engine
+    /// then also uses at once what it otherwise keeps for large programs.
     #[doc(hidden)]
     pub fn stress_collector(mut self) -> Builder {
         self.stress = true;

@@ -66,16 +66,31 @@ impl Model {
         &self.warnings
     }
 
-    pub(crate) fn lower(&self, code: Code, bounds: &Bounds) -> Result<Program, Error> {
-        const HINT: &str = "this is a bug in pel; please report it, with the program";
-        let options = pel_ir::Options {
+    fn ir_options(&self, code: Code) -> pel_ir::Options {
+        pel_ir::Options {
             target: code.target,
             optimise: self.optimise,
             tabulate: self.tabulate,
             lanes: self.lanes != Some(false),
             rational: code.rational,
             count_every_call: code.counts_every_call,
-        };
+        }
+    }
+
+    /// The enumerator's program with one run for each multiset of some pools, if nothing can see their order.
+    pub(crate) fn lower_by_multisets(&self, code: Code, bounds: &Bounds) -> Option<Program> {
+        if !self.may_have_pools() || code.counts_every_call {
+            return None;
+        }
+        let target = pel_ir::Target::Chains;
+        let program = self.lower(Code { target, ..code }, bounds).ok()?;
+        let pools = pel_symbolic::unordered_pools(&program);
+        pel_ir::by_multisets(program, &pools, self.ir_options(code), bounds)
+    }
+
+    pub(crate) fn lower(&self, code: Code, bounds: &Bounds) -> Result<Program, Error> {
+        const HINT: &str = "this is a bug in pel; please report it, with the program";
+        let options = self.ir_options(code);
         if code.rational {
             self.module
                 .constants

@@ -10,6 +10,7 @@ use crate::error::{Error, Found, conclude, known_of};
 use crate::model::compiled::{Code, Compiled};
 use crate::model::program::Model;
 use crate::options::{Asked, Engine, ExactOptions, Method};
+use crate::plan::tuning::race::RACING_ENUMERATION_EFFORT;
 use dashu_ratio::RBig;
 use pel_distributions::weight::Scaled;
 use pel_ir::{Program, Target};
@@ -111,17 +112,31 @@ impl<'a> Search<'a> {
     }
 
     fn enumerate_model<W: Engines>(&self, model: &Model, engine: Engine, budget: u64) -> Found {
-        let program = model.lower(self.code(Target::Enumerator, engine), self.bounds)?;
+        let code = self.code(Target::Enumerator, engine);
+        let is_racing = self.bounds.runner.is_some();
+        let multisets = is_racing
+            .then(|| model.lower_by_multisets(code, self.bounds))
+            .flatten();
+        let is_favoured = multisets.is_some();
+        let program = multisets.map_or_else(|| model.lower(code, self.bounds), Ok)?;
         let Compiled { engine, choice, .. } =
             Compiled::new(engine, program, Mode::Enumerate, self.bounds)?;
+        let share = if is_racing && !is_favoured {
+            RACING_ENUMERATION_EFFORT
+        } else {
+            1.0
+        };
         let enumeration = Enumeration {
             tolerance: self.tolerance,
-            budget,
+            budget: (budget as f64 * share) as u64,
+            is_favoured,
             stress: model.stress,
         };
         let found = enumerate::<W>(&*engine, enumeration, self.bounds)
             .map_err(|fault| model.fault(fault))?;
-        self.answer(engine.program(), found, choice)
+        let mut answer = self.answer(engine.program(), found, choice)?;
+        answer.mechanisms.extend(is_favoured.then_some("multisets"));
+        Ok(answer)
     }
 
     fn symbolically<W: Engines>(&self, method: Method) -> Result<Found, Decline> {
@@ -151,6 +166,7 @@ impl<'a> Search<'a> {
             work,
             wants_mean: self.task.asked == Asked::Mean,
             is_endless: self.tolerance < self.options.tolerance,
+            is_eager: model.stress,
         };
         let mut report = Report::default();
         let found = match method {
@@ -163,20 +179,16 @@ impl<'a> Search<'a> {
             Err(GiveUp::Limit(limit)) => Err(Error::before_any_run(limit, Engine::Symbolic)),
             Err(GiveUp::Unsupported | GiveUp::Table(_)) => return Err(Decline::Unsupported),
         };
-        match (&mut found, report.largest) {
-            (Ok(answer), _) => answer.mechanisms = report.mechanisms.into_iter().collect(),
-            (
-                Err(Error::Limit {
-                    limit: limit @ (Limit::Work | Limit::Memory),
-                    diagnostic,
-                    ..
-                }),
-                Some((function, states)),
-            ) => {
-                *diagnostic =
-                    growth(model, &program, function, states, *limit).unwrap_or(diagnostic.clone());
+        match &mut found {
+            Ok(answer) => answer.mechanisms = report.mechanisms.into_iter().collect(),
+            Err(Error::Limit {
+                limit, diagnostic, ..
+            }) => {
+                if let Some(located) = growth(model, &program, &report, *limit, diagnostic) {
+                    *diagnostic = located;
+                }
             }
-            _ => {}
+            Err(_) => {}
         }
         Ok(found)
     }

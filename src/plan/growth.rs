@@ -1,33 +1,88 @@
-//! Says which function had too many states for an exact answer, and what might help.
+//! Says which function and which value grew too much for an exact answer, and what might help.
 
 use crate::diagnostic::{Diagnostic, Limit};
 use crate::model::program::Model;
+use crate::plan::tuning::growth::*;
 use pel_distributions::Family;
-use pel_ir::{Function, FunctionId, Kind, LibraryFunction, Op, Origin, Program};
+use pel_ir::{Function, Kind, LibraryFunction, Op, Origin, Program};
+use pel_support::Span;
+use pel_symbolic::chains::{Grown, Report};
 
+/// The diagnostic for a limit that the chain engine has reached, in place of the `plain` one.
 pub fn growth(
     model: &Model,
     program: &Program,
-    id: FunctionId,
-    states: u64,
+    report: &Report,
     limit: Limit,
+    plain: &Diagnostic,
 ) -> Option<Diagnostic> {
+    let (id, states) = report.largest?;
     let function = &program.functions[id.index()];
-    let Origin::User(span) = function.origin else {
-        return None;
+    let grew = |bound: &str| format!("`{}` grew past {bound}, at {states} states", function.name);
+    let (message, flag) = match limit {
+        Limit::Memory => (grew("the memory limit"), "--max-memory"),
+        Limit::Work => (grew("the limit on work"), "--timeout"),
+        Limit::Time => (plain.message().into(), "--timeout"),
+        _ => return None,
     };
-    let (bound, flag) = if limit == Limit::Memory {
-        ("the memory limit", "--max-memory")
-    } else {
-        ("the limit on work", "--timeout")
+    // A value that the user has named is preferred to a copy of it inside the library.
+    let weight = |grown: &&Grown| match program.functions[grown.function.index()].origin {
+        Origin::User(_) => grown.values * PREFERENCE,
+        _ => grown.values,
     };
-    let message = format!("`{}` grew past {bound}, at {states} states", function.name);
+    let grown = report
+        .grown
+        .iter()
+        .max_by_key(weight)
+        .filter(|grown| grown.values >= MANY_VALUES);
+    let (value, place) = grown
+        .map(|grown| describe(program, grown))
+        .unwrap_or_default();
+    let span = match function.origin {
+        Origin::User(span) => span,
+        _ => place.unwrap_or_default(),
+    };
     let hint = format!(
-        "{}; or use `pel sample`, or allow more with `{flag}`",
+        "{value}{}; or use `pel sample`, or allow more with `{flag}`",
         rewrite(program, function)
     );
-    let found = pel_frontend::Diagnostic::new(span, message).hint(hint);
-    Some(Diagnostic::in_sources(&found, &model.sources))
+    Some(model.diagnostic(span, message, &hint))
+}
+
+/// A sentence that names a value and counts it, and the place of a call that has it.
+fn describe(program: &Program, grown: &Grown) -> (String, Option<Span>) {
+    let function = &program.functions[grown.function.index()];
+    let (name, call) = match function.insts().find(|inst| inst.out == grown.var) {
+        Some(call) => {
+            let callee = call
+                .op
+                .callee()
+                .map(|callee| &program.functions[callee.index()].name);
+            (
+                callee.map_or("the result of a call".into(), |name| {
+                    format!("the result of `{name}`")
+                }),
+                Some(call),
+            )
+        }
+        None => {
+            let mut insts = program.functions.iter().flat_map(Function::insts);
+            let call = insts
+                .find(|inst| inst.op == Op::Call(grown.function) && inst.span != Span::default());
+            match (function.origin, function.param_name(grown.var.index())) {
+                (Origin::Library(_), _) | (_, None) => {
+                    (format!("the value that `{}` carries", function.name), call)
+                }
+                (_, Some(name)) => (format!("`{name}` in `{}`", function.name), call),
+            }
+        }
+    };
+    let unit = 10u64.pow(grown.values.ilog10() - 1);
+    let count = (grown.values + unit / 2) / unit * unit;
+    (
+        format!("{name} took about {count} values: "),
+        call.map(|call| call.span),
+    )
 }
 
 /// A hint on how to rewrite the function with fewer states, guessed from the operations that it uses.

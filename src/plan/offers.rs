@@ -51,7 +51,7 @@ impl Search<'_> {
             (_, Subject::Network(_)) => (method != Method::Elimination).then_some(Decline::Network),
             (Engine::Symbolic, _) => is_enumeration.then_some(Decline::OtherEngine),
             (Engine::Auto, Subject::Program(model)) => {
-                (!model.is_random()).then_some(Decline::NotRandom)
+                (method == Method::Elimination && !model.is_random()).then_some(Decline::NotRandom)
             }
         }
     }

@@ -1,12 +1,13 @@
 //! The plan: which methods are tried, in which order, and what is tried next when a method fails.
 
-use super::engines::{Search, is_too_large};
+use super::engines::{Search, is_too_large, limit_of};
 use super::forecast::Patience;
 use super::offers::{MEAN_EFFORT, QUICK_EFFORT};
 use super::race::Probe;
 use super::settle::settle;
 use super::task::{Decline, Task};
 use crate::answer::schema::Answer;
+use crate::diagnostic::Limit;
 use crate::error::Found;
 use crate::options::{Asked, ExactOptions, Method, SampleOptions, Sampler};
 
@@ -87,16 +88,26 @@ fn choose(search: Search) -> (Method, Found) {
     let raced = match search.probe(&offers) {
         Probe::Done(method, found) => Some((method, *found)),
         Probe::TooLarge => search.race(&offers),
-        // Such long runs either loop forever, which a symbolic method detects quickly, or are best left to the JIT.
-        Probe::LongRuns => {
-            let brief = Search {
-                effort: search.effort.min(QUICK_EFFORT),
-                ..search
-            };
-            brief
-                .race_symbolic(&offers)
-                .filter(|(_, found)| !is_too_large(found))
-        }
+        Probe::LongRuns => return after_long_runs(search, &offers),
     };
     raced.unwrap_or_else(|| search.last_resort())
+}
+
+/// Long runs may loop forever or repeat their calls, which a symbolic method mostly finds quickly. If not, they are best
+/// left to the JIT, unless they are too long even for that.
+fn after_long_runs(search: Search, offers: &[Method]) -> (Method, Found) {
+    let symbolic = |effort| {
+        let raced = Search { effort, ..search }.race_symbolic(offers);
+        raced.filter(|(_, found)| !is_too_large(found))
+    };
+    if let Some(quick) = symbolic(search.effort.min(QUICK_EFFORT)) {
+        return quick;
+    }
+    let enumerated = search.last_resort();
+    let is_too_long = matches!(limit_of(&enumerated.1), Some((Limit::Steps, _)));
+    let patient = (is_too_long && search.effort > QUICK_EFFORT).then(|| symbolic(search.effort));
+    patient
+        .flatten()
+        .filter(|(_, found)| found.is_ok())
+        .unwrap_or(enumerated)
 }

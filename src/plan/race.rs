@@ -97,19 +97,7 @@ impl Search<'_> {
             |index, runner| {
                 let method = methods[index];
                 let bounds = &self.bounds.afresh(Some(runner.clone()));
-                let effort = self.effort
-                    * if is_enumeration(method) {
-                        RACING_ENUMERATION_EFFORT
-                    } else {
-                        1.0
-                    };
-                let result = match (Search {
-                    bounds,
-                    effort,
-                    ..*self
-                })
-                .by(method)
-                {
+                let result = match (Search { bounds, ..*self }).by(method) {
                     Ok(found) if limit_of(&found).is_some() && runner.is_beaten() => {
                         Err(Decline::Beaten)
                     }
@@ -199,7 +187,8 @@ impl Search<'_> {
         });
         let stopped = limits
             .clone()
-            .find(|(limit, _)| matches!(limit, Limit::Time | Limit::Interrupt));
+            .filter(|(limit, _)| matches!(limit, Limit::Time | Limit::Interrupt))
+            .min_by_key(|(_, diagnostic)| diagnostic.location().is_none());
         let growth = limits
             .clone()
             .find(|(_, diagnostic)| diagnostic.location().is_some());

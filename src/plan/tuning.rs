@@ -36,6 +36,13 @@ pub mod forward {
     pub const MAX_BRIEF_REALS: usize = 2000;
 }
 
+pub mod growth {
+    /// A value with fewer different values than this is not blamed. It must be at least 10.
+    pub const MANY_VALUES: u64 = 100;
+    /// A value in the user's code is blamed unless one in the library's has this many times as many different values.
+    pub const PREFERENCE: u64 = 4;
+}
+
 pub mod offers {
     /// Enumeration's budget with no timeout, some seconds of work. Higher delays failure; lower gives up too soon.
     pub const ENUMERATION_WORK: u64 = 100_000_000;

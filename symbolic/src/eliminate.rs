@@ -181,13 +181,21 @@ impl<'a, W: Mass> Elimination<'a, W> {
             .filter(|_| is_program)
         {
             let plan = make(graph, &self.needed, &roots);
-            if plans.contains(&plan) {
-                continue;
+            if !plans.contains(&plan) {
+                plans.push(plan);
             }
-            if let Some(result) = self.attempt(&plan, allowance, budget)? {
-                return Ok(result);
+        }
+        let shares = if plans.len() > 1 {
+            &[FIRST_SHARE, 1][..]
+        } else {
+            &[1]
+        };
+        for share in shares {
+            for plan in &plans {
+                if let Some(result) = self.attempt(plan, allowance / share, budget)? {
+                    return Ok(result);
+                }
             }
-            plans.push(plan);
         }
 
         if let Some(Plan::Sweep(order)) = plans

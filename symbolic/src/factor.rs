@@ -228,6 +228,28 @@ impl<W: Mass> Factor<W> {
         Ok(result)
     }
 
+    /// If the last of several variables has one state in every entry, moves it to a factor of its own.
+    pub fn split_off_certain(&mut self) -> Option<Self> {
+        let (&field, others @ [_, ..]) = self.scope.split_last()? else {
+            return None;
+        };
+        let shift = bits(others);
+        let state = self.entries.first()?.0.checked_shr(shift)?;
+        self.entries
+            .iter()
+            .all(|entry| entry.0 >> shift == state)
+            .then_some(())?;
+        self.entries
+            .iter_mut()
+            .for_each(|entry| entry.0 ^= state << shift);
+        self.scope.pop();
+        Some(Factor {
+            scope: [field].into_iter().collect(),
+            entries: vec![(state, W::UNIT)],
+            divisor: W::UNIT,
+        })
+    }
+
     /// Maps each key to the index of its entry.
     pub fn index(&self) -> Slots {
         let mut places = Slots::new(bits(&self.scope), self.entries.len());

@@ -20,6 +20,7 @@ mod draws;
 mod eliminate;
 mod factor;
 pub mod graph;
+mod invariance;
 mod tuning;
 
 mod marginals;
@@ -33,6 +34,7 @@ mod unfold;
 
 pub use budget::{Budget, GiveUp};
 
+pub use invariance::unordered_pools;
 pub use mass::Mass;
 
 use crate::tuning::depth::*;

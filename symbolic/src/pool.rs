@@ -87,7 +87,14 @@ impl<'a, W: Mass> Pool<'a, W> {
             .strides
             .iter()
             .for_each(|parent| self.uses[parent.0.index()] -= 1);
-        let product = self.product([last, rest], Some(derived), 2, budget)?;
+        let mut product = self.product([last, rest], Some(derived), 2, budget)?;
+        // A function that turns out to be certain, such as whether a run has faulted, must not tie factors together.
+        if self.steps.is_none()
+            && let Some(certain) = product.factor.split_off_certain()
+        {
+            let node = self.node(certain, Origin::Other);
+            self.put(node);
+        }
         self.put(product);
         Ok(())
     }

@@ -12,6 +12,9 @@ index_type!(ObjectId);
 index_type!(ViewId);
 index_type!(MixtureId);
 
+/// The kind of a list's cell. Its fields are an item and the rest.
+pub const CELL: Kind = Kind::Variant(1);
+
 /// Tags from here up mark lazy objects, which stand for undecided values. Only the engine makes such objects.
 const FIRST_LAZY: u32 = 1 << 31;
 
@@ -156,6 +159,11 @@ impl Store {
     #[inline]
     pub fn is_lazy(&self, value: Datum) -> bool {
         matches!(value, Datum::Object(id) if self.headers[id.index()].is_lazy)
+    }
+
+    /// Whether not even the outermost constructor of a value is there yet.
+    pub fn is_pending(&self, value: Datum) -> bool {
+        self.get(value).is_some_and(|(kind, _)| is_lazy_kind(kind))
     }
 
     pub fn is_known(&self, value: Datum) -> bool {

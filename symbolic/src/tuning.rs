@@ -24,6 +24,8 @@ pub mod calls {
 pub mod counters {
     /// Largest Int that is moved into a counter. Higher lets a reordered sum hide an overflow; lower adds states.
     pub const MAX_AMOUNT: u64 = 1 << 40;
+    /// Most fields that are tried as the place of a counter in a record. Each costs a pass over the program.
+    pub const MAX_FIELDS: usize = 64;
     /// Largest operand when a counter is added to a result. Much higher could overflow; lower drops counters sooner.
     pub const MAX_TOTAL: u64 = 1 << 61;
 }
@@ -95,6 +97,8 @@ pub mod solve {
 pub mod run {
     /// Tail calls between the states of a loop that never forks. Lower stores more states; higher finds cycles later.
     pub const TURNS_PER_STATE: u32 = 1 << 10;
+    /// The tail calls through which a result is followed, to see whether it is returned unread.
+    pub const MAX_CALLS_AHEAD: usize = 3;
 }
 
 pub mod compute {
@@ -121,6 +125,8 @@ pub mod eliminate {
     /// A greedy plan with at most this many dense entries runs without a race. Higher may miss a much better plan;
     /// lower repeats work on easy graphs.
     pub const CHEAP: f64 = 2e7;
+    /// The first orders each get one part in this many of their work before any gets all of it.
+    pub const FIRST_SHARE: u64 = 8;
 }
 
 pub mod depth {
@@ -178,4 +184,54 @@ pub mod moments {
     /// A variance that is less than the mean square by over this factor is found again, which doubles the work.
     /// Each power of ten here costs the variance one digit.
     pub const MAX_CANCELLATION: f64 = 1e4;
+}
+
+pub mod invariance {
+    /// Most instructions that one proof interprets. More prove claims in larger programs; fewer waste less on failures.
+    pub const MAX_WORK: u64 = 300_000;
+    /// Deepest nesting of a relation. Deeper follows names and multisets further into data, with more contexts.
+    pub const MAX_DEPTH: usize = 5;
+    /// Most instructions that one lemma about swaps runs, over all its paths.
+    pub const MAX_LEMMA_WORK: u64 = 30_000;
+    /// Deepest nesting of the calls that a lemma runs. Deeper calls stay terms.
+    pub const MAX_LEMMA_DEPTH: usize = 10;
+    /// Largest function that a lemma runs on unknown values. Larger ones show more, but multiply the paths.
+    pub const MAX_INLINED: usize = 24;
+    /// Longest constant list that is tested for being a range of names.
+    pub const MAX_RANGE: usize = 2000;
+    /// Most calls of `repeat` and `deal` in a program whose pools are enumerated as multisets. Each needs a proof.
+    pub const MAX_POOLS: usize = 40;
+}
+
+pub mod symmetry {
+    /// The moves after which a function's points are first sampled, as they are again at each eightfold increase. Fewer
+    /// spend proofs on small programs; more waste work before the restart.
+    pub const BUSY_MOVES: u64 = 2000;
+    /// The distinct values that are sampled at a point. Fewer miss that states would merge; more slow each test of that.
+    pub const SAMPLES: usize = 160;
+    /// Each later sampling takes four times as many, up to this number.
+    pub const MAX_SAMPLES: usize = 50_000;
+    /// A sampling ends after this many visits for each value that it wants, since a point may have few.
+    pub const VISITS_PER_SAMPLE: usize = 20;
+    /// A rule is adopted if it leaves at most this share of the samples distinct. More adopts rules that do not pay.
+    pub const MOST_LEFT: f64 = 0.8;
+    /// The rest of a pool is drawn in full if it has at most this many multisets. More draw what is never read.
+    pub const FEW_MULTISETS: f64 = 3000.0;
+    /// How deep into a value the candidates go.
+    pub const MAX_NESTING: usize = 3;
+    /// Most candidates for dead parts and multisets at one point.
+    pub const MAX_CANDIDATES: usize = 48;
+    /// Most parts that may hold names at one point. Every subset of them may need a proof.
+    pub const MAX_NAMED_PARTS: usize = 6;
+    /// The largest name. Larger words are more often the bits of Reals.
+    pub const MAX_NAME: i64 = 1 << 20;
+}
+
+pub mod demand {
+    /// A producer with more results than this makes its lists on demand. Fewer restart programs that gain nothing.
+    pub const MANY_LISTS: usize = 200;
+    /// The states of a producer that are checked one by one before its code is asked whether it is harmless.
+    pub const FEW_STATES: usize = 1000;
+    /// Most states that are checked one by one. More waste work on endless producers; fewer refuse large finite ones.
+    pub const MAX_STATES: usize = 60_000;
 }

@@ -8,7 +8,8 @@ use rand_chacha::ChaCha8Rng;
 use std::collections::BTreeMap;
 
 /// Compares the method with plain enumeration, and checks that each mechanism was used often enough.
-fn compare(grammar: Grammar, count: u64, method: Method, mechanisms: &[&str]) {
+/// Two programs in three get the mechanisms for large programs at once.
+pub fn compare(grammar: Grammar, count: u64, method: Method, mechanisms: &[&str]) {
     let mut used = BTreeMap::new();
     for seed in seeds(count) {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
@@ -22,10 +23,13 @@ fn compare(grammar: Grammar, count: u64, method: Method, mechanisms: &[&str]) {
         if matches!(expected, Err(Error::Limit { .. })) {
             continue;
         }
-        let model = Model::builder(&source)
-            .optimise(rng.random_ratio(3, 4))
-            .compile()
-            .unwrap();
+        let builder = Model::builder(&source).optimise(rng.random_ratio(3, 4));
+        let builder = if seed % 3 == 0 {
+            builder
+        } else {
+            builder.stress_collector()
+        };
+        let model = builder.compile().unwrap();
         let found = model.exact(&options.method(method));
         assert_eq!(
             fractions(&found),
@@ -108,7 +112,7 @@ fn pools_give_the_enumerated_fractions() {
             "sorting",
             "streams",
             "forgetting",
-            "fusion",
+            "demand",
             "sizes",
             "evidence",
             "fault",
@@ -174,7 +178,7 @@ fn goals_give_the_enumerated_fractions() {
     compare(GOALS, 200, Method::Chains, &["goals", "evidence", "fault"]);
 }
 
-fn by_chains(source: &str) -> pel::Answer {
+pub fn by_chains(source: &str) -> pel::Answer {
     let answer = Model::compile(source)
         .unwrap()
         .exact(&ExactOptions::default().method(Method::Chains))
@@ -183,7 +187,7 @@ fn by_chains(source: &str) -> pel::Answer {
     answer
 }
 
-fn assert_near(found: f64, expected: f64) {
+pub fn assert_near(found: f64, expected: f64) {
     assert!(
         (found / expected - 1.0).abs() < 1e-9,
         "{found} is not {expected}"

@@ -33,6 +33,7 @@ mod random_network;
 mod shortcuts;
 mod sizes;
 mod support;
+mod symmetry;
 mod terminal;
 mod terms;
 mod theorems;

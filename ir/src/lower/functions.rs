@@ -137,6 +137,8 @@ impl Lowerer<'_> {
             None => self.reserve("lambda", Origin::Anonymous),
         };
         let (names, body) = uncurry(self.terms, lambda);
+        let spellings = names.iter().map(|&name| self.terms.spelling(name).clone());
+        self.program.functions[id.index()].param_names = spellings.collect();
         let parameter = |&name: &Name| Parameter {
             repr: self.terms.repr_of_name(name),
             is_eager: self.eager[name.index()],

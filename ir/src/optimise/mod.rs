@@ -25,11 +25,13 @@ mod lanes;
 mod lists;
 mod logarithms;
 mod loops;
+pub mod multisets;
 mod peel;
 mod prune;
 mod ranges;
 mod recursion;
 mod select;
+mod separate;
 mod sink;
 mod specialise;
 mod tables;
@@ -120,6 +122,9 @@ pub fn run(program: &mut Program, options: Options, bounds: &Bounds) -> Result<(
     }
     if options.optimise && samples && options.lanes && lanes::may_suit(program) {
         program.for_lanes = Some(lanes::form_of(program).into());
+    }
+    if options.target == Target::Chains {
+        separate::run(program);
     }
     if options.target.is_symbolic() {
         return Ok(());
@@ -252,9 +257,10 @@ impl<'a> Optimiser<'a> {
     /// Whether calls of a function must be left intact, because the chain engine treats the function specially.
     fn is_opaque(&self, id: FunctionId) -> bool {
         let function = &self.program.functions[id.index()];
-        let is_order = function.origin.library_function() == Some(crate::LibraryFunction::Order);
+        let known = function.origin.library_function();
         self.options.target == Target::Chains
-            && (is_order || crate::law::Law::of(function).is_some())
+            && (known.is_some_and(|known| known.hides_representation())
+                || crate::law::Law::of(function).is_some())
     }
 
     fn state(&mut self, id: FunctionId) -> &mut State {

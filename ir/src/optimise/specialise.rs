@@ -138,11 +138,21 @@ fn copy(
     copies.room = copies.room.checked_sub(original.size())?;
     let mut function = original.clone();
     let mut entry = Block::new(Vec::new(), Exit::Return(Atom::ZERO));
-    let args = key
-        .1
-        .iter()
-        .map(|pattern| rebuild(pattern, &mut function, &mut entry.params, &mut entry.insts))
-        .collect();
+    let mut args = Atoms::new();
+    let mut names = Vec::new();
+    for (position, pattern) in key.1.iter().enumerate() {
+        args.push(rebuild(
+            pattern,
+            &mut function,
+            &mut entry.params,
+            &mut entry.insts,
+        ));
+        names.resize(
+            entry.params.len(),
+            original.param_name(position).cloned().unwrap_or_default(),
+        );
+    }
+    function.param_names = names;
     entry.exit = Exit::Jump(BlockId::new(function.blocks.len()), args);
     let last = function.add_block(entry);
     function.blocks.swap(0, last.index());

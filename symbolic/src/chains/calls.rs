@@ -5,13 +5,14 @@
 //! functions on that cycle to `recursion`. A cycle through a pool law has no equations. It is solved by Kleene
 //! iteration: a call gets its previous estimate, which starts with all weight cut and rises to the least solution.
 
-use super::code::{Address, Code};
+use super::code::{Address, Code, Instruction};
 use super::keys::{Key, Keys};
 use super::run::{Cursor, Halt};
 use super::{Called, Ending, NIL, Result, Shortcut, Solver, Stop, SummaryId};
 use crate::draws::{self, Listed};
 use crate::store::Datum;
 use crate::tuning::calls::*;
+use crate::tuning::demand::MANY_LISTS;
 use crate::{GiveUp, Mass};
 use pel_distributions::{Objects, Parameters};
 use pel_ir::{FunctionId, Inst, Op};
@@ -146,7 +147,10 @@ impl<W: Mass> Solver<'_, '_, W> {
 
     /// The request to restart because the calls from this stack depth on have turned out to be recursive.
     fn recursion_from(&self, depth: usize) -> Stop {
-        Stop::Recursive(self.calls.stack[depth..].to_vec())
+        let cycle = &self.calls.stack[depth..];
+        let is_direct = cycle.iter().all(|&function| function == cycle[0]);
+        let demand = self.demand(cycle[0]).filter(|_| is_direct);
+        demand.unwrap_or_else(|| Stop::Recursive(cycle.to_vec()))
     }
 
     /// Whether the latest result may depend on an estimate.
@@ -240,7 +244,15 @@ impl<W: Mass> Solver<'_, '_, W> {
         if self.calls.open_summaries > MAX_OPEN_SUMMARIES {
             return Err(self.recursion_from(depth / 2));
         }
+        // A law has its own way to keep its results few.
+        let is_law = matches!(self.code.steps[cursor.place as usize], Instruction::Law(_));
         let ends = self.solve_from(start, cursor)?;
+        if ends.len() > if self.is_eager { 2 } else { MANY_LISTS }
+            && !is_law
+            && let Some(restart) = self.demand(self.code.function_at(cursor.start))
+        {
+            return Err(restart);
+        }
         let summary = self.summary(ends);
         self.calls.open_summaries -= 1;
         self.calls.summaries[index] = (Status::Solved, Some(summary));

@@ -2,6 +2,7 @@
 
 use super::counters::{self, Addend};
 use super::goals;
+use crate::invariance::Point;
 use crate::store::{Datum, Store};
 use pel_calculus::builtin::Comparison;
 use pel_ir::Origin;
@@ -45,8 +46,6 @@ pub enum Role {
     Returned(Vec<Addend>),
     /// The result is only tested for equality with this list.
     Compared(Atom),
-    /// The call is a `map`, and the function with this law immediately consumes the whole result.
-    Consumed(Law),
 }
 
 pub struct Facts {
@@ -59,6 +58,8 @@ pub struct Facts {
     pub is_total: bool,
     /// Whether this is a named function that the user defined.
     pub is_named: bool,
+    /// Whether its lists could be made on demand.
+    pub is_producer: bool,
     liveness: OnceCell<Liveness>,
 }
 
@@ -77,6 +78,8 @@ pub struct Code<'a> {
     pub facts: Vec<Facts>,
     /// The field that holds the accumulator when a result is an object.
     pub counted_field: usize,
+    pub has_laws: bool,
+    probed: OnceCell<Vec<bool>>,
 }
 
 fn is_work(inst: &Inst) -> bool {
@@ -93,6 +96,8 @@ impl<'a> Code<'a> {
             sites: Vec::new(),
             facts: Vec::new(),
             counted_field,
+            has_laws,
+            probed: OnceCell::new(),
         };
         let may_draw = reaches(program, |inst| {
             matches!(inst.op, Op::Draw(_) | Op::CallClosure | Op::Read)
@@ -106,6 +111,8 @@ impl<'a> Code<'a> {
                 may_draw: may_draw[index],
                 is_total: totals[index],
                 is_named: matches!(function.origin, Origin::User(_)),
+                is_producer: has_laws
+                    && super::pools::is_producer(program, FunctionId::new(index), function),
                 liveness: OnceCell::new(),
             });
             code.add(FunctionId::new(index), function, store, has_laws);
@@ -129,7 +136,6 @@ impl<'a> Code<'a> {
         };
         let starts: Vec<Address> = function.blocks.iter().map(start).collect();
         let compared = goals::comparisons(self.program, function);
-        let uses = function.use_counts();
         let mut push = |step, block: usize, index: usize| {
             self.steps.push(step);
             self.sites.push(Site {
@@ -151,11 +157,6 @@ impl<'a> Code<'a> {
                 let role = || match counters::addends(function, number, index) {
                     Some(addends) => Role::Returned(addends),
                     None if !has_laws => Role::Used,
-                    None if let Some(law) =
-                        super::pools::consumer(self.program, &block.insts[index..], &uses) =>
-                    {
-                        Role::Consumed(law)
-                    }
                     None => compared
                         .get(&inst.out)
                         .map_or(Role::Used, |&goal| Role::Compared(goal)),
@@ -197,6 +198,48 @@ impl<'a> Code<'a> {
     #[inline]
     pub fn function_at(&self, place: Address) -> FunctionId {
         self.sites[place as usize].function
+    }
+
+    /// Where a function's own code starts, after any law.
+    pub fn body(&self, function: FunctionId) -> Address {
+        let entry = self.facts[function.index()].entry;
+        entry + u32::from(matches!(self.steps[entry as usize], Instruction::Law(_)))
+    }
+
+    /// The start of a function's code, and the places after its calls.
+    pub fn points(&self, function: FunctionId) -> Vec<(Address, Point)> {
+        let start = self.body(function);
+        let places = (start..self.steps.len() as Address)
+            .take_while(|&place| self.function_at(place) == function);
+        let results = places.filter_map(|place| match &self.steps[place as usize] {
+            Instruction::Call(inst, Role::Used) => Some((place + 1, Some(inst.out))),
+            _ => None,
+        });
+        let points = [(start, None)].into_iter().chain(results);
+        points
+            .map(|(place, result)| (place, Point { function, result }))
+            .collect()
+    }
+
+    /// Whether a law may run this function on values of the law's own, and rely on the very result.
+    pub fn is_probed(&self, function: FunctionId) -> bool {
+        let find = || {
+            let edges = self.program.call_graph();
+            let probes = |&index: &usize| {
+                matches!(
+                    Law::of(&self.program.functions[index]),
+                    Some(Law::Sort(_) | Law::Extreme | Law::Collect)
+                )
+            };
+            let mut is_probed = vec![false; edges.len()];
+            let parts = pel_support::components(&edges, (0..edges.len()).filter(probes));
+            parts
+                .into_iter()
+                .flatten()
+                .for_each(|index| is_probed[index] = true);
+            is_probed
+        };
+        self.probed.get_or_init(find)[function.index()]
     }
 
     /// The variables that are live at `place`. They are computed on first use, and the work of that is added to

@@ -67,8 +67,20 @@ pub fn addends(function: &Function, mut block: usize, index: usize) -> Option<Ve
 
 /// The accumulator of each function, and the field, common to all functions, in which objects hold an accumulator.
 pub fn accumulators(program: &Program) -> (Vec<Option<usize>>, usize) {
-    const FIELDS: usize = 4;
-    let found = (0..FIELDS)
+    let mut fields = std::collections::BTreeSet::from([0]);
+    for inst in program.functions.iter().flat_map(Function::insts) {
+        if matches!(inst.op, Op::Alloc(Kind::Product | Kind::Variant(_))) {
+            let is_number = |&field: &usize| {
+                inst.args[field]
+                    .var()
+                    .is_some_and(|var| var.repr == Repr::Int)
+            };
+            fields.extend((0..inst.args.len()).filter(is_number));
+        }
+    }
+    let found = fields
+        .into_iter()
+        .take(MAX_FIELDS)
         .rev()
         .map(|field| (accumulators_for(program, field), field));
     found

@@ -217,6 +217,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         match halt {
             Halt::End(_) | Halt::Early | Halt::Waits(..) => arrive(self, halt, CERTAIN, cursor)?,
             Halt::Refine(refinements) => {
+                self.note_moves(place, refinements.len());
                 for &(ending, weight) in &*refinements {
                     rewind(self, cursor);
                     let next = match ending {
@@ -230,7 +231,9 @@ impl<W: Mass> Solver<'_, '_, W> {
                 }
             }
             Halt::Results(called, ..) | Halt::Returns(called) => {
-                for &(ending, weight) in &*self.endings(called)? {
+                let endings = self.endings(called)?;
+                self.note_moves(place, endings.len());
+                for &(ending, weight) in &*endings {
                     rewind(self, cursor);
                     let next = match (ending, &halt) {
                         (Ending::Value(value), Halt::Results(_, out, shared_hands)) => {

@@ -10,7 +10,7 @@ use super::code::reaches;
 use super::run::Cursor;
 use super::{Called, Ending, NIL, Result, Shortcut, Solver, Stop};
 use crate::Mass;
-use crate::store::{Datum, lazy_kind};
+use crate::store::{CELL, Datum, lazy_kind};
 use pel_calculus::builtin::Comparison::{Equal, NotEqual};
 use pel_distributions::Objects;
 use pel_ir::{Atom, Function, FunctionId, Inst, Kind, LibraryFunction, Op, Program, Var};
@@ -18,7 +18,6 @@ use rustc_hash::FxHashMap;
 
 /// A list that cannot be part of the goal. Its field is the index of the function that returned the list.
 pub const OTHER: Kind = lazy_kind(0);
-const CELL: Kind = Kind::Variant(1);
 
 #[derive(Default)]
 pub struct Memory {

@@ -9,7 +9,8 @@
 //! - `calls` remembers summaries, and `recursion` solves the calls that need each other's.
 //! - `counters` keeps running totals out of the states.
 //! - `flow`, `cycle` and `levels` solve a chain, and `moments` finds a mean without the distribution.
-//! - `pools` delays dice rolls and card deals until the program inspects them.
+//! - `pools` delays dice rolls and card deals until the program inspects them, and makes long lists on demand.
+//! - `symmetry` merges the states that the rest of the program cannot tell apart.
 //! - `goals` forgets a list as soon as it cannot equal the list that it will be compared with.
 //!
 //! Some of these modules discard information that the program will probably not use. If the program does use it, the
@@ -22,13 +23,16 @@ mod cycle;
 mod explore;
 mod flow;
 mod goals;
+mod growth;
 mod keys;
 mod levels;
 mod moments;
 mod pools;
 mod recursion;
 mod run;
+mod symmetry;
 
+pub use growth::Grown;
 pub use moments::Moments;
 
 use crate::store::{Datum, Store};
@@ -95,14 +99,22 @@ enum Shortcut {
     Counted,
     /// Nothing asks how often a pool has a value that it has been searched for.
     Searched,
+    /// Nothing asks which values a suspended call has passed in a sorted pool, but only how many.
+    Passed,
     /// Nothing reads more of a set that is made of a pool than its size.
     Sizes,
     /// Nothing inspects this function's results, except to compare them with their goal.
     Goal(FunctionId),
     /// Nothing is appended to a list that has a goal, so only suffixes of the goal need to be kept.
     Suffixes,
-    /// No run faults, so it does not matter in which order a `map` and its consumer do their work.
-    Fusion,
+    /// No loop passes a list through this library function again and again, so its calls may be suspended.
+    Stream(FunctionId),
+    /// This producer has few results, so its lists may be made in full.
+    Eager(FunctionId),
+    /// This producer's lists can be made on demand, once `Eager` has failed.
+    Demand(FunctionId),
+    /// No Int overflows, and the lists that proofs take to be equally long are so.
+    Symmetry,
 }
 
 /// The shortcuts that have been disabled.
@@ -113,6 +125,8 @@ enum Stop {
     Without(Shortcut),
     /// The recursion of these functions cannot be solved one summary at a time.
     Recursive(Vec<FunctionId>),
+    /// New rules have been found that merge states.
+    Again,
 }
 
 impl Stop {
@@ -121,6 +135,7 @@ impl Stop {
         let before = refused.len();
         match self {
             Stop::GiveUp(reason) => return Err(reason),
+            Stop::Again => return Ok(()),
             Stop::Without(shortcut) => _ = refused.insert(shortcut),
             Stop::Recursive(functions) => {
                 refused.extend(functions.into_iter().map(Shortcut::Summary));
@@ -158,6 +173,8 @@ pub struct Request {
     pub wants_mean: bool,
     /// Whether an earlier answer, for a larger tolerance, had to truncate something.
     pub is_endless: bool,
+    /// Whether to use the mechanisms for large programs at once, in order to test them.
+    pub is_eager: bool,
 }
 
 /// What the engine did, and where its work went.
@@ -165,6 +182,8 @@ pub struct Request {
 pub struct Report {
     /// The function with the most states, and how many it has.
     pub largest: Option<(FunctionId, u64)>,
+    /// The values in the busiest functions.
+    pub grown: Vec<Grown>,
     /// The names of the mechanisms that were used to find the answer.
     pub mechanisms: std::collections::BTreeSet<&'static str>,
 }
@@ -175,7 +194,7 @@ pub struct Solution<W> {
     pub moments: Option<Moments>,
 }
 
-struct Solver<'a, 'b, W> {
+struct Solver<'a, 'b, W: Mass> {
     program: &'a Program,
     code: &'a Code<'a>,
     budget: &'a mut Budget<'b>,
@@ -188,6 +207,9 @@ struct Solver<'a, 'b, W> {
     calls: calls::Memory,
     pools: pools::Pools<W>,
     goals: goals::Memory,
+    symmetries: symmetry::Symmetries,
+    watches: symmetry::Watches,
+    is_eager: bool,
     depth: Depth,
     /// Whether any weight has been cut. If so, `may_prune` allows states of negligible probability to be cut too.
     has_cut: bool,
@@ -217,22 +239,18 @@ pub(crate) fn infer<W: Mass>(
     let mut refused = Shortcuts::default();
     let mut depth = Depth::first(request, 1e3);
     let mut best: Option<Solution<W>> = None;
+    let mut symmetries = symmetry::Symmetries::default();
     loop {
         budget.held = 0;
         report.mechanisms.clear();
         let mut solver =
             Solver::<W>::new(&code, &mut budget, &refused, report, store.clone(), depth);
+        (solver.symmetries, solver.is_eager) = (symmetries, request.is_eager);
+        solver.restore_rules();
         let found = solver.solve_main(request.wants_mean);
-        solver.note_largest();
-        let is_fault = |end: &(Ending, W)| matches!(end.0, Ending::Fault(_));
-        let found = match found {
-            Ok((ends, _))
-                if ends.iter().any(is_fault) && solver.report.mechanisms.contains("fusion") =>
-            {
-                Err(Stop::Without(Shortcut::Fusion))
-            }
-            found => found,
-        };
+        solver.note_growth();
+        solver.note_rules();
+        symmetries = std::mem::take(&mut solver.symmetries);
         let (ends, moments) = match found {
             Ok(found) => found,
             Err(Stop::GiveUp(GiveUp::Limit(limit))) if let Some(mut best) = best => {
@@ -327,6 +345,9 @@ impl<'a, 'b, W: Mass> Solver<'a, 'b, W> {
             calls: calls::Memory::new(code),
             pools: pools::Pools::default(),
             goals: goals::Memory::default(),
+            symmetries: symmetry::Symmetries::default(),
+            watches: symmetry::Watches::default(),
+            is_eager: false,
             depth,
             has_cut: false,
             may_prune: depth.is_first(),
@@ -350,12 +371,6 @@ impl<'a, 'b, W: Mass> Solver<'a, 'b, W> {
             is_weighed: ends.len() < endings.len(),
             ends,
         })
-    }
-
-    fn note_largest(&mut self) {
-        let all = (0..).map(FunctionId).zip(self.states.iter().copied());
-        let largest = all.max_by_key(|(_, states)| *states);
-        self.report.largest = largest.filter(|(_, states)| *states > 0);
     }
 
     fn uses(&mut self, mechanism: &'static str) {

@@ -2,12 +2,13 @@
 
 use super::code::{Address, Instruction, Operand, Role};
 use super::pools::{Applied, Need, Refinements, SharedHands};
-use super::{Called, Ending, NIL, Result, Solver};
+use super::{Called, Ending, NIL, Result, Shortcut, Solver, Stop};
 use crate::store::{Datum, Store, is_lazy_kind};
 use crate::tuning::run::*;
 use crate::{GiveUp, Mass};
 use pel_calculus::builtin::Comparison;
 use pel_distributions::Objects;
+use pel_ir::IntOp::{Add, Multiply, Subtract};
 use pel_ir::eval::int;
 use pel_ir::{Atom, FunctionId, Inst, Kind, Op, Var};
 use smallvec::SmallVec;
@@ -122,6 +123,9 @@ impl<W: Mass> Solver<'_, '_, W> {
         let code = self.code;
         cursor.turns = 0;
         loop {
+            if let Some(halt) = self.pass_point(cursor)? {
+                return Ok(halt);
+            }
             self.compute(cursor);
             let place = cursor.place as usize;
             if may_stop_early && self.fork_tendency[place] > 0 {
@@ -278,6 +282,13 @@ impl<W: Mass> Solver<'_, '_, W> {
                 self.store.pay_for(op, &args, self.budget)?;
                 match self.store.compute(op, &args) {
                     Ok(value) => Called::Sure(value),
+                    // A list that has been sorted may overflow where the real one does not.
+                    Err(_)
+                        if self.symmetries.are_used()
+                            && matches!(op, Op::Int(Add | Subtract | Multiply)) =>
+                    {
+                        return Err(Stop::Without(Shortcut::Symmetry));
+                    }
                     Err(fault) => return Ok(Some(Halt::End(self.fault(fault, inst.span)))),
                 }
             }
@@ -346,10 +357,15 @@ impl<W: Mass> Solver<'_, '_, W> {
             None => return Err(GiveUp::Unsupported.into()),
         };
         let is_lazy = args.iter().any(|&arg| self.store.is_lazy(arg));
-        if let &Role::Consumed(consumer) = role
-            && let Some(list) = self.fused(consumer, args[0], args[1])
+        self.check_zip(inst, &args, cursor)?;
+        if self.is_on_demand(callee)
+            && (is_lazy || self.code.facts[callee.index()].may_draw)
+            && !(matches!(role, Role::Returned(_)) && callee == self.code.function_at(cursor.place))
         {
-            return self.take(Called::Sure(list), inst.out, None, cursor);
+            return match cursor.is_resumed {
+                true => Ok(Some(Halt::End(Ending::Blocked))),
+                false => self.delay(callee, &args, inst.out, cursor),
+            };
         }
         let entry = self.entry(callee, is_lazy, cursor);
         if is_lazy && cursor.is_resumed {
@@ -366,6 +382,17 @@ impl<W: Mass> Solver<'_, '_, W> {
             .filter(|_| !cursor.may_wait);
         // The program's result must be forced and a law's result is not, so such a call cannot be a tail call.
         let has_law = matches!(self.code.steps[entry as usize], Instruction::Law(_));
+        let returned = Role::Returned(Vec::new());
+        let role = match role {
+            Role::Used
+                if cursor.counts_reals
+                    && repr != pel_ir::Repr::Reference
+                    && self.is_passed_out(inst.out, cursor) =>
+            {
+                &returned
+            }
+            role => role,
+        };
         if let Role::Returned(addends) = role
             && (addends.is_empty() || !cursor.may_wait)
             && addends.iter().all(|addend| {
@@ -412,14 +439,45 @@ impl<W: Mass> Solver<'_, '_, W> {
         self.take(called, inst.out, shared_hands, cursor)
     }
 
+    /// Whether the result of the call at the cursor would be returned unread, as the last total of a fold is. The
+    /// call is then as good as a tail call, so what it adds up needs no distribution.
+    fn is_passed_out(&mut self, out: Var, cursor: &Cursor) -> bool {
+        let marker = self.unreadable();
+        let mut ahead = self.cursor();
+        ahead.frame.clone_from(&cursor.frame);
+        (ahead.frame[out.index()], ahead.place) = (marker, cursor.place + 1);
+        let code = self.code;
+        let mut is_returned = false;
+        for _ in 0..MAX_CALLS_AHEAD {
+            self.compute(&mut ahead);
+            match &code.steps[ahead.place as usize] {
+                Instruction::Call(inst, Role::Returned(addends))
+                    if addends.is_empty()
+                        && let Op::Call(callee) = inst.op =>
+                {
+                    let args = self.read_all(&inst.args, &ahead);
+                    self.enter(&mut ahead, code.facts[callee.index()].entry, &args);
+                }
+                step => {
+                    is_returned = matches!(step, &Instruction::Return(value) if self.read(value, &ahead) == marker);
+                    break;
+                }
+            }
+        }
+        self.release(ahead);
+        is_returned
+    }
+
     /// The address at which a call starts. The law is skipped when its function recurses on plain values.
     #[inline]
     fn entry(&self, callee: FunctionId, is_lazy: bool, cursor: &Cursor) -> Address {
         let entry = self.code.facts[callee.index()].entry;
         match self.code.steps[entry as usize] {
             Instruction::Law(law)
-                if !is_lazy
-                    && (!law.makes_pools() || self.code.function_at(cursor.place) == callee) =>
+                if self.is_on_demand(callee)
+                    || (!is_lazy
+                        && (!law.makes_pools()
+                            || self.code.function_at(cursor.place) == callee)) =>
             {
                 entry + 1
             }
@@ -438,7 +496,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(Some(Halt::End(self.returned(value, cursor)?)))
     }
 
-    fn refine(&mut self, need: Need, cursor: &mut Cursor) -> Result<Option<Halt>> {
+    pub(super) fn refine(&mut self, need: Need, cursor: &mut Cursor) -> Result<Option<Halt>> {
         if need == Need::Blocked || cursor.is_resumed {
             return Ok(Some(Halt::End(Ending::Blocked)));
         }

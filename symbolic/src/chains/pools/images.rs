@@ -5,7 +5,7 @@
 //! depends on nothing that is still undecided.
 
 use super::super::run::Cursor;
-use super::super::{Called, Ending, NIL, Result, Solver, Stop};
+use super::super::{Called, Ending, NIL, Result, Shortcut, Solver, Stop};
 use super::laws::Applied;
 use super::tables::{Order, Refinement, SourceId, Table, Urn};
 use super::{Hand, Need, Segment};
@@ -54,6 +54,13 @@ impl<W: Mass> Image<W> {
             failures: Vec::new(),
         }
     }
+}
+
+/// The chances of the sums from `least` up, as entries over a common divisor.
+pub struct Sums<W: Mass> {
+    least: i64,
+    entries: Vec<W::Entry>,
+    divisor: W::Entry,
 }
 
 /// An image, or else what becomes of the law that asked for it.
@@ -183,6 +190,13 @@ impl<W: Mass> Solver<'_, '_, W> {
                 .iter()
                 .any(|result| matches!(result, Called::Random(..)));
             let is_mixed = results.iter().any(|&result| result != results[0]);
+            if is_mixed
+                && part
+                    .hand
+                    .is_some_and(|hand| self.table(hand.table).order == Order::Passed)
+            {
+                return Err(Stop::Without(Shortcut::Passed));
+            }
             if let Some(hand) = part
                 .hand
                 .filter(|_| is_mixed && (part.is_shared || (source.is_deck && is_random)))
@@ -206,7 +220,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             && parts.first().is_some_and(|part| !part.is_shared)
         {
             image.order = Some(self.table(hand.table).order)
-                .filter(|order| !matches!(order, Order::Sorted { .. }));
+                .filter(|order| !matches!(order, Order::Sorted { .. } | Order::Passed));
         }
         // Rolls of one die are in random order, whatever they were made from.
         let is_one_die = |first: &Urn| {
@@ -416,7 +430,19 @@ impl<W: Mass> Solver<'_, '_, W> {
                 return Ok(None);
             }
             let (entries, below) = W::entries(terms.iter().map(|term| &term.1));
-            for _ in 0..times {
+            // A random number of dice asks for each sum in turn, so the last one is carried on.
+            let is_one_die = urns.len() == 1 && times > 1;
+            let mut done = 0;
+            if is_one_die
+                && let Some((rolls, known)) = self
+                    .pools
+                    .sums
+                    .remove(&urn.source)
+                    .filter(|known| known.0 <= times)
+            {
+                (done, least, sums, divisor) = (rolls, known.least, known.entries, known.divisor);
+            }
+            for _ in done..times {
                 let bytes = W::extra_bytes(&divisor);
                 self.spend(
                     1 + sums.len() * terms.len() * (if W::EXACT { 8 } else { 1 } + bytes / 32) / 12,
@@ -433,6 +459,14 @@ impl<W: Mass> Solver<'_, '_, W> {
                 sums = next;
                 divisor = W::product(&divisor, &below);
                 least += low;
+            }
+            if is_one_die {
+                let known = Sums {
+                    least,
+                    entries: sums.clone(),
+                    divisor: divisor.clone(),
+                };
+                self.pools.sums.insert(urn.source, (times, known));
             }
         }
         let possible = (least..).zip(sums).filter(|(_, entry)| !W::is_none(entry));

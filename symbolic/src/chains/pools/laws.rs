@@ -49,7 +49,6 @@ impl<W: Mass> Solver<'_, '_, W> {
         let number = self.store.word(first) as i64;
         match law {
             Law::Repeat => return self.repeat(number, args[1]),
-            Law::Concat => return Ok(Applied::Declined),
             Law::Append => return self.append(&args, cursor),
             Law::Lazy { takes_function } if !takes_function || self.is_total(first, 2) => {
                 return self.suspend(&args, cursor);
@@ -108,7 +107,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             Law::Sum | Law::Collect => self.unordered(law, &segments, cursor),
             Law::Ask(question) => self.ask(question, first, &segments, cursor),
             Law::Take | Law::Drop | Law::Nth => self.divide(law, number, &segments, cursor),
-            Law::Repeat | Law::Concat | Law::Append | Law::Lazy { .. } => Ok(Applied::Declined),
+            Law::Repeat | Law::Append | Law::Lazy { .. } => Ok(Applied::Declined),
         }
     }
 
@@ -140,8 +139,25 @@ impl<W: Mass> Solver<'_, '_, W> {
     }
 
     fn suspend(&mut self, args: &[Datum], cursor: &Cursor) -> Result<Applied> {
-        if args.iter().all(|&arg| self.hands_in(arg).is_empty()) {
+        let function = self.code.function_at(cursor.place);
+        if args.iter().all(|&arg| self.hands_in(arg).is_empty())
+            || !self.allows(Shortcut::Stream(function))
+        {
             return Ok(Applied::Declined);
+        }
+        // Each call of these has its own copy, so a call that waits for itself is in a loop, and would pile up.
+        let is_copied = matches!(
+            self.code.steps[cursor.place as usize],
+            Instruction::Law(
+                Law::Map
+                    | Law::Filter
+                    | Law::Lazy {
+                        takes_function: true
+                    }
+            )
+        );
+        if is_copied && args.iter().any(|&arg| self.waits_for(arg, function)) {
+            return Err(Stop::Without(Shortcut::Stream(function)));
         }
         self.uses("streams");
         gives(self.suspended(cursor.place, args))
@@ -257,7 +273,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         }
     }
 
-    fn length(&self, segments: &[Segment]) -> Result<Option<i64>> {
+    pub(super) fn length(&self, segments: &[Segment]) -> Result<Option<i64>> {
         let mut length = 0;
         for segment in segments {
             length += match segment {
@@ -308,7 +324,15 @@ impl<W: Mass> Solver<'_, '_, W> {
         {
             return Ok(Applied::Gives(sets));
         }
-        if law == Law::Sum {
+        // Where only the mean of the sum is wanted, its dice are added to a counter one at a time.
+        let is_counted = cursor.counts_reals
+            && image.failures.is_empty()
+            && self.allows(Shortcut::Counters)
+            && image
+                .urns
+                .iter()
+                .all(|urn| !self.source(urn.source).is_deck && !self.has_huge_values(urn));
+        if law == Law::Sum && !is_counted {
             if let Some(sums) = self.total_of(&image.urns)? {
                 return self.unless_failing(image, sums).map(Applied::Gives);
             }

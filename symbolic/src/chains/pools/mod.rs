@@ -11,26 +11,28 @@
 //!
 //! - `tables` has the tables and the chances of their refinements.
 //! - `names` rewrites the pools in values, and passes them to calls and back.
-//! - `fusion` produces the items of a `map` one at a time, on demand.
+//! - `demand` makes the lists of any recursive function one item at a time.
+//! - `passed` forgets the items of a sorted hand that a suspended call has gone past.
 //! - `laws`, `images`, `questions` and `sorting` have the *laws*: rules that apply library functions to a pool without
 //!   drawing its items.
 
-mod fusion;
+mod demand;
 mod images;
 mod laws;
 mod names;
+mod passed;
 mod questions;
 mod sorting;
 mod tables;
 
-pub use fusion::consumer;
+pub use demand::is_producer;
 pub use laws::Applied;
 pub use names::SharedHands;
 
 use super::goals::OTHER;
 use super::{Called, Ending, NIL, Result, Solver, Stop, WeightId};
 use crate::Mass;
-use crate::store::{Datum, lazy_kind};
+use crate::store::{CELL, Datum, lazy_kind};
 use indexmap::IndexSet;
 use pel_distributions::Objects;
 use pel_ir::{Kind, Op};
@@ -40,7 +42,7 @@ use tables::{Change, ClassId, Order, Refinement, Source, Table, TableId};
 
 /// A list that starts with a non-empty hand. Its fields are the hand's name and number, its table, and the tail.
 const HAND: Kind = lazy_kind(1);
-/// A thunk: a call of a pure library function, delayed until the resulting list is inspected. Its fields are the
+/// A thunk: a call of a pure library function or of a producer, delayed until the resulting list is inspected. Its fields are the
 /// address of the code, and the arguments.
 const SUSPENDED: Kind = lazy_kind(2);
 /// The return value of a call that involves pools: the hands that its caller keeps, and its result.
@@ -51,7 +53,6 @@ const HOLE: Kind = lazy_kind(4);
 const HIDDEN: Kind = lazy_kind(5);
 /// The items of a set of which only the size is known.
 const UNLISTED: Kind = lazy_kind(6);
-const CELL: Kind = Kind::Variant(1);
 
 /// The names of new tables start here, above those of any state.
 const FRESH: u32 = 1 << 24;
@@ -77,6 +78,8 @@ impl Hand {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Need {
     Refine(Hand, Refinement),
+    /// The first item of a hand, for a suspended call.
+    Feed(Hand),
     Resume(Datum),
     /// The pool is `HIDDEN`, so it cannot be refined.
     Blocked,
@@ -88,7 +91,7 @@ pub type Refinements = super::Summary;
 
 type Changes = Rc<[(Change, WeightId)]>;
 
-pub struct Pools<W> {
+pub struct Pools<W: Mass> {
     sources: IndexSet<Source, FxBuildHasher>,
     tables: IndexSet<Rc<Table>, FxBuildHasher>,
     /// Sets of values.
@@ -99,9 +102,14 @@ pub struct Pools<W> {
     canonical: Vec<Option<crate::store::ObjectId>>,
     probes: FxHashMap<(Datum, Datum), Option<Called>>,
     dice: FxHashMap<(tables::SourceId, Vec<Called>), Rc<images::Die<W>>>,
+    /// For each die, the latest sum of some of its rolls.
+    sums: FxHashMap<tables::SourceId, (u32, images::Sums<W>)>,
+    /// For what is left of a ranking, the values that came before it.
+    ranked_before: FxHashMap<Datum, Vec<Datum>>,
+    demand: demand::Memory,
 }
 
-impl<W> Default for Pools<W> {
+impl<W: Mass> Default for Pools<W> {
     fn default() -> Self {
         Pools {
             sources: IndexSet::default(),
@@ -112,6 +120,9 @@ impl<W> Default for Pools<W> {
             canonical: Vec::new(),
             probes: FxHashMap::default(),
             dice: FxHashMap::default(),
+            sums: FxHashMap::default(),
+            ranked_before: FxHashMap::default(),
+            demand: demand::Memory::default(),
         }
     }
 }
@@ -204,7 +215,40 @@ impl<W: Mass> Solver<'_, '_, W> {
         {
             value = lazy;
         }
-        self.need_of_top(value)
+        match self.producer_of(value) {
+            Some(producer) => Err(Stop::Without(super::Shortcut::Demand(producer))),
+            None => self.need_of_top(value),
+        }
+    }
+
+    /// The need to draw the next item, if a list is some known items and then a pool with few multisets.
+    pub(super) fn need_of_small_rest(&mut self, list: Datum) -> Option<Need> {
+        let (segments, _) = self.segments(list);
+        let [Segment::Item(_), .., Segment::Hand(hand)] = segments[..] else {
+            return None;
+        };
+        let table = self.table(hand.table);
+        let multisets = |urn: &tables::Urn| {
+            let values = self.source(urn.source).items.len() as f64;
+            let sizes = (1..=urn.counts[hand.number as usize]).map(f64::from);
+            sizes
+                .map(|size| (values + size - 1.0) / size)
+                .product::<f64>()
+        };
+        let is_small = table.urns.iter().map(multisets).product::<f64>()
+            <= crate::tuning::symmetry::FEW_MULTISETS;
+        (is_small && table.order == Order::Random).then_some(Need::Refine(hand, Refinement::Top))
+    }
+
+    /// A value that blocks any operation which reads it.
+    pub(super) fn unreadable(&mut self) -> Datum {
+        self.store.object_of(HIDDEN, &[NIL])
+    }
+
+    /// The length of a list, if nothing must be decided to know it.
+    pub(super) fn known_length(&mut self, list: Datum) -> Option<i64> {
+        let (segments, end) = self.segments(list);
+        self.length(&segments).ok()?.filter(|_| end == NIL)
     }
 
     /// What must be decided to know a value's outermost constructor. The list arguments of a suspended call are decided
@@ -212,6 +256,7 @@ impl<W: Mass> Solver<'_, '_, W> {
     fn need_of_top(&self, mut value: Datum) -> Result<Need> {
         let is_undecided =
             |value: &&Datum| matches!(self.store.get(**value), Some((HAND | SUSPENDED, _)));
+        let outermost = value;
         while let Some((SUSPENDED, fields)) = self.store.get(value) {
             match fields.iter().find(is_undecided) {
                 Some(&list) => value = list,
@@ -226,12 +271,17 @@ impl<W: Mass> Solver<'_, '_, W> {
             };
         };
         self.require_order(hand)?;
-        Ok(Need::Refine(hand, Refinement::Top))
+        Ok(if value == outermost {
+            Need::Refine(hand, Refinement::Top)
+        } else {
+            Need::Feed(hand)
+        })
     }
 
     fn require_order(&self, hand: Hand) -> Result<()> {
         match self.table(hand.table).order {
             Order::Random | Order::Sorted { .. } => Ok(()),
+            Order::Passed => Err(Stop::Without(super::Shortcut::Passed)),
             Order::Unknown(shortcut) | Order::Partial { shortcut, .. } => {
                 Err(Stop::Without(shortcut))
             }
@@ -247,6 +297,12 @@ impl<W: Mass> Solver<'_, '_, W> {
         match need {
             Need::Blocked => {}
             Need::Resume(suspended) => refined = self.resume(bundle, suspended)?,
+            Need::Feed(hand) => {
+                for (change, weight) in &*self.changes(hand, Refinement::Top)? {
+                    let changed = self.passed_on(bundle, hand, change);
+                    refined.push((Ending::Value(self.canonical(changed)?), *weight));
+                }
+            }
             Need::Refine(hand, refinement) => {
                 for (change, weight) in &*self.changes(hand, refinement)? {
                     let changed = self.changed(bundle, hand, change);

@@ -7,7 +7,7 @@ use super::super::code::Address;
 use super::super::run::{Cursor, Halt, Values};
 use super::super::{CERTAIN, Called, Ending, NIL, Result, Solver, WeightId};
 use super::tables::{Table, TableId, Urn};
-use super::{FRESH, HAND, HIDDEN, HOLE, Hand, RETURNED, SUSPENDED};
+use super::{FRESH, HAND, HOLE, Hand, RETURNED, SUSPENDED};
 use crate::Mass;
 use crate::store::Datum;
 use crate::tuning::names::*;
@@ -360,10 +360,10 @@ impl<W: Mass> Solver<'_, '_, W> {
         bundle: Datum,
         suspended: Datum,
     ) -> Result<Vec<(Ending, WeightId)>> {
-        let fields = Values::from(self.store.fields_of(suspended));
-        if fields[0] == super::fusion::FUSED {
-            return self.next_fused(bundle, suspended, fields[1], fields[2]);
+        if let Some(producer) = self.producer_of(suspended) {
+            return self.produce(producer, bundle, suspended);
         }
+        let fields = Values::from(self.store.fields_of(suspended));
         // One turn of the call usually inspects no pool, and then nothing else in the bundle changes.
         let mut cursor = Cursor {
             is_resumed: true,
@@ -410,7 +410,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             closure,
             &mut Rewritten::default(),
             &mut |solver, _, kind, fields| match kind {
-                HAND | SUSPENDED => solver.store.object_of(HIDDEN, &[NIL]),
+                HAND | SUSPENDED => solver.unreadable(),
                 _ => solver.store.object_of(kind, fields),
             },
         )

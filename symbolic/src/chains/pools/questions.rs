@@ -69,7 +69,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             Order::Partial { shortcut, hidden } => {
                 (shortcut, self.pools.classes[hidden.index()].to_vec())
             }
-            Order::Sorted { .. } => return Ok(None),
+            Order::Sorted { .. } | Order::Passed => return Ok(None),
             _ if self
                 .hands_in(cursor.kept)
                 .iter()

@@ -1,6 +1,6 @@
 //! Tables, which record what is known of the hands dealt from some urns, and the probabilities of their refinements.
 
-use super::super::{CERTAIN, NIL, Result, Shortcut, Solver, WeightId};
+use super::super::{CERTAIN, NIL, Result, Shortcut, Solver, Stop, WeightId};
 use super::Hand;
 use crate::Mass;
 use crate::store::Datum;
@@ -49,6 +49,8 @@ pub enum Order {
     Unknown(Shortcut),
     /// The order is discarded, and so are the counts of the `hidden` values in the only hand. No urn has those values.
     Partial { shortcut: Shortcut, hidden: ClassId },
+    /// All that is known of the only hand is its size, and that its values are among those of the only urn.
+    Passed,
     /// The table's only hand is sorted by `ranking`, a list of the values that the hand may contain. If there is a
     /// `window`, the hand stands only for the items in that range.
     Sorted {
@@ -256,7 +258,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             .iter()
             .filter(|urn| urn.counts[hand.number as usize] > 0);
         match (table.order, own.next()) {
-            (Order::Partial { .. }, _) => None,
+            (Order::Partial { .. } | Order::Passed, _) => None,
             (_, None) => Some((NIL, 0)),
             (Order::Sorted { .. }, _) => None,
             (_, Some(urn)) => match *self.source(urn.source).items {
@@ -281,6 +283,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         let number = hand.number as usize;
         let unmoved = |(table, weight)| (Change::only(table), weight);
         let changes = match (refinement, table.order) {
+            (_, Order::Passed) => return Err(Stop::Without(Shortcut::Passed)),
             (
                 Refinement::Top,
                 Order::Sorted {
