@@ -274,3 +274,9 @@ pub mod separate {
     /// The most copies of library functions. More make a large program slow to prepare; fewer make calls share a fate.
     pub const MAX_COPIES: usize = 200;
 }
+
+pub mod stretches {
+    /// The most instructions in a stretch, and in a function that is searched for stretches. The search is quadratic.
+    pub const MAX_LENGTH: usize = 60;
+    pub const MAX_FUNCTION: usize = 1000;
+}

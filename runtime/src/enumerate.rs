@@ -69,6 +69,7 @@ pub fn enumerate<W: Weight>(
         work: 0,
         next_poll: 64,
         prepaid: 0,
+        expected: u64::MAX,
         unreported_runs: 0,
         endless: FxHashSet::default(),
         round: Round::new(0.0),
@@ -78,8 +79,9 @@ pub fn enumerate<W: Weight>(
         // In a race, charge the estimated work in advance, so that the other engines run first.
         let runs = search.estimate()?;
         let mut needed = runs * RACE_UNITS as f64;
+        let work = runs * search.work as f64;
+        search.expected = (OVERDUE as f64 * work) as u64;
         if enumeration.is_favoured {
-            let work = runs * search.work as f64;
             needed = needed.max(work / FAVOUR);
             search.prepaid = (2.0 * work) as u64;
         }
@@ -223,6 +225,8 @@ struct Search<'a, W> {
     next_poll: u64,
     /// The work for which a race is not charged.
     prepaid: u64,
+    /// The work beyond which the estimate has proved wrong, so that a race is charged more.
+    expected: u64,
     unreported_runs: u64,
     /// The choices of each run that reached the step limit, so that later rounds need not repeat those runs.
     endless: FxHashSet<Vec<u64>>,
@@ -296,11 +300,15 @@ impl<W: Weight> Search<'_, W> {
         let progress = &self.context.bounds.control.progress;
         progress.fetch_add(std::mem::take(&mut self.unreported_runs), Relaxed);
         let bounds = self.context.bounds;
-        let charged = if self.work < self.prepaid { 0 } else { done };
-        bounds
-            .work
-            .fetch_add(RACE_UNITS * (done - charged), Relaxed);
-        bounds.pace(RACE_UNITS * charged, self.bytes).map(|_| ())
+        let rate = match self.work {
+            work if work < self.prepaid => 0,
+            work if work < self.expected => 1,
+            _ => OVERDUE,
+        };
+        let reported = bounds.work.load(Relaxed) + RACE_UNITS * done;
+        let paced = bounds.pace(rate * RACE_UNITS * done, self.bytes);
+        bounds.work.store(reported, Relaxed);
+        paced.map(|_| ())
     }
 
     /// Moves the last fork to its next outcome that is above the floor, and gives that branch's
@@ -365,6 +373,7 @@ impl<W: Weight> Search<'_, W> {
                     } else {
                         if family == pel_distributions::Family::Binomial {
                             self.log_chance -= BELL_BITS;
+                            self.work += BINOMIAL_WORK;
                         }
                         self.open_fork(parameters, weight, &mut uncopied)
                             .map_err(|fault| Located { fault, span })?;

@@ -21,8 +21,13 @@ pub mod enumerate {
     pub const RACE_UNITS: u64 = 4;
     /// A favoured enumeration waits until the other engines have done one part in this many of its estimated work.
     pub const FAVOUR: f64 = 10.0;
+    /// Once an enumeration has done this many times its estimated work, its tree is probably endless, and a race charges
+    /// it this many times as much. Higher delays a tree that was only underestimated.
+    pub const OVERDUE: u64 = 4;
     /// The bits by which the entropy of a bell-shaped draw exceeds the surprise of its likeliest outcome.
     pub const BELL_BITS: f64 = 0.72;
+    /// The work of finding the chances of a binomial draw.
+    pub const BINOMIAL_WORK: u64 = 8;
     /// Array words written that count as one step. If too high, copying large arrays barely uses up the budget.
     pub const WORDS_PER_STEP: u64 = 8;
 }

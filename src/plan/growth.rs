@@ -30,17 +30,20 @@ pub fn growth(
         Origin::User(_) => grown.values * PREFERENCE,
         _ => grown.values,
     };
-    let grown = report
-        .grown
-        .iter()
-        .max_by_key(weight)
-        .filter(|grown| grown.values >= MANY_VALUES);
-    let (value, place) = grown
-        .map(|grown| describe(program, grown))
-        .unwrap_or_default();
+    let mut grown = Vec::from_iter(
+        report
+            .grown
+            .iter()
+            .filter(|grown| grown.values >= MANY_VALUES),
+    );
+    grown.sort_by_key(|grown| std::cmp::Reverse(weight(grown)));
+    let described = grown.into_iter().find_map(|grown| describe(program, grown));
+    let (value, place) = described.unwrap_or_default();
     let span = match function.origin {
         Origin::User(span) => span,
-        _ => place.unwrap_or_default(),
+        _ => place
+            .filter(|&span| span != Span::default())
+            .unwrap_or(model.module.terms.main),
     };
     let hint = format!(
         "{value}{}; or use `pel sample`, or allow more with `{flag}`",
@@ -49,40 +52,64 @@ pub fn growth(
     Some(model.diagnostic(span, message, &hint))
 }
 
+/// The name by which the user knows a function, if any.
+fn public_name(function: &Function) -> Option<String> {
+    let name = &*function.name;
+    match function.origin {
+        Origin::User(_) => Some(name.into()),
+        Origin::Library(Some(known)) if known.hides_representation() => {
+            let (module, member) = name.split_once('_')?;
+            Some(format!(
+                "{}{}.{member}",
+                module[..1].to_uppercase(),
+                &module[1..]
+            ))
+        }
+        Origin::Library(_) => (!name.starts_with('_')).then(|| name.into()),
+        Origin::Anonymous => None,
+    }
+}
+
 /// A sentence that names a value and counts it, and the place of a call that has it.
-fn describe(program: &Program, grown: &Grown) -> (String, Option<Span>) {
+fn describe(program: &Program, grown: &Grown) -> Option<(String, Option<Span>)> {
     let function = &program.functions[grown.function.index()];
+    let owner = public_name(function)?;
     let (name, call) = match function.insts().find(|inst| inst.out == grown.var) {
         Some(call) => {
             let callee = call
                 .op
                 .callee()
-                .map(|callee| &program.functions[callee.index()].name);
-            (
-                callee.map_or("the result of a call".into(), |name| {
-                    format!("the result of `{name}`")
-                }),
-                Some(call),
-            )
+                .and_then(|callee| public_name(&program.functions[callee.index()]));
+            let name = callee.map_or(format!("a result in `{owner}`"), |name| {
+                format!("the result of `{name}`")
+            });
+            (name, Some(call))
         }
         None => {
             let mut insts = program.functions.iter().flat_map(Function::insts);
             let call = insts
                 .find(|inst| inst.op == Op::Call(grown.function) && inst.span != Span::default());
             match (function.origin, function.param_name(grown.var.index())) {
-                (Origin::Library(_), _) | (_, None) => {
-                    (format!("the value that `{}` carries", function.name), call)
+                // A parameter that is a pattern gets the name `p`.
+                (Origin::User(_), Some(name)) if !matches!(&**name, "p" | "") => {
+                    (format!("`{name}` in `{owner}`"), call)
                 }
-                (_, Some(name)) => (format!("`{name}` in `{}`", function.name), call),
+                (Origin::User(_), _) => (format!("an argument of `{owner}`"), call),
+                _ => (
+                    format!(
+                        "a value that a loop or a comprehension carries through the library's `{owner}`"
+                    ),
+                    call,
+                ),
             }
         }
     };
     let unit = 10u64.pow(grown.values.ilog10() - 1);
     let count = (grown.values + unit / 2) / unit * unit;
-    (
+    Some((
         format!("{name} took about {count} values: "),
         call.map(|call| call.span),
-    )
+    ))
 }
 
 /// A hint on how to rewrite the function with fewer states, guessed from the operations that it uses.
@@ -105,9 +132,9 @@ fn rewrite(program: &Program, function: &Function) -> &'static str {
         .any(|inst| inst.op == Op::Alloc(Kind::Variant(1)));
     if picks && rearranges {
         "if it shuffles or deals by hand, `shuffle` and `deal` need far fewer states"
-    } else if builds_list {
+    } else if builds_list && picks {
         "if it rolls dice into a list by hand, `repeat` and `dice` need far fewer states; else let it keep only what the answer depends on"
     } else {
-        "let it keep only what the answer depends on, such as a count in place of a list"
+        "keep only what the answer depends on, such as a count in place of a list"
     }
 }

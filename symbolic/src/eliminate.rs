@@ -167,11 +167,11 @@ impl<'a, W: Mass> Elimination<'a, W> {
             .map(|evidence| evidence.0)
             .chain(self.query.iter().chain(self.wanted).copied())
             .collect();
-        let mut allowance = 1_500_000
-            + 8 * variables
-                .iter()
-                .map(|&id| graph[id].table.entries() as u64 + 30)
-                .sum::<u64>();
+        let for_size = 8 * variables
+            .iter()
+            .map(|&id| graph[id].table.entries() as u64 + 30)
+            .sum::<u64>();
+        let mut allowance = FIRST_WORK + for_size;
         let is_function = |id: &&VariableId| matches!(graph[**id].table, Table::Function(_));
         let functions = variables.iter().filter(is_function).count();
         let is_program = functions > 0;
@@ -185,14 +185,10 @@ impl<'a, W: Mass> Elimination<'a, W> {
                 plans.push(plan);
             }
         }
-        let shares = if plans.len() > 1 {
-            &[FIRST_SHARE, 1][..]
-        } else {
-            &[1]
-        };
-        for share in shares {
+        let brief = (plans.len() > 1 && for_size < FIRST_WORK).then_some(BRIEF_WORK + for_size);
+        for allowance in brief.into_iter().chain([allowance]) {
             for plan in &plans {
-                if let Some(result) = self.attempt(plan, allowance / share, budget)? {
+                if let Some(result) = self.attempt(plan, allowance, budget)? {
                     return Ok(result);
                 }
             }

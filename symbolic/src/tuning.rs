@@ -48,6 +48,8 @@ pub mod explore {
     /// States at the first trial of a chain that will be cut anyway, such as a chain that counts in a loop. Lower adds
     /// vain solves; higher explores needless states. Must be `FIRST_TRIAL` divided by a power of four.
     pub const EARLY_TRIAL: usize = 1 << 12;
+    /// A chain that counts is tried early once it has taken this many steps, even if it does not count in a loop.
+    pub const COSTLY_CHAIN: u64 = 10_000_000;
     /// Extra bits of accuracy that an early trial must reach. Fewer truncate more weight; more make early trials fail.
     pub const EARLY_BITS: f64 = 200.0;
     /// Estimated bytes to store and solve a state, apart from its key and edges. Too low overshoots the memory limit;
@@ -125,8 +127,10 @@ pub mod eliminate {
     /// A greedy plan with at most this many dense entries runs without a race. Higher may miss a much better plan;
     /// lower repeats work on easy graphs.
     pub const CHEAP: f64 = 2e7;
-    /// The first orders each get one part in this many of their work before any gets all of it.
-    pub const FIRST_SHARE: u64 = 8;
+    /// The work that each order gets at first, besides some for each entry of the graph's tables.
+    pub const FIRST_WORK: u64 = 1_500_000;
+    /// On a small graph, each order gets this much before any gets that. More delay an order that would win at once.
+    pub const BRIEF_WORK: u64 = 150_000;
 }
 
 pub mod depth {
@@ -214,15 +218,24 @@ pub mod symmetry {
     /// A sampling ends after this many visits for each value that it wants, since a point may have few.
     pub const VISITS_PER_SAMPLE: usize = 20;
     /// A rule is adopted if it leaves at most this share of the samples distinct. More adopts rules that do not pay.
-    pub const MOST_LEFT: f64 = 0.8;
+    pub const MOST_LEFT: f64 = 0.88;
+    /// After this many steps, a new rule restarts the engine only if it halves the samples.
+    pub const CHEAP_RESTART: u64 = 1_000_000;
     /// The rest of a pool is drawn in full if it has at most this many multisets. More draw what is never read.
     pub const FEW_MULTISETS: f64 = 3000.0;
+    /// Steps that make a function as busy as one move does.
+    pub const STEPS_PER_MOVE: u64 = 100;
+    /// The start of a function is a state of its own if this many steps usually follow before a fork. Fewer add states
+    /// that cost more than they save.
+    pub const LONG_STRETCH: u64 = 300;
     /// How deep into a value the candidates go.
     pub const MAX_NESTING: usize = 3;
     /// Most candidates for dead parts and multisets at one point.
     pub const MAX_CANDIDATES: usize = 48;
     /// Most parts that may hold names at one point. Every subset of them may need a proof.
     pub const MAX_NAMED_PARTS: usize = 6;
+    /// The longest constant list whose items are guessed to be all that is ever asked of a set.
+    pub const MAX_KEYS: usize = 16;
     /// The largest name. Larger words are more often the bits of Reals.
     pub const MAX_NAME: i64 = 1 << 20;
 }
@@ -230,8 +243,15 @@ pub mod symmetry {
 pub mod demand {
     /// A producer with more results than this makes its lists on demand. Fewer restart programs that gain nothing.
     pub const MANY_LISTS: usize = 200;
-    /// The states of a producer that are checked one by one before its code is asked whether it is harmless.
+    /// The states that are checked one by one before a producer's code is asked whether it is harmless.
     pub const FEW_STATES: usize = 1000;
     /// Most states that are checked one by one. More waste work on endless producers; fewer refuse large finite ones.
     pub const MAX_STATES: usize = 60_000;
+}
+
+pub mod direct {
+    /// The most steps of a call that is run directly. They are wasted if it then meets a draw.
+    pub const MAX_STEPS: u64 = 20_000;
+    /// After a call could not be run directly, this many calls of its function are not tried.
+    pub const PAUSE: u8 = 100;
 }

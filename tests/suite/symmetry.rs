@@ -82,7 +82,11 @@ fn renamings_give_the_enumerated_fractions() {
     const NAMES: Grammar = &[
         (
             "main",
-            "let rec go n xs = if n == 0 then $listed else (let x = $name in go (n - 1) $list) in go 3 [] ¦ let rec go n s = if n == 0 then $size else (let x = $name in go (n - 1) $set) in go 3 Set.empty ¦ let rec go n m = if n == 0 then $entries else (let x = $name in go (n - 1) $map) in go 3 Map.empty ¦ let a = iterate 3 (\\a. let i = $index in $array) (Array.of_list [2, 0, 1]) in $items ¦ let rec go n x y = if n == 0 then $pair else (let z = $name in go (n - 1) (x <+> z) $other) in go 3 1 2 ¦ let first = $name in let xs = iterate 3 (\\xs. let x = $name in $list) [] in ($listed, contains first xs)",
+            "let rec go n xs = if n == 0 then $listed else (let x = $name in go (n - 1) $list) in go 3 [] ¦ let rec go n s = if n == 0 then $size else (let x = $name in go (n - 1) $set) in go 3 Set.empty ¦ let rec go n m = if n == 0 then $entries else (let x = $name in go (n - 1) $map) in go 3 Map.empty ¦ let a = iterate 3 (\\a. let i = $index in $array) (Array.of_list [2, 0, 1]) in $items ¦ let rec go n x y = if n == 0 then $pair else (let z = $name in go (n - 1) (x <+> z) $other) in go 3 1 2 ¦ let first = $name in let xs = iterate 3 (\\xs. let x = $name in $list) [] in ($listed, contains first xs) ¦ let rec go n deck xs = match deck with | x :: rest if n > 0 -> go (n - 1) rest $list | _ -> ($listed, count (== nth 0 xs) deck, $listed + count (== 1) (take 1 deck)) end in go 3 $deck [] ¦ let deck = $deck in let rec go n deck xs = match deck with | x :: rest if n > 0 -> go (n - 1) rest $list | _ -> $listed end in (go 3 deck [], nth 3 deck == nth 0 deck) ¦ let rec go n deck xs = match deck with | x :: rest if n > 0 -> go (n - 1) rest $list | _ -> $listed end in go 3 $deck []",
+        ),
+        (
+            "deck",
+            "shuffle [1, 1, 2, 2, 3] ¦ deal 4 [1, 2, 2, 3, 3] ¦ 2 :: shuffle [1, 2, 3, 3]",
         ),
         (
             "name",
@@ -160,6 +164,33 @@ fn dead_parts_give_the_enumerated_fractions() {
         Method::Chains,
         &["dead parts", "evidence", "fault"],
     );
+}
+
+#[test]
+fn members_that_are_never_asked_for_give_the_enumerated_fractions() {
+    const MEMBERS: Grammar = &[
+        (
+            "main",
+            "let s = iterate 3 (\\s. let x = 1d4 in $set) Set.empty in $has ¦ let xs = iterate 3 (\\xs. let x = 1d4 in $list) [] in $contains",
+        ),
+        (
+            "set",
+            "Set.add x s ¦ Set.remove (x - 1) (Set.add x s) ¦ if Set.has 2 s then s else $set ¦ if Set.has x s then Set.add 1 s else $set",
+        ),
+        (
+            "has",
+            "Set.has 1 s ¦ all (\\k. Set.has k s) [1, 3] ¦ $has && Set.has 1d2 s ¦ $has || Set.size s > 2 ¦ any (\\k. Set.has (k + 1) s) [1, 2]",
+        ),
+        (
+            "list",
+            "x :: xs ¦ x :: 3 :: xs ¦ if contains 2 xs then xs else $list ¦ x :: take 1 xs",
+        ),
+        (
+            "contains",
+            "contains 1 xs ¦ all (\\k. contains k xs) [1, 4] ¦ $contains && count (== 1) xs == 1 ¦ $contains || nth 0 xs == 1",
+        ),
+    ];
+    compare(MEMBERS, 150, Method::Chains, &["dead parts"]);
 }
 
 #[test]

@@ -34,6 +34,7 @@ mod select;
 mod separate;
 mod sink;
 mod specialise;
+mod stretches;
 mod tables;
 #[cfg(test)]
 mod tests;
@@ -124,6 +125,7 @@ pub fn run(program: &mut Program, options: Options, bounds: &Bounds) -> Result<(
         program.for_lanes = Some(lanes::form_of(program).into());
     }
     if options.target == Target::Chains {
+        stretches::run(program);
         separate::run(program);
     }
     if options.target.is_symbolic() {

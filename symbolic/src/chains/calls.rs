@@ -109,11 +109,17 @@ impl<W: Mass> Solver<'_, '_, W> {
                 }
             };
         }
-        if self.calls.is_known[entry as usize] {
-            self.steps += 4;
-            if let Some(called) = self.calls.find(&key_of(entry, args, kept, goal)) {
-                return Ok(called);
+        if let Some(called) = self.recall(entry, args, kept, goal) {
+            return Ok(called);
+        }
+        let before = self.steps;
+        if kept == NIL
+            && let Some(value) = self.try_directly(id, args)
+        {
+            if self.steps - before >= WORTH_REMEMBERING {
+                self.remember(entry, &key_of(entry, args, kept, goal), Called::Sure(value));
             }
+            return Ok(Called::Sure(value));
         }
         self.calls.stack.push(id);
         if self.calls.stack.len() > self.calls.deepest {
@@ -137,6 +143,19 @@ impl<W: Mass> Solver<'_, '_, W> {
         self.calls.earliest = self.calls.earliest.min(outer);
         self.calls.stack.pop();
         Ok(called)
+    }
+
+    #[inline]
+    pub(super) fn recall(
+        &mut self,
+        entry: Address,
+        args: &[Datum],
+        kept: Datum,
+        goal: Datum,
+    ) -> Option<Called> {
+        self.calls.is_known[entry as usize].then_some(())?;
+        self.steps += 4;
+        self.calls.find(&key_of(entry, args, kept, goal))
     }
 
     /// Whether calls of a function are left to `recursion`.

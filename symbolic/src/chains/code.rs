@@ -78,7 +78,7 @@ pub struct Code<'a> {
     pub facts: Vec<Facts>,
     /// The field that holds the accumulator when a result is an object.
     pub counted_field: usize,
-    pub has_laws: bool,
+    has_laws: bool,
     probed: OnceCell<Vec<bool>>,
 }
 
@@ -221,8 +221,16 @@ impl<'a> Code<'a> {
             .collect()
     }
 
+    /// Whether a function's values may be rewritten. That would get in the way of a law that only reads a list.
+    pub fn may_rewrite(&self, function: FunctionId) -> bool {
+        let facts = &self.facts[function.index()];
+        self.has_laws
+            && (facts.is_producer || self.body(function) == facts.entry)
+            && !self.is_probed(function)
+    }
+
     /// Whether a law may run this function on values of the law's own, and rely on the very result.
-    pub fn is_probed(&self, function: FunctionId) -> bool {
+    fn is_probed(&self, function: FunctionId) -> bool {
         let find = || {
             let edges = self.program.call_graph();
             let probes = |&index: &usize| {

@@ -115,6 +115,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         };
         search.states.insert(start);
         let mut trial = EARLY_TRIAL;
+        let begun = self.steps;
         while search.chain.len() < search.states.len() {
             let state = search.chain.len();
             if self.is_slight(&search, state) {
@@ -127,7 +128,9 @@ impl<W: Mass> Solver<'_, '_, W> {
             self.add_state(&mut search)?;
             if search.chain.len() == trial {
                 trial *= 4;
-                if let Some(prefix) = self.deep_enough_prefix(&search.chain)? {
+                if let Some(prefix) =
+                    self.deep_enough_prefix(&search.chain, self.steps - begun > COSTLY_CHAIN)?
+                {
                     search.chain = prefix;
                     break;
                 }
@@ -144,7 +147,7 @@ impl<W: Mass> Solver<'_, '_, W> {
     }
 
     /// A prefix of an unfinished chain, if so little weight reaches the later states that they may be cut.
-    fn deep_enough_prefix(&mut self, chain: &Chain) -> Result<Option<Chain>> {
+    fn deep_enough_prefix(&mut self, chain: &Chain, is_costly: bool) -> Result<Option<Chain>> {
         let is_early = chain.len() < FIRST_TRIAL && !self.depth.is_endless;
         if is_early && (W::EXACT || !chain.has_amounts()) {
             return Ok(None);
@@ -164,7 +167,10 @@ impl<W: Mass> Solver<'_, '_, W> {
         };
         while states <= chain.len() {
             let prefix = chain.prefix(states);
-            if is_early && !Flow::new(&prefix, &self.weights, None).counts_in_a_cycle() {
+            if is_early
+                && !is_costly
+                && !Flow::new(&prefix, &self.weights, None).counts_in_a_cycle()
+            {
                 break;
             }
             let ends = self.absorption(&prefix)?;
@@ -188,7 +194,11 @@ impl<W: Mass> Solver<'_, '_, W> {
         self.restore(cursor, place, values);
         self.states[cursor.owner.index()] += 1;
         cursor.added = 0;
-        let halt = self.run(cursor, false)?;
+        let mut halt = self.run(cursor, false)?;
+        // A state that only saves repeating a long stretch leads to the fork's own state, where fewer values are live.
+        if self.is_worth_a_state(place) && cursor.place != place && !matches!(halt, Halt::End(_)) {
+            halt = Halt::Early;
+        }
         self.for_each_move(halt, cursor, |solver, halt, weight, cursor| {
             solver.arrive(search, halt, weight, cursor)
         })

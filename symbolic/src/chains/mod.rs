@@ -5,7 +5,7 @@
 //! fork, with the values that are live there. Equal states are merged and a tail call is just a transition, so a call
 //! is a Markov chain.
 //!
-//! - `code` prepares the program, `run` interprets it between forks, and `explore` finds the states.
+//! - `code` prepares the program, `run` and `direct` interpret it between forks, and `explore` finds the states.
 //! - `calls` remembers summaries, and `recursion` solves the calls that need each other's.
 //! - `counters` keeps running totals out of the states.
 //! - `flow`, `cycle` and `levels` solve a chain, and `moments` finds a mean without the distribution.
@@ -20,6 +20,7 @@ mod calls;
 mod code;
 mod counters;
 mod cycle;
+mod direct;
 mod explore;
 mod flow;
 mod goals;
@@ -220,6 +221,8 @@ struct Solver<'a, 'b, W: Mass> {
     spare_frames: Vec<Vec<Datum>>,
     /// For each step, a saturating counter that is positive if the step has usually forked in its recent runs.
     fork_tendency: Vec<i8>,
+    /// For each function, how many of its next calls are not to be tried directly.
+    pauses: Vec<u8>,
     /// For each function, the number of its states.
     states: Vec<u64>,
     /// The owner of the cursor that last made a call.
@@ -356,6 +359,7 @@ impl<'a, 'b, W: Mass> Solver<'a, 'b, W> {
             spare_frames: Vec::new(),
             fork_tendency: vec![0; code.steps.len()],
             owner: code.program.main,
+            pauses: vec![0; code.program.functions.len()],
             states: vec![0; code.program.functions.len()],
         }
     }

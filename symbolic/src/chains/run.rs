@@ -104,12 +104,12 @@ impl<W: Mass> Solver<'_, '_, W> {
     }
 
     #[inline(always)]
-    fn read(&self, atom: Atom, cursor: &Cursor) -> Datum {
+    pub(super) fn read(&self, atom: Atom, cursor: &Cursor) -> Datum {
         self.store.read(atom, &cursor.frame)
     }
 
     #[inline(always)]
-    fn read_all(&self, atoms: &[Atom], cursor: &Cursor) -> Values {
+    pub(super) fn read_all(&self, atoms: &[Atom], cursor: &Cursor) -> Values {
         let mut values = Values::new();
         atoms
             .iter()
@@ -122,13 +122,22 @@ impl<W: Mass> Solver<'_, '_, W> {
     pub(super) fn run(&mut self, cursor: &mut Cursor, may_stop_early: bool) -> Result<Halt> {
         let code = self.code;
         cursor.turns = 0;
+        // The first start of a function that has been passed, and the count of steps there.
+        let mut start = None;
         loop {
             if let Some(halt) = self.pass_point(cursor)? {
                 return Ok(halt);
             }
+            if self.is_watched_start(cursor.place) {
+                if may_stop_early && self.is_worth_a_state(cursor.place) {
+                    return Ok(Halt::Early);
+                }
+                start = start.or(Some((cursor.place, self.steps)));
+            }
             self.compute(cursor);
             let place = cursor.place as usize;
             if may_stop_early && self.fork_tendency[place] > 0 {
+                self.note_stretch(start);
                 return Ok(Halt::Early);
             }
             let halt = match &code.steps[cursor.place as usize] {
@@ -160,6 +169,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             };
             self.fork_tendency[place] = self.fork_tendency[place].saturating_add(change);
             if let Some(halt) = halt {
+                self.note_stretch(start);
                 return Ok(halt);
             }
         }
@@ -167,7 +177,7 @@ impl<W: Mass> Solver<'_, '_, W> {
 
     /// The fast path: runs steps for as long as they do not call, fork, fault or inspect a pool.
     #[inline(always)]
-    fn compute(&mut self, cursor: &mut Cursor) {
+    pub(super) fn compute(&mut self, cursor: &mut Cursor) {
         let steps = &self.code.steps[..];
         let frame = &mut cursor.frame[..];
         let mut place = cursor.place as usize;

@@ -82,6 +82,8 @@ pub struct Interpreter<'a> {
     /// The contexts of an unchanged run. It is `None` while they are being found.
     pub survey: Option<&'a Contexts>,
     pub names: Option<Names>,
+    /// The keys of the claim's `Members`, if it has any.
+    pub keys: Option<std::rc::Rc<[i64]>>,
     lemmas: &'a mut Lemmas,
     pub contexts: Contexts,
     /// The contexts that are being analysed, with the innermost last.
@@ -103,6 +105,7 @@ impl<'a> Interpreter<'a> {
             program,
             survey,
             names,
+            keys: None,
             lemmas,
             contexts: Contexts::default(),
             stack: Vec::new(),
@@ -132,7 +135,7 @@ impl<'a> Interpreter<'a> {
     }
 
     pub fn widened(&self, relation: &Relation) -> Relation {
-        relation.widened(MAX_DEPTH, self.names.is_some())
+        relation.widened(MAX_DEPTH, self.names.is_some() || self.keys.is_some())
     }
 
     /// Analyses a call. `out` is the caller's variable for the result.

@@ -58,6 +58,8 @@ impl Interpreter<'_> {
                 return Ok(Some(Summary::failing_if(function == F::Deal, cards)));
             }
             _ if args.iter().all(Relation::is_equal) => return Ok(None),
+            (F::SetHas | F::Contains, [Fixed, Members(..)]) => Same,
+            (F::SetAdd | F::SetRemove, [key, set @ Members(..)]) if key.is_equal() => set.clone(),
             (F::Order, [Bare, other] | [other, Bare]) if other.keeps_constructor() => Same,
             (F::Order, [left, right]) => left
                 .join(right)

@@ -1,7 +1,7 @@
 //! Proves that a change to some values cannot change the distribution of a program's result.
 //!
-//! A [`Claim`] names a point in the code and a change: shuffle this list, rename these Ints, or replace this part by
-//! anything. The proof is a coupling of two runs that are the same until one is changed at that point. A relational
+//! A [`Claim`] names a point in the code and a change: shuffle this list, rename these Ints, drop these members,
+//! or replace this part by anything. The proof is a coupling of two runs that are the same until one is changed at that point. A relational
 //! abstract interpretation follows how their values correspond from there to the end of `main`. If both always take
 //! the same branches, meet the same evidence and return the same result, the claim holds. For example, in
 //!
@@ -26,7 +26,7 @@ mod relation;
 mod swaps;
 mod terms;
 
-pub use operations::range_of;
+pub use operations::{numbers_of, range_of};
 pub use relation::{Form, Relation};
 
 use crate::tuning::invariance::*;
@@ -88,6 +88,11 @@ impl Prover {
         let survey = self.survey.as_ref()?;
         let mut interpreter =
             Interpreter::new(program, Some(survey), claim.names, &mut self.lemmas);
+        interpreter.keys = claim
+            .changes
+            .iter()
+            .find_map(|(_, change)| change.keys())
+            .cloned();
         let found = interpreter.until_stable(|this| this.follow(claim, survey));
         self.work += MAX_WORK - interpreter.fuel;
         found.ok().map(|()| interpreter.zips)

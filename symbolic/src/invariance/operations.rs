@@ -10,8 +10,8 @@ use pel_calculus::builtin::Comparison::{Equal, NotEqual};
 use pel_distributions::{Family, Parameters};
 use pel_ir::{ArrayOp, Atom, Effect, FunctionId, Inst, IntOp, Kind, Op, RealOp, Repr, Statics};
 
-/// The least and the greatest of a constant list of Ints, if it has each Int between them equally often.
-pub fn range_of(statics: &Statics, mut list: Atom) -> Option<(i64, i64)> {
+/// The items of a constant list of Ints, in ascending order.
+pub fn numbers_of(statics: &Statics, mut list: Atom) -> Option<Vec<i64>> {
     let mut items = Vec::new();
     while list != Atom::NIL {
         let cell = statics
@@ -24,6 +24,12 @@ pub fn range_of(statics: &Statics, mut list: Atom) -> Option<(i64, i64)> {
         list = cell.field(1)?;
     }
     items.sort_unstable();
+    Some(items)
+}
+
+/// The least and the greatest of a constant list of Ints, if it has each Int between them equally often.
+pub fn range_of(statics: &Statics, list: Atom) -> Option<(i64, i64)> {
+    let items = numbers_of(statics, list)?;
     let (&low, &high) = (items.first()?, items.last()?);
     let copies = items.iter().take_while(|&&item| item == low).count();
     let expected = (low..=high).flat_map(|item| std::iter::repeat_n(item, copies));
@@ -57,6 +63,13 @@ impl Interpreter<'_> {
             _ if depth == 0 => Same,
             (Kind::Closure, Some(Atom::Code(code)), _) => Closure(code, fields()),
             (Kind::Product, ..) => Object(fields()),
+            (CELL, ..)
+                if let Some(keys) = &self.keys
+                    && numbers_of(statics, atom)
+                        .is_some_and(|items| items.iter().all(|item| keys.contains(item))) =>
+            {
+                Relation::of(Form::List, Fixed)
+            }
             (CELL, _, Some(names))
                 if names.are_drawn && range_of(statics, atom) == Some((names.low, names.high)) =>
             {
@@ -68,6 +81,13 @@ impl Interpreter<'_> {
 
     fn number(&self, number: i64) -> Relation {
         match self.names {
+            None if self
+                .keys
+                .as_ref()
+                .is_some_and(|keys| keys.contains(&number)) =>
+            {
+                Fixed
+            }
             Some(names) if number == names.low || number == names.high => Bound(number),
             Some(names) if number < names.low || number > names.high => Fixed,
             _ => Same,

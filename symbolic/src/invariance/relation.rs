@@ -10,7 +10,7 @@ pub enum Relation {
     Same,
     /// The same constructor, which has no fields.
     Bare,
-    /// The same Int, which the renaming leaves alone. So it is both `Same` and a `Name`.
+    /// The same Int, which the change leaves alone: a renaming does not move it, or it is among the keys of `Members`.
     Fixed,
     /// The same Int, which is an end of the range of names, or the length of an array that names index.
     Bound(i64),
@@ -20,6 +20,8 @@ pub enum Relation {
     Name,
     /// Both are zero, or neither is.
     Sign,
+    /// Lists or sets that have the same members among these Ints.
+    Members(Form, Rc<[i64]>),
     /// The values may differ in any way.
     Any,
     /// The same constructor, with related fields. Any further fields are the same.
@@ -73,7 +75,7 @@ impl Relation {
     pub fn is_equal(&self) -> bool {
         match self {
             Never | Same | Bare | Fixed | Bound(_) | Range => true,
-            Name | Sign | Any => false,
+            Name | Sign | Members(..) | Any => false,
             Object(fields) | Closure(_, fields) => fields.iter().all(Relation::is_equal),
             Of(form, item) => **item == Never || (*form == form.plain() && item.is_equal()),
         }
@@ -82,7 +84,7 @@ impl Relation {
     /// Whether two such values are equal in one run exactly when they are equal in the other.
     pub fn keeps_equality(&self) -> bool {
         match self {
-            Sign | Any => false,
+            Sign | Members(..) | Any => false,
             Object(fields) | Closure(_, fields) => fields.iter().all(Relation::keeps_equality),
             Of(Form::Multiset | Form::Headed, _) => self.is_equal(),
             Of(_, item) => item.keeps_equality(),
@@ -92,7 +94,7 @@ impl Relation {
 
     /// Whether the two values have the same outermost constructor.
     pub fn keeps_constructor(&self) -> bool {
-        !matches!(self, Name | Sign | Any)
+        !matches!(self, Name | Sign | Members(..) | Any)
     }
 
     /// The form and the items, if these are known to be collections of the type whose plain form is given.
@@ -103,6 +105,16 @@ impl Relation {
             Never | Bare => Some((plain, Never)),
             Object(fields) if is_tree && fields.get(1) == Some(&Bare) => Some((plain, Never)),
             _ => self.is_equal().then_some((plain, Same)),
+        }
+    }
+
+    /// The keys of a `Members` within this relation.
+    pub fn keys(&self) -> Option<&Rc<[i64]>> {
+        match self {
+            Members(_, keys) => Some(keys),
+            Object(fields) => fields.iter().find_map(Relation::keys),
+            Of(_, item) => item.keys(),
+            _ => None,
         }
     }
 
@@ -122,6 +134,7 @@ impl Relation {
     /// The lists with one more item in front.
     pub fn cell(item: &Relation, rest: &Relation) -> Relation {
         match rest.items(Form::List) {
+            None if matches!(rest, Members(Form::List, _)) && item.is_equal() => rest.clone(),
             Some((Form::List, others)) => Relation::of(Form::List, item.join(&others)),
             Some((_, others)) => Relation::of(Form::Multiset, item.join(&others)),
             None => Relation::pair(item.clone(), rest.clone()),
@@ -147,7 +160,11 @@ impl Relation {
             _ if self == other => self.clone(),
             (Never, only) | (only, Never) => only.clone(),
             (Name, Fixed) | (Fixed, Name) => Name,
-            (Sign, equal) | (equal, Sign) if equal.is_equal() => Sign,
+            (loose @ (Sign | Members(..)), equal) | (equal, loose @ (Sign | Members(..)))
+                if equal.is_equal() =>
+            {
+                loose.clone()
+            }
             (Of(form, item), rest) | (rest, Of(form, item))
                 if let Some((other_form, other_item)) = rest.items(form.plain()) =>
             {

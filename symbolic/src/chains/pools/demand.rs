@@ -22,12 +22,14 @@ use pel_distributions::Objects;
 use pel_ir::{
     Atom, Exit, Function, FunctionId, Inst, Kind, LibraryFunction, Op, Program, Repr, Var,
 };
-use rustc_hash::{FxBuildHasher, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 #[derive(Default)]
 pub struct Memory {
     /// The suspended calls, each alone in a bundle, whose lists surely end with no effect.
     harmless: FxHashSet<Datum>,
+    /// Whether each producer is harmless by its code alone, once that has been asked.
+    by_code: FxHashMap<FunctionId, bool>,
     /// The producers that are being checked.
     checking: Vec<FunctionId>,
 }
@@ -199,7 +201,12 @@ impl<W: Mass> Solver<'_, '_, W> {
             let Some(&bundle) = states.get_index(state) else {
                 break;
             };
-            if state >= FEW_STATES && self.symmetries.prover(self.program).is_harmless(producer) {
+            let Memory {
+                harmless, by_code, ..
+            } = &mut self.pools.demand;
+            let ask = || self.symmetries.prover(self.program).is_harmless(producer);
+            if harmless.len() + state >= FEW_STATES && *by_code.entry(producer).or_insert_with(ask)
+            {
                 ending.extend(0..states.len());
                 break;
             }

@@ -63,6 +63,12 @@ impl<W: Mass> Solver<'_, '_, W> {
             _ => {}
         }
         let (segments, end) = self.segments(args[arity - 1]);
+        // These keep every item, so nothing is gained by making the items late.
+        if matches!(law, Law::Sort(_) | Law::Reverse | Law::Collect)
+            && let Some(producer) = self.producer_of(end)
+        {
+            return Err(Stop::Without(Shortcut::Demand(producer)));
+        }
         let has_hands = segments
             .iter()
             .any(|segment| matches!(segment, Segment::Hand(_)));

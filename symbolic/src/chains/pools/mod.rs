@@ -13,6 +13,7 @@
 //! - `names` rewrites the pools in values, and passes them to calls and back.
 //! - `demand` makes the lists of any recursive function one item at a time.
 //! - `passed` forgets the items of a sorted hand that a suspended call has gone past.
+//! - `remainders` lets `symmetry` treat a list that ends in a hand.
 //! - `laws`, `images`, `questions` and `sorting` have the *laws*: rules that apply library functions to a pool without
 //!   drawing its items.
 
@@ -22,6 +23,7 @@ mod laws;
 mod names;
 mod passed;
 mod questions;
+mod remainders;
 mod sorting;
 mod tables;
 
@@ -219,25 +221,6 @@ impl<W: Mass> Solver<'_, '_, W> {
             Some(producer) => Err(Stop::Without(super::Shortcut::Demand(producer))),
             None => self.need_of_top(value),
         }
-    }
-
-    /// The need to draw the next item, if a list is some known items and then a pool with few multisets.
-    pub(super) fn need_of_small_rest(&mut self, list: Datum) -> Option<Need> {
-        let (segments, _) = self.segments(list);
-        let [Segment::Item(_), .., Segment::Hand(hand)] = segments[..] else {
-            return None;
-        };
-        let table = self.table(hand.table);
-        let multisets = |urn: &tables::Urn| {
-            let values = self.source(urn.source).items.len() as f64;
-            let sizes = (1..=urn.counts[hand.number as usize]).map(f64::from);
-            sizes
-                .map(|size| (values + size - 1.0) / size)
-                .product::<f64>()
-        };
-        let is_small = table.urns.iter().map(multisets).product::<f64>()
-            <= crate::tuning::symmetry::FEW_MULTISETS;
-        (is_small && table.order == Order::Random).then_some(Need::Refine(hand, Refinement::Top))
     }
 
     /// A value that blocks any operation which reads it.

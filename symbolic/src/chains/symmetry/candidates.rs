@@ -2,15 +2,17 @@
 
 use super::super::NIL;
 use super::canonical::items_of;
-use crate::invariance::{Form, Names, Relation, range_of};
+use crate::invariance::{Form, Names, Relation, numbers_of, range_of};
 use crate::store::{Datum, Store};
 use crate::tuning::symmetry::*;
 use pel_distributions::{Family, Objects};
-use pel_ir::{Atom, Kind, Op, Program};
+use pel_ir::{Atom, Kind, LibraryFunction, Op, Program};
+use std::collections::BTreeSet;
+use std::rc::Rc;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Use {
-    /// The part may be dead, or may be a multiset.
+    /// The part may be dead, wholly or but for some members, or may be a multiset.
     Plain,
     /// The part has been Ints from the first to the second, which may be names.
     Name(i64, i64),
@@ -34,8 +36,13 @@ impl Candidate {
     }
 }
 
-/// The candidates for a value of which these are samples. A part comes before the parts within it.
-pub fn candidates(store: &mut Store, samples: &[Datum], depth: usize) -> Vec<Candidate> {
+/// The candidates for a value of which these are samples. `keys` are from [`asked_keys`].
+pub fn candidates(
+    store: &mut Store,
+    samples: &[Datum],
+    keys: &Rc<[i64]>,
+    depth: usize,
+) -> Vec<Candidate> {
     if samples.iter().all(|&sample| sample == samples[0]) {
         return Vec::new();
     }
@@ -83,12 +90,19 @@ pub fn candidates(store: &mut Store, samples: &[Datum], depth: usize) -> Vec<Can
             found.push(candidate(rearranged(form), Use::Indexed(length)));
         }
         let items = Vec::from_iter(each.iter().flat_map(|(items, _)| items.iter().copied()));
+        let are_words = items.iter().all(|item| matches!(item, Datum::Word(_)));
+        if matches!(plain, Form::List | Form::Set) && are_words && !keys.is_empty() {
+            found.push(candidate(
+                Relation::Members(plain, keys.clone()),
+                Use::Plain,
+            ));
+        }
         let keeps_key = |inner: &Candidate| match plain {
             Form::Set => inner.change == Relation::Name,
             Form::Map => matches!(inner.change.field(0), Relation::Name | Relation::Same),
             _ => true,
         };
-        let inner = candidates(store, &items, depth - 1)
+        let inner = candidates(store, &items, keys, depth - 1)
             .into_iter()
             .filter(keeps_key);
         found.extend(inner.map(|inner| inner.within(|item| Relation::of(plain, item))));
@@ -113,7 +127,7 @@ pub fn candidates(store: &mut Store, samples: &[Datum], depth: usize) -> Vec<Can
             Relation::Object((0..count).map(field).collect())
         };
         found.extend(
-            candidates(store, &fields, depth - 1)
+            candidates(store, &fields, keys, depth - 1)
                 .into_iter()
                 .map(|inner| inner.within(wrap)),
         );
@@ -141,9 +155,33 @@ pub fn overlay(first: &Relation, second: &Relation) -> Relation {
                 overlay(left, right),
             )
         }
-        (_, Relation::Any) => Relation::Any,
+        (_, Relation::Any) | (Relation::Of(..), Relation::Members(..)) => second.clone(),
         _ => first.clone(),
     }
+}
+
+/// The constants that a program may look for in a set or a list: those that it names as keys, and those in short lists.
+pub fn asked_keys(program: &Program) -> Rc<[i64]> {
+    let mut keys = BTreeSet::new();
+    for inst in program
+        .functions
+        .iter()
+        .flat_map(|function| function.insts())
+    {
+        match (program.library_call(inst.op), &inst.args[..]) {
+            (Some(LibraryFunction::SetHas | LibraryFunction::Contains), &[Atom::Int(key), _]) => {
+                _ = keys.insert(key)
+            }
+            (_, [.., list]) if inst.op.is_call() => keys.extend(
+                numbers_of(&program.statics, *list)
+                    .filter(|items| items.len() <= MAX_KEYS)
+                    .into_iter()
+                    .flatten(),
+            ),
+            _ => {}
+        }
+    }
+    keys.into_iter().collect()
 }
 
 /// The ranges of Ints that a program may draw from evenly.

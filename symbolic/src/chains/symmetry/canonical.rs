@@ -174,6 +174,16 @@ impl<'a> Rewriter<'a> {
                 let name = self.renaming.get(&(self.store.word(value) as i64));
                 name.map_or(value, |&name| Datum::Word(name as u64))
             }
+            Relation::Members(plain, keys)
+                if let Some((mut items, rest)) = items_of(self.store, value, *plain) =>
+            {
+                self.work += 2 * items.len() as u64;
+                let number = |item: &Datum| self.store.word(*item) as i64;
+                items.retain(|item| keys.contains(&number(item)));
+                items.sort_unstable_by_key(number);
+                items.dedup();
+                self.collection(value, *plain, &items, rest)
+            }
             Relation::Object(relations) if let Some(mut fields) = self.fields(value, relations) => {
                 self.settle(&mut fields, relations);
                 self.store.object_of(Kind::Product, &fields)
@@ -221,6 +231,7 @@ impl<'a> Rewriter<'a> {
                 self.store.object_of(array::KIND, &fields)
             }
             Form::Set | Form::Map => {
+                fields[0] = Datum::Word(items.len() as u64);
                 fields[1] = self.tree(plain, items, i64::MAX);
                 self.store.object_of(Kind::Product, &fields)
             }

@@ -3,7 +3,7 @@
 //!
 //! Once a function has made many moves, the values at its start and after its calls are sampled. `candidates` guesses
 //! from them what may be unseen, and [`crate::invariance`] proves or refutes each guess. If one that holds would merge
-//! some samples, the engine starts again, and `canonical` then rewrites the values whenever a run passes that point.
+//! some samples, `canonical` from then on rewrites the values whenever a run passes that point.
 
 mod candidates;
 mod canonical;
@@ -11,12 +11,12 @@ mod canonical;
 use super::code::Address;
 use super::growth::DistinctCount;
 use super::run::{Cursor, Halt, Values};
-use super::{Result, Shortcut, Solver, Stop};
+use super::{NIL, Result, Shortcut, Solver, Stop};
 use crate::Mass;
 use crate::invariance::{Claim, Form, Names, Point, Proof, Prover, Relation};
 use crate::store::Datum;
 use crate::tuning::symmetry::*;
-use candidates::{Use, candidates, drawn_ranges, namings, overlay};
+use candidates::{Use, asked_keys, candidates, drawn_ranges, namings, overlay};
 use canonical::Rewriter;
 use indexmap::IndexSet;
 use pel_ir::{FunctionId, Inst, Program, Var};
@@ -29,18 +29,6 @@ struct Rules {
     changes: Vec<Relation>,
     renamings: Vec<(Names, Vec<Relation>)>,
     mechanisms: Vec<&'static str>,
-}
-
-impl Rules {
-    fn apply(&self, rewriter: &mut Rewriter, values: &mut [Datum]) {
-        rewriter.settle(values, &self.changes);
-        for (names, changes) in &self.renamings {
-            rewriter.rename(values, changes, *names);
-        }
-        if !self.renamings.is_empty() {
-            rewriter.settle(values, &self.changes);
-        }
-    }
 }
 
 /// What has been proved about a program. It is kept when the engine starts again.
@@ -73,6 +61,8 @@ pub struct Watch {
     /// How many distinct samples are wanted, and for how many more visits.
     wanted: usize,
     visits: usize,
+    /// A running average of the steps from here to the next fork.
+    stretch: u64,
 }
 
 /// How busy a function has been.
@@ -89,6 +79,8 @@ pub struct Watches {
     /// For each address, one more than the index of its watch, or 0. It is empty until there is a watch.
     at: Vec<u32>,
     activity: FxHashMap<FunctionId, Activity>,
+    /// The count of steps when moves were last noted.
+    noted: u64,
 }
 
 impl<W: Mass> Solver<'_, '_, W> {
@@ -111,16 +103,15 @@ impl<W: Mass> Solver<'_, '_, W> {
     pub(super) fn note_moves(&mut self, place: Address, moves: usize) {
         let function = self.code.function_at(place);
         let activity = self.watches.activity.entry(function).or_default();
-        activity.moves += moves as u64;
+        let steps = self.steps - std::mem::replace(&mut self.watches.noted, self.steps);
+        activity.moves += (moves as u64).max(steps / STEPS_PER_MOVE);
         let first = if self.is_eager { 1 } else { BUSY_MOVES };
         if activity.moves >= first << (3 * activity.rounds) {
             // In a larger search, related states lie further apart.
             let wanted =
                 (if self.is_eager { 3 } else { SAMPLES } << (2 * activity.rounds)).min(MAX_SAMPLES);
             activity.rounds += 1;
-            let is_open = self.code.has_laws
-                && self.allows(Shortcut::Symmetry)
-                && !self.code.is_probed(function);
+            let is_open = self.allows(Shortcut::Symmetry) && self.code.may_rewrite(function);
             self.watch(function, if is_open { wanted } else { 0 });
         }
     }
@@ -142,6 +133,7 @@ impl<W: Mass> Solver<'_, '_, W> {
                     samples: IndexSet::default(),
                     wanted: 0,
                     visits: 0,
+                    stretch: 0,
                 });
                 self.watches.at[place as usize] = self.watches.all.len() as u32;
             }
@@ -158,11 +150,38 @@ impl<W: Mass> Solver<'_, '_, W> {
     /// Rewrites and samples the cursor's values, if it is at a point that is watched.
     #[inline]
     pub(super) fn pass_point(&mut self, cursor: &mut Cursor) -> Result<Option<Halt>> {
-        match self.watches.at.get(cursor.place as usize) {
-            Some(&number) if number > 0 && !cursor.is_resumed => {
-                self.visit(number as usize - 1, cursor)
-            }
+        match self.watch_at(cursor.place) {
+            Some(index) if !cursor.is_resumed => self.visit(index, cursor),
             _ => Ok(None),
+        }
+    }
+
+    #[inline]
+    fn watch_at(&self, place: Address) -> Option<usize> {
+        (*self.watches.at.get(place as usize)? as usize).checked_sub(1)
+    }
+
+    #[inline]
+    pub(super) fn is_watched_start(&self, place: Address) -> bool {
+        self.watch_at(place)
+            .is_some_and(|index| self.watches.all[index].point.result.is_none())
+    }
+
+    /// Whether a function starts here, and runs long before it forks. Equal arrivals should then share that work.
+    #[inline]
+    pub(super) fn is_worth_a_state(&self, place: Address) -> bool {
+        self.watch_at(place)
+            .is_some_and(|index| self.watches.all[index].stretch > LONG_STRETCH)
+    }
+
+    /// Notes that a run has halted, given the first start of a function that it passed and the count of steps there.
+    #[inline]
+    pub(super) fn note_stretch(&mut self, start: Option<(Address, u64)>) {
+        if let Some((place, then)) = start
+            && let Some(index) = self.watch_at(place)
+        {
+            let stretch = &mut self.watches.all[index].stretch;
+            *stretch = (7 * *stretch + (self.steps - then).min(8 * LONG_STRETCH)) / 8;
         }
     }
 
@@ -170,10 +189,8 @@ impl<W: Mass> Solver<'_, '_, W> {
         let watch = &self.watches.all[index];
         let mut values = Values::from_iter(watch.vars.iter().map(|var| cursor.frame[var.index()]));
         if let Some(rules) = watch.rules.clone() {
-            let mut rewriter = Rewriter::new(&mut self.store);
-            rules.apply(&mut rewriter, &mut values);
-            self.steps += rewriter.work;
-            for (var, &value) in watch.vars.iter().zip(&values) {
+            self.apply_rules(&rules, &mut values, cursor.kept == NIL);
+            for (var, &value) in self.watches.all[index].vars.iter().zip(&values) {
                 cursor.frame[var.index()] = value;
             }
             // Once some of a small pool is kept in a multiset, drawing the rest gives fewer states than leaving it.
@@ -210,7 +227,36 @@ impl<W: Mass> Solver<'_, '_, W> {
         Ok(None)
     }
 
-    /// Tries the candidates that the samples suggest. If those that hold merge some samples, the engine starts again.
+    /// Rewrites the values at a point. With `owns_pools`, no caller holds any of their pools.
+    fn apply_rules(&mut self, rules: &Rules, values: &mut [Datum], owns_pools: bool) {
+        self.rewrite_with(|rewriter| rewriter.settle(values, &rules.changes));
+        for (names, changes) in &rules.renamings {
+            // The cards of a shuffled deck are renamed like any others, if nothing else holds the deck.
+            let mut lazy = (0..values.len()).filter(|&index| self.store.is_lazy(values[index]));
+            let only = lazy.next().filter(|_| lazy.next().is_none() && owns_pools);
+            let only = only.filter(|&index| matches!(changes[index], Relation::Of(Form::List, _)));
+            let spread = only
+                .and_then(|index| Some((index, values[index], self.spread_deck(values[index])?)));
+            spread
+                .iter()
+                .for_each(|&(index, _, cards)| values[index] = cards);
+            self.rewrite_with(|rewriter| rewriter.rename(values, changes, *names));
+            spread.iter().for_each(|&(index, deck, _)| {
+                values[index] = self.gather_deck(deck, values[index])
+            });
+        }
+        if !rules.renamings.is_empty() {
+            self.rewrite_with(|rewriter| rewriter.settle(values, &rules.changes));
+        }
+    }
+
+    fn rewrite_with(&mut self, work: impl FnOnce(&mut Rewriter)) {
+        let mut rewriter = Rewriter::new(&mut self.store);
+        work(&mut rewriter);
+        self.steps += rewriter.work;
+    }
+
+    /// Tries the candidates that the samples suggest. Those that hold and merge some samples become rules.
     #[cold]
     fn look_for_rules(&mut self, index: usize, mut samples: Vec<Values>) -> Result<()> {
         let Watch {
@@ -223,15 +269,17 @@ impl<W: Mass> Solver<'_, '_, W> {
         let unchanged = vec![Relation::Same; vars.len()];
         let mut rules = rules.as_deref().cloned().unwrap_or_default();
         rules.changes.resize(vars.len(), Relation::Same);
+        let keys = asked_keys(self.program);
         let (mut plain, mut named) = (Vec::new(), Vec::new());
         for position in 0..vars.len() {
-            let column = Vec::from_iter(
-                samples
-                    .iter()
-                    .step_by(samples.len().div_ceil(SAMPLES))
-                    .map(|values| values[position]),
-            );
-            for candidate in candidates(&mut self.store, &column, MAX_NESTING) {
+            let column =
+                Vec::from_iter(samples.iter().step_by(samples.len().div_ceil(SAMPLES)).map(
+                    |values| {
+                        self.spread_deck(values[position])
+                            .unwrap_or(values[position])
+                    },
+                ));
+            for candidate in candidates(&mut self.store, &column, &keys, MAX_NESTING) {
                 let mut changes = unchanged.clone();
                 changes[position] = candidate.change;
                 match candidate.usage {
@@ -244,7 +292,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         }
         plain.truncate(MAX_CANDIDATES);
         named.truncate(MAX_NAMED_PARTS);
-        let before = rules.mechanisms.len();
+        let (before, sampled) = (rules.mechanisms.len(), samples.len());
         for (names, changes) in plain {
             self.try_rule(point, &vars, (names, changes), &mut rules, &mut samples)?;
         }
@@ -290,8 +338,16 @@ impl<W: Mass> Solver<'_, '_, W> {
         rules
             .renamings
             .sort_by_key(|(names, _)| names.high != MAX_NAME);
-        self.symmetries.rules.insert(point, rules.into());
-        Err(Stop::Again)
+        let rules = Rc::new(rules);
+        self.watches.all[index].rules = Some(rules.clone());
+        self.symmetries.rules.insert(point, rules);
+        // The states so far stay valid. A restart loses them, but saves exploring all those that would now be merged.
+        let is_worth_it = self.steps < CHEAP_RESTART || 2 * samples.len() < sampled;
+        if is_worth_it {
+            Err(Stop::Again)
+        } else {
+            Ok(())
+        }
     }
 
     /// Whether a claim holds. If it also helps, it joins the rules, and the samples are rewritten.
@@ -322,12 +378,10 @@ impl<W: Mass> Solver<'_, '_, W> {
         if names.is_none() && extended.changes == rules.changes {
             return Ok(true);
         }
-        let mut rewriter = Rewriter::new(&mut self.store);
         let mut rewritten = samples.clone();
         rewritten
             .iter_mut()
-            .for_each(|values| extended.apply(&mut rewriter, values));
-        self.steps += rewriter.work;
+            .for_each(|values| self.apply_rules(&extended, values, true));
         let distinct = IndexSet::<Values, FxBuildHasher>::from_iter(rewritten);
         if self.is_eager || distinct.len() as f64 <= MOST_LEFT * samples.len() as f64 {
             extended.mechanisms.push(match names {
@@ -390,6 +444,6 @@ fn has_dead_part(change: &Relation) -> bool {
     match change {
         Relation::Object(fields) => fields.iter().any(has_dead_part),
         Relation::Of(_, item) => has_dead_part(item),
-        _ => *change == Relation::Any,
+        _ => matches!(change, Relation::Any | Relation::Members(..)),
     }
 }
