@@ -9,6 +9,7 @@ import posteriors
 import questions
 import sampling
 import simulations
+import stories
 
 import calculus
 
@@ -21,6 +22,7 @@ SECTIONS = {
     "calibration": calibration.calibration,
     "programs": exact.programs,
     "questions": questions.questions,
+    "stories": stories.stories,
     "networks": exact.networks,
     "calculus": calculus.rewriter,
     "python": bindings.python,
