@@ -302,8 +302,7 @@ fn categorical(weights: &[&[u64; LANES]], out: &mut [u64], random: &mut Random) 
             at_end.as_chunks_mut().0[group] = *before_end;
             totals.as_chunks_mut().0[group] = *total;
         }
-        let is_moderate =
-            |total: f64| (total >= MODERATE_TOTALS.start) & (total < MODERATE_TOTALS.end);
+        let is_moderate = |total: f64| MODERATE_TOTALS.contains(&total);
         let is_in_doubt = |lane: usize, found: &mut [u64; LANES]| {
             (found[lane] != at_end[lane]) | !is_moderate(totals[lane])
         };

@@ -136,8 +136,8 @@ impl Context<'_> {
             }
             // SAFETY: the caller of `serve` vouches for the list.
             Request::Op(Op::Length, _) => return Ok(unsafe { self.list_length(operands[0]) }),
-            // SAFETY: as above.
             Request::Op(Op::Drop | Op::Nth, _) => {
+                // SAFETY: as above.
                 return Ok(unsafe { self.list_drop(operands[0] as i64, operands[1]) });
             }
             Request::Batch(standard) => self.random.batches[standard as usize].refill(),

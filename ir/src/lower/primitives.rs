@@ -131,7 +131,7 @@ impl Lowerer<'_> {
         }
         let shape = self.program.shapes.of(ty);
         // A constructor without fields, such as `[]`, is equal only to the same word.
-        let tests_constructor = self.is_tuned
+        let tests_constructor = !self.program.by_name
             && matches!(comparison, Comparison::Equal | Comparison::NotEqual)
             && matches!((left, right), (Atom::Bare(_), _) | (_, Atom::Bare(_)));
         if self.program.shapes.is_word(shape) || tests_constructor {
