@@ -31,6 +31,7 @@ pub mod report;
 mod sweep;
 
 pub use answer::mean::Mean;
+pub use answer::policy::{Decision, Move, Play};
 pub use answer::schema::{Answer, Attempt, Chains, Mixing, Outcome, Sampling};
 pub use answer::summary::{Bin, Summary};
 pub use answer::value::{Value, View};

@@ -231,6 +231,7 @@ impl Limits {
 pub struct ExactOptions {
     pub(crate) engine: Engine,
     pub(crate) rational: bool,
+    pub(crate) policy: bool,
     pub(crate) tolerance: f64,
     pub(crate) effort: f64,
     pub(crate) method: Option<Method>,
@@ -252,6 +253,7 @@ impl Default for ExactOptions {
         ExactOptions {
             engine: Engine::Auto,
             rational: false,
+            policy: false,
             tolerance: 1e-12,
             effort: 1.0,
             method: None,
@@ -266,6 +268,8 @@ impl ExactOptions {
         engine: Engine,
         /// Whether Reals and probabilities are exact fractions.
         rational: bool,
+        /// Whether the answer lists the decisions that best play reaches.
+        policy: bool,
         /// The share of the weight that may be cut from an endless or huge tree of runs: 1e-12 unless set.
         tolerance: f64,
         /// The share of the usual work that is allowed when there is no timeout.

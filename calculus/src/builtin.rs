@@ -1,5 +1,6 @@
 //! The primitive operations, with their names and signatures.
 
+use crate::query::Query;
 use crate::sampler_primitive::SamplerPrimitive;
 use pel_distributions::{Family, Fault, NumberFunction, Slot};
 use std::cmp::Ordering;
@@ -33,6 +34,17 @@ pub enum Primitive {
     Array(ArrayOp),
     /// An operation for the sampler. These also occur only in a strict module that will be compiled.
     Sampler(SamplerPrimitive),
+    /// This and the next five occur only in a strict module too.
+    Query(Query),
+    /// Its operand, which must be an Int, a Real or a Bool. The translation checks that, and leaves only the operand.
+    Payoff,
+    /// Reads and writes the one mutable variable of a run, which holds the tables of `memo`. It starts as `None`.
+    Tables,
+    SetTables,
+    /// `Some` of an Int. Inside a query that was asked later, it reads as `None`.
+    Local,
+    /// An exponential waiting time. It is no generator, since only a sampler ever draws it.
+    Waiting,
     /// Evaluates a by-name value deeply, and gives a copy in which every random choice has been made.
     InFull,
     /// A hash: an Int that is the same for equal values. Engines may compute different hashes.
@@ -65,10 +77,13 @@ pub enum Misuse {
     BadChoices,
     BadDeviation,
     TooFewSides,
+    BadRates,
+    BadTime,
+    OuterEvent,
 }
 
 impl Misuse {
-    const ALL: [Misuse; 9] = [
+    const ALL: [Misuse; 12] = [
         Misuse::BadIndex,
         Misuse::BadArrayIndex,
         Misuse::EmptyList,
@@ -78,6 +93,9 @@ impl Misuse {
         Misuse::BadChoices,
         Misuse::BadDeviation,
         Misuse::TooFewSides,
+        Misuse::BadRates,
+        Misuse::BadTime,
+        Misuse::OuterEvent,
     ];
 
     /// Its name in the library, its message and its hint.
@@ -127,6 +145,21 @@ impl Misuse {
                 "_too_few_sides",
                 "`exploding` needs a die with at least 2 sides",
                 "a die with one side would be rolled again for ever",
+            ],
+            Misuse::BadRates => [
+                "_bad_rates",
+                "each move needs a rate that is finite and not negative",
+                "check how the rates are computed",
+            ],
+            Misuse::BadTime => [
+                "_bad_time",
+                "`Rates.after` needs a time that is finite and not negative",
+                "for the long run, use `Rates.steady_state`",
+            ],
+            Misuse::OuterEvent => [
+                "_outer_event",
+                "this event is read inside a query, but was made outside it",
+                "read it first and pass the value, as in `let x = @a in infer (\\(). ... x ...)`",
             ],
         }
     }
@@ -209,11 +242,13 @@ impl Primitive {
             ArrayOp::Set,
         ];
         [
-            Min, Max, Abs, ToReal, Observe, Score, LogScore, InFull, Hash,
+            Min, Max, Abs, ToReal, Observe, Score, LogScore, InFull, Hash, Payoff, Tables,
+            SetTables, Local, Waiting,
         ]
         .into_iter()
         .chain(on_arrays.map(Array))
         .chain(SamplerPrimitive::ALL.map(|row| Sampler(row.0)))
+        .chain(self::Query::ALL.map(|row| Query(row.0)))
         .chain(Misuse::ALL.map(Fail))
         .chain(NumberFunction::all().map(Function))
         .chain(densities.map(LogDensity))
@@ -246,6 +281,12 @@ impl Primitive {
             Self::Array(ArrayOp::Get) => "_array_get",
             Self::Array(ArrayOp::Set) => "_array_set",
             Self::Sampler(primitive) => primitive.name(),
+            Self::Query(query) => query.name(),
+            Self::Payoff => "_payoff",
+            Self::Tables => "_tables",
+            Self::SetTables => "_set_tables",
+            Self::Local => "_local",
+            Self::Waiting => "_waiting",
             Self::InFull => "_in_full",
             Self::Hash => "_hash",
         }
@@ -276,7 +317,12 @@ impl Primitive {
             Self::Array(ArrayOp::Get) => (vec![Int, Array], Any),
             Self::Array(ArrayOp::Set) => (vec![Int, Any, Array], Array),
             Self::Sampler(primitive) => primitive.signature(),
-            Self::InFull => (vec![Ordered], Ordered),
+            Self::Query(query) => query.signature(),
+            Self::Tables => (vec![Unit], Object),
+            Self::SetTables => (vec![Object], Unit),
+            Self::Local => (vec![Int], Object),
+            Self::Waiting => (vec![Real], Real),
+            Self::InFull | Self::Payoff => (vec![Ordered], Ordered),
             Self::Hash => (vec![Ordered], Int),
         }
     }

@@ -8,6 +8,7 @@ mod monadic;
 pub mod origin;
 pub mod packed;
 pub mod print;
+pub mod query;
 pub mod rewrite;
 
 pub mod sampler_primitive;

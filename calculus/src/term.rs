@@ -7,6 +7,7 @@ use crate::builtin::Primitive;
 use crate::literal::Literal;
 use crate::origin::Origin;
 use crate::packed::Packed;
+use crate::query::Query;
 use crate::types::{Constructor, Repr, TypeId, Types};
 use pel_distributions::Family;
 use pel_support::Span;
@@ -93,6 +94,8 @@ pub struct Terms {
     names: Vec<(Arc<str>, Repr)>,
     /// Where each named function comes from.
     pub origins: std::collections::BTreeMap<Name, Origin>,
+    /// In a program that makes decisions: the name and the type of each of the user's variables.
+    pub described: std::collections::BTreeMap<Name, (Arc<str>, TypeId)>,
     /// Where the program defines `main`.
     pub main: Span,
 }
@@ -234,6 +237,14 @@ pub struct Module {
     pub evaluation: Evaluation,
     /// The values of the variables that are free in `root`.
     pub constants: Vec<(Name, Arc<Packed>)>,
+}
+
+impl Module {
+    /// Whether the program uses this operation of the solver. Every public query uses [`Query::Solve`].
+    pub fn asks(&self, query: Query) -> bool {
+        let is_it = |term: &Term| matches!(term, Term::Primitive(Primitive::Query(own), ..) if *own == query);
+        self.terms.all().iter().any(is_it)
+    }
 }
 
 /// Which forms of term a module uses. [`Module::verify`] checks this.

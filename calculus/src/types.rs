@@ -47,7 +47,7 @@ impl Repr {
         match slot {
             Slot::Unit | Slot::Bool | Slot::Int => Some(Repr::Int),
             Slot::Real => Some(Repr::Real),
-            Slot::Weights | Slot::Values | Slot::WeightedValues | Slot::Array => {
+            Slot::Weights | Slot::Values | Slot::WeightedValues | Slot::Array | Slot::Object => {
                 Some(Repr::Reference)
             }
             Slot::Number | Slot::Ordered | Slot::Any => None,

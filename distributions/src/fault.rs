@@ -58,6 +58,14 @@ impl Fault {
         )
     }
 
+    /// See the module `query` of the runtime.
+    pub fn mistaken_address() -> Fault {
+        Fault::new(
+            "a number that a query holds was mistaken for an address",
+            "run the program again; if this recurs, please report it",
+        )
+    }
+
     pub fn continuous(name: &str) -> Fault {
         Fault::new(
             format!("`{name}` is continuous, so its outcomes cannot be listed"),

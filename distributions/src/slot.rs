@@ -21,6 +21,8 @@ pub enum Slot {
     WeightedValues,
     /// `Array a`, where `a` is the type variable.
     Array,
+    /// A function or another object, of a type that only the annotations in the library constrain.
+    Object,
 }
 
 impl Slot {

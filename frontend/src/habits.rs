@@ -95,16 +95,13 @@ const FOREIGN: &[(&str, &str)] = &[
     ),
     (
         "infer",
-        "the whole program is the model: `pel run` infers its result",
+        "write `infer (\\(). ...)`; the whole program needs none, since `pel run` infers its result",
     ),
     (
         "expectation",
-        "the mean of the result is shown with it; `mean xs` is that of a list",
+        "write `expect (\\(). ...)`; the mean of the result is shown with it",
     ),
-    (
-        "mem",
-        "draw the values once, into a list or with `Array.init n (\\i. ...)`, and look them up",
-    ),
+    ("mem cache", "write `memo f`"),
     (
         "mapdata foreach",
         "`each (\\row. ...) rows` does something for each item",

@@ -504,6 +504,7 @@ impl Checker<'_> {
             Slot::Int => return self.declared(TypeId::INT, &[]),
             Slot::Real => return self.declared(TypeId::REAL, &[]),
             Slot::Number | Slot::Ordered | Slot::Any => return variable,
+            Slot::Object => return self.fresh(Class::Any),
             Slot::Array => return self.data(self.array, &[variable]),
             Slot::Weights => self.slot(Slot::Real, variable),
             Slot::Values => variable,

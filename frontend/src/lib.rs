@@ -14,6 +14,7 @@ mod limits;
 mod matches;
 mod mismatch;
 mod parser;
+mod queries;
 mod resolve;
 mod sources;
 mod syntax;
@@ -70,6 +71,18 @@ pub fn translate(sources: &Sources, strategy: Strategy, purpose: Purpose) -> Res
     let syntax = parser::parse(sources, is_compiled, strategy == Strategy::ByValue)?;
     let mut declared = declarations::declare(&syntax)?;
     let names = resolve::resolve(&syntax, &mut declared, purpose == Purpose::Reduce)?;
+    let refusal = match (strategy, purpose) {
+        (Strategy::ByName | Strategy::ByValue, _) => Some([
+            "has a meaning only under the strategy `strict`",
+            "leave out `--strategy`",
+        ]),
+        (_, Purpose::Reduce) => Some([
+            "has no rules of reduction",
+            "use `pel exact` or `pel sample`",
+        ]),
+        _ => None,
+    };
+    let uses = queries::check(&syntax, &names, refusal)?;
     let hoisted = if strategy == Strategy::ByValue {
         hoist::plan(&syntax, &names)?
     } else {
@@ -93,10 +106,12 @@ pub fn translate(sources: &Sources, strategy: Strategy, purpose: Purpose) -> Res
         names: &names,
         decisions: &decisions,
         hoisted: &hoisted,
+        decides: uses.decides,
     };
     let (module, holes) = translate::translate(program, declared.types, typing, strategy, purpose)?;
     let mut warnings = forgotten_data(&syntax);
     warnings.extend(hoisted.warnings);
+    warnings.extend(uses.warnings);
     Ok(Translation {
         module,
         holes,

@@ -14,6 +14,7 @@ mod optimise;
 mod options;
 mod print;
 mod program;
+pub mod query;
 pub mod shape;
 pub mod sort;
 mod statics;
@@ -58,10 +59,27 @@ pub fn compile(
             Some(Form::Particles) | None => options.target,
         };
         let mut program = lower::lower(module, Options { target, ..options });
+        query::resolve(
+            &mut program,
+            options.target.is_symbolic(),
+            options.target == Target::Sampler,
+        );
         match form {
             Some(form) => optimise::traced::run(&mut program, form, options, bounds)?,
             None => optimise::run(&mut program, options, bounds)?,
         }
+        Ok(program)
+    })
+}
+
+/// The program with which an oracle answers the queries of a module's compiled runs.
+pub fn for_oracle(module: &Module, options: Options, bounds: &Bounds) -> Result<Program, Failure> {
+    let target = Target::Chains;
+    verified(Options { target, ..options }, |options| {
+        let mut program = lower::lower(module, options);
+        query::resolve(&mut program, true, false);
+        query::keep_closures(&mut program);
+        optimise::run(&mut program, options, bounds)?;
         Ok(program)
     })
 }

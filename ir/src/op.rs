@@ -1,6 +1,7 @@
 //! The operations of the IR, with their operand and result types, their effects, and the dialects that allow them.
 
 use crate::atom::{Atom, FunctionId, Kind};
+use crate::query::Query;
 use crate::shape::ShapeId;
 use crate::trace::TraceOp;
 use pel_calculus::builtin::{ArrayOp, Comparison};
@@ -55,7 +56,7 @@ pub enum Op {
     Int(IntOp),
     /// Arithmetic modulo 2^64. A division requires a non-negative dividend and a positive divisor.
     Wrapping(IntOp),
-    /// Compares two Ints, or a reference with a constructor that has no fields.
+    /// Compares two Ints, a reference with a constructor that has no fields, or the code of two closures.
     Compare(Comparison),
     Real(RealOp),
     Function(NumberFunction),
@@ -93,6 +94,8 @@ pub enum Op {
     Step(u32),
     /// Records a draw or a score, so that the thunks now being evaluated do not cache their values.
     Tick,
+    /// An operation of the solver. The VM and the JIT have only `Solve`, which goes to the program's oracle.
+    Query(Query),
 
     // Only for the sampler.
     /// One random bit.
@@ -277,6 +280,7 @@ impl Op {
             | Op::LogScore
             | Op::Step(_)
             | Op::Tick
+            | Op::Query(_)
             | Op::IsReady
             | Op::Clock
             | Op::SetClock
@@ -338,6 +342,7 @@ impl Op {
                 dialect == Dialect::Machine { samples: true }
             }
             Op::Force | Op::Read => !is_machine,
+            Op::Query(query) => query == Query::Solve || dialect == Dialect::Abstract,
             Op::Int(_)
             | Op::Wrapping(_)
             | Op::Compare(_)
@@ -372,6 +377,7 @@ impl Op {
         match self {
             Op::Field(_) | Op::Index | Op::Call(_) | Op::CallClosure | Op::Force | Op::Read => None,
             Op::Trace(op) => op.result(),
+            Op::Query(query) => Repr::of_slot(query.signature().1),
             Op::Array(ArrayOp::Get) | Op::Item => None,
             Op::Array(ArrayOp::Length)
             | Op::Mix
@@ -461,6 +467,10 @@ impl Op {
             Op::Settle | Op::Fill(_) => matches!(types[..], [Reference, _]),
             Op::CallClosure => matches!(types[..], [Reference] | [Reference, _]),
             Op::Call(_) => true,
+            Op::Query(Query::Solve) => types == [Reference],
+            Op::Query(query) => {
+                types.len() == query.signature().0.len() + usize::from(query == Query::Move)
+            }
             Op::Replay(None) => matches!(types[..], [Int | Real]),
             Op::Replay(Some(_)) => matches!(types[..], [_, Reference]),
             Op::Trace(op) => types == op.operands(),

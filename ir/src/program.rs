@@ -11,6 +11,7 @@
 
 use crate::atom::{Atom, Atoms, FunctionId, Var};
 use crate::op::{Dialect, Op};
+use crate::query::{Capture, Oracle};
 use crate::shape::{ShapeId, Shapes};
 use crate::statics::Statics;
 use pel_calculus::origin::{LibraryFunction, Origin};
@@ -68,6 +69,8 @@ pub struct Block {
 pub struct Function {
     pub name: Arc<str>,
     pub origin: Origin,
+    /// The index that this function had after lowering. It identifies the code of a closure across targets.
+    pub lowered: FunctionId,
     /// The names in the source of the last parameters, for messages.
     pub param_names: Vec<Arc<str>>,
     pub blocks: Vec<Block>,
@@ -97,6 +100,10 @@ pub struct Program {
     pub count_every_call: bool,
     /// The verifier's error for the optimised program, if this is the unoptimised fallback.
     pub optimiser_failure: Option<String>,
+    /// What answers the queries of a compiled run.
+    pub oracle: Option<Arc<dyn Oracle>>,
+    /// In a program with queries: the variables that each closure holds, by the `lowered` index of its code.
+    pub captures: Arc<rustc_hash::FxHashMap<FunctionId, Vec<Capture>>>,
 }
 
 impl Inst {
@@ -341,6 +348,26 @@ impl Program {
             calls.map(FunctionId::index).collect()
         };
         self.functions.iter().map(callees).collect()
+    }
+
+    /// Whether each function is the code of a closure, a thunk or an event.
+    pub fn closure_codes(&self) -> Vec<bool> {
+        let mut is_code = vec![false; self.functions.len()];
+        let objects = self
+            .statics
+            .iter()
+            .filter_map(|(_, object)| object.field(0));
+        for atom in self
+            .functions
+            .iter()
+            .flat_map(Function::uses)
+            .chain(objects)
+        {
+            if let Atom::Code(id) = atom {
+                is_code[id.index()] = true;
+            }
+        }
+        is_code
     }
 
     pub fn size(&self) -> usize {

@@ -10,7 +10,7 @@ use pel_runtime::Context;
 use pel_runtime::arrays::{
     ALLOWANCE, INDEX, ITEMS, LENGTH, OLD_ITEM, STORE, SUCCESSOR, VERSION_WORDS,
 };
-use pel_runtime::heap::{READY, header_with_tag};
+use pel_runtime::heap::READY;
 use std::mem::offset_of;
 
 impl Translator<'_> {
@@ -84,7 +84,7 @@ impl Translator<'_> {
             let old_item = this.read_word(I64, shifted, ITEMS);
             let allowance = this.ins().iadd_imm_s(allowance, -1);
             let [newest, stale] =
-                [READY, 0].map(|tag| this.constant(header_with_tag(tag, VERSION_WORDS - 1)));
+                [READY, 0].map(|tag| this.constant(pel_runtime::arrays::version_header(tag)));
             let zero = this.constant(0);
             let writes = [
                 (shifted, ITEMS, item),

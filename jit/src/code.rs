@@ -151,6 +151,10 @@ impl Engine for Jit {
         &self.program
     }
 
+    fn image(&self) -> &Image {
+        &self.image
+    }
+
     fn frame_size(&self) -> usize {
         self.frame_size
     }

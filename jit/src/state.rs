@@ -64,9 +64,12 @@ fn used_in_line(op: Op) -> CachedSet {
     match op {
         Op::Bit => RANDOM,
         Op::Byte | Op::Coin | Op::Below | Op::Unit => Cached::Position.bit(),
-        Op::Alloc(_) | Op::Array(_) | Op::Sort(_) | Op::SortRecords(_) | Op::Fresh => {
-            Cached::HeapNext.bit()
-        }
+        Op::Alloc(_)
+        | Op::Array(_)
+        | Op::Sort(_)
+        | Op::SortRecords(_)
+        | Op::Fresh
+        | Op::Query(_) => Cached::HeapNext.bit(),
         Op::LogScore => Cached::LogWeight.bit(),
         Op::Step(_) => Cached::Fuel.bit(),
         _ => 0,

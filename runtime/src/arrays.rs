@@ -18,7 +18,7 @@
 //! a thunk.
 #![allow(unsafe_code)]
 
-use crate::heap::{Heap, Live, READY, header, header_with_tag, word};
+use crate::heap::{Heap, Live, NOTED, READY, VERSION, header, header_with_tag, word};
 pub use crate::tuning::arrays::MAX_ALLOWANCE;
 use crate::tuning::arrays::*;
 use pel_distributions::{Fault, Objects};
@@ -39,6 +39,34 @@ const STALE: usize = 0;
 
 /// A length that no heap can hold, yet small enough that sums of such lengths do not overflow.
 const TOO_LONG: usize = 1 << 40;
+
+/// The header of a version, whose tag is `READY` or 0.
+#[inline(always)]
+pub fn version_header(tag: u64) -> u64 {
+    header_with_tag(tag, VERSION_WORDS - 1) | VERSION
+}
+
+pub(crate) fn is_version(header: u64) -> bool {
+    header & (NOTED | VERSION) == VERSION
+}
+
+/// The items of a store or a version. `object_at` gives the words of an object, so this trusts no address.
+pub(crate) fn items_of<'h>(
+    mut array: &'h [u64],
+    object_at: impl Fn(u64) -> Option<&'h [u64]>,
+) -> Option<Vec<u64>> {
+    let mut changes = Vec::new();
+    while is_version(array[0]) && changes.len() as u64 <= MAX_ALLOWANCE {
+        let is_stale = array[0] & READY == STALE as u64;
+        changes.extend(array.get(INDEX..=OLD_ITEM).filter(|_| is_stale));
+        array = object_at(*array.get(if is_stale { SUCCESSOR } else { STORE })?)?;
+    }
+    let mut items = array.get(ITEMS..)?.to_vec();
+    for change in changes.into_iter().rev() {
+        *items.get_mut(change[0] as usize)? = change[1];
+    }
+    Some(items)
+}
 
 /// The store of an array. A stale version is returned as it is, and reads as a store of length 0.
 ///
@@ -155,7 +183,7 @@ impl Heap<'_> {
         // SAFETY: as the caller says. Only a version leads to a store that has an allowance.
         unsafe {
             let mut store = store_of(array);
-            let version = self.take(header_with_tag(READY, VERSION_WORDS - 1));
+            let version = self.take(version_header(READY));
             if read(store, ALLOWANCE) > self.epoch {
                 *word(store, ALLOWANCE) -= 1;
                 *word(array, 0) &= !READY;

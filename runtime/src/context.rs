@@ -105,6 +105,8 @@ pub struct Context<'a> {
     pub(crate) tally: Tally,
     pub(crate) key: Vec<u64>,
     pub(crate) reals: Reals,
+    pub(crate) answers: crate::query::Answers,
+    pub(crate) image: &'a crate::image::Image,
     pub(crate) program: &'a Program,
     pub(crate) bounds: &'a Bounds,
 }
@@ -189,6 +191,8 @@ impl<'a> Context<'a> {
             tally: Tally::default(),
             key: Vec::new(),
             reals: program.reals.clone(),
+            answers: Default::default(),
+            image: engine.image(),
             program,
             bounds,
         }))

@@ -14,11 +14,15 @@ use std::ops::Range;
 
 /// The tag of a thunk or event whose value is known.
 pub const READY: u64 = 0xffff;
+/// The tag of a closure. Only a query reads it.
+pub(crate) const CLOSURE: u64 = 0xfffd;
 const FIRST_SIZE: usize = 4 * GRAIN;
 
 /// The top bits of every header. No finite Real, address or ordinary Int has these bits.
 const SIGNATURE: u64 = 0x7ff << 52;
-const SIZE_MASK: u64 = (1 << 35) - 1;
+const SIZE_MASK: u64 = (1 << 34) - 1;
+/// Marks a version of an array, unless the header is `NOTED`. See [`crate::arrays`].
+pub(crate) const VERSION: u64 = 1 << 50;
 /// Marks the cell of a list whose header has notes in place of its size. See [`crate::lists`].
 pub(crate) const NOTED: u64 = 1 << 51;
 
@@ -26,6 +30,7 @@ pub(crate) const NOTED: u64 = 1 << 51;
 pub fn header(kind: Kind, fields: usize) -> u64 {
     match kind {
         Kind::Ready => header_with_tag(READY, fields),
+        Kind::Closure => header_with_tag(CLOSURE, fields),
         _ => header_with_tag(kind.tag().into(), fields),
     }
 }
@@ -33,6 +38,21 @@ pub fn header(kind: Kind, fields: usize) -> u64 {
 #[inline(always)]
 pub fn header_with_tag(tag: u64, fields: usize) -> u64 {
     SIGNATURE | (fields as u64 + 1) << 16 | tag
+}
+
+#[inline(always)]
+pub(crate) fn is_header(word: u64) -> bool {
+    word >> 52 == SIGNATURE >> 52
+}
+
+/// The words of `area` from this address on, if it is the address of one.
+#[inline]
+pub(crate) fn words_from(area: &[u64], address: u64) -> Option<&[u64]> {
+    // Rotating makes an address that is not aligned too large.
+    let index = (address as usize)
+        .wrapping_sub(area.as_ptr() as usize)
+        .rotate_right(3);
+    area.get(index..).filter(|words| !words.is_empty())
 }
 
 /// The size in words of the object with this header, including the header.
@@ -142,6 +162,17 @@ impl<'a> Heap<'a> {
     #[inline(always)]
     pub(crate) fn holds(&self, reference: u64) -> bool {
         self.region.addresses().contains(&(reference as usize))
+    }
+
+    #[inline]
+    pub(crate) fn words_from(&self, address: u64) -> Option<&[u64]> {
+        // SAFETY: these are the usable words of the region, and no run writes to them while the heap is borrowed.
+        words_from(
+            unsafe {
+                std::slice::from_raw_parts(self.start as *const u64, self.region.claimed() / 8)
+            },
+            address,
+        )
     }
 
     /// Whether `words` fit at `next`, after moving `next` to a later gap if necessary.
@@ -321,7 +352,7 @@ impl Marker {
             while let Some(index) = pending.pop() {
                 let words = size(heap[index]);
                 if self.seen[index / 64] >> (index % 64) & 1 == 1
-                    || heap[index] >> 52 != SIGNATURE >> 52
+                    || !is_header(heap[index])
                     || !(1..=self.size - index).contains(&words)
                 {
                     continue;

@@ -19,6 +19,7 @@ pub mod moments;
 pub mod prepared;
 
 pub mod particle_set;
+mod query;
 mod region;
 pub mod sample;
 mod serve;
@@ -45,6 +46,8 @@ use pel_support::Span;
 /// A compiled program.
 pub trait Engine: Send + Sync {
     fn program(&self) -> &Program;
+
+    fn image(&self) -> &image::Image;
 
     /// The most stack that one call takes, in bytes.
     fn frame_size(&self) -> usize;

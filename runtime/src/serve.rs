@@ -123,6 +123,7 @@ impl Context<'_> {
                     return Ok(self.heap.fresh(operands[0]));
                 }
             }
+            Request::Op(Op::Query(_), _) => return self.solve(site, operands),
             Request::Op(Op::Trace(op), _) => return self.traced(op, operands),
             Request::Op(Op::Vector(number), _) => {
                 let groups = &self.program.vector_loops[number as usize];
@@ -175,7 +176,7 @@ impl Context<'_> {
 
     /// Ensures that the heap has room for `words`, or else postpones the request until after a collection.
     #[inline]
-    fn make_room(
+    pub(crate) fn make_room(
         &mut self,
         words: usize,
         site: &Site,

@@ -174,3 +174,18 @@ pub mod witness {
     /// The most steps in one run, and in all the runs beyond `LEAST_RUNS`. More delay the error.
     pub const MAX_STEPS: u64 = 10_000_000;
 }
+
+pub mod query {
+    /// The most pieces of questions and answers that one context remembers. More takes memory; fewer asks the oracle again.
+    pub const MAX_KNOWN_PIECES: usize = 1 << 23;
+    /// The bytes of the memory limit that allow one such piece, with room for several contexts.
+    pub const BYTES_PER_KNOWN_PIECE: usize = 256;
+    /// The depth to which a closure is copied without checking the stack.
+    pub const SHALLOW: usize = 16;
+    /// The relative step of a central difference, which balances its rounding error and its curvature.
+    pub const STEP: f64 = 1e-6;
+    /// An input nearer to 0 than this gets the step of one that is this far.
+    pub const LEAST_SCALE: f64 = 1e-3;
+    /// A larger relative change over one step is a jump, and has no slope.
+    pub const MAX_CHANGE: f64 = 1e-2;
+}

@@ -159,9 +159,20 @@ pub fn read_part_tokens(
     if program.shapes.count(shape).is_some() {
         unrank(program, shape, key[0], &mut unranked);
     }
-    let mut words = if unranked.is_empty() { key } else { &unranked }
-        .iter()
-        .copied();
+    let words = if unranked.is_empty() { key } else { &unranked };
+    tokens_of_words(program, shape, reals, words, tokens);
+}
+
+/// Appends the tokens of a value, given its words in preorder.
+#[inline]
+pub fn tokens_of_words(
+    program: &Program,
+    shape: ShapeId,
+    reals: &Reals,
+    words: &[u64],
+    tokens: &mut Vec<Token>,
+) {
+    let mut words = words.iter().copied();
     // The shapes still to read, each with whether it is the tail of a list. `None` stands for `Token::End`.
     let mut pending = SmallVec::<[_; 8]>::new();
     pending.push(Some((shape, false)));

@@ -23,7 +23,14 @@ pub fn write(item: &impl Serialize, has_lines: bool, out: impl Write) -> Result<
 }
 
 /// The fields whose arrays have a line for each item.
-const LISTS: [&str; 5] = ["outcomes", "histogram", "marginals", "sweep", "trace"];
+const LISTS: [&str; 6] = [
+    "outcomes",
+    "policy",
+    "histogram",
+    "marginals",
+    "sweep",
+    "trace",
+];
 
 #[derive(Default)]
 struct Layout {

@@ -28,6 +28,8 @@ pub struct Mean {
     #[serde(rename = "mean_fraction", skip_serializing_if = "Option::is_none")]
     pub fraction: Option<String>,
     pub engine: Engine,
+    #[serde(flatten)]
+    pub play: super::policy::Play,
     #[serde(skip)]
     pub warnings: Vec<Diagnostic>,
 }
@@ -59,6 +61,7 @@ impl Answer {
             variance,
             fraction,
             engine: self.engine,
+            play: self.play.clone(),
             warnings: self.warnings.clone(),
         }
     }

@@ -9,6 +9,7 @@ pub mod json;
 pub mod layout;
 mod marginals;
 pub mod mean;
+pub mod policy;
 pub mod schema;
 pub mod summary;
 mod tails;

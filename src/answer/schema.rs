@@ -4,6 +4,7 @@
 //! Python's `Result`, so a new field is written here and nowhere else.
 
 use super::summary::Tails;
+use crate::answer::policy::Play;
 use crate::answer::summary::Summary;
 use crate::answer::value::Value;
 use crate::diagnostic::{Diagnostic, Limit};
@@ -42,6 +43,8 @@ pub struct Answer {
     /// For a number: its mean and spread over the finished runs.
     #[serde(flatten)]
     pub summary: Option<Summary>,
+    #[serde(flatten)]
+    pub play: Play,
     /// For the likeliest state of a network: the names of its variables.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub variables: Vec<String>,
@@ -107,7 +110,7 @@ fn with_method<S: Serializer>(sampling: &Option<Sampling>, out: S) -> Result<S::
     Method { method, sampling }.serialize(out)
 }
 
-fn with_text<S: Serializer>(value: &Value, out: S) -> Result<S::Ok, S::Error> {
+pub(super) fn with_text<S: Serializer>(value: &Value, out: S) -> Result<S::Ok, S::Error> {
     let mut fields = out.serialize_map(None)?;
     fields.serialize_entry("text", &value.to_string())?;
     fields.serialize_entry("value", value)?;
@@ -310,6 +313,7 @@ impl Answer {
             limit: None,
             sampling: None,
             summary: None,
+            play: Play::default(),
             variables: Vec::new(),
             parts: Vec::new(),
             warnings: Vec::new(),

@@ -175,6 +175,9 @@ pub struct OutputFlags {
     /// Give only the likeliest outcome, which may be found where the outcomes are too many to list
     #[arg(long, conflicts_with_all = ["cumulative", "marginals"])]
     pub most_likely: bool,
+    /// Also list the decisions that best play reaches, with the mean of each move
+    #[arg(long)]
+    pub policy: bool,
     /// Also draw the distribution, or a network with its marginals, which may go to FILE.dot
     #[arg(long, value_name = "FILE.svg")]
     pub plot: Option<PathBuf>,

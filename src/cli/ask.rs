@@ -83,6 +83,12 @@ impl Asker<'_> {
             self.draws.is_none() || sweeps.is_empty(),
             "`--draws` is for one answer, and `--sweep` gives several",
         )?;
+        require(
+            !self.output.policy
+                || self.output.format == Format::Json
+                || (self.output.format == Format::Table && sweeps.is_empty()),
+            "`--policy` goes in the table of one answer, or in `--format json`",
+        )?;
         plot.into_iter()
             .chain(self.draws)
             .try_for_each(|path| files::check(path, program))?;

@@ -46,16 +46,21 @@ fn run(command: Command) -> Result<(), Failure> {
         } => return reduce.run(&program, &limits),
         Command::Run(flags) => {
             let options = flags.own.options().brief(flags.output.is_brief()).seeded();
+            let exact = |limits| {
+                pel::ExactOptions::default()
+                    .policy(flags.output.policy)
+                    .limits(limits)
+            };
             flags.run(None, |limits, marginals| match marginals {
-                _ if flags.output.most_likely => {
-                    Question::MostLikely(pel::ExactOptions::default().limits(limits))
-                }
+                _ if flags.output.most_likely => Question::MostLikely(exact(limits)),
+                true if flags.output.policy => Question::ExactMarginals(exact(limits)),
+                false if flags.output.policy => Question::Exact(exact(limits)),
                 true => Question::RunMarginals(options.clone().limits(limits)),
                 false => Question::Run(options.clone().limits(limits)),
             })
         }
         Command::Exact(flags) => flags.run(None, |limits, marginals| {
-            let options = flags.own.options(limits);
+            let options = flags.own.options(limits).policy(flags.output.policy);
             match marginals {
                 _ if flags.own.mean => Question::Mean(options),
                 _ if flags.output.most_likely => Question::MostLikely(options),
@@ -67,6 +72,10 @@ fn run(command: Command) -> Result<(), Failure> {
             arguments::require(
                 !flags.output.most_likely,
                 "`--most-likely` is exact, so it is for `pel exact` and `pel run`",
+            )?;
+            arguments::require(
+                !flags.output.policy,
+                "`--policy` is exact, so it is for `pel exact` and `pel run`; `pel sample` plays by it",
             )?;
             let own = &flags.own;
             let options = own.sampling.options().sampler(own.method);

@@ -8,6 +8,7 @@ use crate::model::types::Type;
 use pel_calculus::builtin::Primitive;
 use pel_calculus::term::{Evaluation, Module, Term};
 use pel_frontend::Sources;
+use pel_ir::query::{Oracle, Query};
 use pel_ir::{Failure, LibraryFunction, Program};
 use pel_runtime::Located;
 use pel_runtime::context::Mode;
@@ -28,6 +29,8 @@ pub struct Model {
     pub(super) lanes: Option<bool>,
     pub(crate) stress: bool,
     samplers: Arc<Samplers>,
+    /// What answers the queries of compiled runs. All the engines and threads share what it has solved.
+    oracle: Arc<OnceLock<Arc<dyn Oracle>>>,
     /// The warning to report if the optimiser has failed on this program.
     pub(crate) optimiser_failure: Arc<OnceLock<Diagnostic>>,
 }
@@ -45,6 +48,7 @@ impl Model {
             lanes: None,
             stress: false,
             samplers: Arc::default(),
+            oracle: Arc::default(),
             optimiser_failure: Arc::default(),
         }
     }
@@ -105,7 +109,15 @@ impl Model {
                 Error::compile(message, HINT)
             }
         };
-        let program = pel_ir::compile(&self.module, code.form, options, bounds).map_err(refused)?;
+        let mut program =
+            pel_ir::compile(&self.module, code.form, options, bounds).map_err(refused)?;
+        if !code.target.is_symbolic() && self.has_queries() {
+            if self.oracle.get().is_none() {
+                let own = pel_ir::for_oracle(&self.module, options, bounds).map_err(refused)?;
+                _ = self.oracle.set(Arc::new(crate::plan::queries::oracle(own)));
+            }
+            program.oracle = self.oracle.get().cloned();
+        }
         if let Some(problem) = &program.optimiser_failure {
             let message = format!(
                 "the optimiser went wrong, so the program ran without it: {}",
@@ -147,6 +159,14 @@ impl Model {
             Term::Primitive(primitive, ..) => primitive.is_evidence(),
             _ => false,
         })
+    }
+
+    pub(crate) fn has_queries(&self) -> bool {
+        self.module.asks(Query::Solve)
+    }
+
+    pub(crate) fn decides(&self) -> bool {
+        self.module.asks(Query::Move)
     }
 
     pub(crate) fn is_random(&self) -> bool {

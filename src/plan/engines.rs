@@ -1,6 +1,7 @@
 //! Runs one exact method, and converts its result to an answer.
 
 use super::growth::growth;
+use super::queries;
 use super::task::{Decline, Subject, Task};
 use crate::answer::layout::Layout;
 use crate::answer::schema::Answer;
@@ -112,6 +113,12 @@ impl<'a> Search<'a> {
     }
 
     fn enumerate_model<W: Engines>(&self, model: &Model, engine: Engine, budget: u64) -> Found {
+        if self.needs_chains() {
+            return Err(Error::usage(
+                "the chain engine cannot solve this program, and no other gives a policy or a query in fractions",
+                "leave out `--policy` and `--rational`",
+            ));
+        }
         let code = self.code(Target::Enumerator, engine);
         let is_racing = self.bounds.runner.is_some();
         let multisets = is_racing
@@ -165,6 +172,7 @@ impl<'a> Search<'a> {
             tolerance: self.tolerance,
             work,
             wants_mean: self.task.asked == Asked::Mean,
+            wants_policy: self.options.policy && model.decides(),
             is_endless: self.tolerance < self.options.tolerance,
             is_eager: model.stress,
         };
@@ -179,6 +187,14 @@ impl<'a> Search<'a> {
             Err(GiveUp::Limit(limit)) => Err(Error::before_any_run(limit, Engine::Symbolic)),
             Err(GiveUp::Unsupported | GiveUp::Table(_)) => return Err(Decline::Unsupported),
         };
+        if let Some(answer) = known_of(&mut found) {
+            answer.warnings.extend(
+                report
+                    .cautions
+                    .iter()
+                    .map(|caution| queries::warning(model, caution)),
+            );
+        }
         match &mut found {
             Ok(answer) => answer.mechanisms = report.mechanisms.into_iter().collect(),
             Err(Error::Limit {
@@ -208,7 +224,13 @@ impl<'a> Search<'a> {
             true => Ok(Answer::exact(Vec::new(), &W::ONE, Engine::Symbolic)),
             false => self.symbolic_answer(program, solution.weighed),
         };
-        let found = found.map(|answer| answer.with_moments(solution.moments, request.wants_mean));
+        let mut found =
+            found.map(|answer| answer.with_moments(solution.moments, request.wants_mean));
+        if let Ok(answer) = &mut found {
+            answer.play.policy = solution
+                .policy
+                .map(|decisions| queries::policy(self.task.model(), decisions));
+        }
         Ok(found.and_then(Answer::with_overflow_checked))
     }
 

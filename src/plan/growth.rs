@@ -1,5 +1,6 @@
 //! Says which function and which value grew too much for an exact answer, and what might help.
 
+use super::queries::TOO_LARGE;
 use crate::diagnostic::{Diagnostic, Limit};
 use crate::model::program::Model;
 use crate::plan::tuning::growth::*;
@@ -16,7 +17,9 @@ pub fn growth(
     limit: Limit,
     plain: &Diagnostic,
 ) -> Option<Diagnostic> {
-    let (id, states) = report.largest?;
+    let (id, states) = report
+        .largest
+        .or(report.open_query.map(|_| (program.main, 0)))?;
     let function = &program.functions[id.index()];
     let grew = |bound: &str| format!("`{}` grew past {bound}, at {states} states", function.name);
     let (message, flag) = match limit {
@@ -25,6 +28,25 @@ pub fn growth(
         Limit::Time => (plain.message().into(), "--timeout"),
         _ => return None,
     };
+    let (value, place) = grown_value(program, report).unwrap_or_default();
+    if let Some(span) = report.open_query {
+        return Some(model.diagnostic(span, message, &format!("{value}{TOO_LARGE}")));
+    }
+    let span = match function.origin {
+        Origin::User(span) => span,
+        _ => place
+            .filter(|&span| span != Span::default())
+            .unwrap_or(model.module.terms.main),
+    };
+    let hint = format!(
+        "{value}{}; or use `pel sample`, or allow more with `{flag}`",
+        rewrite(program, function)
+    );
+    Some(model.diagnostic(span, message, &hint))
+}
+
+/// A sentence on the value that has taken the most different values, and the place of a call that has it.
+pub fn grown_value(program: &Program, report: &Report) -> Option<(String, Option<Span>)> {
     // A value that the user has named is preferred to a copy of it inside the library.
     let weight = |grown: &&Grown| match program.functions[grown.function.index()].origin {
         Origin::User(_) => grown.values * PREFERENCE,
@@ -37,19 +59,7 @@ pub fn growth(
             .filter(|grown| grown.values >= MANY_VALUES),
     );
     grown.sort_by_key(|grown| std::cmp::Reverse(weight(grown)));
-    let described = grown.into_iter().find_map(|grown| describe(program, grown));
-    let (value, place) = described.unwrap_or_default();
-    let span = match function.origin {
-        Origin::User(span) => span,
-        _ => place
-            .filter(|&span| span != Span::default())
-            .unwrap_or(model.module.terms.main),
-    };
-    let hint = format!(
-        "{value}{}; or use `pel sample`, or allow more with `{flag}`",
-        rewrite(program, function)
-    );
-    Some(model.diagnostic(span, message, &hint))
+    grown.into_iter().find_map(|grown| describe(program, grown))
 }
 
 /// The name by which the user knows a function, if any.

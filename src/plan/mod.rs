@@ -14,6 +14,7 @@ mod growth;
 mod offers;
 mod planner;
 pub mod posterior;
+pub mod queries;
 mod race;
 mod review;
 mod settle;

@@ -23,7 +23,7 @@ impl Search<'_> {
             && self
                 .task
                 .program()
-                .is_some_and(|model| model.may_have_pools())
+                .is_some_and(|model| model.may_have_pools() || model.has_queries())
         {
             methods.swap(0, 1);
         }
@@ -44,9 +44,22 @@ impl Search<'_> {
         methods
     }
 
+    /// Whether only the chain engine can answer. An oracle works in floats, and lists no policy.
+    pub fn needs_chains(&self) -> bool {
+        self.task.program().is_some_and(|model| {
+            (self.options.policy && model.decides())
+                || (self.options.rational && model.has_queries())
+        })
+    }
+
     fn declines(&self, method: Method) -> Option<Decline> {
         let is_enumeration = matches!(method, Method::Enumeration(_));
         match (self.options.engine, self.task.subject) {
+            _ if self.needs_chains() => (method != Method::Chains).then_some(Decline::Queries),
+            (Engine::Auto | Engine::Symbolic, Subject::Program(model)) if model.has_queries() => {
+                (is_enumeration || (method == Method::Elimination && model.decides()))
+                    .then_some(Decline::Queries)
+            }
             (Engine::Vm | Engine::Jit, _) => Some(Decline::OtherEngine),
             (_, Subject::Network(_)) => (method != Method::Elimination).then_some(Decline::Network),
             (Engine::Symbolic, _) => is_enumeration.then_some(Decline::OtherEngine),
@@ -88,13 +101,16 @@ impl Task<'_> {
         let options = ExactOptions::default()
             .engine(engine)
             .limits(options.limits.clone());
-        Some(self.exact(&options, effort)).filter(|found| !is_too_large(found))
+        Some(self.exact(&options, effort))
+            .filter(|found| !is_too_large(found) || is_stuck_in_query(found, effort))
     }
 
     /// The initial effort for an exact answer. Sampling copes badly with much evidence, so more data earns more effort.
     pub fn quick_effort(&self) -> f64 {
         match self.program() {
             None => QUICK_NETWORK_EFFORT,
+            // A sampler would have to solve the decisions too.
+            Some(model) if model.decides() => 1.0,
             Some(model) if model.has_evidence() => {
                 (model.size() as f64 / LARGE_MODEL).clamp(QUICK_EFFORT, 1.0)
             }
@@ -104,7 +120,9 @@ impl Task<'_> {
 
     /// The estimated cost of forward sampling, as a share of the usual exact work. Only for discrete programs.
     pub fn effort_of_sampling(&self, options: &SampleOptions) -> Option<f64> {
-        let model = self.program().filter(|model| !model.is_continuous())?;
+        let model = self
+            .program()
+            .filter(|model| !model.is_continuous() && !model.decides())?;
         let by_precision = options
             .precision
             .map(|precision| 0.25 / (precision * precision));
@@ -135,6 +153,15 @@ impl Task<'_> {
             .unwrap_or(1 << 20);
         Some((samples * steps as f64 / STEPS_OF_FULL_EFFORT).min(1.0))
     }
+}
+
+/// Whether a query was too large for the full work, which sampling would only find out again.
+fn is_stuck_in_query(found: &Found, effort: f64) -> bool {
+    let hint = found
+        .as_ref()
+        .err()
+        .and_then(|error| error.diagnostic().hint());
+    effort >= 1.0 && hint.is_some_and(|hint| hint.ends_with(super::queries::TOO_LARGE))
 }
 
 /// The preferred sampler for a posterior, the reason for it, and the fallback if that sampler is unreliable.

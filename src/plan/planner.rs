@@ -78,7 +78,11 @@ impl Task<'_> {
             };
             search.alone(method).ok()?.ok()
         };
-        Ok(settle(found?, options.tolerance, deeper))
+        let mut answer = settle(found?, options.tolerance, deeper);
+        if options.policy {
+            answer.play.policy.get_or_insert_default();
+        }
+        Ok(answer)
     }
 }
 

@@ -118,6 +118,10 @@ impl<'a> Task<'a> {
         }
         answer.with_each(|piece| piece.warnings.extend(failure.cloned()));
         self.review(answer);
+        if answer.engine != crate::Engine::Symbolic {
+            let seen = self.seen_cards();
+            answer.with_each(|piece| piece.warnings.extend(seen.iter().cloned()));
+        }
         answer.attempts = std::mem::take(&mut lock(&self.attempts));
         if let Err(Error::Limit {
             limit,
@@ -140,6 +144,7 @@ pub enum Decline {
     NotRandom,
     Continuous,
     Network,
+    Queries,
     /// The program does something that the method has no way to solve.
     Unsupported,
     TooLarge,
@@ -162,6 +167,7 @@ impl std::fmt::Display for Decline {
             Decline::NotRandom => "the program makes no draws",
             Decline::Continuous => "a draw is continuous",
             Decline::Network => "a network's tables go straight to elimination",
+            Decline::Queries => "the chain engine solves the queries",
             Decline::Unsupported => "it cannot solve this program",
             Decline::TooLarge => "it needs more work or memory than it was given",
             Decline::LongRuns => "a run is very long",

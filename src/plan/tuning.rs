@@ -48,6 +48,8 @@ pub mod offers {
     pub const ENUMERATION_WORK: u64 = 100_000_000;
     /// The chain engine's budget with no timeout, also some seconds, with the same trade-off as `ENUMERATION_WORK`.
     pub const CHAINS_WORK: u64 = 150_000_000;
+    /// The work of looking for a player who sees a deck, beside a sampled answer. More finds later decisions, and slows it.
+    pub const GLANCE_WORK: u64 = 200_000;
     /// Elimination's budget for a program with no timeout, also some seconds, with the same trade-off.
     pub const ELIMINATION_WORK: u64 = 180_000_000;
     /// Elimination's budget for a network, which is larger since no other method races it. Questions other than the

@@ -14,6 +14,7 @@ mod csv;
 mod draws;
 mod mean;
 mod overview;
+mod policy;
 #[allow(clippy::module_inception)]
 mod report;
 mod single;

@@ -2,7 +2,7 @@
 
 use super::single::Document;
 use super::table::Wanted;
-use super::{chart, comparison, csv, mean, single, sweep, table};
+use super::{chart, comparison, csv, mean, policy, single, sweep, table};
 use crate::answer::json;
 use crate::answer::schema::Answer;
 use crate::diagnostic::Diagnostic;
@@ -83,7 +83,11 @@ impl<'a> Report<'a> {
 
     /// The tables for people to read, and how the answers were found.
     pub fn table(&self) -> String {
-        match self.content {
+        let play = match self.content {
+            Content::Single(answer) => policy::tables(&answer.play, self.wanted.all),
+            Content::Sweep(_) | Content::Comparison(_) => String::new(),
+        };
+        play + &match self.content {
             _ if let Some(means) = self.means() => mean::table(&means),
             Content::Single(answer) => single::tables(answer, self.wanted) + &self.method() + "\n",
             Content::Sweep(points) => sweep::tables(points, self.wanted) + &self.method() + "\n",

@@ -35,7 +35,11 @@ pub struct Document<'a> {
 #[serde(untagged)]
 pub enum Body<'a> {
     Whole(Box<Cow<'a, Answer>>),
-    Parts { marginals: Vec<Cow<'a, Answer>> },
+    Parts {
+        marginals: Vec<Cow<'a, Answer>>,
+        #[serde(flatten)]
+        play: &'a crate::Play,
+    },
     Mean(Mean),
 }
 
@@ -53,6 +57,7 @@ impl<'a> Document<'a> {
             // At a limit, the whole answer is written instead, since it says how much is unresolved.
             Asked::Parts if answer.limit.is_none() => Body::Parts {
                 marginals: answer.parts.iter().map(written).collect(),
+                play: &answer.play,
             },
             _ => Body::Whole(written(answer).into()),
         };

@@ -10,7 +10,7 @@ pub const MAX_ROWS: usize = 50;
 const LIKELIEST_ROWS: usize = 25;
 const BAR_WIDTH: f64 = 30.0;
 /// A cell longer than this does not widen its column, and is shortened unless `all` is set.
-const MAX_CELL: usize = 60;
+pub const MAX_CELL: usize = 60;
 
 /// An outcome, or several that are shown as one.
 pub struct Row {

@@ -77,6 +77,7 @@ impl Store {
             | Op::Score
             | Op::LogScore
             | Op::Step(_)
+            | Op::Query(_)
             | Op::Tick => {
                 unreachable!("each engine runs `{op}` itself")
             }

@@ -202,7 +202,7 @@ fn infer<W: Mass>(
 ) -> Result<(Weighed<W>, Detail<W>), GiveUp> {
     let mut budget = Budget::new(request.work, bounds);
     let mut store = Store::new(program);
-    let mut summaries = unfold::Summaries::new();
+    let mut summaries = unfold::Summaries::new(program);
     let mut depth = Depth::first(request, 1e4);
     let mut best: Option<(Weighed<W>, Detail<W>)> = None;
     let reason = loop {

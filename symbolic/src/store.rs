@@ -50,6 +50,8 @@ struct Header {
     is_known: bool,
     /// Whether the object is of a lazy kind, or contains a lazy object.
     is_lazy: bool,
+    /// Whether the object is, or contains, the box of an event or of a table.
+    has_box: bool,
 }
 
 #[derive(Clone, Default)]
@@ -67,6 +69,11 @@ pub struct Store {
 
 impl Store {
     pub fn new(program: &Program) -> Store {
+        Store::with_kinds(program, |kind| kind)
+    }
+
+    /// A store in which `kind` gives the kind of each static object.
+    pub fn with_kinds(program: &Program, kind: fn(Kind) -> Kind) -> Store {
         let mut store = Store {
             statics: vec![ObjectId(0); program.statics.size()],
             reals: program.reals.clone(),
@@ -77,7 +84,7 @@ impl Store {
                 .fields()
                 .map(|field| store.read(field, &[]))
                 .collect();
-            if let Datum::Object(interned) = store.object(object.kind, fields) {
+            if let Datum::Object(interned) = store.object(kind(object.kind), fields) {
                 store.statics[id.index()] = interned;
             }
         }
@@ -124,13 +131,27 @@ impl Store {
             return Datum::Object(ObjectId(index));
         }
         let id = ObjectId::new(self.headers.len());
-        self.headers.push(Header {
+        let mut header = Header {
             kind,
             start: self.fields.len(),
             length: fields.len() as u32,
-            is_known: fields.iter().all(|&field| self.is_known(field)),
-            is_lazy: is_lazy_kind(kind) || fields.iter().any(|&field| self.is_lazy(field)),
-        });
+            is_known: true,
+            is_lazy: is_lazy_kind(kind),
+            has_box: kind == pel_ir::query::LOCAL,
+        };
+        for field in fields {
+            match field {
+                Datum::Word(_) => {}
+                Datum::Object(id) => {
+                    let inner = &self.headers[id.index()];
+                    header.is_known &= inner.is_known;
+                    header.is_lazy |= inner.is_lazy;
+                    header.has_box |= inner.has_box;
+                }
+                Datum::View(_) | Datum::Mixture(_) => header.is_known = false,
+            }
+        }
+        self.headers.push(header);
         self.fields.extend_from_slice(fields);
         self.table
             .insert_unique(widened(short), (id.0, short), |entry| widened(entry.1));
@@ -159,6 +180,15 @@ impl Store {
     #[inline]
     pub fn is_lazy(&self, value: Datum) -> bool {
         matches!(value, Datum::Object(id) if self.headers[id.index()].is_lazy)
+    }
+
+    #[inline]
+    pub fn has_box(&self, value: Datum) -> bool {
+        matches!(value, Datum::Object(id) if self.headers[id.index()].has_box)
+    }
+
+    pub fn bytes(&self) -> usize {
+        40 * self.headers.len() + size_of_val(&self.fields[..])
     }
 
     /// Whether not even the outermost constructor of a value is there yet.

@@ -37,6 +37,10 @@ pub mod cycle {
     pub const LEAST_PIVOT: f64 = 1e-7;
     /// Relative error at which Gauss-Seidel sweeps stop. Larger loses digits; smaller takes more sweeps.
     pub const ACCURACY: f64 = 1e-14;
+    /// Sweeps are not tried where fewer than this cost as much as the decomposition, since they would hardly finish.
+    pub const LEAST_SWEEPS: usize = 8;
+    /// The same as `ACCURACY` where the later sweeps are extrapolated. Rounding limits this to 10^-16 over the chance of leaving.
+    pub const EXTRAPOLATED_ACCURACY: f64 = 1e-10;
 }
 
 pub mod explore {
@@ -254,4 +258,57 @@ pub mod direct {
     pub const MAX_STEPS: u64 = 20_000;
     /// After a call could not be run directly, this many calls of its function are not tried.
     pub const PAUSE: u8 = 100;
+}
+
+pub mod decisions {
+    /// Means within this share of their scale are tied. The language fixes it.
+    pub const TIE: f64 = 1e-12;
+    /// A move must be better by this share to replace another in a cycle. Less chases rounding error; more leaves gains
+    /// that add up over a long game.
+    pub const IMPROVEMENT: f64 = 1e-13;
+    /// Ties get a warning in a cycle where play stays for more steps than this, since `TIE` times it is a visible error.
+    pub const DELICATE_STEPS: f64 = 1e8;
+    /// The largest relative error that cut weight may cause in one draw. More loses digits; less solves the game again.
+    pub const MAX_DOUBT: f64 = 1e-12;
+    /// Most sweeps for a first guess at the strategies, and how many in a row must change no move. Fewer leave more
+    /// equations to solve; more waste sweeps.
+    pub const MAX_GUESSES: usize = 400;
+    pub const CALM_GUESSES: usize = 6;
+    /// Most sweeps that pass an improvement on before the equations are solved again.
+    pub const MAX_SWEEPS: usize = 32;
+    /// Estimated bytes of a decision's state and of its key in the table, and of a value or a move in a policy.
+    pub const STATE_BYTES: usize = 60;
+    pub const KEY_BYTES: usize = 32;
+    pub const LISTED_BYTES: usize = 300;
+    /// A policy leaves out a variable that never changes if it has more tokens than this.
+    pub const LONG_VALUE: usize = 24;
+}
+
+pub mod process {
+    /// Estimated bytes to store and solve a state and a move.
+    pub const STATE_BYTES: usize = 150;
+    pub const MOVE_BYTES: usize = 80;
+    /// Rounds of the rough search for a state that is often visited. More cost time; fewer may find a rare one.
+    pub const ROUGH_ROUNDS: usize = 6;
+    /// How much faster than the fastest state the clock of uniformisation ticks. Nearer to 1 loses digits; higher adds ticks.
+    pub const CLOCK_MARGIN: f64 = 1.02;
+    /// Fewest ticks for which a matrix is squared.
+    pub const LEAST_SQUARED: f64 = 1000.0;
+    /// Uniformisation stops when a tick adds less than this share to every state.
+    pub const SETTLED: f64 = 1e-18;
+    /// Chances below this are dropped, before they become subnormal.
+    pub const NEGLIGIBLE: f64 = 1e-280;
+    /// Products in one unit of work.
+    pub const ENTRIES_PER_WORK: usize = 48;
+}
+
+pub mod oracle {
+    /// The share of a query that may be cut in a sampled run.
+    pub const TOLERANCE: f64 = 1e-12;
+    /// A query that still cuts too much at this base-2 logarithm of a chance has no answer.
+    pub const DEEPEST_FLOOR: f64 = -4000.0;
+    /// The bytes of old questions that are kept, and how many more for each byte of solved decisions. More fill memory and
+    /// the caches; fewer solve a question again.
+    pub const KEPT_BYTES: usize = 256 << 20;
+    pub const STORE_PER_DECISION: usize = 64;
 }

@@ -376,6 +376,7 @@ impl Compiler<'_> {
             | Op::Trace(_)
             | Op::Vector(_)
             | Op::Replay(_)
+            | Op::Query(_)
             | Op::Settle => I::Request,
             Op::Select
             | Op::Overwrite

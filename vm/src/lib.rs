@@ -17,7 +17,7 @@ pub struct Vm {
     program: Program,
     bytecode: Bytecode,
     /// The bytecode holds the addresses of these objects.
-    _image: Image,
+    image: Image,
 }
 
 impl Vm {
@@ -28,7 +28,7 @@ impl Vm {
         Vm {
             program,
             bytecode,
-            _image: image,
+            image,
         }
     }
 
@@ -42,6 +42,10 @@ impl Vm {
 impl Engine for Vm {
     fn program(&self) -> &Program {
         &self.program
+    }
+
+    fn image(&self) -> &Image {
+        &self.image
     }
 
     fn frame_size(&self) -> usize {

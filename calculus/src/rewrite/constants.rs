@@ -267,6 +267,12 @@ fn primitive_result(primitive: Primitive, operands: &[Expr]) -> Option<Expr> {
         | Primitive::Array(_)
         | Primitive::InFull
         | Primitive::Sampler(_)
+        | Primitive::Query(_)
+        | Primitive::Payoff
+        | Primitive::Tables
+        | Primitive::SetTables
+        | Primitive::Local
+        | Primitive::Waiting
         | Primitive::Hash
         | Primitive::Entry => return None,
     };

@@ -70,7 +70,13 @@ fn read(family: Family, operands: &[Expr], reals: &mut Reals) -> Option<Paramete
                     parameters.weights.push(encode(pair.children.get(1)?)?);
                 }
             }
-            Slot::Unit | Slot::Bool | Slot::Number | Slot::Ordered | Slot::Any | Slot::Array => {
+            Slot::Unit
+            | Slot::Bool
+            | Slot::Number
+            | Slot::Ordered
+            | Slot::Any
+            | Slot::Array
+            | Slot::Object => {
                 return None;
             }
         }

@@ -6,6 +6,7 @@ pub const COMMON: &str = concat!(
     include_str!("lists.pel"),
     include_str!("chance.pel"),
     include_str!("collections.pel"),
+    include_str!("queries.pel"),
 );
 /// A program also includes one implementation of the collections: `COMPILED` in a strict run, and otherwise `PLAIN`.
 pub const PLAIN: &str = include_str!("plain.pel");

@@ -170,10 +170,12 @@ impl Parser<'_> {
         let has_parameters = self.peek() == Token::Name
             && !matches!(self.peek_at(1), Token::Equals | Token::Cons | Token::Colon);
         let mut functions = Vec::new();
+        let mut tables = Vec::new();
         if recursive || has_parameters {
             while functions.is_empty() || (recursive && self.eat(Token::Comma)) {
                 let binder = self.binder("a name")?;
                 let value = self.defined_value(false)?;
+                tables.extend(self.split_memo(value));
                 if !self.syntax.is_function(value) {
                     let span = self.syntax.binder(binder).span;
                     let hint = "give it a parameter, such as `()`";
@@ -197,7 +199,15 @@ impl Parser<'_> {
             }
         }
         self.expect(Token::In, "`in`")?;
-        Ok(Expr::Functions(functions, recursive, self.expression()?))
+        let mut whole = Expr::Functions(functions, recursive, self.expression()?);
+        for (name, table) in tables {
+            whole = Expr::Let(
+                self.variable(&name.text, name.span),
+                table,
+                self.add(whole, name.span),
+            );
+        }
+        Ok(whole)
     }
 
     fn application(&mut self) -> Result<ExprId> {

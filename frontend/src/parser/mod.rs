@@ -176,7 +176,25 @@ impl<'a> Parser<'a> {
             return fail(self.span(), "the program has no `main`", hint);
         };
         self.syntax.main = main;
+        self.define_tables();
         Ok(())
+    }
+
+    /// Makes each `def f = memo g` a function and a table, so that it may call itself.
+    fn define_tables(&mut self) {
+        let own = self.syntax.definitions[self.syntax.prelude_definitions..].to_vec();
+        let is_named = |definition: &Definition, name: &str| {
+            &*self.syntax.binder(definition.binder).text == name
+        };
+        if own.iter().any(|definition| is_named(definition, "memo")) {
+            return;
+        }
+        for definition in own.iter().filter(|definition| !definition.is_param) {
+            if let Some((name, table)) = self.split_memo(definition.value) {
+                let binder = self.add_binder(name);
+                self.define(binder, table, false);
+            }
+        }
     }
 
     fn whole_expression(&mut self) -> Result<ExprId> {

@@ -53,6 +53,36 @@ impl Parser<'_> {
         Ok(total.unwrap_or_else(|| number(self, 0)))
     }
 
+    /// Rewrites `memo f` to `\x. _memoised table f x`, and gives the name and the value of the table.
+    pub(super) fn split_memo(&mut self, value: ExprId) -> Option<(Word, ExprId)> {
+        let value = self.syntax.bare(value);
+        let Expr::Apply(head, arguments) = self.syntax.expr(value).clone() else {
+            return None;
+        };
+        let &[function] = &arguments[..] else {
+            return None;
+        };
+        if !matches!(self.syntax.expr(head), Expr::Name(name) if &**name == "memo")
+            || !matches!(
+                self.syntax.expr(self.syntax.bare(function)),
+                Expr::Lambda(..) | Expr::Name(_)
+            )
+        {
+            return None;
+        }
+        let span = self.syntax.span(head);
+        let name = Word::new(&format!("#table{}", value.index()), span);
+        let [table, x] =
+            [name.text.clone(), "#x".into()].map(|name| self.add_at(Expr::Name(name), span));
+        let body = self.call("_memoised", &[table, function, x], span);
+        self.syntax.exprs[value.index()].0 = Expr::Lambda(vec![self.variable("#x", span)], body);
+        let unit = self.add_at(
+            Expr::Constructor(ConstructorName::Builtin(Constructor::UNIT)),
+            span,
+        );
+        Some((name, self.call("_new_table", &[unit], span)))
+    }
+
     /// Reads what follows `|>`.
     pub(super) fn piped_function(&mut self) -> Result<ExprId> {
         let function = self.nested(Self::operand)?;
@@ -207,7 +237,7 @@ impl Parser<'_> {
         }
     }
 
-    fn variable(&mut self, name: &str, span: Span) -> PatternId {
+    pub(super) fn variable(&mut self, name: &str, span: Span) -> PatternId {
         let binder = self.add_binder(Word::new(name, span));
         self.add_pattern(Pattern::Binder(binder), span)
     }

@@ -14,6 +14,9 @@ pub struct Effects {
     pub draws: bool,
     /// Whether it can fail at run time. Such a function is copied for each use, so that its faults point at that use.
     pub faults: bool,
+    /// Whether it asks a query or keeps a table, which only a compiled strict program can do.
+    pub needs_strict: bool,
+    pub decides: bool,
 }
 
 impl Effects {
@@ -31,9 +34,12 @@ impl Effects {
                     | LogScore
             )
         );
+        let needs_strict = matches!(referent, Referent::Primitive(Query(_) | Tables));
         Effects {
             draws,
-            faults: faults || draws,
+            faults: faults || draws || matches!(referent, Referent::Primitive(Query(_))),
+            needs_strict,
+            decides: referent == Referent::Primitive(Payoff),
         }
     }
 
@@ -41,6 +47,8 @@ impl Effects {
         Effects {
             draws: self.draws || other.draws,
             faults: self.faults || other.faults,
+            needs_strict: self.needs_strict || other.needs_strict,
+            decides: self.decides || other.decides,
         }
     }
 }
@@ -87,7 +95,7 @@ pub fn hint_for_member<'a>(
         [] if visible.contains(&member) && pel_support::similar(module, modules).is_none() => {
             return error.hint(format!("`{member}` is in no module: write just `{member}`"));
         }
-        [] => "the modules are Array, Map and Set",
+        [] => "the modules are Array, Map, Rates and Set",
         ref known => {
             let all = format!("`{module}` has: {}", known.join(", "));
             return match pel_support::similar(member, known.iter().copied()) {

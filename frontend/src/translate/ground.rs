@@ -49,6 +49,7 @@ impl Translator<'_> {
     /// Reduces `instance`, the type of `generic` at some use, to the part that selects a copy of the function.
     pub(super) fn type_of_copy(&mut self, generic: Ty, instance: Ty) -> TypeId {
         match self.look(generic) {
+            _ if self.program.decides => self.ground_type(Some(instance)),
             Some((_, Node::Variable(_, Class::Any))) if self.will_run => {
                 self.repr(instance).example()
             }

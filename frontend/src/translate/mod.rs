@@ -22,7 +22,7 @@ use crate::unify::Ty;
 use definitions::Meaning;
 use pel_calculus::builtin::Primitive;
 use pel_calculus::term::{Arm, Draw, Evaluation, Module, Name, Term, TermId, Terms, Test};
-use pel_calculus::types::{Constructor, Repr, TypeId, Types};
+use pel_calculus::types::{Constructor, DataId, Repr, Type, TypeId, Types};
 use pel_distributions::Family;
 use pel_support::{Span, deep};
 use rustc_hash::FxHashMap;
@@ -40,6 +40,8 @@ pub struct Checked<'a> {
     pub names: &'a Names,
     pub decisions: &'a Decisions,
     pub hoisted: &'a Hoisted,
+    /// Whether the program makes decisions. A policy shows values, so every variable then needs its whole type.
+    pub decides: bool,
 }
 
 pub fn translate(
@@ -298,7 +300,7 @@ impl Translator<'_> {
                 for &name in &missing {
                     operands.push(self.terms.add(Term::Variable(name)));
                 }
-                let body = self.builtin(builtin, head, operands, self.span(id));
+                let body = self.builtin(builtin, head, operands, self.span(id))?;
                 if missing.is_empty() {
                     body
                 } else {
@@ -323,8 +325,23 @@ impl Translator<'_> {
         head: ExprId,
         operands: Vec<TermId>,
         span: Span,
-    ) -> TermId {
-        match builtin {
+    ) -> Result<TermId> {
+        Ok(match builtin {
+            Referent::Primitive(Primitive::Payoff) => {
+                let ty = self.ground_type(self.operand_type(head));
+                if !matches!(
+                    self.types.get(ty),
+                    Type::Int | Type::Real | Type::Data(DataId::BOOL, _)
+                ) {
+                    let message = "a move is chosen by its mean, so its result must be an Int, a Real or a Bool";
+                    return fail(
+                        span,
+                        message,
+                        "give the number that the player cares about; `--policy` shows the moves",
+                    );
+                }
+                self.returned_id(operands[0])
+            }
             Referent::Primitive(Primitive::InFull) if self.is_strict() => {
                 self.returned_id(operands[0])
             }
@@ -332,7 +349,7 @@ impl Translator<'_> {
                 let ty = self.operand_type(head);
                 let term = Term::Primitive(primitive, self.ground_type(ty), operands, span);
                 if !(self.is_strict() && primitive.is_evidence()) {
-                    return self.returned(term);
+                    return Ok(self.returned(term));
                 }
                 let sequence = Term::Sequence(
                     self.terms.add(term),
@@ -355,7 +372,7 @@ impl Translator<'_> {
                 self.returned(Term::Construct(constructor, operands))
             }
             Referent::Binder(_) | Referent::Free(_) => unreachable!("variables are not built in"),
-        }
+        })
     }
 
     /// Applies `function` to `arguments` one at a time. `result` is the representation of the final result.
@@ -450,8 +467,23 @@ impl Translator<'_> {
     fn bind(&mut self, binder: BinderId) -> Name {
         let repr = self.repr_of_binder(binder);
         let name = self.terms.typed(self.program.syntax.spelling(binder), repr);
-        self.meanings[binder.index()] = Meaning::Variable(name, false);
+        self.alias(binder, name);
         name
+    }
+
+    /// Lets `name` stand for a variable of the program.
+    fn alias(&mut self, binder: BinderId, name: Name) {
+        self.meanings[binder.index()] = Meaning::Variable(name, false);
+        let syntax = self.program.syntax;
+        let word = syntax.binder(binder);
+        if self.program.decides && !syntax.in_prelude(word.span) && !word.text.starts_with('#') {
+            let ty = self
+                .typing
+                .as_ref()
+                .map(|typing| typing.binders[binder.index()]);
+            let ty = self.ground_type(ty);
+            self.terms.described.insert(name, (word.text.clone(), ty));
+        }
     }
 
     fn label(&self, id: ExprId) -> Name {

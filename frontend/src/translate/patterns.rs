@@ -7,7 +7,6 @@ use super::{Checked, Pending, Translator, conditional, records};
 use crate::diagnostic::Result;
 use crate::matches::{Branch, Decision, DecisionId, Position};
 use crate::syntax::{BinderId, Clause, ExprId, Pattern, PatternId};
-use crate::translate::definitions::Meaning;
 use pel_calculus::term::{Arm, Name, Term, TermId, Test};
 use pel_calculus::types::{Constructor, Repr};
 use pel_support::deep;
@@ -224,9 +223,7 @@ impl Translator<'_> {
         if guard.is_some() || !matches!(body, Body::Shared(..)) {
             for &(binder, position) in bindings {
                 match path[&position] {
-                    Found::Named(name) => {
-                        self.meanings[binder.index()] = Meaning::Variable(name, false)
-                    }
+                    Found::Named(name) => self.alias(binder, name),
                     _ => pending.push((self.bind(binder), self.rebuilt(position, path))),
                 }
             }

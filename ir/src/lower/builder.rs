@@ -43,6 +43,7 @@ impl Lowerer<'_> {
         self.program.add_function(Function {
             name: name.into(),
             origin,
+            lowered: FunctionId::new(self.program.functions.len()),
             ..Function::default()
         })
     }

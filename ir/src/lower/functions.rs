@@ -5,6 +5,7 @@
 //! time: each *stage* adds its argument to a new closure, and the last stage makes the call.
 
 use super::builder::{Captures, Open};
+use super::queries::Held;
 use super::{Binding, Lowerer};
 use crate::tuning::functions::*;
 use crate::{Atom, FunctionId, Kind, Op, Repr};
@@ -22,6 +23,7 @@ pub struct Known {
 
 #[derive(Clone, Copy)]
 struct Parameter {
+    name: Name,
     repr: Repr,
     /// Whether the caller evaluates the argument even though the module is call-by-name.
     is_eager: bool,
@@ -77,6 +79,7 @@ impl Lowerer<'_> {
         if !captures.is_empty() {
             open.capture(self.fresh(Repr::Reference), &captures, 0);
             known.captured = Some(self.record(&captures));
+            self.note_environment(known.captured, &captures);
         }
         self.close(known.id, open);
         Binding::Function(known, Vec::new())
@@ -91,9 +94,10 @@ impl Lowerer<'_> {
         let captures = mentioned
             .filter_map(|name| self.bindings[name.index()].as_ref())
             .any(|value| match value {
-                Binding::Plain(atom) | Binding::Thunk(atom, _) | Binding::Event(atom, _) => {
-                    atom.var().is_some()
-                }
+                Binding::Plain(atom)
+                | Binding::Thunk(atom, _)
+                | Binding::Event(atom, _)
+                | Binding::Boxed(atom, ..) => atom.var().is_some(),
                 Binding::Function(known, arguments) => known
                     .captured
                     .iter()
@@ -121,6 +125,8 @@ impl Lowerer<'_> {
             .filter(|&var| Some(var) != holder)
             .collect();
         let captured = holder.map(|_| self.record(&captures));
+        self.note_environment(captured, &captures);
+        self.note_environment(holder.map(Atom::Var), &captures);
         for ((known, mut open), (name, _)) in declared.into_iter().zip(bodies).zip(functions) {
             if let Some(holder) = holder {
                 open.capture(holder, &captures, 0);
@@ -140,6 +146,7 @@ impl Lowerer<'_> {
         let spellings = names.iter().map(|&name| self.terms.spelling(name).clone());
         self.program.functions[id.index()].param_names = spellings.collect();
         let parameter = |&name: &Name| Parameter {
+            name,
             repr: self.terms.repr_of_name(name),
             is_eager: self.eager[name.index()],
         };
@@ -199,6 +206,7 @@ impl Lowerer<'_> {
     fn enclose(&mut self, kind: Kind, id: FunctionId, mut open: Open) -> Atom {
         let captures = open.free();
         open.capture(self.fresh(Repr::Reference), &captures, 1);
+        self.note_closure(id, captures.iter().copied().map(Held::Variable));
         self.close(id, open);
         let fields: Vec<Atom> = [Atom::Code(id)]
             .into_iter()
@@ -278,6 +286,14 @@ impl Lowerer<'_> {
         let name = format!("{}.{count}", self.program.functions[known.id.index()].name);
         let stage = self.reserve(&name, Origin::Anonymous);
         self.stages.insert((known.id, count), stage);
+        // An environment that is a constant holds no variable, and any other name stands in for it.
+        let environment = known
+            .captured
+            .map(|atom| Held::Variable(atom.var().unwrap_or(self.fresh(Repr::Reference))));
+        let given = known.parameters[..count]
+            .iter()
+            .map(|parameter| Held::Argument(parameter.name));
+        self.note_closure(stage, environment.into_iter().chain(given));
         let closure = self.fresh(Repr::Reference);
         let argument = self.fresh(self.passed(known.parameters[count].repr));
         self.define(stage, vec![closure, argument], |lowerer| {

@@ -10,9 +10,12 @@ mod data;
 mod functions;
 mod hash_tables;
 mod primitives;
+mod queries;
 mod strictness;
+mod tables;
 mod whole_values;
 
+use crate::query::Query;
 use crate::shape::{ShapeId, Shapes};
 use crate::{Atom, Cause, Dialect, FunctionId, Kind, Op, Options, Program, Repr};
 use builder::Builder;
@@ -29,7 +32,9 @@ use whole_values::Helper;
 
 pub fn lower(module: &Module, options: Options) -> Program {
     debug_assert_eq!(module.verify(), Ok(()));
-    let is_tuned = options.target == crate::Target::Sampler && options.optimise;
+    // A closure that is sent to the solver must hold its collections as the solver does.
+    let has_queries = module.asks(Query::Solve);
+    let is_tuned = options.target == crate::Target::Sampler && options.optimise && !has_queries;
     let mut shapes = Shapes::new(module.types.clone());
     let result = shapes.of(module.result);
     let program = Program {
@@ -50,6 +55,8 @@ pub fn lower(module: &Module, options: Options) -> Program {
         by_name: module.evaluation == Evaluation::ByName,
         count_every_call: options.count_every_call,
         optimiser_failure: None,
+        oracle: None,
+        captures: Default::default(),
     };
     let analyse = program.by_name && options.optimise && !options.count_every_call;
     let mut lowerer = Lowerer {
@@ -66,6 +73,9 @@ pub fn lower(module: &Module, options: Options) -> Program {
         next_var: 0,
         stages: FxHashMap::default(),
         helpers: FxHashMap::default(),
+        has_queries,
+        table_calls: None,
+        layouts: Default::default(),
     };
     for (name, packed) in &module.constants {
         lowerer.define_constant(*name, packed);
@@ -75,6 +85,10 @@ pub fn lower(module: &Module, options: Options) -> Program {
         let value = lowerer.atom(module.root);
         lowerer.finish_result(result, value)
     });
+    lowerer.program.captures = lowerer.captures().into();
+    if let Some(calls) = lowerer.table_calls {
+        tables::thread(&mut lowerer.program, calls);
+    }
     lowerer.program
 }
 
@@ -105,6 +119,8 @@ enum Binding {
     /// A thunk, and the type of its value.
     Thunk(Atom, Repr),
     Event(Atom, Repr),
+    /// In a program with queries: an event that was drawn at this place, and whose outcome is in a box.
+    Boxed(Atom, Repr, Span),
     /// A known function and the arguments applied so far. No closure has been allocated yet.
     Function(Known, Vec<Atom>),
 }
@@ -122,6 +138,10 @@ struct Lowerer<'a> {
     /// The closure code for each function and number of arguments already applied.
     stages: FxHashMap<(FunctionId, usize), FunctionId>,
     helpers: FxHashMap<(Helper, ShapeId), FunctionId>,
+    has_queries: bool,
+    /// The functions that stand for reading and writing the tables of `memo`.
+    table_calls: Option<[FunctionId; 2]>,
+    layouts: queries::Layouts,
 }
 
 impl Lowerer<'_> {
@@ -156,7 +176,7 @@ impl Lowerer<'_> {
     fn form(&mut self, id: TermId) -> Binding {
         let terms = self.terms;
         Binding::Plain(match &terms[id] {
-            Term::Variable(name) | Term::Outcome(name) => return self.forced(self.value(*name)),
+            Term::Variable(name) | Term::Outcome(name) => return self.forced(*name),
             Term::Lambda(..) => return self.lambda(None, id),
             Term::Apply(_, _, result) => return self.application(id, *result),
             Term::Literal(literal) => self.literal(literal),
@@ -171,7 +191,7 @@ impl Lowerer<'_> {
                 self.primitive(*primitive, *ty, operands, *span)
             }
             Term::Choice(label, left, right) => {
-                let outcome = self.forced(self.value(*label));
+                let outcome = self.forced(*label);
                 let outcome = self.materialise(outcome);
                 self.either(
                     outcome,
@@ -193,14 +213,17 @@ impl Lowerer<'_> {
         &self.program.shapes.types
     }
 
-    fn value(&self, name: Name) -> Binding {
-        self.bindings[name.index()]
+    fn value(&mut self, name: Name) -> Binding {
+        let binding = self.bindings[name.index()]
             .clone()
-            .expect("the module is closed")
+            .expect("the module is closed");
+        self.note_use(name, &binding);
+        binding
     }
 
-    fn forced(&mut self, value: Binding) -> Binding {
-        match value {
+    fn forced(&mut self, name: Name) -> Binding {
+        match self.value(name) {
+            Binding::Boxed(event, repr, span) => Binding::Plain(self.unbox(event, repr, span)),
             Binding::Thunk(thunk, repr) => Binding::Plain(self.fetch(repr, Op::Force, &[thunk])),
             Binding::Event(event, repr) => Binding::Plain(self.fetch(repr, Op::Read, &[event])),
             evaluated => evaluated,
@@ -209,7 +232,10 @@ impl Lowerer<'_> {
 
     fn materialise(&mut self, value: Binding) -> Atom {
         match value {
-            Binding::Plain(atom) | Binding::Thunk(atom, _) | Binding::Event(atom, _) => atom,
+            Binding::Plain(atom)
+            | Binding::Thunk(atom, _)
+            | Binding::Event(atom, _)
+            | Binding::Boxed(atom, ..) => atom,
             Binding::Function(known, arguments) => self.closure(&known, &arguments),
         }
     }
@@ -288,6 +314,10 @@ impl Lowerer<'_> {
         }
         if self.terms[body].mentions() == Some(label) {
             return Binding::Plain(self.draw(draw, repr));
+        }
+        if self.has_queries {
+            let outcome = self.draw(draw, repr);
+            return Binding::Boxed(self.boxed(outcome), repr, draw.span);
         }
         let event = if self.program.by_name {
             self.suspend(Kind::Event, |lowerer| lowerer.draw(draw, repr))

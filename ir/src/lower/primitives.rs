@@ -75,6 +75,12 @@ impl Lowerer<'_> {
             }
             Primitive::Array(op) => Op::Array(op),
             Primitive::Sampler(primitive) => return self.sampler_primitive(primitive, ty, &args),
+            Primitive::Query(query) => return self.query(query, ty, args, span),
+            Primitive::Tables => return self.tables(None),
+            Primitive::SetTables => return self.tables(Some(args[0])),
+            Primitive::Local => return self.boxed(args[0]),
+            Primitive::Payoff => return args[0],
+            Primitive::Waiting => Op::Draw(Family::Exponential),
             Primitive::InFull => {
                 let shape = self.program.shapes.of(ty);
                 return self.copy(Copied::InFull, shape, args[0]);

@@ -394,6 +394,7 @@ impl<'a> Evaluator<'a> {
             | Op::Observe
             | Op::Score
             | Op::LogScore
+            | Op::Query(_)
             | Op::Tick => None,
             #[allow(
                 unreachable_patterns,

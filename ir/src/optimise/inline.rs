@@ -44,8 +44,8 @@ pub fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) ->
                 true => SMALL,
                 false => TINY,
             };
-            let is_kept = optimiser.options.target == Target::Chains
-                && (optimiser.is_opaque(id) || is_worth_summarising(callee));
+            let is_kept = optimiser.is_opaque(id)
+                || (optimiser.options.target == Target::Chains && is_worth_summarising(callee));
             // A list that is made for this call alone is best fused with it. Any other is indexed.
             let is_indexed = optimiser.indexing(id).is_some()
                 && !super::lists::is_near(call)

@@ -6,8 +6,8 @@ use crate::{Atom, Block, BlockId, Exit, Function, Inst, Op, Program, Var, tidy};
 
 /// Whether lanes can run every operation of an optimised program.
 pub fn may_suit(program: &Program) -> bool {
-    let is_lazy = |op| match op {
-        Op::Force | Op::Read | Op::Tick => true,
+    let is_unsuited = |op| match op {
+        Op::Force | Op::Read | Op::Tick | Op::Query(_) => true,
         Op::Alloc(kind) => kind.is_mutable(),
         _ => false,
     };
@@ -15,7 +15,7 @@ pub fn may_suit(program: &Program) -> bool {
         && program.size() <= MAX_SIZE
         && program.statics.size() <= MAX_STATICS
         && program.has(Op::is_draw)
-        && !program.has(is_lazy)
+        && !program.has(is_unsuited)
 }
 
 pub fn form_of(program: &Program) -> Program {

@@ -198,6 +198,8 @@ struct Optimiser<'a> {
     copies: specialise::Copies,
     allowance: evaluate::Allowance,
     has_evidence: bool,
+    /// Whether the solver will run the queries of this program itself.
+    has_queries: bool,
     /// Whether only the [`EARLY`] passes run.
     is_early: bool,
     /// Whether each event must be drawn exactly where it is now, so that a trace keeps its order.
@@ -222,6 +224,8 @@ impl<'a> Optimiser<'a> {
         Optimiser {
             lowered: small_functions(program),
             has_evidence: program.has(|op| matches!(op, Op::Observe | Op::Score | Op::LogScore)),
+            has_queries: options.target.is_symbolic()
+                && program.has(|op| matches!(op, Op::Query(_))),
             is_early: false,
             is_traced: false,
             allowance: evaluate::Allowance::new(program, options.target),
@@ -260,9 +264,12 @@ impl<'a> Optimiser<'a> {
     fn is_opaque(&self, id: FunctionId) -> bool {
         let function = &self.program.functions[id.index()];
         let known = function.origin.library_function();
-        self.options.target == Target::Chains
-            && (known.is_some_and(|known| known.hides_representation())
-                || crate::law::Law::of(function).is_some())
+        let has_law = || {
+            known.is_some_and(|known| known.hides_representation())
+                || crate::law::Law::of(function).is_some()
+        };
+        (self.options.target == Target::Chains && has_law())
+            || (self.has_queries && function.has(|op| matches!(op, Op::Query(_))))
     }
 
     fn state(&mut self, id: FunctionId) -> &mut State {

@@ -114,6 +114,7 @@ fn outline(
     let mut outlined = Function {
         name: function.name.clone(),
         origin: function.origin,
+        lowered: function.lowered,
         param_names: Vec::new(),
         blocks: vec![body],
         vars: function.vars,

@@ -14,7 +14,7 @@ use crate::store::Datum;
 use crate::tuning::calls::*;
 use crate::tuning::demand::MANY_LISTS;
 use crate::{GiveUp, Mass};
-use pel_distributions::{Objects, Parameters};
+use pel_distributions::{Fault, Objects, Parameters};
 use pel_ir::{FunctionId, Inst, Op};
 use pel_runtime::score;
 use pel_support::deep;
@@ -69,6 +69,19 @@ impl Memory {
         }
     }
 
+    pub fn depth(&self) -> usize {
+        self.stack.len()
+    }
+
+    /// Forgets that estimates have been used, and gives what `restore_estimates` needs.
+    pub fn set_estimates_aside(&mut self) -> u64 {
+        std::mem::replace(&mut self.earliest, NO_CYCLE)
+    }
+
+    pub fn restore_estimates(&mut self, earliest: u64) {
+        self.earliest = earliest;
+    }
+
     fn find(&self, key: &Key) -> Option<Called> {
         self.calls.find(key).map(|index| self.results[index])
     }
@@ -96,7 +109,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         let id = self.code.function_at(entry);
         let is_counted = |&index: &usize| {
             let params = self.program.functions[id.index()].params();
-            args[index] != NIL && self.counts(args[index], params[index].repr, false)
+            args[index] != NIL && self.counts(args[index], params[index].repr, None)
         };
         if let Some(index) = self.code.facts[id.index()].accumulator.filter(is_counted) {
             let mut args = args.to_vec();
@@ -195,12 +208,16 @@ impl<W: Mass> Solver<'_, '_, W> {
         let id = self.code.function_at(entry);
         if self.is_recursive(id) && kept == NIL && !args.iter().any(|&arg| self.store.is_lazy(arg))
         {
+            let first = self.open_query().map_or(0, |query| query.1);
             let Memory {
                 stack,
                 open_recursions,
                 ..
             } = &mut self.calls;
-            if let Some(&depth) = open_recursions.iter().find(|&&depth| stack[depth] == id) {
+            if let Some(&depth) = open_recursions
+                .iter()
+                .find(|&&depth| depth >= first && stack[depth] == id)
+            {
                 return Err(self.recursion_from(depth));
             }
             open_recursions.push(stack.len() - 1);
@@ -245,6 +262,9 @@ impl<W: Mass> Solver<'_, '_, W> {
         }
         match self.calls.summaries[index] {
             (Status::Solved, Some(summary)) => Ok(summary),
+            (Status::Open(depth), _) if self.open_query().is_some_and(|query| depth < query.1) => {
+                Err(self.circular())
+            }
             (Status::Open(depth), _) => Err(self.recursion_from(depth)),
             _ if self.allows(Shortcut::Equations) => self.solve_once(index, &start, cursor),
             (Status::Estimated(_), _) if W::EXACT => Err(GiveUp::Unsupported.into()),
@@ -368,6 +388,15 @@ impl<W: Mass> Solver<'_, '_, W> {
             return Ok(called);
         }
         let ends = match inst.op {
+            Op::Draw(family) if family.is_continuous() && self.open_query().is_some() => {
+                Err(Fault::new(
+                    format!(
+                        "`{}` is continuous, so a query that draws it cannot be solved exactly",
+                        family.name()
+                    ),
+                    "draw it outside the query and pass the value, or draw from a grid of values with `pick` or `choose`",
+                ))
+            }
             Op::Draw(family) => {
                 let parameters = Parameters::read(family, args, &self.store);
                 let floor = self.depth.floor;

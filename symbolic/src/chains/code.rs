@@ -100,7 +100,10 @@ impl<'a> Code<'a> {
             probed: OnceCell::new(),
         };
         let may_draw = reaches(program, |inst| {
-            matches!(inst.op, Op::Draw(_) | Op::CallClosure | Op::Read)
+            matches!(
+                inst.op,
+                Op::Draw(_) | Op::CallClosure | Op::Read | Op::Query(_)
+            )
         });
         let totals = totals(program);
         for (index, function) in program.functions.iter().enumerate() {

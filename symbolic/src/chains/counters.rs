@@ -166,13 +166,16 @@ fn accumulates(function: &Function, param: Var, field: usize, candidates: &[Vec<
 impl<W: Mass> Solver<'_, '_, W> {
     /// Whether this number may be kept in a counter instead of in the state.
     #[inline]
-    pub(super) fn counts(&self, number: Datum, repr: Repr, counts_reals: bool) -> bool {
+    pub(super) fn counts(&self, number: Datum, repr: Repr, cursor: Option<&Cursor>) -> bool {
+        let counts_reals = cursor.is_some_and(|cursor| cursor.counts_reals);
+        // A game needs its counters whatever has become of the others.
+        let is_deciding = cursor.is_some_and(|cursor| cursor.is_deciding);
         let is_small = (self.store.word(number) as i64).unsigned_abs() <= MAX_AMOUNT;
         (if repr == Repr::Int {
             is_small
         } else {
             counts_reals
-        }) && self.allows(Shortcut::Counters)
+        }) && (is_deciding || self.allows(Shortcut::Counters))
     }
 
     /// Adds a number to the amount that will be added to the cursor's result.

@@ -14,6 +14,14 @@ use std::collections::BinaryHeap;
 
 const EQUATIONS: &str = "the system of equations of a loop";
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    /// `x = b + x A`: the weight that passes through each state.
+    Forward,
+    /// `x = b + A x`: the total that is collected from each state on.
+    Backward,
+}
+
 /// The transitions out of a state.
 #[derive(Clone)]
 pub struct Row<N> {
@@ -193,7 +201,30 @@ impl<N: Number> Factors<N> {
         Ok(Some(factors))
     }
 
-    fn solve(&self, values: &mut [N], budget: &mut Budget) -> Result<()> {
+    fn solve_backward(&self, values: &mut [N], budget: &mut Budget) -> Result<()> {
+        let gathered = |values: &[N], state: usize, row: &[(u32, N)]| {
+            let mut total = values[state].clone();
+            row.iter()
+                .for_each(|(other, weight)| total.add_product(weight, &values[*other as usize]));
+            total
+        };
+        for (state, lower) in self.lower.iter().enumerate() {
+            values[state] = gathered(values, state, lower);
+        }
+        for (state, row) in self.upper.iter().enumerate().rev() {
+            values[state] = gathered(values, state, &row.flows).divided(&self.pivots[state]);
+            budget.spend(
+                values[state].work(1 + row.flows.len() + self.lower[state].len()),
+                EQUATIONS,
+            )?;
+        }
+        Ok(())
+    }
+
+    fn solve(&self, values: &mut [N], direction: Direction, budget: &mut Budget) -> Result<()> {
+        if direction == Direction::Backward {
+            return self.solve_backward(values, budget);
+        }
         for (state, row) in self.upper.iter().enumerate() {
             let through = values[state].divided(&self.pivots[state]);
             budget.spend(
@@ -229,6 +260,8 @@ struct Floats {
     factors: Option<Factors<Float>>,
     /// How many more Gauss-Seidel sweeps would still cost less than the LU decomposition.
     sweeps: usize,
+    /// Whether the sweeps may stop once their later rounds can be foretold.
+    extrapolates: bool,
 }
 
 impl<W: Mass> Cycle<W> {
@@ -265,6 +298,7 @@ impl<W: Mass> Cycle<W> {
             rows: rows.iter().map(in_floats).collect(),
             factors: None,
             sweeps: products / (2 * edges),
+            extrapolates: false,
         });
         Ok(Cycle {
             rank,
@@ -274,17 +308,30 @@ impl<W: Mass> Cycle<W> {
         })
     }
 
+    /// Gives up a few digits, so that sweeps can solve a component that mixes quickly but is rarely left.
+    pub fn extrapolating(mut self) -> Self {
+        self.floats
+            .iter_mut()
+            .for_each(|floats| floats.extrapolates = true);
+        self
+    }
+
     /// Replaces `b` by `x`.
-    pub fn solve(&mut self, values: &mut [W], budget: &mut Budget) -> Result<()> {
+    pub fn solve(
+        &mut self,
+        values: &mut [W],
+        direction: Direction,
+        budget: &mut Budget,
+    ) -> Result<()> {
         if self.rank.is_empty() {
-            return self.solve_ranked(values, budget);
+            return self.solve_ranked(values, direction, budget);
         }
         let mut ranked = vec![W::ZERO; values.len()];
         self.rank
             .iter()
             .zip(&mut *values)
             .for_each(|(&rank, value)| std::mem::swap(&mut ranked[rank as usize], value));
-        self.solve_ranked(&mut ranked, budget)?;
+        self.solve_ranked(&mut ranked, direction, budget)?;
         self.rank
             .iter()
             .zip(values)
@@ -292,7 +339,12 @@ impl<W: Mass> Cycle<W> {
         Ok(())
     }
 
-    fn solve_ranked(&mut self, values: &mut [W], budget: &mut Budget) -> Result<()> {
+    fn solve_ranked(
+        &mut self,
+        values: &mut [W],
+        direction: Direction,
+        budget: &mut Budget,
+    ) -> Result<()> {
         if let Some(floats) = &mut self.floats {
             let total = W::total(&*values).scaled();
             if total.is_zero() {
@@ -305,7 +357,7 @@ impl<W: Mass> Cycle<W> {
             // Any underflow along the way is too small to affect weights in this range.
             let is_safe =
                 |found: &Vec<Float>| found.iter().all(|value| (1e-200..1e50).contains(&value.0));
-            if let Some(found) = floats.solve(shares, budget)?.filter(is_safe) {
+            if let Some(found) = floats.solve(shares, direction, budget)?.filter(is_safe) {
                 for (value, found) in values.iter_mut().zip(found) {
                     *value = W::guesses(Scaled::new(found.0, 0).times(&total))[0].clone();
                 }
@@ -319,13 +371,18 @@ impl<W: Mass> Cycle<W> {
         self.factors
             .as_ref()
             .ok_or(GiveUp::Unsupported)?
-            .solve(values, budget)
+            .solve(values, direction, budget)
     }
 }
 
 impl Floats {
-    fn solve(&mut self, mut values: Vec<Float>, budget: &mut Budget) -> Result<Option<Vec<Float>>> {
-        if let Some(found) = self.sweep(values.clone(), budget)? {
+    fn solve(
+        &mut self,
+        mut values: Vec<Float>,
+        direction: Direction,
+        budget: &mut Budget,
+    ) -> Result<Option<Vec<Float>>> {
+        if let Some(found) = self.sweep(values.clone(), direction, budget)? {
             return Ok(Some(found));
         }
         if self.factors.is_none() {
@@ -334,7 +391,7 @@ impl Floats {
         let Some(factors) = &self.factors else {
             return Ok(None);
         };
-        factors.solve(&mut values, budget)?;
+        factors.solve(&mut values, direction, budget)?;
         Ok(Some(values))
     }
 
@@ -344,8 +401,14 @@ impl Floats {
     fn sweep(
         &mut self,
         mut waiting: Vec<Float>,
+        direction: Direction,
         budget: &mut Budget,
     ) -> Result<Option<Vec<Float>>> {
+        if self.sweeps < LEAST_SWEEPS {
+            return Ok(None);
+        }
+        let reversed = (direction == Direction::Backward).then(|| transposed(&self.rows));
+        let rows = reversed.as_ref().unwrap_or(&self.rows);
         let edges: usize = self.rows.iter().map(|row| row.flows.len()).sum();
         let mut through = vec![Float(0.0); waiting.len()];
         let mut before = vec![0.0; waiting.len()];
@@ -357,7 +420,7 @@ impl Floats {
             for state in (0..waiting.len()).chain((0..waiting.len()).rev()) {
                 let weight = std::mem::replace(&mut waiting[state], Float(0.0));
                 passed[state] += weight.0;
-                self.rows[state]
+                rows[state]
                     .flows
                     .iter()
                     .for_each(|(to, flow)| waiting[*to as usize].add_product(&weight, flow));
@@ -373,10 +436,15 @@ impl Floats {
             if rate < 1.0 && passed.iter().zip(&through).all(is_small) {
                 return Ok(Some(through));
             }
+            if self.extrapolates && extrapolate(&mut through, &passed, &before) {
+                return Ok(Some(through));
+            }
             // Give up early if the sweeps converge too slowly to finish within their allowance.
             rounds += 1;
             let shrinking = passed.iter().sum::<f64>() / before.iter().sum::<f64>();
-            if rounds >= 8 && libm::log(shrinking) * (self.sweeps / 2) as f64 > libm::log(ACCURACY)
+            if rounds >= 8
+                && !self.extrapolates
+                && libm::log(shrinking) * (self.sweeps / 2) as f64 > libm::log(ACCURACY)
             {
                 self.sweeps = 0;
             }
@@ -384,6 +452,44 @@ impl Floats {
         }
         Ok(None)
     }
+}
+
+fn transposed(rows: &[Row<Float>]) -> Vec<Row<Float>> {
+    let mut columns = vec![
+        Row {
+            flows: Vec::new(),
+            leak: None
+        };
+        rows.len()
+    ];
+    for (from, row) in (0..).zip(rows) {
+        row.flows
+            .iter()
+            .for_each(|&(to, flow)| columns[to as usize].flows.push((from, flow)));
+    }
+    columns
+}
+
+/// Adds all the later rounds to `through`, if the geometric series of the least and the greatest rate agree well enough.
+fn extrapolate(through: &mut [Float], passed: &[f64], before: &[f64]) -> bool {
+    let rates = passed
+        .iter()
+        .zip(before)
+        .filter(|(now, before)| **now > 0.0 || **before > 0.0)
+        .map(|(now, before)| now / before);
+    let (least, most) = rates.fold((f64::INFINITY, 0.0), |(least, most), rate| {
+        (rate.min(least), rate.max(most))
+    });
+    // The rates are themselves rounded.
+    let [low, high] = [least - f64::EPSILON, most + f64::EPSILON].map(|rate| rate / (1.0 - rate));
+    let is_close = |(total, passed): (&Float, &f64)| {
+        passed * (high - low) <= EXTRAPOLATED_ACCURACY * (total.0 + passed * low)
+    };
+    let holds = most + f64::EPSILON < 1.0 && through.iter().zip(passed).all(is_close);
+    for (total, passed) in through.iter_mut().zip(passed).filter(|_| holds) {
+        total.0 += passed * (low + high) / 2.0;
+    }
+    holds
 }
 
 /// Each state's position in an approximate minimum degree order, and about how many products elimination will take.

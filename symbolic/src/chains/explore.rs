@@ -3,6 +3,7 @@
 use super::flow::{Chain, Edge, Flow, Target};
 use super::keys::{Key, Keys};
 use super::moments::Moments;
+use super::queries::Listing;
 use super::run::{Cursor, Halt, Values};
 use super::{CERTAIN, Ending, NIL, Result, Solver, WeightId};
 use crate::Mass;
@@ -17,13 +18,13 @@ type Move = (Target, u64, WeightId);
 
 /// A search that is under way.
 #[derive(Default)]
-struct Search {
-    states: Keys,
-    chain: Chain,
-    moves: Vec<Move>,
-    /// The probability of reaching each state along the edges found so far. It is used only for pruning.
+pub struct Search {
+    pub states: Keys,
+    pub chain: Chain,
+    pub moves: Vec<Move>,
+    /// The probability of reaching each state along the edges found so far. It is empty if none may be pruned.
     chances: Vec<f64>,
-    bytes: usize,
+    pub bytes: usize,
 }
 
 impl<W: Mass> Solver<'_, '_, W> {
@@ -107,7 +108,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         cursor.kept = values.next().unwrap_or(NIL);
     }
 
-    fn explore(&mut self, start: &Key, cursor: &mut Cursor) -> Result<Chain> {
+    pub(super) fn explore(&mut self, start: &Key, cursor: &mut Cursor) -> Result<Chain> {
         self.spend(20)?;
         let mut search = Search {
             chances: vec![1.0],
@@ -189,19 +190,39 @@ impl<W: Mass> Solver<'_, '_, W> {
     }
 
     /// Finds the moves out of a state.
-    fn expand(&mut self, search: &mut Search, state: usize, cursor: &mut Cursor) -> Result<()> {
+    pub(super) fn expand(
+        &mut self,
+        search: &mut Search,
+        state: usize,
+        cursor: &mut Cursor,
+    ) -> Result<()> {
         let (place, values) = search.states.read(state);
         self.restore(cursor, place, values);
         self.states[cursor.owner.index()] += 1;
         cursor.added = 0;
+        let is_listing = cursor.listing != Listing::Off;
+        if is_listing {
+            cursor.listing = Listing::Passes;
+        }
         let mut halt = self.run(cursor, false)?;
+        if is_listing {
+            cursor.listing = Listing::Stops;
+        }
         // A state that only saves repeating a long stretch leads to the fork's own state, where fewer values are live.
-        if self.is_worth_a_state(place) && cursor.place != place && !matches!(halt, Halt::End(_)) {
+        if self.is_worth_a_state(place)
+            && cursor.place != place
+            && !is_listing
+            && !matches!(halt, Halt::End(_) | Halt::Decides(_))
+        {
             halt = Halt::Early;
         }
         self.for_each_move(halt, cursor, |solver, halt, weight, cursor| {
             solver.arrive(search, halt, weight, cursor)
-        })
+        })?;
+        match is_listing {
+            true => self.note_site(search, state, cursor),
+            false => Ok(()),
+        }
     }
 
     /// Runs each branch of a fork up to the next halt, and passes that halt to `arrive` with the branch's weight.
@@ -225,7 +246,9 @@ impl<W: Mass> Solver<'_, '_, W> {
             cursor.added = added;
         };
         match halt {
-            Halt::End(_) | Halt::Early | Halt::Waits(..) => arrive(self, halt, CERTAIN, cursor)?,
+            Halt::End(_) | Halt::Early | Halt::Waits(..) | Halt::Decides(_) => {
+                arrive(self, halt, CERTAIN, cursor)?
+            }
             Halt::Refine(refinements) => {
                 self.note_moves(place, refinements.len());
                 for &(ending, weight) in &*refinements {
@@ -262,7 +285,7 @@ impl<W: Mass> Solver<'_, '_, W> {
 
     /// Records the move to the state or ending at which the cursor has stopped.
     #[inline]
-    fn arrive(
+    pub(super) fn arrive(
         &mut self,
         search: &mut Search,
         halt: Halt,
@@ -280,7 +303,10 @@ impl<W: Mass> Solver<'_, '_, W> {
                 search.chain.ending(ending)
             }
             _ => {
-                let key = self.state(cursor)?;
+                let key = match halt {
+                    Halt::Decides(turn) => turn.key(),
+                    _ => self.state(cursor)?,
+                };
                 let (index, is_new) = search.states.insert(&key);
                 if is_new {
                     search.bytes += key.len();
@@ -296,7 +322,7 @@ impl<W: Mass> Solver<'_, '_, W> {
     }
 
     /// Adds the next state to the chain. Moves that differ only in their weights become one edge.
-    fn add_state(&mut self, search: &mut Search) -> Result<()> {
+    pub(super) fn add_state(&mut self, search: &mut Search) -> Result<()> {
         let moves = &mut search.moves;
         moves.sort_unstable();
         let mut merged = 0;
@@ -319,7 +345,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             first += count;
         }
         moves.truncate(merged);
-        if self.has_cut && self.may_prune {
+        if self.has_cut && self.may_prune && !search.chances.is_empty() {
             self.spread_chance(search);
         }
         let bytes = STATE_BYTES + merged * if search.chain.has_amounts() { 12 } else { 8 };

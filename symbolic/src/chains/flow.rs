@@ -1,6 +1,6 @@
 //! An absorbing Markov chain, solved by propagating weight through its strongly connected components in order.
 
-use super::cycle::{Cycle, Row};
+use super::cycle::{Cycle, Direction, Row};
 use super::levels::Levels;
 use super::{Ending, Ends, Result, STATES, Shortcut, Solver, Stop, WeightId};
 use crate::{Budget, Mass};
@@ -165,6 +165,25 @@ impl<'c, W: Mass> Flow<'c, W> {
     pub fn members(&self, part: &Range<u32>) -> impl Iterator<Item = usize> {
         let states = &self.order[part.start as usize..part.end as usize];
         states.iter().map(|&state| state as usize)
+    }
+
+    /// The positions of each component from the last to the first, and whether it has a cycle.
+    pub fn backward(&self) -> impl Iterator<Item = (Range<u32>, bool)> {
+        let mut cycles = self
+            .cycles
+            .iter()
+            .rev()
+            .map(|cycle| cycle.0.clone())
+            .peekable();
+        let mut end = self.order.len() as u32;
+        std::iter::from_fn(move || {
+            let single = end.checked_sub(1)?..end;
+            let next = cycles
+                .next_if(|cycle| cycle.end == end)
+                .map_or((single, false), |cycle| (cycle, true));
+            end = next.0.start;
+            Some(next)
+        })
     }
 
     /// The edges out of the states at these positions.
@@ -389,6 +408,7 @@ impl<'c, W: Mass> Flow<'c, W> {
         };
         cycle.solve(
             &mut self.waiting[part.start as usize..part.end as usize],
+            Direction::Forward,
             budget,
         )?;
         self.cycles[index].1 = Some(cycle).filter(|_| self.is_reused);

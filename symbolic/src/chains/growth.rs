@@ -58,6 +58,7 @@ pub struct Grown {
 
 impl<W: Mass> Solver<'_, '_, W> {
     pub(super) fn note_growth(&mut self) {
+        self.report.open_query = self.open_query().map(|query| query.0);
         let all = (0..).map(FunctionId).zip(self.states.iter().copied());
         let largest = all.max_by_key(|(_, states)| *states);
         self.report.largest = largest.filter(|(_, states)| *states > 0);

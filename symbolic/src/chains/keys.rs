@@ -77,6 +77,10 @@ impl Keys {
         &self.bytes[start as usize..self.ends[index] as usize]
     }
 
+    pub fn key(&self, index: usize) -> Key {
+        Key(SmallVec::from_slice(self.get(index)))
+    }
+
     #[inline]
     pub fn find(&self, key: &Key) -> Option<usize> {
         self.find_hashed(key, short_hash(key))

@@ -11,6 +11,7 @@
 //! - `flow`, `cycle` and `levels` solve a chain, and `moments` finds a mean without the distribution.
 //! - `pools` delays dice rolls and card deals until the program inspects them, and makes long lists on demand.
 //! - `symmetry` merges the states that the rest of the program cannot tell apart.
+//! - `queries` solves `infer`, `best` and the other questions that a program asks about its own functions.
 //! - `goals` forgets a list as soon as it cannot equal the list that it will be compared with.
 //!
 //! Some of these modules discard information that the program will probably not use. If the program does use it, the
@@ -29,12 +30,14 @@ mod keys;
 mod levels;
 mod moments;
 mod pools;
+mod queries;
 mod recursion;
 mod run;
 mod symmetry;
 
 pub use growth::Grown;
 pub use moments::Moments;
+pub use queries::{Caution, Decision, Oracle};
 
 use crate::store::{Datum, Store};
 use crate::{Budget, Depth, End, GiveUp, Mass, Solved};
@@ -166,12 +169,13 @@ impl From<Overrun> for Stop {
 type Result<T> = std::result::Result<T, Stop>;
 
 /// What is asked of the engine.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Request {
     pub tolerance: f64,
     pub work: u64,
     /// Whether the mean and the variance are enough. Only the total weight of the outcomes is then meaningful.
     pub wants_mean: bool,
+    pub wants_policy: bool,
     /// Whether an earlier answer, for a larger tolerance, had to truncate something.
     pub is_endless: bool,
     /// Whether to use the mechanisms for large programs at once, in order to test them.
@@ -187,12 +191,17 @@ pub struct Report {
     pub grown: Vec<Grown>,
     /// The names of the mechanisms that were used to find the answer.
     pub mechanisms: std::collections::BTreeSet<&'static str>,
+    /// The query that was being solved when the engine stopped.
+    pub open_query: Option<Span>,
+    pub cautions: Vec<(Caution, Span)>,
 }
 
 pub struct Solution<W> {
     pub weighed: Weighed<W>,
     /// The mean and the variance, if equations gave them.
     pub moments: Option<Moments>,
+    /// The decisions that best play reaches, if they were wanted.
+    pub policy: Option<Vec<Decision>>,
 }
 
 struct Solver<'a, 'b, W: Mass> {
@@ -208,6 +217,8 @@ struct Solver<'a, 'b, W: Mass> {
     calls: calls::Memory,
     pools: pools::Pools<W>,
     goals: goals::Memory,
+    answers: queries::Answers<W>,
+    queries: queries::Progress,
     symmetries: symmetry::Symmetries,
     watches: symmetry::Watches,
     is_eager: bool,
@@ -221,6 +232,8 @@ struct Solver<'a, 'b, W: Mass> {
     spare_frames: Vec<Vec<Datum>>,
     /// For each step, a saturating counter that is positive if the step has usually forked in its recent runs.
     fork_tendency: Vec<i8>,
+    /// Whether this is an oracle's solver, whose counters stay as they are.
+    has_fixed_forks: bool,
     /// For each function, how many of its next calls are not to be tried directly.
     pauses: Vec<u8>,
     /// For each function, the number of its states.
@@ -243,12 +256,19 @@ pub(crate) fn infer<W: Mass>(
     let mut depth = Depth::first(request, 1e3);
     let mut best: Option<Solution<W>> = None;
     let mut symmetries = symmetry::Symmetries::default();
+    // The answers to queries outlive a restart, with the store that they refer to.
+    let mut kept: Option<(Store, queries::Answers<W>)> = None;
     loop {
-        budget.held = 0;
-        report.mechanisms.clear();
-        let mut solver =
-            Solver::<W>::new(&code, &mut budget, &refused, report, store.clone(), depth);
-        (solver.symmetries, solver.is_eager) = (symmetries, request.is_eager);
+        budget.held = kept
+            .as_ref()
+            .map_or(0, |(store, answers)| store.bytes() + answers.bytes());
+        report.mechanisms.retain(|_| kept.is_some());
+        let (own, answers) = kept
+            .take()
+            .unwrap_or_else(|| (store.clone(), Default::default()));
+        let mut solver = Solver::<W>::new(&code, &mut budget, &refused, report, own, depth);
+        (solver.symmetries, solver.is_eager, solver.answers) =
+            (symmetries, request.is_eager, answers);
         solver.restore_rules();
         let found = solver.solve_main(request.wants_mean);
         solver.note_growth();
@@ -261,7 +281,7 @@ pub(crate) fn infer<W: Mass>(
                 return Ok(best);
             }
             Err(stop) => {
-                drop(solver);
+                kept = Some(solver.into_answers()).filter(|(_, answers)| answers.bytes() > 0);
                 stop.refuse(&mut refused)?;
                 continue;
             }
@@ -271,15 +291,52 @@ pub(crate) fn infer<W: Mass>(
             .filter_map(|(ending, weight)| Some((solver.end(ending)?, weight)));
         let (weighed, cut) = crate::weigh(program, &solver.store, ends.collect())?;
         if crate::is_within(&weighed, &cut, request.tolerance) {
-            return Ok(Solution { weighed, moments });
+            let evidence = W::total(weighed.outcomes.iter().map(|outcome| &outcome.1))
+                .plus(&weighed.unresolved);
+            let kept = solver.into_answers();
+            let listed = || policy(program, kept, &evidence, depth, &mut budget, report);
+            let policy = request.wants_policy.then(listed).transpose()?;
+            return Ok(Solution {
+                weighed,
+                moments,
+                policy,
+            });
         }
         let is_no_better =
             |best: &Solution<W>| best.weighed.unresolved.log2() <= weighed.unresolved.log2();
         if best.as_ref().is_some_and(is_no_better) && depth.floor < -4000.0 {
             return Err(GiveUp::Unsupported);
         }
-        best = Some(Solution { weighed, moments });
+        best = Some(Solution {
+            weighed,
+            moments,
+            policy: None,
+        });
         depth = depth.deeper();
+    }
+}
+
+/// The decisions that best play reaches in a program that has been solved.
+fn policy<W: Mass>(
+    program: &Program,
+    mut kept: (Store, queries::Answers<W>),
+    evidence: &W,
+    depth: Depth,
+    budget: &mut Budget,
+    report: &mut Report,
+) -> std::result::Result<Vec<Decision>, GiveUp> {
+    let code = Code::new(program, &kept.0, false);
+    let mut refused = Shortcuts::default();
+    loop {
+        budget.held = kept.0.bytes() + kept.1.bytes();
+        let mut solver = Solver::<W>::new(&code, budget, &refused, report, kept.0, depth);
+        solver.answers = kept.1;
+        let found = solver.policy(evidence);
+        kept = solver.into_answers();
+        match found {
+            Ok(decisions) => return Ok(decisions),
+            Err(stop) => stop.refuse(&mut refused)?,
+        }
     }
 }
 
@@ -348,6 +405,9 @@ impl<'a, 'b, W: Mass> Solver<'a, 'b, W> {
             calls: calls::Memory::new(code),
             pools: pools::Pools::default(),
             goals: goals::Memory::default(),
+            answers: queries::Answers::default(),
+            queries: queries::Progress::default(),
+            has_fixed_forks: false,
             symmetries: symmetry::Symmetries::default(),
             watches: symmetry::Watches::default(),
             is_eager: false,
@@ -362,6 +422,10 @@ impl<'a, 'b, W: Mass> Solver<'a, 'b, W> {
             pauses: vec![0; code.program.functions.len()],
             states: vec![0; code.program.functions.len()],
         }
+    }
+
+    fn into_answers(self) -> (Store, queries::Answers<W>) {
+        (self.store, self.answers)
     }
 
     fn solved(&mut self, entry: code::Address, args: &[Datum]) -> Result<Solved<W>> {

@@ -34,7 +34,7 @@ pub struct Moments {
 type Signed<W> = [W; 2];
 
 impl<W: Mass> Solver<'_, '_, W> {
-    fn signed(&mut self, word: u64, repr: Repr) -> Result<Signed<W>> {
+    pub(super) fn signed(&mut self, word: u64, repr: Repr) -> Result<Signed<W>> {
         let is_negative = if repr == Repr::Int {
             (word as i64) < 0
         } else {

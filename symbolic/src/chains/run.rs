@@ -2,6 +2,7 @@
 
 use super::code::{Address, Instruction, Operand, Role};
 use super::pools::{Applied, Need, Refinements, SharedHands};
+use super::queries::{Listing, Turn};
 use super::{Called, Ending, NIL, Result, Shortcut, Solver, Stop};
 use crate::store::{Datum, Store, is_lazy_kind};
 use crate::tuning::run::*;
@@ -38,6 +39,9 @@ pub struct Cursor {
     pub is_resumed: bool,
     /// Whether the cursor explores a recursion, and therefore waits at recursive calls. It then keeps no counters.
     pub may_wait: bool,
+    /// Whether the cursor explores a game, and therefore stops at each decision.
+    pub is_deciding: bool,
+    pub listing: Listing,
 }
 
 /// Why the interpreter has stopped. At a fork, the cursor is still before the step that forks.
@@ -51,6 +55,8 @@ pub enum Halt {
     Returns(Called),
     /// The instruction calls this address with these arguments, and is to wait for each result.
     Waits(Address, Box<[Datum]>, Var),
+    /// The result is that of this decision.
+    Decides(Turn),
     /// The step has not been run yet, but the chain should have a state here.
     Early,
 }
@@ -71,11 +77,28 @@ impl<W: Mass> Solver<'_, '_, W> {
             is_main: false,
             is_resumed: false,
             may_wait: false,
+            is_deciding: false,
+            listing: Listing::Off,
         }
     }
 
     pub(super) fn release(&mut self, cursor: Cursor) {
         self.spare_frames.push(cursor.frame);
+    }
+
+    /// Puts the states at the draws, and not where forks have lately been, so that no answer depends on earlier questions.
+    pub(super) fn fix_forks(&mut self) {
+        self.has_fixed_forks = true;
+        for (tendency, step) in self.fork_tendency.iter_mut().zip(&self.code.steps) {
+            *tendency = matches!(
+                step,
+                Instruction::Inst(Inst {
+                    op: Op::Draw(_),
+                    ..
+                })
+            )
+            .into();
+        }
     }
 
     /// Moves the cursor to a place, and makes room for the variables there.
@@ -162,12 +185,17 @@ impl<W: Mass> Solver<'_, '_, W> {
                     Applied::Gives(random) => Some(Halt::Returns(random)),
                 },
             };
-            let change = if matches!(halt, None | Some(Halt::End(_) | Halt::Early)) {
+            let change = if matches!(
+                halt,
+                None | Some(Halt::End(_) | Halt::Early | Halt::Decides(_))
+            ) {
                 -2
             } else {
                 1
             };
-            self.fork_tendency[place] = self.fork_tendency[place].saturating_add(change);
+            if !self.has_fixed_forks {
+                self.fork_tendency[place] = self.fork_tendency[place].saturating_add(change);
+            }
             if let Some(halt) = halt {
                 self.note_stretch(start);
                 return Ok(halt);
@@ -280,9 +308,19 @@ impl<W: Mass> Solver<'_, '_, W> {
         if let Some(&lazy) = args.iter().find(|&&arg| self.store.is_lazy(arg))
             && let Some(need) = self.need_of(inst.op, lazy)?
         {
+            self.check_cards(inst, &args);
             return self.refine(need, cursor);
         }
+        let is_mistaken = |(arg, value): (&Atom, &Datum)| {
+            arg.repr() != pel_ir::Repr::Reference && matches!(value, Datum::Object(_))
+        };
         let called = match inst.op {
+            _ if self.has_fixed_forks && inst.args.iter().zip(&args).any(is_mistaken) => {
+                return Ok(Some(Halt::End(
+                    self.fault(pel_distributions::Fault::mistaken_address(), inst.span),
+                )));
+            }
+            Op::Query(query) => return self.query(query, inst, &args, cursor),
             Op::Observe if args[0] == NIL => return Ok(Some(Halt::End(Ending::Lost))),
             Op::Observe => Called::Sure(NIL),
             Op::Tag if self.store.is_lazy(args[0]) => Called::Sure(self.tag_of_lazy(args[0])),
@@ -308,7 +346,7 @@ impl<W: Mass> Solver<'_, '_, W> {
 
     /// Goes on with the result of an instruction, unless there are several.
     #[inline]
-    fn take(
+    pub(super) fn take(
         &mut self,
         called: Called,
         out: Var,
@@ -405,9 +443,9 @@ impl<W: Mass> Solver<'_, '_, W> {
         };
         if let Role::Returned(addends) = role
             && (addends.is_empty() || !cursor.may_wait)
-            && addends.iter().all(|addend| {
-                self.counts(self.read(addend.atom, cursor), repr, cursor.counts_reals)
-            })
+            && addends
+                .iter()
+                .all(|addend| self.counts(self.read(addend.atom, cursor), repr, Some(cursor)))
             && !(cursor.is_main && has_law && repr == pel_ir::Repr::Reference)
         {
             for addend in addends {
@@ -415,7 +453,7 @@ impl<W: Mass> Solver<'_, '_, W> {
                 self.count(cursor, repr, word, addend.is_negated)?;
             }
             if let Some((index, repr)) = accumulator.map(|index| (index, inst.args[index].repr()))
-                && self.counts(args[index], repr, cursor.counts_reals)
+                && self.counts(args[index], repr, Some(cursor))
             {
                 let word = self.store.word(std::mem::replace(&mut args[index], NIL));
                 self.count(cursor, repr, word, false)?;
@@ -428,6 +466,12 @@ impl<W: Mass> Solver<'_, '_, W> {
         let is_compared = matches!(role, Role::Compared(_));
         if cursor.may_wait && !is_lazy && !is_compared && self.is_recursive(callee) {
             return Ok(Some(Halt::Waits(entry, args[..].into(), inst.out)));
+        }
+        if cursor.listing != Listing::Off
+            && self.may_decide(callee)
+            && self.stops_at_call(cursor, entry, &args)
+        {
+            return Ok(Some(Halt::Early));
         }
         self.owner = cursor.owner;
         let goal = match *role {

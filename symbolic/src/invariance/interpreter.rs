@@ -315,6 +315,38 @@ impl<'a> Interpreter<'a> {
         }
         Ok(summary)
     }
+
+    /// A query with equal operands. It may call any closure among them, and sees the whole of each result.
+    pub fn query(&mut self, inst: &Inst, args: &[Relation]) -> Result<Summary, Refuted> {
+        let Op::Query(query) = inst.op else {
+            return Err(Refuted);
+        };
+        if let Some(position) = query
+            .signature()
+            .0
+            .iter()
+            .position(|&slot| slot == pel_distributions::Slot::Object)
+        {
+            let codes = match args[position] {
+                Relation::Closure(code, _) => vec![code],
+                _ => self.lemmas.closures(self.program).to_vec(),
+            };
+            for code in codes {
+                if !self
+                    .call(
+                        code,
+                        &[args[position].clone(), Relation::Same],
+                        Some(inst.out),
+                    )?
+                    .result
+                    .is_equal()
+                {
+                    return Err(Refuted);
+                }
+            }
+        }
+        Ok(Summary::failing_if(true, Relation::Same))
+    }
 }
 
 /// Whether a function's calls of itself come to an end: it is the library's, or always passes on a part of a parameter.

@@ -31,7 +31,7 @@ pub use relation::{Form, Relation};
 
 use crate::tuning::invariance::*;
 use interpreter::{Contexts, Interpreter, Site};
-use pel_ir::{FunctionId, LibraryFunction, Program, Var};
+use pel_ir::{FunctionId, LibraryFunction, Op, Program, Var};
 use rustc_hash::FxHashSet;
 
 /// The start of a function, or the moment when one of its calls has given its `result`.
@@ -85,7 +85,10 @@ impl Prover {
     }
 
     pub fn prove(&mut self, program: &Program, claim: &Claim) -> Option<Proof> {
-        let survey = self.survey.as_ref()?;
+        let survey = self
+            .survey
+            .as_ref()
+            .filter(|survey| is_surveyed(survey, claim.point.function))?;
         let mut interpreter =
             Interpreter::new(program, Some(survey), claim.names, &mut self.lemmas);
         interpreter.keys = claim
@@ -102,9 +105,15 @@ impl Prover {
     pub fn is_harmless(&self, function: FunctionId) -> bool {
         self.survey.as_ref().is_some_and(|survey| {
             let mut own = survey.iter().filter(|(key, _)| key.0 == function);
-            own.all(|(_, context)| context.summary.effects.is_none())
+            is_surveyed(survey, function)
+                && own.all(|(_, context)| context.summary.effects.is_none())
         })
     }
+}
+
+/// An oracle's `main` calls nothing, so nothing is known of where its functions are called.
+fn is_surveyed(survey: &Contexts, function: FunctionId) -> bool {
+    survey.keys().any(|key| key.0 == function)
 }
 
 impl Interpreter<'_> {
@@ -141,6 +150,10 @@ impl Interpreter<'_> {
             }
             for &Site { context, out } in &survey[index].callers {
                 let (key, caller) = survey.get_index(context).ok_or(Refuted)?;
+                let mut insts = self.program.functions[key.0.index()].insts();
+                if insts.any(|inst| inst.out == out && matches!(inst.op, Op::Query(_))) {
+                    return Err(Refuted);
+                }
                 let mut frame = caller.frame.clone();
                 frame[out.index()] = result.clone();
                 returns.push((context, self.run_after(key.0, out, &mut frame)?.result));

@@ -110,6 +110,7 @@ impl Interpreter<'_> {
                 };
             }
             (Op::CallClosure, _) => return self.call_closure(inst, args),
+            (Op::Query(_), _) if are_equal => return self.query(inst, args),
             (Op::Draw(family), _) => return self.draw(family, inst, args),
             (Op::Array(op), _) => return self.array(op, args),
             (Op::Force | Op::Read | Op::Alloc(Kind::Thunk | Kind::Event), _) => {

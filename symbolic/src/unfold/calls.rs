@@ -5,21 +5,24 @@ use crate::chains;
 use crate::store::Datum;
 use crate::tuning::unfold_calls::*;
 use crate::{End, GiveUp, Mass, Solved};
-use pel_ir::FunctionId;
+use pel_ir::{FunctionId, Op, Program};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The cache of summaries, which is kept from one attempt at a program to the next.
 pub struct Summaries<'a, W> {
-    /// The functions whose recursion depends on random values.
+    /// The functions whose recursion depends on random values, and those that ask a query.
     pub functions: FxHashSet<FunctionId>,
     solver: chains::Calls<'a>,
     known: FxHashMap<(FunctionId, Vec<Datum>), Solved<W>>,
 }
 
 impl<W> Summaries<'_, W> {
-    pub fn new() -> Self {
+    pub fn new(program: &Program) -> Self {
+        let functions = (0..).map(FunctionId).zip(&program.functions);
+        let asking =
+            functions.filter(|(_, function)| function.has(|op| matches!(op, Op::Query(_))));
         Summaries {
-            functions: FxHashSet::default(),
+            functions: asking.map(|(id, _)| id).collect(),
             solver: chains::Calls::default(),
             known: FxHashMap::default(),
         }

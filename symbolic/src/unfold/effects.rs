@@ -59,6 +59,9 @@ impl<W: Mass> Unfolder<'_, '_, '_, W> {
             Op::Validate(_) | Op::LogDensity(_) | Op::Index => self.computed_by_cases(inst, args),
             arithmetic_op!() => self.arithmetic(inst, args),
             Op::Step(_) | Op::Tick => Ok(Some(FALSE)),
+            Op::Query(_) => {
+                unreachable!("a function that asks a query is left to the chain engine")
+            }
             Op::Select
             | Op::Alloc(_)
             | Op::Field(_)

@@ -188,6 +188,7 @@ impl Folder<'_> {
                 instead(Op::Compare(comparison.mirrored()), &[b, a])
             }
             _ if a == b => known(comparison.holds(std::cmp::Ordering::Equal)),
+            (Comparison::Equal, Atom::Code(_), Atom::Code(_)) => known(false),
             (Comparison::Equal | Comparison::NotEqual, _, Atom::Bare(_))
                 if self.kind(a).is_some() =>
             {

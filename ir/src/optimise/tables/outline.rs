@@ -126,6 +126,7 @@ fn extract(function: &Function, start: BlockId, region: &Region) -> (Function, A
     let free = free_variables(&blocks);
     blocks[0].params = free.iter().copied().collect();
     let mut outlined = Function {
+        lowered: function.lowered,
         param_names: Vec::new(),
         name: function.name.clone(),
         origin: function.origin,

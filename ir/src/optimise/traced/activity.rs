@@ -1,6 +1,6 @@
 //! Activity analysis: finds the Reals that may depend smoothly on a coordinate, and the objects that may hold one.
 
-use super::relevance::{code_functions, is_indirect, raise};
+use super::relevance::{is_indirect, raise};
 use crate::{ArrayOp, Atom, Exit, Inst, Op, Program, RealOp, Repr, TraceOp};
 
 /// How an instruction propagates derivatives.
@@ -25,6 +25,7 @@ pub fn flow(inst: &Inst) -> Flow {
         | Op::Select
         | Op::Alloc(_)
         | Op::Field(_)
+        | Op::Query(_)
         | Op::Index => Flow::Boxed,
         Op::Array(ArrayOp::Get | ArrayOp::Set | ArrayOp::Make | ArrayOp::OfList) | Op::Call(_) => {
             Flow::Boxed
@@ -42,7 +43,8 @@ pub fn analyse(program: &Program) -> Vec<Vec<bool>> {
         .map(|function| vec![false; function.vars as usize])
         .collect();
     let mut results = vec![false; active.len()];
-    for (index, _) in code_functions(program)
+    for (index, _) in program
+        .closure_codes()
         .into_iter()
         .enumerate()
         .filter(|entry| entry.1)

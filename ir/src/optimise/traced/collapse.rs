@@ -227,6 +227,7 @@ impl Collapser<'_> {
         let params: IndexSet<Var> = [outcome].into_iter().chain(free).collect();
         block.params = params.iter().copied().collect();
         let mut function = Function {
+            lowered: Default::default(),
             param_names: Vec::new(),
             name: host.name.clone(),
             blocks: vec![block],

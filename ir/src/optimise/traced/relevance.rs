@@ -3,7 +3,7 @@
 //! Conditionals have been outlined, so control dependence is tracked per function: if anything in a function is needed,
 //! all its branches are. The analysis is field-insensitive. Under call-by-name, every variable counts as needed.
 
-use crate::{Atom, Exit, Function, Inst, Op, Program};
+use crate::{Atom, Exit, Inst, Op, Program};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Role {
@@ -30,26 +30,6 @@ pub fn is_indirect(op: Op) -> bool {
     matches!(op, Op::CallClosure | Op::Force | Op::Read)
 }
 
-/// Whether each function is the code of a closure, a thunk or an event.
-pub fn code_functions(program: &Program) -> Vec<bool> {
-    let mut is_code = vec![false; program.functions.len()];
-    let objects = program
-        .statics
-        .iter()
-        .filter_map(|(_, object)| object.field(0));
-    for atom in program
-        .functions
-        .iter()
-        .flat_map(Function::uses)
-        .chain(objects)
-    {
-        if let Atom::Code(id) = atom {
-            is_code[id.index()] = true;
-        }
-    }
-    is_code
-}
-
 impl Relevance {
     pub fn new(program: &Program) -> Relevance {
         let all = program.by_name;
@@ -67,7 +47,7 @@ impl Relevance {
             unknown: role,
             has_changed: true,
         };
-        let is_code = code_functions(program);
+        let is_code = program.closure_codes();
         let mut order: Vec<usize> = (0..program.functions.len()).collect();
         while std::mem::take(&mut relevance.has_changed) {
             for &index in &order {

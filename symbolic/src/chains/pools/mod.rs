@@ -223,6 +223,18 @@ impl<W: Mass> Solver<'_, '_, W> {
         }
     }
 
+    /// Whether a value holds cards of a deck that are in no order yet.
+    pub(super) fn holds_unseen_cards(&mut self, value: Datum) -> bool {
+        self.hands_in(value).iter().any(|hand| {
+            let table = self.table(hand.table);
+            table.order == Order::Random
+                && table
+                    .urns
+                    .iter()
+                    .any(|urn| self.pools.sources[urn.source.index()].is_deck)
+        })
+    }
+
     /// A value that blocks any operation which reads it.
     pub(super) fn unreadable(&mut self) -> Datum {
         self.store.object_of(HIDDEN, &[NIL])

@@ -4,7 +4,7 @@
 //! method from zero. Newton's iterates rise towards the least solution, so stopping early only leaves more weight
 //! unresolved.
 
-use crate::chains::cycle::{Cycle, Row};
+use crate::chains::cycle::{Cycle, Direction, Row};
 use crate::chains::{Result, Stop};
 use crate::tuning::equations::*;
 use crate::{Budget, GiveUp, Mass};
@@ -163,7 +163,7 @@ impl<W: Mass> System<W> {
             .iter()
             .map(|&unknown| self.value(unknown, &solution.values))
             .collect();
-        Cycle::new(rows, budget)?.solve(&mut solved, budget)?;
+        Cycle::new(rows, budget)?.solve(&mut solved, Direction::Forward, budget)?;
         for (&unknown, value) in part.iter().zip(solved) {
             solution.values[unknown] = value;
         }
@@ -290,7 +290,7 @@ fn newton(sums: &[Vec<Monomial<Scaled>>], budget: &mut Budget) -> Result<Vec<Sca
             .collect();
         // At a critical point the Jacobian is singular. The steps halve on the way there, so the values are already
         // close.
-        match Cycle::new(rows, budget)?.solve(&mut steps, budget) {
+        match Cycle::new(rows, budget)?.solve(&mut steps, Direction::Forward, budget) {
             Err(Stop::GiveUp(GiveUp::Unsupported)) => break,
             solved => solved?,
         }
