@@ -10,12 +10,13 @@ from ._errors import CompileError, Error, EvidenceError, FaultError, LimitError,
 from ._model import Model, compile
 from ._native import VERSION as __version__
 from ._network import Network, load
-from ._result import Constructor, Likeliest, Mean, Result
+from ._result import Constructor, Decision, Likeliest, Mean, Result
 from ._sweep import Sweep
 
 __all__ = [
     "CompileError",
     "Constructor",
+    "Decision",
     "Error",
     "EvidenceError",
     "FaultError",

@@ -11,7 +11,7 @@ from . import _native, _params
 from ._errors import CompileError, LimitError, UsageError
 from ._options import Limits, Options
 from ._recipe import Program, Question, Recipe, build
-from ._result import Likeliest, Mean, Result
+from ._result import Decision, Likeliest, Mean, Result
 from ._sweep import Sweep
 
 if TYPE_CHECKING:
@@ -100,10 +100,17 @@ class Model:
         rational: bool = False,
         engine: str = "auto",
         tolerance: float | None = None,
+        policy: bool = False,
         **limits: Unpack[Limits],
     ) -> Result:
-        """The distribution of the result."""
-        return ask(self._program, "exact", Options(engine, rational, tolerance, **limits))
+        """The distribution of the result, and with `policy` the decisions that best play reaches."""
+        options = Options(engine, rational, tolerance, policy=policy, **limits)
+        return ask(self._program, "exact", options)
+
+    def policy(self, **options: Any) -> list[Decision]:
+        """The decisions that best play reaches, however many outcomes the result has."""
+        method = "mean" if self.type in ("Int", "Real") else "exact"
+        return ask(self._program, method, Options(policy=True, **options)).policy or []
 
     def sample(
         self,

@@ -76,6 +76,13 @@ class Network:
         result = ask(asked, "exact" if query else "exact_marginals", Options(**options))
         return result if query else result.parts
 
+    def decide(self, observe: _States = None, **options: Any) -> Result:
+        """For a network with decisions: a result with its `expected_utility` and its `policy`.
+
+        Its `parts` are the marginals under that policy. It takes what `exact` does.
+        """
+        return self._ask("exact_marginals", observe=observe, **options)
+
     def most_likely(
         self,
         query: _Query = (),

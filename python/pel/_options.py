@@ -30,6 +30,7 @@ class Options:
     chains: int | None = None
     warmup: int | None = None
     summary: bool = False
+    policy: bool = False
 
     def __post_init__(self) -> None:
         if self.engine not in ("auto", "vm", "jit", "symbolic"):

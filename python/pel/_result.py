@@ -32,6 +32,20 @@ class Mean(NamedTuple):
     sd: float
 
 
+class Decision(NamedTuple):
+    """What best play does at a `place`, where the player knows these `values`.
+
+    `moves` has the mean of each move, and `reached` how often a run comes here on average.
+    """
+
+    place: str
+    maximises: bool
+    values: dict[str, Any]
+    moves: dict[Any, float]
+    chosen: Any
+    reached: float
+
+
 class Likeliest(NamedTuple):
     """An outcome and its probability, whose logarithm shows one that is too small for a float."""
 
@@ -59,6 +73,7 @@ class Result(Mapping[Any, float | Fraction]):
     `parts` has a result for each part of a sampled value that holds continuous Reals.
     `method` is `exact`, `forward`, `mcmc` or `smc`, and `reason` says why `run` chose it.
     `attempts` has a line for each method that was considered, as `--explain` prints them.
+    `policy` has the decisions that best play reaches, if they were asked for or are a network's.
     """
 
     chances: dict[Any, float | Fraction]
@@ -97,6 +112,8 @@ class Result(Mapping[Any, float | Fraction]):
     attempts: list[str] = field(default_factory=list)
     _diverging: bytes = b""
     _trace_type: str = "float64"
+    policy: list[Decision] | None = None
+    expected_utility: float | None = None
 
     # The answer as Rust has it. It is no field, so a pickle or a copy does without it.
     _written = cast(Any, None)

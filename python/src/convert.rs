@@ -127,10 +127,30 @@ impl Written {
     }
 }
 
+fn decision<'py>(py: Python<'py>, decision: &pel::Decision) -> PyResult<Bound<'py, PyAny>> {
+    let [values, means] = [(); 2].map(|()| PyDict::new(py));
+    for (name, known) in &decision.values {
+        values.set_item(name, value(py, known)?)?;
+    }
+    for each in &decision.moves {
+        means.set_item(value(py, &each.value)?, each.mean)?;
+    }
+    let fields = (
+        &decision.place,
+        decision.maximises,
+        values,
+        means,
+        value(py, &decision.chosen)?,
+        decision.reached,
+    );
+    py.import("pel._result")?.call_method1("Decision", fields)
+}
+
 /// Builds a `pel.Result`. Its statistics come from the answer's serde form, so they need not be listed here.
 pub fn result(py: Python<'_>, mut answer: Answer) -> PyResult<Bound<'_, PyAny>> {
     let outcomes = std::mem::take(&mut answer.outcomes);
     let parts = std::mem::take(&mut answer.parts);
+    let policy = answer.play.policy.take();
     let figures = pythonize::pythonize(py, &answer)?;
     let [own, chances, log_chances, errors, counts, results] = [(); 6].map(|()| PyDict::new(py));
     for outcome in &outcomes {
@@ -170,7 +190,13 @@ pub fn result(py: Python<'_>, mut answer: Answer) -> PyResult<Bound<'_, PyAny>> 
         Vec::from_iter(diverging.map(|&flag| u8::from(flag))),
     )?;
     own.set_item("_trace_type", trace_type(&outcomes))?;
-    (answer.outcomes, answer.parts) = (outcomes, parts);
+    let decisions = policy
+        .iter()
+        .flatten()
+        .map(|each| decision(py, each))
+        .collect::<PyResult<Vec<_>>>()?;
+    own.set_item("policy", policy.is_some().then_some(decisions))?;
+    (answer.outcomes, answer.parts, answer.play.policy) = (outcomes, parts, policy);
     py.import("pel._result")?
         .call_method1("result", (figures, own, Written(answer)))
 }

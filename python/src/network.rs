@@ -25,14 +25,14 @@ impl Question {
         for variable in &self.query {
             network = network.query(variable)?;
         }
+        for (variable, state) in &self.interventions {
+            network = network.intervene(variable, state)?;
+        }
         for (variable, state) in &self.observe {
             network = network.observe(variable, state)?;
         }
         for (variable, weights) in &self.likelihood {
             network = network.likelihood(variable, weights)?;
-        }
-        for (variable, state) in &self.interventions {
-            network = network.intervene(variable, state)?;
         }
         Ok(network)
     }

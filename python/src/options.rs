@@ -23,6 +23,7 @@ pub struct Options {
     chains: Option<usize>,
     warmup: Option<u64>,
     summary: bool,
+    policy: bool,
 }
 
 fn sampler(name: &Bound<PyAny>) -> PyResult<Sampler> {
@@ -57,8 +58,10 @@ impl Options {
     /// The question that corresponds to the Python method named `method`.
     pub fn question(&self, method: &str, handle: Handle) -> Question {
         match method {
+            "run" if self.policy => Question::Exact(self.exact(handle)),
             "exact" => Question::Exact(self.exact(handle)),
             "exact_marginals" => Question::ExactMarginals(self.exact(handle)),
+            "mean" => Question::Mean(self.exact(handle)),
             "most_likely" => Question::MostLikely(self.exact(handle)),
             "sample" => Question::Sample(self.sample(handle)),
             "sample_marginals" => Question::SampleMarginals(self.sample(handle)),
@@ -82,6 +85,7 @@ impl Options {
         ExactOptions::default()
             .engine(self.engine)
             .rational(self.rational)
+            .policy(self.policy)
             .limits(self.limits(handle))
             .set_if(self.tolerance, ExactOptions::tolerance)
     }

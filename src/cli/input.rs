@@ -99,14 +99,15 @@ impl InputFlags {
         for variable in &self.query {
             network = network.query(variable)?;
         }
+        // Evidence may depend on a decision only once that is set.
+        for (variable, state) in &self.interventions {
+            network = network.intervene(variable, state.trim())?;
+        }
         for (variable, state) in &self.observe {
             network = network.observe(variable, state.trim())?;
         }
         for (variable, weights) in &self.likelihood {
             network = network.likelihood(variable, weights)?;
-        }
-        for (variable, state) in &self.interventions {
-            network = network.intervene(variable, state.trim())?;
         }
         Ok(Subject::Network(network))
     }

@@ -165,6 +165,13 @@ impl Model {
         self.module.asks(Query::Solve)
     }
 
+    /// Whether a query has a game or a long run to solve, which is then likely to be most of the work.
+    pub(crate) fn has_large_queries(&self) -> bool {
+        [Query::Move, Query::LongRun, Query::RatesLongRun]
+            .into_iter()
+            .any(|query| self.module.asks(query))
+    }
+
     pub(crate) fn decides(&self) -> bool {
         self.module.asks(Query::Move)
     }

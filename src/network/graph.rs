@@ -4,11 +4,12 @@ use super::network::Network;
 use crate::answer::schema::Answer;
 use crate::options::{Asked, Engine};
 use pel_distributions::Reals;
+use pel_distributions::weight::Scaled;
 use pel_formats::network::Variable;
 use pel_support::limits::Overrun;
 use pel_support::parse_decimal;
 use pel_symbolic::graph::{self, Graph, Table, VariableId};
-use pel_symbolic::{Budget, Engines, Mass};
+use pel_symbolic::{Budget, Engines, Mass, Row};
 
 /// The part of a network that a question needs.
 struct Problem<'a, W> {
@@ -25,7 +26,27 @@ impl Network {
         asked: Asked,
         budget: &mut Budget,
     ) -> Result<Answer, Overrun> {
-        Problem::<W>::new(self).solve(asked, budget)
+        Problem::<W>::new(self, self.asked()).solve(asked, budget)
+    }
+
+    /// The weight of each possible assignment of some variables, which may repeat.
+    pub(super) fn joint(
+        &self,
+        variables: &[usize],
+        budget: &mut Budget,
+    ) -> Result<Vec<Row<Scaled>>, Overrun> {
+        let problem = Problem::<Scaled>::new(self, variables.into());
+        let rows = Scaled::joint(&problem.graph, &problem.distinct, budget)?.into_iter();
+        let in_order = |(states, weight): Row<Scaled>| {
+            (
+                problem.query.iter().map(|entry| states[entry.1]).collect(),
+                weight,
+            )
+        };
+        Ok(rows
+            .filter(|row| row.1.mantissa > 0.0)
+            .map(in_order)
+            .collect())
     }
 }
 
@@ -40,9 +61,8 @@ fn weight<W: Mass>(number: f64) -> W {
 }
 
 impl<'a, W: Engines> Problem<'a, W> {
-    fn new(network: &'a Network) -> Self {
+    fn new(network: &'a Network, asked: Vec<usize>) -> Self {
         let variables = &network.definition.variables;
-        let asked = network.asked();
         let mut graph = Graph::default();
         let mut ids = vec![VariableId(0); variables.len()];
         for index in network.needed(&asked) {

@@ -1,5 +1,6 @@
 //! Bayesian networks: their evidence and queries, and their conversion to tables, programs and pictures.
 
+mod decisions;
 pub mod graph;
 mod layers;
 mod module;

@@ -1,5 +1,6 @@
 //! A network, with what is observed in it and what is asked of it.
 
+use crate::answer::policy::Play;
 use crate::answer::schema::{Answer, Outcome};
 use crate::answer::value::Value;
 use crate::diagnostic::Diagnostic;
@@ -24,7 +25,11 @@ use std::sync::Arc;
 /// ```
 #[derive(Clone, Debug)]
 pub struct Network {
+    /// In a network with decisions, each has its best policy as its table.
     pub(super) definition: Arc<Definition>,
+    /// A network with decisions or utilities, before any policy is chosen.
+    pub(super) diagram: Option<Arc<Definition>>,
+    pub(crate) play: Play,
     query: Vec<usize>,
     pub(super) evidence: Vec<(usize, usize)>,
     pub(super) likelihoods: Vec<(usize, Vec<f64>)>,
@@ -58,9 +63,13 @@ impl Network {
         let warning = |problem: &pel_formats::Problem| {
             Diagnostic::in_file(problem.clone(), name, text).into_warning()
         };
+        let is_diagram = !(definition.decisions.is_empty() && definition.utilities.is_empty());
+        let definition = Arc::new(definition);
         let network = Network {
+            diagram: is_diagram.then(|| definition.clone()),
+            play: Play::default(),
             warnings: definition.warnings.iter().map(warning).collect(),
-            definition: definition.into(),
+            definition,
             query: Vec::new(),
             evidence: Vec::new(),
             likelihoods: Vec::new(),
@@ -68,7 +77,7 @@ impl Network {
         };
         match network.reached_empty_row()? {
             Some(problem) => Err(Error::Compile(Diagnostic::in_file(problem, name, text))),
-            None => Ok(network),
+            None => network.decided(),
         }
     }
 
@@ -146,9 +155,19 @@ impl Network {
         Ok(states.iter().map(|state| &**state))
     }
 
+    /// In a network with decisions, this is known before any of them. To observe a decision is to set it.
     pub fn observe(mut self, variable: &str, state: &str) -> Result<Network, Error> {
-        self.evidence.push(self.find_state(variable, state)?);
-        Ok(self)
+        let seen = self.find_state(variable, state)?;
+        if self
+            .definition
+            .decisions
+            .iter()
+            .any(|decision| decision.variable == seen.0)
+        {
+            return self.intervene(variable, state);
+        }
+        self.evidence.push(seen);
+        self.decided()
     }
 
     /// Soft evidence: `weights` has the likelihood of the observation for each state of the variable, in the order
@@ -175,7 +194,7 @@ impl Network {
         }
         self.likelihoods
             .push((index, weights.iter().map(|weight| weight.abs()).collect()));
-        Ok(self)
+        self.decided()
     }
 
     /// Sets a variable by Pearl's do-operator. Unlike an observation, this gives no information about its causes.
@@ -187,9 +206,13 @@ impl Network {
             return Err(Error::usage(message, ""));
         }
         self.interventions.push((index, state));
-        Arc::make_mut(&mut self.definition).intervene(index, state);
-        self.reached_empty_row()?
-            .map_or(Ok(self), |problem| Err(Error::of_problem(problem)))
+        for definition in [&mut self.definition].into_iter().chain(&mut self.diagram) {
+            Arc::make_mut(definition).intervene(index, state);
+        }
+        match self.reached_empty_row()? {
+            Some(problem) => Err(Error::of_problem(problem)),
+            None => self.decided(),
+        }
     }
 
     /// Replaces state indices with state names in an answer from a [`Network::model`], and in each of its parts.

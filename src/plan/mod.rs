@@ -19,4 +19,4 @@ mod race;
 mod review;
 mod settle;
 pub mod task;
-mod tuning;
+pub mod tuning;

@@ -57,7 +57,7 @@ impl Search<'_> {
         match (self.options.engine, self.task.subject) {
             _ if self.needs_chains() => (method != Method::Chains).then_some(Decline::Queries),
             (Engine::Auto | Engine::Symbolic, Subject::Program(model)) if model.has_queries() => {
-                (is_enumeration || (method == Method::Elimination && model.decides()))
+                (is_enumeration || (method == Method::Elimination && model.has_large_queries()))
                     .then_some(Decline::Queries)
             }
             (Engine::Vm | Engine::Jit, _) => Some(Decline::OtherEngine),
@@ -77,6 +77,7 @@ impl Search<'_> {
             }
             (Method::Elimination, Subject::Network(_)) => 4 * NETWORK_WORK,
             (Method::Elimination, _) => ELIMINATION_WORK,
+            (Method::Chains, Subject::Program(model)) if model.has_large_queries() => QUERY_WORK,
             (Method::Chains, _) => CHAINS_WORK,
             (Method::Enumeration(_) | Method::Sampling(_), _) => ENUMERATION_WORK,
         };
@@ -109,8 +110,8 @@ impl Task<'_> {
     pub fn quick_effort(&self) -> f64 {
         match self.program() {
             None => QUICK_NETWORK_EFFORT,
-            // A sampler would have to solve the decisions too.
-            Some(model) if model.decides() => 1.0,
+            // A sampler would have to solve these queries too.
+            Some(model) if model.has_large_queries() => 1.0,
             Some(model) if model.has_evidence() => {
                 (model.size() as f64 / LARGE_MODEL).clamp(QUICK_EFFORT, 1.0)
             }
@@ -122,7 +123,7 @@ impl Task<'_> {
     pub fn effort_of_sampling(&self, options: &SampleOptions) -> Option<f64> {
         let model = self
             .program()
-            .filter(|model| !model.is_continuous() && !model.decides())?;
+            .filter(|model| !model.is_continuous() && !model.has_large_queries())?;
         let by_precision = options
             .precision
             .map(|precision| 0.25 / (precision * precision));

@@ -7,7 +7,7 @@ use crate::answer::value::Value;
 use crate::diagnostic::Diagnostic;
 use crate::model::compiled::Code;
 use crate::model::program::Model;
-use crate::plan::tuning::offers::{CHAINS_WORK, GLANCE_WORK};
+use crate::plan::tuning::offers::{GLANCE_WORK, QUERY_WORK};
 use pel_distributions::Fault;
 use pel_distributions::weight::Scaled;
 use pel_ir::{Program, Target};
@@ -19,7 +19,7 @@ use pel_symbolic::chains::{self, Caution, Oracle, Report, Request};
 pub const TOO_LARGE: &str = "a query is always solved exactly, so bound its states: stop at a cap, keep only what later moves depend on, and write a total as `1 + go s` and not as an argument; `--timeout` and `--max-memory` allow more";
 
 pub fn oracle(program: Program) -> Oracle {
-    Oracle::new(program, CHAINS_WORK, |program, report, limit| {
+    Oracle::new(program, QUERY_WORK, |program, report, limit| {
         let bound = if limit == Overrun::Memory {
             "the memory limit"
         } else {

@@ -106,6 +106,7 @@ impl<'a> Task<'a> {
             if answer.sampling.is_some() {
                 network.name_answer(answer, &network.asked());
             }
+            answer.play = network.play.clone();
             let names = network.asked_names();
             answer
                 .parts

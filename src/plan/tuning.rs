@@ -48,6 +48,10 @@ pub mod offers {
     pub const ENUMERATION_WORK: u64 = 100_000_000;
     /// The chain engine's budget with no timeout, also some seconds, with the same trade-off as `ENUMERATION_WORK`.
     pub const CHAINS_WORK: u64 = 150_000_000;
+    /// The most entries in the table of a network's decision. More would take gigabytes to list.
+    pub const MAX_POLICY_ENTRIES: usize = 1 << 22;
+    /// The work for a game or a process. No other method can take its place, and it fits a few million states.
+    pub const QUERY_WORK: u64 = 450_000_000;
     /// The work of looking for a player who sees a deck, beside a sampled answer. More finds later decisions, and slows it.
     pub const GLANCE_WORK: u64 = 200_000;
     /// Elimination's budget for a program with no timeout, also some seconds, with the same trade-off.

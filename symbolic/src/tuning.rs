@@ -39,6 +39,8 @@ pub mod cycle {
     pub const ACCURACY: f64 = 1e-14;
     /// Sweeps are not tried where fewer than this cost as much as the decomposition, since they would hardly finish.
     pub const LEAST_SWEEPS: usize = 8;
+    /// Extrapolated sweeps cannot tell early that they will fail, so they get only one part in this many of the usual number.
+    pub const HOPEFUL_SWEEPS: usize = 8;
     /// The same as `ACCURACY` where the later sweeps are extrapolated. Rounding limits this to 10^-16 over the chance of leaving.
     pub const EXTRAPOLATED_ACCURACY: f64 = 1e-10;
 }

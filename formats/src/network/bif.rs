@@ -204,7 +204,13 @@ fn table(
         let is_whole = keyword.text.eq_ignore_ascii_case("table");
         let wanted = if is_whole { total } else { size };
         let place = written.name();
-        check_count(&child.name, &numbers, wanted, place.range())?;
+        check_count(
+            &child.name,
+            "probabilities",
+            &numbers,
+            wanted,
+            place.range(),
+        )?;
         let targets =
             match states {
                 Some(states) => row(states, parents()).map(|row| row..row + 1)?,

@@ -1,5 +1,6 @@
 //! A network that is being read, and the checks that hold in every format.
 
+use super::diagram::Utility;
 use super::variable::{Variable, position};
 use super::{Definition, EmptyRows};
 use crate::Problem;
@@ -27,12 +28,7 @@ impl Name {
 
     /// The error for a node that is not a discrete chance variable.
     pub fn refuse<T>(&self, kind: &str) -> Result<T, Problem> {
-        let hint = match kind {
-            "decision" | "utility" => {
-                "pel reads Bayesian networks, and this is an influence diagram"
-            }
-            _ => "a network may only have discrete chance nodes; a pel program can say the rest",
-        };
+        let hint = "a network may only have discrete chance nodes, decisions and utilities; a pel program can say the rest";
         self.fail(format!("`{}` is a {kind} node", self.text), hint)
     }
 }
@@ -41,7 +37,9 @@ impl Name {
 pub struct Draft {
     pub variables: Vec<Variable>,
     pub warnings: Vec<Problem>,
-    declared: Vec<Name>,
+    pub decisions: HashSet<usize>,
+    pub utilities: indexmap::IndexMap<String, (Utility, Name)>,
+    pub declared: Vec<Name>,
     indices: HashMap<String, usize>,
     chances: usize,
 }
@@ -54,6 +52,7 @@ pub fn adds_up(sum: f64) -> bool {
 /// Fails unless a variable is given `wanted` numbers at `place`.
 pub fn check_count(
     name: &str,
+    what: &str,
     numbers: &[f64],
     wanted: usize,
     place: Range<usize>,
@@ -62,7 +61,7 @@ pub fn check_count(
         return Ok(());
     }
     let message = format!(
-        "expected {wanted} probabilities for `{name}`, but found {}",
+        "expected {wanted} {what} for `{name}`, but found {}",
         numbers.len()
     );
     Err(Problem::new(message, "").at(place))
@@ -81,7 +80,7 @@ impl Draft {
         if name.text.is_empty() {
             return name.fail("this variable has no name", "");
         }
-        if self.has(&name.text) {
+        if self.has(&name.text) || self.utility(&name).is_some() {
             let message = format!("the variable `{}` is declared twice", name.text);
             return name.fail(message, "");
         }
@@ -106,7 +105,13 @@ impl Draft {
         Ok(())
     }
 
-    fn find(&self, name: &Name) -> Result<usize, Problem> {
+    pub fn find(&self, name: &Name) -> Result<usize, Problem> {
+        if self.utility(name).is_some() {
+            return name.fail(
+                format!("`{}` is a utility, so it can be no parent", name.text),
+                "",
+            );
+        }
         if let Some(&index) = self.indices.get(&name.text) {
             return Ok(index);
         }
@@ -115,10 +120,12 @@ impl Draft {
             .map_err(|problem| problem.at(name.range.clone()))
     }
 
-    /// Sets the parents of `child`. Returns the child's index, and the number of entries that its table must have.
-    pub fn link(&mut self, child: &Name, parents: &[Name]) -> Result<(usize, usize), Problem> {
-        let index = self.find(child)?;
-        let mut members = HashSet::from([index]);
+    pub fn find_parents(
+        &self,
+        child: Option<usize>,
+        parents: &[Name],
+    ) -> Result<Vec<usize>, Problem> {
+        let mut members = HashSet::<usize>::from_iter(child);
         let mut found = Vec::new();
         for name in parents {
             let parent = self.find(name)?;
@@ -128,11 +135,19 @@ impl Draft {
             }
             found.push(parent);
         }
+        Ok(found)
+    }
+
+    /// Sets the parents of `child`. Returns the child's index, and the number of entries that its table must have.
+    pub fn link(&mut self, child: &Name, parents: &[Name]) -> Result<(usize, usize), Problem> {
+        let index = self.find(child)?;
+        let found = self.find_parents(Some(index), parents)?;
         if !self.variables[index].table.is_empty() {
             return child.fail(format!("`{}` has two tables", child.text), "");
         }
-        let sizes = members
+        let sizes = found
             .iter()
+            .chain([&index])
             .map(|&member| self.variables[member].states.len());
         let size = sizes.fold(1, usize::saturating_mul);
         self.chances = self.chances.saturating_add(size);
@@ -153,7 +168,7 @@ impl Draft {
         place: Range<usize>,
     ) -> Result<(), Problem> {
         let Variable { name, states, .. } = &self.variables[index];
-        check_count(name, numbers, wanted, place.clone())?;
+        check_count(name, "probabilities", numbers, wanted, place.clone())?;
         let sums = numbers.chunks(states.len()).map(|row| row.iter().sum());
         match (1..).zip(sums).find(|&(_, sum)| !adds_up(sum)) {
             Some((row, sum)) => {
@@ -168,7 +183,11 @@ impl Draft {
 
     /// Shifts every recorded range forward by `bytes`, to account for a prefix that was not parsed.
     pub fn moved(mut self, bytes: usize) -> Draft {
-        let names = self.declared.iter_mut().map(|name| &mut name.range);
+        let names = self
+            .declared
+            .iter_mut()
+            .chain(self.utilities.values_mut().map(|entry| &mut entry.1))
+            .map(|name| &mut name.range);
         let warnings = self
             .warnings
             .iter_mut()
@@ -190,8 +209,15 @@ impl Draft {
         if self.variables.is_empty() {
             return Err(Problem::new("the network has no variables", "").at(end..end));
         }
-        for (variable, name) in self.variables.iter().zip(&self.declared) {
-            if variable.table.is_empty() {
+        if let Some((_, name)) = self
+            .utilities
+            .values()
+            .find(|entry| entry.0.table.is_empty())
+        {
+            return name.fail(format!("`{}` has no table of utilities", name.text), "");
+        }
+        for (index, (variable, name)) in self.variables.iter().zip(&self.declared).enumerate() {
+            if variable.table.is_empty() && !self.decisions.contains(&index) {
                 return name.fail(format!("`{}` has no probability table", name.text), "");
             }
         }
@@ -210,6 +236,8 @@ impl Draft {
             let message = format!("the network has a cycle through {}", names.join(", "));
             return self.declared[cycle[0]].fail(message, "a variable cannot be its own ancestor");
         }
+        let order = order.concat();
+        let decisions = self.finish_decisions(&order);
         let mut empty_rows = Vec::new();
         for (index, (variable, name)) in self.variables.iter_mut().zip(&self.declared).enumerate() {
             let states = variable.states.len();
@@ -229,7 +257,9 @@ impl Draft {
         Ok(Definition {
             empty_rows,
             variables: self.variables,
-            order: order.concat(),
+            order,
+            decisions,
+            utilities: self.utilities.into_values().map(|entry| entry.0).collect(),
             warnings: self.warnings,
         })
     }

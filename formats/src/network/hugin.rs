@@ -41,16 +41,23 @@ pub fn parse(text: &str) -> Result<Draft, Problem> {
             "}" if is_in_class => is_in_class = false,
             "potential" => potentials.push(potential(&mut words)?),
             "discrete" => {}
-            "node" => {
+            "node" | "decision" => {
                 let name = words.name()?;
                 let states = states(&name, &attributes(&mut words)?)?;
-                draft.declare(name, &states)?;
+                match keyword.text {
+                    "node" => draft.declare(name, &states)?,
+                    _ => draft.declare_decision(name, &states)?,
+                }
+            }
+            "utility" => {
+                draft.declare_utility(words.name()?)?;
+                attributes(&mut words)?;
             }
             "continuous" | "temporal" => {
                 words.eat("node");
                 return words.name()?.refuse(keyword.text);
             }
-            "decision" | "utility" | "function" => return words.name()?.refuse(keyword.text),
+            "function" => return words.name()?.refuse(keyword.text),
             _ if is_in_class && words.eat("=") => _ = words.value()?,
             _ => return keyword.fail("expected `net`, `node` or `potential`", ""),
         }
@@ -154,9 +161,24 @@ fn fill(draft: &mut Draft, potential: Potential) -> Result<(), Problem> {
         parents,
         attributes,
     } = potential;
+    let mut numbers = Vec::new();
+    // A decision's `data` is only Hugin's first guess at its policy.
+    if draft.is_decision(&child) {
+        return draft.link_decision(&child, &parents);
+    }
+    if let Some(index) = draft.utility(&child) {
+        let Some((keyword, data)) = attribute(&attributes, "data")? else {
+            return child.fail(
+                format!("`{}` has no `data`", child.text),
+                "have Hugin generate its tables, and save it again",
+            );
+        };
+        data.items()
+            .try_for_each(|item| item.utilities(&mut numbers))?;
+        return draft.fill_utility(index, &parents, numbers, keyword.range());
+    }
     let (index, size) = draft.link(&child, &parents)?;
     let states = draft.variables[index].states.len();
-    let mut numbers = Vec::new();
     let Some((keyword, data)) = attribute(&attributes, "data")? else {
         if let Some((model, _)) = attribute(&attributes, "model_data")? {
             return model.fail(

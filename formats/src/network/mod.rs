@@ -1,6 +1,7 @@
 //! Bayesian networks, as their files describe them.
 
 mod bif;
+mod diagram;
 mod draft;
 mod format;
 mod hugin;
@@ -12,6 +13,7 @@ mod xdsl;
 mod xml;
 mod xmlbif;
 
+pub use diagram::{Decision, Utility};
 pub use variable::{Variable, position};
 
 use crate::{Problem, Text};
@@ -23,6 +25,9 @@ pub struct Definition {
     pub variables: Vec<Variable>,
     /// The indices of the variables, each after its parents.
     pub order: Vec<usize>,
+    /// In the order in which they are made.
+    pub decisions: Vec<Decision>,
+    pub utilities: Vec<Utility>,
     /// Warnings about parts of the file that may not have been read as their author meant.
     pub warnings: Vec<Problem>,
     pub empty_rows: Vec<EmptyRows>,
@@ -71,6 +76,7 @@ impl Definition {
         variable.parents.clear();
         variable.table = vec![0.0; variable.states.len()];
         variable.table[state] = 1.0;
+        self.decisions.retain(|decision| decision.variable != index);
         self.empty_rows.retain(|empty| empty.variable != index);
     }
 

@@ -161,16 +161,30 @@ impl<'a> Piece<'a> {
     }
 
     pub fn numbers(self, out: &mut Vec<f64>, hint: &str) -> Result<(), Problem> {
+        self.read_numbers(out, false, ["expected a probability", hint])
+    }
+
+    pub fn utilities(self, out: &mut Vec<f64>) -> Result<(), Problem> {
+        self.read_numbers(out, true, ["expected a utility", "it is a finite number"])
+    }
+
+    fn read_numbers(
+        self,
+        out: &mut Vec<f64>,
+        is_signed: bool,
+        [message, hint]: [&str; 2],
+    ) -> Result<(), Problem> {
         let mut start = 0;
         for item in self.text.as_bytes().split(|&byte| is_separator(byte)) {
             let piece = self.slice(start..start + item.len());
             start += item.len() + 1;
             match piece.text.parse::<f64>() {
                 _ if item.is_empty() => {}
+                Ok(number) if is_signed && number.is_finite() => out.push(number),
                 Ok(number) if number >= -REMAINDER && number.is_finite() => {
                     out.push(number.max(0.0))
                 }
-                _ => return piece.fail("expected a probability", hint),
+                _ => return piece.fail(message, hint),
             }
         }
         Ok(())

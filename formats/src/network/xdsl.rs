@@ -2,7 +2,7 @@
 //!
 //! In a table the node's own state changes fastest, then that of its last parent, and so on.
 
-use super::draft::{Draft, Name};
+use super::draft::{Draft, Name, check_count};
 use super::xml::Element;
 use crate::Problem;
 use crate::limits::xdsl::*;
@@ -19,8 +19,10 @@ pub fn parse(root: Element) -> Result<Draft, Problem> {
     for node in nodes.children() {
         let name = id(node)?;
         match node.tag().as_str() {
-            "cpt" | "deterministic" | "noisymax" => {}
-            "mau" => return name.refuse("utility"),
+            "cpt" | "deterministic" | "noisymax" => draft.declare(name, &states(node)?)?,
+            "decision" => draft.declare_decision(name, &states(node)?)?,
+            "utility" => draft.declare_utility(name)?,
+            "mau" => {}
             "equation" => return name.refuse("continuous"),
             "noisyadder" => {
                 return name.fail(
@@ -30,10 +32,9 @@ pub fn parse(root: Element) -> Result<Draft, Problem> {
             }
             other => return name.refuse(other),
         }
-        draft.declare(name, &states(node)?)?;
     }
     let backwards = writer_of_reversed_parents(root);
-    for node in nodes.children() {
+    for node in nodes.children().filter(|node| node.tag() != "mau") {
         let mut parents = node
             .optional("parents")?
             .map(Element::words)
@@ -44,14 +45,83 @@ pub fn parse(root: Element) -> Result<Draft, Problem> {
             let hint = "to be sure of the order, save the network as XMLBIF or BIF";
             draft.warnings = vec![Problem::new(message, hint).at(writer.place())];
         }
-        let (index, size) = draft.link(&id(node)?, &parents)?;
+        let name = id(node)?;
+        if let Some(index) = draft.utility(&name) {
+            let table = node.one("utilities")?;
+            draft.fill_utility(index, &parents, table.utilities()?, table.place())?;
+            continue;
+        }
+        if draft.is_decision(&name) {
+            draft.link_decision(&name, &parents)?;
+            continue;
+        }
+        let (index, size) = draft.link(&name, &parents)?;
         draft.variables[index].table = match node.tag().as_str() {
             "deterministic" => deterministic(&draft, index, size, node.one("resultingstates")?)?,
             "noisymax" => noisy_max(&draft, index, node)?,
             _ => node.one("probabilities")?.rows(&draft, index, size)?,
         };
     }
+    weigh_utilities(nodes, &mut draft)?;
     Ok(draft)
+}
+
+/// Scales each utility by its weight in the total. A `mau` node is a weighted sum of utilities and of earlier `mau`
+/// nodes, and the total is the sum of those that nothing else takes.
+fn weigh_utilities(nodes: Element, draft: &mut Draft) -> Result<(), Problem> {
+    let sums: Vec<Element> = nodes.all("mau").collect();
+    let mut weights = std::collections::HashMap::<String, f64>::new();
+    let mut earlier: std::collections::HashSet<&str> =
+        sums.iter().filter_map(|sum| sum.attribute("id")).collect();
+    for &sum in sums.iter().rev() {
+        let name = id(sum)?;
+        earlier.remove(&*name.text);
+        let Some(listed) = sum.optional("weights")? else {
+            return name.fail(
+                format!("`{}` combines utilities by an expression", name.text),
+                "pel reads a weighted sum of utilities",
+            );
+        };
+        let parents = sum
+            .optional("parents")?
+            .map(Element::words)
+            .unwrap_or_default();
+        if let Some(other) = parents
+            .iter()
+            .find(|parent| draft.utility(parent).is_none() && !earlier.contains(&*parent.text))
+        {
+            return other.fail(
+                format!(
+                    "`{}` is a sum of utilities, and `{}` is no utility before it",
+                    name.text, other.text
+                ),
+                "",
+            );
+        }
+        let (own, shares) = (
+            weights.get(&name.text).copied().unwrap_or(1.0),
+            listed.utilities()?,
+        );
+        check_count(
+            &name.text,
+            "weights",
+            &shares,
+            parents.len(),
+            listed.place(),
+        )?;
+        parents
+            .into_iter()
+            .zip(shares)
+            .for_each(|(parent, share)| *weights.entry(parent.text).or_default() += own * share);
+    }
+    for (utility, _) in draft.utilities.values_mut() {
+        let weight = weights.get(&utility.name).copied().unwrap_or(1.0);
+        utility
+            .table
+            .iter_mut()
+            .for_each(|number| *number *= weight);
+    }
+    Ok(())
 }
 
 /// A state that has no identifier is named by its interval, as in `0..18`, or by its point value.

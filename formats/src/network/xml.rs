@@ -157,6 +157,17 @@ impl<'a> Element<'a> {
         words.map(|word| Name::new(word, self.place())).collect()
     }
 
+    /// The element's numbers, of either sign.
+    pub fn utilities(self) -> Result<Vec<f64>, Problem> {
+        let mut numbers = Vec::new();
+        for text in self.texts().filter_map(|node| node.text()) {
+            Piece { text, start: 0 }
+                .utilities(&mut numbers)
+                .map_err(|problem| problem.at(self.place()))?;
+        }
+        Ok(numbers)
+    }
+
     /// The element's numbers, which must be `wanted` in all and form rows of chances for the variable at `index`.
     pub fn rows(self, draft: &Draft, index: usize, wanted: usize) -> Result<Vec<f64>, Problem> {
         if let Some(inner) = self.children().next() {

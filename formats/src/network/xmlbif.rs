@@ -18,16 +18,26 @@ pub fn parse(root: Element) -> Result<Draft, Problem> {
             .attribute("TYPE")
             .unwrap_or("nature")
             .to_lowercase();
-        if !["nature", "chance", "discrete"].contains(&kind.as_str()) {
-            return name.refuse(&kind);
-        }
         let states: Vec<Name> = variable.all("OUTCOME").map(Element::text).collect();
-        draft.declare(name, &states)?;
+        match kind.as_str() {
+            "nature" | "chance" | "discrete" => draft.declare(name, &states)?,
+            "decision" => draft.declare_decision(name, &states)?,
+            "utility" => draft.declare_utility(name)?,
+            _ => return name.refuse(&kind),
+        }
     }
     for definition in network.all("DEFINITION") {
+        let name = definition.one("FOR")?.text();
         let parents: Vec<Name> = definition.all("GIVEN").map(Element::text).collect();
-        let (index, size) = draft.link(&definition.one("FOR")?.text(), &parents)?;
-        draft.variables[index].table = definition.one("TABLE")?.rows(&draft, index, size)?;
+        if let Some(index) = draft.utility(&name) {
+            let table = definition.one("TABLE")?;
+            draft.fill_utility(index, &parents, table.utilities()?, table.place())?;
+        } else if draft.is_decision(&name) {
+            draft.link_decision(&name, &parents)?;
+        } else {
+            let (index, size) = draft.link(&name, &parents)?;
+            draft.variables[index].table = definition.one("TABLE")?.rows(&draft, index, size)?;
+        }
     }
     Ok(draft)
 }

@@ -265,6 +265,19 @@ impl Translator<'_> {
     fn application(&mut self, id: ExprId, pending: &mut Pending) -> Result<TermId> {
         let Checked { syntax, names, .. } = self.program;
         let (head, arguments) = names.spine(syntax, id);
+        // Each arm of `(if c then f else g) x` gets a call of its own, so that neither function needs a closure.
+        let is_variable = |id: &ExprId| {
+            matches!(names.referent(*id), Some(Referent::Binder(_)))
+                && matches!(syntax.expr(*id), Expr::Name(_))
+        };
+        if let Expr::If(condition, yes, no) = *syntax.expr(head)
+            && self.will_run
+            && self.is_strict()
+            && !arguments.is_empty()
+            && [yes, no].iter().all(is_variable)
+        {
+            return self.apply_either([condition, yes, no], &arguments, id, pending);
+        }
         let referent = names
             .referent(head)
             .filter(|_| !matches!(syntax.expr(head), Expr::Choice(..) | Expr::Outcome(_)));
@@ -316,6 +329,35 @@ impl Translator<'_> {
         let arguments = self.operands(rest, pending)?;
         let result = self.repr_of_expr(id);
         Ok(self.apply(function, arguments, result, pending))
+    }
+
+    fn apply_either(
+        &mut self,
+        [condition, yes, no]: [ExprId; 3],
+        arguments: &[ExprId],
+        id: ExprId,
+        pending: &mut Pending,
+    ) -> Result<TermId> {
+        let condition = self.operand(condition, pending)?;
+        let mut given = Vec::new();
+        for &argument in arguments {
+            let value = self.expr(argument)?;
+            given.push(self.name_for("v", value));
+            pending.push((given[given.len() - 1], value));
+        }
+        let result = self.repr_of_expr(id);
+        let mut arm = |function: ExprId| -> Result<TermId> {
+            let mut own = Pending::new();
+            let function = self.operand(function, &mut own)?;
+            let given = given
+                .iter()
+                .map(|&name| self.terms.add(Term::Variable(name)))
+                .collect();
+            let call = self.apply(function, given, result, &mut own);
+            Ok(self.after(own, call))
+        };
+        let term = conditional(condition, arm(yes)?, arm(no)?);
+        Ok(self.terms.add(term))
     }
 
     /// A primitive, draw or constructor, applied to all its arguments.

@@ -310,9 +310,9 @@ impl<W: Mass> Cycle<W> {
 
     /// Gives up a few digits, so that sweeps can solve a component that mixes quickly but is rarely left.
     pub fn extrapolating(mut self) -> Self {
-        self.floats
-            .iter_mut()
-            .for_each(|floats| floats.extrapolates = true);
+        self.floats.iter_mut().for_each(|floats| {
+            (floats.extrapolates, floats.sweeps) = (true, floats.sweeps / HOPEFUL_SWEEPS)
+        });
         self
     }
 
