@@ -30,6 +30,7 @@ pub fn growth(
     };
     let (value, place) = grown_value(program, report).unwrap_or_default();
     if let Some(span) = report.open_query {
+        let message = message.replace(&format!("`{}`", function.name), "this query");
         return Some(model.diagnostic(span, message, &format!("{value}{TOO_LARGE}")));
     }
     let span = match function.origin {

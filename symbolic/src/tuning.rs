@@ -278,6 +278,8 @@ pub mod decisions {
     pub const CALM_GUESSES: usize = 6;
     /// Most sweeps that pass an improvement on before the equations are solved again.
     pub const MAX_SWEEPS: usize = 32;
+    /// From this many states on, the values in a game are counted, to say which has grown. That slows it by a twentieth.
+    pub const WATCHED_STATES: usize = 1 << 21;
     /// Estimated bytes of a decision's state and of its key in the table, and of a value or a move in a policy.
     pub const STATE_BYTES: usize = 60;
     pub const KEY_BYTES: usize = 32;

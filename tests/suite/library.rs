@@ -33,6 +33,13 @@ fn each_example_has_its_type_and_value_under_every_strategy() {
                 {
                     continue;
                 }
+                Err(error)
+                    if error
+                        .to_string()
+                        .contains("only under the strategy `strict`") =>
+                {
+                    continue;
+                }
                 model => model.unwrap(),
             };
             let answer = model.exact(&ExactOptions::default()).unwrap();

@@ -99,7 +99,9 @@ fn each_function_takes_random_arguments() {
     let mut tried = 0;
     for seed in seeds(3) {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        for [name, ty, ..] in rows() {
+        // A random function may have endlessly many states, or be unfit for a query. `queries.rs` has those.
+        let is_process = |name: &str| name.contains("steady_state") || name.starts_with("Rates.");
+        for [name, ty, ..] in rows().into_iter().filter(|row| !is_process(row[0])) {
             let types = split(ty, " -> ");
             let inputs = types[..types.len() - 1].iter();
             let arguments: Vec<_> = inputs.map(|ty| value(ty, &mut rng)).collect();

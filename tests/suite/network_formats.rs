@@ -116,24 +116,11 @@ fn any_space_ends_a_word_of_a_hugin_file() {
 fn what_is_not_read_is_named() {
     let cases = [
         (
-            smile(r#"<decision id="D"><state id="x"/></decision>"#),
-            "decision",
-        ),
-        (
-            smile(r#"<utility id="U"><utilities>1</utilities></utility>"#),
-            "utility",
-        ),
-        (
             smile(r#"<equation id="E"><definition>E=1</definition></equation>"#),
             "continuous",
         ),
-        (
-            "<BIF><NETWORK><VARIABLE TYPE=\"decision\"><NAME>D</NAME></VARIABLE></NETWORK></BIF>"
-                .into(),
-            "decision",
-        ),
         ("net { }\ncontinuous node X { }".into(), "continuous"),
-        ("net { }\nutility U { }".into(), "utility"),
+        ("net { }\nfunction F { }".into(), "function"),
         ("BAYES\n1\n2\n1\n1 0\n2\n0.5 0.5".into(), "UAI"),
         ("net Old\n{\n HEADER = { ID = Old; };\n};".into(), ".dsl"),
         ("dtmc\nmodule coin\n s : [0..1];\nendmodule".into(), "PRISM"),

@@ -228,7 +228,9 @@ impl<W: Mass> Solver<'_, '_, W> {
             self.arrive(search, halt, CERTAIN, cursor)?;
         }
         self.states[cursor.owner.index()] += 1;
-        self.note_moves(self.code.body(cursor.owner), search.moves.len());
+        if search.chain.len() > WATCHED_STATES {
+            self.note_moves(self.code.body(cursor.owner), search.moves.len());
+        }
         Ok(())
     }
 

@@ -29,6 +29,7 @@ use super::run::{Cursor, Halt, Values};
 use super::{Called, Ending, Ends, NIL, Result, Solver, Stop};
 use crate::store::{CELL, Datum};
 use crate::{GiveUp, Mass};
+use pel_distributions::weight::Scaled;
 use pel_distributions::{Fault, Objects};
 use pel_ir::query::{LOCAL, Query};
 use pel_ir::{Inst, Kind, Op, Repr};
@@ -393,7 +394,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         // What was cut may be worth as much as the largest value that was seen, which shows up a heavy tail.
         let leverage =
             (largest / moments.mean.abs().max(moments.variance.sqrt().min(1.0))).max(1.0);
-        let leverage = W::integer(leverage.min(1e30) as u128);
+        let leverage = W::guesses(Scaled::new(leverage.min(f64::MAX / 2.0), 0))[1].clone();
         self.with_doubt(
             Datum::Word(word),
             totals.cut.over(&totals.returned).times(&leverage),
@@ -414,7 +415,7 @@ impl<W: Mass> Solver<'_, '_, W> {
         {
             return Err(misuse(
                 span,
-                "this `memo` function is random, and is called inside a query that was not where it was made",
+                "this `memo` function is random and was made outside a query, so it may not be called inside one",
                 "call it first and pass the value, or make the `memo` inside the query",
             ));
         }
