@@ -25,7 +25,7 @@ impl Diagram {
     }
 
     fn as_leaf(self) -> Option<usize> {
-        (self.0 >= LEAF).then_some((self.0 - LEAF) as usize)
+        self.0.checked_sub(LEAF).map(|number| number as usize)
     }
 }
 

@@ -371,10 +371,15 @@ impl Translator<'_> {
         Ok(match builtin {
             Referent::Primitive(Primitive::Payoff) => {
                 let ty = self.ground_type(self.operand_type(head));
-                if !matches!(
-                    self.types.get(ty),
-                    Type::Int | Type::Real | Type::Data(DataId::BOOL, _)
-                ) {
+                // A type that nothing constrains has become `()`, which matters only in a run.
+                let is_open =
+                    !self.will_run && matches!(self.types.get(ty), Type::Data(DataId::UNIT, _));
+                if !is_open
+                    && !matches!(
+                        self.types.get(ty),
+                        Type::Int | Type::Real | Type::Data(DataId::BOOL, _)
+                    )
+                {
                     let message = "a move is chosen by its mean, so its result must be an Int, a Real or a Bool";
                     return fail(
                         span,
