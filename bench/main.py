@@ -4,6 +4,7 @@ import sys
 
 import bindings
 import calibration
+import decisions
 import exact
 import posteriors
 import questions
@@ -23,6 +24,7 @@ SECTIONS = {
     "programs": exact.programs,
     "questions": questions.questions,
     "stories": stories.stories,
+    "decisions": decisions.decisions,
     "networks": exact.networks,
     "calculus": calculus.rewriter,
     "python": bindings.python,

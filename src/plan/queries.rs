@@ -16,7 +16,7 @@ use pel_support::limits::Overrun;
 use pel_symbolic::Engines;
 use pel_symbolic::chains::{self, Caution, Oracle, Report, Request};
 
-pub const TOO_LARGE: &str = "a query is always solved exactly, so bound its states: stop at a cap, keep only what later moves depend on, and write a total as `1 + go s` and not as an argument; `--timeout` and `--max-memory` allow more";
+pub const TOO_LARGE: &str = "a query is always solved exactly, so bound its states: stop at a cap, keep only what the future depends on, `sort` a list whose order does not matter, and in a game write a total as `1 + go s` and not as an argument; `--timeout` and `--max-memory` allow more";
 
 pub fn oracle(program: Program) -> Oracle {
     Oracle::new(program, QUERY_WORK, |program, report, limit| {

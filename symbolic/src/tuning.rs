@@ -274,8 +274,11 @@ pub mod decisions {
     pub const MAX_DOUBT: f64 = 1e-12;
     /// Most sweeps for a first guess at the strategies, and how many in a row must change no move. Fewer leave more
     /// equations to solve; more waste sweeps.
-    pub const MAX_GUESSES: usize = 400;
+    pub const MAX_GUESSES: usize = 60;
     pub const CALM_GUESSES: usize = 6;
+    /// From this many states on, a second guess goes on until its values settle, for at most so many sweeps.
+    pub const LARGE_PART: usize = 5000;
+    pub const MAX_SETTLING: usize = 1000;
     /// Most sweeps that pass an improvement on before the equations are solved again.
     pub const MAX_SWEEPS: usize = 32;
     /// From this many states on, the values in a game are counted, to say which has grown. That slows it by a twentieth.
@@ -292,6 +295,9 @@ pub mod process {
     /// Estimated bytes to store and solve a state and a move.
     pub const STATE_BYTES: usize = 150;
     pub const MOVE_BYTES: usize = 80;
+    /// Some states at the edge of a prefix are no class if they leave it at this share of their moves. Higher lets a few
+    /// such states swallow the rest; lower rejects classes that a longer prefix would have made good.
+    pub const MAX_LEAK: f64 = 1e-3;
     /// Rounds of the rough search for a state that is often visited. More cost time; fewer may find a rare one.
     pub const ROUGH_ROUNDS: usize = 6;
     /// How much faster than the fastest state the clock of uniformisation ticks. Nearer to 1 loses digits; higher adds ticks.

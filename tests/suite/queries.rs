@@ -237,6 +237,14 @@ fn the_long_run_has_its_closed_forms() {
     let queue =
         "Rates.steady_state (\\n. (n + 1, 2.0) :: (if n > 0 then [(n - 1, 3.0)] else [])) 0 > 2";
     assert_close(exact(queue).p("true"), 8.0 / 27.0);
+    // Two of them in series, whose lengths are independent.
+    let series = "def moves (a, b) = ((a + 1, b), 1.0) :: [((a - 1, b + 1), 2.0) | _ <- [1], a > 0] ++ [((a, b - 1), 1.5) | _ <- [1], b > 0]
+        def main = Rates.steady_state moves (0, 0) == (1, 1)";
+    assert_close(exact(series).p("true"), 1.0 / 18.0);
+    assert_close(
+        exact("steady_state (\\n. max 0 (n - 1) + poisson 0.8) 0 == 0").p("true"),
+        0.2,
+    );
     // Twelve independent machines, which sweeps solve.
     let machines = "def moves up = [(Array.set i (not (Array.get i up)) up, if Array.get i up then 1.0 else real (i + 2)) | i <- [0..11]]
         def main = all (\\up. up) (Array.to_list (Rates.steady_state moves (Array.make 12 false)))";

@@ -52,7 +52,11 @@ impl<W: Mass> Solver<'_, '_, W> {
                     match ending {
                         Ending::Value(next) if next == state => {}
                         Ending::Value(next) => row.push((states.insert_full(next).0 as u32, rate)),
-                        Ending::Cut => row.push((BEYOND, rate)),
+                        Ending::Cut => {
+                            // The answer cannot be whole, so there is no need to hope for an end of the states.
+                            wanted = wanted.min(prefix);
+                            row.push((BEYOND, rate));
+                        }
                         fault => return self.one_of([(fault, W::ONE)]),
                     }
                 }

@@ -9,7 +9,6 @@ use super::super::{Ending, Result, STATES, WeightId};
 use super::process::{Rates, Spread};
 use crate::tuning::process::*;
 use crate::{Budget, Mass};
-use std::ops::Range;
 
 /// The long run from state 0. A move beyond the last state is ignored inside a class, and its share is in doubt.
 pub fn solve<W: Mass>(rates: &Rates<W>, budget: &mut Budget) -> Result<Spread<W>> {
@@ -41,24 +40,63 @@ pub fn solve<W: Mass>(rates: &Rates<W>, budget: &mut Budget) -> Result<Spread<W>
         chain.push(moves.chain(stay).map(|edge| (edge, 0)));
     }
     let mut flow = Flow::new(&chain, &weights, None);
-    let is_closed = |class: &Range<u32>| {
-        flow.edges_from(class)
-            .all(|edge| flow.stays(edge, class) || chain.edges[edge].to == cut)
-    };
-    let classes: Vec<Range<u32>> = flow
-        .cycles
-        .iter()
-        .map(|cycle| cycle.0.clone())
-        .filter(is_closed)
-        .collect();
+    // Each closed class, with the share of the time in each state and the part of that which moves beyond.
+    let mut classes = Vec::new();
     let mut is_trapped = vec![false; rates.len()];
-    classes
-        .iter()
-        .flat_map(|class| flow.members(class))
-        .for_each(|state| is_trapped[state] = true);
+    // Whether each state leads only beyond the last one. It is then as good as beyond it.
+    let mut is_fringe = vec![false; rates.len()];
+    for (class, is_cycle) in flow.backward() {
+        let is_beyond = |next: u32| is_fringe.get(next as usize) != Some(&false);
+        let place = |next: u32| {
+            flow.position
+                .get(next as usize)
+                .filter(|position| class.contains(position))
+        };
+        let mut targets = flow
+            .members(&class)
+            .flat_map(|state| &rates[state])
+            .map(|entry| entry.0);
+        if !targets.all(|next| place(next).is_some() || is_beyond(next)) {
+            continue;
+        }
+        let inner = |state: usize| {
+            rates[state]
+                .iter()
+                .filter_map(|(next, rate)| Some((place(*next)? - class.start, rate.clone())))
+                .collect()
+        };
+        let shares = match class.len() {
+            1 => vec![W::ONE],
+            _ => shares(flow.members(&class).map(inner).collect(), budget)?,
+        };
+        let lost = |(state, share): (usize, &W)| {
+            let beyond = W::total(
+                rates[state]
+                    .iter()
+                    .filter(|entry| is_beyond(entry.0))
+                    .map(|entry| &entry.1),
+            );
+            if beyond.is_zero() {
+                beyond
+            } else {
+                share.times(&beyond.over(&totals[state]))
+            }
+        };
+        let lost: Vec<W> = flow.members(&class).zip(&shares).map(lost).collect();
+        let is_class = is_cycle && W::total(&lost).scaled().float() < MAX_LEAK;
+        flow.members(&class)
+            .for_each(|state| (is_trapped[state], is_fringe[state]) = (is_class, !is_class));
+        classes.extend(is_class.then_some((class, shares, lost)));
+    }
     let mut chances = vec![W::ZERO; rates.len()];
-    let ends = flow.absorb(&is_trapped, budget, |state, weight| {
-        if is_trapped[state] {
+    let stops = Vec::from_iter(
+        is_trapped
+            .iter()
+            .zip(&is_fringe)
+            .map(|(is_trapped, is_fringe)| is_trapped | is_fringe),
+    );
+    let ends = flow.absorb(&stops, budget, |state, weight| {
+        if stops[state] {
             chances[state] = weight.clone();
         }
     })?;
@@ -67,28 +105,14 @@ pub fn solve<W: Mass>(rates: &Rates<W>, budget: &mut Budget) -> Result<Spread<W>
             .filter(|end| end.0 == Ending::Cut)
             .map(|end| &end.1),
     );
-    for class in classes.iter().filter(|class| class.len() > 1) {
-        let entering = W::total(flow.members(class).map(|state| &chances[state]));
-        let inner = |state: usize| {
-            let moves = rates[state]
-                .iter()
-                .filter(|entry| (entry.0 as usize) < rates.len());
-            moves
-                .map(|(next, rate)| (flow.position[*next as usize] - class.start, rate.clone()))
-                .collect()
-        };
-        let shares = shares(flow.members(class).map(inner).collect(), budget)?;
-        for (state, share) in flow.members(class).zip(shares) {
-            let beyond = W::total(
-                rates[state]
-                    .iter()
-                    .filter(|entry| entry.0 as usize >= rates.len())
-                    .map(|entry| &entry.1),
-            );
-            let whole = share.times(&entering);
-            let lost = whole.times(&beyond.over(&totals[state]));
-            chances[state] = whole.less(&lost);
-            doubt.add(&lost);
+    for state in (0..rates.len()).filter(|&state| is_fringe[state]) {
+        doubt.add(&std::mem::replace(&mut chances[state], W::ZERO));
+    }
+    for (class, shares, lost) in classes {
+        let entering = W::total(flow.members(&class).map(|state| &chances[state]));
+        for ((state, share), lost) in flow.members(&class).zip(shares).zip(lost) {
+            chances[state] = share.less(&lost).times(&entering);
+            doubt.add(&lost.times(&entering));
         }
     }
     Ok((chances, doubt))

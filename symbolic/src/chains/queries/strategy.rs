@@ -33,6 +33,8 @@ pub struct Part<'a, W> {
     inner: Player,
     /// Whether endless play may count, which is then an infinite loss for the inner player.
     counts: bool,
+    /// Whether value iteration has settled, which it does not where play stays very long.
+    pub has_settled: bool,
 }
 
 impl<'a, W: Mass> Part<'a, W> {
@@ -55,6 +57,7 @@ impl<'a, W: Mass> Part<'a, W> {
             signs,
             inner: Player::Least,
             counts: false,
+            has_settled: false,
         }
     }
 
@@ -64,7 +67,12 @@ impl<'a, W: Mass> Part<'a, W> {
         if sign < 0 || (sign == 0 && !self.players.contains(&Player::Least)) {
             self.inner = Player::Most;
         }
-        self.guess(budget)?;
+        self.guess(false, budget)?;
+        // From zero, value iteration is slow to learn of a long way. From the worth of a strategy, it is quick.
+        if self.chain.len() >= LARGE_PART && !self.has_settled {
+            self.evaluate(budget)?;
+            self.guess(true, budget)?;
+        }
         loop {
             self.evaluate(budget)?;
             if !self.improve(self.inner, budget)? && !self.improve(self.inner.opponent(), budget)? {
@@ -197,8 +205,9 @@ impl<'a, W: Mass> Part<'a, W> {
         }
     }
 
-    /// Finds good first strategies by value iteration in floats, which saves solving equations for poor ones.
-    fn guess(&mut self, budget: &mut Budget) -> Result<()> {
+    /// Finds good first strategies by value iteration in floats, which saves solving equations for poor ones. In a large
+    /// component even a slight improvement would cost a large solve, so there the values `must_settle`.
+    fn guess(&mut self, must_settle: bool, budget: &mut Budget) -> Result<()> {
         if self.players.iter().all(|&player| player == Player::Chance) {
             return Ok(());
         }
@@ -212,11 +221,16 @@ impl<'a, W: Mass> Part<'a, W> {
         };
         let edges: Vec<(usize, f64, f64)> = (0..self.fixed.len()).map(edge).collect();
         // The last value is that of leaving, which is already in the edge.
-        let mut values = vec![0.0; count + 1];
+        let mut values = Vec::from_iter(self.worth.iter().map(Worth::float).chain([0.0]));
         let mut calm = 0;
-        for sweep in 0..MAX_GUESSES {
+        for sweep in 0..if must_settle {
+            MAX_SETTLING
+        } else {
+            MAX_GUESSES
+        } {
             budget.spend(1 + edges.len() / 16, STATES)?;
             calm += 1;
+            self.has_settled = true;
             for state in self.in_order(sweep) {
                 let value = |edge: usize| edges[edge].2 + values[edges[edge].0];
                 let side = if self.players[state] == Player::Least {
@@ -224,7 +238,7 @@ impl<'a, W: Mass> Part<'a, W> {
                 } else {
                     1.0
                 };
-                values[state] = if self.players[state] == Player::Chance {
+                let new = if self.players[state] == Player::Chance {
                     self.chain
                         .out_of(state)
                         .map(|edge| edges[edge].1 * value(edge))
@@ -232,14 +246,16 @@ impl<'a, W: Mass> Part<'a, W> {
                 } else {
                     let mut best = value(self.chosen[state]);
                     for edge in self.chain.out_of(state) {
-                        if side * (value(edge) - best) > TIE * best.abs() {
+                        if side * (value(edge) - best) > IMPROVEMENT * best.abs() / 2.0 {
                             (self.chosen[state], best, calm) = (edge, value(edge), 0);
                         }
                     }
                     best
                 };
+                self.has_settled &= (new - values[state]).abs() <= IMPROVEMENT * new.abs() / 16.0;
+                values[state] = new;
             }
-            if calm >= CALM_GUESSES {
+            if self.has_settled || (calm >= CALM_GUESSES && !must_settle) {
                 break;
             }
         }

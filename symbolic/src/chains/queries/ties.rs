@@ -66,7 +66,7 @@ impl<W: Mass> Part<'_, W> {
         choices
             .into_iter()
             .for_each(|(state, edge)| self.chosen[state] = edge);
-        Ok(!W::EXACT && self.longest_stay(budget)? > DELICATE_STEPS)
+        Ok(!W::EXACT && !self.has_settled && self.longest_stay(budget)? > DELICATE_STEPS)
     }
 
     /// The greatest mean number of steps before play leaves the cycle, or comes to states that it never leaves.
