@@ -86,7 +86,7 @@ pub fn solve<W: Mass>(rates: &Rates<W>, budget: &mut Budget) -> Result<Spread<W>
         let is_class = is_cycle && W::total(&lost).scaled().float() < MAX_LEAK;
         flow.members(&class)
             .for_each(|state| (is_trapped[state], is_fringe[state]) = (is_class, !is_class));
-        classes.extend(is_class.then_some((class, shares, lost)));
+        classes.extend(is_class.then_some((class.clone(), shares, lost)));
     }
     let mut chances = vec![W::ZERO; rates.len()];
     let stops = Vec::from_iter(
