@@ -18,6 +18,9 @@ pub const PUBLIC_CONSTRUCTORS: [&str; 2] = ["None", "Some"];
 /// The functions whose only fault is an overflow, but whose faults should point at their callers.
 pub const OVERFLOWING: [&str; 3] = ["sum", "product", "_dot"];
 
+/// The rewriter has no rules for these, so in a term that it is given they are ordinary free variables.
+pub const NOT_REWRITTEN: [&str; 6] = ["memo", "infer", "expect", "best", "worst", "steady_state"];
+
 /// In an open term, only these names and qualified names are predefined, so a free variable such as `last` or `pi`
 /// stays free however the library grows. A draw's `_log_pdf` or `_log_pmf` function is included with the draw.
 const CORE: &str = "flip uniform categorical pick choose binomial geometric poisson uniform_real \

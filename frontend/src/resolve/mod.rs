@@ -5,6 +5,7 @@ mod patterns;
 
 use crate::declarations::{Declared, twice};
 use crate::diagnostic::{Diagnostic, Result, fail};
+use crate::library::{NOT_REWRITTEN, is_core};
 use crate::syntax::{
     AnnotationId, BinderId, ConstructorName, Expr, ExprId, Origin, PatternId, Syntax, Word,
 };
@@ -169,8 +170,11 @@ fn resolve_with(
             needs.push(needed);
             effects.extend(is_library.then(|| std::mem::take(&mut resolver.effects)));
         }
-        let is_visible =
-            |name: &str| !name.starts_with('_') && (!only_core || crate::library::is_core(name));
+        let is_visible = |name: &str| {
+            !(name.starts_with('_')
+                || (only_core && !is_core(name))
+                || (open && NOT_REWRITTEN.contains(&name)))
+        };
         resolver
             .scope
             .retain(|name, meanings| !meanings.is_empty() && is_visible(name));

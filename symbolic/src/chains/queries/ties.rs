@@ -29,10 +29,10 @@ impl<W: Mass> Part<'_, W> {
         // The last list is for the ways out.
         let mut sources = vec![Vec::new(); count + 1];
         let mut missing = vec![1; count];
-        for state in 0..count {
+        for (state, missing) in missing.iter_mut().enumerate() {
             open(state).for_each(|edge| sources[self.next(edge).unwrap_or(count)].push(state));
             if is_decision(state) && self.worth[state].is_loss_for(self.players[state]) {
-                missing[state] = open(state).count();
+                *missing = open(state).count();
             }
         }
         let mut is_reached = vec![false; count + 1];
