@@ -44,6 +44,8 @@ pub enum Stop {
     Rejected,
     /// The heap has no room for this many words.
     Full(usize),
+    /// The run asks a query. That may need a deep stack, which the run's own is not.
+    Query,
     Fault(Located),
     Limit(Overrun),
 }
@@ -249,7 +251,7 @@ impl<'a> Context<'a> {
             .map_err(|fault| Located { fault, span })
     }
 
-    /// Why the engine stopped. If the heap is full, collects garbage and resumes first; `forks` gives the extra roots.
+    /// Why the engine stopped. If the heap is full or a query is asked, sees to that and resumes first; `forks` gives the extra roots.
     /// Returns `None` if the sampler has no runs left.
     pub(crate) fn outcome<'r, Roots: Iterator<Item = &'r [u64]>>(
         &mut self,
@@ -260,6 +262,15 @@ impl<'a> Context<'a> {
             self.stopped = false;
             let words = match self.stop.take() {
                 Some(Stop::Full(words)) => words,
+                Some(Stop::Query) if let Some((site, operands)) = self.postponed.take() => {
+                    let answer = self.solve(&site, operands);
+                    self.accept(&site, answer);
+                    if !self.stopped {
+                        // SAFETY: this run of `engine` has just stopped for the query.
+                        unsafe { engine.resume(self) };
+                    }
+                    continue;
+                }
                 other => return other,
             };
             let postponed = self.postponed.take();

@@ -68,7 +68,14 @@ impl Context<'_> {
     /// The operands must be values of the types that the request takes, from this context's run.
     #[inline]
     pub unsafe fn serve(&mut self, site: &Site, operands: Operands) {
-        match self.answer(site, operands) {
+        let answer = self.answer(site, operands);
+        self.accept(site, answer);
+    }
+
+    /// Leaves the result of a request for the engine, or stops the run.
+    #[inline]
+    pub(crate) fn accept(&mut self, site: &Site, answer: Result<u64, Interruption>) {
+        match answer {
             Ok(result) => self.result = result,
             Err(interruption) => {
                 self.stopped = true;
@@ -123,7 +130,10 @@ impl Context<'_> {
                     return Ok(self.heap.fresh(operands[0]));
                 }
             }
-            Request::Op(Op::Query(_), _) => return self.solve(site, operands),
+            Request::Op(Op::Query(_), _) => {
+                self.postponed = Some((*site, operands));
+                return Err(Interruption::Stop(Stop::Query));
+            }
             Request::Op(Op::Trace(op), _) => return self.traced(op, operands),
             Request::Op(Op::Vector(number), _) => {
                 let groups = &self.program.vector_loops[number as usize];

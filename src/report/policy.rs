@@ -7,7 +7,7 @@ use crate::diagnostic::harmless;
 /// The moves of a decision get a column each, up to this many.
 const MAX_MOVE_COLUMNS: usize = 8;
 
-/// The expected utility, and a table for each place. Unless `all` is set, a long table has the decisions reached most.
+/// The expected utility, and a table for each place. Unless `all` is set, a long table has the decisions reached most for each move.
 pub fn tables(play: &Play, all: bool) -> String {
     let mut text = play.expected_utility.map_or(String::new(), |utility| {
         format!("expected utility {}\n\n", figure(utility))
@@ -23,7 +23,15 @@ pub fn tables(play: &Play, all: bool) -> String {
     for group in policy.chunk_by(|a, b| a.place == b.place && names(a) == names(b)) {
         let mut shown = Vec::from_iter(group.iter().enumerate());
         if !all {
-            shown.sort_by(|a, b| b.1.reached.total_cmp(&a.1.reached));
+            // Counts that differ only by rounding are equal, and the moves take turns, so that each is seen.
+            shown.sort_by(|a, b| (b.1.reached as f32).total_cmp(&(a.1.reached as f32)));
+            let mut seen = std::collections::HashMap::<String, usize>::new();
+            shown.sort_by_cached_key(|row| {
+                *seen
+                    .entry(row.1.chosen.to_string())
+                    .and_modify(|count| *count += 1)
+                    .or_default()
+            });
             shown.truncate(MAX_ROWS);
             shown.sort_by_key(|row| row.0);
         }
@@ -36,7 +44,7 @@ pub fn tables(play: &Play, all: bool) -> String {
         text += &table(&shown, if all { usize::MAX } else { MAX_CELL });
         if shown.len() < group.len() {
             text += &format!(
-                "(the {} reached most, of {} decisions; `--all` lists every one)\n",
+                "({} of {} decisions, those reached most for each move; `--all` lists every one)\n",
                 shown.len(),
                 group.len()
             );

@@ -319,6 +319,6 @@ pub mod oracle {
     pub const DEEPEST_FLOOR: f64 = -4000.0;
     /// The bytes of old questions that are kept, and how many more for each byte of solved decisions. More fill memory and
     /// the caches; fewer solve a question again.
-    pub const KEPT_BYTES: usize = 256 << 20;
+    pub const KEPT_BYTES: usize = 64 << 20;
     pub const STORE_PER_DECISION: usize = 64;
 }

@@ -126,7 +126,7 @@ fn random_games_have_the_value_of_the_best_of_all_policies() {
         let (source, truth) = (source(&game), by_every_policy(&game));
         // A program whose runs all go on for ever has no answer, so half of them stop at once.
         let model =
-            Model::compile(&source.replace("main = s0 ()", "main = if flip 0.5 then 0 else s0 ()"))
+            Model::compile(source.replace("main = s0 ()", "main = if flip 0.5 then 0 else s0 ()"))
                 .unwrap();
         let options = ExactOptions::default().policy(true).rational(seed % 3 == 0);
         let mean = model
@@ -189,7 +189,7 @@ fn mean(source: &str) -> f64 {
 fn known_games_have_their_values() {
     // The secretary problem for 10 candidates, red or black for 26 of each, and a walk whose bias is the player's.
     let secretary = "def go k = k <= 10 && if flip (1 / k) then best [true, false] (\\take. if take then flip (k / 10) else go (k + 1)) else go (k + 1)";
-    let exact = Model::compile(&format!("{secretary} def main = go 1"))
+    let exact = Model::compile(format!("{secretary} def main = go 1"))
         .unwrap()
         .exact(&ExactOptions::default().rational(true));
     assert_eq!(fractions(&exact), "false 5051/8400, true 3349/8400");

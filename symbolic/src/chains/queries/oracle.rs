@@ -1,4 +1,4 @@
-//! Answers the queries of compiled runs, and keeps what it has solved for all their threads.
+//! Answers the queries of compiled runs, and keeps what it has solved.
 
 use super::super::code::Code;
 use super::super::{Ending, NIL, Report, Request, Result, Shortcuts, Solver, Stop};
@@ -15,11 +15,11 @@ use pel_support::limits::{Bounds, Overrun};
 use pel_support::platform::threads::lock;
 use pel_support::{Span, deep};
 use rustc_hash::FxHashMap;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 self_cell::self_cell!(
     struct Prepared {
-        owner: Program,
+        owner: Arc<Program>,
         #[not_covariant]
         dependent: Code,
     }
@@ -29,7 +29,11 @@ self_cell::self_cell!(
 pub type Explain = fn(&Program, &Report, Overrun) -> Fault;
 
 pub struct Oracle {
-    state: Mutex<State>,
+    program: Arc<Program>,
+    /// The solvers that no thread is using.
+    idle: Mutex<Vec<State>>,
+    /// Whether the threads take turns at one solver, so that a game or a process is solved only once.
+    is_shared: bool,
     /// The most work for one question, unless there is a time limit.
     work: u64,
     explain: Explain,
@@ -73,39 +77,28 @@ impl Oracle {
                 *kind = as_sent(*kind);
             }
         }
-        let functions = (0..)
-            .map(FunctionId)
-            .zip(&program.functions)
-            .zip(program.closure_codes());
-        let codes = functions
-            .filter(|entry| entry.1)
-            .map(|((id, function), _)| (function.lowered, id))
-            .collect();
-        let store = Store::with_kinds(&program, as_sent);
-        let state = State {
-            prepared: Prepared::new(program, |program| Code::new(program, &store, true)),
-            codes,
-            store,
-            answers: Answers::default(),
-            refused: Shortcuts::default(),
-            hopeless: None,
+        let is_large = |op| {
+            matches!(
+                op,
+                Op::Query(Query::MoveIndex | Query::LongRun | Query::RatesLongRun)
+            )
         };
         Oracle {
-            state: state.into(),
+            is_shared: program.has(is_large),
+            program: program.into(),
+            idle: Mutex::default(),
             work,
             explain,
         }
     }
-}
 
-impl pel_ir::query::Oracle for Oracle {
-    fn answer(
+    fn ask(
         &self,
+        state: &mut State,
         closure: &[Piece],
         span: Span,
         bounds: &Bounds,
     ) -> std::result::Result<Vec<Piece>, Refusal> {
-        let state = &mut *lock(&self.state);
         let work = bounds.deadline.map_or(self.work, |_| u64::MAX / 256);
         let limits = (work, bounds.max_memory);
         if let Some((_, _, refusal)) = state
@@ -135,7 +128,45 @@ impl pel_ir::query::Oracle for Oracle {
     }
 }
 
+impl pel_ir::query::Oracle for Oracle {
+    fn answer(
+        &self,
+        closure: &[Piece],
+        span: Span,
+        bounds: &Bounds,
+    ) -> std::result::Result<Vec<Piece>, Refusal> {
+        let mut idle = lock(&self.idle);
+        let mut state = idle
+            .pop()
+            .unwrap_or_else(|| State::new(self.program.clone()));
+        let held = self.is_shared.then_some(idle);
+        let answer = self.ask(&mut state, closure, span, bounds);
+        held.unwrap_or_else(|| lock(&self.idle)).push(state);
+        answer
+    }
+}
+
 impl State {
+    fn new(program: Arc<Program>) -> State {
+        let functions = (0..)
+            .map(FunctionId)
+            .zip(&program.functions)
+            .zip(program.closure_codes());
+        let codes = functions
+            .filter(|entry| entry.1)
+            .map(|((id, function), _)| (function.lowered, id))
+            .collect();
+        let store = Store::with_kinds(&program, as_sent);
+        State {
+            prepared: Prepared::new(program, |program| Code::new(program, &store, true)),
+            codes,
+            store,
+            answers: Answers::default(),
+            refused: Shortcuts::default(),
+            hopeless: None,
+        }
+    }
+
     fn forget(&mut self) {
         self.store = Store::with_kinds(self.prepared.borrow_owner(), as_sent);
         self.answers = Answers::default();
