@@ -33,8 +33,14 @@ pub mod counters {
 pub mod cycle {
     /// Fewest states for which a component is reordered and tried in floats. Lower adds setup; higher adds fill-in.
     pub const LARGE: usize = 24;
+    /// A component with fewer states is first eliminated as it comes, with this much work for each edge. Higher wastes
+    /// more on those that need reordering; lower reorders those that do not.
+    pub const SIMPLE: usize = 2000;
+    pub const SIMPLE_WORK: u64 = 4;
     /// Least share of a pivot that must survive a subtraction. Lower accepts noise; higher rejects solvable loops.
     pub const LEAST_PIVOT: f64 = 1e-7;
+    /// A sweep drops weights below this, before they become subnormal and slow. A result in floats is far above it.
+    pub const NEGLIGIBLE: f64 = 1e-280;
     /// Relative error at which Gauss-Seidel sweeps stop. Larger loses digits; smaller takes more sweeps.
     pub const ACCURACY: f64 = 1e-14;
     /// Sweeps are not tried where fewer than this cost as much as the decomposition, since they would hardly finish.

@@ -276,6 +276,13 @@ impl<W: Mass> Cycle<W> {
                 floats: None,
             });
         }
+        if rows.len() < SIMPLE
+            && let Some(cycle) = budget.trial(SIMPLE_WORK * edges as u64, |budget| {
+                Cycle::in_reverse(&rows, budget)
+            })
+        {
+            return Ok(cycle);
+        }
         budget.spend(10 * rows.len() + 2 * edges, EQUATIONS)?;
         budget.fits(300 * rows.len() + 100 * edges)?;
         let (rank, products) = minimum_degree(&rows);
@@ -305,6 +312,28 @@ impl<W: Mass> Cycle<W> {
             rows,
             factors: None,
             floats,
+        })
+    }
+
+    /// Eliminates the states from the last to the first, unless the budget runs out. States come in the order of a
+    /// depth-first search, so this fills in little where all the cycles pass through a few states.
+    fn in_reverse(rows: &[Row<W>], budget: &mut Budget) -> Option<Cycle<W>> {
+        let last = rows.len() as u32 - 1;
+        let reversed = |row: &Row<W>| Row {
+            flows: row
+                .flows
+                .iter()
+                .map(|(to, flow)| (last - to, flow.clone()))
+                .collect(),
+            leak: row.leak.clone(),
+        };
+        let factors =
+            Factors::new(&Vec::from_iter(rows.iter().rev().map(reversed)), budget).ok()??;
+        Some(Cycle {
+            rank: (0..=last).rev().collect(),
+            rows: Vec::new(),
+            factors: Some(factors),
+            floats: None,
         })
     }
 
@@ -419,6 +448,9 @@ impl Floats {
             let mut passed = vec![0.0; waiting.len()];
             for state in (0..waiting.len()).chain((0..waiting.len()).rev()) {
                 let weight = std::mem::replace(&mut waiting[state], Float(0.0));
+                if weight.0 < NEGLIGIBLE {
+                    continue;
+                }
                 passed[state] += weight.0;
                 rows[state]
                     .flows

@@ -2,16 +2,22 @@
 
 use crate::store::{Datum, ObjectId};
 use hashbrown::HashTable;
-use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
-use std::hash::BuildHasher;
 
 /// An address and some values, each as a variable-length integer whose lowest bit marks an object.
+///
+/// The bytes are packed into words, since a processor stalls on reading a word that it has just written byte by byte.
+/// The last word is padded with zeros, which read as further values of 0.
 #[derive(Clone, Default)]
-pub struct Key(SmallVec<[u8; 64]>);
+pub struct Key {
+    full: SmallVec<[u64; 4]>,
+    last: u64,
+    /// How many bits of `last` are used.
+    used: u32,
+}
 
 impl Key {
-    #[inline]
+    #[inline(always)]
     pub fn new(place: u32) -> Key {
         let mut key = Key::default();
         key.push(Datum::Word(place.into()));
@@ -26,39 +32,51 @@ impl Key {
             Datum::Word(word) => (word << 1 ^ ((word as i64) >> 63) as u64, 0),
             Datum::View(_) | Datum::Mixture(_) => unreachable!("only unfolding makes these"),
         };
-        let mut byte = (number as u8 & 0x3f) << 1 | mark;
+        let mut byte = (number & 0x3f) << 1 | mark;
         let mut rest = number >> 6;
         while rest != 0 {
-            self.0.push(byte | 0x80);
-            byte = rest as u8 & 0x7f;
+            self.push_byte(byte | 0x80);
+            byte = rest & 0x7f;
             rest >>= 7;
         }
-        self.0.push(byte);
+        self.push_byte(byte);
     }
 
+    #[inline(always)]
+    fn push_byte(&mut self, byte: u64) {
+        if self.used == u64::BITS {
+            self.full.push(std::mem::take(&mut self.last));
+            self.used = 0;
+        }
+        self.last |= byte << self.used;
+        self.used += 8;
+    }
+
+    /// The bytes that the key takes in a set.
     pub fn len(&self) -> usize {
-        self.0.len()
+        8 * (self.full.len() + 1)
+    }
+
+    #[inline(always)]
+    fn short_hash(&self) -> u32 {
+        let mix = |hash: u64, word: &u64| (hash ^ hash >> 32 ^ word).wrapping_mul(MIXER);
+        (mix(mix(self.full.iter().fold(0, mix), &self.last), &0) >> 32) as u32
     }
 }
 
+const MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
+
 #[derive(Default)]
 pub struct Keys {
-    bytes: Vec<u8>,
+    words: Vec<u64>,
     /// Where each key ends.
     ends: Vec<u32>,
     /// Each key's index, with half of its hash, so that growing the table reads no key.
     table: HashTable<(u32, u32)>,
 }
 
-fn short_hash(key: &Key) -> u32 {
-    (FxBuildHasher
-        .hash_one(&key.0[..])
-        .wrapping_mul(0x9e37_79b9_7f4a_7c15)
-        >> 32) as u32
-}
-
 fn widened(hash: u32) -> u64 {
-    u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+    u64::from(hash).wrapping_mul(MIXER)
 }
 
 impl Keys {
@@ -68,28 +86,26 @@ impl Keys {
 
     /// Whether more keys could overflow the offsets.
     pub fn is_full(&self) -> bool {
-        self.bytes.len() > 1 << 31
+        self.words.len() > 1 << 30
     }
 
-    #[inline]
-    fn get(&self, index: usize) -> &[u8] {
+    #[inline(always)]
+    fn get(&self, index: usize) -> &[u64] {
         let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
-        &self.bytes[start as usize..self.ends[index] as usize]
-    }
-
-    pub fn key(&self, index: usize) -> Key {
-        Key(SmallVec::from_slice(self.get(index)))
+        &self.words[start as usize..self.ends[index] as usize]
     }
 
     #[inline]
     pub fn find(&self, key: &Key) -> Option<usize> {
-        self.find_hashed(key, short_hash(key))
+        self.find_hashed(key, key.short_hash())
     }
 
-    #[inline]
+    #[inline(always)]
     fn find_hashed(&self, key: &Key, hash: u32) -> Option<usize> {
-        let is_it =
-            |&(index, own): &(u32, u32)| own == hash && self.get(index as usize) == &key.0[..];
+        let is_it = |&(index, own): &(u32, u32)| {
+            own == hash
+                && matches!(self.get(index as usize), [full @ .., last] if *last == key.last && full.iter().eq(&key.full))
+        };
         self.table
             .find(widened(hash), is_it)
             .map(|entry| entry.0 as usize)
@@ -98,13 +114,13 @@ impl Keys {
     /// The key's index, and whether it is new.
     #[inline]
     pub fn insert(&mut self, key: &Key) -> (usize, bool) {
-        let hash = short_hash(key);
+        let hash = key.short_hash();
         if let Some(index) = self.find_hashed(key, hash) {
             return (index, false);
         }
         let index = self.len();
-        self.bytes.extend_from_slice(&key.0);
-        self.ends.push(self.bytes.len() as u32);
+        self.words.extend(key.full.iter().chain([&key.last]));
+        self.ends.push(self.words.len() as u32);
         self.table
             .insert_unique(widened(hash), (index as u32, hash), |entry| {
                 widened(entry.1)
@@ -112,10 +128,12 @@ impl Keys {
         (index, true)
     }
 
-    /// The address in a key, and the key's values.
+    /// The address in a key, and the key's values with some zeros after them.
     #[inline]
     pub fn read(&self, index: usize) -> (u32, impl Iterator<Item = Datum>) {
-        let mut bytes = self.get(index).iter().copied();
+        let words = self.get(index);
+        let mut bytes =
+            (0..8 * words.len()).map(|index| (words[index / 8] >> (8 * (index % 8))) as u8);
         let mut values = std::iter::from_fn(move || {
             let first = bytes.next()?;
             let mut number = u64::from(first >> 1 & 0x3f);
@@ -163,6 +181,6 @@ mod tests {
             [(1, true), (1, false)]
         );
         let (place, read) = keys.read(1);
-        assert_eq!((place, read.collect()), (300, values));
+        assert_eq!((place, read.take(values.len()).collect()), (300, values));
     }
 }

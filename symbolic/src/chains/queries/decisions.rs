@@ -42,6 +42,12 @@ impl Turn {
         }
     }
 
+    fn read(mut values: impl Iterator<Item = Datum>) -> Turn {
+        Turn::new(&std::array::from_fn::<_, 3, _>(|_| {
+            values.next().unwrap_or(NIL)
+        }))
+    }
+
     fn operands(self) -> [Datum; 3] {
         [
             Datum::Word(self.wants_most.into()),
@@ -50,7 +56,7 @@ impl Turn {
         ]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn key(self) -> Key {
         let mut key = Key::new(TURN);
         self.operands()
@@ -154,7 +160,7 @@ impl<W: Mass> Solver<'_, '_, W> {
             let state = search.chain.len();
             let endings = search.chain.endings.len();
             let (place, values) = search.states.read(state);
-            let turn = (place == TURN).then(|| Turn::new(&super::Values::from_iter(values)));
+            let turn = (place == TURN).then(|| Turn::read(values));
             let Some(turn) = turn else {
                 self.expand(search, state, &mut cursor)?;
                 self.add_state(search)?;
@@ -296,7 +302,10 @@ impl<W: Mass> Solver<'_, '_, W> {
                 return Err(Overrun::Memory.into());
             }
             if !chain.out_of(state).is_empty()
-                && table.keys.insert(&found.search.states.key(state)).1
+                && table
+                    .keys
+                    .insert(&Turn::read(found.search.states.read(state).1).key())
+                    .1
             {
                 table.entries.push(Entry {
                     worth: game.worth[state].clone(),

@@ -122,7 +122,9 @@ impl<W: Mass> Solver<'_, '_, W> {
         args: &[Datum],
         cursor: &mut Cursor,
     ) -> Result<Option<Halt>> {
-        let inner: Values = args.iter().map(|&arg| self.without_boxes(arg)).collect();
+        let mut inner = Values::new();
+        args.iter()
+            .for_each(|&arg| inner.push(self.without_boxes(arg)));
         self.owner = cursor.owner;
         let called = match query {
             Query::Reveal => Called::Sure(args[0]),

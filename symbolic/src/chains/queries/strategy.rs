@@ -252,7 +252,7 @@ impl<'a, W: Mass> Part<'a, W> {
                     }
                     best
                 };
-                self.has_settled &= (new - values[state]).abs() <= IMPROVEMENT * new.abs() / 16.0;
+                self.has_settled &= (new - values[state]).abs() <= IMPROVEMENT * new.abs();
                 values[state] = new;
             }
             if self.has_settled || (calm >= CALM_GUESSES && !must_settle) {
