@@ -111,7 +111,7 @@ fn each_example_gives_its_known_answer() {
         ("coupons", "mean", 6.0 * harmonic(6), 1e-9),
         ("craps", "true", 244.0 / 495.0, 1e-9),
         ("doors", "true", 0.75, 1e-9),
-        ("pig", "mean", 8.141_794_893_727, 1e-6),
+        ("pig", "mean", 8.141_794_893_727, 1e-9),
         ("fight", "\"knight\"", knight_wins(), 1e-9),
         ("percolation", "true", 197.0 / 512.0, 1e-9),
         ("poker", "Pair", 1_098_240.0 / 2_598_960.0, 1e-9),
