@@ -318,6 +318,15 @@ impl<'a> Given<'a> {
         require(holds, "finite parameters above 0")
     }
 
+    /// Checks that the first parameter is finite, and the second finite and above zero.
+    #[inline(always)]
+    pub fn require_centre_and_scale(&self) -> Result<(), &'static str> {
+        require(
+            self.real(0).is_finite() && self.is_positive(1),
+            "a finite centre and a scale above 0",
+        )
+    }
+
     /// The first weight that is negative or not finite.
     #[inline]
     pub fn bad_weight(&self) -> Option<f64> {

@@ -4,7 +4,7 @@
 use crate::weight::Weight;
 use smallvec::SmallVec;
 
-/// A negative binomial's tail may be very long, so at most this many of its terms are summed.
+/// The tail of a negative binomial or a beta-binomial may be very long, so at most this many of its terms are summed.
 const MAX_TERMS: usize = 100_000;
 
 /// An outcome is a word, or for `pick` and `choose` the index of a value. Outcomes of probability zero are omitted.
@@ -20,12 +20,14 @@ pub enum Outcomes<W> {
     Counts(Box<Counts<W>>),
 }
 
-/// Counts, taken outward from the likeliest.
+/// Counts, taken outward from the likeliest, or inward from both ends to the least likely.
 #[derive(Clone, Debug)]
 pub struct Counts<W> {
     growth: Growth<W>,
-    /// The next count to take going down from the mode, and the next going up, each with its probability.
+    /// The next count to take going down, and the next going up, each with its probability.
     ends: [Option<(u64, W)>; 2],
+    /// For counts that are taken inward: the last one going down, and the first that is not taken going up.
+    trough: Option<u64>,
     taken: W,
 }
 
@@ -36,6 +38,8 @@ pub enum Growth<W> {
     Falling { trials: u64, odds: W },
     /// Negative binomial: `failure (successes + k) / (k + 1)`.
     Rising { successes: W, failure: W },
+    /// Beta-binomial: `(trials - k) (a + k) / ((k + 1) (b + trials - k - 1))`.
+    Urn { trials: u64, a: W, b: W },
     /// Poisson: `rate / (k + 1)`.
     AtRate(W),
     /// Geometric: `failure`, which is `1 - success`.
@@ -52,6 +56,12 @@ impl<W: Weight> Growth<W> {
             Growth::Rising { successes, failure } => failure
                 .times(&successes.plus(&W::integer(count.into())))
                 .over(&next()),
+            Growth::Urn { trials, .. } if count == *trials => W::ZERO,
+            Growth::Urn { trials, a, b } => {
+                let left = u128::from(trials - count);
+                let gain = W::integer(left).times(&a.plus(&W::integer(count.into())));
+                gain.over(&next().times(&b.plus(&W::integer(left - 1))))
+            }
             Growth::AtRate(rate) => rate.over(&next()),
             Growth::Steady { failure, .. } => failure.clone(),
         }
@@ -99,7 +109,9 @@ impl<W: Weight> Outcomes<W> {
             Outcomes::Listed(outcomes) => Some(outcomes.len() as u128),
             Outcomes::Even { left, .. } => Some(*left),
             Outcomes::Counts(counts) => match counts.growth {
-                Growth::Falling { trials, .. } => Some(u128::from(trials) + 1),
+                Growth::Falling { trials, .. } | Growth::Urn { trials, .. } => {
+                    Some(u128::from(trials) + 1)
+                }
                 Growth::Rising { .. } | Growth::AtRate(_) | Growth::Steady { .. } => None,
             },
         }
@@ -107,7 +119,7 @@ impl<W: Weight> Outcomes<W> {
 
     /// Whether the probabilities decay so fast that the later outcomes have little total mass.
     pub fn has_thin_tails(&self) -> bool {
-        matches!(self, Outcomes::Counts(_))
+        matches!(self, Outcomes::Counts(counts) if !matches!(counts.growth, Growth::Urn { .. }))
     }
 }
 
@@ -138,10 +150,22 @@ impl<W: Weight> Counts<W> {
         let mut counts = Counts {
             growth,
             ends: [None, None],
+            trough: None,
             taken: W::ZERO,
         };
         let likeliest = (mode, chance);
         counts.ends = [counts.beyond(&likeliest, false), Some(likeliest)];
+        Outcomes::Counts(counts.into())
+    }
+
+    /// The counts from `first` to `last`, each given with its probability, which grow likelier away from `trough`.
+    pub fn inward(first: (u64, W), trough: u64, last: (u64, W), growth: Growth<W>) -> Outcomes<W> {
+        let counts = Counts {
+            growth,
+            ends: [Some(last), Some(first).filter(|first| first.0 < trough)],
+            trough: Some(trough),
+            taken: W::ZERO,
+        };
         Outcomes::Counts(counts.into())
     }
 
@@ -153,6 +177,9 @@ impl<W: Weight> Counts<W> {
     }
 
     fn beyond(&self, (count, chance): &(u64, W), upward: bool) -> Option<(u64, W)> {
+        if self.trough == Some(count + u64::from(upward)) {
+            return None;
+        }
         let next = if upward {
             (count + 1, chance.times(&self.growth.ratio(*count)))
         } else {
@@ -181,7 +208,9 @@ impl<W: Weight> Counts<W> {
                 .take_while(|term| term.1.log2() > negligible)
                 .enumerate()
             {
-                if count > MAX_TERMS && matches!(self.growth, Growth::Rising { .. }) {
+                if count > MAX_TERMS
+                    && matches!(self.growth, Growth::Rising { .. } | Growth::Urn { .. })
+                {
                     return rest.plus(&W::ONE.less(&self.taken.plus(&rest)));
                 }
                 rest.add(&chance);

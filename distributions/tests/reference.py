@@ -27,6 +27,10 @@ def choose(n, k):
     return loggamma(n + 1) - loggamma(k + 1) - loggamma(n - k + 1)
 
 
+def log_beta(a, b):
+    return loggamma(a) + loggamma(b) - loggamma(a + b)
+
+
 def cases():
     for p in [1e-300, 1e-15, 0.3, 1 - 1e-15]:
         yield "flip", [p], [0, 1], lambda p, x: log(p if x else 1 - p)
@@ -86,6 +90,15 @@ def cases():
             points,
             lambda a, s, x: (a - 1) * log(x) - x / s - loggamma(a) - a * log(s),
         )
+    for shape, scale in product(SHAPES, SCALES):
+        near = around(mpf(scale) / shape, mpf(scale) / shape / mp.sqrt(shape))
+        points = sorted({x for x in [*near, 1e300, 2 * scale] if 0 < x < math.inf})
+        yield (
+            "inverse_gamma",
+            [shape, scale],
+            points,
+            lambda a, s, x: a * log(s) - (a + 1) * log(x) - s / x - loggamma(a),
+        )
     for df, scale in product(SHAPES, SCALES):
         yield (
             "student_t",
@@ -108,6 +121,18 @@ def scale_cases():
         yield "half_cauchy", [s], far, lambda s, x: -log(pi * s / 2 * (1 + (x / s) ** 2))
         yield "cauchy", [2 * s, s], far, lambda c, s, x: -log(pi * s * (1 + ((x - c) / s) ** 2))
         yield "laplace", [2 * s, s], points, lambda c, s, x: -abs(x - c) / s - log(2 * s)
+        yield (
+            "logistic",
+            [2 * s, s],
+            [*points, -900 * s],
+            lambda c, s, x: (c - x) / s - log(s) - 2 * log(1 + exp((c - x) / s)),
+        )
+        yield (
+            "gumbel",
+            [2 * s, s],
+            [*points, -30 * s],
+            lambda c, s, x: (c - x) / s - log(s) - exp((c - x) / s),
+        )
         yield (
             "triangular",
             [-s, s, 40 * s],
@@ -134,6 +159,22 @@ def scale_cases():
 def count_cases():
     for odds in [-800.0, -1e-10, 0.3, 40.0]:
         yield "flip_logit", [odds], [0, 1], lambda t, x: -log(1 + exp(-t if x else t))
+    for n, odds in product([1, 29, 10**6], [-800.0, -1e-10, 0.3, 40.0, 800.0]):
+        p = 1 / (1 + exp(-mpf(odds)))
+        yield (
+            "binomial_logit",
+            [n, odds],
+            counts(n * p, mp.sqrt(n * p * (1 - p)), n),
+            lambda n, t, x: choose(n, x) + x * t - n * log(1 + exp(t)),
+        )
+    shapes = [1e-300, 0.7, 31.0, 1e15]
+    for n, a, b in product([1, 29, 10**6], shapes, shapes):
+        yield (
+            "beta_binomial",
+            [n, a, b],
+            counts(n * a / (a + b), math.sqrt(n), n),
+            lambda n, a, b, x: choose(n, x) + log_beta(a + x, b + n - x) - log_beta(a, b),
+        )
     for r, p in product([1e-300, 0.7, 3.0, 1e5, 1e15], [1e-6, 0.3, 1 - 1e-12]):
         if r / p * (1 - p) <= 1e12:
             yield (

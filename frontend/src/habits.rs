@@ -55,7 +55,11 @@ pub fn for_name(name: &str) -> Option<&'static str> {
 const FOREIGN: &[(&str, &str)] = &[
     ("bernoulli coin", "a coin is `flip p`, which gives a Bool"),
     ("bernoulli_logit", "write `flip_logit x`"),
-    ("binomial_logit", "write `binomial n (sigmoid x)`"),
+    ("betabinom betabinomial", "write `beta_binomial n a b`"),
+    (
+        "inv_gamma invgamma inversegamma",
+        "write `inverse_gamma shape scale`",
+    ),
     (
         "gaussian norm randn std_normal standard_normal",
         "write `normal mean sd`",

@@ -1,5 +1,6 @@
 //! The draws against closed forms. Seeds are fixed, and each bound is stated.
 
+use crate::support::{fractions, pel};
 use pel::{Engine, ExactOptions, Model, SampleOptions};
 
 const SAMPLES: u64 = 200_000;
@@ -299,4 +300,66 @@ fn sampling_stops_at_the_precision_asked_for() {
         .unwrap();
     assert!(answer.outcomes[0].stderr.unwrap() < 0.001);
     assert!((249_000..300_000).contains(&answer.sampling.unwrap().samples));
+}
+
+#[test]
+fn logistic_gumbel_and_inverse_gamma_draws_are_uniform_under_their_cdfs() {
+    for cdf in [
+        "sigmoid ((logistic 1 2 - 1) / 2)",
+        "exp (-exp ((1 - gumbel 1 2) / 2))",
+        "let z = 3 / inverse_gamma 2 3 in (1 + z) * exp (-z)",
+    ] {
+        assert_fits(&format!("floor (10 * ({cdf}))"), &[0.1; 10]);
+    }
+}
+
+#[test]
+fn a_beta_binomial_has_the_fractions_of_an_urn() {
+    let exact = |source: &str| {
+        let options = ExactOptions::default().rational(true);
+        let answer = Model::builder(source)
+            .compile()
+            .unwrap()
+            .exact(&options)
+            .unwrap();
+        fractions(&Ok(answer))
+    };
+    for (a, b) in [
+        (2.0, 3.0),
+        (0.5, 0.25),
+        (0.5, 1.25),
+        (1.25, 0.5),
+        (1.0, 1.0),
+        (0.5, 1.5),
+    ] {
+        let urn = format!(
+            "def urn n a b = if n == 0 then 0 else if flip (a / (a + b)) then 1 + urn (n - 1) (a + 1) b else urn (n - 1) a (b + 1)
+             def main = urn 7 {a:?} {b:?}"
+        );
+        assert_eq!(
+            exact(&format!("beta_binomial 7 {a:?} {b:?}")),
+            exact(&urn),
+            "{urn}"
+        );
+    }
+}
+
+#[test]
+fn a_beta_binomial_that_is_too_wide_to_list_is_sampled() {
+    let source = "beta_binomial 1000000000000 2 3 > 500000000000";
+    let found = pel(&[
+        "run", "-e", source, "-n", "1e5", "--seed", "1", "--format", "json",
+    ])
+    .json();
+    // Six standard errors.
+    assert!(
+        (found["outcomes"][1]["p"].as_f64().unwrap() - 5.0 / 16.0).abs() < 0.009,
+        "{found}"
+    );
+}
+
+#[test]
+fn the_names_of_newer_draws_are_free_in_a_term() {
+    let output = pel(&["reduce", "-e", "(\\f. f gumbel_log_pdf) logistic"]);
+    assert_eq!(output.stdout.trim(), "logistic gumbel_log_pdf");
 }

@@ -185,6 +185,8 @@ fn a_vector_loop_gives_the_gradient_of_the_ordinary_one() {
         "x ~ normal (a + dot bs [x * x, 1 - x]) s",
         "(x > 0) ~ flip_logit (a * x + s)",
         "(x > 0.2) ~ flip (sigmoid (a - x))",
+        "k % 5 ~ binomial_logit 4 (a * x + s)",
+        "x ~ logistic a s; x ~ gumbel a (1 + s); 1 + abs x ~ inverse_gamma s (exp a)",
         "k % 5 ~ poisson (exp (a + s * x))",
         "x ~ student_t 4 (Array.get (k % 3) levels) (s + abs x)",
         "if k % 3 == 0 then x ~ normal a s else x ~ cauchy (a * x) 2",

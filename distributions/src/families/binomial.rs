@@ -157,7 +157,7 @@ impl Distribution for Binomial {
     }
 }
 
-fn log_mass(trials: f64, chance: f64, count: f64) -> f64 {
+pub fn log_mass(trials: f64, chance: f64, count: f64) -> f64 {
     let rest = trials - count;
     if count == 0.0 || rest == 0.0 || chance == 0.0 || chance == 1.0 {
         return times(count, crate::log(chance)) + times(rest, crate::log1p(-chance));

@@ -15,10 +15,7 @@ impl Distribution for Cauchy {
 
     #[inline]
     fn check(given: &Given) -> Result<(), &'static str> {
-        require(
-            given.real(0).is_finite() && given.is_positive(1),
-            "a finite centre and a scale above 0",
-        )
+        given.require_centre_and_scale()
     }
 
     #[inline]

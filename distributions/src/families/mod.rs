@@ -58,6 +58,11 @@ families! {
     triangular::Triangular,
     negative_binomial::NegativeBinomial,
     flip_logit::FlipLogit,
+    logistic::Logistic,
+    gumbel::Gumbel,
+    inverse_gamma::InverseGamma,
+    binomial_logit::BinomialLogit,
+    beta_binomial::BetaBinomial,
 }
 
 /// The imports and constants that the families' modules share.

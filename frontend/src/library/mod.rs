@@ -18,8 +18,10 @@ pub const PUBLIC_CONSTRUCTORS: [&str; 2] = ["None", "Some"];
 /// The functions whose only fault is an overflow, but whose faults should point at their callers.
 pub const OVERFLOWING: [&str; 3] = ["sum", "product", "_dot"];
 
-/// The rewriter has no rules for these, so in a term that it is given they are ordinary free variables.
-pub const NOT_REWRITTEN: [&str; 6] = ["memo", "infer", "expect", "best", "worst", "steady_state"];
+/// In a term that the rewriter is given, these are ordinary free variables. It has no rules for the queries, and a name
+/// that was free in a released version must stay free.
+const FREE_IN_TERMS: &str = "memo infer expect best worst steady_state \
+    logistic gumbel inverse_gamma binomial_logit beta_binomial";
 
 /// In an open term, only these names and qualified names are predefined, so a free variable such as `last` or `pi`
 /// stays free however the library grows. A draw's `_log_pdf` or `_log_pmf` function is included with the draw.
@@ -28,8 +30,16 @@ const CORE: &str = "flip uniform categorical pick choose binomial geometric pois
     not fst snd length sum reverse sort map filter any all count fold range repeat contains nth take drop zip";
 
 pub fn is_core(name: &str) -> bool {
+    name.contains('.') || is_listed(name, CORE)
+}
+
+pub fn is_free_in_terms(name: &str) -> bool {
+    is_listed(name, FREE_IN_TERMS)
+}
+
+fn is_listed(name: &str, list: &str) -> bool {
     let draw = name
         .trim_end_matches("_log_pdf")
         .trim_end_matches("_log_pmf");
-    name.contains('.') || CORE.split_whitespace().any(|core| core == draw)
+    list.split_whitespace().any(|listed| listed == draw)
 }

@@ -5,7 +5,7 @@ mod patterns;
 
 use crate::declarations::{Declared, twice};
 use crate::diagnostic::{Diagnostic, Result, fail};
-use crate::library::{NOT_REWRITTEN, is_core};
+use crate::library::{is_core, is_free_in_terms};
 use crate::syntax::{
     AnnotationId, BinderId, ConstructorName, Expr, ExprId, Origin, PatternId, Syntax, Word,
 };
@@ -173,7 +173,7 @@ fn resolve_with(
         let is_visible = |name: &str| {
             !(name.starts_with('_')
                 || (only_core && !is_core(name))
-                || (open && NOT_REWRITTEN.contains(&name)))
+                || (open && is_free_in_terms(name)))
         };
         resolver
             .scope
