@@ -146,27 +146,25 @@ impl Shapes {
 
     /// Whether a value of this shape may have a function in it.
     pub fn holds_function(&self, id: ShapeId) -> bool {
-        let mut reached = IndexSet::from([id]);
-        let mut next = 0;
-        while let Some(&shape) = reached.get_index(next) {
-            match (&self[shape], self.types.get(self.known[shape.index()])) {
-                (Shape::TooDeep, _) | (_, Type::Unknown | Type::Function(..)) => return true,
-                (Shape::Collection { list, .. }, _) => _ = reached.insert(*list),
-                (Shape::Data { variants, .. }, _) => reached.extend(variants.iter().flatten()),
-                (Shape::Int | Shape::Real | Shape::Text, _) => {}
-            }
-            next += 1;
-        }
-        false
+        self.holds(id, |part| {
+            let ty = self.types.get(self.known[part.index()]);
+            matches!(self[part], Shape::TooDeep) || matches!(ty, Type::Unknown | Type::Function(..))
+        })
     }
 
     /// Whether a value of this shape may have an array, a map or a set in it.
     pub fn holds_collection(&self, id: ShapeId) -> bool {
+        self.holds(id, |part| matches!(self[part], Shape::Collection { .. }))
+    }
+
+    /// Whether this shape, or one inside it, passes the test.
+    fn holds(&self, id: ShapeId, test: impl Fn(ShapeId) -> bool) -> bool {
         let mut reached = IndexSet::from([id]);
         let mut next = 0;
         while let Some(&shape) = reached.get_index(next) {
             match &self[shape] {
-                Shape::Collection { .. } => return true,
+                _ if test(shape) => return true,
+                Shape::Collection { list, .. } => _ = reached.insert(*list),
                 Shape::Data { variants, .. } => reached.extend(variants.iter().flatten()),
                 Shape::Int | Shape::Real | Shape::Text | Shape::TooDeep => {}
             }

@@ -39,8 +39,6 @@ pub mod cycle {
     pub const SIMPLE_WORK: u64 = 4;
     /// Least share of a pivot that must survive a subtraction. Lower accepts noise; higher rejects solvable loops.
     pub const LEAST_PIVOT: f64 = 1e-7;
-    /// A sweep drops weights below this, before they become subnormal and slow. A result in floats is far above it.
-    pub const NEGLIGIBLE: f64 = 1e-280;
     /// Relative error at which Gauss-Seidel sweeps stop. Larger loses digits; smaller takes more sweeps.
     pub const ACCURACY: f64 = 1e-14;
     /// Sweeps are not tried where fewer than this cost as much as the decomposition, since they would hardly finish.

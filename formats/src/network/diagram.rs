@@ -41,12 +41,7 @@ impl Draft {
     }
 
     pub fn declare_utility(&mut self, name: Name) -> Result<(), Problem> {
-        if self.has(&name.text) || self.utility(&name).is_some() {
-            return name.fail(
-                format!("the variable `{}` is declared twice", name.text),
-                "",
-            );
-        }
+        self.check_new(&name)?;
         let utility = Utility {
             name: name.text.clone(),
             parents: Vec::new(),

@@ -80,10 +80,7 @@ impl Draft {
         if name.text.is_empty() {
             return name.fail("this variable has no name", "");
         }
-        if self.has(&name.text) || self.utility(&name).is_some() {
-            let message = format!("the variable `{}` is declared twice", name.text);
-            return name.fail(message, "");
-        }
+        self.check_new(&name)?;
         if states.is_empty() {
             return name.fail(format!("`{}` has no states", name.text), "");
         }
@@ -102,6 +99,14 @@ impl Draft {
             table: Vec::new(),
         });
         self.declared.push(name);
+        Ok(())
+    }
+
+    pub fn check_new(&self, name: &Name) -> Result<(), Problem> {
+        if self.has(&name.text) || self.utility(name).is_some() {
+            let message = format!("the variable `{}` is declared twice", name.text);
+            return name.fail(message, "");
+        }
         Ok(())
     }
 

@@ -349,6 +349,12 @@ impl<W: Mass> Solver<'_, '_, W> {
             self.spread_chance(search);
         }
         let bytes = STATE_BYTES + merged * if search.chain.has_amounts() { 12 } else { 8 };
+        self.push_state(search, bytes)
+    }
+
+    /// Adds the next state to the chain with an edge for each move, and holds its `bytes`.
+    #[inline]
+    pub(super) fn push_state(&mut self, search: &mut Search, bytes: usize) -> Result<()> {
         search.bytes += bytes;
         self.budget.hold(bytes)?;
         if search.states.is_full() || search.chain.is_full() {

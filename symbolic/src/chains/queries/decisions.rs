@@ -5,7 +5,6 @@
 //! of every decision in it goes into a table, and from then on the program runs as if each decision were a lookup.
 
 use super::super::explore::Search;
-use super::super::flow::Edge;
 use super::super::keys::{Key, Keys};
 use super::super::run::Cursor;
 use super::super::{CERTAIN, Ending, NIL, Result, Solver, Stop};
@@ -161,41 +160,25 @@ impl<W: Mass> Solver<'_, '_, W> {
             let endings = search.chain.endings.len();
             let (place, values) = search.states.read(state);
             let turn = (place == TURN).then(|| Turn::read(values));
-            let Some(turn) = turn else {
+            if let Some(turn) = turn {
+                match self.answers.decisions.keys.find(&turn.key()) {
+                    Some(index) => {
+                        known.push((state, self.answers.decisions.entries[index].worth.clone()))
+                    }
+                    None => self.try_moves(turn, search, &mut cursor, span)?,
+                }
+                let bytes = STATE_BYTES + 2 * size_of::<Worth<W>>() + 12 * search.moves.len();
+                self.push_state(search, bytes)?;
+                players.push(if turn.wants_most {
+                    Player::Most
+                } else {
+                    Player::Least
+                });
+            } else {
                 self.expand(search, state, &mut cursor)?;
                 self.add_state(search)?;
                 players.push(Player::Chance);
-                match search.chain.endings[endings..]
-                    .iter()
-                    .any(|&ending| is_failure(ending))
-                {
-                    true => break,
-                    false => continue,
-                }
-            };
-            match self.answers.decisions.keys.find(&turn.key()) {
-                Some(index) => {
-                    known.push((state, self.answers.decisions.entries[index].worth.clone()))
-                }
-                None => self.try_moves(turn, search, &mut cursor, span)?,
             }
-            players.push(if turn.wants_most {
-                Player::Most
-            } else {
-                Player::Least
-            });
-            let bytes = STATE_BYTES + 2 * size_of::<Worth<W>>() + 12 * search.moves.len();
-            search.bytes += bytes;
-            self.budget.hold(bytes)?;
-            if search.states.is_full() || search.chain.is_full() {
-                return Err(Overrun::Memory.into());
-            }
-            search.chain.push(
-                search
-                    .moves
-                    .drain(..)
-                    .map(|(to, added, weight)| (Edge { to, weight }, added)),
-            );
             if search.chain.endings[endings..]
                 .iter()
                 .any(|&ending| is_failure(ending))

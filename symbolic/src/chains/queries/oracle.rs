@@ -210,10 +210,7 @@ impl State {
                 solver.fix_forks();
                 let found = solver.sure_answer(closure, span);
                 solver.note_growth();
-                (*store, *answers) = (
-                    std::mem::take(&mut solver.store),
-                    std::mem::take(&mut solver.answers),
-                );
+                (*store, *answers) = solver.into_answers();
                 found
             });
             match found {
