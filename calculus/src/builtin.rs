@@ -1,8 +1,9 @@
 //! The primitive operations, with their names and signatures.
 
+pub use crate::misuse::Misuse;
 use crate::query::Query;
 use crate::sampler_primitive::SamplerPrimitive;
-use pel_distributions::{Family, Fault, NumberFunction, Slot};
+use pel_distributions::{Cumulative, Family, NumberFunction, Slot};
 use std::cmp::Ordering;
 
 /// A primitive operation. It runs each of its operands once, from left to right.
@@ -28,6 +29,13 @@ pub enum Primitive {
     LogDensity(Family),
     /// The observation `y ~ draw`. The operands are the draw's parameters and then `y`.
     Seen(Family),
+    /// A tail or a quantile of a family, given its parameters and then a point or a chance.
+    Cumulative(Cumulative),
+    /// An observation by `~` whose log density is the operand.
+    Likelihood,
+    /// Whether the run records its observations. If so, `Replicate` adds a value that was seen, and a draw of it.
+    IsPointwise,
+    Replicate,
     /// Raises a fault for a library function that was given bad arguments.
     Fail(Misuse),
     /// An operation on a flat array. These occur only in a strict module that will be compiled.
@@ -63,111 +71,6 @@ pub enum ArrayOp {
     Get,
     /// The operands are an index, an item and an array.
     Set,
-}
-
-/// What can be wrong with the arguments of a function of the library.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Misuse {
-    BadIndex,
-    BadArrayIndex,
-    EmptyList,
-    TooFewCards,
-    UnequalLengths,
-    BadWeights,
-    BadChoices,
-    BadDeviation,
-    TooFewSides,
-    BadRates,
-    BadTime,
-    OuterEvent,
-}
-
-impl Misuse {
-    const ALL: [Misuse; 12] = [
-        Misuse::BadIndex,
-        Misuse::BadArrayIndex,
-        Misuse::EmptyList,
-        Misuse::TooFewCards,
-        Misuse::UnequalLengths,
-        Misuse::BadWeights,
-        Misuse::BadChoices,
-        Misuse::BadDeviation,
-        Misuse::TooFewSides,
-        Misuse::BadRates,
-        Misuse::BadTime,
-        Misuse::OuterEvent,
-    ];
-
-    /// Its name in the library, its message and its hint.
-    fn texts(self) -> [&'static str; 3] {
-        match self {
-            Misuse::BadIndex => [
-                "_bad_index",
-                "the index is out of range for the list",
-                "`nth` counts from 0",
-            ],
-            Misuse::BadArrayIndex => [
-                "_bad_array_index",
-                "the index is out of range for the array",
-                "an array counts from 0",
-            ],
-            Misuse::EmptyList => [
-                "_empty_list",
-                "this needs a list that is not empty",
-                "test for `[]` first",
-            ],
-            Misuse::TooFewCards => [
-                "_too_few_cards",
-                "`deal` is asked for more items than the list has, or for fewer than none",
-                "compare the number with the list's `length` first",
-            ],
-            Misuse::UnequalLengths => [
-                "_unequal_lengths",
-                "this needs two lists of one length",
-                "check how the lists are computed",
-            ],
-            Misuse::BadWeights => [
-                "_bad_weights",
-                "`dirichlet` needs one weight or more, each from 10^-300 to 10^300",
-                "check how the weights are computed",
-            ],
-            Misuse::BadChoices => [
-                "_bad_choices",
-                "this draw needs something to choose from, and no weight below 0",
-                "check how the list is computed",
-            ],
-            Misuse::BadDeviation => [
-                "_bad_deviation",
-                "`normal_cdf` needs a standard deviation above 0",
-                "it takes a mean, a standard deviation and a point",
-            ],
-            Misuse::TooFewSides => [
-                "_too_few_sides",
-                "`exploding` needs a die with at least 2 sides",
-                "a die with one side would be rolled again for ever",
-            ],
-            Misuse::BadRates => [
-                "_bad_rates",
-                "each move needs a rate that is finite and not negative",
-                "check how the rates are computed",
-            ],
-            Misuse::BadTime => [
-                "_bad_time",
-                "`Rates.after` needs a time that is finite and not negative",
-                "for the long run, use `Rates.steady_state`",
-            ],
-            Misuse::OuterEvent => [
-                "_outer_event",
-                "this event is read inside a query, but was made outside it",
-                "read it first and pass the value, as in `let x = @a in infer (\\(). ... x ...)`",
-            ],
-        }
-    }
-
-    pub fn fault(self) -> Fault {
-        let [_, message, hint] = self.texts();
-        Fault::new(message, hint)
-    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -242,16 +145,32 @@ impl Primitive {
             ArrayOp::Set,
         ];
         [
-            Min, Max, Abs, ToReal, Observe, Score, LogScore, InFull, Hash, Payoff, Tables,
-            SetTables, Local, Waiting,
+            Min,
+            Max,
+            Abs,
+            ToReal,
+            Observe,
+            Score,
+            LogScore,
+            InFull,
+            Hash,
+            Payoff,
+            Tables,
+            SetTables,
+            Local,
+            Waiting,
+            Likelihood,
+            IsPointwise,
+            Replicate,
         ]
         .into_iter()
         .chain(on_arrays.map(Array))
         .chain(SamplerPrimitive::ALL.map(|row| Sampler(row.0)))
         .chain(self::Query::ALL.map(|row| Query(row.0)))
-        .chain(Misuse::ALL.map(Fail))
+        .chain(Misuse::ALL.iter().copied().map(Fail))
         .chain(NumberFunction::all().map(Function))
         .chain(densities.map(LogDensity))
+        .chain(self::Cumulative::all().map(Cumulative))
     }
 
     pub fn name(self) -> &'static str {
@@ -272,9 +191,13 @@ impl Primitive {
             Self::Score => "score",
             Self::LogScore => "log_score",
             Self::LogDensity(family) => family.density_name().unwrap_or("log_pdf"),
+            Self::Cumulative(function) => function.name(),
+            Self::Likelihood => "_likelihood",
+            Self::IsPointwise => "_is_pointwise",
+            Self::Replicate => "_replicate",
             Self::Entry => "_entry",
             Self::Seen(_) => "~",
-            Self::Fail(misuse) => misuse.texts()[0],
+            Self::Fail(misuse) => misuse.name(),
             Self::Array(ArrayOp::OfList) => "_array_of_list",
             Self::Array(ArrayOp::Make) => "_array_make",
             Self::Array(ArrayOp::Length) => "_array_length",
@@ -306,7 +229,10 @@ impl Primitive {
             Self::ToReal => (vec![Int], Real),
             Self::Function(function) => (vec![Real; function.arity()], function.result()),
             Self::Observe => (vec![Bool], Unit),
-            Self::Score | Self::LogScore => (vec![Real], Unit),
+            Self::Score | Self::LogScore | Self::Likelihood => (vec![Real], Unit),
+            Self::Cumulative(function) => function.signature(),
+            Self::IsPointwise => (vec![Unit], Bool),
+            Self::Replicate => (vec![Real, Real], Unit),
             Self::LogDensity(family) => (family.slots().chain([family.outcome()]).collect(), Real),
             Self::Entry => (vec![Values, Int], Any),
             Self::Seen(family) => (family.slots().chain([family.outcome()]).collect(), Unit),
@@ -331,7 +257,7 @@ impl Primitive {
     pub fn is_evidence(self) -> bool {
         matches!(
             self,
-            Self::Observe | Self::Score | Self::LogScore | Self::Seen(_)
+            Self::Observe | Self::Score | Self::LogScore | Self::Seen(_) | Self::Likelihood
         )
     }
 }

@@ -4,6 +4,7 @@
 
 pub mod builtin;
 pub mod literal;
+mod misuse;
 mod monadic;
 pub mod origin;
 pub mod packed;

@@ -21,6 +21,8 @@ pub enum LibraryFunction {
     Append,
     ArraySet,
     ArrayToList,
+    /// This, `LogDet`, `Solved` and `Whitened` are the matrix functions that a posterior has dense kernels for.
+    Cholesky,
     Concat,
     Contains,
     Count,
@@ -33,6 +35,7 @@ pub enum LibraryFunction {
     /// The loop inside `indexed`.
     IndexedFrom,
     Length,
+    LogDet,
     Map,
     MapGet,
     MapHas,
@@ -51,10 +54,12 @@ pub enum LibraryFunction {
     SetRemove,
     SetToList,
     Shuffle,
+    Solved,
     Sort,
     Sum,
     Take,
     Tally,
+    Whitened,
     Zip,
     ZipWith,
     /// Generated: compares two values, and gives -1, 0 or 1.
@@ -83,6 +88,11 @@ impl LibraryFunction {
         )
     }
 
+    pub fn has_dense_kernel(self) -> bool {
+        use LibraryFunction::*;
+        matches!(self, Cholesky | LogDet | Solved | Whitened)
+    }
+
     /// The library function with this name. No other code recognises library functions by name.
     pub fn named(name: &str) -> Option<LibraryFunction> {
         use LibraryFunction::*;
@@ -92,6 +102,10 @@ impl LibraryFunction {
             "_append" => Append,
             "Array.set" => ArraySet,
             "Array.to_list" => ArrayToList,
+            "_cholesky" => Cholesky,
+            "_log_det" => LogDet,
+            "_solved" => Solved,
+            "_whitened" => Whitened,
             "concat" => Concat,
             "contains" => Contains,
             "count" => Count,

@@ -8,6 +8,7 @@ use crate::reals::Reals;
 use crate::slot::Slot;
 use crate::standard::Standard;
 use crate::symbol::Symbol;
+use crate::tails::{Side, Tails};
 use crate::weight::Weight;
 use std::cmp::Ordering::{Equal, Greater};
 
@@ -77,6 +78,26 @@ pub trait Distribution: 'static {
     /// A term that is NaN wherever the formula is finite but wrong, and 0 elsewhere. Compiled code may use the formula
     /// in place of `log_density` only if the family has such a guard.
     fn guard<'a>(_operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
+        None
+    }
+
+    /// Checks the parameters of the tails and the quantile.
+    fn check_for_tails(given: &Given) -> Result<(), &'static str> {
+        Self::check(given)
+    }
+
+    /// Both tails at a point of the support that is not its upper end. Every family of numbers without a list has them.
+    fn tails(_given: &Given, _point: Self::Outcome) -> Option<Tails> {
+        None
+    }
+
+    /// A log tail over symbols, which is not finite wherever it is wrong. With it a tail is inlined and vectorised.
+    fn tail_formula<'a>(_operands: &[Symbol<'a>], _side: Side) -> Option<Symbol<'a>> {
+        None
+    }
+
+    /// The Real that has these tails, neither of which is 0. Without this formula, it is searched for.
+    fn quantile(_given: &Given, _tails: Tails) -> Option<f64> {
         None
     }
 

@@ -335,6 +335,11 @@ impl NumberFunction {
         self.row().result
     }
 
+    /// Whether it faults for some operands that are not NaN.
+    pub fn has_domain(self) -> bool {
+        self.row().domain.is_some() || self.result() == Slot::Int
+    }
+
     pub fn native(self) -> Option<Native> {
         self.row().native
     }

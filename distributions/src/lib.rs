@@ -8,12 +8,14 @@
 //! This crate is internal to pel and has no stable API. Use the `pel` crate.
 
 pub mod coordinates;
+mod cumulative;
 mod distribution;
 mod exp;
 mod families;
 mod fault;
 pub mod formula;
 mod functions;
+mod incomplete;
 mod log;
 pub mod many;
 mod outcomes;
@@ -25,9 +27,11 @@ mod special;
 pub mod standard;
 pub mod strips;
 pub mod symbol;
+mod tails;
 mod trigonometry;
 pub mod weight;
 
+pub use cumulative::{Cumulative, Curve};
 pub use distribution::{Bound, Distribution, Given, Outcome, Recipe, Support, Visitor};
 pub use exp::exp;
 pub use families::{Family, MAX_PARAMETERS};
@@ -39,3 +43,4 @@ pub use parameters::{Objects, Parameters};
 pub use reals::{MAX_EXACT_BITS, Reals, bit_length};
 pub use slot::Slot;
 pub use standard::Standard;
+pub use tails::{Side, Tails};

@@ -136,7 +136,7 @@ impl<T: Copy> Parameters<T> {
 }
 
 #[cold]
-fn invalid(family: Family, rule: &str, given: &Given) -> Fault {
+pub(crate) fn invalid(family: Family, rule: &str, given: &Given) -> Fault {
     let shown = |(index, slot): (usize, Slot)| match slot {
         Slot::Int => Some(given.int(index).to_string()),
         _ if slot.is_list() => given.bad_weight().map(|weight| format!("{weight:?}")),

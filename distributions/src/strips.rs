@@ -95,6 +95,63 @@ pub fn sigmoid(x: f64) -> f64 {
     1.0 / (1.0 + exp(-x))
 }
 
+/// Corrects `log (1 + x)` for the rounding of the sum.
+#[inline(always)]
+pub fn log1p(x: f64) -> f64 {
+    let sum = 1.0 + x;
+    log(sum) - ((sum - 1.0) - x) / sum
+}
+
+/// How far `lgamma` and `digamma` move their operand up by recurrence, so that their asymptotic series have converged.
+const SHIFT: f64 = 8.0;
+
+/// The product of x, x + 1 and so on up to x + 7, and its derivative.
+#[inline(always)]
+fn rising(x: f64) -> (f64, f64) {
+    let base = x * (x + 7.0);
+    let (outer, inner) = (base * (base + 12.0), (base + 6.0) * (base + 10.0));
+    let slope = (2.0 * base + 12.0) * inner + (2.0 * base + 16.0) * outer;
+    (outer * inner, slope * (2.0 * x + 7.0))
+}
+
+/// Its error is below 2e-14 plus that of rounding, and so is not small beside the zeros at 1 and 2.
+#[inline(always)]
+pub fn lgamma(x: f64) -> f64 {
+    const SERIES: [f64; 6] = [
+        1.0 / 12.0,
+        -1.0 / 360.0,
+        1.0 / 1260.0,
+        -1.0 / 1680.0,
+        1.0 / 1188.0,
+        -691.0 / 360360.0,
+    ];
+    let (moved, inverse) = (x + SHIFT, 1.0 / (x + SHIFT));
+    let stirling = (moved - 0.5) * log(moved) - moved + crate::special::HALF_LOG_TAU;
+    only_if(
+        x > 0.0,
+        stirling + inverse * polynomial(SERIES, inverse * inverse) - log(rising(x).0),
+    )
+}
+
+#[inline(always)]
+pub fn digamma(x: f64) -> f64 {
+    const SERIES: [f64; 6] = [
+        1.0 / 12.0,
+        -1.0 / 120.0,
+        1.0 / 252.0,
+        -1.0 / 240.0,
+        1.0 / 132.0,
+        -691.0 / 32760.0,
+    ];
+    let (moved, inverse) = (x + SHIFT, 1.0 / (x + SHIFT));
+    let (product, slope) = rising(x);
+    let series = inverse * (0.5 + inverse * polynomial(SERIES, inverse * inverse));
+    only_if(
+        (x > 0.0) & (x < 1e30),
+        log(moved) - series - slope / product,
+    )
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -113,6 +170,17 @@ mod tests {
             assert!(
                 is_near(sigmoid(x), crate::special::sigmoid(x)),
                 "sigmoid {x}"
+            );
+        }
+        for turn in -300..300 {
+            let x = crate::exp(f64::from(turn) / 10.0);
+            let is_close =
+                |found: f64, wanted: f64| (found - wanted).abs() < 1e-13 * (1.0 + wanted.abs());
+            assert!(is_near(log1p(x), crate::log1p(x)), "log1p {x}");
+            assert!(is_close(lgamma(x), libm::lgamma(x)), "lgamma {x}");
+            assert!(
+                is_close(digamma(x), crate::special::digamma(x)),
+                "digamma {x}"
             );
         }
         assert_eq!([exp(0.0), log(1.0)], [1.0, 0.0]);

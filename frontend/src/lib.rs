@@ -68,9 +68,10 @@ pub struct Translation {
 /// Checks the program in `sources` and translates it to PEL.
 pub fn translate(sources: &Sources, strategy: Strategy, purpose: Purpose) -> Result<Translation> {
     let is_compiled = strategy == Strategy::Strict && purpose == Purpose::Run;
-    let syntax = parser::parse(sources, is_compiled, strategy == Strategy::ByValue)?;
+    let mut syntax = parser::parse(sources, is_compiled, strategy == Strategy::ByValue)?;
     let mut declared = declarations::declare(&syntax)?;
-    let names = resolve::resolve(&syntax, &mut declared, purpose == Purpose::Reduce)?;
+    let mut names = resolve::resolve(&syntax, &mut declared, purpose == Purpose::Reduce)?;
+    names.expand(&mut syntax);
     let refusal = match (strategy, purpose) {
         (Strategy::ByName | Strategy::ByValue, _) => Some([
             "has a meaning only under the strategy `strict`",

@@ -1,11 +1,11 @@
 //! One Markov chain: its warm-up and its draws. Extending a chain does not change its earlier draws.
 
 use crate::adaptation::Adaptations;
+use crate::centring::Centring;
 use crate::climbs::Climb;
 use crate::draws::{Faults, Keys};
 use crate::kernel::{MarkovKernel, Posterior, State};
 use crate::modes::Modes;
-use crate::moves::moves_for;
 use crate::nuts::Target;
 use crate::streams;
 use crate::transition::StepSettings;
@@ -49,6 +49,8 @@ pub(crate) struct Chain {
     adaptations: Vec<Adaptations>,
     settings: StepSettings,
     warmup: Option<u64>,
+    /// What defines the fitted coordinates, if the chain uses them.
+    centring: Option<Centring>,
     random: Box<Random>,
     pub record: Record,
 }
@@ -77,10 +79,11 @@ impl Chain {
             settings: StepSettings {
                 acceptance,
                 max_depth: MAX_DEPTH,
-                moves: moves_for(&climb.state.run.events),
+                moves: 0,
                 is_learning: true,
             },
             warmup,
+            centring: None,
             random: Random::new(seed, streams::CHAINS + number).into(),
             record: Record {
                 modes: visits.collect(),
@@ -96,6 +99,9 @@ impl Chain {
         }
         let mut kernel = MarkovKernel::new(posterior, 0)?;
         std::mem::swap(kernel.random(), &mut self.random);
+        if let Some(centring) = &self.centring {
+            centring.apply(&mut kernel.runner);
+        }
         if self.settings.is_learning {
             self.warm_up(&mut kernel, posterior)?;
         }
@@ -109,6 +115,15 @@ impl Chain {
     }
 
     fn warm_up(&mut self, kernel: &mut MarkovKernel, posterior: &Posterior) -> Result<(), Halt> {
+        self.settings.moves = kernel.moves_for(&self.state.run.events);
+        // The approximations of modes, and so the jumps between them, are in the coordinates of runs.
+        if posterior.can_fit_centring() && self.modes.all.is_empty() {
+            let mut centring = Centring::default();
+            centring.observe(&mut kernel.runner, &self.state.run);
+            centring.fit(&mut kernel.runner);
+            self.adaptations[0].standardise(|scales| Centring::standardise(&kernel.runner, scales));
+            (self.centring, self.state.point) = (Some(centring), None);
+        }
         let is_easy = self.learn(kernel, posterior, self.warmup.unwrap_or(WARMUPS[0]))?;
         if !is_easy && self.warmup.is_none() {
             self.learn(kernel, posterior, WARMUPS[1])?;
@@ -135,11 +150,23 @@ impl Chain {
             self.step(kernel, settings)?;
             let own = self.adaptations_index();
             kernel.observe(&mut self.state, &mut self.adaptations[own])?;
+            if let Some(centring) = self.centring.as_mut().filter(|_| index <= ends[1]) {
+                if (ends[1] - index).is_multiple_of(1 + steps / CENTRING_POINTS) {
+                    centring.observe(&mut kernel.runner, &self.state.run);
+                }
+                if ends.contains(&index) {
+                    centring.fit(&mut kernel.runner);
+                    self.state.point = None;
+                }
+            }
             if ends.contains(&index) {
                 self.adaptations.iter_mut().for_each(Adaptations::fit);
                 kernel.leapfrogs = 0;
                 kernel.divergences = 0;
-                self.settings.moves = self.settings.moves.max(moves_for(&self.state.run.events));
+                self.settings.moves = self
+                    .settings
+                    .moves
+                    .max(kernel.moves_for(&self.state.run.events));
             }
             posterior.bounds.control.progress.fetch_add(1, Relaxed);
         }

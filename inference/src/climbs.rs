@@ -5,7 +5,6 @@
 use crate::adaptation::Adaptations;
 use crate::kernel::{MarkovKernel, State};
 use crate::matrix::{add_multiple, dot};
-use crate::moves::moves_for;
 use crate::signature::{Signature, coordinates, is_continuous};
 use crate::transition::StepSettings;
 use crate::tuning::climbs::*;
@@ -90,13 +89,13 @@ impl MarkovKernel<'_> {
                 acceptance: 0.7,
                 max_depth: (3 + round as u32).min(6),
                 moves: if moves_events {
-                    moves_for(&state.run.events)
+                    self.moves_for(&state.run.events)
                 } else {
                     0
                 },
                 is_learning: true,
             };
-            let is_smooth = state.run.events.iter().all(is_continuous);
+            let is_smooth = self.runner.is_summed() || state.run.events.iter().all(is_continuous);
             let is_last_phase = moves_events || is_pinned || is_smooth;
             let mut levels = Vec::new();
             for index in 0..STEPS_PER_ROUND {

@@ -4,14 +4,15 @@ use crate::adaptation::Adaptations;
 use crate::draws::Faults;
 use crate::modes::Modes;
 use crate::nuts::{Point, Target};
-use crate::signature::{coordinates, is_continuous};
+use crate::runner::{Runner, Unrolled};
+use crate::signature::is_continuous;
 use crate::strata::{Stratum, defended};
 use crate::tuning::kernel::*;
 use pel_distributions::random::Random;
 use pel_runtime::Engine;
 use pel_runtime::particle_set::Halt;
 use pel_runtime::trace::{Change, Event};
-use pel_runtime::tracer::{Refusal, Run, Tracer};
+use pel_runtime::tracer::{Refusal, Run};
 use pel_support::limits::{Bounds, Overrun};
 use std::sync::Arc;
 
@@ -19,14 +20,24 @@ use std::sync::Arc;
 #[derive(Clone, Copy)]
 pub struct Posterior<'a> {
     pub values: &'a dyn Engine,
-    /// The gradient form of the program, or `None` if no event is continuous.
+    /// The gradient form of the program, if some event is continuous and it has no graph.
     pub gradient: Option<&'a dyn Engine>,
+    pub unrolled: Option<&'a Unrolled>,
     pub is_standardised: bool,
     /// Whether some normal draw has a standard deviation that is not constant.
     pub may_have_funnel: bool,
     pub bounds: &'a Bounds,
     pub seed: u64,
     pub threads: usize,
+}
+
+impl Posterior<'_> {
+    pub fn can_fit_centring(&self) -> bool {
+        !self.is_standardised
+            && self
+                .unrolled
+                .is_some_and(|unrolled| unrolled.graph.has_scaled_events())
+    }
 }
 
 #[derive(Clone, Default)]
@@ -37,8 +48,7 @@ pub struct State {
 }
 
 pub struct MarkovKernel<'a> {
-    pub values: Tracer<'a>,
-    pub gradients: Option<Tracer<'a>>,
+    pub runner: Runner<'a>,
     pub may_have_funnel: bool,
     /// The power to which the likelihood is raised.
     pub inverse_temperature: f64,
@@ -55,15 +65,10 @@ pub struct MarkovKernel<'a> {
 
 impl<'a> MarkovKernel<'a> {
     pub fn new(posterior: &Posterior<'a>, stream: u64) -> Result<Self, Overrun> {
-        let count = 2 * posterior.threads + 4;
-        let tracer =
-            |engine| Tracer::new(engine, posterior.is_standardised, posterior.bounds, count);
-        let mut values = tracer(posterior.values)?;
-        *values.random() = Random::new(posterior.seed, stream);
-        let gradients = posterior.gradient.map(tracer).transpose()?;
+        let mut runner = Runner::new(posterior)?;
+        *runner.random() = Random::new(posterior.seed, stream);
         Ok(MarkovKernel {
-            values,
-            gradients,
+            runner,
             may_have_funnel: posterior.may_have_funnel,
             inverse_temperature: 1.0,
             stratum: None,
@@ -76,16 +81,15 @@ impl<'a> MarkovKernel<'a> {
     }
 
     pub fn work(&self) -> u64 {
-        self.values.work + self.gradients.as_ref().map_or(0, |tracer| tracer.work)
+        self.runner.work()
     }
 
     /// Applies `change` to `events`, runs the program into `proposal`, and returns whether the run has positive weight.
     /// Without continuous events a fault cannot be blamed on overflow, so it is returned as an error.
     pub fn propose(&mut self, events: &[Event], change: Change) -> Result<bool, Halt> {
-        self.values.remember(events);
-        match self.values.run(change, &mut self.proposal)? {
+        match self.runner.run(events, change, &mut self.proposal)? {
             Ok(()) => Ok(self.proposal.log_likelihood.is_finite()),
-            Err(Refusal::Fault(fault)) if self.gradients.is_none() => Err(Halt::Fault(fault)),
+            Err(Refusal::Fault(fault)) if !self.runner.has_gradient() => Err(Halt::Fault(fault)),
             Err(refusal) => {
                 self.note(refusal);
                 Ok(false)
@@ -101,9 +105,9 @@ impl<'a> MarkovKernel<'a> {
         has_weight
     }
 
-    /// See [`Tracer::cap`].
+    /// See [`Runner::cap`].
     pub fn cap(&mut self, steps: Option<u64>) {
-        self.values.cap(steps);
+        self.runner.cap(steps);
     }
 
     /// Whether `proposal` is in the kernel's stratum and mode.
@@ -125,14 +129,11 @@ impl<'a> MarkovKernel<'a> {
 
 impl Target for MarkovKernel<'_> {
     fn random(&mut self) -> &mut Random {
-        self.values.random()
+        self.runner.random()
     }
 
     /// The discrete events are those of the state last passed to `locate`.
     fn point(&mut self, position: Vec<f64>) -> Result<Option<Point>, Overrun> {
-        let Some(tracer) = &mut self.gradients else {
-            return Ok(None);
-        };
         let mut gradient = Vec::with_capacity(position.len());
         let inverse_temperature = self.inverse_temperature;
         let mode = self
@@ -140,7 +141,7 @@ impl Target for MarkovKernel<'_> {
             .and_then(Stratum::mode)
             .filter(|_| inverse_temperature < 1.0);
         let power = mode.map_or(inverse_temperature, |_| 1.0);
-        let mut log_density = match tracer.gradient(&position, power, &mut gradient)? {
+        let mut log_density = match self.runner.gradient(&position, power, &mut gradient)? {
             Ok(log_density) => log_density,
             Err(Refusal::Zero(span)) => {
                 self.faults.add_zeros(span, 1);
@@ -153,11 +154,12 @@ impl Target for MarkovKernel<'_> {
         };
         if let Some(mode) = mode {
             let (log_mode, mut slopes) = mode.density(&position);
-            let (log_start, share) = defended(log_mode, tracer.log_prior());
+            let (log_start, share) = defended(log_mode, self.runner.log_prior());
             // Only the density has to be exact, so the prior's gradient is left out where it hardly counts.
             let mut of_prior = Vec::new();
             if share > FELT_SHARE
-                && tracer
+                && self
+                    .runner
                     .gradient(&position, NO_LIKELIHOOD, &mut of_prior)?
                     .is_ok()
             {
@@ -182,11 +184,10 @@ impl Target for MarkovKernel<'_> {
 impl MarkovKernel<'_> {
     /// Computes the state's log density and gradient, if it has coordinates, and fixes its discrete events for `point`.
     pub fn locate(&mut self, state: &mut State) -> Result<(), Overrun> {
-        if let Some(tracer) = &mut self.gradients {
-            tracer.remember(&state.run.events);
-        }
+        self.runner.fix(&state.run.events);
         if state.point.is_none() && state.run.events.iter().any(is_continuous) {
-            state.point = self.point(coordinates(&state.run))?;
+            let position = self.runner.position_of(&state.run);
+            state.point = self.point(position)?;
         }
         Ok(())
     }

@@ -10,6 +10,7 @@
 //! This crate is internal to pel and has no stable API. Use the `pel` crate.
 
 mod adaptation;
+mod centring;
 pub mod chain;
 mod climbs;
 pub mod control;
@@ -25,6 +26,7 @@ mod modes;
 mod moves;
 mod nuts;
 pub mod pareto;
+mod runner;
 mod signature;
 mod starts;
 mod strata;
@@ -37,3 +39,4 @@ pub mod weights;
 
 pub use kernel::Posterior;
 pub use pel_runtime::particle_set::Halt;
+pub use runner::{Runner, Unrolled};

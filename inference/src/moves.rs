@@ -23,6 +23,11 @@ pub fn moves_for(events: &[Event]) -> usize {
 }
 
 impl MarkovKernel<'_> {
+    /// The same, where events that are summed out need no moves.
+    pub(crate) fn moves_for(&self, events: &[Event]) -> usize {
+        moves_for(if self.runner.is_summed() { &[] } else { events })
+    }
+
     pub(crate) fn move_events(&mut self, state: &mut State) -> Result<(), Halt> {
         if state.run.events.is_empty() {
             return Ok(());
@@ -99,9 +104,9 @@ impl MarkovKernel<'_> {
         let from_mode = stratum.filter(|stratum| stratum.mode().is_some());
         self.inverse_temperature = from_mode.map_or(power, |_| 1.0);
         let within = self.within.take();
-        self.values.switch_centring();
+        self.runner.switch_centring();
         let moved = self.move_parameters(&state.run);
-        self.values.switch_centring();
+        self.runner.switch_centring();
         (self.stratum, self.within, self.inverse_temperature) = (stratum, within, power);
         if let Some(run) = moved?
             && run.events.len() <= MAX_INTERWOVEN_EVENTS

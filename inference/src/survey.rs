@@ -70,7 +70,11 @@ impl Survey {
         let discrete = longest.iter().filter(|event| !is_continuous(event));
         survey.has_few_discrete = discrete.count() <= crate::tuning::signature::FEW_DISCRETE;
         survey.events = longest.len();
-        survey.work = kernel.work() / runs;
+        survey.work = (kernel.work() / runs).max(
+            posterior
+                .unrolled
+                .map_or(0, |unrolled| unrolled.graph.steps()),
+        );
         survey.has_weight = !branches.is_empty();
         survey.branches = commonest(branches.into_values().collect());
         Ok(survey)

@@ -3,7 +3,7 @@
 use crate::adaptation::Adaptations;
 use crate::kernel::{MarkovKernel, State};
 use crate::nuts::{Target, Trajectory};
-use crate::signature::is_continuous;
+use pel_graph::Coordinates;
 use pel_runtime::particle_set::Halt;
 use pel_runtime::trace::Change;
 use pel_runtime::tracer::Refusal;
@@ -44,26 +44,26 @@ impl MarkovKernel<'_> {
             if settings.is_learning {
                 adaptation.adapt(acceptance, settings.acceptance);
             }
-            let continuous = events.iter_mut().filter(|event| is_continuous(event));
-            continuous
-                .zip(&point.position)
-                .for_each(|(event, coordinate)| event.word = coordinate.to_bits());
+            self.runner
+                .move_to(&mut events, &point.position, self.inverse_temperature)?;
             next = Some(point);
         }
         let is_measuring = !settings.is_learning && self.inverse_temperature == 1.0;
-        self.values.remember(&events);
-        match self.values.run(Change::Replay, &mut self.proposal)? {
+        match self
+            .runner
+            .run(&events, Change::Replay, &mut self.proposal)?
+        {
             Ok(()) if !self.admits_proposal() => {}
             Ok(()) => {
                 std::mem::swap(&mut state.run, &mut self.proposal);
                 state.point = next;
             }
-            Err(Refusal::Fault(fault)) if is_measuring || self.gradients.is_none() => {
+            Err(Refusal::Fault(fault)) if is_measuring || !self.runner.has_gradient() => {
                 return Err(Halt::Fault(fault));
             }
             Err(refusal) => self.note(refusal),
         }
-        if self.may_have_funnel {
+        if self.may_have_funnel && self.runner.coordinates != Coordinates::Fitted {
             self.interweave(state)?;
         }
         (0..settings.moves).try_for_each(|_| self.move_events(state))

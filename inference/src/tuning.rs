@@ -23,6 +23,8 @@ pub mod chain {
     pub const SHORT: u64 = 10;
     /// The fractions of the warm-up at which the metric is fitted. The last must leave time to adapt the step size.
     pub const WINDOW_ENDS: [f64; 3] = [0.15, 0.4, 0.8];
+    /// The centring is fitted to states this many times a warm-up apart. Each costs some ten gradients.
+    pub const CENTRING_POINTS: u64 = 20;
     /// The most jumps between modes that follow a transition. More mix many modes faster; each costs a run.
     pub const MAX_JUMPS: usize = 4;
     /// The memory charged per word of a draw, including its summaries. Too little lets draws exceed the memory limit.

@@ -40,6 +40,8 @@ pub fn eval(op: Op, args: &[u64], reals: &mut Reals) -> Option<Result<u64, Fault
             let (&point, parameters) = args.split_last()?;
             Parameters::<u64>::of_numbers(family, parameters)?.log_density(point, reals)
         }
+        Op::Cumulative(function) if reals.is_exact() => Err(function.inexact()),
+        Op::Cumulative(function) => function.apply(args),
         Op::Threshold => validate(Family::Flip, reals)?.map(|()| threshold(f64::from_bits(a))),
         Op::Width => validate(Family::Uniform, reals)?.map(|()| b.wrapping_sub(a).wrapping_add(1)),
         _ => return None,

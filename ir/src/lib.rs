@@ -33,6 +33,7 @@ pub use pel_calculus::types::Repr;
 pub use program::*;
 pub use statics::{Object, Statics};
 pub use trace::{Form, TraceOp};
+pub use verify::verify;
 
 use pel_calculus::term::Module;
 use pel_support::limits::{Bounds, Overrun};
@@ -55,10 +56,14 @@ pub fn compile(
     verified(options, |options| {
         // The runtime's sort cannot handle boxed Reals, so these forms are lowered without the sampler's primitives.
         let target = match form {
-            Some(Form::Values | Form::Gradient { .. }) => Target::Enumerator,
+            Some(Form::Values | Form::Outlined | Form::Gradient { .. }) => Target::Enumerator,
             Some(Form::Particles) | None => options.target,
         };
         let mut program = lower::lower(module, Options { target, ..options });
+        // A forward run makes a draw faster than it could work out the chance of a tail.
+        if options.target != Target::Sampler || form.is_some() {
+            lower::coins::run(&mut program);
+        }
         query::resolve(
             &mut program,
             options.target.is_symbolic(),
@@ -72,11 +77,19 @@ pub fn compile(
     })
 }
 
+/// Whether a module has a continuous draw that does not become a coin.
+pub fn is_continuous(module: &Module, options: Options) -> bool {
+    let mut program = lower::lower(module, options);
+    lower::coins::run(&mut program);
+    program.has(|op| matches!(op, Op::Draw(family) if family.is_continuous()))
+}
+
 /// The program with which an oracle answers the queries of a module's compiled runs.
 pub fn for_oracle(module: &Module, options: Options, bounds: &Bounds) -> Result<Program, Failure> {
     let target = Target::Chains;
     verified(Options { target, ..options }, |options| {
         let mut program = lower::lower(module, options);
+        lower::coins::run(&mut program);
         query::resolve(&mut program, true, false);
         query::keep_closures(&mut program);
         optimise::run(&mut program, options, bounds)?;

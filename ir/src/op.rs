@@ -6,7 +6,7 @@ use crate::shape::ShapeId;
 use crate::trace::TraceOp;
 use pel_calculus::builtin::{ArrayOp, Comparison};
 use pel_calculus::types::Repr;
-use pel_distributions::{Family, MAX_PARAMETERS, NumberFunction, Slot, Standard};
+use pel_distributions::{Cumulative, Family, MAX_PARAMETERS, NumberFunction, Slot, Standard};
 
 /// The most operands of an operation that is neither a call nor an allocation.
 pub const MAX_OPERANDS: usize = MAX_PARAMETERS + 2;
@@ -39,6 +39,7 @@ pub enum RealOp {
 pub enum Slow {
     Function(NumberFunction),
     LogDensity(Family),
+    Cumulative(Cumulative),
 }
 
 impl Slow {
@@ -46,6 +47,7 @@ impl Slow {
         match self {
             Slow::Function(function) => Op::Function(function),
             Slow::LogDensity(family) => Op::LogDensity(family),
+            Slow::Cumulative(function) => Op::Cumulative(function),
         }
     }
 }
@@ -61,6 +63,7 @@ pub enum Op {
     Real(RealOp),
     Function(NumberFunction),
     LogDensity(Family),
+    Cumulative(Cumulative),
     /// An unchecked number function of Reals. Its result is undefined where the checked function would fault.
     Guess(NumberFunction),
     /// The last operand if it is finite, and otherwise the slow operation applied to the other operands.
@@ -197,6 +200,7 @@ macro_rules! arithmetic_op {
             | $crate::Op::Compare(_)
             | $crate::Op::Real(_)
             | $crate::Op::Function(_)
+            | $crate::Op::Cumulative(_)
             | $crate::Op::Guess(_)
             | $crate::Op::Confirm(_)
             | $crate::Op::Mix
@@ -264,6 +268,7 @@ impl Op {
             | Op::Real(RealOp::Divide | RealOp::Defined)
             | Op::Function(_)
             | Op::LogDensity(_)
+            | Op::Cumulative(_)
             | Op::Validate(_)
             | Op::Threshold
             | Op::Array(ArrayOp::Get | ArrayOp::Set)
@@ -351,6 +356,7 @@ impl Op {
             | Op::Guess(_)
             | Op::Confirm(_)
             | Op::LogDensity(_)
+            | Op::Cumulative(_)
             | Op::Select
             | Op::Alloc(_)
             | Op::Field(_)
@@ -395,6 +401,7 @@ impl Op {
             Op::Replay(_) => args.first().map(|arg| arg.repr()),
             Op::Draw(family) => Repr::of_slot(family.outcome()),
             Op::Function(function) => Repr::of_slot(function.result()),
+            Op::Cumulative(function) => Repr::of_slot(function.signature().1),
             Op::Alloc(_) => Some(Repr::Reference),
             Op::Real(RealOp::Compare(_) | RealOp::Defined) => Some(Repr::Int),
             Op::Real(_) | Op::LogDensity(_) | Op::Unit | Op::Standard(_) => Some(Repr::Real),
@@ -485,6 +492,7 @@ impl Op {
             Op::Confirm(slow) => {
                 types.last() == Some(&Real) && slow.op().accepts(&args[..args.len() - 1])
             }
+            Op::Cumulative(function) => fill(function.signature().0),
             Op::Draw(family) | Op::Validate(family) => fill(family.slots().collect()),
             Op::LogDensity(family) => fill(family.slots().chain([family.outcome()]).collect()),
         }

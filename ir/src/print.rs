@@ -59,6 +59,10 @@ impl Display for Op {
         match self {
             Op::Call(callee) => write!(out, "call f{}", callee.0),
             Op::Function(function) => out.write_str(function.name()),
+            Op::Cumulative(function) => match function.slope {
+                Some(index) => write!(out, "{}.slope.{index}", function.name()),
+                None => out.write_str(function.name()),
+            },
             _ => out.write_str(&words(self)),
         }
     }

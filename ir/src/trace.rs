@@ -9,6 +9,8 @@ use pel_distributions::Family;
 pub enum Form {
     /// A function from events to the result, the log prior and the log likelihood.
     Values,
+    /// The same before it is optimised, with each conditional in a function of its own. It is unrolled, and never run.
+    Outlined,
     /// A function from the same events to the log density and its gradient.
     Gradient { is_standardised: bool },
     /// Runs that pause after each score, or each `observe` if there are no scores. A paused run may be copied.

@@ -71,6 +71,8 @@ pub struct Trace {
     pub(crate) change: Change,
     pub(crate) old: Vec<Event>,
     pub(crate) new: Vec<Event>,
+    /// What each new event has given.
+    pub(crate) outcomes: Vec<u64>,
     /// The log prior of the kept events in this run, minus their log prior in the old run.
     pub(crate) log_ratio: f64,
     /// Whether an event has come after a score.
@@ -90,6 +92,7 @@ impl Trace {
         self.change = change;
         self.cursors = [0; 2];
         self.new.clear();
+        self.outcomes.clear();
         self.places.clear();
     }
 
@@ -274,6 +277,7 @@ impl Context<'_> {
         trace.log_prior += log_prior;
         trace.log_ratio += kept.map_or(0.0, |old| log_prior - old.log_prior);
         trace.is_interleaved |= self.log_weight != 0.0 || self.weight.mantissa != 1.0;
+        trace.outcomes.push(outcome);
         trace.new.push(Event {
             address,
             family,

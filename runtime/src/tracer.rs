@@ -89,6 +89,11 @@ impl<'a> Tracer<'a> {
         self.context.trace.log_prior
     }
 
+    /// What each event of the last run gave. A draw from a list gives its index.
+    pub fn outcomes(&self) -> &[u64] {
+        &self.context.trace.outcomes
+    }
+
     /// Sets the old events from which the following runs are derived.
     pub fn remember(&mut self, events: &[Event]) {
         events.clone_into(&mut self.context.trace.old);

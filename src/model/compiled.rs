@@ -160,27 +160,32 @@ impl Code {
     }
 }
 
-/// A cache of compiled samplers, which is freed with the last clone of its model. The key includes the memory limit,
-/// since the optimiser precomputes less when memory is short.
-#[derive(Default)]
-pub struct Samplers(Mutex<Vec<(Key, Arc<Compiled>)>>);
+/// A cache of compiled code, which is freed with the last clone of its model. The key includes the memory limit, since the
+/// optimiser precomputes less when memory is short.
+pub struct Cache<T>(Mutex<Vec<(Key, T)>>);
 
 type Key = (Code, usize);
 
-impl Samplers {
+impl<T> Default for Cache<T> {
+    fn default() -> Self {
+        Cache(Mutex::default())
+    }
+}
+
+impl<T: Clone> Cache<T> {
     /// Threads that ask at the same time wait for one compilation.
     pub fn get(
         &self,
         code: Code,
         max_memory: usize,
-        compile: impl FnOnce() -> Result<Compiled, Error>,
-    ) -> Result<Arc<Compiled>, Error> {
+        compile: impl FnOnce() -> Result<T, Error>,
+    ) -> Result<T, Error> {
         let mut kept = lock(&self.0);
         let settings = (code, max_memory);
         if let Some((_, known)) = kept.iter().find(|entry| entry.0 == settings) {
             return Ok(known.clone());
         }
-        let compiled = Arc::new(compile()?);
+        let compiled = compile()?;
         // Evict the entries for other memory limits, so that the cache stays small if the limit keeps changing.
         kept.retain(|entry| entry.0.1 == max_memory);
         kept.push((settings, compiled.clone()));
@@ -188,8 +193,8 @@ impl Samplers {
     }
 }
 
-impl std::fmt::Debug for Samplers {
+impl<T> std::fmt::Debug for Cache<T> {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        out.debug_struct("Samplers").finish_non_exhaustive()
+        out.debug_struct("Cache").finish_non_exhaustive()
     }
 }

@@ -1,15 +1,18 @@
 //! A checked program, what is known about it, and its code for each engine.
 
-use super::compiled::{Code, Compiled, Samplers};
+use super::compiled::{Cache, Code, Compiled};
 use crate::diagnostic::Diagnostic;
 use crate::error::Error;
 use crate::model::data::require_finite;
 use crate::model::types::Type;
 use pel_calculus::builtin::Primitive;
 use pel_calculus::term::{Evaluation, Module, Term};
+use pel_calculus::types::TypeId;
 use pel_frontend::Sources;
+use pel_graph::Graph;
+use pel_inference::Unrolled;
 use pel_ir::query::{Oracle, Query};
-use pel_ir::{Failure, LibraryFunction, Program};
+use pel_ir::{Failure, Form, LibraryFunction, Program};
 use pel_runtime::Located;
 use pel_runtime::context::Mode;
 use pel_runtime::witness::{Datum, impossible_datum};
@@ -28,7 +31,9 @@ pub struct Model {
     pub(super) tabulate: bool,
     pub(super) lanes: Option<bool>,
     pub(crate) stress: bool,
-    samplers: Arc<Samplers>,
+    samplers: Arc<Cache<Arc<Compiled>>>,
+    graphs: Arc<Cache<Option<Arc<Unrolled>>>>,
+    is_continuous: OnceLock<bool>,
     /// What answers the queries of compiled runs. All the engines and threads share what it has solved.
     oracle: Arc<OnceLock<Arc<dyn Oracle>>>,
     /// The warning to report if the optimiser has failed on this program.
@@ -48,6 +53,8 @@ impl Model {
             lanes: None,
             stress: false,
             samplers: Arc::default(),
+            graphs: Arc::default(),
+            is_continuous: OnceLock::new(),
             oracle: Arc::default(),
             optimiser_failure: Arc::default(),
         }
@@ -140,7 +147,35 @@ impl Model {
                 None => Mode::for_sampling(&program),
             };
             Ok(Compiled::new(code.engine, program, mode, bounds)?
-                .with_lanes(self.lanes == Some(true)))
+                .with_lanes(self.lanes == Some(true))
+                .into())
+        })
+    }
+
+    /// The graph of a posterior, if the program has one. A graph counts no steps, and so cannot keep a limit on them.
+    pub(crate) fn unrolled(
+        &self,
+        code: Code,
+        bounds: &Bounds,
+    ) -> Result<Option<Arc<Unrolled>>, Error> {
+        if !self.optimise || self.is_by_name() || self.has_queries() || code.counts_every_call {
+            return Ok(None);
+        }
+        let code = Code {
+            form: Some(Form::Outlined),
+            ..code
+        };
+        self.graphs.get(code, bounds.max_memory, || {
+            let found = Graph::new(&self.lower(code, bounds)?, bounds);
+            // A limit may have ended the attempt, and the outcome must not depend on timing.
+            bounds
+                .poll()
+                .map_err(|limit| Error::before_any_run(limit, code.engine))?;
+            Ok(found.map(|(graph, residual)| {
+                let residual =
+                    residual.map(|program| Arc::new(pel_vm::Vm::new(program, Mode::Stepwise)) as _);
+                Unrolled { graph, residual }.into()
+            }))
         })
     }
 
@@ -180,8 +215,25 @@ impl Model {
         self.has(|term| matches!(term, Term::Generator(..)))
     }
 
+    /// Whether some continuous draw is more than compared. One that is only compared is a coin.
     pub(crate) fn is_continuous(&self) -> bool {
-        self.has(|term| matches!(term, Term::Generator(_, draw, _) if draw.family.is_continuous()))
+        let draws = |term: &Term| matches!(term, Term::Generator(_, draw, _) if draw.family.is_continuous());
+        let compares = |term: &Term| {
+            matches!(
+                term,
+                Term::Primitive(Primitive::Compare(_), TypeId::REAL, ..)
+            )
+        };
+        let options = self.ir_options(Code {
+            target: pel_ir::Target::Enumerator,
+            ..Code::SAMPLER
+        });
+        *self.is_continuous.get_or_init(|| {
+            self.has(draws)
+                && (self.is_by_name()
+                    || !self.has(compares)
+                    || pel_ir::is_continuous(&self.module, options))
+        })
     }
 
     pub(crate) fn is_by_name(&self) -> bool {

@@ -15,7 +15,7 @@ use crate::options::{Asked, Method, SampleOptions, Sampler};
 use pel_distributions::weight::{Scaled, Weight};
 use pel_inference::control::{self, Failure, Figures, Job, Precision, Settings};
 use pel_inference::draws::{Faults, Group, Keys};
-use pel_inference::{Halt, diagnostics};
+use pel_inference::{Halt, Unrolled, diagnostics};
 use pel_ir::Form;
 use pel_support::limits::Overrun;
 use std::ops::ControlFlow;
@@ -87,18 +87,20 @@ impl control::Model for Posterior<'_> {
     type Summary = Answer;
 
     fn engine(&self, form: Form) -> Result<Arc<dyn pel_runtime::Engine>, Failure> {
-        let bounds = &self.task.bounds;
-        match self.task.model().sampler(
-            Code {
-                form: Some(form),
-                ..self.code
-            },
-            bounds,
-        ) {
-            Ok(compiled) => Ok(compiled.engine.clone()),
-            Err(Error::Limit { .. }) => Err(bounds.poll().err().unwrap_or(Overrun::Memory).into()),
-            Err(error) => Err(Failure::Compile(error.diagnostic().message().into())),
-        }
+        let code = Code {
+            form: Some(form),
+            ..self.code
+        };
+        let compiled = self.task.model().sampler(code, &self.task.bounds);
+        Ok(compiled
+            .map_err(|error| self.failure(error))?
+            .engine
+            .clone())
+    }
+
+    fn unrolled(&self) -> Result<Option<Arc<Unrolled>>, Failure> {
+        let unrolled = self.task.model().unrolled(self.code, &self.task.bounds);
+        unrolled.map_err(|error| self.failure(error))
     }
 
     fn summarise(&self, groups: &[Group], are_chains: bool) -> (Answer, Precision) {
@@ -271,6 +273,20 @@ impl<'a> Posterior<'a> {
             threads: self.settings.threads,
         };
         provenance.describe(groups, sampler, cut)
+    }
+
+    /// Why a form of the program could not be compiled.
+    fn failure(&self, error: Error) -> Failure {
+        match error {
+            Error::Limit { .. } => self
+                .task
+                .bounds
+                .poll()
+                .err()
+                .unwrap_or(Overrun::Memory)
+                .into(),
+            error => Failure::Compile(error.diagnostic().message().into()),
+        }
     }
 
     pub fn error(&self, failure: Failure) -> Error {

@@ -357,6 +357,7 @@ impl Compiler<'_> {
             Op::LogScore => I::LogScore(a),
             Op::Function(_)
             | Op::LogDensity(_)
+            | Op::Cumulative(_)
             | Op::Draw(_)
             | Op::Validate(_)
             | Op::Score

@@ -216,6 +216,7 @@ fn primitive_result(primitive: Primitive, operands: &[Expr]) -> Option<Expr> {
     let score = |weight| Expr::new(Kind::Primitive(Primitive::Score), [real(weight)]);
     match (primitive, &operands[0].kind) {
         (Primitive::InFull, _) => return Some(operands[0].clone()),
+        (Primitive::IsPointwise, _) => return Some(Expr::constant(Constructor::FALSE)),
         (Primitive::Seen(family), _) => {
             let (seen, parameters) = operands.split_last()?;
             let mut chance = RBig::ZERO;
@@ -252,7 +253,7 @@ fn primitive_result(primitive: Primitive, operands: &[Expr]) -> Option<Expr> {
         Primitive::Max => (a.max(b), ints),
         Primitive::ToReal => (a, false),
         Primitive::Function(function) => (apply(function, &a, &b)?, function.result() == Slot::Int),
-        Primitive::LogScore => {
+        Primitive::LogScore | Primitive::Likelihood => {
             return decimal(pel_distributions::exp(to_float(&a)))
                 .filter(|weight| !weight.is_zero())
                 .map(score);
@@ -262,6 +263,9 @@ fn primitive_result(primitive: Primitive, operands: &[Expr]) -> Option<Expr> {
         | Primitive::Observe
         | Primitive::Score
         | Primitive::LogDensity(_)
+        | Primitive::Cumulative(_)
+        | Primitive::IsPointwise
+        | Primitive::Replicate
         | Primitive::Seen(_)
         | Primitive::Fail(_)
         | Primitive::Array(_)

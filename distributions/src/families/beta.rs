@@ -4,6 +4,7 @@
 
 use super::gamma::{MODERATE_SHAPE, StandardGamma, StandardGammas};
 use super::prelude::*;
+use crate::incomplete;
 use crate::special::{binomial_kernel, log_ratio, times};
 
 pub struct Beta;
@@ -71,6 +72,10 @@ impl Distribution for Beta {
                 + (a - 1.0) * x.positive().log()
                 + (b - 1.0) * (1.0 - x).positive().log(),
         )
+    }
+
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        Some(incomplete::beta(given.real(0), given.real(1), x))
     }
 
     #[inline]

@@ -4,9 +4,12 @@ use super::beta::Beta;
 use super::binomial::{self, Binomial};
 use super::prelude::*;
 use crate::outcomes::{Counts, Growth};
+use crate::special::log_add;
 
 /// The most trials for which chances are worked out as fractions.
 const MAX_EXACT_TRIALS: u64 = 2000;
+/// A tail is a sum over all the outcomes, which takes too long for more trials than this.
+const MAX_SUMMED_TRIALS: i64 = 100_000;
 
 pub struct BetaBinomial;
 
@@ -50,6 +53,27 @@ impl Distribution for BetaBinomial {
         let [all, first, second] = [trials, count, rest].map(|n| n.apply("_log_factorial"));
         let log_beta = |a: Symbol<'a>, b: Symbol<'a>| a.lgamma() + b.lgamma() - (a + b).lgamma();
         Some(all - first - second + log_beta(a + count, b + rest) - log_beta(a, b))
+    }
+
+    fn guard<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
+        let &[trials, a, b, count] = operands.first_chunk()?;
+        let counts = count.guard(0.0, MODERATE_COUNT) + (trials - count).guard(0.0, MODERATE_COUNT);
+        Some(counts + a.guard(1e-300, MODERATE_COUNT) + b.guard(1e-300, MODERATE_COUNT))
+    }
+
+    fn check_for_tails(given: &Given) -> Result<(), &'static str> {
+        Self::check(given)?;
+        require(
+            given.int(0) <= MAX_SUMMED_TRIALS,
+            "at most 10^5 trials for its tails and quantiles",
+        )
+    }
+
+    fn tails(given: &Given, count: i64) -> Option<Tails> {
+        let mass = Self::log_density(given);
+        let below = (0..=count).map(&mass).reduce(log_add)?;
+        let above = (count + 1..=given.int(0)).map(&mass).reduce(log_add)?;
+        Some(Tails::from_side(below < above, below.min(above)))
     }
 
     #[inline]

@@ -4,6 +4,7 @@
 //! mass is in Loader's saddle-point form, which stays accurate for huge counts.
 
 use super::prelude::*;
+use crate::incomplete;
 use crate::many::Recurrence;
 use crate::outcomes::{Counts, Growth};
 use crate::special::{Hat, binomial_kernel, invert, log_factorial, times};
@@ -68,6 +69,11 @@ impl Distribution for Binomial {
 
     fn guard<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         Some(operands[0].guard(0.0, MODERATE_COUNT) + operands[1].guard(1e-300, 0.999))
+    }
+
+    fn tails(given: &Given, count: i64) -> Option<Tails> {
+        let failures = (given.int(0) - count) as f64;
+        Some(incomplete::beta(count as f64 + 1.0, failures, given.real(1)).mirrored())
     }
 
     #[inline]

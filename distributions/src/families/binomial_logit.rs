@@ -4,6 +4,7 @@
 
 use super::binomial::{Binomial, log_mass};
 use super::prelude::*;
+use crate::incomplete;
 use crate::outcomes::{Counts, Growth};
 use crate::special::{sigmoid, times};
 
@@ -60,6 +61,11 @@ impl Distribution for BinomialLogit {
 
     fn guard<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         Some(operands[0].guard(0.0, MODERATE_COUNT))
+    }
+
+    fn tails(given: &Given, count: i64) -> Option<Tails> {
+        let failures = (given.int(0) - count) as f64;
+        Some(incomplete::beta_at_log_odds(count as f64 + 1.0, failures, given.real(1)).mirrored())
     }
 
     #[inline]

@@ -34,6 +34,22 @@ impl Distribution for Cauchy {
         Some(operands[0].constant(0.0))
     }
 
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let [centre, scale] = given.all();
+        Some(Tails::cauchy(0.5 * x - 0.5 * centre, 0.5 * scale))
+    }
+
+    fn quantile(given: &Given, tails: Tails) -> Option<f64> {
+        let [centre, scale] = given.all();
+        let distance = |log| 1.0 / libm::tan(std::f64::consts::PI * crate::exp(log));
+        let is_median = tails.below == tails.above;
+        Some(if is_median {
+            centre
+        } else {
+            centre + scale * tails.symmetric(distance)
+        })
+    }
+
     #[inline]
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> f64 + use<> {
         let [centre, scale] = given.all();

@@ -38,6 +38,27 @@ impl Distribution for Exponential {
         Some(operands[1].guard(0.0, f64::MAX))
     }
 
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let rate = given.real(0);
+        Some(Tails::from_hazard(rate * x, || {
+            crate::log(rate) + crate::log(x)
+        }))
+    }
+
+    fn tail_formula<'a>(operands: &[Symbol<'a>], side: Side) -> Option<Symbol<'a>> {
+        let &[rate, x] = operands.first_chunk()?;
+        (side == Side::Above).then(|| rate.guard(1e-300, 1e300) + x.guard(0.0, 1e300) - rate * x)
+    }
+
+    fn quantile(given: &Given, tails: Tails) -> Option<f64> {
+        let (rate, (hazard, log)) = (given.real(0), tails.hazard());
+        Some(if hazard.is_normal() {
+            hazard / rate
+        } else {
+            crate::exp(log - crate::log(rate))
+        })
+    }
+
     #[inline]
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> f64 + use<> {
         let rate = given.real(0);

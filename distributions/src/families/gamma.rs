@@ -3,6 +3,7 @@
 //! A draw too small or too large for a float becomes the nearest positive normal float.
 
 use super::prelude::*;
+use crate::incomplete;
 use crate::many::{LANES, by_groups};
 use crate::special::{HALF_LOG_TAU, deviance, log1p_less, stirling_error, times};
 
@@ -70,6 +71,11 @@ impl Distribution for Gamma {
 
     fn guard<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         Some(operands[0].guard(1e-300, MODERATE_SHAPE))
+    }
+
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let [shape, scale] = given.all();
+        Some(incomplete::gamma(shape, x, scale))
     }
 
     #[inline]

@@ -47,6 +47,12 @@ impl Distribution for Geometric {
         Some(p.log() + count * (1.0 - p).positive().log())
     }
 
+    fn tails(given: &Given, count: i64) -> Option<Tails> {
+        Some(Tails::from_above(
+            (count as f64 + 1.0) * crate::log1p(-given.real(0)),
+        ))
+    }
+
     #[inline]
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> i64 + use<> {
         let rate = -crate::log1p(-given.real(0));

@@ -42,6 +42,17 @@ impl Distribution for Gumbel {
         Some(operands[0].constant(0.0))
     }
 
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let [centre, scale] = given.all();
+        let z = standardised(x, centre, scale);
+        Some(Tails::from_hazard(crate::exp(-z), || -z).mirrored())
+    }
+
+    fn quantile(given: &Given, tails: Tails) -> Option<f64> {
+        let [centre, scale] = given.all();
+        Some(centre - scale * tails.mirrored().hazard().1)
+    }
+
     #[inline]
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> f64 + use<> {
         let [centre, scale] = given.all();

@@ -2,6 +2,7 @@
 
 use super::cauchy::log_decay;
 use super::prelude::*;
+use crate::tails::log_angle;
 use std::f64::consts::FRAC_PI_2;
 
 pub struct HalfCauchy;
@@ -32,6 +33,25 @@ impl Distribution for HalfCauchy {
 
     fn guard<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         Some(operands[1].guard(0.0, f64::MAX))
+    }
+
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let scale = given.real(0);
+        let log = log_angle(x.min(scale), x.max(scale)) + crate::log(std::f64::consts::FRAC_2_PI);
+        Some(Tails::from_side(x < scale, log))
+    }
+
+    fn quantile(given: &Given, tails: Tails) -> Option<f64> {
+        let slope =
+            libm::tan(std::f64::consts::FRAC_PI_2 * crate::exp(tails.below.min(tails.above)));
+        Some(
+            given.real(0)
+                * if tails.below < tails.above {
+                    slope
+                } else {
+                    1.0 / slope
+                },
+        )
     }
 
     #[inline]

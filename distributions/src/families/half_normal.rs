@@ -1,7 +1,7 @@
 //! The half-normal distribution: the absolute value of a normal draw whose mean is 0.
 
 use super::prelude::*;
-use crate::special::HALF_LOG_TAU;
+use crate::special::{HALF_LOG_TAU, log_ratio};
 use std::f64::consts::LN_2;
 
 pub struct HalfNormal;
@@ -40,6 +40,23 @@ impl Distribution for HalfNormal {
 
     fn guard<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         Some(operands[1].guard(0.0, f64::MAX))
+    }
+
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let z = x / given.real(0);
+        Some(match z {
+            ..1e-100 => Tails::from_below(
+                log_ratio(x, given.real(0)) + 0.5 * crate::log(std::f64::consts::FRAC_2_PI),
+            ),
+            ..1.0 => Tails::from_below(crate::log(libm::erf(z / std::f64::consts::SQRT_2))),
+            _ => Tails::from_above(Tails::normal(z).above + std::f64::consts::LN_2),
+        })
+    }
+
+    fn quantile(given: &Given, tails: Tails) -> Option<f64> {
+        // Near 0, the normal tail is too close to 1/2 to keep its digits.
+        let whole = Tails::from_above(tails.above - std::f64::consts::LN_2);
+        (tails.below > -4.0).then(|| given.real(0) * whole.normal_quantile())
     }
 
     #[inline]

@@ -4,6 +4,7 @@
 
 use super::gamma::{Gamma, MODERATE_SHAPE, StandardGamma};
 use super::prelude::*;
+use crate::incomplete;
 use crate::special::{log_ratio, scaled_exp};
 
 pub struct InverseGamma;
@@ -48,6 +49,11 @@ impl Distribution for InverseGamma {
 
     fn guard<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         Some(operands[0].guard(1e-300, MODERATE_SHAPE))
+    }
+
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let [shape, scale] = given.all();
+        Some(incomplete::gamma(shape, scale, x).mirrored())
     }
 
     #[inline]

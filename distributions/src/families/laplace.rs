@@ -34,6 +34,17 @@ impl Distribution for Laplace {
         Some(operands[0].constant(0.0))
     }
 
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let [centre, scale] = given.all();
+        let z = standardised(x, centre, scale);
+        Some(Tails::from_side(z < 0.0, -z.abs() - std::f64::consts::LN_2))
+    }
+
+    fn quantile(given: &Given, tails: Tails) -> Option<f64> {
+        let [centre, scale] = given.all();
+        Some(centre + scale * tails.symmetric(|log| -log - std::f64::consts::LN_2))
+    }
+
     #[inline]
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> f64 + use<> {
         let [centre, scale] = given.all();

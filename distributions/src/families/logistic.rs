@@ -42,6 +42,16 @@ impl Distribution for Logistic {
         Some(operands[0].constant(0.0))
     }
 
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let [centre, scale] = given.all();
+        Some(Tails::logistic(standardised(x, centre, scale)))
+    }
+
+    fn quantile(given: &Given, tails: Tails) -> Option<f64> {
+        let [centre, scale] = given.all();
+        Some(centre + scale * (tails.below - tails.above))
+    }
+
     #[inline]
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> f64 + use<> {
         let [centre, scale] = given.all();

@@ -50,6 +50,22 @@ impl Distribution for Lognormal {
         Some(operands[0].constant(0.0))
     }
 
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let [centre, scale] = given.all();
+        Some(Tails::normal(standardised(crate::log(x), centre, scale)))
+    }
+
+    fn tail_formula<'a>(operands: &[Symbol<'a>], side: Side) -> Option<Symbol<'a>> {
+        let &[centre, scale, x] = operands.first_chunk()?;
+        let z = side.sign() * (x.log() - centre).per(scale);
+        Some(z.apply("_log_normal_cdf") + scale.guard(1e-300, 1e300) + 0.0 * z)
+    }
+
+    fn quantile(given: &Given, tails: Tails) -> Option<f64> {
+        let [centre, scale] = given.all();
+        Some(crate::exp(centre + scale * tails.normal_quantile()))
+    }
+
     #[inline]
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> f64 + use<> {
         let [mu, sigma] = given.all();

@@ -4,6 +4,7 @@ use crate::distribution::{Bound, Distribution, Given, Outcome, Recipe, Support, 
 use crate::random::Random;
 use crate::slot::Slot;
 use crate::symbol::Symbol;
+use crate::tails::{Side, Tails};
 use std::sync::LazyLock;
 
 /// Declares each family's module, and its variant of [`Family`].
@@ -75,6 +76,7 @@ mod prelude {
     pub use crate::slot::Slot;
     pub use crate::standard::Standard;
     pub use crate::symbol::Symbol;
+    pub use crate::tails::{Side, Tails};
     pub use crate::weight::Weight;
     pub use pel_support::platform::simd::Aligned;
     pub use pel_support::vectorised;
@@ -115,6 +117,10 @@ struct Facts {
     log_density: fn(&Given, u64) -> f64,
     formula: Formula,
     guard: Formula,
+    check_for_tails: fn(&Given) -> Result<(), &'static str>,
+    tails: fn(&Given, u64) -> Option<Tails>,
+    tail_formula: for<'a> fn(&[Symbol<'a>], Side) -> Option<Symbol<'a>>,
+    quantile: fn(&Given, Tails) -> Option<f64>,
 }
 
 type Formula = for<'a> fn(&[Symbol<'a>]) -> Option<Symbol<'a>>;
@@ -133,6 +139,10 @@ impl Facts {
             trials: D::trials,
             formula: D::formula,
             guard: D::guard,
+            check_for_tails: D::check_for_tails,
+            tails: |given, point| D::tails(given, Outcome::from_word(point)),
+            tail_formula: D::tail_formula,
+            quantile: D::quantile,
             sample: |given, random| D::sample_once(given, random).to_word(),
             log_density: |given, point| D::log_density_anywhere(given)(point),
         }
@@ -234,6 +244,38 @@ impl Family {
     /// The formula plus its guard, if the family has a guard. A finite result can be used as the log density.
     pub fn shortcut<'a>(self, operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         Some((self.facts().guard)(operands)? + self.formula(operands)?)
+    }
+
+    pub(crate) fn check_for_tails(self, given: &Given) -> Result<(), &'static str> {
+        (self.facts().check_for_tails)(given)
+    }
+
+    /// Both tails at any point that is not NaN, for valid parameters. The family must have tails.
+    pub(crate) fn tails(self, given: &Given, point: u64) -> Tails {
+        let (is_before, is_after) = if self.is_continuous() {
+            let (low, high) = self.support().reals(given);
+            (f64::from_bits(point) <= low, f64::from_bits(point) >= high)
+        } else {
+            let (least, most) = self.support().integers(given);
+            ((point as i64) < least, point as i64 >= most)
+        };
+        if is_before || is_after {
+            return Tails::from_side(is_before, f64::NEG_INFINITY);
+        }
+        (self.facts().tails)(given, point).expect("a family of numbers has tails")
+    }
+
+    /// See [`Distribution::tail_formula`].
+    pub(crate) fn tail_formula<'a>(
+        self,
+        operands: &[Symbol<'a>],
+        side: Side,
+    ) -> Option<Symbol<'a>> {
+        (self.facts().tail_formula)(operands, side)
+    }
+
+    pub(crate) fn quantile_formula(self, given: &Given, tails: Tails) -> Option<f64> {
+        (self.facts().quantile)(given, tails)
     }
 
     /// A draw from valid parameters.

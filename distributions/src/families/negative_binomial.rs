@@ -3,6 +3,7 @@
 use super::gamma::Gamma;
 use super::poisson::Poisson;
 use super::prelude::*;
+use crate::incomplete;
 use crate::outcomes::{Counts, Growth};
 use crate::special::{binomial_kernel, log_ratio};
 
@@ -62,6 +63,23 @@ impl Distribution for NegativeBinomial {
         let &[r, p, count] = operands.first_chunk()?;
         let ways = (r + count).lgamma() - r.lgamma() - count.apply("_log_factorial");
         Some(ways + r * p.log() + count * (1.0 - p).positive().log())
+    }
+
+    fn guard<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
+        let &[r, p, count] = operands.first_chunk()?;
+        Some(
+            r.guard(1e-300, MODERATE_COUNT)
+                + p.guard(1e-300, 1.0 - 1e-15)
+                + count.guard(0.0, MODERATE_COUNT),
+        )
+    }
+
+    fn tails(given: &Given, count: i64) -> Option<Tails> {
+        Some(incomplete::beta(
+            given.real(0),
+            count as f64 + 1.0,
+            given.real(1),
+        ))
     }
 
     #[inline]

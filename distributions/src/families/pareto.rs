@@ -47,6 +47,23 @@ impl Distribution for Pareto {
         Some(shape.log() + shape * scale.log() - (shape + 1.0) * x.log())
     }
 
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let [scale, shape] = given.all();
+        let log = if x < 2.0 * scale {
+            crate::log1p((x - scale) / scale)
+        } else {
+            log_ratio(x, scale)
+        };
+        Some(Tails::from_hazard(shape * log, || {
+            crate::log(shape) + crate::log(log)
+        }))
+    }
+
+    fn quantile(given: &Given, tails: Tails) -> Option<f64> {
+        let [scale, shape] = given.all();
+        Some(scaled_exp(scale, tails.hazard().0 / shape))
+    }
+
     #[inline]
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> f64 + use<> {
         let [scale, shape] = given.all();

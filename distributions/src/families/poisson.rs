@@ -4,6 +4,7 @@
 //! mass is in Loader's saddle-point form, which stays accurate for huge counts.
 
 use super::prelude::*;
+use crate::incomplete;
 use crate::many::Recurrence;
 use crate::outcomes::{Counts, Growth};
 use crate::special::{Hat, deviance, invert, log_factorial, log_ratio, stirling_error, times};
@@ -65,6 +66,10 @@ impl Distribution for Poisson {
 
     fn guard<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         Some(operands[0].guard(1e-300, MODERATE_COUNT))
+    }
+
+    fn tails(given: &Given, count: i64) -> Option<Tails> {
+        Some(incomplete::gamma(count as f64 + 1.0, given.real(0), 1.0).mirrored())
     }
 
     #[inline]

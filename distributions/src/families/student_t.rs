@@ -4,7 +4,8 @@
 
 use super::gamma::{StandardGamma, StandardGammas};
 use super::prelude::*;
-use crate::special::{HALF_LOG_TAU, standardised, stirling_error};
+use crate::incomplete;
+use crate::special::{HALF_LOG_TAU, log_ratio, standardised, stirling_error};
 
 pub struct StudentT;
 
@@ -74,6 +75,18 @@ impl Distribution for StudentT {
 
     fn guard<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
         Some(operands[0].guard(1e-3, 1e3))
+    }
+
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let [freedom, centre, scale] = given.all();
+        let z = standardised(x, centre, scale);
+        if z == 0.0 || (freedom > 1e30 && z.abs() < 1e5) {
+            return Some(Tails::normal(z));
+        }
+        let log_odds =
+            crate::log(freedom) - 2.0 * log_ratio((0.5 * x - 0.5 * centre).abs(), 0.5 * scale);
+        let both = incomplete::beta_at_log_odds(0.5 * freedom, 0.5, log_odds).below;
+        Some(Tails::from_side(z < 0.0, both - std::f64::consts::LN_2))
     }
 
     #[inline]

@@ -63,6 +63,22 @@ impl Distribution for Triangular {
         Some((2.0 / (high - low)).log() + gap.positive().log() - side.positive().log())
     }
 
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let [low, mode, high] = given.all();
+        // `near` is the distance to the end on the point's side of the mode, and `side` is that side's length.
+        let (near, side, other) = if x < mode {
+            (x - low, mode - low, high - mode)
+        } else {
+            (high - x, high - mode, mode - low)
+        };
+        let outer = log_ratio(near, side) + log_ratio(near, high - low);
+        let inner = log_ratio(other + (x - mode).abs() * (1.0 + near / side), high - low);
+        Some(Tails::from_side(
+            (x < mode) == (outer < inner),
+            outer.min(inner),
+        ))
+    }
+
     #[inline]
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> f64 + use<> {
         let [low, mode, high] = given.all();

@@ -32,6 +32,14 @@ impl Distribution for Uniform {
         Some(-(high - low + 1.0).log())
     }
 
+    fn tails(given: &Given, count: i64) -> Option<Tails> {
+        let below = count.abs_diff(given.int(0)) as f64 + 1.0;
+        Some(Tails::from_weights(
+            below,
+            given.int(1).abs_diff(count) as f64,
+        ))
+    }
+
     #[inline]
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> i64 + use<> {
         let low = given.int(0);

@@ -39,6 +39,19 @@ impl Distribution for UniformReal {
         Some(-(high - low).log())
     }
 
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let [low, high] = given.all();
+        Some(Tails::from_weights(x - low, high - x))
+    }
+
+    fn quantile(given: &Given, tails: Tails) -> Option<f64> {
+        let [low, high] = given.all();
+        Some(match tails.below < tails.above {
+            true => low + (high - low) * crate::exp(tails.below),
+            false => high - (high - low) * crate::exp(tails.above),
+        })
+    }
+
     #[inline]
     fn sampler(given: &Given) -> impl Fn(&mut Random) -> f64 + use<> {
         let [low, high] = given.all();

@@ -5,6 +5,9 @@
 use super::prelude::*;
 use crate::special::{log_ratio, scaled_exp, times};
 
+/// Up to this shape, subtracting the logarithms of the point and the scale loses few digits.
+const MODERATE_SHAPE: f64 = 100.0;
+
 pub struct Weibull;
 
 impl Distribution for Weibull {
@@ -49,6 +52,29 @@ impl Distribution for Weibull {
         let &[shape, scale, x] = operands.first_chunk()?;
         let log = x.log() - scale.log();
         Some((shape.log() - scale.log()) + (shape - 1.0) * log - (shape * log).exp())
+    }
+
+    fn guard<'a>(operands: &[Symbol<'a>]) -> Option<Symbol<'a>> {
+        Some(operands[0].guard(1e-300, MODERATE_SHAPE))
+    }
+
+    fn tails(given: &Given, x: f64) -> Option<Tails> {
+        let [shape, scale] = given.all();
+        let log = shape * log_ratio(x, scale);
+        Some(Tails::from_hazard(crate::exp(log), || log))
+    }
+
+    fn tail_formula<'a>(operands: &[Symbol<'a>], side: Side) -> Option<Symbol<'a>> {
+        let &[shape, scale, x] = operands.first_chunk()?;
+        (side == Side::Above).then(|| {
+            let log = shape * (x.log() - scale.log());
+            shape.guard(1e-300, MODERATE_SHAPE) + 0.0 * log - log.exp()
+        })
+    }
+
+    fn quantile(given: &Given, tails: Tails) -> Option<f64> {
+        let [shape, scale] = given.all();
+        Some(scaled_exp(scale, tails.hazard().1 / shape))
     }
 
     #[inline]

@@ -5,6 +5,9 @@ pub const COMMON: &str = concat!(
     include_str!("prelude.pel"),
     include_str!("lists.pel"),
     include_str!("chance.pel"),
+    include_str!("cumulative.pel"),
+    include_str!("matrices.pel"),
+    include_str!("ode.pel"),
     include_str!("collections.pel"),
     include_str!("queries.pel"),
 );
@@ -21,7 +24,7 @@ pub const OVERFLOWING: [&str; 3] = ["sum", "product", "_dot"];
 /// In a term that the rewriter is given, these are ordinary free variables. It has no rules for the queries, and a name
 /// that was free in a released version must stay free.
 const FREE_IN_TERMS: &str = "memo infer expect best worst steady_state \
-    logistic gumbel inverse_gamma binomial_logit beta_binomial";
+    logistic gumbel inverse_gamma binomial_logit beta_binomial ordered_logit multi_normal lkj truncated inf ode";
 
 /// In an open term, only these names and qualified names are predefined, so a free variable such as `last` or `pi`
 /// stays free however the library grows. A draw's `_log_pdf` or `_log_pmf` function is included with the draw.
@@ -34,7 +37,9 @@ pub fn is_core(name: &str) -> bool {
 }
 
 pub fn is_free_in_terms(name: &str) -> bool {
-    is_listed(name, FREE_IN_TERMS)
+    let endings = ["_cdf", "_log_sf", "_quantile"];
+    let is_cumulative = name != "normal_cdf" && endings.iter().any(|ending| name.ends_with(ending));
+    is_cumulative || name.starts_with("Matrix.") || is_listed(name, FREE_IN_TERMS)
 }
 
 fn is_listed(name: &str, list: &str) -> bool {

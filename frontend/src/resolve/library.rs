@@ -32,6 +32,8 @@ impl Effects {
                     | Function(_)
                     | Score
                     | LogScore
+                    | Likelihood
+                    | Cumulative(_)
             )
         );
         let needs_strict = matches!(referent, Referent::Primitive(Query(_) | Tables));
@@ -95,7 +97,7 @@ pub fn hint_for_member<'a>(
         [] if visible.contains(&member) && pel_support::similar(module, modules).is_none() => {
             return error.hint(format!("`{member}` is in no module: write just `{member}`"));
         }
-        [] => "the modules are Array, Map, Rates and Set",
+        [] => "the modules are Array, Map, Matrix, Rates and Set",
         ref known => {
             let all = format!("`{module}` has: {}", known.join(", "));
             return match pel_support::similar(member, known.iter().copied()) {

@@ -1,5 +1,6 @@
 //! Name resolution: finds what each name refers to, and sorts the definitions by their dependencies.
 
+mod draws;
 mod library;
 mod patterns;
 
@@ -45,6 +46,7 @@ pub struct Names {
     /// The definitions in the order in which they run. A group of several is mutually recursive.
     pub groups: Vec<Group>,
     pub main_is_used: bool,
+    expansions: Vec<draws::Expansion>,
 }
 
 pub struct Group {
@@ -128,7 +130,8 @@ fn resolve_with(
         effects: Effects::default(),
         only_core,
     };
-    for primitive in Primitive::named() {
+    // The library defines `normal_cdf` itself, which hides the primitive.
+    for primitive in Primitive::named().filter(|primitive| primitive.name() != "normal_cdf") {
         resolver.scope.insert(
             primitive.name().into(),
             vec![Referent::Primitive(primitive)],
@@ -225,11 +228,16 @@ struct Resolver<'a> {
 
 impl Resolver<'_> {
     fn expr(&mut self, id: ExprId) -> Result<()> {
-        if let Some(referent) = deep(|| self.form(id))? {
-            self.refer(id, referent);
-        }
         if self.syntax.seen.contains(&id) {
-            self.seen(id)?;
+            return deep(|| self.seen(id));
+        }
+        if self.is_truncation(id) {
+            return Err(draws::misused_truncation(self.syntax, id));
+        }
+        if !deep(|| self.truncation(id))?
+            && let Some(referent) = deep(|| self.form(id))?
+        {
+            self.refer(id, referent);
         }
         Ok(())
     }
@@ -240,37 +248,6 @@ impl Resolver<'_> {
         }
         self.effects = self.effects.and(Effects::of(referent));
         self.names.referents[id.index()] = Some(referent);
-    }
-
-    /// In `y ~ draw`, redirects the draw's name to the function that weights the run by the likelihood of `y`.
-    fn seen(&mut self, id: ExprId) -> Result<()> {
-        let syntax = self.syntax;
-        let (head, arguments) = self.names.spine(syntax, id);
-        let in_library = |name: &str| Some(self.prelude.get(&*format!("_seen_{name}"))?[0]);
-        let weigher = match self.names.referent(head) {
-            _ if !matches!(syntax.expr(head), Expr::Name(_) | Expr::Prelude(_)) => None,
-            Some(Referent::Draw(family)) if arguments.len() == family.arity() + 1 => {
-                in_library(family.name()).or(Some(Referent::Primitive(Primitive::Seen(family))))
-            }
-            Some(Referent::Binder(binder))
-                if syntax.in_prelude(syntax.binder(binder).span) && arguments.len() == 2 =>
-            {
-                in_library(&syntax.binder(binder).text)
-            }
-            _ => None,
-        };
-        let Some(weigher) = weigher else {
-            let message = "after `~` comes a built-in draw with all its arguments";
-            let hint = "write `y ~ normal m s`; for any other expression, write `observe (y == e)`";
-            return fail(syntax.span(syntax.children(id)[0]), message, hint);
-        };
-        if let Some(Referent::Binder(drawer)) = self.names.referent(head)
-            && let Some(place) = self.used.iter().rposition(|&used| used == drawer)
-        {
-            self.used.swap_remove(place);
-        }
-        self.refer(head, weigher);
-        Ok(())
     }
 
     /// Whether `name` is a free variable, although it starts with a capital.

@@ -182,7 +182,12 @@ impl<M: Model> Job<'_, M> {
         };
         let mut best = self.pursue(Setup::default(), first, false, supply)?;
         let mut spent = best.sampled.work;
-        if best.is_troubled() && spent < self.budget() && self.may_have_funnel()? {
+        if best.is_troubled()
+            && spent < self.budget()
+            && self.may_have_funnel()?
+            && !(best.modes.is_empty()
+                && self.with_posterior(false, |posterior| posterior.can_fit_centring())?)
+        {
             let mut setup = best.setup;
             setup.is_standardised = true;
             if let Some(other) = best.unless_stopped(self.pursue(setup, first, false, supply))? {

@@ -4,6 +4,7 @@ use crate::diagnostics::Mixing;
 use crate::draws::{Faults, Group, Keys};
 use crate::exploration::{Exploration, Met};
 use crate::kernel::Posterior;
+use crate::runner::Unrolled;
 use crate::survey::Survey;
 use crate::tuning::job::*;
 pub use crate::tuning::job::{ENOUGH_DRAWS, UNRELIABLE_DRAWS};
@@ -29,6 +30,9 @@ pub trait Model {
     type Summary;
 
     fn engine(&self, form: Form) -> Result<Arc<dyn Engine>, Failure>;
+
+    /// The graph of a program with continuous events, if it has one.
+    fn unrolled(&self) -> Result<Option<Arc<Unrolled>>, Failure>;
 
     /// Summarises the draws of chains of equal length, or else of islands. There is at least one draw.
     fn summarise(&self, groups: &[Group], are_chains: bool) -> (Self::Summary, Precision);
@@ -164,14 +168,18 @@ impl<M: Model> Job<'_, M> {
         let is_continuous =
             |op| matches!(op, Op::Trace(TraceOp::Event(family)) if family.is_continuous());
         let gradient = || self.model.engine(Form::Gradient { is_standardised });
-        let gradient = values
-            .program()
-            .has(is_continuous)
+        let has_coordinates = values.program().has(is_continuous);
+        let unrolled = has_coordinates
+            .then(|| self.model.unrolled())
+            .transpose()?
+            .flatten();
+        let gradient = (has_coordinates && unrolled.is_none())
             .then(gradient)
             .transpose()?;
         Ok(work(&Posterior {
             values: &*values,
             gradient: gradient.as_deref(),
+            unrolled: unrolled.as_deref(),
             is_standardised,
             may_have_funnel: self.may_have_funnel()?,
             bounds: self.bounds,

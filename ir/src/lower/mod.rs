@@ -5,6 +5,7 @@
 //! finished. The function then captures the variables that it uses but does not define.
 
 mod builder;
+pub mod coins;
 mod collections;
 mod data;
 mod functions;

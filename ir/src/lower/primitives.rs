@@ -7,7 +7,7 @@ use dashu_ratio::RBig;
 use pel_calculus::builtin::{Comparison, Primitive};
 use pel_calculus::term::{Draw, TermId};
 use pel_calculus::types::TypeId;
-use pel_distributions::{Family, Slot};
+use pel_distributions::{Curve, Family, NumberFunction, Side, Slot};
 use pel_support::Span;
 
 impl Lowerer<'_> {
@@ -56,6 +56,19 @@ impl Lowerer<'_> {
             }
             Primitive::ToReal => Op::Real(RealOp::FromInt),
             Primitive::Function(function) => Op::Function(function),
+            // As an exponential, a cdf is known to the pass that carries chances as logarithms.
+            Primitive::Cumulative(function)
+                if function.curve == Curve::Cdf && !self.program.reals.is_exact() =>
+            {
+                let log = self.emit_at(
+                    Op::Cumulative(function.family.log_tail(Side::Below)),
+                    &args,
+                    span,
+                );
+                return self.emit_at(Op::Function(NumberFunction::named("exp")), &[log], span);
+            }
+            Primitive::Cumulative(function) => Op::Cumulative(function),
+            Primitive::IsPointwise | Primitive::Replicate => return Atom::ZERO,
             Primitive::Entry => {
                 let repr = self.types().repr(ty);
                 let entry = self.fetch(self.passed(repr), Op::Index, &args);
@@ -94,7 +107,9 @@ impl Lowerer<'_> {
                 return Atom::ZERO;
             }
             Primitive::Score => return self.score(Op::Score, &args, span),
-            Primitive::LogScore => return self.score(Op::LogScore, &args, span),
+            Primitive::LogScore | Primitive::Likelihood => {
+                return self.score(Op::LogScore, &args, span);
+            }
             Primitive::Fail(_) => unreachable!("it is lowered as an exit"),
         };
         self.emit_at(op, &args, span)

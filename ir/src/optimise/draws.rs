@@ -8,10 +8,10 @@ use super::ir_builder::IrBuilder;
 use crate::{Atom, Function, FunctionId, IntOp, Op, Repr, Slow, Target};
 use pel_distributions::random::threshold;
 use pel_distributions::symbol::Symbol;
-use pel_distributions::{Family, Parameters, Reals, Recipe};
+use pel_distributions::{Cumulative, Family, Parameters, Reals, Recipe};
 
 pub(super) fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Function) -> bool {
-    let may_spell = |op: Op| matches!(op, Op::Draw(_) | Op::LogDensity(_));
+    let may_spell = |op: Op| matches!(op, Op::Draw(_) | Op::LogDensity(_) | Op::Cumulative(_));
     if optimiser.options.target != Target::Sampler || !function.has(may_spell) {
         return false;
     }
@@ -25,6 +25,7 @@ pub(super) fn run(optimiser: &mut Optimiser, _: FunctionId, function: &mut Funct
             let spelt = match inst.op {
                 Op::Draw(family) => builder.draw(family, &inst.args, inst.out.repr),
                 Op::LogDensity(family) => builder.density(family, &inst.args),
+                Op::Cumulative(function) => builder.tail(function, &inst.args),
                 _ => None,
             };
             match spelt {
@@ -44,6 +45,14 @@ impl IrBuilder<'_> {
         let guess = self.formula(args, |operands| family.shortcut(operands))?;
         Some(self.emit(
             Op::Confirm(Slow::LogDensity(family)),
+            &[args, &[guess]].concat(),
+        ))
+    }
+
+    fn tail(&mut self, function: Cumulative, args: &[Atom]) -> Option<Atom> {
+        let guess = self.formula(args, |operands| function.formula(operands))?;
+        Some(self.emit(
+            Op::Confirm(Slow::Cumulative(function)),
             &[args, &[guess]].concat(),
         ))
     }

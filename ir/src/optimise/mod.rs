@@ -260,7 +260,7 @@ impl<'a> Optimiser<'a> {
         }
     }
 
-    /// Whether calls of a function must be left intact, because the chain engine treats the function specially.
+    /// Whether calls of a function must be left intact, because the chain engine or a graph treats the function specially.
     fn is_opaque(&self, id: FunctionId) -> bool {
         let function = &self.program.functions[id.index()];
         let known = function.origin.library_function();
@@ -269,6 +269,7 @@ impl<'a> Optimiser<'a> {
                 || crate::law::Law::of(function).is_some()
         };
         (self.options.target == Target::Chains && has_law())
+            || (self.is_early && known.is_some_and(|known| known.has_dense_kernel()))
             || (self.has_queries && function.has(|op| matches!(op, Op::Query(_))))
     }
 

@@ -24,8 +24,23 @@ pub fn widest<O: ?Sized, T>(out: &mut O, work: impl FnOnce(&mut O) -> T) -> T {
 
 /// A value that starts at a cache line, so that no vector in it straddles two.
 #[derive(Clone, Copy)]
-#[repr(align(64))]
+#[repr(C, align(64))]
 pub struct Aligned<T>(pub T);
+
+impl Aligned<[f64; 8]> {
+    /// The lanes of some vectors, as one slice.
+    #[inline(always)]
+    pub fn flat(vectors: &[Self]) -> &[f64] {
+        // SAFETY: eight floats fill the 64 bytes of a vector, so the vectors have no padding.
+        unsafe { std::slice::from_raw_parts(vectors.as_ptr().cast(), 8 * vectors.len()) }
+    }
+
+    #[inline(always)]
+    pub fn flat_mut(vectors: &mut [Self]) -> &mut [f64] {
+        // SAFETY: as above.
+        unsafe { std::slice::from_raw_parts_mut(vectors.as_mut_ptr().cast(), 8 * vectors.len()) }
+    }
+}
 
 impl<T> std::ops::Deref for Aligned<T> {
     type Target = T;

@@ -180,7 +180,10 @@ impl<'a> Grower<'a> {
             return false;
         }
         let is_costly = (Summaries::forks(inst.op)
-            || matches!(inst.op, Op::Function(_) | Op::LogDensity(_)))
+            || matches!(
+                inst.op,
+                Op::Function(_) | Op::LogDensity(_) | Op::Cumulative(_)
+            ))
             && seen.cost >= LEAST_SHARE * self.profile.cost;
         for joins_groups in [true, false] {
             let Some(needs) = self.needs(inst, joins_groups, is_costly, position) else {

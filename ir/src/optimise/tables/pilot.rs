@@ -210,7 +210,7 @@ impl Pilot<'_> {
             Op::Call(callee) if callee.index() >= self.first_outlined => 0.0,
             Op::Call(_) | Op::CallClosure | Op::Alloc(_) => 3.0,
             Op::Function(function) if function.result() == pel_distributions::Slot::Real => 14.0,
-            Op::LogDensity(_) | Op::Sort(_) | Op::SortRecords(_) => 30.0,
+            Op::LogDensity(_) | Op::Cumulative(_) | Op::Sort(_) | Op::SortRecords(_) => 30.0,
             Op::Draw(family) => match family.recipe() {
                 Recipe::Coin => 4.0,
                 Recipe::Table if inst.args[0].var().is_none() && !family.gives_item() => 12.0,

@@ -17,7 +17,9 @@ pub fn flow(inst: &Inst) -> Flow {
         Op::Real(
             RealOp::Add | RealOp::Subtract | RealOp::Multiply | RealOp::Divide | RealOp::Ratio,
         ) => Flow::Arithmetic(0),
-        Op::Function(_) | Op::Guess(_) if inst.out.repr == Repr::Real => Flow::Arithmetic(0),
+        Op::Function(_) | Op::Guess(_) | Op::Cumulative(_) if inst.out.repr == Repr::Real => {
+            Flow::Arithmetic(0)
+        }
         Op::Select if inst.out.repr == Repr::Real => Flow::Arithmetic(1),
         Op::Trace(TraceOp::Like) | Op::Confirm(_) => Flow::Arithmetic(inst.args.len() - 1),
         Op::Trace(TraceOp::Event(family)) if family.takes_list() => Flow::Boxed,

@@ -268,6 +268,13 @@ impl Rewriter<'_> {
                 args[position] = adjoint;
                 self.builder.emit(Op::Select, &args)
             }
+            Op::Cumulative(function) => {
+                let slope = self
+                    .builder
+                    .emit(Op::Cumulative(function.by(position)), &inst.args);
+                self.builder
+                    .emit(Op::Real(RealOp::Multiply), &[adjoint, slope])
+            }
             Op::Real(_) | Op::Function(_) | Op::Guess(_) => {
                 let is_doubtful = |atom: Atom| {
                     atom.var()

@@ -42,6 +42,9 @@ pub fn run(
         make_events(program, form, options);
     }
     check(program, "making events");
+    if form == Form::Outlined {
+        return bounds.poll();
+    }
     if options.optimise {
         let mut optimiser = Optimiser::new(program, options, bounds);
         optimiser.has_evidence = true;
@@ -93,9 +96,11 @@ fn make_events(program: &mut Program, form: Form, options: Options) {
         Form::Gradient { is_standardised } => {
             events::for_gradient(program, &relevance, is_standardised)
         }
-        Form::Values | Form::Particles => events::for_values(program, &relevance),
+        Form::Values | Form::Outlined | Form::Particles => events::for_values(program, &relevance),
     }
-    outline::undo(program, outlined);
+    if form != Form::Outlined {
+        outline::undo(program, outlined);
+    }
     prune::run(program);
 }
 
