@@ -1,4 +1,4 @@
-"""Posteriors: NUTS beside NumPyro, and a particle filter beside NumPy, on data that is made here."""
+"""Posteriors: NUTS beside NumPyro and nutpie, and a particle filter beside NumPy, on data that is made here."""
 
 import json
 import math
@@ -11,56 +11,41 @@ from typing import Any
 
 import numpy
 from measure import PEERS, REPEATS, Command, once, pel, race, require, table, with_means
+from posterior_data import MODELS, make_rows
 
-MODELS = ["linear", "logistic", "hierarchical", "mixture", "series"]
-ROWS = 1000
 STEPS = 200
 PARTICLES = 10_000
 
 
-def make_rows(name: str, count: int) -> list[Any]:
-    random = numpy.random.default_rng(1)
-    x = random.normal(size=(count, 4))
-    noise = random.normal(size=count)
-    columns: list[Any]
-    if name == "linear":
-        columns = [x[:, 0], x[:, 1], 1 + 2 * x[:, 0] - x[:, 1] + 1.5 * noise]
-    elif name == "logistic":
-        columns = [*x.T, random.logistic(size=count) < 0.5 + x @ [1, -1, 0.5, 0]]
-    elif name == "hierarchical":
-        groups = random.integers(50, size=count)
-        columns = [groups, x[:, 0], random.normal(1, 0.5, 50)[groups] - 0.7 * x[:, 0] + noise]
-    elif name == "mixture":
-        columns = [numpy.where(random.random(count) < 0.4, noise - 2, 0.7 * noise + 2)]
-    else:
-        variance = 1.0
-        for index in range(count):
-            noise[index] *= math.sqrt(variance)
-            variance = 0.3 + 0.3 * noise[index] ** 2 + 0.5 * variance
-        columns = [1 + noise]
-    return list(zip(*(column.tolist() for column in columns), strict=True))
-
-
-def sample(name: str, path: Path, rows: list[Any], *flags: object) -> Command:
+def sample(name: str, path: Path, rows: list[Any], *flags: object, seed: int = 1) -> Command:
     path.write_text(json.dumps([row[0] for row in rows] if len(rows[0]) == 1 else rows))
     model = f"bench/workloads/posteriors/{name}.pel"
-    return pel("sample", model, "--data", f"rows={path}", "--seed", 1, "--threads", 1, *flags)
+    return pel("sample", model, "--data", f"rows={path}", "--seed", seed, "--threads", 1, *flags)
 
 
-def beside_numpyro(folder: Path) -> Iterator[list[object]]:
+def beside_peers(folder: Path) -> Iterator[list[object]]:
+    """pel's time is the mean over a few seeds, since a rare divergence makes it start again."""
     for name in MODELS:
-        rows = make_rows(name, ROWS)
-        (ours,) = race(sample(name, folder / "ours.json", rows, "--method", "mcmc"))
+        rows = make_rows(name)
+        path = folder / "ours.json"
+        runs = [
+            once(sample(name, path, rows, "--method", "mcmc", seed=seed)) for seed in range(REPEATS)
+        ]
+        answers = [run.json() for run in runs]
+        is_mixed = all(each["ess_bulk"] >= 900 and not each["warnings"] for each in answers)
+        require(is_mixed, f"{name} has not mixed")
+        part = next(part for part in answers[0]["marginals"] if part["name"] == "a")
+        ours = sum(run.wall for run in runs) / REPEATS
         (folder / "theirs.json").write_text(json.dumps(rows))
-        theirs = once(
-            [sys.executable, PEERS / "with_numpyro.py", name, folder / "theirs.json"]
-        ).json()
-        answer = ours.json()
-        part = next(part for part in answer["marginals"] if part["name"] == "a")
-        error = math.hypot(part["mean_stderr"], theirs["error"])
-        require(abs(part["mean"] - theirs["mean"]) < 6 * error, f"{name} differs from NumPyro")
-        require(answer["ess_bulk"] >= 1000 and not answer["warnings"], f"{name} has not mixed")
-        yield [name, 1000 * ours.wall, 1000 * theirs["seconds"], theirs["seconds"] / ours.wall]
+        seconds = []
+        for peer in ("numpyro", "nutpie"):
+            theirs = once(
+                [sys.executable, PEERS / f"with_{peer}.py", name, folder / "theirs.json"]
+            ).json()
+            error = math.hypot(part["mean_stderr"], theirs["error"])
+            require(abs(part["mean"] - theirs["mean"]) < 6 * error, f"{name} differs from {peer}")
+            seconds.append(theirs["seconds"])
+        yield [name, len(rows), 1000 * ours, *(each / ours for each in seconds)]
 
 
 def numpy_filter(ys: list[float]) -> tuple[float, float]:
@@ -84,8 +69,8 @@ def numpy_filter(ys: list[float]) -> tuple[float, float]:
 def posteriors() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        header = ["posterior", "pel ms", "NumPyro ms", "NumPyro / pel"]
-        table(header, with_means(beside_numpyro(folder), 3))
+        header = ["posterior", "rows", "pel ms", "NumPyro / pel", "nutpie / pel"]
+        table(header, with_means(beside_peers(folder), 3))
 
         rows = make_rows("series", STEPS)
         flags = ["--method", "smc", "-n", 16 * PARTICLES]

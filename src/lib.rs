@@ -30,6 +30,7 @@ mod questions;
 pub mod report;
 mod sweep;
 
+pub use answer::checks::Loo;
 pub use answer::mean::Mean;
 pub use answer::policy::{Decision, Move, Play};
 pub use answer::schema::{Answer, Attempt, Chains, Mixing, Outcome, Sampling};
@@ -48,4 +49,4 @@ pub use questions::Question;
 pub use sweep::Setting;
 
 #[doc(hidden)]
-pub use options::Method;
+pub use {answer::checks::Pointwise, options::Method};

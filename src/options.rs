@@ -293,6 +293,7 @@ pub struct SampleOptions {
     pub(crate) chains: Option<usize>,
     pub(crate) warmup: Option<u64>,
     pub(crate) summary: bool,
+    pub(crate) loo: bool,
     pub(crate) brief: bool,
     pub(crate) engine: Engine,
     pub(crate) limits: Limits,
@@ -318,6 +319,8 @@ impl SampleOptions {
         warmup: u64,
         /// Whether a continuous result has only its summaries and no single values, however few the samples are.
         summary: bool,
+        /// Whether to give the leave-one-out fit too. It needs MCMC, which `run` then takes.
+        loo: bool,
         /// Whether only a short table will be shown, so that a Real with thousands of values need not list them.
         #[doc(hidden)]
         brief: bool,
@@ -351,6 +354,10 @@ impl SampleOptions {
     /// The first rule that the options break.
     pub(crate) fn broken_rule(&self) -> Option<&'static str> {
         let rules = [
+            (
+                !self.loo || self.sampler == Sampler::Mcmc,
+                "a leave-one-out fit needs the method `mcmc`",
+            ),
             (
                 self.engine != Engine::Symbolic,
                 "the symbolic engine does not sample",

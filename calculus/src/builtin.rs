@@ -31,8 +31,9 @@ pub enum Primitive {
     Seen(Family),
     /// A tail or a quantile of a family, given its parameters and then a point or a chance.
     Cumulative(Cumulative),
-    /// An observation by `~` whose log density is the operand.
+    /// An observation by `~`, given its log density, or for `Chance` its probability.
     Likelihood,
+    Chance,
     /// Whether the run records its observations. If so, `Replicate` adds a value that was seen, and a draw of it.
     IsPointwise,
     Replicate,
@@ -160,6 +161,7 @@ impl Primitive {
             Local,
             Waiting,
             Likelihood,
+            Chance,
             IsPointwise,
             Replicate,
         ]
@@ -193,6 +195,7 @@ impl Primitive {
             Self::LogDensity(family) => family.density_name().unwrap_or("log_pdf"),
             Self::Cumulative(function) => function.name(),
             Self::Likelihood => "_likelihood",
+            Self::Chance => "_chance",
             Self::IsPointwise => "_is_pointwise",
             Self::Replicate => "_replicate",
             Self::Entry => "_entry",
@@ -229,7 +232,7 @@ impl Primitive {
             Self::ToReal => (vec![Int], Real),
             Self::Function(function) => (vec![Real; function.arity()], function.result()),
             Self::Observe => (vec![Bool], Unit),
-            Self::Score | Self::LogScore | Self::Likelihood => (vec![Real], Unit),
+            Self::Score | Self::LogScore | Self::Likelihood | Self::Chance => (vec![Real], Unit),
             Self::Cumulative(function) => function.signature(),
             Self::IsPointwise => (vec![Unit], Bool),
             Self::Replicate => (vec![Real, Real], Unit),
@@ -257,7 +260,12 @@ impl Primitive {
     pub fn is_evidence(self) -> bool {
         matches!(
             self,
-            Self::Observe | Self::Score | Self::LogScore | Self::Seen(_) | Self::Likelihood
+            Self::Observe
+                | Self::Score
+                | Self::LogScore
+                | Self::Seen(_)
+                | Self::Likelihood
+                | Self::Chance
         )
     }
 }

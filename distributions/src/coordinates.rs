@@ -112,3 +112,59 @@ impl Family {
 pub fn standard_log_density(coordinate: Symbol) -> Symbol {
     -0.5 * coordinate.square() - crate::special::HALF_LOG_TAU
 }
+
+/// Fitted coordinates for a normal draw x, given that all that follows it is roughly the Gaussian likelihood
+/// `exp (pull x - precision x² / 2)`.
+///
+/// The coordinate is x standardised under the resulting conditional posterior. With no information that is the
+/// non-centred form, with much it is the centred form, and along a funnel it passes from one to the other.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Centring<T = f64> {
+    pub precision: T,
+    pub pull: T,
+}
+
+impl<'a> Centring<Symbol<'a>> {
+    /// The draw at a coordinate, on the scale on which it is normal, and the log density of that coordinate.
+    pub fn place(
+        self,
+        centre: Symbol<'a>,
+        scale: Symbol<'a>,
+        coordinate: Symbol<'a>,
+    ) -> [Symbol<'a>; 2] {
+        let share = 1.0 / (1.0 + self.precision * scale.square());
+        let noise = coordinate * share.apply("sqrt");
+        let standardised = share * scale * (self.pull - self.precision * centre) + noise;
+        [
+            share * centre + scale * (share * self.pull * scale + noise),
+            standard_log_density(standardised) + 0.5 * share.log(),
+        ]
+    }
+}
+
+impl Centring {
+    /// The coordinate of the draw that lies this many scales from its centre.
+    pub fn coordinate(self, centre: f64, scale: f64, standardised: f64) -> f64 {
+        let share = 1.0 / (1.0 + self.precision * scale * scale);
+        (standardised - share * scale * (self.pull - self.precision * centre)) / share.sqrt()
+    }
+
+    /// What `place` gives, in numbers.
+    pub fn at(self, centre: f64, scale: f64, coordinate: f64) -> (f64, f64) {
+        let standardised = self.standardised(centre, scale, coordinate);
+        let log_stretch = -0.5 * crate::log(1.0 + self.precision * scale * scale);
+        let share = 1.0 / (1.0 + self.precision * scale * scale);
+        let point =
+            share * centre + scale * (share * self.pull * scale + coordinate * share.sqrt());
+        (
+            point,
+            -0.5 * standardised * standardised - crate::special::HALF_LOG_TAU + log_stretch,
+        )
+    }
+
+    /// The inverse of `coordinate`.
+    pub fn standardised(self, centre: f64, scale: f64, coordinate: f64) -> f64 {
+        let share = 1.0 / (1.0 + self.precision * scale * scale);
+        share * scale * (self.pull - self.precision * centre) + coordinate * share.sqrt()
+    }
+}

@@ -403,7 +403,13 @@ impl NumberFunction {
 impl Calculator for Direct {
     fn apply(&self, function: &str, operand: Handle) -> Handle {
         let x = f64::from_bits(operand);
-        NumberFunction::named(function).unchecked(x, x).to_bits()
+        f64::to_bits(match function {
+            // Every event of a chain needs these, so they are not searched for.
+            "exp" => crate::exp(x),
+            "log" if x >= 0.0 => crate::log(x),
+            "sqrt" => x.sqrt(),
+            _ => NumberFunction::named(function).unchecked(x, x),
+        })
     }
 
     fn if_greater(&self, left: Handle, right: Handle, yes: Handle, no: Handle) -> Handle {

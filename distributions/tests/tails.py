@@ -127,7 +127,12 @@ def special_functions():
     for a in [1e-12, 0.001, 0.7, 1.0, 14.5, 999.0, 1500.0, 1e6]:
         points = near(a, a**0.5, 0, 1e300) + (POSITIVE if a < 20 else [1e-200, 1e9])
         yield "gamma", [a, 1.0], points, lambda a, s, x: gamma(a, x / s)
-        yield "inverse_gamma", [a, 2.0], [2 / x for x in points[:3]], lambda a, s, x: gamma(a, s / x)[::-1]
+        yield (
+            "inverse_gamma",
+            [a, 2.0],
+            [2 / x for x in points[:3]],
+            lambda a, s, x: gamma(a, s / x)[::-1],
+        )
         yield "poisson", [a], counts(a, a**0.5, 1e300), lambda r, k: gamma(k + 1, r)[::-1]
     shapes = [1e-9, 0.5, 3.0, 800.0, 2000.0, 1e12]
     for a, b in product(shapes, shapes):
@@ -141,9 +146,19 @@ def special_functions():
     for n, p in product([1, 29, 5000], [1e-12, 0.3, 0.999]):
         points = counts(n * p, (n * p * (1 - p)) ** 0.5, n)
         yield "binomial", [n, p], points, lambda n, p, k: beta(n - k, k + 1, 1 - p, p)
-        yield "negative_binomial", [n / 2, max(p, 0.01)], [0, 3, n], lambda r, p, k: beta(r, k + 1, p, 1 - p)
+        yield (
+            "negative_binomial",
+            [n / 2, max(p, 0.01)],
+            [0, 3, n],
+            lambda r, p, k: beta(r, k + 1, p, 1 - p),
+        )
     for odds in [-800.0, 0.3, 800.0]:
-        yield "binomial_logit", [29, odds], [0, 14, 28], lambda n, t, k: beta(n - k, k + 1, 1 / (1 + exp(t)), 1 / (1 + exp(-t)))
+        yield (
+            "binomial_logit",
+            [29, odds],
+            [0, 14, 28],
+            lambda n, t, k: beta(n - k, k + 1, 1 / (1 + exp(t)), 1 / (1 + exp(-t))),
+        )
     for a, b in product([0.001, 31.0], [0.7, 1e6]):
         yield "beta_binomial", [40, a, b], [0, 17, 39], beta_binomial
 

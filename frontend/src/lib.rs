@@ -68,9 +68,19 @@ pub struct Translation {
 /// Checks the program in `sources` and translates it to PEL.
 pub fn translate(sources: &Sources, strategy: Strategy, purpose: Purpose) -> Result<Translation> {
     let is_compiled = strategy == Strategy::Strict && purpose == Purpose::Run;
-    let mut syntax = parser::parse(sources, is_compiled, strategy == Strategy::ByValue)?;
-    let mut declared = declarations::declare(&syntax)?;
-    let mut names = resolve::resolve(&syntax, &mut declared, purpose == Purpose::Reduce)?;
+    let resolved = |is_whole| -> Result<_> {
+        let syntax = parser::parse(
+            sources,
+            is_compiled,
+            strategy == Strategy::ByValue,
+            is_whole,
+        )?;
+        let mut declared = declarations::declare(&syntax)?;
+        let names = resolve::resolve(&syntax, &mut declared, purpose == Purpose::Reduce)?;
+        Ok((syntax, declared, names))
+    };
+    // The hint for an unknown name may need the whole library.
+    let (mut syntax, declared, mut names) = resolved(false).or_else(|_| resolved(true))?;
     names.expand(&mut syntax);
     let refusal = match (strategy, purpose) {
         (Strategy::ByName | Strategy::ByValue, _) => Some([

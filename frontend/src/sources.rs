@@ -5,7 +5,7 @@ pub use crate::limits::sources::MAX_SOURCE_BYTES;
 use pel_support::Span;
 
 /// The index of the program among the sources. The parts of the library come before it.
-const PROGRAM: usize = 3;
+const PROGRAM: usize = 4;
 
 #[derive(Clone, Debug)]
 pub struct Source {
@@ -37,7 +37,12 @@ impl Sources {
             sources: Vec::new(),
             supplied: Vec::new(),
         };
-        for part in [library::COMMON, library::PLAIN, library::COMPILED] {
+        for part in [
+            library::COMMON,
+            library::PLAIN,
+            library::COMPILED,
+            library::MODELLING,
+        ] {
             sources.add("library", part);
         }
         sources.add(name, text);
@@ -73,11 +78,13 @@ impl Sources {
     }
 
     /// The library's sources. Collections have their compiled implementation if `is_compiled`, and are lists otherwise.
-    pub fn library(&self, is_compiled: bool) -> [&Source; 2] {
-        [
-            &self.sources[0],
-            &self.sources[1 + usize::from(is_compiled)],
-        ]
+    pub fn library(&self, is_compiled: bool, is_whole: bool) -> impl Iterator<Item = &Source> {
+        let needs_all = is_whole
+            || self.sources[PROGRAM..]
+                .iter()
+                .any(|source| library::mentions_modelling(&source.text));
+        let parts = [0, 1 + usize::from(is_compiled), 3].map(|index| &self.sources[index]);
+        parts.into_iter().take(2 + usize::from(needs_all))
     }
 
     pub fn program(&self) -> &Source {

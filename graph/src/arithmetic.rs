@@ -25,6 +25,10 @@ pub enum Kind {
     MultiplyAdd,
     /// A product that is 0 wherever its first operand is, so that an arm that was not taken adds nothing to a gradient.
     Scale,
+    /// A quotient that is 0 wherever its first operand is.
+    Over,
+    /// The third operand if the first is greater than the second, and otherwise the fourth.
+    IfGreater,
     Function(NumberFunction),
     /// 1 if it holds, and otherwise 0.
     Compare(Comparison),
@@ -60,6 +64,7 @@ impl Kind {
     pub fn arity(self) -> usize {
         match self {
             Kind::Check => 1,
+            Kind::IfGreater => 4,
             Kind::Function(function) => function.arity(),
             Kind::MultiplyAdd | Kind::Select => 3,
             Kind::Word(Op::Validate(family)) => family.arity(),
@@ -83,6 +88,17 @@ impl Kind {
                     0.0
                 } else {
                     a * b
+                }
+            }
+            Kind::Over => {
+                let quotient = a / b;
+                if a == 0.0 { 0.0 } else { quotient }
+            }
+            Kind::IfGreater => {
+                if a > b {
+                    c
+                } else {
+                    d
                 }
             }
             Kind::Function(function) => function.unchecked(a, b),
@@ -111,6 +127,7 @@ impl Kind {
         match self {
             Kind::Compare(_) | Kind::Test(_) | Kind::Check => false,
             Kind::Select | Kind::Like => position > 0,
+            Kind::IfGreater => position > 1,
             Kind::Function(function) => function.result() == Slot::Real,
             Kind::Word(op @ Op::Cumulative(_)) => {
                 is_real(op, position) && is_real(op, self.arity())
@@ -199,6 +216,16 @@ pub trait Builder: Sized {
                     no
                 }
             }
+            (Kind::IfGreater, &[a, b, yes, no])
+                if let Some((a, b)) = self.known(a).zip(self.known(b))
+                    && self.known(yes).and(self.known(no)).is_none() =>
+            {
+                if a > b {
+                    yes
+                } else {
+                    no
+                }
+            }
             _ if let Some(numbers) = known => self.derived(kind.value(padded(&numbers)), args),
             (Kind::Add | Kind::Subtract, &[a, b]) | (Kind::Add, &[b, a]) if self.is(b, 0.0) => a,
             (Kind::Multiply | Kind::Scale | Kind::Divide, &[a, b])
@@ -240,18 +267,26 @@ pub trait Builder: Sized {
         let slope = match (kind, position) {
             (Kind::Subtract, 1) => self.constant(-1.0),
             (Kind::Multiply | Kind::Scale | Kind::MultiplyAdd, 0 | 1) => args[1 - position],
-            (Kind::Divide, 0) => self.total_formula(&[last], |all| 1.0 / all[0]),
-            (Kind::Divide, _) => self.total_formula(&[last, out], |all| -1.0 * all[1].per(all[0])),
+            (Kind::Divide, 0) => return self.apply(Kind::Over, &[adjoint, last]),
+            (Kind::Divide, _) => {
+                let shared = self.apply(Kind::Over, &[adjoint, last]);
+                let opposite = self.total_formula(&[out], |all| -1.0 * all[0]);
+                return self.apply(Kind::Scale, &[shared, opposite]);
+            }
+            (Kind::Function(function), _) if function.name() == "log" => {
+                return self.apply(Kind::Over, &[adjoint, first]);
+            }
             (Kind::Function(function), _) => self.total_formula(&[first, last, out], |all| {
                 function.slopes()[position](all[0], all[1], all[2])
             }),
             (Kind::Word(Op::Cumulative(function)), _) => {
                 self.apply(Kind::Word(Op::Cumulative(function.by(position))), args)
             }
-            (Kind::Select, _) => {
-                let mut operands = [first, self.constant(0.0), self.constant(0.0)];
+            (Kind::Select | Kind::IfGreater, _) => {
+                let mut operands = padded(args);
+                operands[args.len() - 2..].fill(self.constant(0.0));
                 operands[position] = adjoint;
-                return self.apply(Kind::Select, &operands);
+                return self.apply(kind, &operands[..args.len()]);
             }
             _ => return adjoint,
         };
@@ -294,7 +329,6 @@ impl<B: Builder> Calculator for Recorder<'_, B> {
     }
 
     fn if_greater(&self, left: Handle, right: Handle, yes: Handle, no: Handle) -> Handle {
-        let holds = self.emit(Kind::Compare(Comparison::Greater), &[left, right]);
-        self.emit(Kind::Select, &[holds, yes, no])
+        self.emit(Kind::IfGreater, &[left, right, yes, no])
     }
 }

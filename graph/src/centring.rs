@@ -1,47 +1,13 @@
-//! Fits the centring of each normal draw whose centre or scale is unknown: a *scaled* event.
+//! Finds the [`Centring`] of each normal draw whose centre or scale is unknown: a *scaled* event.
 //!
-//! All that follows such a draw x is approximated by a Gaussian likelihood, exp (r x - q x² / 2). The draw's coordinate
-//! is then x standardised under the resulting conditional posterior. With no information (q = 0) that is the
-//! non-centred form, with much it is the centred form, and in a funnel it passes from one to the other.
-//!
-//! One backward sweep finds every q and r. It propagates second derivatives as Becker and LeCun do, by ignoring cross
+//! One backward sweep finds them all. It propagates second derivatives as Becker and LeCun do, by ignoring cross
 //! terms, and passes through each scaled event as a backward information filter would.
 
 use crate::arithmetic::{Builder, Kind, padded};
 use crate::density::Density;
 use crate::expression::{Expression, Form};
 use crate::run::Id;
-use pel_distributions::coordinates::standard_log_density;
-use pel_distributions::symbol::Symbol;
-
-/// The share of the prior's variance that the conditional posterior has. The operands are the centre, the scale, the
-/// coordinate, q and r.
-fn shrinkage<'a>(all: &[Symbol<'a>]) -> Symbol<'a> {
-    1.0 / (1.0 + all[3] * all[1].square())
-}
-
-/// The draw, on the scale on which it is normal.
-pub fn centred<'a>(all: &[Symbol<'a>]) -> Symbol<'a> {
-    let (centre, scale, coordinate, pull) = (all[0], all[1], all[2], all[4]);
-    let share = shrinkage(all);
-    share * centre + scale * (share * pull * scale + coordinate * share.apply("sqrt"))
-}
-
-pub fn log_prior<'a>(all: &[Symbol<'a>]) -> Symbol<'a> {
-    let (centre, scale, coordinate, precision, pull) = (all[0], all[1], all[2], all[3], all[4]);
-    let share = shrinkage(all);
-    let standardised =
-        share * scale * (pull - precision * centre) + coordinate * share.apply("sqrt");
-    standard_log_density(standardised)
-        + 0.5 * share.log()
-        + scale.guard(f64::MIN_POSITIVE, f64::MAX)
-}
-
-/// The inverse of `centred`.
-pub fn coordinate([centre, scale, value]: [f64; 3], [precision, pull]: [f64; 2]) -> f64 {
-    let share = 1.0 / (1.0 + precision * scale * scale);
-    ((value - share * centre) / scale - share * pull * scale) / share.sqrt()
-}
+use pel_distributions::coordinates::Centring;
 
 /// The builder whose every operand is a number.
 #[derive(Default)]
@@ -65,6 +31,7 @@ impl Builder for Numbers {
 impl Numbers {
     fn slope(&mut self, kind: Kind, args: [f64; 4], out: f64, position: usize) -> f64 {
         match kind {
+            Kind::IfGreater => f64::from((args[0] > args[1]) == (position == 2)),
             Kind::Add => 1.0,
             Kind::Subtract => [1.0, -1.0][position],
             Kind::Multiply => args[1 - position],
@@ -119,8 +86,8 @@ fn evaluate(expression: &Expression, inputs: &[f64]) -> (Vec<f64>, Vec<Vec<f64>>
     (values, memories)
 }
 
-/// q and r for each scaled event, at these inputs of the centred density.
-pub fn likelihoods(density: &Density, inputs: &[f64]) -> Vec<[f64; 2]> {
+/// The centring of each scaled event, at these inputs of the centred density.
+pub fn fit(density: &Density, inputs: &[f64]) -> Vec<Centring> {
     let expression = &density.expression;
     let (values, memories) = evaluate(expression, inputs);
     let mut kernel_adjoints: Vec<Vec<f64>> = memories
@@ -134,7 +101,7 @@ pub fn likelihoods(density: &Density, inputs: &[f64]) -> Vec<[f64; 2]> {
             *own += if amount.is_finite() { amount } else { 0.0 };
         }
     };
-    let mut found = vec![[0.0; 2]; density.scaled.len()];
+    let mut found = vec![Centring::default(); density.scaled.len()];
     let mut priors = density.scaled.iter().map(|event| event[3]).rev().peekable();
     let mut events = density.scaled.iter().zip(&mut found).rev().peekable();
     let mut numbers = Numbers::default();
@@ -150,11 +117,14 @@ pub fn likelihoods(density: &Density, inputs: &[f64]) -> Vec<[f64; 2]> {
                     events.next_if(|event| event.0[2] == id) =>
             {
                 let precision = curvature.max(0.0);
-                *own = [precision, adjoint + precision * values[id as usize]];
+                *own = Centring {
+                    precision,
+                    pull: adjoint + precision * values[id as usize],
+                };
                 let spread = values[scale as usize];
                 let share = 1.0 / (1.0 + precision * spread * spread);
                 let (slope, bend) = (
-                    share * (own[1] - precision * values[centre as usize]),
+                    share * (own.pull - precision * values[centre as usize]),
                     share * precision,
                 );
                 add(&mut derivatives, centre, [slope, bend]);

@@ -1,14 +1,14 @@
 //! Spells out a run's log density as arithmetic: the map from coordinates to outcomes, the priors and the scores.
 
+use crate::Coordinates;
 use crate::arithmetic::{Builder, Kind};
 use crate::expression::{Expression, Kernel, Total};
 use crate::run::{ALWAYS, Event, Id, Run, Source};
 use crate::scopes::Scopes;
 use crate::summing::{Scope, Summing, assign, entries, entry};
-use crate::{Coordinates, centring};
 use indexmap::IndexMap;
 use pel_calculus::builtin::Comparison;
-use pel_distributions::coordinates::standard_log_density;
+use pel_distributions::coordinates::{Centring, standard_log_density};
 use pel_distributions::{Cumulative, Family};
 use pel_ir::{Op, RealOp, Repr, Slow};
 use pel_support::deep;
@@ -18,13 +18,12 @@ use std::sync::Arc;
 
 const UNSET: Id = Id::MAX;
 
-/// The first input is the power of the likelihood. One for each event follows, and then two for each scaled event.
 pub struct Density {
     pub expression: Expression,
-    /// For each scaled event: its centre, its scale, its value when centred, and the term of its prior.
+    /// For each scaled event: its centre, its scale, its coordinate, and the term of its prior.
     pub scaled: Vec<[Id; 4]>,
-    /// If the discrete events are summed out: the kernel, and the least outcome of each.
-    pub summed: Option<(Id, Vec<i64>)>,
+    /// The kernel that sums out the discrete events, if any.
+    pub sum: Option<Id>,
 }
 
 /// What all the densities of a run have in common.
@@ -36,6 +35,7 @@ pub struct Model {
     pub scaled: Vec<usize>,
     /// Whether each node depends on a discrete event.
     pub is_discrete: Vec<bool>,
+    pub summed: Option<Summed>,
 }
 
 struct Speller<'a> {
@@ -61,78 +61,97 @@ enum Term {
     Check(Id),
 }
 
+/// How the discrete events are summed out.
+pub struct Summed {
+    pub scopes: Scopes,
+    /// The terms that have each scope.
+    tables: IndexMap<Scope, Vec<Term>>,
+    pub summing: Arc<Summing>,
+}
+
 impl Model {
-    pub fn density(&self, coordinates: Coordinates, is_careful: bool) -> Density {
-        let priors = (0..self.run.events.len()).filter(|_| coordinates != Coordinates::Outcomes);
-        let terms: Vec<Term> = (priors.map(Term::Prior))
-            .chain(self.run.scores.iter().copied().map(Term::Score))
+    /// The first input is the power of the likelihood. One for each event follows, then two for each scaled event, and
+    /// last the sharpness of the sum.
+    pub fn inputs(&self) -> usize {
+        2 + self.run.events.len() + 2 * self.scaled.len()
+    }
+
+    fn terms(&self) -> impl Iterator<Item = Term> {
+        let priors = (0..self.run.events.len()).map(Term::Prior);
+        let scores = self.run.scores.iter().copied().map(Term::Score);
+        priors
+            .chain(scores)
             .chain(self.checked.iter().copied().map(Term::Check))
-            .collect();
-        let summing = Scopes::new(&self.run, coordinates)
-            .and_then(|scopes| Some((self.tables(&scopes, &terms)?, scopes)));
+    }
+
+    /// The discrete events that a term depends on, unless they are too many.
+    fn scope(&self, scopes: &Scopes, term: Term) -> Option<Scope> {
+        match term {
+            Term::Prior(index) => {
+                let event = &self.run.events[index];
+                scopes.of_all(event.parameters.iter().chain([&event.node]))
+            }
+            Term::Score(id) => scopes.of_all([&id]),
+            Term::Check(id) => scopes.of_all(
+                [id, self.run.node(id).path]
+                    .iter()
+                    .filter(|&&id| id != ALWAYS),
+            ),
+        }
+    }
+
+    /// Plans the sum over the discrete events, if it is worth while and small enough.
+    pub fn plan_sum(&self) -> Option<Summed> {
+        let scopes = Scopes::new(&self.run)?;
+        let mut tables: IndexMap<Scope, Vec<Term>> = IndexMap::new();
+        for term in self.terms() {
+            let scope = self.scope(&scopes, term)?;
+            match term {
+                _ if scope.is_empty() => {}
+                // The sum becomes a part of the likelihood, so no prior that remains may depend on it.
+                Term::Prior(index) if self.run.events[index].family.is_continuous() => return None,
+                _ => tables.entry(scope).or_default().push(term),
+            }
+        }
+        let summing = Summing::new(&scopes.sizes, &Vec::from_iter(tables.keys().cloned()))?.into();
+        Some(Summed {
+            scopes,
+            tables,
+            summing,
+        })
+    }
+
+    pub fn density(&self, coordinates: Coordinates, is_careful: bool) -> Density {
+        let scopes = self.summed.as_ref().map(|summed| &summed.scopes);
         let mut speller = Speller {
             model: self,
             coordinates,
             is_careful,
             expression: Expression::default(),
-            scopes: summing.as_ref().map(|summing| &summing.1),
+            scopes,
             outcomes: vec![0; self.run.events.len()],
             spelt: vec![UNSET; self.run.nodes.len()],
             cases: FxHashMap::default(),
             scaled: Vec::new(),
         };
-        let summed = match &summing {
-            Some(((tables, summing, others), scopes)) => {
-                others.iter().for_each(|&term| speller.add(term));
-                Some((
-                    speller.sum(tables, summing.clone(), scopes),
-                    scopes.least.clone(),
-                ))
+        for term in self.terms() {
+            let is_summed = scopes
+                .and_then(|scopes| self.scope(scopes, term))
+                .is_some_and(|scope| !scope.is_empty());
+            if !is_summed
+                && (coordinates != Coordinates::Outcomes || !matches!(term, Term::Prior(_)))
+            {
+                speller.add(term);
             }
-            None => {
-                terms.into_iter().for_each(|term| speller.add(term));
-                None
-            }
-        };
+        }
+        let sum = self.summed.as_ref().map(|summed| speller.sum(summed));
         Density {
             expression: speller.expression,
             scaled: speller.scaled,
-            summed,
+            sum,
         }
-    }
-
-    /// The terms that depend on discrete events, in tables; the sum over those; and the other terms.
-    fn tables(&self, scopes: &Scopes, terms: &[Term]) -> Option<(Tables, Arc<Summing>, Vec<Term>)> {
-        let mut tables = Tables::default();
-        let mut others = Vec::new();
-        for &term in terms {
-            let scope = match term {
-                Term::Prior(index) => {
-                    let event = &self.run.events[index];
-                    scopes.of_all(event.parameters.iter().chain([&event.node]))
-                }
-                Term::Score(id) => scopes.of_all([&id]),
-                Term::Check(id) => scopes.of_all(
-                    [id, self.run.node(id).path]
-                        .iter()
-                        .filter(|&&id| id != ALWAYS),
-                ),
-            }?;
-            match scope.is_empty() {
-                true => others.push(term),
-                false => tables
-                    .entry((scope, matches!(term, Term::Prior(_))))
-                    .or_default()
-                    .push(term),
-            }
-        }
-        let all: Vec<Scope> = tables.keys().map(|key| key.0.clone()).collect();
-        Some((tables, Summing::new(&scopes.sizes, &all)?.into(), others))
     }
 }
-
-/// The terms with each scope. Priors are apart from the rest, since they are not tempered.
-type Tables = IndexMap<(Scope, bool), Vec<Term>>;
 
 impl Speller<'_> {
     fn add(&mut self, term: Term) {
@@ -149,24 +168,30 @@ impl Speller<'_> {
         }
     }
 
-    fn sum(&mut self, tables: &Tables, summing: Arc<Summing>, scopes: &Scopes) -> Id {
-        let power = self.expression.input(0, false);
+    fn sum(
+        &mut self,
+        Summed {
+            scopes,
+            tables,
+            summing,
+        }: &Summed,
+    ) -> Id {
+        let sharpness = self.expression.input(self.model.inputs() - 1, false);
         let mut operands = Vec::new();
-        for ((scope, is_prior), terms) in tables {
+        for (scope, terms) in tables {
             for index in 0..entries(scope, &scopes.sizes).unwrap_or(0) {
                 assign(scope, &scopes.sizes, index, &mut self.outcomes);
                 let logs: Vec<Id> = terms.iter().map(|&term| self.log(term)).collect();
                 let log = self.fold(Kind::Add, &logs);
-                operands.push(if *is_prior {
-                    log
-                } else {
-                    self.expression.apply(Kind::Multiply, &[power, log])
-                });
+                operands.push(self.expression.apply(Kind::Multiply, &[sharpness, log]));
             }
         }
-        let kernel = self.expression.kernel(Kernel::Summing(summing), operands);
+        let kernel = self
+            .expression
+            .kernel(Kernel::Summing(summing.clone()), operands);
         let log = self.expression.part(kernel, 0);
-        self.expression.term(Total::Prior, log);
+        let log = self.expression.apply(Kind::Divide, &[log, sharpness]);
+        self.expression.term(Total::Likelihood, log);
         kernel
     }
 
@@ -241,17 +266,23 @@ impl Speller<'_> {
         operands.push(coordinate);
         let place = self.model.scaled.binary_search(&index).ok();
         let graph = &mut self.expression;
-        let (outcome, log_prior, centred) = match (self.coordinates, place) {
+        let (outcome, log_prior) = match (self.coordinates, place) {
             (Coordinates::Fitted, Some(place)) => {
                 let first = 1 + self.model.run.events.len() + 2 * place;
                 operands.extend([first, first + 1].map(|index| graph.input(index, false)));
-                let centred = graph.total_formula(&operands, centring::centred);
-                let outcome =
-                    graph.total_formula(&[centred], |all| family.place(all, all[0]).point);
+                let mut centred = UNSET;
+                let log_prior = graph.total_formula(&operands, |all| {
+                    let [point, log_prior] = Centring {
+                        precision: all[3],
+                        pull: all[4],
+                    }
+                    .place(all[0], all[1], all[2]);
+                    centred = point.handle as Id;
+                    log_prior + all[1].guard(f64::MIN_POSITIVE, f64::MAX)
+                });
                 (
-                    outcome,
-                    graph.total_formula(&operands, centring::log_prior),
-                    centred,
+                    graph.total_formula(&[centred], |all| family.place(all, all[0]).point),
+                    log_prior,
                 )
             }
             (Coordinates::Standardised, _)
@@ -261,7 +292,7 @@ impl Speller<'_> {
                 let log_prior = graph.total_formula(&operands, |all| {
                     standard_log_density(all[last]) + all[1].guard(f64::MIN_POSITIVE, f64::MAX)
                 });
-                (point, log_prior, coordinate)
+                (point, log_prior)
             }
             _ => {
                 let point =
@@ -270,19 +301,14 @@ impl Speller<'_> {
                     graph.total_formula(&operands, |all| family.place(all, all[last]).log_stretch);
                 operands[last] = point;
                 let density = self.log_density(family, &operands);
-                (
-                    point,
-                    self.expression.apply(Kind::Add, &[density, stretch]),
-                    coordinate,
-                )
+                (point, self.expression.apply(Kind::Add, &[density, stretch]))
             }
         };
         if place == Some(self.scaled.len()) {
-            self.scaled.push([operands[0], operands[1], centred, UNSET]);
+            self.scaled
+                .push([operands[0], operands[1], coordinate, UNSET]);
         }
-        if self.scopes.is_none_or(|scopes| scopes.of(node).is_none()) {
-            self.spelt[node as usize] = outcome;
-        }
+        self.spelt[node as usize] = outcome;
         (outcome, log_prior)
     }
 

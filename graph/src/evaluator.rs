@@ -1,15 +1,14 @@
 //! A program's graph, with its plans, and one thread's evaluations of them.
 
-use crate::density::{Density, Model};
-use crate::expression::{Form, Kernel};
+use crate::density::{Density, Model, Summed};
 use crate::plan::{Memory, Plan};
 use crate::run::{ALWAYS, Id, Run, Source};
-use crate::summing::Summing;
 use crate::{Coordinates, centring, residual, unroll};
+use pel_distributions::coordinates::Centring;
 use pel_distributions::random::Random;
 use pel_ir::{Op, Program};
 use pel_support::limits::Bounds;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 /// A step of work stands for about this many nanoseconds.
 const NANOSECONDS_PER_STEP: usize = 4;
@@ -20,15 +19,11 @@ pub struct Graph {
     continuous: Vec<usize>,
     discrete: Vec<usize>,
     /// For each kind of coordinates: the plan with shortcuts, and the careful one. Each is made when it is first needed.
-    plans: [[OnceLock<Compiled>; 2]; 4],
+    plans: [[OnceLock<Plan>; 2]; 4],
     /// The centred density, from which centrings are fitted.
     centred: OnceLock<Density>,
-}
-
-struct Compiled {
-    /// It keeps three nodes for each scaled event, and then the kernel that sums, if any.
-    plan: Plan,
-    summing: Option<(Arc<Summing>, Vec<i64>)>,
+    /// Whether the residual program makes the result. If not, the program itself must be run for that.
+    pub has_result: bool,
 }
 
 impl Graph {
@@ -51,8 +46,6 @@ impl Graph {
         };
         let (checked, unseen): (Vec<Id>, Vec<Id>) =
             run.hidden_faults().into_iter().partition(is_checked);
-        let residual =
-            result.and_then(|result| residual::program(program, &run, &heap, result, &unseen));
         let is_discrete = depends_on_discrete(&run);
         let is_scaled = |&index: &usize| {
             let parameters = &run.events[index].parameters;
@@ -61,12 +54,21 @@ impl Graph {
                 && !parameters.iter().any(|&id| is_discrete[id as usize])
         };
         let scaled = continuous.iter().copied().filter(is_scaled).collect();
-        let model = Model {
+        let mut model = Model {
             run,
             checked,
             scaled,
             is_discrete,
+            summed: None,
         };
+        model.summed = model.plan_sum();
+        let residual =
+            |result| residual::program(program, &model.run, &heap, model.summed.is_some(), result);
+        let whole = result.and_then(|result| residual(Some((result, &unseen))));
+        let has_result = whole.is_some();
+        let residual = whole.or_else(|| model.summed.as_ref().and_then(|_| residual(None)));
+        // Only a residual program can leave the summed events out of a run.
+        model.summed = model.summed.filter(|_| residual.is_some());
         Some((
             Graph {
                 model,
@@ -74,6 +76,7 @@ impl Graph {
                 discrete,
                 plans: Default::default(),
                 centred: OnceLock::new(),
+                has_result,
             },
             residual,
         ))
@@ -93,55 +96,20 @@ impl Graph {
         !self.model.scaled.is_empty()
     }
 
-    /// Whether the density has its discrete events summed out.
-    pub fn is_summed(&self, coordinates: Coordinates) -> bool {
-        !self.discrete.is_empty() && self.compiled(coordinates, false).summing.is_some()
+    /// Whether the discrete events are summed out. The likelihood is then the sum, and the residual program lacks them.
+    pub fn is_summed(&self) -> bool {
+        self.model.summed.is_some()
     }
 
-    fn inputs(&self) -> usize {
-        1 + self.model.run.events.len() + 2 * self.model.scaled.len()
-    }
-
-    fn centred(&self) -> &Density {
-        self.centred
-            .get_or_init(|| self.model.density(Coordinates::Centred, false))
-    }
-
-    fn compiled(&self, coordinates: Coordinates, is_careful: bool) -> &Compiled {
-        let compile =
-            |density: &Density| {
-                let expression = &density.expression;
-                let scaled = density
-                    .scaled
-                    .iter()
-                    .flat_map(|event| event[..3].iter().copied());
-                let kept: Vec<Id> = scaled
-                    .chain(density.summed.as_ref().map(|summed| summed.0))
-                    .collect();
-                let summing = density.summed.as_ref().and_then(|(id, least)| {
-                    match expression.node(*id).form {
-                        Form::Kernel(index)
-                            if let Kernel::Summing(summing) =
-                                &expression.kernels[index as usize].0 =>
-                        {
-                            Some((summing.clone(), least.clone()))
-                        }
-                        _ => None,
-                    }
-                });
-                Compiled {
-                    plan: Plan::new(expression, self.inputs(), &kept),
-                    summing,
-                }
-            };
-        self.plans[coordinates as usize][usize::from(is_careful)].get_or_init(
-            || match coordinates {
-                Coordinates::Centred if !is_careful && self.has_scaled_events() => {
-                    compile(self.centred())
-                }
-                _ => compile(&self.model.density(coordinates, is_careful)),
-            },
-        )
+    fn plan(&self, coordinates: Coordinates, is_careful: bool) -> &Plan {
+        self.plans[coordinates as usize][usize::from(is_careful)].get_or_init(|| {
+            let density = self.model.density(coordinates, is_careful);
+            Plan::new(
+                &density.expression,
+                self.model.inputs(),
+                density.sum.as_slice(),
+            )
+        })
     }
 }
 
@@ -198,7 +166,7 @@ impl<'a> Evaluator<'a> {
     pub fn new(graph: &'a Graph) -> Self {
         Evaluator {
             graph,
-            inputs: vec![0.0; graph.inputs()],
+            inputs: vec![1.0; graph.model.inputs()],
             memories: Default::default(),
             last: (Coordinates::Outcomes, false),
             log_prior: 0.0,
@@ -210,7 +178,7 @@ impl<'a> Evaluator<'a> {
     fn run(&mut self, coordinates: Coordinates, power: f64) -> Option<f64> {
         self.inputs[0] = power;
         [false, true].into_iter().find_map(|is_careful| {
-            let plan = &self.graph.compiled(coordinates, is_careful).plan;
+            let plan = self.graph.plan(coordinates, is_careful);
             let [log_prior, log_likelihood] = plan.run(
                 &self.inputs,
                 &mut self.memories[coordinates as usize][usize::from(is_careful)],
@@ -224,24 +192,12 @@ impl<'a> Evaluator<'a> {
     }
 
     /// What the last evaluation has left, and the plan that made it.
-    fn latest(&self) -> (&Memory, &'a Compiled) {
+    fn latest(&self) -> (&Memory, &'a Plan) {
         let (coordinates, is_careful) = self.last;
         (
             &self.memories[coordinates as usize][usize::from(is_careful)],
-            self.graph.compiled(coordinates, is_careful),
+            self.graph.plan(coordinates, is_careful),
         )
-    }
-
-    /// The centre, the scale and the centred value of each scaled event in the last evaluation.
-    fn scaled(&self) -> impl Iterator<Item = [f64; 3]> {
-        let (memory, compiled) = self.latest();
-        compiled
-            .plan
-            .kept
-            .as_chunks()
-            .0
-            .iter()
-            .map(|slots| slots.map(|slot| memory.values[slot as usize]))
     }
 
     /// The log likelihood, given the word of each event's outcome. `None` means that it is not finite.
@@ -252,11 +208,12 @@ impl<'a> Evaluator<'a> {
             .iter()
             .map(|&index| self.inputs[1 + index])
             .collect();
-        for ((input, event), &word) in self.inputs[1..]
+        let events = self.inputs[1..]
             .iter_mut()
-            .zip(&self.graph.model.run.events)
-            .zip(outcomes)
-        {
+            .zip(&self.graph.model.run.events);
+        let made =
+            events.filter(|(_, event)| event.family.is_continuous() || !self.graph.is_summed());
+        for ((input, event), &word) in made.zip(outcomes) {
             *input = if event.family.is_continuous() {
                 f64::from_bits(word)
             } else {
@@ -311,68 +268,60 @@ impl<'a> Evaluator<'a> {
         Some(self.log_prior + power * log_likelihood)
     }
 
-    /// Draws the summed events given the position of the last gradient, which was finite.
+    /// Draws the summed events, given the last evaluation, which was finite.
     pub fn draw_summed(&self, random: &mut Random) -> Vec<u64> {
-        let (
-            memory,
-            Compiled {
-                plan,
-                summing: Some((summing, least)),
-            },
-        ) = self.latest()
+        let Some(Summed {
+            scopes, summing, ..
+        }) = &self.graph.model.summed
         else {
             return Vec::new();
         };
-        let first = plan.kept[plan.kept.len() - 1] as usize;
-        let indices = summing.draw(&memory.values[first..], random);
+        let (memory, plan) = self.latest();
+        let indices = summing.draw(&memory.values[plan.kept[0] as usize..], random);
         indices
             .into_iter()
-            .zip(least)
+            .zip(&scopes.least)
             .map(|(index, least)| (least + index as i64) as u64)
             .collect()
     }
 
-    /// The Gaussian approximation to each scaled event's likelihood, at a centred position. See [`centring`].
-    pub fn likelihoods(&mut self, position: &[f64]) -> Vec<[f64; 2]> {
+    /// The centring that suits a centred position, for each event that is scaled.
+    pub fn centrings(&mut self, position: &[f64]) -> Vec<Option<Centring>> {
         self.place(position);
         self.inputs[0] = 1.0;
-        let density = self.graph.centred();
+        let model = &self.graph.model;
+        let density = self
+            .graph
+            .centred
+            .get_or_init(|| model.density(Coordinates::Centred, false));
         self.work += 2 * density.expression.nodes.len() as u64;
-        centring::likelihoods(density, &self.inputs)
-    }
-
-    /// Sets the approximations that define the fitted coordinates.
-    pub fn set_centring(&mut self, likelihoods: &[[f64; 2]]) {
-        self.inputs[1 + self.graph.model.run.events.len()..]
-            .copy_from_slice(likelihoods.as_flattened());
-    }
-
-    /// Turns a centred position into a fitted one.
-    pub fn to_fitted(&mut self, position: &mut [f64]) {
-        self.place(position);
-        self.run(Coordinates::Centred, 1.0);
-        let likelihoods = self.inputs[1 + self.graph.model.run.events.len()..]
-            .as_chunks()
-            .0;
-        let coordinates = self
-            .scaled()
-            .zip(likelihoods)
-            .map(|(event, &own)| centring::coordinate(event, own));
-        self.replace_scaled(position, coordinates);
-    }
-
-    /// Turns the fitted position of the last gradient into a centred one.
-    pub fn to_centred(&self, position: &mut [f64]) {
-        self.replace_scaled(position, self.scaled().map(|event| event[2]));
-    }
-
-    /// Replaces the numbers of the scaled events, in a list with one for each continuous event.
-    pub fn replace_scaled(&self, numbers: &mut [f64], new: impl Iterator<Item = f64>) {
-        let mut own = self.graph.continuous.iter().zip(numbers);
-        for (index, number) in self.graph.model.scaled.iter().zip(new) {
-            own.find(|entry| entry.0 == index)
-                .into_iter()
-                .for_each(|entry| *entry.1 = number);
+        let mut all = vec![None; model.run.events.len()];
+        for (&index, centring) in model
+            .scaled
+            .iter()
+            .zip(centring::fit(density, &self.inputs))
+        {
+            all[index] = Some(centring);
         }
+        all
+    }
+
+    /// Raises each term of the sum to a power, and the sum to its inverse. Below 1, that spreads each summed event more
+    /// evenly over its outcomes, as in deterministic annealing.
+    pub fn set_sharpness(&mut self, sharpness: f64) {
+        self.inputs[self.graph.model.inputs() - 1] = sharpness;
+    }
+
+    /// Sets what defines the fitted coordinates.
+    pub fn set_centrings(&mut self, centrings: &[Option<Centring>]) {
+        let numbers = centrings
+            .iter()
+            .flatten()
+            .flat_map(|centring| [centring.precision, centring.pull]);
+        let inputs = &mut self.inputs[1 + self.graph.model.run.events.len()..];
+        inputs
+            .iter_mut()
+            .zip(numbers)
+            .for_each(|(input, number)| *input = number);
     }
 }

@@ -186,6 +186,13 @@ impl Builder for Expression {
     }
 
     fn push(&mut self, kind: Kind, args: &[Id]) -> Id {
+        let is_named =
+            |kind, name| matches!(kind, Kind::Function(function) if function.name() == name);
+        if is_named(kind, "log")
+            && matches!(self.node(args[0]).form, Form::Apply(inner) if is_named(inner, "exp"))
+        {
+            return self.node(args[0]).args[0];
+        }
         let is_shared = args.iter().all(|&arg| self.node(arg).is_shared);
         let is_active = args
             .iter()

@@ -30,6 +30,6 @@ pub enum Coordinates {
     Outcomes,
     Centred,
     Standardised,
-    /// See [`centring`].
+    /// See [`pel_distributions::coordinates::Centring`].
     Fitted,
 }

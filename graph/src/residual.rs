@@ -3,6 +3,7 @@
 use crate::run::{ALWAYS, Id, Run, Source};
 use crate::tuning::residual::*;
 use crate::unroll::{Heap, Value};
+use pel_calculus::types::TypeId;
 use pel_distributions::Family;
 use pel_ir::{
     ArrayOp, Atom, Block, Dialect, Exit, Function, FunctionId, Inst, Kind, Op, Program, RealOp,
@@ -18,28 +19,34 @@ struct Emitter<'a> {
     atoms: Vec<Option<Atom>>,
 }
 
-/// `unseen` are the nodes that may fault and that nothing else needs. Returns `None` if the program would be too large,
-/// or would need a branch or a dense kernel.
+/// The result comes with the nodes that may fault and that nothing else needs. Without a result, the program gives 0.
+/// Returns `None` if the program would be too large, or would need a branch, a dense kernel or a summed event.
 pub fn program(
     original: &Program,
     run: &Run,
     heap: &Heap,
-    result: Value,
-    unseen: &[Id],
+    is_summed: bool,
+    result: Option<(Value, &[Id])>,
 ) -> Option<Program> {
+    let mut shapes = original.shapes.clone();
+    let shape = result.map_or_else(|| shapes.of(TypeId::INT), |_| original.result);
+    let (result, unseen) = result.unwrap_or((Value::Known(Atom::ZERO), &[]));
     let main = &original.functions[original.main.index()];
     let mut emitter = Emitter {
         run,
         heap,
         function: Function {
             name: main.name.clone(),
-            result: main.result,
             ..Function::default()
         },
         insts: Vec::new(),
         atoms: vec![None; run.nodes.len()],
     };
-    for event in &run.events {
+    for event in run
+        .events
+        .iter()
+        .filter(|event| !is_summed || event.family.is_continuous())
+    {
         let mut args = emitter.parameters(event.family, &event.parameters)?;
         args.push(Atom::Int(event.address));
         let op = Op::Trace(TraceOp::Event(event.family));
@@ -55,6 +62,7 @@ pub fn program(
         insts,
         ..
     } = emitter;
+    function.result = result.repr();
     function.blocks.push(Block::of(insts, Exit::Return(result)));
     let program = Program {
         functions: vec![function],
@@ -65,8 +73,8 @@ pub fn program(
         for_lanes: None,
         reals: original.reals.clone(),
         texts: original.texts.clone(),
-        shapes: original.shapes.clone(),
-        result: original.result,
+        shapes,
+        result: shape,
         by_name: false,
         count_every_call: false,
         optimiser_failure: None,

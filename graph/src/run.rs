@@ -5,6 +5,7 @@ use pel_calculus::builtin::Comparison;
 use pel_distributions::Family;
 use pel_ir::{Effect, Op, Repr};
 use pel_support::Span;
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 /// The index of a node.
@@ -110,6 +111,22 @@ impl Run {
                     !node.is_fresh && is_arm != (self.node(arg).path == node.path);
             }
         }
+        // A tail is undefined wherever its parameters are not valid, so it does the work of their validation.
+        let felt = self.nodes.iter().zip(&is_felt).filter(|pair| *pair.1);
+        let tails: FxHashSet<_> = felt
+            .filter_map(|(node, _)| match node.source {
+                Source::Apply(Op::Cumulative(function)) if !node.is_fresh => {
+                    let family = function.family;
+                    Some((family, &node.args[..family.arity()], node.path))
+                }
+                _ => None,
+            })
+            .collect();
+        hidden.retain(|&id| {
+            let node = self.node(id);
+            !matches!(node.source, Source::Apply(Op::Validate(family))
+                if tails.contains(&(family, &node.args[..], node.path)))
+        });
         hidden.reverse();
         hidden
     }

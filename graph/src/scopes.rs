@@ -1,6 +1,5 @@
 //! Finds the discrete events on which each node of a run depends, so that they can be summed out.
 
-use crate::Coordinates;
 use crate::run::{Event, Id, Run, Source};
 use crate::summing::{Scope, entries};
 use crate::tuning::summing::*;
@@ -23,7 +22,7 @@ pub struct Scopes {
 
 impl Scopes {
     /// Returns `None` unless there are many discrete events, each with a few known outcomes.
-    pub fn new(run: &Run, coordinates: Coordinates) -> Option<Scopes> {
+    pub fn new(run: &Run) -> Option<Scopes> {
         let mut scopes = Scopes {
             variables: Vec::new(),
             least: Vec::new(),
@@ -39,26 +38,13 @@ impl Scopes {
                 scopes.sizes.push(most.abs_diff(least) as usize + 1);
             }
         }
-        if coordinates == Coordinates::Outcomes || scopes.sizes.len() < LEAST_EVENTS {
+        if scopes.sizes.len() < LEAST_EVENTS {
             return None;
         }
         for node in &run.nodes {
             let scope = match node.source {
-                Source::Event(index) => {
-                    let Event {
-                        family,
-                        ref parameters,
-                        ..
-                    } = run.events[index as usize];
-                    let ends = [family.support().low, family.support().high];
-                    let moves_with_parameters =
-                        ends.iter().any(|end| matches!(end, Bound::Parameter(_)))
-                            || (coordinates == Coordinates::Standardised
-                                && family.can_be_standardised());
-                    match family.is_continuous() {
-                        true => scopes.of_all(parameters.iter().filter(|_| moves_with_parameters)),
-                        false => Some([scopes.variables[index as usize]][..].into()),
-                    }
+                Source::Event(index) if !run.events[index as usize].family.is_continuous() => {
+                    Some([scopes.variables[index as usize]][..].into())
                 }
                 _ => scopes.of_all(&node.args),
             };

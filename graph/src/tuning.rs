@@ -47,6 +47,8 @@ pub mod columns {
     pub const SCRATCH: usize = 384;
     /// The fewest and the most vectors in a strip.
     pub const STRIP: std::ops::RangeInclusive<usize> = 8..=64;
+    /// The most lines of a sum that are searched for a logarithm. Densities have theirs near the top.
+    pub const MAX_SEARCHED: usize = 12;
     /// Rows are sorted by an index if each of its values then serves this many rows in a run.
     pub const LEAST_RUN: usize = 12;
 }

@@ -77,15 +77,6 @@ impl Adaptations {
         }
     }
 
-    /// Makes each metric diagonal, with scales that `change` may correct, for other coordinates.
-    pub fn standardise(&mut self, change: impl Fn(&mut [f64])) {
-        for adaptation in self.0.values_mut() {
-            let mut scales = adaptation.metric.scales.clone();
-            change(&mut scales);
-            (adaptation.metric, adaptation.updates) = (Metric::new(scales), 0);
-        }
-    }
-
     /// Raises each step size, to at most 1, since an earlier and worse metric may have left it far too small.
     pub fn lengthen_steps(&mut self) {
         self.0

@@ -1,63 +1,140 @@
-//! Learns a chain's fitted coordinates during its warm-up. `pel_graph` says what those are.
+//! A pilot chain that fits the [`Centring`] of each hierarchical draw. All later work keeps those coordinates fixed.
 
-use crate::runner::Runner;
-use crate::signature::{coordinates, is_continuous};
-use pel_graph::Coordinates;
+use crate::adaptation::Adaptations;
+use crate::kernel::{MarkovKernel, Posterior, State};
+use crate::moves::moves_for;
+use crate::signature::coordinates;
+use crate::streams;
+use crate::survey::Survey;
+use crate::transition::StepSettings;
+use crate::tuning::centring::*;
+use pel_distributions::coordinates::Centring;
+use pel_runtime::particle_set::Halt;
 use pel_runtime::tracer::Run;
 
-#[derive(Default)]
-pub struct Centring {
-    /// The two coefficients of each scaled event's approximate likelihood.
-    likelihoods: Vec<[f64; 2]>,
-    /// Their sums over the states that have been observed since the last fit.
-    sums: Vec<[f64; 2]>,
-    count: f64,
+pub type Centrings = Vec<Option<Centring>>;
+
+/// The centrings, or none if the program has no use for any, or the pilot finds no run to start from.
+pub fn fit(posterior: &Posterior, survey: &Survey) -> Result<Centrings, Halt> {
+    if !posterior
+        .unrolled
+        .is_some_and(|unrolled| unrolled.graph.has_scaled_events())
+    {
+        return Ok(Vec::new());
+    }
+    let mut kernel = MarkovKernel::new(posterior, streams::CENTRING)?;
+    let Some(run) = kernel.start(survey, posterior.seed, 0)? else {
+        return Ok(Vec::new());
+    };
+    let mut state = State {
+        run: kernel.anneal(run)?,
+        point: None,
+    };
+    let mut adaptations = Adaptations::default();
+    let mut centrings = Vec::new();
+    let mut seen = Vec::from_iter(kernel.standardised(&state.run)?);
+    let (mut level, mut is_last) = (f64::NEG_INFINITY, false);
+    for round in 0.. {
+        let Some(fitted) = kernel.mean_centrings(&seen)? else {
+            break;
+        };
+        centrings = fitted;
+        kernel.runner.set_centrings(&centrings);
+        let Some(run) = kernel
+            .recentred(&seen[seen.len() - 1])?
+            .filter(|_| !is_last)
+        else {
+            break;
+        };
+        let earlier = std::mem::replace(&mut level, run.log_likelihood);
+        let has_settled = level - earlier < 1.0 + (run.events.len() as f64).sqrt();
+        is_last = round + 1
+            >= *if has_settled {
+                ROUNDS.start()
+            } else {
+                ROUNDS.end()
+            };
+        state = State { run, point: None };
+        let points = if is_last { LAST_POINTS } else { POINTS };
+        seen = kernel.pilot_round(&mut state, &mut adaptations, round, points)?;
+    }
+    Ok(centrings)
 }
 
-impl Centring {
-    pub fn observe(&mut self, runner: &mut Runner, run: &Run) {
-        let Some(evaluator) = &mut runner.evaluator else {
-            return;
+impl MarkovKernel<'_> {
+    /// The same run in standardised coordinates, which do not depend on the centrings.
+    fn standardised(&mut self, run: &Run) -> Result<Option<Run>, Halt> {
+        self.runner.switch_centring();
+        let found = self.recentred(run);
+        self.runner.switch_centring();
+        found
+    }
+
+    /// Makes some transitions, and gives the last few states, standardised.
+    fn pilot_round(
+        &mut self,
+        state: &mut State,
+        adaptations: &mut Adaptations,
+        round: usize,
+        points: usize,
+    ) -> Result<Vec<Run>, Halt> {
+        let moves = moves_for(&state.run.events);
+        let settings = StepSettings {
+            moves,
+            ..StepSettings::for_climbing(round)
         };
-        evaluator.fix(
-            run.events
-                .iter()
-                .filter(|event| !is_continuous(event))
-                .map(|event| event.word),
-        );
-        let found = evaluator.likelihoods(&coordinates(run));
-        self.sums.resize(found.len(), [0.0; 2]);
-        crate::matrix::add_multiple(self.sums.as_flattened_mut(), 1.0, found.as_flattened());
-        self.count += 1.0;
+        let steps = STEPS_PER_ROUND.max(2 * points);
+        let mut seen = Vec::new();
+        for index in 0..steps {
+            self.step(state, adaptations, settings)?;
+            self.observe(state, adaptations)?;
+            if index + 2 * points >= steps && index % 2 == 1 {
+                seen.extend(self.standardised(&state.run)?);
+            }
+        }
+        adaptations.fit();
+        adaptations.lengthen_steps();
+        Ok(seen)
     }
 
-    /// Takes the mean of what has been observed, if anything has.
-    pub fn fit(&mut self, runner: &mut Runner) {
-        let count = std::mem::take(&mut self.count);
-        if count > 0.0 {
-            let mean = |sums: [f64; 2]| {
-                if sums.iter().all(|sum| sum.is_finite()) {
-                    sums.map(|sum| sum / count)
-                } else {
-                    [0.0; 2]
-                }
+    /// The mean of the centrings that suit some standardised runs. It leaves the runner centred.
+    fn mean_centrings(&mut self, runs: &[Run]) -> Result<Option<Centrings>, Halt> {
+        self.runner.set_centrings(&[]);
+        let mut all = Vec::new();
+        for run in runs {
+            if let Some(centred) = self.recentred(run)? {
+                self.runner.fix(&centred.events);
+                all.extend(
+                    self.runner
+                        .evaluator
+                        .as_mut()
+                        .map(|evaluator| evaluator.centrings(&coordinates(&centred))),
+                );
+            }
+        }
+        let mean = |index: usize| {
+            let total = |part: fn(&Centring) -> f64| {
+                all.iter()
+                    .flat_map(|own| &own[index])
+                    .map(part)
+                    .sum::<f64>()
+                    / all.len() as f64
             };
-            self.likelihoods = self.sums.drain(..).map(mean).collect();
-        }
-        self.apply(runner);
-    }
-
-    pub fn apply(&self, runner: &mut Runner) {
-        if let Some(evaluator) = &mut runner.evaluator {
-            evaluator.set_centring(&self.likelihoods);
-            runner.coordinates = Coordinates::Fitted;
-        }
-    }
-
-    /// Sets the scale of each fitted coordinate to 1.
-    pub fn standardise(runner: &Runner, scales: &mut [f64]) {
-        if let Some(evaluator) = &runner.evaluator {
-            evaluator.replace_scaled(scales, std::iter::repeat(1.0));
-        }
+            let (precision, pull) = (
+                total(|centring| centring.precision),
+                total(|centring| centring.pull),
+            );
+            let is_finite = (precision + pull).is_finite();
+            all[0][index].map(|_| {
+                if is_finite {
+                    Centring { precision, pull }
+                } else {
+                    Centring::default()
+                }
+            })
+        };
+        Ok(all
+            .first()
+            .map(|first| (0..first.len()).map(mean).collect()))
     }
 }

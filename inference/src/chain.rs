@@ -1,12 +1,13 @@
 //! One Markov chain: its warm-up and its draws. Extending a chain does not change its earlier draws.
 
 use crate::adaptation::Adaptations;
-use crate::centring::Centring;
 use crate::climbs::Climb;
 use crate::draws::{Faults, Keys};
 use crate::kernel::{MarkovKernel, Posterior, State};
 use crate::modes::Modes;
-use crate::nuts::Target;
+use crate::moves::moves_for;
+use crate::nuts::{Statistics, Target};
+use crate::pointwise::Events;
 use crate::streams;
 use crate::transition::StepSettings;
 use crate::tuning::chain::*;
@@ -20,7 +21,8 @@ use std::sync::atomic::Ordering::Relaxed;
 #[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Record {
     pub keys: Keys,
-    pub log_densities: Vec<f64>,
+    pub statistics: Vec<Statistics>,
+    pub events: Events,
     pub warmup: u64,
     /// The numbers of the draws whose transitions diverged.
     pub divergent: Vec<usize>,
@@ -49,8 +51,6 @@ pub(crate) struct Chain {
     adaptations: Vec<Adaptations>,
     settings: StepSettings,
     warmup: Option<u64>,
-    /// What defines the fitted coordinates, if the chain uses them.
-    centring: Option<Centring>,
     random: Box<Random>,
     pub record: Record,
 }
@@ -79,11 +79,10 @@ impl Chain {
             settings: StepSettings {
                 acceptance,
                 max_depth: MAX_DEPTH,
-                moves: 0,
+                moves: moves_for(&climb.state.run.events),
                 is_learning: true,
             },
             warmup,
-            centring: None,
             random: Random::new(seed, streams::CHAINS + number).into(),
             record: Record {
                 modes: visits.collect(),
@@ -99,9 +98,6 @@ impl Chain {
         }
         let mut kernel = MarkovKernel::new(posterior, 0)?;
         std::mem::swap(kernel.random(), &mut self.random);
-        if let Some(centring) = &self.centring {
-            centring.apply(&mut kernel.runner);
-        }
         if self.settings.is_learning {
             self.warm_up(&mut kernel, posterior)?;
         }
@@ -115,15 +111,6 @@ impl Chain {
     }
 
     fn warm_up(&mut self, kernel: &mut MarkovKernel, posterior: &Posterior) -> Result<(), Halt> {
-        self.settings.moves = kernel.moves_for(&self.state.run.events);
-        // The approximations of modes, and so the jumps between them, are in the coordinates of runs.
-        if posterior.can_fit_centring() && self.modes.all.is_empty() {
-            let mut centring = Centring::default();
-            centring.observe(&mut kernel.runner, &self.state.run);
-            centring.fit(&mut kernel.runner);
-            self.adaptations[0].standardise(|scales| Centring::standardise(&kernel.runner, scales));
-            (self.centring, self.state.point) = (Some(centring), None);
-        }
         let is_easy = self.learn(kernel, posterior, self.warmup.unwrap_or(WARMUPS[0]))?;
         if !is_easy && self.warmup.is_none() {
             self.learn(kernel, posterior, WARMUPS[1])?;
@@ -150,28 +137,20 @@ impl Chain {
             self.step(kernel, settings)?;
             let own = self.adaptations_index();
             kernel.observe(&mut self.state, &mut self.adaptations[own])?;
-            if let Some(centring) = self.centring.as_mut().filter(|_| index <= ends[1]) {
-                if (ends[1] - index).is_multiple_of(1 + steps / CENTRING_POINTS) {
-                    centring.observe(&mut kernel.runner, &self.state.run);
-                }
-                if ends.contains(&index) {
-                    centring.fit(&mut kernel.runner);
-                    self.state.point = None;
-                }
-            }
             if ends.contains(&index) {
                 self.adaptations.iter_mut().for_each(Adaptations::fit);
                 kernel.leapfrogs = 0;
                 kernel.divergences = 0;
-                self.settings.moves = self
-                    .settings
-                    .moves
-                    .max(kernel.moves_for(&self.state.run.events));
+                self.settings.moves = self.settings.moves.max(moves_for(&self.state.run.events));
             }
             posterior.bounds.control.progress.fetch_add(1, Relaxed);
         }
         self.record.warmup += steps;
-        let is_short = kernel.leapfrogs <= SHORT * (steps - ends[2]);
+        // Even for a standard normal, a trajectory's steps grow as the fourth root of the dimension.
+        let usual =
+            (SHORT_IN_ONE_DIMENSION * (self.state.run.events.len() as f64).sqrt().sqrt()) as u64;
+        let care = 1 + u64::from(self.settings.acceptance > 0.9);
+        let is_short = kernel.leapfrogs <= care * SHORT.max(usual) * (steps - ends[2]);
         Ok(is_short && kernel.divergences == 0 && self.settings.moves <= 1)
     }
 
@@ -213,7 +192,15 @@ impl Chain {
             self.record.modes[mode].count += 1;
         }
         self.record.keys.push(&run.key);
-        self.record.log_densities.push(run.log_density());
+        self.record.statistics.push(Statistics {
+            log_density: run.log_density(),
+            ..kernel.latest
+        });
+        if self.record.events.has_room() {
+            self.record
+                .events
+                .push(&kernel.runner.all_events(&run.events)?);
+        }
         posterior.bounds.control.progress.fetch_add(1, Relaxed);
         Ok(())
     }

@@ -4,11 +4,14 @@
 
 use crate::adaptation::Adaptations;
 use crate::kernel::{MarkovKernel, State};
-use crate::matrix::{add_multiple, dot};
+use crate::matrix::{add_multiple, dot, identity};
+use crate::moves::moves_for;
+use crate::nuts::Target;
 use crate::signature::{Signature, coordinates, is_continuous};
 use crate::transition::StepSettings;
 use crate::tuning::climbs::*;
 use crate::tuning::exploration::{PROBES, VALLEY};
+use crate::tuning::metric::MAX_DENSE;
 use pel_runtime::particle_set::Halt;
 use pel_runtime::trace::{Change, Event};
 use pel_runtime::tracer::Run;
@@ -27,6 +30,8 @@ pub struct Climb {
     pub log_ceiling: f64,
     /// The number of the mode that it has reached, once that is known.
     pub mode: Option<usize>,
+    /// Whether its start was given. It then says nothing of how easily its mode is found.
+    pub is_pinned: bool,
 }
 
 impl Climb {
@@ -86,18 +91,17 @@ impl MarkovKernel<'_> {
         let mut moves_events = !is_pinned && coordinates(&state.run).is_empty();
         for round in 0..MAX_ROUNDS {
             let settings = StepSettings {
-                acceptance: 0.7,
-                max_depth: (3 + round as u32).min(6),
                 moves: if moves_events {
-                    self.moves_for(&state.run.events)
+                    moves_for(&state.run.events)
                 } else {
                     0
                 },
-                is_learning: true,
+                ..StepSettings::for_climbing(round)
             };
-            let is_smooth = self.runner.is_summed() || state.run.events.iter().all(is_continuous);
+            let is_smooth = state.run.events.iter().all(is_continuous);
             let is_last_phase = moves_events || is_pinned || is_smooth;
             let mut levels = Vec::new();
+            self.leapfrogs = 0;
             for index in 0..STEPS_PER_ROUND {
                 self.step(&mut state, &mut adaptations, settings)?;
                 let signature = Signature::of(&state.run);
@@ -107,6 +111,7 @@ impl MarkovKernel<'_> {
                 {
                     return Ok(Climb {
                         state,
+                        is_pinned,
                         ..met.clone()
                     });
                 }
@@ -116,6 +121,9 @@ impl MarkovKernel<'_> {
                 }
             }
             adaptations.fit();
+            if 2 * self.leapfrogs > (STEPS_PER_ROUND as u64) << settings.max_depth {
+                self.fit_to_curvature(&mut state, &mut adaptations)?;
+            }
             adaptations.lengthen_steps();
             let earlier =
                 std::mem::replace(&mut level, levels.iter().sum::<f64>() / levels.len() as f64);
@@ -145,7 +153,73 @@ impl MarkovKernel<'_> {
             level,
             log_mass,
             mode: None,
+            is_pinned,
         })
+    }
+
+    /// Moves a start by deterministic annealing, if events are summed out. Otherwise a state of a hidden Markov model that
+    /// starts far from the data is never used, and so never comes nearer.
+    pub(crate) fn anneal(&mut self, run: Run) -> Result<Run, Halt> {
+        if !self.runner.is_summed() {
+            return Ok(run);
+        }
+        let mut state = State { run, point: None };
+        let mut adaptations = Adaptations::default();
+        for (round, sharpness) in SHARPNESSES.into_iter().enumerate() {
+            self.runner
+                .evaluator
+                .iter_mut()
+                .for_each(|evaluator| evaluator.set_sharpness(sharpness));
+            state.point = None;
+            for _ in 0..STEPS_PER_ROUND / 2 {
+                self.step(
+                    &mut state,
+                    &mut adaptations,
+                    StepSettings::for_climbing(round),
+                )?;
+                self.observe(&mut state, &mut adaptations)?;
+            }
+            adaptations.fit();
+            adaptations.lengthen_steps();
+        }
+        Ok(state.run)
+    }
+
+    /// Fits a dense metric to differences of the gradient. A climb whose trajectories are cut short moves too little to
+    /// learn strong correlations from its states.
+    fn fit_to_curvature(
+        &mut self,
+        state: &mut State,
+        adaptations: &mut Adaptations,
+    ) -> Result<(), Halt> {
+        self.locate(state)?;
+        let Some(here) = state
+            .point
+            .as_ref()
+            .filter(|point| (2..=MAX_DENSE).contains(&point.position.len()))
+        else {
+            return Ok(());
+        };
+        let metric = &mut adaptations.at(here, true).metric;
+        let [mut shifts, mut changes] = [identity(here.position.len()), Vec::new()];
+        for shift in &mut shifts {
+            metric.colour(shift);
+            let mut position = here.position.clone();
+            add_multiple(&mut position, PROBE, shift);
+            let Some(there) = self.point(position)? else {
+                return Ok(());
+            };
+            changes.push(
+                there
+                    .gradient
+                    .iter()
+                    .zip(&here.gradient)
+                    .map(|(new, old)| (new - old) / PROBE)
+                    .collect(),
+            );
+        }
+        metric.fit_to_differences(shifts, changes, usize::MAX);
+        Ok(())
     }
 
     /// Whether two runs have about the same density, and the straight line between them is nowhere much lower.

@@ -22,7 +22,7 @@ use std::collections::BTreeSet;
 /// A run that earlier work has met, and whether its coordinates are standardised.
 pub type Met = (Run, bool);
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Exploration {
     /// Best first. There are none if no run was found that meets the evidence.
     climbs: Vec<Climb>,
@@ -56,6 +56,25 @@ impl Exploration {
             Some(fault) if found.climbs.is_empty() => Err(Halt::Fault(fault)),
             _ => Ok(found),
         }
+    }
+
+    /// Goes on until few modes can be missing. A result is the same in mirror images, but the evidence counts each.
+    pub fn completed(&self, posterior: &Posterior, survey: &Survey) -> Result<Exploration, Halt> {
+        let mut found = self.clone();
+        let mut judge = Judge::new(posterior)?;
+        while found.unseen_share() > LITTLE_UNSEEN
+            && !found.has_unfollowed_modes()
+            && found.started < MAX_CLIMBS
+            && found.work < MAX_COMPLETING_WORK
+        {
+            found.climb(posterior, survey, &mut judge, vec![None; CLIMBS])?;
+        }
+        Ok(found)
+    }
+
+    /// Whether the modes that no climb has reached may hold much of the evidence.
+    pub fn may_miss_evidence(&self) -> bool {
+        self.unseen_share() > MUCH_UNSEEN
     }
 
     pub fn is_empty(&self) -> bool {
@@ -97,6 +116,10 @@ impl Exploration {
                     }
                     None => kernel.start(survey, posterior.seed, number)?,
                     given => given,
+                };
+                let start = match start {
+                    Some(run) if !is_pinned && number % 2 == 0 => Some(kernel.anneal(run)?),
+                    start => start,
                 };
                 let climb = start.map(|run| kernel.climb(run, is_pinned, &self.climbs));
                 Ok((climb.transpose()?, kernel.work(), kernel.faults.first))
@@ -239,7 +262,8 @@ impl Exploration {
             if rivals.is_empty() || summit.signature.outcomes.is_none() {
                 return 0.0;
             }
-            1.0 / libm::expm1(own.len() as f64)
+            let by_chance = own.iter().filter(|climb| !climb.is_pinned).count();
+            1.0 / libm::expm1(by_chance.max(1) as f64)
         })
     }
 
@@ -278,7 +302,7 @@ impl Exploration {
         let novelty =
             self.near_best(START_SLACK).filter(is_single).count() as f64 / self.climbs.len() as f64;
         self.has_unfollowed_modes()
-            || (self.is_rugged() && self.unseen_share() > MUCH_UNSEEN)
+            || (self.is_rugged() && self.may_miss_evidence())
             || (self.has_side_modes() && novelty > LITTLE_NOVELTY)
     }
 
@@ -374,7 +398,7 @@ impl<'a> Judge<'a> {
 }
 
 impl MarkovKernel<'_> {
-    fn recentred(&mut self, run: &Run) -> Result<Option<Run>, Halt> {
+    pub(crate) fn recentred(&mut self, run: &Run) -> Result<Option<Run>, Halt> {
         Ok(self
             .try_out(&run.events, Change::Recentre)?
             .then(|| self.proposal.clone()))

@@ -3,11 +3,12 @@
 use crate::adaptation::Adaptations;
 use crate::draws::Faults;
 use crate::modes::Modes;
-use crate::nuts::{Point, Target};
+use crate::nuts::{Point, Statistics, Target};
 use crate::runner::{Runner, Unrolled};
-use crate::signature::is_continuous;
+use crate::signature::{coordinates, is_continuous};
 use crate::strata::{Stratum, defended};
 use crate::tuning::kernel::*;
+use pel_distributions::coordinates::Centring;
 use pel_distributions::random::Random;
 use pel_runtime::Engine;
 use pel_runtime::particle_set::Halt;
@@ -24,20 +25,13 @@ pub struct Posterior<'a> {
     pub gradient: Option<&'a dyn Engine>,
     pub unrolled: Option<&'a Unrolled>,
     pub is_standardised: bool,
+    /// What defines the fitted coordinates of each event. It is empty if no event has any.
+    pub centrings: &'a [Option<Centring>],
     /// Whether some normal draw has a standard deviation that is not constant.
     pub may_have_funnel: bool,
     pub bounds: &'a Bounds,
     pub seed: u64,
     pub threads: usize,
-}
-
-impl Posterior<'_> {
-    pub fn can_fit_centring(&self) -> bool {
-        !self.is_standardised
-            && self
-                .unrolled
-                .is_some_and(|unrolled| unrolled.graph.has_scaled_events())
-    }
 }
 
 #[derive(Clone, Default)]
@@ -61,6 +55,7 @@ pub struct MarkovKernel<'a> {
     pub divergences: u64,
     /// The leapfrog steps of all trajectories.
     pub leapfrogs: u64,
+    pub latest: Statistics,
 }
 
 impl<'a> MarkovKernel<'a> {
@@ -77,6 +72,7 @@ impl<'a> MarkovKernel<'a> {
             faults: Faults::default(),
             divergences: 0,
             leapfrogs: 0,
+            latest: Statistics::default(),
         })
     }
 
@@ -186,8 +182,7 @@ impl MarkovKernel<'_> {
     pub fn locate(&mut self, state: &mut State) -> Result<(), Overrun> {
         self.runner.fix(&state.run.events);
         if state.point.is_none() && state.run.events.iter().any(is_continuous) {
-            let position = self.runner.position_of(&state.run);
-            state.point = self.point(position)?;
+            state.point = self.point(coordinates(&state.run))?;
         }
         Ok(())
     }

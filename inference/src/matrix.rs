@@ -1,22 +1,12 @@
-//! Small symmetric matrices, and their powers by Jacobi's eigenvalue method.
+//! Small symmetric matrices, and their powers by their eigenvalues.
 //!
 //! The matrices have at most a few dozen rows. Sums are taken in a fixed order, so every processor gives the same bits.
 
 use crate::tuning::matrix::*;
+pub use pel_graph::dense::{add_multiple, dot};
 
 /// A matrix, stored as its rows.
 pub type Matrix = Vec<Vec<f64>>;
-
-#[inline]
-pub fn dot(first: &[f64], second: &[f64]) -> f64 {
-    let (left, left_rest) = first.as_chunks::<4>();
-    let (right, right_rest) = second.as_chunks::<4>();
-    let sums = left.iter().zip(right).fold([0.0; 4], |sums, (a, b)| {
-        std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane])
-    });
-    let rest: f64 = left_rest.iter().zip(right_rest).map(|(a, b)| a * b).sum();
-    (sums[0] + sums[1]) + (sums[2] + sums[3]) + rest
-}
 
 pub fn sum(numbers: &[f64]) -> f64 {
     let (chunks, rest) = numbers.as_chunks::<8>();
@@ -24,14 +14,6 @@ pub fn sum(numbers: &[f64]) -> f64 {
         std::array::from_fn(|lane| sums[lane] + chunk[lane])
     });
     sums.iter().chain(rest).sum()
-}
-
-#[inline]
-pub fn add_multiple(total: &mut [f64], factor: f64, vector: &[f64]) {
-    total
-        .iter_mut()
-        .zip(vector)
-        .for_each(|(sum, each)| *sum += factor * each);
 }
 
 /// The sum of the rows, each times its factor.
@@ -58,41 +40,86 @@ pub fn sandwich(outer: &Matrix, inner: &Matrix) -> Matrix {
         .collect()
 }
 
-/// The eigenvalues, and the eigenvectors as rows.
-pub fn eigen(mut matrix: Matrix) -> (Vec<f64>, Matrix) {
+/// Reduces a symmetric matrix to a tridiagonal one by Householder reflections. Gives the diagonal, the entries beside it,
+/// and the new basis as rows.
+fn tridiagonal(mut matrix: Matrix) -> (Vec<f64>, Vec<f64>, Matrix) {
     let size = matrix.len();
-    let mut vectors = identity(size);
-    for _ in 0..MAX_SWEEPS {
-        let mut has_turned = false;
-        for (p, q) in (0..size).flat_map(|q| (0..q).map(move |p| (p, q))) {
-            let off = matrix[p][q];
-            if off * off <= 1e-22 * (matrix[p][p] * matrix[q][q]).abs() {
-                continue;
-            }
-            has_turned = true;
-            let slope = (matrix[q][q] - matrix[p][p]) / (2.0 * off);
-            let tangent = slope.signum() / (slope.abs() + (slope * slope + 1.0).sqrt());
-            let cosine = 1.0 / (tangent * tangent + 1.0).sqrt();
-            let turn = |a: f64, b: f64| (cosine * (a - tangent * b), cosine * (tangent * a + b));
-            for rows in [&mut matrix, &mut vectors] {
-                let (before, after) = rows.split_at_mut(q);
-                before[p]
-                    .iter_mut()
-                    .zip(&mut after[0])
-                    .for_each(|(a, b)| (*a, *b) = turn(*a, *b));
-            }
-            matrix
-                .iter_mut()
-                .for_each(|row| (row[p], row[q]) = turn(row[p], row[q]));
+    let mut basis = identity(size);
+    let mut beside = vec![0.0; size];
+    for first in 1..size {
+        let mut normal = matrix[first - 1][first..].to_vec();
+        beside[first - 1] = -dot(&normal, &normal).sqrt().copysign(normal[0]);
+        normal[0] -= beside[first - 1];
+        let factor = 2.0 / dot(&normal, &normal);
+        if !factor.is_finite() {
+            continue;
         }
-        if !has_turned {
-            break;
+        let mut image: Vec<f64> = matrix[first..]
+            .iter()
+            .map(|row| factor * dot(&normal, &row[first..]))
+            .collect();
+        let overlap = 0.5 * factor * dot(&normal, &image);
+        add_multiple(&mut image, -overlap, &normal);
+        let mixed = combination(&normal, &basis[first..]);
+        for (index, (row, vector)) in matrix[first..]
+            .iter_mut()
+            .zip(&mut basis[first..])
+            .enumerate()
+        {
+            add_multiple(&mut row[first..], -normal[index], &image);
+            add_multiple(&mut row[first..], -image[index], &normal);
+            add_multiple(vector, -factor * normal[index], &mixed);
         }
     }
     (
         (0..size).map(|index| matrix[index][index]).collect(),
-        vectors,
+        beside,
+        basis,
     )
+}
+
+/// The eigenvalues, and the eigenvectors as rows, by the QL method with implicit shifts.
+pub fn eigen(matrix: Matrix) -> (Vec<f64>, Matrix) {
+    let (mut values, mut beside, mut vectors) = tridiagonal(matrix);
+    let size = values.len();
+    for low in 0..size {
+        for _ in 0..MAX_SWEEPS {
+            let is_split = |&index: &usize| {
+                beside[index].abs()
+                    <= f64::EPSILON * (values[index].abs() + values[index + 1].abs())
+            };
+            let high = (low..size - 1).find(is_split).unwrap_or(size - 1);
+            if high == low {
+                break;
+            }
+            let gap = (values[low + 1] - values[low]) / (2.0 * beside[low]);
+            let mut bulge = values[high] - values[low]
+                + beside[low] / (gap + (gap * gap + 1.0).sqrt().copysign(gap));
+            let (mut sine, mut cosine, mut moved) = (1.0, 1.0, 0.0);
+            for index in (low..high).rev() {
+                let (outside, inside) = (sine * beside[index], cosine * beside[index]);
+                let length = (outside * outside + bulge * bulge).sqrt();
+                beside[index + 1] = length;
+                (sine, cosine) = if length > 0.0 {
+                    (outside / length, bulge / length)
+                } else {
+                    (0.0, 1.0)
+                };
+                let below = values[index + 1] - moved;
+                let change = (values[index] - below) * sine + 2.0 * cosine * inside;
+                moved = sine * change;
+                values[index + 1] = below + moved;
+                bulge = cosine * change - inside;
+                let (before, after) = vectors.split_at_mut(index + 1);
+                for (a, b) in before[index].iter_mut().zip(&mut after[0]) {
+                    (*a, *b) = (cosine * *a - sine * *b, sine * *a + cosine * *b);
+                }
+            }
+            values[low] -= moved;
+            (beside[low], beside[high]) = (bulge, 0.0);
+        }
+    }
+    (values, vectors)
 }
 
 /// The square root of a positive definite matrix, and its inverse square root.

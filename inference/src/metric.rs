@@ -7,6 +7,7 @@
 use crate::matrix::{Matrix, add_multiple, combination, dot, eigen, identity, roots, sandwich};
 use crate::tuning::metric::*;
 use pel_distributions::log;
+use pel_support::vectorised;
 
 /// A position, and the gradient there.
 pub type Observation = [Vec<f64>; 2];
@@ -30,14 +31,18 @@ impl Metric {
 
     /// Maps a vector in whitened space to a change of position.
     pub fn colour(&self, vector: &mut [f64]) {
-        self.stretch(vector);
-        self.scale(vector);
+        vectorised!(vector => {
+            self.stretch(vector);
+            self.scale(vector);
+        })
     }
 
     /// Maps a gradient into whitened space. This is the transpose of `colour`.
     pub fn whiten(&self, vector: &mut [f64]) {
-        self.scale(vector);
-        self.stretch(vector);
+        vectorised!(vector => {
+            self.scale(vector);
+            self.stretch(vector);
+        })
     }
 
     pub fn undo_colour(&self, vector: &mut [f64]) {
@@ -67,6 +72,7 @@ impl Metric {
         }
     }
 
+    #[inline(always)]
     fn scale(&self, vector: &mut [f64]) {
         vector
             .iter_mut()
@@ -74,6 +80,7 @@ impl Metric {
             .for_each(|(each, scale)| *each *= scale);
     }
 
+    #[inline(always)]
     fn stretch(&self, vector: &mut [f64]) {
         for (direction, extra) in &self.stretches {
             add_multiple(vector, extra * dot(direction, vector), direction);
@@ -103,10 +110,38 @@ impl Metric {
         self
     }
 
-    /// A coordinate that has not moved keeps its scale.
     pub fn fit(&mut self, seen: &[Observation]) {
         let [mut positions, mut gradients] =
             [0, 1].map(|side| deviations(seen.iter().map(|pair| &pair[side])));
+        let mut distinct = seen
+            .windows(2)
+            .filter(|pair| pair[0][0] != pair[1][0])
+            .count();
+        let dimension = self.scales.len();
+        // Too few points cannot show the correlations afresh, so the old metric adds some of its own.
+        if dimension <= MAX_DENSE && distinct < 2 * dimension + 4 && !self.stretches.is_empty() {
+            let weight = (MEMORY * dimension as f64 / seen.len() as f64).sqrt();
+            for mut axis in identity(dimension) {
+                axis.iter_mut().for_each(|each| *each *= weight);
+                let mut slope = axis.clone();
+                self.colour(&mut axis);
+                self.undo_whiten(&mut slope);
+                positions.push(axis);
+                gradients.push(slope);
+            }
+            distinct = usize::MAX;
+        }
+        self.fit_to_differences(positions, gradients, distinct);
+    }
+
+    /// Fits the metric to changes of the position and of the gradient, which are worth `distinct` points. A coordinate that
+    /// has not moved keeps its scale.
+    pub fn fit_to_differences(
+        &mut self,
+        mut positions: Matrix,
+        mut gradients: Matrix,
+        distinct: usize,
+    ) {
         for (index, scale) in self.scales.iter_mut().enumerate() {
             let spread = |rows: &Matrix| {
                 rows.iter()
@@ -125,16 +160,13 @@ impl Metric {
         }
         *self = Metric::new(std::mem::take(&mut self.scales));
         let dimension = self.scales.len();
-        let basis = if dimension <= MAX_DENSE {
-            identity(dimension)
-        } else {
-            orthonormal([leading(&positions), leading(&gradients)].concat())
+        let rank = distinct.saturating_sub(4) / 2;
+        let basis = match (rank / 2).min(LEADING) {
+            _ if dimension <= MAX_DENSE.min(rank) => identity(dimension),
+            0 => return,
+            count => orthonormal([leading(&positions, count), leading(&gradients, count)].concat()),
         };
-        let distinct = seen
-            .windows(2)
-            .filter(|pair| pair[0][0] != pair[1][0])
-            .count();
-        if dimension < 2 || distinct < 2 * basis.len() + 4 {
+        if basis.len() < 2 {
             return;
         }
         let [root, inverse_root] = roots(covariance(&gradients, &basis));
@@ -182,10 +214,10 @@ fn covariance(rows: &Matrix, basis: &Matrix) -> Matrix {
 }
 
 /// Approximates the leading principal components of the rows, by subspace iteration.
-fn leading(rows: &Matrix) -> Matrix {
+fn leading(rows: &Matrix, count: usize) -> Matrix {
     let start: Matrix = rows
         .iter()
-        .step_by(rows.len().div_ceil(LEADING))
+        .step_by(rows.len().div_ceil(count))
         .cloned()
         .collect();
     (0..POWER_ITERATIONS).fold(start, |basis, _| {

@@ -23,11 +23,6 @@ pub fn moves_for(events: &[Event]) -> usize {
 }
 
 impl MarkovKernel<'_> {
-    /// The same, where events that are summed out need no moves.
-    pub(crate) fn moves_for(&self, events: &[Event]) -> usize {
-        moves_for(if self.runner.is_summed() { &[] } else { events })
-    }
-
     pub(crate) fn move_events(&mut self, state: &mut State) -> Result<(), Halt> {
         if state.run.events.is_empty() {
             return Ok(());

@@ -10,6 +10,7 @@ use crate::weights::log_add;
 use pel_distributions::exp;
 use pel_distributions::random::Random;
 use pel_support::limits::Overrun;
+use pel_support::vectorised;
 use std::rc::Rc;
 
 #[derive(Clone, Default)]
@@ -17,6 +18,16 @@ pub struct Point {
     pub position: Vec<f64>,
     pub gradient: Vec<f64>,
     pub log_density: f64,
+}
+
+/// What a transition says about how well the sampler is working.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Statistics {
+    pub log_density: f64,
+    pub energy: f64,
+    pub step: f64,
+    pub leapfrogs: u64,
+    pub acceptance: f64,
 }
 
 /// The distribution that is sampled, and the chain's random stream.
@@ -67,9 +78,11 @@ impl Tree {
 
     /// Appends `other` at one end. Returns whether the whole, or either tree plus the adjacent point, makes a U-turn.
     fn join(&mut self, other: Tree, side: usize) -> bool {
-        let has_turned = |momenta: &[f64], extra: &[f64], ends: [&PhasePoint; 2]| {
-            ends.iter()
-                .any(|end| dot(momenta, &end.momentum) + dot(extra, &end.momentum) <= 0.0)
+        let has_turned = |momenta: &[f64], extra: &[f64], [first, last]: [&PhasePoint; 2]| {
+            vectorised!(
+                dot(momenta, &first.momentum) + dot(extra, &first.momentum) <= 0.0
+                    || dot(momenta, &last.momentum) + dot(extra, &last.momentum) <= 0.0
+            )
         };
         let [near, far] = [&*other.ends[1 - side], &*other.ends[side]];
         let [last, first] = [&*self.ends[side], &*self.ends[1 - side]];
@@ -91,9 +104,11 @@ pub struct Trajectory<'w, T> {
     first_energy: f64,
     /// The sum of the points' acceptance probabilities, and the number of points.
     acceptance: f64,
-    points: u32,
+    pub points: u32,
     pub has_diverged: bool,
-    pub leapfrogs: u64,
+    leapfrogs: u64,
+    /// The energy of the point that was chosen.
+    energy: f64,
 }
 
 impl<'w, T: Target> Trajectory<'w, T> {
@@ -101,6 +116,7 @@ impl<'w, T: Target> Trajectory<'w, T> {
         Trajectory {
             target,
             leapfrogs: 0,
+            energy: 0.0,
             metric,
             step,
             first_energy: 0.0,
@@ -110,9 +126,15 @@ impl<'w, T: Target> Trajectory<'w, T> {
         }
     }
 
-    /// The mean acceptance probability. Walls are not counted, since no step size is small enough to avoid them.
-    pub fn mean_acceptance(&self) -> f64 {
-        self.acceptance / f64::from(self.points.max(1))
+    /// Walls do not count toward the mean acceptance probability, since no step size is small enough to avoid them.
+    pub fn statistics(&self, chosen: &Point) -> Statistics {
+        Statistics {
+            log_density: chosen.log_density,
+            energy: self.energy,
+            step: self.step,
+            leapfrogs: self.leapfrogs,
+            acceptance: self.acceptance / f64::from(self.points.max(1)),
+        }
     }
 
     /// The next point of the chain.
@@ -137,6 +159,7 @@ impl<'w, T: Target> Trajectory<'w, T> {
                 break;
             }
         }
+        self.energy = tree.chosen.energy();
         Ok(tree.chosen.point.clone())
     }
 

@@ -13,10 +13,10 @@ pub fn tail_length(count: f64) -> usize {
 /// The shape of the tail, if that is clearly too heavy for a mean's standard error to be trusted. `largest` is the tail
 /// in descending order, and then the value at which it starts.
 pub fn heavy_shape(largest: &[f64]) -> Option<f64> {
-    let whole = shape(largest)?;
+    let whole = fit(largest)?.0;
     let error = (1.0 + whole) / (largest.len() as f64).sqrt();
     // A bounded distribution can look heavy where it spans many orders of magnitude, but not at its very top.
-    let top = shape(&largest[..largest.len().min(TOP)])?;
+    let top = fit(&largest[..largest.len().min(TOP)])?.0;
     let is_heavy = whole > HEAVY && whole - CLEARLY * error > 0.5 && top > HEAVY_AT_TOP;
     (is_heavy && !is_crowded_at_top(largest)).then_some(whole)
 }
@@ -29,8 +29,9 @@ fn is_crowded_at_top(largest: &[f64]) -> bool {
     last.is_some_and(|last| last - threshold > CROWDED * (largest[0] - threshold))
 }
 
-/// Zhang and Stephens's (2009) estimate: a likelihood-weighted mean over a grid. It needs enough distinct values.
-fn shape(largest: &[f64]) -> Option<f64> {
+/// The shape and the scale, by Zhang and Stephens's (2009) estimate: a likelihood-weighted mean over a grid.
+/// It needs enough distinct values.
+pub fn fit(largest: &[f64]) -> Option<(f64, f64)> {
     let threshold = largest.last()?;
     let mut excesses: Vec<f64> = largest.iter().map(|value| value - threshold).collect();
     excesses.retain(|&excess| excess > 0.0);
@@ -56,11 +57,12 @@ fn shape(largest: &[f64]) -> Option<f64> {
         count * (log(-theta / shape) - shape - 1.0)
     };
     let weights = Weights::new(&Vec::from_iter(thetas.iter().map(log_likelihood)));
-    let shape = shape_at(crate::matrix::dot(&thetas, &weights.each) / weights.total);
+    let theta = crate::matrix::dot(&thetas, &weights.each) / weights.total;
+    let shape = shape_at(theta);
     // A weak prior draws the estimate toward 0.5.
     shape
         .is_finite()
-        .then(|| (count * shape + 5.0) / (count + 10.0))
+        .then(|| ((count * shape + 5.0) / (count + 10.0), -shape / theta))
 }
 
 #[cfg(test)]
@@ -73,7 +75,7 @@ mod tests {
             let quantile =
                 |rank: u32| 200.0 + libm::pow((f64::from(rank) + 0.5) / 1e6, -wanted) / wanted;
             let largest: Vec<f64> = (0..1000).map(quantile).collect();
-            assert!((shape(&largest).unwrap() - wanted).abs() < 0.03, "{wanted}");
+            assert!((fit(&largest).unwrap().0 - wanted).abs() < 0.03, "{wanted}");
             assert_eq!(heavy_shape(&largest).is_some(), wanted > HEAVY);
         }
     }

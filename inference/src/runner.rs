@@ -3,7 +3,8 @@
 //! A graph only says that a density is not finite. The program itself is then run on the same events, to say why.
 
 use crate::kernel::Posterior;
-use crate::signature::is_continuous;
+use crate::signature::{is_continuous, set_coordinates};
+use pel_distributions::coordinates::Centring;
 use pel_distributions::random::Random;
 use pel_graph::{Coordinates, Evaluator, Graph};
 use pel_runtime::Engine;
@@ -27,7 +28,9 @@ pub struct Runner<'a> {
     graph: Option<&'a Graph>,
     bounds: &'a Bounds,
     /// What the positions of gradients stand for.
-    pub coordinates: Coordinates,
+    coordinates: Coordinates,
+    /// Whether to find out why a run has no weight. If not, it counts as rejected.
+    pub explains: bool,
     /// The events of the state whose gradients are being taken.
     fixed: Vec<Event>,
     gradients: u64,
@@ -42,7 +45,7 @@ impl<'a> Runner<'a> {
         let residual = posterior
             .unrolled
             .and_then(|unrolled| unrolled.residual.as_deref());
-        Ok(Runner {
+        let mut runner = Runner {
             original: tracer(posterior.values)?,
             residual: residual.map(tracer).transpose()?,
             tape: posterior.gradient.map(tracer).transpose()?,
@@ -56,7 +59,34 @@ impl<'a> Runner<'a> {
             },
             fixed: Vec::new(),
             gradients: 0,
-        })
+            explains: true,
+        };
+        runner.set_centrings(posterior.centrings);
+        Ok(runner)
+    }
+
+    /// Sets what defines the fitted coordinates. With nothing, the runs that are not standardised are centred.
+    pub fn set_centrings(&mut self, centrings: &[Option<Centring>]) {
+        self.tracers()
+            .for_each(|tracer| tracer.set_centrings(centrings));
+        self.evaluator
+            .iter_mut()
+            .for_each(|evaluator| evaluator.set_centrings(centrings));
+        if self.coordinates != Coordinates::Standardised {
+            self.coordinates = if centrings.is_empty() {
+                Coordinates::Centred
+            } else {
+                Coordinates::Fitted
+            };
+        }
+    }
+
+    pub fn is_summed(&self) -> bool {
+        self.graph.is_some_and(Graph::is_summed)
+    }
+
+    pub fn is_fitted(&self) -> bool {
+        self.coordinates == Coordinates::Fitted
     }
 
     fn tracers(&mut self) -> impl Iterator<Item = &mut Tracer<'a>> {
@@ -90,12 +120,6 @@ impl<'a> Runner<'a> {
         self.tape.is_some() || self.graph.is_some()
     }
 
-    /// Whether gradients have the discrete events summed out.
-    pub fn is_summed(&self) -> bool {
-        self.graph
-            .is_some_and(|graph| graph.is_summed(self.coordinates))
-    }
-
     /// See [`Tracer::cap`].
     pub fn cap(&mut self, steps: Option<u64>) {
         self.original.cap(steps);
@@ -124,14 +148,90 @@ impl<'a> Runner<'a> {
             && let Some(log_likelihood) = evaluator.log_likelihood(residual.outcomes())
         {
             run.log_likelihood = log_likelihood;
+            if self.graph.is_some_and(|graph| graph.has_result) {
+                return Ok(ending);
+            }
+            let (events, mut whole) = (self.with_summed(&run.events), Run::default());
+            self.original.remember(&events);
+            let ending = self.original.run(Change::Replay, &mut whole)?;
+            run.key = whole.key;
             return Ok(ending);
         }
         let mut again = Run::default();
-        self.original.remember(&run.events);
-        let reason = self.original.run(Change::Replay, &mut again)?;
+        let reason = self.explain(&run.events, &mut again)?;
         run.log_likelihood = again.log_likelihood;
-        run.events.truncate(again.events.len());
+        // The search for a start repairs the events that came last before the refusal.
+        if reason.is_err() {
+            run.events.truncate(again.events.len());
+        }
         Ok(reason.and(ending))
+    }
+
+    /// Replays events whose log density is known from a gradient, which spares a graph the likelihood.
+    pub fn replay(
+        &mut self,
+        events: &[Event],
+        log_density: Option<f64>,
+        run: &mut Run,
+    ) -> Result<Result<(), Refusal>, Overrun> {
+        if let (Some(residual), Some(graph), Some(log_density)) =
+            (&mut self.residual, self.graph, log_density)
+            && graph.has_result
+        {
+            residual.remember(events);
+            if residual.run(Change::Replay, run)?.is_ok() {
+                (run.log_likelihood, run.is_interleaved) =
+                    (log_density - run.log_prior, graph.is_interleaved());
+                return Ok(Ok(()));
+            }
+        }
+        self.run(events, Change::Replay, run)
+    }
+
+    /// Runs the program itself on events whose density the graph finds not to be finite.
+    fn explain(&mut self, events: &[Event], run: &mut Run) -> Result<Result<(), Refusal>, Overrun> {
+        if !self.explains {
+            return Ok(Err(Refusal::Rejected));
+        }
+        self.original.remember(events);
+        if !self.is_summed() {
+            return self.original.run(Change::Replay, run);
+        }
+        // This keeps the events that it is given, and draws the summed ones. Only a fault then says anything.
+        let reason = self
+            .original
+            .run(Change::Scatter { salt: 1, most: 0 }, run)?;
+        Ok(reason.and(Err(Refusal::Rejected)))
+    }
+
+    /// The events of the last run, followed by a draw of the summed events given those.
+    fn with_summed(&mut self, events: &[Event]) -> Vec<Event> {
+        let random = self
+            .residual
+            .as_mut()
+            .unwrap_or(&mut self.original)
+            .random();
+        let drawn = self
+            .evaluator
+            .iter()
+            .flat_map(|evaluator| evaluator.draw_summed(random));
+        events
+            .iter()
+            .copied()
+            .chain(drawn.map(|word| Event::for_replay(false, word)))
+            .collect()
+    }
+
+    /// All the events of a run that has weight, including a draw of those that are summed out.
+    pub fn all_events(&mut self, events: &[Event]) -> Result<Vec<Event>, Overrun> {
+        if self.is_summed()
+            && self
+                .run(events, Change::Replay, &mut Run::default())?
+                .is_ok()
+        {
+            return Ok(self.with_summed(events));
+        }
+        Ok(events.to_vec())
     }
 
     /// Fixes the discrete events for the gradients that follow.
@@ -170,10 +270,11 @@ impl<'a> Runner<'a> {
         if let Some(log_density) = evaluator.gradient(self.coordinates, position, power, gradient) {
             return Ok(Ok(log_density));
         }
-        let events = self.events_at(position);
-        self.original.remember(&events);
-        let reason = self.original.run(Change::Replay, &mut Run::default())?;
-        Ok(reason.and(Err(Refusal::Rejected)))
+        let mut events = self.fixed.clone();
+        set_coordinates(&mut events, position);
+        Ok(self
+            .explain(&events, &mut Run::default())?
+            .and(Err(Refusal::Rejected)))
     }
 
     /// The log prior of the last gradient.
@@ -183,57 +284,4 @@ impl<'a> Runner<'a> {
             .or(self.tape.as_ref().map(Tracer::log_prior))
             .unwrap_or(0.0)
     }
-
-    /// The position of a run.
-    pub fn position_of(&mut self, run: &Run) -> Vec<f64> {
-        let mut position = crate::signature::coordinates(run);
-        if let (Some(evaluator), Coordinates::Fitted) = (&mut self.evaluator, self.coordinates) {
-            evaluator.to_fitted(&mut position);
-        }
-        position
-    }
-
-    /// The fixed events, moved to the position of the last gradient.
-    fn events_at(&self, position: &[f64]) -> Vec<Event> {
-        let mut position = position.to_vec();
-        if let (Some(evaluator), Coordinates::Fitted) = (&self.evaluator, self.coordinates) {
-            evaluator.to_centred(&mut position);
-        }
-        let mut events = self.fixed.clone();
-        set_words(&mut events, true, position.into_iter().map(f64::to_bits));
-        events
-    }
-
-    /// Moves the events of the fixed state to a position, and draws the summed events given that position.
-    pub fn move_to(
-        &mut self,
-        events: &mut Vec<Event>,
-        position: &[f64],
-        power: f64,
-    ) -> Result<(), Overrun> {
-        let is_summed = self.is_summed();
-        if !is_summed && self.coordinates != Coordinates::Fitted {
-            set_words(events, true, position.iter().copied().map(f64::to_bits));
-        } else if self.gradient(position, power, &mut Vec::new())?.is_ok() {
-            *events = self.events_at(position);
-            let random = self
-                .residual
-                .as_mut()
-                .unwrap_or(&mut self.original)
-                .random();
-            let drawn = self
-                .evaluator
-                .as_ref()
-                .map(|evaluator| evaluator.draw_summed(random));
-            set_words(events, false, drawn.into_iter().flatten());
-        }
-        Ok(())
-    }
-}
-
-fn set_words(events: &mut [Event], are_continuous: bool, words: impl Iterator<Item = u64>) {
-    let own = events
-        .iter_mut()
-        .filter(|event| is_continuous(event) == are_continuous);
-    own.zip(words).for_each(|(event, word)| event.word = word);
 }

@@ -38,3 +38,10 @@ pub fn coordinates(run: &Run) -> Vec<f64> {
         .map(|event| f64::from_bits(event.word))
         .collect()
 }
+
+pub fn set_coordinates(events: &mut [Event], position: &[f64]) {
+    let continuous = events.iter_mut().filter(|event| is_continuous(event));
+    continuous
+        .zip(position)
+        .for_each(|(event, coordinate)| event.word = coordinate.to_bits());
+}

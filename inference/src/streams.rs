@@ -7,3 +7,5 @@ pub const ISLANDS: u64 = 4 << 56;
 pub const JUDGES: u64 = 5 << 56;
 pub const MODES: u64 = 6 << 56;
 pub const PILOTS: u64 = 7 << 56;
+pub const CENTRING: u64 = 8 << 56;
+pub const REPLICATES: u64 = 9 << 56;

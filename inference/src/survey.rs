@@ -29,6 +29,8 @@ pub struct Survey {
     /// The most events in any run. `work` is the mean work per run.
     pub events: usize,
     pub work: u64,
+    /// How far the log likelihood of the best run is above that of the median one, among those with weight.
+    pub spread: f64,
 }
 
 impl Survey {
@@ -39,6 +41,7 @@ impl Survey {
         // The fewest events among the refused runs, and among the runs with positive weight.
         let mut fewest = [usize::MAX; 2];
         let mut runs = 0;
+        let mut logs = Vec::new();
         let mut branches: BTreeMap<u64, (u64, Run)> = BTreeMap::new();
         while runs < RUNS && (runs < 12 || kernel.work() < ENOUGH_WORK) {
             let has_weight = kernel.draw_from_prior()?;
@@ -60,6 +63,7 @@ impl Survey {
                     best.clone_from(run);
                 }
                 *count += 1;
+                logs.push(run.log_likelihood);
             }
             runs += 1;
         }
@@ -75,6 +79,8 @@ impl Survey {
                 .unrolled
                 .map_or(0, |unrolled| unrolled.graph.steps()),
         );
+        logs.sort_by(f64::total_cmp);
+        survey.spread = logs.last().map_or(0.0, |best| best - logs[logs.len() / 2]);
         survey.has_weight = !branches.is_empty();
         survey.branches = commonest(branches.into_values().collect());
         Ok(survey)

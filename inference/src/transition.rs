@@ -3,9 +3,8 @@
 use crate::adaptation::Adaptations;
 use crate::kernel::{MarkovKernel, State};
 use crate::nuts::{Target, Trajectory};
-use pel_graph::Coordinates;
+use crate::signature::set_coordinates;
 use pel_runtime::particle_set::Halt;
-use pel_runtime::trace::Change;
 use pel_runtime::tracer::Refusal;
 
 /// The settings of one transition.
@@ -18,6 +17,18 @@ pub struct StepSettings {
     pub moves: usize,
     /// Whether the step size is still being adapted. The chain may then be where the posterior has negligible mass.
     pub is_learning: bool,
+}
+
+impl StepSettings {
+    /// The settings of a chain that is still on its way up. Trajectories grow as its metric improves.
+    pub fn for_climbing(round: usize) -> StepSettings {
+        StepSettings {
+            acceptance: 0.7,
+            max_depth: (3 + round as u32).min(6),
+            moves: 0,
+            is_learning: true,
+        }
+    }
 }
 
 impl MarkovKernel<'_> {
@@ -35,24 +46,35 @@ impl MarkovKernel<'_> {
             let adaptation = adaptations.at(&point, settings.is_learning);
             // Jitter the step size, so that trajectories cannot resonate with a period of the dynamics.
             let step = adaptation.step * (0.9 + 0.2 * self.random().unit());
+            self.runner.explains = !settings.is_learning;
             let mut trajectory = Trajectory::new(self, &adaptation.metric, step);
             let point = trajectory.follow(point, settings.max_depth)?;
-            let acceptance = trajectory.mean_acceptance();
-            let (has_diverged, leapfrogs) = (trajectory.has_diverged, trajectory.leapfrogs);
+            let (has_diverged, statistics) =
+                (trajectory.has_diverged, trajectory.statistics(&point));
+            // Where the first step meets a wall, the step may be too long. But beside an `observe` that happens however short
+            // it is, so a high target must not make more of it.
+            let at_wall = (1.0 - 5.0 * (1.0 - settings.acceptance)).max(0.0);
+            let acceptance = if trajectory.points == 0 {
+                at_wall
+            } else {
+                statistics.acceptance
+            };
+            self.latest = statistics;
+            self.runner.explains = true;
             self.divergences += u64::from(has_diverged);
-            self.leapfrogs += leapfrogs;
+            self.leapfrogs += statistics.leapfrogs;
             if settings.is_learning {
                 adaptation.adapt(acceptance, settings.acceptance);
             }
-            self.runner
-                .move_to(&mut events, &point.position, self.inverse_temperature)?;
+            set_coordinates(&mut events, &point.position);
             next = Some(point);
         }
         let is_measuring = !settings.is_learning && self.inverse_temperature == 1.0;
-        match self
-            .runner
-            .run(&events, Change::Replay, &mut self.proposal)?
-        {
+        let known = next
+            .as_ref()
+            .map(|point| point.log_density)
+            .filter(|_| self.inverse_temperature == 1.0);
+        match self.runner.replay(&events, known, &mut self.proposal)? {
             Ok(()) if !self.admits_proposal() => {}
             Ok(()) => {
                 std::mem::swap(&mut state.run, &mut self.proposal);
@@ -63,7 +85,7 @@ impl MarkovKernel<'_> {
             }
             Err(refusal) => self.note(refusal),
         }
-        if self.may_have_funnel && self.runner.coordinates != Coordinates::Fitted {
+        if self.may_have_funnel && !self.runner.is_fitted() {
             self.interweave(state)?;
         }
         (0..settings.moves).try_for_each(|_| self.move_events(state))

@@ -13,6 +13,16 @@ pub mod adaptation {
     pub const MAX_NUMBERS: usize = 1 << 22;
 }
 
+pub mod centring {
+    /// The transitions of the pilot between two fits, and the states among them that each fit is averaged over.
+    pub const STEPS_PER_ROUND: usize = 12;
+    pub const POINTS: usize = 3;
+    /// The fewest and the most rounds. Between those it stops once its likelihood has stopped rising.
+    pub const ROUNDS: std::ops::RangeInclusive<usize> = 4..=20;
+    /// The states of the last round, whose fit is kept. Fewer make it noisy; each costs some ten gradients.
+    pub const LAST_POINTS: usize = 10;
+}
+
 pub mod chain {
     /// The maximum NUTS tree depth. Each extra level can double a transition's cost; too few cut trajectories short.
     pub const MAX_DEPTH: u32 = 10;
@@ -21,10 +31,10 @@ pub mod chain {
     pub const WARMUPS: [u64; 2] = [100, 200];
     /// The mean leapfrog steps per transition above which warm-up goes on. Larger values accept a poor metric.
     pub const SHORT: u64 = 10;
+    /// In many dimensions the bound is this times their fourth root.
+    pub const SHORT_IN_ONE_DIMENSION: f64 = 5.5;
     /// The fractions of the warm-up at which the metric is fitted. The last must leave time to adapt the step size.
     pub const WINDOW_ENDS: [f64; 3] = [0.15, 0.4, 0.8];
-    /// The centring is fitted to states this many times a warm-up apart. Each costs some ten gradients.
-    pub const CENTRING_POINTS: u64 = 20;
     /// The most jumps between modes that follow a transition. More mix many modes faster; each costs a run.
     pub const MAX_JUMPS: usize = 4;
     /// The memory charged per word of a draw, including its summaries. Too little lets draws exceed the memory limit.
@@ -36,6 +46,10 @@ pub mod climbs {
     pub const STEPS_PER_ROUND: usize = 20;
     /// The most rounds of a climb. Too few stop it short of its mode; more prolong climbs that never settle.
     pub const MAX_ROUNDS: usize = 30;
+    /// The step of a difference of gradients, in standard deviations. A longer one smooths over kinks, but may meet a wall.
+    pub const PROBE: f64 = 0.25;
+    /// The rounds of annealing, which must end at 1. Fewer leave more starts in a poor mode.
+    pub const SHARPNESSES: [f64; 4] = [0.01, 0.1, 0.5, 1.0];
 }
 
 pub mod starts {
@@ -87,6 +101,8 @@ pub mod exploration {
     pub const SIDE_SLACK: f64 = 4.0;
     /// No batch is added once the climbs have done this much work, so that a costly model still gets to sampling.
     pub const MAX_WORK: u64 = 200_000_000;
+    /// The same where the evidence is wanted, which costs far more than the search in any case.
+    pub const MAX_COMPLETING_WORK: u64 = 1_000_000_000;
     /// About the most climbs from discrete neighbours. Fewer stop short of a branch that is many changes away.
     pub const NEIGHBOURS: u64 = 24;
     /// Chains start from climbs whose log mass is within about this of the best. More starts them where nothing is.
@@ -149,6 +165,11 @@ pub mod pareto {
     pub const LEAST_DISTINCT: usize = 5;
     /// A tail is not heavy if that many values reach this share of the largest. A heavy one does so once in a thousand.
     pub const CROWDED: f64 = 0.87;
+}
+
+pub mod pointwise {
+    /// The most words of events that a chain keeps for model checks. Later draws are left out of those checks.
+    pub const MAX_WORDS: usize = 1 << 21;
 }
 
 pub mod chains {
@@ -237,13 +258,15 @@ pub mod filter {
 }
 
 pub mod matrix {
-    /// The most Jacobi sweeps. It guarantees termination; too few leave the eigenvectors inaccurate.
+    /// The most QL sweeps for one eigenvalue. It guarantees termination; two or three are usual.
     pub const MAX_SWEEPS: usize = 30;
 }
 
 pub mod metric {
     /// The largest dimension for a full eigendecomposition, whose cost is cubic. Above it, a subspace is used.
-    pub const MAX_DENSE: usize = 24;
+    pub const MAX_DENSE: usize = 64;
+    /// A dense metric counts as this many points for each dimension in the next fit, so that few points can refine it.
+    pub const MEMORY: f64 = 0.1;
     /// The leading directions of each covariance that span that subspace. Fewer miss correlations; more cost time.
     pub const LEADING: usize = 10;
     /// The subspace iterations that find those directions. Fewer are less accurate; each is a pass over the points.

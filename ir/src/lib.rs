@@ -56,10 +56,16 @@ pub fn compile(
     verified(options, |options| {
         // The runtime's sort cannot handle boxed Reals, so these forms are lowered without the sampler's primitives.
         let target = match form {
-            Some(Form::Values | Form::Outlined | Form::Gradient { .. }) => Target::Enumerator,
+            Some(
+                Form::Values | Form::Outlined | Form::Pointwise { .. } | Form::Gradient { .. },
+            ) => Target::Enumerator,
             Some(Form::Particles) | None => options.target,
         };
-        let mut program = lower::lower(module, Options { target, ..options });
+        let mut program = lower::lower_for(
+            module,
+            Options { target, ..options },
+            form == Some(Form::Pointwise { replicates: true }),
+        );
         // A forward run makes a draw faster than it could work out the chance of a tail.
         if options.target != Target::Sampler || form.is_some() {
             lower::coins::run(&mut program);
@@ -70,7 +76,7 @@ pub fn compile(
             options.target == Target::Sampler,
         );
         match form {
-            Some(form) => optimise::traced::run(&mut program, form, options, bounds)?,
+            Some(form) => optimise::traced::run(&mut program, module, form, options, bounds)?,
             None => optimise::run(&mut program, options, bounds)?,
         }
         Ok(program)

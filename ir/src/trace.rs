@@ -9,7 +9,9 @@ use pel_distributions::Family;
 pub enum Form {
     /// A function from events to the result, the log prior and the log likelihood.
     Values,
-    /// The same before it is optimised, with each conditional in a function of its own. It is unrolled, and never run.
+    /// The same, which also records the log likelihood of each observation, and perhaps a replicate of it.
+    Pointwise { replicates: bool },
+    /// The form for values before it is optimised, with each conditional in a function of its own. It is unrolled, and never run.
     Outlined,
     /// A function from the same events to the log density and its gradient.
     Gradient { is_standardised: bool },
@@ -29,6 +31,10 @@ pub enum TraceOp {
     Coordinate,
     LogPrior,
     Pause,
+    /// Records the log likelihood of an observation.
+    Point,
+    /// Records an observed value and a replicate. The operands are those two, or else a family's parameters and the value.
+    Replicate(Option<Family>),
     /// Has the value of the first operand and the derivative of the second. Differentiation removes it.
     Like,
     /// The log mass of an index under a list of boxed weights. The result is boxed too.
@@ -54,7 +60,7 @@ impl TraceOp {
         match self {
             Like | Temperature | Boxed | NodeOf | ValueOf => Effect::None,
             Event(_) | Path | SetPath | Coordinate | LogPrior | Pause | Mass | Node | Edge
-            | Accumulate => Effect::Any,
+            | Accumulate | Point | Replicate(_) => Effect::Any,
         }
     }
 
@@ -62,7 +68,12 @@ impl TraceOp {
     pub fn weighs(self) -> bool {
         matches!(
             self,
-            TraceOp::Event(_) | TraceOp::Coordinate | TraceOp::LogPrior | TraceOp::Pause
+            TraceOp::Event(_)
+                | TraceOp::Coordinate
+                | TraceOp::LogPrior
+                | TraceOp::Pause
+                | TraceOp::Point
+                | TraceOp::Replicate(_)
         )
     }
 
@@ -71,9 +82,8 @@ impl TraceOp {
         match self {
             Event(family) => Repr::of_slot(family.outcome()),
             Coordinate | Like | Mass | Temperature | Boxed | ValueOf => Some(Repr::Real),
-            Path | SetPath | LogPrior | Pause | Node | Edge | Accumulate | NodeOf => {
-                Some(Repr::Int)
-            }
+            Path | SetPath | LogPrior | Pause | Node | Edge | Accumulate | NodeOf | Point
+            | Replicate(_) => Some(Repr::Int),
         }
     }
 
@@ -88,8 +98,13 @@ impl TraceOp {
                 .collect(),
             Path | Coordinate | Pause | Temperature => vec![],
             SetPath => vec![Int],
-            LogPrior | Node | NodeOf => vec![Real],
-            Like => vec![Real, Real],
+            Replicate(Some(family)) => family
+                .slots()
+                .chain([family.outcome()])
+                .filter_map(Repr::of_slot)
+                .collect(),
+            LogPrior | Node | NodeOf | Point => vec![Real],
+            Like | Replicate(None) => vec![Real, Real],
             Mass => vec![Reference, Int],
             Edge => vec![Int, Int, Real],
             Accumulate => vec![Int, Real],

@@ -23,7 +23,12 @@ impl Translator<'_> {
         let flags = MemFlagsData::trusted();
         let args: Vec<Value> = inst.args.iter().map(|&arg| self.typed(arg)).collect();
         match op {
-            TraceOp::Event(_) | TraceOp::Mass | TraceOp::Pause | TraceOp::Like => {
+            TraceOp::Event(_)
+            | TraceOp::Mass
+            | TraceOp::Pause
+            | TraceOp::Like
+            | TraceOp::Point
+            | TraceOp::Replicate(_) => {
                 return Some(self.delegate(inst));
             }
             TraceOp::Path => return Some(self.load(I64, offset_of!(Context, trace.path))),

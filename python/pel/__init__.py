@@ -10,7 +10,7 @@ from ._errors import CompileError, Error, EvidenceError, FaultError, LimitError,
 from ._model import Model, compile
 from ._native import VERSION as __version__
 from ._network import Network, load
-from ._result import Constructor, Decision, Likeliest, Mean, Result
+from ._result import Constructor, Decision, Likeliest, Loo, Mean, Result
 from ._sweep import Sweep
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "FaultError",
     "Likeliest",
     "LimitError",
+    "Loo",
     "Mean",
     "Model",
     "Network",

@@ -11,14 +11,21 @@ import numpy
 _RESERVED = ("chain", "draw")
 
 
-def convert(traces: dict[str, Any], diverging: Any) -> Any:
-    """Each trace has a row for each chain."""
+def convert(traces: dict[str, Any], diverging: Any, extras: dict[str, Any]) -> Any:
+    """Each trace has a row for each chain. `extras` has flat lists, by their names in ArviZ."""
     posterior = {}
     for name, trace in _variables(traces).items():
         posterior[f"value.{name}" if name in _RESERVED else name] = trace
     groups = {"posterior": posterior}
     if diverging.size:
         groups["sample_stats"] = {"diverging": diverging}
+    for name, numbers in extras.items():
+        if name == "observed_data":
+            groups[name] = {"y": numbers}
+        elif name in ("log_likelihood", "posterior_predictive"):
+            groups[name] = {"y": numbers.reshape(*diverging.shape, -1)}
+        else:
+            groups["sample_stats"][name] = numbers.reshape(diverging.shape)
     from_dict: Any = arviz.from_dict
     # From version 1 on, ArviZ takes all the groups in one dictionary.
     if "posterior" in inspect.signature(from_dict).parameters:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from . import _native, _params
 from ._errors import CompileError, LimitError, UsageError
 from ._options import Limits, Options
-from ._recipe import Program, Question, Recipe, build
+from ._recipe import Prior, Program, Question, Recipe, build
 from ._result import Decision, Likeliest, Mean, Result
 from ._sweep import Sweep
 
@@ -94,6 +94,16 @@ class Model:
         """The type of the result."""
         return self._program.result_type()
 
+    def prior(self) -> Model:
+        """The same model with every `~` ignored, for a prior predictive check."""
+        if isinstance(self._recipe, Question):
+            raise UsageError("a network has no `~` to ignore")
+        if isinstance(self._recipe, Prior):
+            return self
+        program = self._program.prior()
+        warn(program.warnings()[len(self._program.warnings()) :])
+        return Model(Prior(self._recipe), program)
+
     def exact(
         self,
         *,
@@ -125,12 +135,14 @@ class Model:
         chains: int | None = None,
         warmup: int | None = None,
         summary: bool = False,
+        loo: bool = False,
         **limits: Unpack[Limits],
     ) -> Result:
         """An estimate from `n` runs, a million unless given: here, or on a Dask `client`.
 
         The methods `mcmc` and `smc` go on until they have enough, unless `n` is given.
         With `summary`, a continuous result keeps no single values, however few there are.
+        With `loo`, the method `mcmc` also gives the leave-one-out fit.
         """
         options = Options(
             engine,
@@ -142,6 +154,7 @@ class Model:
             chains=chains,
             warmup=warmup,
             summary=summary,
+            loo=loo,
             **limits,
         )
         if client is None:
@@ -201,7 +214,10 @@ class Model:
         ]
         if not params or not settings:
             raise UsageError("a sweep needs a param, and at least one value for each")
-        models = (_with_params(self._recipe, setting) for setting in settings)
+        recipe = self._recipe.program if isinstance(self._recipe, Prior) else self._recipe
+        models = (_with_params(recipe, setting) for setting in settings)
+        if isinstance(self._recipe, Prior):
+            models = (model.prior() for model in models)
         results = [getattr(model, method)(**options) for model in models]
         return Sweep(list(zip(settings, results, strict=True)))
 

@@ -31,6 +31,7 @@ class Options:
     warmup: int | None = None
     summary: bool = False
     policy: bool = False
+    loo: bool = False
 
     def __post_init__(self) -> None:
         if self.engine not in ("auto", "vm", "jit", "symbolic"):

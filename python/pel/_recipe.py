@@ -20,10 +20,21 @@ class Question:
 
 # For a program: its name, source and strategy, and its params as expressions and as JSON.
 Program = tuple[str, str, str, Pairs, Pairs]
-Recipe = Program | Question
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A program with every `~` ignored."""
+
+    program: Program
+
+
+Recipe = Program | Prior | Question
 
 
 def build(recipe: Recipe) -> _native.Program:
     if isinstance(recipe, Question):
         return _native.Network(recipe.name, recipe.text).given(recipe).program()
+    if isinstance(recipe, Prior):
+        return build(recipe.program).prior()
     return _native.Program(*recipe)

@@ -46,6 +46,20 @@ class Decision(NamedTuple):
     reached: float
 
 
+class Loo(NamedTuple):
+    """How well each observation is predicted from all the others. A greater `elpd` is better.
+
+    `k` has Pareto's k for each observation, and `pointwise` its share of `elpd`.
+    """
+
+    elpd: float
+    stderr: float
+    p_loo: float
+    points: int
+    k: list[float]
+    pointwise: list[float]
+
+
 class Likeliest(NamedTuple):
     """An outcome and its probability, whose logarithm shows one that is too small for a float."""
 
@@ -114,6 +128,7 @@ class Result(Mapping[Any, float | Fraction]):
     _trace_type: str = "float64"
     policy: list[Decision] | None = None
     expected_utility: float | None = None
+    loo: Loo | None = None
 
     # The answer as Rust has it. It is no field, so a pickle or a copy does without it.
     _written = cast(Any, None)
@@ -192,7 +207,11 @@ class Result(Mapping[Any, float | Fraction]):
         }
 
     def to_arviz(self) -> Any:
-        """The same draws for ArviZ, with their divergences. Ints and Bools are integers there."""
+        """The same draws for ArviZ, with the sampler's statistics. Ints and Bools are integers there.
+
+        The variable `y` has each observation's value, log likelihood and replicates. A copy of a
+        result lacks those.
+        """
         import numpy
 
         from . import _arviz
@@ -200,7 +219,9 @@ class Result(Mapping[Any, float | Fraction]):
         parts = self.parts or {"value": self}
         traces = {name: own.astype(parts[name]._trace_type) for name, own in self.traces().items()}
         diverging = numpy.frombuffer(self._diverging, bool)
-        return _arviz.convert(traces, diverging.reshape(self.chains or 1, -1))
+        lists = self._written.for_arviz() if self._written else []
+        extras = {name: numpy.frombuffer(numbers) for name, numbers in lists if numbers}
+        return _arviz.convert(traces, diverging.reshape(self.chains or 1, -1), extras)
 
     def to_pandas(self, cumulative: bool = False) -> Any:
         """A DataFrame with a row for each outcome, and a column for each field of a record.
@@ -341,6 +362,8 @@ def result(figures: dict[str, Any], own: dict[str, Any], written: Any) -> Result
     figures["stderr"] = figures.get("mean_stderr")
     figures["quantiles"] = {float(key): at for key, at in figures.get("quantiles", {}).items()}
     figures["histogram"] = [tuple(row.values()) for row in figures.get("histogram", [])]
+    if "loo" in figures:
+        figures["loo"] = Loo(**figures["loo"])
     made = Result(
         **{each.name: figures[each.name] for each in _FIELDS if each.name in figures} | own
     )

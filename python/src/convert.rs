@@ -125,6 +125,36 @@ impl Written {
             _ => Ok(report.table()),
         })?)
     }
+
+    /// The bytes of each list of floats that ArviZ takes, by its name there.
+    fn for_arviz(&self, py: Python) -> PyResult<Vec<(&'static str, Vec<u8>)>> {
+        let limits = |handle| pel::Limits::default().handle(handle);
+        let found = crate::signals::interruptibly(py, |handle| self.0.pointwise(&limits(handle)))?;
+        let statistics = || {
+            self.0
+                .sampling
+                .iter()
+                .flat_map(|sampling| sampling.statistics.iter())
+        };
+        let lists: [(_, Vec<f64>); 8] = [
+            ("log_likelihood", found.log_likelihoods),
+            ("observed_data", found.observed),
+            ("posterior_predictive", found.replicates),
+            ("lp", statistics().map(|each| each.log_density).collect()),
+            ("energy", statistics().map(|each| each.energy).collect()),
+            ("step_size", statistics().map(|each| each.step).collect()),
+            (
+                "n_steps",
+                statistics().map(|each| each.leapfrogs as f64).collect(),
+            ),
+            (
+                "acceptance_rate",
+                statistics().map(|each| each.acceptance).collect(),
+            ),
+        ];
+        let bytes = |numbers: Vec<f64>| numbers.into_iter().flat_map(f64::to_ne_bytes).collect();
+        Ok(lists.map(|(name, numbers)| (name, bytes(numbers))).into())
+    }
 }
 
 fn decision<'py>(py: Python<'py>, decision: &pel::Decision) -> PyResult<Bound<'py, PyAny>> {

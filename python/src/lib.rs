@@ -50,6 +50,10 @@ impl Program {
         interruptibly(py, |handle| unlimited.handle(handle).watch(compile)).map(Program)
     }
 
+    fn prior(&self) -> Program {
+        Program(self.0.prior())
+    }
+
     fn result_type(&self) -> &str {
         self.0.result_type()
     }

@@ -24,6 +24,7 @@ pub struct Options {
     warmup: Option<u64>,
     summary: bool,
     policy: bool,
+    loo: bool,
 }
 
 fn sampler(name: &Bound<PyAny>) -> PyResult<Sampler> {
@@ -95,6 +96,7 @@ impl Options {
             .engine(self.engine)
             .sampler(self.method)
             .summary(self.summary)
+            .loo(self.loo)
             .limits(self.limits(handle))
             .set_if(self.chains, SampleOptions::chains)
             .set_if(self.warmup, SampleOptions::warmup)

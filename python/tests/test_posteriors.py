@@ -1,4 +1,6 @@
 import math
+import pickle
+import warnings
 
 import pel
 import pytest
@@ -62,3 +64,50 @@ def test_a_continuous_result_has_its_tails_by_bins():
     tails = result.at_least()
     assert len(result) == 0 < len(tails)
     assert tails == pytest.approx({x: min(1, math.exp(-x)) for x in tails}, abs=0.015)
+
+
+LINE = """
+param xs : List Real = []
+param ys : List Real = []
+param is_sloped = true
+def main =
+  let a = normal 0 5 in
+  let b = normal 0 5 in
+  let sd = half_normal 2 in
+  each (\\(x, y). y ~ normal (if is_sloped then a + b * x else a) sd) (zip xs ys);
+  {a, b, sd}
+"""
+
+
+def test_arviz_agrees_with_the_leave_one_out_fit_and_can_compare_models():
+    import arviz
+
+    xs = [k / 10 for k in range(30)]
+    ys = [x + math.sin(7 * k) + (4 if k == 29 else 0) for k, x in enumerate(xs)]
+    sweep = pel.compile(LINE, {"xs": xs, "ys": ys}).sweep
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fits = sweep({"is_sloped": [True, False]}, "mcmc", n=4000, seed=1, loo=True)
+        data = {str(setting["is_sloped"]): result.to_arviz() for setting, result in fits}
+        for setting, result in fits:
+            theirs = arviz.loo(data[str(setting["is_sloped"])], pointwise=True, reff=1.0)
+            elpd = theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo
+            assert (result.loo.elpd, result.loo.stderr) == pytest.approx(
+                (elpd, theirs.se), abs=0.02
+            )
+            assert result.loo.k == pytest.approx(list(theirs.pareto_k.values), abs=0.06)
+        assert list(arviz.compare(data).index) == ["True", "False"]
+    sloped = data["True"]
+    assert list(sloped.observed_data["y"].values) == ys
+    gaps = (
+        sloped.posterior_predictive["y"][:, :, 10] - sloped.posterior["a"] - sloped.posterior["b"]
+    )
+    assert float((gaps / sloped.posterior["sd"]).std()) == pytest.approx(1, abs=0.07)
+    assert (sloped.sample_stats["energy"] >= -sloped.sample_stats["lp"] - 1e-6).all()
+
+
+def test_the_prior_ignores_the_data_and_survives_a_pickle(model):
+    prior = pickle.loads(pickle.dumps(model.prior()))
+    assert prior.run(20_000, seed=1).parts["m"].sd == pytest.approx(100, rel=0.03)
+    with pytest.warns(UserWarning, match="`observe` still applies"):
+        pel.compile("let x = 1d6 in observe (x > 2); x").prior()

@@ -5,10 +5,10 @@ use crate::heap::Live;
 use crate::serve::Interruption;
 use crate::tape::{Tape, boxed, node_of};
 use crate::tuning::trace::*;
-use pel_distributions::coordinates::standard_log_density;
+use pel_distributions::coordinates::Centring;
 use pel_distributions::formula::Direct;
 use pel_distributions::random::Random;
-use pel_distributions::{Family, Fault, Given, Parameters, Reals};
+use pel_distributions::{Bound, Family, Fault, Given, Parameters, Reals};
 use pel_ir::TraceOp;
 use pel_ir::eval::mix;
 use pel_support::limits::Overrun;
@@ -22,6 +22,23 @@ pub struct Event {
     /// The coordinate of a continuous draw, the index of an item, or else the outcome.
     pub word: u64,
     pub log_prior: f64,
+}
+
+impl Event {
+    /// An event with only what a replay reads.
+    pub fn for_replay(is_continuous: bool, word: u64) -> Event {
+        let family = if is_continuous {
+            Family::Normal
+        } else {
+            Family::Uniform
+        };
+        Event {
+            address: 0,
+            family,
+            word,
+            log_prior: 0.0,
+        }
+    }
 }
 
 /// How a run's events are derived from the old run's. Except in a replay, an event with the address of an old event
@@ -57,6 +74,14 @@ pub enum Change {
     Recentre,
 }
 
+/// What a run of a pointwise form records. A Bool or an Int is given as a float.
+#[derive(Default)]
+pub struct Observations {
+    pub log_likelihoods: Vec<f64>,
+    pub observed: Vec<f64>,
+    pub replicates: Vec<f64>,
+}
+
 #[derive(Default)]
 #[repr(C)]
 pub struct Trace {
@@ -68,11 +93,14 @@ pub struct Trace {
     pub dimension: u64,
     pub tape: Tape,
     pub(crate) is_standardised: bool,
+    /// For each event in order, the fitted coordinates that it has unless the run is standardised.
+    pub(crate) centrings: Vec<Option<Centring>>,
     pub(crate) change: Change,
     pub(crate) old: Vec<Event>,
     pub(crate) new: Vec<Event>,
     /// What each new event has given.
     pub(crate) outcomes: Vec<u64>,
+    pub(crate) observations: Observations,
     /// The log prior of the kept events in this run, minus their log prior in the old run.
     pub(crate) log_ratio: f64,
     /// Whether an event has come after a score.
@@ -93,6 +121,7 @@ impl Trace {
         self.cursors = [0; 2];
         self.new.clear();
         self.outcomes.clear();
+        self.observations = Observations::default();
         self.places.clear();
     }
 
@@ -148,17 +177,22 @@ impl Trace {
         })
     }
 
+    /// What the next event's coordinate is in a run of this kind, unless it is centred.
+    fn centring(&self, family: Family, is_standardised: bool) -> Option<Centring> {
+        match is_standardised {
+            true => family.can_be_standardised().then(Centring::default),
+            false => self.centrings.get(self.new.len()).copied().flatten(),
+        }
+    }
+
     /// The word of a new event.
     fn draw(&self, family: Family, given: &Given, random: &mut Random) -> u64 {
         if !family.is_continuous() {
             return family.sample(given, random);
         }
-        let mut coordinate = || {
-            if self.is_standardised && family.can_be_standardised() {
-                random.normal()
-            } else {
-                family.sample_coordinate(given, random)
-            }
+        let mut coordinate = || match self.centring(family, self.is_standardised) {
+            Some(centring) => centring.coordinate(given.real(0), given.real(1), random.normal()),
+            None => family.sample_coordinate(given, random),
         };
         f64::to_bits(match self.change {
             Change::Widen { factor } => coordinate() + factor * (coordinate() - coordinate()),
@@ -171,11 +205,12 @@ impl Trace {
         if self.change != Change::Recentre || !family.can_be_standardised() {
             return word;
         }
-        let [centre, scale] = given.all();
-        f64::to_bits(if self.is_standardised {
-            (f64::from_bits(word) - centre) / scale
-        } else {
-            centre + scale * f64::from_bits(word)
+        let ([centre, scale], old) = (given.all(), f64::from_bits(word));
+        f64::to_bits(match (self.is_standardised, self.centring(family, false)) {
+            (true, Some(centring)) => centring.standardised(centre, scale, old),
+            (true, None) => (old - centre) / scale,
+            (false, Some(centring)) => centring.coordinate(centre, scale, old),
+            (false, None) => centre + scale * old,
         })
     }
 
@@ -184,24 +219,28 @@ impl Trace {
         if !family.is_continuous() {
             return (word, family.log_density(given, word));
         }
+        let mut coordinate = f64::from_bits(word);
+        let mut log_prior = None;
+        if let Some(centring) = self.centring(family, self.is_standardised) {
+            let (centred, log) = centring.at(given.real(0), given.real(1), coordinate);
+            (coordinate, log_prior) = (centred, Some(log));
+        }
+        let density = |point: u64| family.log_density(given, point);
+        if family.support().low == Bound::Unbounded {
+            return (
+                coordinate.to_bits(),
+                log_prior.unwrap_or_else(|| density(word)),
+            );
+        }
         let machine = Direct::default();
         let parameters = given
             .all::<{ pel_distributions::MAX_PARAMETERS }>()
             .map(|number| machine.symbol(number));
-        let coordinate = machine.symbol(f64::from_bits(word));
-        if self.is_standardised
-            && let Some(point) = family.standardised(&parameters, coordinate)
-        {
-            return (
-                point.handle,
-                f64::from_bits(standard_log_density(coordinate).handle),
-            );
-        }
-        let placed = family.place(&parameters, coordinate);
+        let placed = family.place(&parameters, machine.symbol(coordinate));
+        let point = placed.point.handle;
         (
-            placed.point.handle,
-            family.log_density(given, placed.point.handle)
-                + f64::from_bits(placed.log_stretch.handle),
+            point,
+            log_prior.unwrap_or_else(|| density(point) + f64::from_bits(placed.log_stretch.handle)),
         )
     }
 }
@@ -220,6 +259,8 @@ impl Context<'_> {
             }
             TraceOp::Event(family) => return self.event(family, operands),
             TraceOp::Mass => return self.mass(operands),
+            TraceOp::Point => trace.observations.log_likelihoods.push(real(0)),
+            TraceOp::Replicate(family) => self.replicate(family, operands),
             TraceOp::Path => return Ok(trace.path),
             TraceOp::SetPath => trace.path = operands[0],
             TraceOp::Coordinate if trace.taken == trace.dimension => return Err(REJECTED),
@@ -296,6 +337,30 @@ impl Context<'_> {
         } else {
             outcome
         })
+    }
+
+    /// Where a density accepts parameters that its sampler does not, the replicate is NaN.
+    fn replicate(&mut self, family: Option<Family>, operands: Operands) {
+        let [seen, drawn] =
+            family.map_or([operands[0], operands[1]].map(f64::from_bits), |family| {
+                let number = |word: u64| {
+                    if family.is_continuous() {
+                        f64::from_bits(word)
+                    } else {
+                        word as i64 as f64
+                    }
+                };
+                let is_valid = self.read_parameters(family, &operands).is_ok();
+                let drawn = is_valid.then(|| {
+                    family.sample(&self.slots.list.given(&Reals::Float), &mut self.random)
+                });
+                [
+                    number(operands[family.arity()]),
+                    drawn.map_or(f64::NAN, number),
+                ]
+            });
+        self.trace.observations.observed.push(seen);
+        self.trace.observations.replicates.push(drawn);
     }
 
     fn mass(&mut self, operands: Operands) -> Result<u64, Interruption> {

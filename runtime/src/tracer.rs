@@ -1,10 +1,11 @@
 //! Runs a program's traced forms (for values or for gradients), one run at a time, from given events.
 
 use crate::context::{Context, Mode, Stop};
-use crate::trace::{Change, Event};
+use crate::trace::{Change, Event, Observations};
 pub use crate::tuning::tracer::RUN_WORK;
 use crate::tuning::tracer::*;
 use crate::{Engine, Located};
+use pel_distributions::coordinates::Centring;
 use pel_distributions::random::Random;
 use pel_support::Span;
 use pel_support::limits::{Bounds, Overrun};
@@ -84,6 +85,11 @@ impl<'a> Tracer<'a> {
         self.context.trace.is_standardised ^= true;
     }
 
+    /// Gives each event that has a centring its fitted coordinates, in the runs that are not standardised.
+    pub fn set_centrings(&mut self, centrings: &[Option<Centring>]) {
+        centrings.clone_into(&mut self.context.trace.centrings);
+    }
+
     /// The log prior of the last run.
     pub fn log_prior(&self) -> f64 {
         self.context.trace.log_prior
@@ -92,6 +98,10 @@ impl<'a> Tracer<'a> {
     /// What each event of the last run gave. A draw from a list gives its index.
     pub fn outcomes(&self) -> &[u64] {
         &self.context.trace.outcomes
+    }
+
+    pub fn observations(&self) -> &Observations {
+        &self.context.trace.observations
     }
 
     /// Sets the old events from which the following runs are derived.

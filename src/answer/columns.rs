@@ -92,6 +92,7 @@ impl Column {
 
 pub struct Columns {
     cut: Cut,
+    is_continuous: bool,
     /// The layout of the first run's result, narrowed to fit the later runs.
     layout: Option<Layout>,
     columns: Vec<Column>,
@@ -106,9 +107,10 @@ pub struct Columns {
 }
 
 impl Columns {
-    pub fn new(cut: Cut, lists_reals: bool, room: usize) -> Columns {
+    pub fn new(cut: Cut, is_continuous: bool, lists_reals: bool, room: usize) -> Columns {
         Columns {
             cut,
+            is_continuous,
             layout: None,
             columns: Vec::new(),
             is_spoilt: false,
@@ -125,7 +127,7 @@ impl Columns {
         }
         let layout = self
             .layout
-            .get_or_insert_with(|| Layout::new(value, self.cut));
+            .get_or_insert_with(|| Layout::for_samples(value, self.cut, self.is_continuous));
         if self.columns.is_empty() {
             let coarseness = layout
                 .size()

@@ -91,11 +91,11 @@ impl Provenance<'_> {
         for key in groups.iter().flat_map(|group| group.keys.iter()) {
             read_tokens(program, &Reals::Float, key, &mut value.0);
             layout
-                .get_or_insert_with(|| Layout::new(&value, cut))
+                .get_or_insert_with(|| Layout::for_samples(&value, cut, self.is_continuous))
                 .narrow(&value);
             has_reals |= value.0.iter().any(|token| matches!(token, Token::Real(_)));
         }
-        let layout = layout.filter(|layout| matches!(layout, Layout::Split(..)));
+        let layout = layout.filter(|layout| !matches!(layout, Layout::Whole(_)));
         let names = layout.as_ref().map_or(Vec::new(), Layout::names);
         let lists_whole = layout.is_none() || !(has_reals && self.is_continuous);
         let mut parts: Vec<Series> = names.iter().map(|_| Series::default()).collect();
@@ -145,7 +145,9 @@ impl Provenance<'_> {
         };
         let mut answer = answer_for((String::new(), whole));
         answer.parts = threads::map(names.into_iter().zip(parts), self.threads, answer_for);
-        let pieces = answer.pieces();
+        let pieces = answer.pieces().iter();
+        let pieces =
+            Vec::from_iter(pieces.filter(|each| !each.has_entries_in(answer.parts.iter())));
         let effective = pieces
             .iter()
             .filter_map(|piece| piece.sampling.as_ref())
@@ -153,7 +155,7 @@ impl Provenance<'_> {
             .fold(f64::MAX, f64::min);
         let mixing = pieces
             .iter()
-            .filter_map(Answer::mixing)
+            .filter_map(|piece| piece.mixing())
             .reduce(Mixing::worst);
         answer.sampling_mut().set_effective(effective);
         answer.sampling_mut().mixing = mixing;

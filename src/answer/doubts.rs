@@ -225,6 +225,7 @@ fn worst(answer: &Answer, badness: impl Fn(Mixing) -> f64) -> String {
     let judged = answer
         .pieces()
         .iter()
+        .filter(|piece| !piece.has_entries_in(answer.parts.iter()))
         .filter_map(|piece| Some((badness(piece.mixing()?), &piece.name)));
     match judged.max_by(|a, b| a.0.total_cmp(&b.0)) {
         Some((_, name)) if !name.is_empty() => format!("`{name}`"),

@@ -114,6 +114,8 @@ pub fn estimate(
             chains: None,
             mixing: None,
             trace: Vec::new(),
+            statistics: Default::default(),
+            posterior: None,
             diverging: Default::default(),
             islands: None,
             log_evidence_stderr: None,

@@ -1,5 +1,6 @@
 //! How a result is split into named parts.
 
+use super::levels::Levels;
 use super::value::values_in;
 use crate::answer::tuning::layout::*;
 use crate::answer::value::Value;
@@ -22,6 +23,8 @@ pub enum Layout {
     /// A part, with its name.
     Whole(String),
     Split(String, Vec<Layout>),
+    /// The layout of a whole result, followed by the entries of its maps.
+    WithLevels(Box<Layout>, Vec<Levels>),
 }
 
 impl Layout {
@@ -38,7 +41,19 @@ impl Layout {
         Some(layout)
     }
 
-    fn within(tokens: &[Token], name: String, cut: Cut, depth: usize) -> Layout {
+    /// The finest layout for a sampled value. The entries of a map are parts only if its Reals may be continuous.
+    pub fn for_samples(value: &Value, cut: Cut, is_continuous: bool) -> Layout {
+        let layout = Layout::new(value, cut);
+        let has_parts = cut == Cut::Arrays || matches!(layout, Layout::Split(..));
+        match Levels::find(&layout, &value.0, &[]) {
+            levels if is_continuous && has_parts && !levels.is_empty() => {
+                Layout::WithLevels(layout.into(), levels)
+            }
+            _ => layout,
+        }
+    }
+
+    pub(super) fn within(tokens: &[Token], name: String, cut: Cut, depth: usize) -> Layout {
         let is_cut = match tokens[0] {
             Token::Record(_) => true,
             Token::Tuple => depth == 0 || cut == Cut::Everything,
@@ -73,6 +88,7 @@ impl Layout {
     fn outline(&self) -> Outline {
         match self {
             Layout::Whole(_) => Outline::Whole,
+            Layout::WithLevels(own, _) => own.outline(),
             Layout::Split(_, parts) => Outline::Split(parts.iter().map(Layout::outline).collect()),
         }
     }
@@ -81,6 +97,7 @@ impl Layout {
     pub fn size(&self) -> usize {
         match self {
             Layout::Whole(_) => 1,
+            Layout::WithLevels(..) => self.names().len(),
             Layout::Split(_, parts) => parts.iter().map(Layout::size).sum(),
         }
     }
@@ -89,6 +106,17 @@ impl Layout {
         match self {
             Layout::Whole(name) if name.is_empty() => vec!["part 1".into()],
             Layout::Whole(name) => vec![name.clone()],
+            Layout::WithLevels(own, maps) => {
+                let levels = maps
+                    .iter()
+                    .flat_map(|map| &map.entries)
+                    .map(|entry| &entry.1);
+                [&**own]
+                    .into_iter()
+                    .chain(levels)
+                    .flat_map(Layout::names)
+                    .collect()
+            }
             Layout::Split(_, parts) => parts.iter().flat_map(Layout::names).collect(),
         }
     }
@@ -99,6 +127,10 @@ impl Layout {
     }
 
     fn narrow_to(&mut self, tokens: &[Token]) {
+        if let Layout::WithLevels(own, maps) = self {
+            maps.retain(|map| map.visit(tokens, &mut |_| ()));
+            return own.narrow_to(tokens);
+        }
         let Layout::Split(name, parts) = self else {
             return;
         };
@@ -120,7 +152,10 @@ impl Layout {
     }
 
     /// Calls `each` with the tokens of each part, and returns whether the value fits the layout.
-    pub(crate) fn visit(&self, tokens: &[Token], each: &mut impl FnMut(&[Token])) -> bool {
+    pub(crate) fn visit(&self, tokens: &[Token], each: &mut dyn FnMut(&[Token])) -> bool {
+        if let Layout::WithLevels(own, maps) = self {
+            return own.visit(tokens, each) && maps.iter().all(|map| map.visit(tokens, each));
+        }
         let Layout::Split(_, parts) = self else {
             each(tokens);
             return true;
@@ -131,6 +166,6 @@ impl Layout {
     }
 }
 
-fn inside(tokens: &[Token]) -> impl Iterator<Item = &[Token]> {
+pub(super) fn inside(tokens: &[Token]) -> impl Iterator<Item = &[Token]> {
     values_in(&tokens[1..tokens.len() - 1])
 }

@@ -1,5 +1,6 @@
 //! The answer to a question, and how it is built from weights, tallies or draws.
 
+pub mod checks;
 pub mod columns;
 mod cumulative;
 pub mod describe;
@@ -7,6 +8,7 @@ pub mod doubts;
 pub mod estimate;
 pub mod json;
 pub mod layout;
+mod levels;
 mod marginals;
 pub mod mean;
 pub mod policy;

@@ -3,6 +3,7 @@
 //! These types are the one schema of an answer. Their serde form is the command line's JSON, and the fields of
 //! Python's `Result`, so a new field is written here and nowhere else.
 
+use super::checks::{Loo, Posterior};
 use super::summary::Tails;
 use crate::answer::policy::Play;
 use crate::answer::summary::Summary;
@@ -45,6 +46,9 @@ pub struct Answer {
     pub summary: Option<Summary>,
     #[serde(flatten)]
     pub play: Play,
+    /// The leave-one-out fit, if it was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loo: Option<Loo>,
     /// For the likeliest state of a network: the names of its variables.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub variables: Vec<String>,
@@ -168,6 +172,12 @@ pub struct Sampling {
     /// For MCMC: whether the transition to each draw diverged, in the same order.
     #[serde(skip)]
     pub diverging: Arc<[bool]>,
+    /// For MCMC: the sampler's statistics for each draw, in the same order.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub statistics: Arc<[pel_inference::Statistics]>,
+    #[serde(skip)]
+    pub(crate) posterior: Option<Arc<Posterior>>,
     /// For SMC: how many independent islands of particles there were.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub islands: Option<usize>,
@@ -314,6 +324,7 @@ impl Answer {
             sampling: None,
             summary: None,
             play: Play::default(),
+            loo: None,
             variables: Vec::new(),
             parts: Vec::new(),
             warnings: Vec::new(),
@@ -366,6 +377,12 @@ impl Answer {
         } else {
             &self.parts
         }
+    }
+
+    /// Whether this part is a map whose entries are among `parts`. They then say all that there is to say of it.
+    pub(crate) fn has_entries_in<'a>(&self, mut parts: impl Iterator<Item = &'a Answer>) -> bool {
+        let entry = format!("{}[", self.name);
+        self.summary.is_none() && parts.any(|part| part.name.starts_with(&entry))
     }
 
     pub(crate) fn is_summarised(&self) -> bool {

@@ -82,6 +82,9 @@ pub struct SamplingFlags {
     /// Give only the summaries of a continuous result, and not its single values
     #[arg(long)]
     summary: bool,
+    /// Also say how well each `~` is predicted from all the others, by MCMC
+    #[arg(long)]
+    loo: bool,
 }
 
 impl SamplingFlags {
@@ -89,6 +92,7 @@ impl SamplingFlags {
         SampleOptions::default()
             .engine(self.engine)
             .summary(self.summary)
+            .loo(self.loo)
             .set_if(self.chains, SampleOptions::chains)
             .set_if(self.warmup, SampleOptions::warmup)
             .set_if(self.samples, SampleOptions::samples)

@@ -22,6 +22,9 @@ pub struct QuestionFlags<Own: Args> {
     /// Answer for each value of a param, as in `n=[1..6]`; several sweeps cross
     #[arg(long, value_name = "NAME=LIST", value_parser = crate::input::assignment)]
     pub sweep: Vec<(String, String)>,
+    /// Ignore every `~`, to see what the prior alone predicts
+    #[arg(long)]
+    pub prior: bool,
     #[command(flatten)]
     pub own: Own,
     #[command(flatten)]
@@ -41,6 +44,7 @@ struct Asker<'a> {
     question: &'a dyn Fn(Limits, bool) -> Question,
     /// The file for the individual samples.
     draws: Option<&'a Path>,
+    is_prior: bool,
     limits: &'a LimitFlags,
     output: &'a OutputFlags,
     started: Instant,
@@ -55,12 +59,19 @@ impl<Own: Args> QuestionFlags<Own> {
         let asker = Asker {
             question: &question,
             draws,
+            is_prior: self.prior,
             limits: &self.limits,
             output: &self.output,
             started: Instant::now(),
         };
         asker.run(&self.program, &self.sweep)
     }
+}
+
+fn compile(builder: &Builder, is_prior: bool) -> Result<Model, Error> {
+    builder
+        .compile()
+        .map(|model| if is_prior { model.prior() } else { model })
 }
 
 fn has_ending(path: &Path, endings: &[&str]) -> bool {
@@ -95,6 +106,7 @@ impl Asker<'_> {
         catch_interrupts();
         let input = program.clone();
         let is_sweep = !sweeps.is_empty();
+        let is_prior = self.is_prior;
         let wants_dot = plot.is_some_and(is_dot);
         let prepare = move || match input.subject()? {
             Subject::Program(_) if wants_dot => Err(Error::Usage(Diagnostic::new(
@@ -102,7 +114,11 @@ impl Asker<'_> {
                 "end the plot's name in .svg",
             ))),
             Subject::Program(builder) if is_sweep => Ok(Prepared::Sweep(builder)),
-            Subject::Program(builder) => builder.compile().map(Prepared::Model),
+            Subject::Program(builder) => compile(&builder, is_prior).map(Prepared::Model),
+            Subject::Network(_) if is_prior => Err(Error::Usage(Diagnostic::new(
+                "a network has no `~` to ignore",
+                "leave out `--observe` instead",
+            ))),
             Subject::Network(network) => require(!is_sweep, "a network has no params to sweep")
                 .map(|()| Prepared::Network(network)),
         };
@@ -234,7 +250,10 @@ impl Asker<'_> {
         let mut failure = None;
         for setting in watch.finish(settings)? {
             let builder = builder.clone().set_all(&setting);
-            let model = self.limits.prepare(self.started, move || builder.compile());
+            let is_prior = self.is_prior;
+            let model = self
+                .limits
+                .prepare(self.started, move || compile(&builder, is_prior));
             let found = model.and_then(|model| {
                 if points.is_empty() {
                     model.warnings().iter().for_each(report);

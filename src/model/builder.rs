@@ -29,6 +29,7 @@ pub struct Builder {
     tabulate: bool,
     lanes: Option<bool>,
     stress: bool,
+    unroll: bool,
     /// The warnings that come from reading files.
     doubts: Vec<Diagnostic>,
 }
@@ -126,6 +127,12 @@ impl Builder {
         Builder { lanes, ..self }
     }
 
+    /// Whether a posterior may be unrolled into a graph. Tests compare the graph with the program itself.
+    #[doc(hidden)]
+    pub fn unroll(self, unroll: bool) -> Builder {
+        Builder { unroll, ..self }
+    }
+
     /// Runs the collector at every allocation, and replays every batch of forced lanes, to test them. The chain engine
     /// then also uses at once what it otherwise keeps for large programs.
     #[doc(hidden)]
@@ -147,6 +154,7 @@ impl Builder {
         model.tabulate = self.tabulate;
         model.lanes = self.lanes;
         model.stress = self.stress;
+        model.unroll = self.unroll;
         Ok(model)
     }
 
@@ -314,6 +322,7 @@ impl Model {
             tabulate: true,
             lanes: None,
             stress: false,
+            unroll: true,
             doubts: Vec::new(),
         }
     }

@@ -130,7 +130,7 @@ mod machine {
 }
 
 /// All that compiled code depends on, besides the model and the limit on memory.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Code {
     pub target: Target,
     /// `None`, except for MCMC and SMC.

@@ -6,8 +6,8 @@ use crate::error::Error;
 use crate::model::data::require_finite;
 use crate::model::types::Type;
 use pel_calculus::builtin::Primitive;
-use pel_calculus::term::{Evaluation, Module, Term};
-use pel_calculus::types::TypeId;
+use pel_calculus::term::{Evaluation, Module, Term, TermId};
+use pel_calculus::types::{Constructor, TypeId};
 use pel_frontend::Sources;
 use pel_graph::Graph;
 use pel_inference::Unrolled;
@@ -29,6 +29,7 @@ pub struct Model {
     pub(super) warnings: Vec<Diagnostic>,
     pub(super) optimise: bool,
     pub(super) tabulate: bool,
+    pub(super) unroll: bool,
     pub(super) lanes: Option<bool>,
     pub(crate) stress: bool,
     samplers: Arc<Cache<Arc<Compiled>>>,
@@ -50,6 +51,7 @@ impl Model {
             warnings: Vec::new(),
             optimise: true,
             tabulate: true,
+            unroll: true,
             lanes: None,
             stress: false,
             samplers: Arc::default(),
@@ -75,6 +77,56 @@ impl Model {
 
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
+    }
+
+    /// The same model with every `~` ignored, for a prior predictive check. An `observe` or a `score` remains, with a warning.
+    pub fn prior(&self) -> Model {
+        let mut module = (*self.module).clone();
+        let is_tilde = |id: TermId| {
+            matches!(
+                self.module.terms.all()[id.index()],
+                Term::Primitive(
+                    Primitive::Seen(_) | Primitive::Likelihood | Primitive::Chance,
+                    ..
+                )
+            )
+        };
+        for id in (0..module.terms.all().len()).map(TermId::new) {
+            match module.terms.all()[id.index()] {
+                Term::Sequence(first, rest) if is_tilde(first) => module
+                    .terms
+                    .replace(id, module.terms.all()[rest.index()].clone()),
+                _ if is_tilde(id) => module
+                    .terms
+                    .replace(id, Term::Construct(Constructor::UNIT, Vec::new())),
+                _ => {}
+            }
+        }
+        let remaining = module.terms.all().iter().find_map(|term| match *term {
+            Term::Primitive(primitive, _, _, span) if primitive.is_evidence() => {
+                Some((primitive.name(), span))
+            }
+            _ => None,
+        });
+        let note = remaining.map(|(name, span)| {
+            let message =
+                format!("this `{name}` still applies, since the prior only leaves out each `~`");
+            self.diagnostic(
+                span,
+                message,
+                "that is right if it is a constraint, and wrong if it is data",
+            )
+            .into_warning()
+        });
+        Model {
+            module: module.into(),
+            warnings: self.warnings.iter().cloned().chain(note).collect(),
+            samplers: Arc::default(),
+            graphs: Arc::default(),
+            oracle: Arc::default(),
+            is_continuous: OnceLock::new(),
+            ..self.clone()
+        }
     }
 
     fn ir_options(&self, code: Code) -> pel_ir::Options {
@@ -158,7 +210,12 @@ impl Model {
         code: Code,
         bounds: &Bounds,
     ) -> Result<Option<Arc<Unrolled>>, Error> {
-        if !self.optimise || self.is_by_name() || self.has_queries() || code.counts_every_call {
+        if !self.optimise
+            || !self.unroll
+            || self.is_by_name()
+            || self.has_queries()
+            || code.counts_every_call
+        {
             return Ok(None);
         }
         let code = Code {

@@ -61,6 +61,20 @@ impl<'a> Forecast<'a> {
         self.survey.get_or_init(survey).as_ref()
     }
 
+    /// Whether even the runs that a verdict needs would be costly, and the survey's few already differ hugely in weight.
+    pub fn is_pointless(&self) -> bool {
+        let is_plain = |survey: &Survey| survey.work > COSTLY_RUN && survey.spread > HUGE_SPREAD;
+        self.task.model().has_scores()
+            && self.is_beside_chains()
+            && self.survey().is_some_and(is_plain)
+    }
+
+    /// A number of samples or a precision that the user has asked for stands.
+    fn is_beside_chains(&self) -> bool {
+        let is_open = self.options.samples.is_none() && self.options.precision.is_none();
+        self.patience == Patience::BesideChains && is_open && self.task.model().is_continuous()
+    }
+
     /// Whether to stop short of `runs`, and if so whether that is to give way to another method.
     pub fn verdict(&self, tally: &Tally, runs: u64) -> ControlFlow<Option<Decline>> {
         if self.patience == Patience::Full || tally.runs < LEAST_RUNS {
@@ -89,12 +103,9 @@ impl<'a> Forecast<'a> {
         }
     }
 
-    /// The cost of chains can be foreseen only if most draws are continuous. A number of samples or a precision that the
-    /// user has asked for stands.
+    /// The cost of chains can be foreseen only if most draws are continuous.
     fn allowance(&self, runs: u64) -> Option<Allowance> {
-        let is_open = self.options.samples.is_none() && self.options.precision.is_none();
-        if self.patience != Patience::BesideChains || !is_open || !self.task.model().is_continuous()
-        {
+        if !self.is_beside_chains() {
             return None;
         }
         let survey = self

@@ -101,8 +101,14 @@ impl Task<'_> {
             _ => (model.result().has_real_parts() && model.is_continuous())
                 .then_some(Cut::Everything),
         };
-        let mut columns =
-            cut.map(|cut| Columns::new(cut, !self.is_summary(options), self.bounds.max_memory / 2));
+        let mut columns = cut.map(|cut| {
+            Columns::new(
+                cut,
+                model.is_continuous(),
+                !self.is_summary(options),
+                self.bounds.max_memory / 2,
+            )
+        });
         let options = &options.clone().seeded();
         loop {
             let mut given_up = None;

@@ -1,7 +1,7 @@
 //! The plan: which methods are tried, in which order, and what is tried next when a method fails.
 
 use super::engines::{Search, is_too_large, limit_of};
-use super::forecast::Patience;
+use super::forecast::{Forecast, Patience};
 use super::offers::{MEAN_EFFORT, QUICK_EFFORT};
 use super::race::Probe;
 use super::settle::settle;
@@ -14,6 +14,15 @@ use crate::options::{Asked, ExactOptions, Method, SampleOptions, Sampler};
 impl Task<'_> {
     /// `pel run`: the exact answer if that is cheap, else forward samples, else MCMC or SMC.
     pub fn run(&self, options: &SampleOptions) -> Found {
+        // Only the draws of Markov chains are kept for a leave-one-out fit.
+        if options.loo {
+            let sampler = if options.sampler == Sampler::Smc {
+                Sampler::Smc
+            } else {
+                Sampler::Mcmc
+            };
+            return self.sample(&options.clone().sampler(sampler), None);
+        }
         // Try for an exact answer with a small budget, and then with as much work as sampling would take.
         let mut effort = self.quick_effort();
         if let Some(found) = self.exact_within(options, effort) {
@@ -32,6 +41,17 @@ impl Task<'_> {
             return self.sample(options, None);
         }
         let options = &options.clone().seeded();
+        if Forecast::new(self, options, Patience::BesideChains).is_pointless() {
+            self.note(
+                Method::Sampling(Sampler::Forward),
+                0,
+                false,
+                Decline::TooFewRuns,
+            );
+            if let Some(found) = self.try_posterior(options, Decline::TooFewRuns, None) {
+                return found;
+            }
+        }
         let (forward, shortfall) = self.try_forward(options, Patience::BesideChains);
         let Some(shortfall) = shortfall else {
             return forward;
@@ -43,7 +63,7 @@ impl Task<'_> {
         {
             return found;
         }
-        let posterior = self.try_posterior(options, shortfall, &forward);
+        let posterior = self.try_posterior(options, shortfall, forward.as_ref().err());
         // If forward sampling gave way only to save time, and that has failed, it gets its full turn.
         let has_failed = posterior
             .as_ref()

@@ -3,6 +3,7 @@
 use super::offers::samplers_for;
 use super::review::rounded_score;
 use super::task::{Decline, Task};
+use crate::answer::checks;
 use crate::answer::describe::{Provenance, distance, share_with_parts};
 use crate::answer::doubts::about_posterior;
 use crate::answer::layout::Cut;
@@ -34,6 +35,7 @@ pub struct Posterior<'a> {
     code: Code,
     settings: Settings,
     is_summary: bool,
+    wants_loo: bool,
     values: Arc<Compiled>,
 }
 
@@ -50,12 +52,12 @@ impl Task<'_> {
         posterior.conclude(sampled, sink)
     }
 
-    /// Tries MCMC or SMC after forward sampling has failed. Returns `None` if they do no better than `forward`.
+    /// Tries MCMC or SMC in place of forward sampling, which may have ended in a `failure`. Returns `None` if they do no better.
     pub fn try_posterior(
         &self,
         options: &SampleOptions,
         shortfall: Decline,
-        forward: &Found,
+        failure: Option<&Error>,
     ) -> Option<Found> {
         let options = &SampleOptions {
             samples: None,
@@ -65,8 +67,8 @@ impl Task<'_> {
             Ok(posterior) => posterior,
             Err(error) => return Some(Err(error)),
         };
-        let (sampler, mut sampled, why) = match forward {
-            Err(Error::Fault(fault)) => (
+        let (sampler, mut sampled, why) = match failure {
+            Some(Error::Fault(fault)) => (
                 Sampler::Mcmc,
                 posterior.away_from(fault)?,
                 "the chains never meet it".into(),
@@ -172,6 +174,7 @@ impl<'a> Posterior<'a> {
             code,
             settings,
             is_summary: task.is_summary(options),
+            wants_loo: options.loo,
             values,
         })
     }
@@ -346,7 +349,24 @@ impl<'a> Posterior<'a> {
         sampling.samples = sampled.samples;
         sampling.is_unreliable = sampled.is_unreliable;
         answer.log_evidence = match sampled.figures {
-            Figures::Chains { warmup, diverging } => {
+            Figures::Chains {
+                warmup,
+                diverging,
+                statistics,
+                replays,
+            } => {
+                let (model, code, seed) =
+                    (self.task.model().clone(), self.code, self.settings.seed);
+                sampling.posterior = Some(
+                    checks::Posterior {
+                        model,
+                        code,
+                        seed,
+                        replays,
+                    }
+                    .into(),
+                );
+                sampling.statistics = statistics.into();
                 sampling.chains = Some(Chains {
                     count: groups.len(),
                     warmup,
@@ -375,6 +395,16 @@ impl<'a> Posterior<'a> {
         let of_rounding = self.rounding_warning(&sampled.faults, sampled.samples);
         let warnings: Vec<Diagnostic> = doubts.chain(of_faults).chain(of_rounding).collect();
         answer.warnings.splice(0..0, warnings);
+        if let Some(posterior) = answer
+            .sampling_mut()
+            .posterior
+            .clone()
+            .filter(|_| self.wants_loo && sampled.limit.is_none())
+        {
+            let loo = posterior.loo(&self.task.bounds)?;
+            answer.warnings.extend(loo.warning());
+            answer.loo = Some(loo);
+        }
         if self.task.asked == Asked::Parts {
             answer.parts = self.describe(&groups, sampler, Cut::Arrays).parts;
         }

@@ -3,6 +3,10 @@
 pub mod forecast {
     /// The runs needed before a forecast. Fewer make it noisy; more delay the switch to MCMC or SMC.
     pub const LEAST_RUNS: u64 = 1024;
+    /// Forward sampling is not even begun if a run takes this many steps, and the best of the survey's runs has a log
+    /// weight this far above their median. With less, a million runs might do.
+    pub const COSTLY_RUN: u64 = 500;
+    pub const HUGE_SPREAD: f64 = 200.0;
     /// The rank of the weight that is compared with the largest. Lower is noisy; it must not exceed `heaviest::KEPT`.
     pub const RANK: usize = 16;
     /// A log weight this far below the largest is negligible. Lower gives up too early; higher wastes runs.

@@ -12,6 +12,7 @@ mod chart;
 mod comparison;
 mod csv;
 mod draws;
+mod loo;
 mod mean;
 mod overview;
 mod policy;

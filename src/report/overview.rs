@@ -2,7 +2,7 @@
 
 use super::csv::header;
 use super::table::{self, chance, chance_of, located, number};
-use crate::answer::schema::Answer;
+use crate::answer::schema::{Answer, Outcome};
 use crate::answer::value::{Value, View};
 use crate::diagnostic::harmless;
 use std::collections::BTreeSet;
@@ -50,7 +50,7 @@ pub fn chances(labels: &[String], rows: &[Labelled], values: &[&Value]) -> Strin
     aligned(labels, header.collect(), rows, cells)
 }
 
-/// The mean, spread and quantiles of each number, and the likeliest value of anything else.
+/// The mean, spread and quantiles of each number, and the likeliest value of anything else, with the error of its chance.
 pub fn summaries(labels: &[String], rows: &[Labelled]) -> String {
     let names = header("mean error sd 5% 25% 50% 75% 95% likeliest unresolved R-hat bulk tail");
     let cells = |answer: &Answer| {
@@ -66,21 +66,27 @@ pub fn summaries(labels: &[String], rows: &[Labelled]) -> String {
                 *cell = located(*quantile, 4, summary);
             }
         } else {
-            cells[8] = likeliest(answer);
+            let best = answer.outcomes.iter().max_by(|a, b| a.p.total_cmp(&b.p));
+            if let Some(error) = best.and_then(|best| best.stderr) {
+                cells[1] = number(error, 2);
+            }
+            cells[8] = likeliest(answer, best);
         }
         cells.push(unresolved(answer).unwrap_or_default());
         cells.extend(answer.mixing().map(table::mixing).unwrap_or_default());
         cells
     };
-    aligned(labels, names, rows, cells)
+    let is_shown = |row: &&Labelled| !row.1.has_entries_in(rows.iter().map(|row| row.1));
+    let shown = Vec::from_iter(rows.iter().filter(is_shown).cloned());
+    aligned(labels, names, &shown, cells)
 }
 
 fn unresolved(answer: &Answer) -> Option<String> {
     (answer.unresolved > 0.0).then(|| chance(answer.unresolved))
 }
 
-fn likeliest(answer: &Answer) -> String {
-    match answer.outcomes.iter().max_by(|a, b| a.p.total_cmp(&b.p)) {
+fn likeliest(answer: &Answer, best: Option<&Outcome>) -> String {
+    match best {
         Some(best) => {
             let label = table::shortened(&best.value.label(), 40);
             format!("{label} ({})", chance_of(best))

@@ -100,8 +100,10 @@ impl<'a> Report<'a> {
     /// The lines under a table, which say how the answers were found.
     pub fn method(&self) -> String {
         match self.content {
-            Content::Single(answer) => table::footer(&single::shown(answer)[0]),
-            Content::Sweep(points) => sweep::methods(points),
+            Content::Single(answer) => {
+                table::footer(&single::shown(answer)[0]) + &super::loo::single(answer.loo.as_ref())
+            }
+            Content::Sweep(points) => sweep::methods(points) + &super::loo::sweep(points),
             Content::Comparison(results) => comparison::methods(&comparison::known(results)),
         }
     }

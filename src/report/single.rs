@@ -39,6 +39,8 @@ pub enum Body<'a> {
         marginals: Vec<Cow<'a, Answer>>,
         #[serde(flatten)]
         play: &'a crate::Play,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        loo: Option<&'a crate::Loo>,
     },
     Mean(Mean),
 }
@@ -58,6 +60,7 @@ impl<'a> Document<'a> {
             Asked::Parts if answer.limit.is_none() => Body::Parts {
                 marginals: answer.parts.iter().map(written).collect(),
                 play: &answer.play,
+                loo: answer.loo.as_ref(),
             },
             _ => Body::Whole(written(answer).into()),
         };

@@ -79,7 +79,7 @@ fn run_says_whether_it_sampled_and_with_what_seed() {
     let arguments = [
         "run",
         "-e",
-        "uniform_real 0 1 < 0.5",
+        "uniform_real 0 1 + 0.5",
         "-n",
         "1e3",
         "--format",

@@ -1,33 +1,25 @@
-//! Compiled gradients against finite differences, and the gradient's form of a program against that for values.
+//! Compiled gradients against finite differences, against the program's values, and each kind against the other.
 
 use crate::grammar::{Grammar, expand};
 use crate::support::seeds;
 use pel::{Builder, Engine, Model, SampleOptions, Stage, Strategy};
 use pel_distributions::{Family, NumberFunction, Slot};
-use pel_inference::Posterior;
+use pel_inference::{Posterior, Runner};
+use pel_ir::{Op, TraceOp};
 use pel_runtime::trace::Change;
 use pel_runtime::tracer::{Run, Tracer};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-/// The gradient at a few points. There is none where no run has weight.
+/// The log density, followed by its gradient, at a few points. There is none where no run has weight.
 fn gradients(posterior: &Posterior, source: &str) -> Vec<Vec<f64>> {
     const INVERSE_TEMPERATURE: f64 = 0.7;
-    let Some(gradient) = posterior.gradient else {
-        return Vec::new();
-    };
-    let [mut values, mut slopes] = [posterior.values, gradient]
-        .map(|engine| Tracer::new(engine, posterior.is_standardised, posterior.bounds, 2).unwrap());
+    let mut runner = Runner::new(posterior).unwrap();
     let mut found = Vec::new();
-    for salt in 0..6 {
+    for salt in 0..if runner.has_gradient() { 6 } else { 0 } {
         let mut run = Run::default();
-        values.remember(&[]);
-        if values
-            .run(Change::Narrow { salt, reach: 1.0 }, &mut run)
-            .unwrap()
-            .is_err()
-            || !run.log_likelihood.is_finite()
-        {
+        let ending = runner.run(&[], Change::Narrow { salt, reach: 1.0 }, &mut run);
+        if ending.unwrap().is_err() || !run.log_likelihood.is_finite() {
             continue;
         }
         let continuous = run
@@ -36,11 +28,14 @@ fn gradients(posterior: &Posterior, source: &str) -> Vec<Vec<f64>> {
             .filter(|event| event.family.is_continuous());
         let position: Vec<f64> = continuous.map(|event| f64::from_bits(event.word)).collect();
         let mut gradient = Vec::new();
-        slopes.remember(&run.events);
-        let log_density = slopes
-            .gradient(&position, INVERSE_TEMPERATURE, &mut gradient)
-            .unwrap()
-            .expect(source);
+        runner.fix(&run.events);
+        let mut at = |position: &[f64], gradient: &mut Vec<f64>| {
+            runner
+                .gradient(position, INVERSE_TEMPERATURE, gradient)
+                .unwrap()
+                .expect(source)
+        };
+        let log_density = at(&position, &mut gradient);
         assert!(
             (log_density - run.log_prior - INVERSE_TEMPERATURE * run.log_likelihood).abs()
                 < 1e-9 * (1.0 + log_density.abs()),
@@ -50,10 +45,7 @@ fn gradients(posterior: &Posterior, source: &str) -> Vec<Vec<f64>> {
             let [below, above] = [-1e-6, 1e-6].map(|step| {
                 let mut moved = position.clone();
                 moved[index] += step;
-                slopes
-                    .gradient(&moved, INVERSE_TEMPERATURE, &mut Vec::new())
-                    .unwrap()
-                    .unwrap()
+                at(&moved, &mut Vec::new())
             });
             let difference = (above - below) / 2e-6;
             assert!(
@@ -61,59 +53,179 @@ fn gradients(posterior: &Posterior, source: &str) -> Vec<Vec<f64>> {
                 "{source}: {slope}, not {difference}"
             );
         }
-        found.push(gradient);
+        found.push([vec![log_density], gradient].concat());
     }
     found
 }
 
-/// Checks both engines, and says whether there was any gradient.
-fn check(builder: Builder, source: &str, is_standardised: bool) -> bool {
-    let model = builder.compile().unwrap_or_else(|error| panic!("{error}"));
-    let [first, second] = [Engine::Vm, Engine::Auto].map(|engine| {
-        let options = SampleOptions::default().engine(engine);
+/// What a check has covered.
+#[derive(Debug, PartialEq, PartialOrd)]
+enum Checked {
+    Nothing,
+    Tape,
+    TapeAndGraph,
+}
+
+/// Checks the tape on both engines, and the graph both by itself and against the tape.
+fn check(builder: Builder, source: &str, is_standardised: bool) -> Checked {
+    let forms = |unroll: bool, engine: Engine, test: &dyn Fn(&Posterior) -> Vec<Vec<f64>>| {
+        let model = builder
+            .clone()
+            .unroll(unroll)
+            .compile()
+            .unwrap_or_else(|error| panic!("{error}"));
         model
-            .with_forms(&options, is_standardised, |posterior| {
-                gradients(posterior, source)
-            })
+            .with_forms(
+                &SampleOptions::default().engine(engine),
+                is_standardised,
+                test,
+            )
             .unwrap()
-    });
+    };
+    let [first, second] = [Engine::Vm, Engine::Auto]
+        .map(|engine| forms(false, engine, &|posterior| gradients(posterior, source)));
     assert_eq!(first, second, "{source}");
-    !first.is_empty()
+    let of_graph = forms(true, Engine::Auto, &|posterior| {
+        let Some(unrolled) = posterior.unrolled else {
+            return Vec::new();
+        };
+        let fitted = gradients(posterior, source);
+        // The same addresses and the same random stream give the same points, unless the graph has changed the events.
+        let plain = gradients(
+            &Posterior {
+                centrings: &[],
+                ..*posterior
+            },
+            source,
+        );
+        if !unrolled.graph.is_summed() && !posterior.values.program().has(is_discrete_event) {
+            assert_eq!(plain.len(), first.len(), "{source}");
+            for (found, wanted) in plain.concat().into_iter().zip(first.concat()) {
+                assert!(
+                    (found - wanted).abs() < 1e-7 * (1.0 + wanted.abs()),
+                    "{source}: {found}, not {wanted}"
+                );
+            }
+        }
+        fitted
+    });
+    match (first.is_empty(), of_graph.is_empty()) {
+        (true, _) => Checked::Nothing,
+        (false, true) => Checked::Tape,
+        (false, false) => Checked::TapeAndGraph,
+    }
+}
+
+fn is_discrete_event(op: Op) -> bool {
+    matches!(op, Op::Trace(TraceOp::Event(family)) if !family.is_continuous())
+}
+
+#[track_caller]
+fn assert_checked(source: &str, is_standardised: bool) {
+    assert_eq!(
+        check(Model::builder(source), source, is_standardised),
+        Checked::TapeAndGraph,
+        "{source}"
+    );
+}
+
+#[test]
+fn every_tail_and_quantile_has_its_gradient() {
+    for &family in Family::ALL.iter().filter(|family| family.has_tails()) {
+        let (name, parameters) = (family.name(), parameters_of(family));
+        let point = match name {
+            _ if !family.is_continuous() => "3",
+            "pareto" | "triangular" => "(1.1 + sigmoid b / 9)",
+            "uniform_real" => "1",
+            _ => "(sigmoid b)",
+        };
+        let mut terms = vec![
+            format!("{name}_log_cdf {parameters} {point}"),
+            format!("{name}_log_sf {parameters} {point}"),
+            format!("{name}_cdf {parameters} {point}"),
+        ];
+        if family.is_continuous() {
+            terms.push(format!(
+                "tanh ({name}_quantile {parameters} (sigmoid (a / 2)))"
+            ));
+            terms.push(format!("tanh (truncated 0.5 inf ({name} {parameters}))"));
+        }
+        let rows = format!(
+            "each (\\w. log_score (w * ({}))) [1, 2, 3, 4, 5, 6, 7]",
+            terms.join(" + ")
+        );
+        assert_checked(
+            &format!(
+                "let a = normal 0 1 in let b = normal 0 1 in 0.1 ~ normal (a + b) 1; {rows}; a"
+            ),
+            false,
+        );
+    }
+}
+
+#[test]
+fn matrices_and_sums_over_states_have_their_gradients() {
+    for size in [3, 11] {
+        let matrix = format!(
+            "[[s * exp (-pow (a * real (i - j)) 2) + (if i == j then 1 + a * a else 0) | j <- [1..{size}]] | i <- [1..{size}]]"
+        );
+        let skewed = format!(
+            "[[sin (real (i * i + 3 * j) + a) + (if (i + 1) % {size} == j % {size} then 3 + s else 0) | j <- [1..{size}]] | i <- [1..{size}]]"
+        );
+        let vector = format!("[a * sin (real i) | i <- [1..{size}]]");
+        for body in [
+            format!("[cos (real i) | i <- [1..{size}]] ~ multi_normal {vector} {matrix}"),
+            format!("each (\\x. 0.3 ~ normal x 1) (multi_normal {vector} {matrix})"),
+            format!("each (\\x. 0.3 ~ normal x 1) (Matrix.solve {skewed} {vector})"),
+            format!("log_score (Matrix.log_det (Matrix.product {skewed} {matrix}))"),
+            format!(
+                "each (\\x. 0.3 ~ normal x 1) (Matrix.apply (Matrix.cholesky {matrix}) {vector})"
+            ),
+            format!(
+                "{vector} ~ multi_normal (replicate {size} 0) (Matrix.covariance (replicate {size} s) (lkj {size} 9))"
+            ),
+            format!(
+                "fold (\\z y. y ~ normal (if z then a else 0) s; if z then flip (sigmoid a) else flip 0.3) true ({vector} ++ {vector})"
+            ),
+            format!(
+                "fold (\\z y. y ~ cauchy (real z) s; categorical (nth z [[1, s, 0], [s, 1, 2], [exp a, 0, 1]])) 0 {vector}"
+            ),
+        ] {
+            assert_checked(
+                &format!("let a = normal 0 1 in let s = half_normal 2 in {body}; a"),
+                false,
+            );
+        }
+    }
+    let solved = "let a = normal 0 1 in each (\\y. 0.3 ~ normal (nth 0 y) 1) (ode (\\t y. [a * nth 1 y, t - nth 0 y]) [1, a] [1, 2]); a";
+    assert_eq!(check(Model::builder(solved), solved, false), Checked::Tape);
+}
+
+/// Valid parameters that depend on `a` and `b`.
+fn parameters_of(family: Family) -> String {
+    let parameter = |(index, &(name, slot)): (usize, &(&str, Slot))| match slot {
+        Slot::Int => format!("{}", 50 * index + if name == "n" { 40 } else { 0 }),
+        Slot::Weights => "[exp a, 2, exp b]".into(),
+        _ if name == "p" => "(sigmoid (a * b))".into(),
+        _ => format!("({index} + sigmoid ({}))", ["a", "b", "a - b"][index]),
+    };
+    Vec::from_iter(family.parameters().iter().enumerate().map(parameter)).join(" ")
 }
 
 #[test]
 fn every_family_has_its_gradient_as_a_draw_and_as_evidence() {
     for &family in Family::ALL.iter().filter(|family| !family.gives_item()) {
-        let parameter = |(index, &(name, slot)): (usize, &(&str, Slot))| match slot {
-            Slot::Int => format!("{}", 50 * index + if name == "n" { 40 } else { 0 }),
-            Slot::Weights => "[exp a, 2, exp b]".into(),
-            _ if name == "p" => "(sigmoid (a * b))".into(),
-            _ => format!("({index} + sigmoid ({}))", ["a", "b", "a - b"][index]),
-        };
-        let draw = format!(
-            "{} {}",
-            family.name(),
-            family
-                .parameters()
-                .iter()
-                .enumerate()
-                .map(parameter)
-                .collect::<Vec<_>>()
-                .join(" ")
-        );
+        let draw = format!("{} {}", family.name(), parameters_of(family));
         let number = match family.outcome() {
             Slot::Bool => "(if x then 1 else 0)",
             Slot::Int => "(real x)",
             _ => "x",
         };
         let source = format!(
-            "let a = normal 0 1 in let b = normal 0 1 in let xs = repeat 2 (\\(). {draw}) in 0.1 ~ normal a 1; each (\\x. x ~ {draw}; 0.3 ~ normal {number} 5) xs; a"
+            "let a = normal 0 1 in let b = normal 0 1 in let xs = repeat 7 (\\(). {draw}) in 0.1 ~ normal a 1; each (\\x. x ~ {draw}; 0.3 ~ normal {number} 5) xs; a"
         );
         for is_standardised in [false, true] {
-            assert!(
-                check(Model::builder(&source), &source, is_standardised),
-                "{source}"
-            );
+            assert_checked(&source, is_standardised);
         }
     }
 }
@@ -128,7 +240,7 @@ fn every_number_function_has_its_gradient() {
             function.name(),
             ["", "b"][function.arity() - 1]
         );
-        assert!(check(Model::builder(&source), &source, false), "{source}");
+        assert_checked(&source, false);
     }
 }
 
@@ -154,6 +266,7 @@ fn gradients_pass_through_objects_closures_loops_and_sums_over_finite_draws() {
     ];
     let mut checked = 0;
     let mut summed = 0;
+    let mut unrolled = 0;
     for seed in seeds(90) {
         let source = expand(MODELS, "main", 1, &mut ChaCha8Rng::seed_from_u64(seed));
         let builder = match seed % 6 {
@@ -161,9 +274,14 @@ fn gradients_pass_through_objects_closures_loops_and_sums_over_finite_draws() {
             _ => Model::builder(&source),
         };
         summed += u32::from(builder.emit(Stage::Gradient).unwrap().contains("-1e300"));
-        checked += u32::from(check(builder, &source, seed % 4 == 1));
+        let found = check(builder, &source, seed % 4 == 1);
+        checked += u32::from(found >= Checked::Tape);
+        unrolled += u32::from(found == Checked::TapeAndGraph);
     }
-    assert!(checked > 70 && summed > 10, "{checked} {summed}");
+    assert!(
+        checked > 70 && summed > 10 && unrolled > 20,
+        "{checked} {summed} {unrolled}"
+    );
 }
 
 fn density_and_gradient(posterior: &Posterior) -> Vec<f64> {
@@ -209,7 +327,7 @@ fn a_vector_loop_gives_the_gradient_of_the_ordinary_one() {
                 .contains("vector.0"),
             "{body}"
         );
-        assert!(check(builder(), &source, false), "{body}");
+        assert_checked(&source, false);
         // Unoptimised, a row's own draw is an event.
         if ["if flip", "1d3", "categorical"]
             .iter()
@@ -218,7 +336,11 @@ fn a_vector_loop_gives_the_gradient_of_the_ordinary_one() {
             continue;
         }
         let [found, wanted] = [true, false].map(|optimise| {
-            let model = builder().optimise(optimise).compile().unwrap();
+            let model = builder()
+                .optimise(optimise)
+                .unroll(false)
+                .compile()
+                .unwrap();
             model
                 .with_forms(&SampleOptions::default(), false, density_and_gradient)
                 .unwrap()
@@ -274,11 +396,10 @@ fn gradients_pass_through_thunks() {
     let source =
         "let x = normal 0 1 in let y = x * x + exponential 2 in log_score (sin (sum [x, y, y])); y";
     for strategy in [Strategy::Cbn, Strategy::Cbv] {
-        assert!(check(
-            Model::builder(source).strategy(strategy),
-            source,
-            false
-        ));
+        assert_eq!(
+            check(Model::builder(source).strategy(strategy), source, false),
+            Checked::Tape
+        );
     }
 }
 

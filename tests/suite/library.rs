@@ -63,6 +63,8 @@ fn each_example_has_its_type_and_value_under_every_strategy() {
 
 #[test]
 fn the_page_has_every_name() {
+    /// The page gives these once for all draws. `truncated` has no type, so it has a paragraph and no row.
+    const ENDINGS: [&str; 5] = ["_log_pdf", "_log_pmf", "_cdf", "_log_sf", "_quantile"];
     let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("frontend/src/library");
     let files = folder
         .read_dir()
@@ -77,7 +79,10 @@ fn the_page_has_every_name() {
     let listed: Vec<&str> = rows().iter().map(|row| row[0]).collect();
     for name in defined.chain(draws).chain(functions) {
         assert!(
-            name.starts_with('_') || name.ends_with("_log_pdf") || listed.contains(&name),
+            name.starts_with('_')
+                || name == "truncated"
+                || ENDINGS.iter().any(|ending| name.ends_with(ending))
+                || listed.contains(&name),
             "{name}"
         );
     }

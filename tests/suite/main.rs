@@ -25,6 +25,7 @@ mod library;
 mod library_calls;
 mod limits;
 mod manual;
+mod models;
 mod network_formats;
 mod network_questions;
 mod networks;

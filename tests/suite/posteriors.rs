@@ -10,23 +10,23 @@ use std::f64::consts::TAU;
 
 const BOTH: [Sampler; 2] = [Sampler::Mcmc, Sampler::Smc];
 
-fn options(sampler: Sampler) -> SampleOptions {
+pub fn options(sampler: Sampler) -> SampleOptions {
     SampleOptions::default().sampler(sampler).seed(1).threads(1)
 }
 
-fn sample(source: &str, options: &SampleOptions) -> Answer {
+pub fn sample(source: &str, options: &SampleOptions) -> Answer {
     Model::compile(source)
         .and_then(|model| model.sample(options))
         .unwrap_or_else(|error| panic!("{source}: {error}"))
 }
 
-fn run(source: &str) -> Answer {
+pub fn run(source: &str) -> Answer {
     Model::compile(source)
         .and_then(|model| model.run(&options(Sampler::Forward)))
         .unwrap_or_else(|error| panic!("{source}: {error}"))
 }
 
-fn warns(answer: &Answer, words: &str) -> bool {
+pub fn warns(answer: &Answer, words: &str) -> bool {
     answer
         .warnings
         .iter()
@@ -34,7 +34,7 @@ fn warns(answer: &Answer, words: &str) -> bool {
 }
 
 /// Errors from 32 islands have Student's tails, so a right answer is outside six of them once in a million times.
-fn assert_mean(answer: &Answer, mean: f64, sd: f64, context: &str) {
+pub fn assert_mean(answer: &Answer, mean: f64, sd: f64, context: &str) {
     let summary = answer.summary.as_ref().unwrap();
     let error = summary.stderr.unwrap();
     assert!(
@@ -49,7 +49,7 @@ fn assert_mean(answer: &Answer, mean: f64, sd: f64, context: &str) {
     );
 }
 
-fn assert_evidence(answer: &Answer, log_evidence: f64, context: &str) {
+pub fn assert_evidence(answer: &Answer, log_evidence: f64, context: &str) {
     match answer.sampling.as_ref().unwrap().log_evidence_stderr {
         Some(error) => assert!(
             (answer.log_evidence - log_evidence).abs() <= 6.0 * error + 1e-9 && error <= 0.1,

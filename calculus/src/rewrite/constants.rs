@@ -253,6 +253,7 @@ fn primitive_result(primitive: Primitive, operands: &[Expr]) -> Option<Expr> {
         Primitive::Max => (a.max(b), ints),
         Primitive::ToReal => (a, false),
         Primitive::Function(function) => (apply(function, &a, &b)?, function.result() == Slot::Int),
+        Primitive::Chance => return Some(score(a)),
         Primitive::LogScore | Primitive::Likelihood => {
             return decimal(pel_distributions::exp(to_float(&a)))
                 .filter(|weight| !weight.is_zero())

@@ -5,11 +5,14 @@ pub const COMMON: &str = concat!(
     include_str!("prelude.pel"),
     include_str!("lists.pel"),
     include_str!("chance.pel"),
-    include_str!("cumulative.pel"),
-    include_str!("matrices.pel"),
-    include_str!("ode.pel"),
     include_str!("collections.pel"),
     include_str!("queries.pel"),
+);
+/// The part that is read only if a program names something in it, which saves the others a millisecond.
+pub const MODELLING: &str = concat!(
+    include_str!("cumulative.pel"),
+    include_str!("matrices.pel"),
+    include_str!("ode.pel")
 );
 /// A program also includes one implementation of the collections: `COMPILED` in a strict run, and otherwise `PLAIN`.
 pub const PLAIN: &str = include_str!("plain.pel");
@@ -31,6 +34,16 @@ const FREE_IN_TERMS: &str = "memo infer expect best worst steady_state \
 const CORE: &str = "flip uniform categorical pick choose binomial geometric poisson uniform_real \
     normal exponential beta gamma observe score log_score min max abs real floor round sqrt exp log pow \
     not fst snd length sum reverse sort map filter any all count fold range repeat contains nth take drop zip";
+
+/// Whether a text may use [`MODELLING`].
+pub fn mentions_modelling(text: &str) -> bool {
+    let defined = MODELLING
+        .lines()
+        .filter_map(|line| line.strip_prefix("def ")?.split([' ', '.']).next());
+    let public: Vec<&str> = defined.filter(|name| !name.starts_with('_')).collect();
+    text.split(|letter: char| !letter.is_alphanumeric() && letter != '_')
+        .any(|word| public.contains(&word))
+}
 
 pub fn is_core(name: &str) -> bool {
     name.contains('.') || is_listed(name, CORE)

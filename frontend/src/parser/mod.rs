@@ -14,7 +14,12 @@ use crate::syntax::{BinderId, Definition, Expr, ExprId, Syntax, TypeDeclaration,
 use pel_support::{Span, deep};
 
 /// With `separates_dice`, each die of `20d6` becomes its own draw expression, as `cbv` needs, instead of a loop.
-pub fn parse(sources: &Sources, is_compiled: bool, separates_dice: bool) -> Result<Syntax> {
+pub fn parse(
+    sources: &Sources,
+    is_compiled: bool,
+    separates_dice: bool,
+    is_whole: bool,
+) -> Result<Syntax> {
     let last = sources.settings().last().unwrap_or(sources.program());
     if last.start + last.text.len() - sources.program().start > MAX_SOURCE_BYTES {
         let message = format!(
@@ -31,7 +36,7 @@ pub fn parse(sources: &Sources, is_compiled: bool, separates_dice: bool) -> Resu
         prelude_end: sources.program().start as u32,
         ..Syntax::default()
     };
-    for part in sources.library(is_compiled) {
+    for part in sources.library(is_compiled, is_whole) {
         Parser::new(part, &mut syntax, false)?.declarations()?;
     }
     syntax.prelude_definitions = syntax.definitions.len();

@@ -33,6 +33,7 @@ impl Effects {
                     | Score
                     | LogScore
                     | Likelihood
+                    | Chance
                     | Cumulative(_)
             )
         );

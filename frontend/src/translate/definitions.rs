@@ -162,7 +162,9 @@ impl Translator<'_> {
         {
             self.groups[group].current = Some(copy);
             self.ground.extend(generics.iter().copied().zip(types));
-            let outer = std::mem::replace(&mut self.caller, caller);
+            // A function inside a library function has the caller of that one.
+            let outer = self.caller;
+            self.caller = caller.or(outer);
             let mut defined = Vec::new();
             for (&name, &(_, value)) in names.iter().zip(&functions) {
                 let Expr::Lambda(parameters, inner) = syntax.expr(syntax.bare(value)) else {

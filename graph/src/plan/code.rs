@@ -6,6 +6,7 @@
 use super::Slot;
 use crate::arithmetic::{ARITY, Builder, Kind, padded};
 use crate::run::Id;
+use crate::tuning::columns::MAX_SEARCHED;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
@@ -23,6 +24,8 @@ pub enum Action {
     Apply(Kind),
     /// The sum over the rows of the product of two lines.
     Sum,
+    /// The sum over the rows of a line's logarithm.
+    LogSum,
 }
 
 /// When a line is known.
@@ -47,12 +50,17 @@ pub struct Code {
     is_loose: bool,
 }
 
+fn is_log(action: Action) -> bool {
+    matches!(action, Action::Apply(Kind::Function(function)) if function.name() == "log")
+}
+
 impl Code {
     pub fn line(&self, id: Id) -> (Action, &[Id]) {
         let (action, args) = &self.lines[id as usize];
         let arity = match action {
             Action::Apply(kind) => kind.arity(),
             Action::Sum => 2,
+            Action::LogSum => 1,
             _ => 0,
         };
         (*action, &args[..arity])
@@ -132,6 +140,9 @@ impl Code {
                 let totals = [a, b].map(|side| pel_support::deep(|| self.total(side)));
                 self.apply(kind, &totals)
             }
+            (action, &[a]) if is_log(action) => {
+                self.add(Action::LogSum, [a; ARITY], Time::After, false)
+            }
             (Action::Apply(Kind::Multiply), &[a, b]) => {
                 self.add(Action::Sum, padded(&[a, b]), Time::After, false)
             }
@@ -140,8 +151,20 @@ impl Code {
         self.apply(Kind::Multiply, &[factor, total])
     }
 
-    /// Whether a term of a sum over the rows is better summed apart. That is not so for a datum, which may nearly cancel.
+    /// Whether a term of a sum over the rows is better summed apart: it does not vary, or it is or adds a logarithm. Any other
+    /// term stays, since it may nearly cancel with the rest.
     fn is_cheap(&self, id: Id) -> bool {
+        let mut pending = vec![id];
+        for _ in 0..MAX_SEARCHED {
+            match pending.pop().map(|id| self.line(id)) {
+                Some((action, &[a])) if is_log(action) && self.varies(a) => return !self.is_loose,
+                Some((Action::Apply(Kind::Add | Kind::Subtract), args)) => pending.extend(args),
+                Some((Action::Apply(Kind::Multiply), &[a, b] | &[b, a])) if !self.varies(a) => {
+                    pending.push(b)
+                }
+                _ => {}
+            }
+        }
         !self.varies(id) && !self.is_loose
     }
 
@@ -197,6 +220,13 @@ impl Builder for Code {
     }
 
     fn push(&mut self, kind: Kind, args: &[Id]) -> Id {
+        if let (Kind::Divide, &[a, b]) = (kind, args)
+            && self.varies(a)
+            && !self.varies(b)
+        {
+            let inverse = self.total_formula(&[b], |all| 1.0 / all[0]);
+            return self.push(Kind::Multiply, &[a, inverse]);
+        }
         if !self.is_loose || !args.iter().any(|&arg| self.varies(arg)) {
             return self.operation(kind, args);
         }
@@ -218,6 +248,11 @@ impl Builder for Code {
                 };
                 (self.apply(Kind::Multiply, &[first, second]), rest)
             }
+            (Kind::Over, &[a, b]) if self.varies(b) => {
+                let (factor, rest) = self.factors(a);
+                (factor, self.operation(kind, &[rest, b]))
+            }
+            (Kind::Over, &[a, b]) => return self.push(Kind::Divide, &[a, b]),
             (Kind::Add, &[a, b])
                 if let ((first, a), (second, b)) = (self.factors(a), self.factors(b))
                     && a == b =>

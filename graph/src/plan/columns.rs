@@ -5,9 +5,10 @@
 
 use super::code::{Action, Code, Time};
 use super::rows::Group;
-use super::strips::{LANES, Loop, Place, Slots, Step, Vector, Work};
+use super::slots::Slots;
+use super::strips::{LANES, Loop, Place, Vector, Work};
 use super::{Edge, NO_SLOT, Planner, Slot, Stage};
-use crate::arithmetic::{Builder, Kind, padded};
+use crate::arithmetic::{Builder, Kind};
 use crate::expression::{Form, Total};
 use crate::run::Id;
 use crate::tuning::columns::*;
@@ -21,8 +22,8 @@ struct Table {
     code: Code,
     data: Arc<Vec<Vec<Vector>>>,
     indexes: Vec<Slots>,
-    /// The slots of the rows' results.
-    results: Slots,
+    /// The slot of the first row's result.
+    results: Slot,
     /// The slot of each line that does not vary, once it has one.
     slots: Vec<Slot>,
 }
@@ -60,7 +61,7 @@ impl Planner<'_> {
         (first..)
             .zip(&rows)
             .for_each(|(slot, row)| self.slots[row[last] as usize] = slot);
-        table.results = Slots::Range(first);
+        table.results = first;
         self.run_loop(&mut table, &[Effect::Store(root)]);
         if is_active {
             let seed = table.code.leaf(Action::Adjoints, false);
@@ -177,7 +178,7 @@ impl Planner<'_> {
             code,
             data: Arc::new(data.into_iter().map(vectors).collect()),
             indexes: indexes.into_iter().map(Slots::new).collect(),
-            results: Slots::Range(0),
+            results: 0,
             slots: Vec::new(),
         };
         (table, lines[lines.len() - 1])
@@ -206,7 +207,7 @@ impl Planner<'_> {
         let mut ends: Vec<(Work, Vec<Id>)> = Vec::new();
         for effect in effects {
             match *effect {
-                Effect::Store(id) => ends.push((Work::Store(table.results.clone()), vec![id])),
+                Effect::Store(id) => ends.push((Work::Store(table.results), vec![id])),
                 Effect::Scatter(index, id) => {
                     let (factor, rest) = table.code.factors(id);
                     ends.push((
@@ -223,7 +224,8 @@ impl Planner<'_> {
             let work = match action {
                 Action::Apply(kind) => Work::Apply(kind),
                 Action::Gather(index) => Work::Gather(table.indexes[index as usize].clone()),
-                Action::Adjoints => Work::Adjoints(table.results.clone()),
+                Action::Adjoints => Work::Adjoints(Slots::Range(table.results)),
+                Action::LogSum => Work::LogSum(self.scalar(table, id)),
                 _ => Work::Sum(self.scalar(table, id)),
             };
             pending.push((id, work, args));
@@ -232,7 +234,7 @@ impl Planner<'_> {
         pending.extend(ends.into_iter().map(|(work, args)| (args[0], work, args)));
         pending.sort_by_key(|step| step.0);
         let found = self.steps(table, pending);
-        self.plan.cost += found.cost();
+        self.plan.cost += found.cost;
         self.plan.stages.push(Stage::Columns(found));
     }
 
@@ -245,7 +247,9 @@ impl Planner<'_> {
                 .for_each(|&arg| last_uses[arg as usize] = index);
         }
         let mut places = vec![0; last_uses.len()];
-        let (mut free, mut buffers, mut steps) = (Vec::new(), 0, Vec::new());
+        let mut free = Vec::new();
+        let mut found = Loop::default();
+        (found.rows, found.data) = (table.code.rows, table.data.clone());
         for (index, (id, work, args)) in pending.into_iter().enumerate() {
             let mut place = |&arg: &Id| match table.code.line(arg).0 {
                 Action::Column(index) => Place::Column(index),
@@ -253,11 +257,13 @@ impl Planner<'_> {
                 _ => Place::Slot(self.scalar(table, arg)),
             };
             let operands: Vec<Place> = args.iter().map(&mut place).collect();
-            let mut out = 0;
-            if matches!(work, Work::Apply(_) | Work::Gather(_) | Work::Adjoints(_)) {
-                out = free.pop().unwrap_or(buffers);
-                buffers = buffers.max(out + 1);
-                places[id as usize] = out;
+            let out = free.pop().unwrap_or(found.buffers as u32);
+            found.buffers = found.buffers.max(out as usize + 1);
+            match work {
+                Work::Apply(_) | Work::Gather(_) | Work::Adjoints(_) => places[id as usize] = out,
+                Work::Store(_) | Work::Scatter(_) | Work::Sum(_) | Work::LogSum(_) => {
+                    free.push(out)
+                }
             }
             for (&arg, operand) in args.iter().zip(&operands) {
                 if let Place::Scratch(buffer) = *operand
@@ -267,21 +273,10 @@ impl Planner<'_> {
                     free.push(buffer);
                 }
             }
-            let args = if operands.is_empty() {
-                [Place::Slot(0); 4]
-            } else {
-                padded(&operands)
-            };
-            steps.push(Step { work, args, out });
+            found.push(work, &operands, out);
         }
-        let strip = (SCRATCH / buffers.max(1) as usize).clamp(*STRIP.start(), *STRIP.end());
-        Loop {
-            rows: table.code.rows,
-            strip,
-            buffers: buffers as usize,
-            data: table.data.clone(),
-            steps,
-        }
+        found.strip = (SCRATCH / found.buffers.max(1)).clamp(*STRIP.start(), *STRIP.end());
+        found
     }
 }
 
@@ -300,7 +295,7 @@ fn needed_lines(code: &Code, roots: &[Id]) -> Vec<(Id, Action, Vec<Id>)> {
     let mut lines = Vec::new();
     for id in (0..uses.len() as Id).rev() {
         let (action, args) = code.line(id);
-        let is_in_loop = action == Action::Sum
+        let is_in_loop = matches!(action, Action::Sum | Action::LogSum)
             || (code.times[id as usize] == Time::Each && !matches!(action, Action::Column(_)));
         if uses[id as usize] == 0 || !is_in_loop {
             continue;

@@ -1,6 +1,6 @@
 //! Runs a plan.
 
-use super::strips::Vector;
+use super::strips::Scratch;
 use super::{Edge, Instruction, Plan, Stage};
 use crate::expression::Total;
 
@@ -9,7 +9,7 @@ use crate::expression::Total;
 pub struct Memory {
     pub values: Vec<f64>,
     pub adjoints: Vec<f64>,
-    scratch: Vec<Vector>,
+    scratch: Scratch,
     /// The operands of a kernel, and their adjoints.
     operands: [Vec<f64>; 2],
 }

@@ -7,6 +7,7 @@ mod code;
 mod columns;
 mod execute;
 mod rows;
+mod slots;
 mod strips;
 
 pub use execute::Memory;

@@ -1,30 +1,20 @@
-//! Runs a loop over columns by strip mining: each step handles a strip of rows, as vectors of eight.
+//! Runs a loop over columns by strip mining: each step handles a strip of rows, in whole vectors.
 //!
 //! The last vector is filled up by repeating the last row. Sums are taken in a fixed order, so every processor gives the
-//! same bits.
+//! same bits. A step is a closure that has been specialised for its operation and for the forms of its operands.
 
 use super::Slot;
-use crate::arithmetic::{ARITY, Kind};
-use crate::tuning::columns::LEAST_RUN;
-use pel_calculus::builtin::Comparison;
-use pel_distributions::{NumberFunction, strips};
+use super::slots::Slots;
+use crate::arithmetic::{ARITY, Kind, padded};
+use pel_calculus::builtin::Comparison::{Equal, Greater, Less};
+use pel_distributions::strips;
 use pel_support::platform::simd::Aligned;
 use pel_support::vectorised;
 use std::sync::Arc;
 
 pub const LANES: usize = 8;
 pub type Vector = Aligned<[f64; LANES]>;
-pub const ZERO: Vector = Aligned([0.0; LANES]);
-
-/// A slot for each row.
-#[derive(Clone)]
-pub enum Slots {
-    /// Consecutive slots, from this one.
-    Range(Slot),
-    /// Each slot, with the row at which its run of rows ends.
-    Runs(Arc<[(Slot, u32)]>),
-    Each(Arc<[Slot]>),
-}
+const ZERO: Vector = Aligned([0.0; LANES]);
 
 #[derive(Clone, Copy)]
 pub enum Place {
@@ -38,61 +28,108 @@ pub enum Work {
     Apply(Kind),
     Gather(Slots),
     Adjoints(Slots),
-    Store(Slots),
+    /// Copies its operand to the slots from this one on.
+    Store(Slot),
     /// Adds the first operand, times the second, to adjoints.
     Scatter(Slots),
     /// Leaves the sum of the products of two operands in a slot.
     Sum(Slot),
+    /// The same for the logarithms of one operand.
+    LogSum(Slot),
 }
 
-pub struct Step {
-    pub work: Work,
-    pub args: [Place; ARITY],
-    /// The buffer that it writes, if any.
-    pub out: u32,
-}
+type Step = Box<dyn Fn(&mut Strip) + Send + Sync>;
 
+#[derive(Default)]
 pub struct Loop {
     pub rows: usize,
     /// The vectors in a strip, and the number of scratch buffers of that length.
     pub strip: usize,
     pub buffers: usize,
     pub data: Arc<Vec<Vec<Vector>>>,
-    pub steps: Vec<Step>,
+    /// About the nanoseconds that the loop takes.
+    pub cost: usize,
+    steps: Vec<Step>,
+    /// The slot of each sum.
+    sums: Vec<Slot>,
 }
 
-#[derive(Clone, Copy)]
-enum Operand<'a> {
-    Same(f64),
-    Each(&'a [Vector]),
+#[derive(Default)]
+pub struct Scratch {
+    buffers: Vec<Vec<Vector>>,
+    /// The partial sums of each sum, by lane.
+    sums: Vec<Vector>,
 }
 
-/// An operand whose form is known when a loop is compiled.
-trait Source: Copy {
-    fn at(self, index: usize) -> [f64; LANES];
+struct Strip<'a> {
+    values: &'a mut [f64],
+    adjoints: &'a mut [f64],
+    data: &'a [Vec<Vector>],
+    buffers: &'a mut [Vec<Vector>],
+    sums: &'a mut [Vector],
+    /// Its first row, the number of its rows, and the vectors that hold them.
+    first: usize,
+    rows: usize,
+    vectors: usize,
 }
 
-impl Source for f64 {
+impl Strip<'_> {
     #[inline(always)]
-    fn at(self, _: usize) -> [f64; LANES] {
-        [self; LANES]
+    fn column(&self, place: Place) -> &[f64] {
+        let vectors = match place {
+            Place::Column(index) => &self.data[index as usize][self.first / LANES..],
+            Place::Scratch(index) | Place::Slot(index) => &self.buffers[index as usize],
+        };
+        Aligned::flat(&vectors[..self.vectors])
     }
-}
 
-impl Source for &[Vector] {
-    #[inline(always)]
-    fn at(self, index: usize) -> [f64; LANES] {
-        self[index].0
-    }
-}
-
-impl Source for Operand<'_> {
-    #[inline(always)]
-    fn at(self, index: usize) -> [f64; LANES] {
-        match self {
-            Operand::Same(number) => number.at(index),
-            Operand::Each(vectors) => vectors.at(index),
+    fn at(&self, place: Place, row: usize) -> f64 {
+        match place {
+            Place::Slot(slot) => self.values[slot as usize],
+            _ => self.column(place)[row],
         }
+    }
+
+    /// Lends out a buffer to be written.
+    #[inline(always)]
+    fn write(&mut self, buffer: u32, work: impl FnOnce(&Strip, &mut [f64])) {
+        let mut out = std::mem::take(&mut self.buffers[buffer as usize]);
+        work(self, Aligned::flat_mut(&mut out[..self.vectors]));
+        self.buffers[buffer as usize] = out;
+    }
+}
+
+/// An operand whose form is known when a step is compiled.
+trait Source: Copy + Send + Sync + 'static {
+    fn rows(self, strip: &Strip) -> impl Fn(usize) -> f64;
+    fn vectors(self, strip: &Strip) -> impl Fn(usize) -> [f64; LANES];
+}
+
+impl Source for Slot {
+    #[inline(always)]
+    fn rows(self, strip: &Strip) -> impl Fn(usize) -> f64 {
+        let number = strip.values[self as usize];
+        move |_| number
+    }
+
+    #[inline(always)]
+    fn vectors(self, strip: &Strip) -> impl Fn(usize) -> [f64; LANES] {
+        let number = strip.values[self as usize];
+        move |_| [number; LANES]
+    }
+}
+
+impl Source for Place {
+    #[inline(always)]
+    fn rows(self, strip: &Strip) -> impl Fn(usize) -> f64 {
+        let numbers = strip.column(self);
+        move |row| numbers[row]
+    }
+
+    #[inline(always)]
+    fn vectors(self, strip: &Strip) -> impl Fn(usize) -> [f64; LANES] {
+        let vectors = strip.column(self).as_chunks().0;
+        move |index| vectors[index]
     }
 }
 
@@ -101,307 +138,303 @@ macro_rules! by_form {
     (; $body:expr) => { $body };
     ($first:ident $($rest:ident)*; $body:expr) => {
         match $first {
-            Operand::Same($first) => by_form!($($rest)*; $body),
-            Operand::Each($first) => by_form!($($rest)*; $body),
+            Place::Slot($first) => by_form!($($rest)*; $body),
+            _ => by_form!($($rest)*; $body),
         }
     };
 }
 
-#[inline(always)]
+/// A step that applies `function` to each row. With `fallback`, the rows where that gives NaN go to the scalar definition.
 fn map(
-    out: &mut [Vector],
-    a: impl Source,
-    b: impl Source,
-    c: impl Source,
-    function: impl Fn([f64; ARITY]) -> f64,
-) {
-    for (index, out) in out.iter_mut().enumerate() {
-        let (a, b, c) = (a.at(index), b.at(index), c.at(index));
-        for lane in 0..LANES {
-            out.0[lane] = function([a[lane], b[lane], c[lane], 0.0]);
-        }
-        // This stops the compiler from vectorising across the vectors, by gathers.
-        std::hint::black_box(());
-    }
+    buffer: u32,
+    (a, b, c, d): (impl Source, impl Source, impl Source, impl Source),
+    function: impl Fn([f64; ARITY]) -> f64 + Send + Sync + 'static,
+    fallback: impl Fn(&Strip, &mut [f64], bool) + Send + Sync + 'static,
+) -> Step {
+    Box::new(move |strip| {
+        strip.write(buffer, |strip, out| {
+            vectorised!(out => {
+                let (a, b, c, d) = (a.rows(strip), b.rows(strip), c.rows(strip), d.rows(strip));
+                let mut is_undefined = false;
+                for (row, out) in out[..strip.vectors * LANES].iter_mut().enumerate() {
+                    *out = function([a(row), b(row), c(row), d(row)]);
+                    is_undefined |= out.is_nan();
+                }
+                fallback(strip, out, is_undefined)
+            })
+        })
+    })
 }
 
-#[inline(always)]
-fn apply(kind: Kind, [a, b, c, d]: [Operand; ARITY], out: &mut [Vector]) {
-    macro_rules! of_two {
-        ($kind:expr) => { by_form!(a b; map(out, a, b, 0.0, #[inline(always)] |args| $kind.value(args))) };
+/// The step for an operation, and about its nanoseconds for a vector. Functions are within a few ulp.
+fn apply(kind: Kind, args: [Place; ARITY], buffer: u32) -> (Step, usize) {
+    const UNUSED: Slot = 0;
+    let [a, b, c, d] = args;
+    let mend = move |strip: &Strip, out: &mut [f64], is_undefined: bool| {
+        if is_undefined {
+            one_by_one(kind, args, strip, out, true)
+        }
+    };
+    macro_rules! exactly {
+        ($kind:expr, $($name:ident)*, $sources:expr) => {
+            (by_form!($($name)*; map(buffer, $sources, #[inline(always)] |args| $kind.value(args), |_, _, _| ())), 1)
+        };
+        ($kind:expr) => { exactly!($kind, a b, (a, b, UNUSED, UNUSED)) };
     }
-    match kind {
-        Kind::Add => of_two!(Kind::Add),
-        Kind::Subtract => of_two!(Kind::Subtract),
-        Kind::Multiply => of_two!(Kind::Multiply),
-        Kind::Divide => of_two!(Kind::Divide),
-        Kind::Scale => of_two!(Kind::Scale),
-        Kind::Like => of_two!(Kind::Like),
-        Kind::Compare(Comparison::Greater) => of_two!(Kind::Compare(Comparison::Greater)),
-        Kind::Test(Comparison::Greater) => of_two!(Kind::Test(Comparison::Greater)),
-        Kind::Test(Comparison::Less) => of_two!(Kind::Test(Comparison::Less)),
-        Kind::MultiplyAdd => {
-            by_form!(a b c; map(out, a, b, c, #[inline(always)] |args| Kind::MultiplyAdd.value(args)))
-        }
-        Kind::Select => {
-            by_form!(a b c; map(out, a, b, c, #[inline(always)] |args| Kind::Select.value(args)))
-        }
-        Kind::Function(function) if nearly(function, a, b, out) => {
-            let mut undefined = [0.0; LANES];
-            out.iter()
-                .for_each(|vector| (0..LANES).for_each(|lane| undefined[lane] += vector.0[lane]));
-            if std::hint::black_box(undefined)
-                .iter()
-                .any(|sum| sum.is_nan())
-            {
-                one_by_one(kind, [a, b, c, d], out, true);
-            }
-        }
-        _ => one_by_one(kind, [a, b, c, d], out, false),
-    }
-}
-
-/// Applies a function within a few ulp, if it has a vector form. That gives NaN outside its range.
-#[inline(always)]
-fn nearly(function: NumberFunction, a: Operand, b: Operand, out: &mut [Vector]) -> bool {
-    macro_rules! each {
-        (|$x:ident, $y:pat_param| $body:expr) => {
-            map(
-                out,
-                a,
-                b,
-                0.0,
-                #[inline(always)]
-                |[$x, $y, ..]| $body,
-            )
+    macro_rules! nearly {
+        (|$x:ident, $y:ident| $body:expr) => {
+            (by_form!(a b; map(buffer, (a, b, UNUSED, UNUSED), #[inline(always)] |[$x, $y, ..]| $body, mend)), 20)
+        };
+        ($function:expr) => {
+            (map(buffer, (a, UNUSED, UNUSED, UNUSED), #[inline(always)] |[x, ..]| $function(x), mend), 10)
         };
     }
-    match function.name() {
-        "exp" => each!(|x, _| strips::exp(x)),
-        "log" => each!(|x, _| strips::log(x)),
-        "sqrt" => each!(|x, _| x.sqrt()),
-        "sigmoid" => each!(|x, _| strips::sigmoid(x)),
-        "pow" => each!(|x, y| strips::exp(y * strips::log(x))),
-        "lgamma" => each!(|x, _| strips::lgamma(x)),
-        "_digamma" => each!(|x, _| strips::digamma(x)),
-        "_log_add" => {
-            each!(|x, y| (if x > y { x } else { y }) + strips::log1p(strips::exp(-(x - y).abs())))
+    let name = if let Kind::Function(function) = kind {
+        function.name()
+    } else {
+        ""
+    };
+    match (kind, name) {
+        (Kind::Add, _) => exactly!(Kind::Add),
+        (Kind::Subtract, _) => exactly!(Kind::Subtract),
+        (Kind::Multiply, _) => exactly!(Kind::Multiply),
+        (Kind::Divide, _) => exactly!(Kind::Divide),
+        (Kind::Scale, _) => exactly!(Kind::Scale),
+        (Kind::Over, _) => exactly!(Kind::Over),
+        (Kind::Like, _) => exactly!(Kind::Like),
+        (Kind::Check, _) => exactly!(Kind::Check),
+        (Kind::Compare(Greater), _) => exactly!(Kind::Compare(Greater)),
+        (Kind::Test(Greater), _) => exactly!(Kind::Test(Greater)),
+        (Kind::Test(Less), _) => exactly!(Kind::Test(Less)),
+        (Kind::Test(Equal), _) => exactly!(Kind::Test(Equal)),
+        (Kind::MultiplyAdd, _) => exactly!(Kind::MultiplyAdd, a b c, (a, b, c, UNUSED)),
+        (Kind::Select, _) => exactly!(Kind::Select, a b c, (a, b, c, UNUSED)),
+        (Kind::IfGreater, _) => exactly!(Kind::IfGreater, a b c d, (a, b, c, d)),
+        (_, "exp") => nearly!(exp),
+        (_, "log") => nearly!(strips::log),
+        (_, "log1p") => nearly!(strips::log1p),
+        (_, "sqrt") => nearly!(f64::sqrt),
+        (_, "sigmoid") => nearly!(strips::sigmoid),
+        (_, "lgamma") => nearly!(strips::lgamma),
+        (_, "_digamma") => nearly!(strips::digamma),
+        (_, "pow") => nearly!(|x, y| strips::exp(y * strips::log(x))),
+        (_, "_log_add") => {
+            nearly!(|x, y| (if x > y { x } else { y }) + strips::log1p(exp(-(x - y).abs())))
         }
-        "log1p" => each!(|x, _| strips::log1p(x)),
-        _ => return false,
+        _ => {
+            let step = move |strip: &mut Strip| {
+                strip.write(buffer, |strip, out| {
+                    one_by_one(kind, args, strip, out, false)
+                })
+            };
+            (Box::new(step), LANES * kind.cost())
+        }
     }
-    true
 }
 
 #[inline(never)]
-fn one_by_one(kind: Kind, args: [Operand; ARITY], out: &mut [Vector], only_undefined: bool) {
-    for (index, out) in out.iter_mut().enumerate() {
-        let args = args.map(|arg| arg.at(index));
-        for (lane, out) in out
-            .0
-            .iter_mut()
-            .enumerate()
-            .filter(|entry| !only_undefined || entry.1.is_nan())
-        {
-            *out = kind.value(args.map(|arg| arg[lane]));
-        }
+fn one_by_one(
+    kind: Kind,
+    args: [Place; ARITY],
+    strip: &Strip,
+    out: &mut [f64],
+    only_undefined: bool,
+) {
+    for (row, out) in out
+        .iter_mut()
+        .enumerate()
+        .filter(|entry| !only_undefined || entry.1.is_nan())
+    {
+        *out = kind.value(args.map(|arg| strip.at(arg, row)));
     }
 }
 
-/// Adds the products of the first `rows` lanes to `total`.
+/// A step that adds the products of two operands to a partial sum.
+fn sum(index: usize, a: impl Source, b: impl Source) -> Step {
+    /// From the right place on, this has 1 for the lanes of a last vector that hold rows.
+    static KEPT: [f64; 2 * LANES] = [
+        1., 1., 1., 1., 1., 1., 1., 1., 0., 0., 0., 0., 0., 0., 0., 0.,
+    ];
+    Box::new(move |strip| {
+        let mut total = strip.sums[index].0;
+        let out = &mut total;
+        vectorised!(out => {
+            let (a, b) = (a.vectors(strip), b.vectors(strip));
+            let last = strip.vectors - 1;
+            let kept = &KEPT[strip.vectors * LANES - strip.rows..][..LANES];
+            let (x, y) = (a(last), b(last));
+            let mut parts = [*out, [0.0; LANES]];
+            (0..LANES).for_each(|lane| parts[1][lane] = x[lane] * y[lane] * kept[lane]);
+            for pair in 0..last / 2 {
+                for (part, index) in parts.iter_mut().zip([2 * pair, 2 * pair + 1]) {
+                    let (x, y) = (a(index), b(index));
+                    (0..LANES).for_each(|lane| part[lane] += x[lane] * y[lane]);
+                }
+            }
+            if last % 2 == 1 {
+                let (x, y) = (a(last - 1), b(last - 1));
+                (0..LANES).for_each(|lane| parts[0][lane] += x[lane] * y[lane]);
+            }
+            (0..LANES).for_each(|lane| out[lane] = parts[0][lane] + parts[1][lane]);
+        });
+        strip.sums[index].0 = total;
+    })
+}
+
+/// A step that adds the logarithms of an operand to a partial sum. It multiplies the mantissas and adds the exponents, so
+/// that a strip needs only one logarithm in each lane.
+fn log_sum(index: usize, place: Place) -> Step {
+    const FRACTION: u64 = (1 << 52) - 1;
+    Box::new(move |strip| {
+        let mut total = strip.sums[index].0;
+        let out = &mut total;
+        vectorised!(out => {
+            let (vectors, rest) = strip.column(place)[..strip.rows].as_chunks::<LANES>();
+            let mut last = [1.0; LANES];
+            last[..rest.len()].copy_from_slice(rest);
+            let (mut products, mut exponents, mut outside) = ([1.0; LANES], [0u64; LANES], [0u64; LANES]);
+            for vector in vectors.iter().chain([&last]) {
+                for lane in 0..LANES {
+                    let (bits, exponent) = (vector[lane].to_bits(), vector[lane].to_bits() >> 52);
+                    products[lane] *= f64::from_bits(bits & FRACTION | 1f64.to_bits());
+                    exponents[lane] += exponent;
+                    // A positive normal float has an exponent from 1 to 2046, and no sign bit above that.
+                    outside[lane] |= exponent.wrapping_sub(1) | (exponent + 1);
+                }
+            }
+            let (products, exponents, outside) = std::hint::black_box((products, exponents, outside));
+            if outside.iter().any(|&bits| bits >= 2048) {
+                out[0] += vectors.as_flattened().iter().chain(rest).map(|&number| pel_distributions::log(number)).sum::<f64>();
+                return;
+            }
+            let bias = 1023 * (vectors.len() as i64 + 1);
+            for lane in 0..LANES {
+                out[lane] += strips::log(products[lane]) + (exponents[lane] as i64 - bias) as f64 * std::f64::consts::LN_2;
+            }
+        });
+        strip.sums[index].0 = total;
+    })
+}
+
+/// Like `strips::exp`, but also defined where the result is 0. That is common, as in a kernel of distances.
 #[inline(always)]
-fn add_products(total: &mut Vector, a: impl Source, b: impl Source, rows: usize) {
-    let mut parts = [total.0, [0.0; LANES]];
-    let add = |part: &mut [f64; LANES], index: usize, lanes: usize| {
-        let (a, b) = (a.at(index), b.at(index));
-        for lane in 0..LANES {
-            part[lane] += if lane < lanes { a[lane] * b[lane] } else { 0.0 };
-        }
-    };
-    let pairs = rows / (2 * LANES);
-    for pair in 0..pairs {
-        add(&mut parts[0], 2 * pair, LANES);
-        add(&mut parts[1], 2 * pair + 1, LANES);
-    }
-    for index in 2 * pairs..rows.div_ceil(LANES) {
-        add(&mut parts[0], index, rows - index * LANES);
-    }
-    total.0 = std::array::from_fn(|lane| parts[0][lane] + parts[1][lane]);
+fn exp(x: f64) -> f64 {
+    let power = strips::exp(x);
+    if x < -746.0 { 0.0 } else { power }
 }
 
 #[inline(always)]
-fn across(vector: [f64; LANES]) -> f64 {
+pub fn across(vector: [f64; LANES]) -> f64 {
     ((vector[0] + vector[4]) + (vector[2] + vector[6]))
         + ((vector[1] + vector[5]) + (vector[3] + vector[7]))
 }
 
-impl Slots {
-    pub fn new(slots: Vec<Slot>) -> Slots {
-        let runs = slots.chunk_by(|a, b| a == b);
-        if slots
-            .iter()
-            .copied()
-            .eq(slots[0]..slots[0] + slots.len() as Slot)
-        {
-            Slots::Range(slots[0])
-        } else if runs.clone().count() * LEAST_RUN <= slots.len() {
-            let ends = runs.scan(0, |end, run| {
-                *end += run.len() as u32;
-                Some((run[0], *end))
-            });
-            Slots::Runs(ends.collect())
-        } else {
-            Slots::Each(slots.into())
-        }
-    }
-
-    /// Each run that overlaps some rows, with the overlap counted from the first of them.
-    #[inline(always)]
-    fn runs(
-        runs: &[(Slot, u32)],
-        first: usize,
-        rows: usize,
-    ) -> impl Iterator<Item = (usize, std::ops::Range<usize>)> {
-        let mut start = 0;
-        runs[runs.partition_point(|run| run.1 as usize <= first)..]
-            .iter()
-            .map_while(move |&(slot, end)| {
-                let end = (end as usize - first).min(rows);
-                (start < rows).then(|| (slot as usize, std::mem::replace(&mut start, end)..end))
-            })
-    }
-
-    #[inline(always)]
-    fn gather(&self, first: usize, rows: usize, from: &[f64], out: &mut [f64]) {
-        let (out, spare) = out.split_at_mut(rows);
-        match self {
-            Slots::Range(start) => out.copy_from_slice(&from[*start as usize + first..][..rows]),
-            Slots::Runs(runs) => {
-                Slots::runs(runs, first, rows).for_each(|(slot, range)| out[range].fill(from[slot]))
-            }
-            Slots::Each(slots) => out
-                .iter_mut()
-                .zip(&slots[first..])
-                .for_each(|(out, &slot)| *out = from[slot as usize]),
-        }
-        spare.fill(out[rows - 1]);
-    }
-
-    #[inline(always)]
-    fn scatter(&self, first: usize, amounts: &[f64], factor: f64, to: &mut [f64]) {
-        match self {
-            Slots::Range(start) => {
-                crate::dense::add_multiple(&mut to[*start as usize + first..], factor, amounts)
-            }
-            Slots::Runs(runs) => {
-                for (slot, range) in Slots::runs(runs, first, amounts.len()) {
-                    let (vectors, rest) = amounts[range].as_chunks::<LANES>();
-                    let mut sums = [0.0; LANES];
-                    vectors
-                        .iter()
-                        .for_each(|vector| (0..LANES).for_each(|lane| sums[lane] += vector[lane]));
-                    to[slot] +=
-                        factor * (across(std::hint::black_box(sums)) + rest.iter().sum::<f64>());
-                }
-            }
-            Slots::Each(slots) => amounts
-                .iter()
-                .zip(&slots[first..])
-                .for_each(|(amount, &slot)| to[slot as usize] += factor * amount),
-        }
-    }
-}
-
 impl Loop {
-    /// About the nanoseconds that the loop takes.
-    pub fn cost(&self) -> usize {
-        let per_vector = |step: &Step| match &step.work {
-            Work::Apply(kind @ Kind::Word(_)) => LANES * kind.cost(),
-            Work::Apply(Kind::Function(_)) => 12,
-            Work::Gather(Slots::Each(_)) | Work::Scatter(Slots::Each(_)) => 6,
-            _ => 1,
+    /// Adds a step. `buffer` is for its result, and is none of its operands.
+    pub fn push(&mut self, work: Work, args: &[Place], buffer: u32) {
+        let is_scattered = matches!(
+            work,
+            Work::Gather(Slots::Each(_)) | Work::Scatter(Slots::Each(_))
+        );
+        let mut cost = if is_scattered { 5 } else { 1 };
+        // A column that is the same for all rows is spelt out first.
+        let spell = |place: Place| {
+            move |strip: &mut Strip| match place {
+                Place::Slot(slot) => {
+                    strip.write(buffer, |strip, out| out.fill(strip.values[slot as usize]))
+                }
+                _ => strip.write(buffer, |strip, out| {
+                    out.copy_from_slice(strip.column(place))
+                }),
+            }
         };
-        self.steps
-            .iter()
-            .map(|step| 5 + per_vector(step) * self.rows.div_ceil(LANES))
-            .sum()
+        let mut from_buffer = || match args[0] {
+            Place::Scratch(own) => own as usize,
+            other => {
+                self.steps.push(Box::new(spell(other)));
+                buffer as usize
+            }
+        };
+        let step: Step = match work {
+            Work::Apply(kind) => {
+                let step;
+                (step, cost) = apply(kind, padded(args), buffer);
+                step
+            }
+            Work::Sum(slot) => {
+                let (a, b) = (args[0], args[1]);
+                self.sums.push(slot);
+                by_form!(a b; sum(self.sums.len() - 1, a, b))
+            }
+            Work::LogSum(slot) => {
+                self.sums.push(slot);
+                cost = 2;
+                log_sum(self.sums.len() - 1, args[0])
+            }
+            Work::Gather(slots) => Box::new(move |strip| {
+                strip.write(buffer, |strip, out| vectorised!(out => slots.gather(strip.first, strip.rows, strip.values, out)))
+            }),
+            Work::Adjoints(slots) => Box::new(move |strip| {
+                strip.write(buffer, |strip, out| {
+                    slots.gather(strip.first, strip.rows, strip.adjoints, out)
+                })
+            }),
+            Work::Store(start) => {
+                let from = from_buffer();
+                Box::new(move |strip| {
+                    let numbers = &Aligned::flat(&strip.buffers[from])[..strip.rows];
+                    strip.values[start as usize + strip.first..][..strip.rows]
+                        .copy_from_slice(numbers)
+                })
+            }
+            Work::Scatter(slots) => {
+                let (from, factor) = (from_buffer(), args[1]);
+                Box::new(move |strip| {
+                    let factor = strip.at(factor, 0);
+                    let (numbers, adjoints) = (
+                        &Aligned::flat(&strip.buffers[from])[..strip.rows],
+                        &mut *strip.adjoints,
+                    );
+                    vectorised!(adjoints => slots.scatter(strip.first, numbers, factor, adjoints))
+                })
+            }
+        };
+        self.steps.push(step);
+        self.cost += 8 + cost * self.rows.div_ceil(LANES);
     }
 
-    pub fn run(&self, values: &mut [f64], adjoints: &mut [f64], scratch: &mut Vec<Vector>) {
-        let needed = self.steps.len() + (self.buffers + 1) * self.strip;
-        scratch.resize(needed.max(scratch.len()), ZERO);
-        let scratch = &mut scratch[..];
-        vectorised!(scratch => {
-            let (sums, buffers) = scratch.split_at_mut(self.steps.len());
-            sums.fill(ZERO);
-            for first in (0..self.rows).step_by(self.strip * LANES) {
-                for (step, sum) in self.steps.iter().zip(&mut *sums) {
-                    self.step(step, first, values, adjoints, buffers, sum);
-                }
-            }
-            for (step, sum) in self.steps.iter().zip(&*sums) {
-                if let Work::Sum(slot) = step.work {
-                    values[slot as usize] = across(sum.0);
-                }
-            }
-        })
-    }
-
-    /// Runs a step for the strip that starts at the row `first`.
-    #[inline(always)]
-    fn step(
+    pub fn run(
         &self,
-        step: &Step,
-        first: usize,
         values: &mut [f64],
         adjoints: &mut [f64],
-        buffers: &mut [Vector],
-        sum: &mut Vector,
+        Scratch { buffers, sums }: &mut Scratch,
     ) {
-        let rows = (self.rows - first).min(self.strip * LANES);
-        let count = rows.div_ceil(LANES);
-        // A step that has no result gets the spare buffer.
-        let own = if matches!(step.work, Work::Store(_) | Work::Scatter(_) | Work::Sum(_)) {
-            self.buffers
-        } else {
-            step.out as usize
+        if buffers.len() < self.buffers {
+            buffers.resize(
+                self.buffers,
+                vec![ZERO; *crate::tuning::columns::STRIP.end()],
+            );
+        }
+        sums.clear();
+        sums.resize(self.sums.len(), ZERO);
+        let mut strip = Strip {
+            values,
+            adjoints,
+            data: &self.data,
+            buffers,
+            sums,
+            first: 0,
+            rows: 0,
+            vectors: 0,
         };
-        let (before, rest) = buffers.split_at_mut(own * self.strip);
-        let (out, after) = rest.split_at_mut(self.strip);
-        let out = &mut out[..count];
-        let operand = |position: usize| match step.args[position] {
-            Place::Slot(slot) => Operand::Same(values[slot as usize]),
-            Place::Column(index) => {
-                Operand::Each(&self.data[index as usize][first / LANES..][..count])
-            }
-            Place::Scratch(buffer) if (buffer as usize) < own => {
-                Operand::Each(&before[buffer as usize * self.strip..][..count])
-            }
-            Place::Scratch(buffer) => {
-                Operand::Each(&after[(buffer as usize - own - 1) * self.strip..][..count])
-            }
-        };
-        let (a, b) = (operand(0), operand(1));
-        match &step.work {
-            Work::Apply(kind) => apply(*kind, [a, b, operand(2), operand(3)], out),
-            Work::Sum(_) => by_form!(a b; add_products(sum, a, b, rows)),
-            Work::Gather(slots) => slots.gather(first, rows, values, Aligned::flat_mut(out)),
-            Work::Adjoints(slots) => slots.gather(first, rows, adjoints, Aligned::flat_mut(out)),
-            Work::Store(slots) | Work::Scatter(slots) => {
-                let numbers = match a {
-                    Operand::Each(vectors) => Aligned::flat(vectors),
-                    Operand::Same(number) => {
-                        out.fill(Aligned([number; LANES]));
-                        Aligned::flat(out)
-                    }
-                };
-                match (&step.work, slots) {
-                    (Work::Store(_), Slots::Range(start)) => {
-                        values[*start as usize + first..][..rows].copy_from_slice(&numbers[..rows])
-                    }
-                    _ => slots.scatter(first, &numbers[..rows], b.at(0)[0], adjoints),
-                }
-            }
+        while strip.first < self.rows {
+            strip.rows = (self.rows - strip.first).min(self.strip * LANES);
+            strip.vectors = strip.rows.div_ceil(LANES);
+            self.steps.iter().for_each(|step| step(&mut strip));
+            strip.first += strip.rows;
+        }
+        for (&slot, sum) in self.sums.iter().zip(&*strip.sums) {
+            strip.values[slot as usize] = across(sum.0);
         }
     }
 }

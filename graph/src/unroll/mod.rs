@@ -20,6 +20,9 @@ use smallvec::SmallVec;
 
 type Values = SmallVec<[Value; 8]>;
 
+/// What makes two nodes equal: their source, operands, representation and path.
+type NodeKey = (Source, SmallVec<[Id; 4]>, Repr, Id);
+
 /// What a call gives: a value, or `None` if it is sure to fault. The error means that it cannot be unrolled.
 type Outcome = Result<Option<Value>, Stuck>;
 
@@ -40,7 +43,7 @@ struct Unroller<'a> {
     is_in_quiet_call: bool,
     run: Run,
     heap: Heap<'a>,
-    shared: FxHashMap<(Source, SmallVec<[Id; 4]>, Repr, Id), Id>,
+    shared: FxHashMap<NodeKey, Id>,
     /// Terms that are NaN where the program faults, and otherwise 0.
     checks: Vec<Id>,
     /// The frames of the open calls.
@@ -57,6 +60,8 @@ struct Unroller<'a> {
     /// How much may be spent, and when the limits are next looked at.
     fuel: u64,
     next_poll: u64,
+    /// What an undecided branch may spend. Each failure halves it, so that many failures cost little more than one.
+    branch_fuel: u64,
     has_lost_result: bool,
 }
 
@@ -80,6 +85,7 @@ pub fn unroll<'a>(program: &'a Program, bounds: &'a Bounds) -> Option<Unrolled<'
         spent: 0,
         fuel: FUEL,
         next_poll: 0,
+        branch_fuel: BRANCH_FUEL,
         has_lost_result: false,
     };
     let result = unroller.enter(program.main, &[]).ok()??;
@@ -174,6 +180,7 @@ impl<'a> Unroller<'a> {
         outcome.or_else(|Stuck| {
             let (path, nesting, checks, stack, nodes) = before;
             (self.path, self.nesting, self.has_lost_result) = (path, nesting, true);
+            self.branch_fuel /= 2;
             self.checks.truncate(checks);
             self.stack.truncate(stack);
             for node in self.run.nodes.drain(nodes..).filter(|node| node.is_shared) {
@@ -332,7 +339,7 @@ impl<'a> Unroller<'a> {
         let mut ends = Vec::new();
         for (arm, path) in arms.into_iter().zip(paths) {
             (self.path, self.next_event) = (path, first_event);
-            let result = self.rationed(BRANCH_FUEL, |this| {
+            let result = self.rationed(self.branch_fuel, |this| {
                 deep(|| this.follow(function, arm, base, false))
             })?;
             self.stack.truncate(frames);

@@ -5,9 +5,13 @@
 use super::job::{Doubt, ENOUGH_DRAWS, Failure, Figures, Job, Model, Sampled, UNRELIABLE_DRAWS};
 use crate::chain::{Chain, Record, Visits};
 use crate::diagnostics::{ChainDiagnostics, LEAST_DRAWS, Mixing};
-use crate::draws::{Faults, Group};
+use crate::draws::{Faults, Group, Keys};
+use crate::modes::Mode;
+use crate::nuts::Statistics;
+use crate::pointwise::Replays;
 use crate::tuning::chains::*;
 use crate::tuning::findings::BRIEF_FITTING_STEPS;
+use crate::tuning::islands::FITTING_STEPS;
 use crate::weights::Weights;
 use pel_runtime::particle_set::Halt;
 use pel_support::limits::Overrun;
@@ -57,11 +61,13 @@ impl<Summary> Attempt<Summary> {
         self.mixing().bulk.min(self.mixing().tail)
     }
 
-    fn is_troubled(&self) -> bool {
+    fn is_slow(&self) -> bool {
         let total = self.sampled.samples;
-        self.sampled.limit.is_none()
-            && (self.divergences > 0
-                || (total > 2 * FIRST_DRAWS && 30.0 * self.effective() < total as f64))
+        total > 2 * FIRST_DRAWS && 30.0 * self.effective() < total as f64
+    }
+
+    fn is_troubled(&self) -> bool {
+        self.sampled.limit.is_none() && (self.divergences > 0 || self.is_slow())
     }
 
     /// The attempt that came after this one, unless a limit stopped it while it had fewer draws. This one then stands.
@@ -127,7 +133,15 @@ impl<M: Model> Job<'_, M> {
         } else {
             Arc::default()
         };
-        let acceptance = if setup.is_careful { 0.97 } else { 0.8 };
+        // Fitted coordinates leave no deep funnel, so they need less care.
+        let acceptance = match (
+            setup.is_careful,
+            setup.is_standardised || self.centrings()?.is_empty(),
+        ) {
+            (false, _) => 0.8,
+            (true, false) => 0.93,
+            (true, true) => 0.97,
+        };
         let starts = exploration
             .starts()
             .into_iter()
@@ -185,8 +199,7 @@ impl<M: Model> Job<'_, M> {
         if best.is_troubled()
             && spent < self.budget()
             && self.may_have_funnel()?
-            && !(best.modes.is_empty()
-                && self.with_posterior(false, |posterior| posterior.can_fit_centring())?)
+            && (self.centrings()?.is_empty() || best.is_slow())
         {
             let mut setup = best.setup;
             setup.is_standardised = true;
@@ -254,11 +267,24 @@ impl<M: Model> Job<'_, M> {
         let Some(draws) = records.iter().map(|record| record.keys.ends.len()).min() else {
             return Err(limit.unwrap_or(Overrun::Time).into());
         };
-        let log_densities: Vec<f64> = records
+        let statistics: Vec<Statistics> = records
             .iter()
-            .flat_map(|record| &record.log_densities[..draws])
+            .flat_map(|record| &record.statistics[..draws])
             .copied()
             .collect();
+        let log_densities: Vec<f64> = statistics.iter().map(|each| each.log_density).collect();
+        let replays = Replays {
+            draws: records
+                .iter()
+                .map(|record| record.events.draws())
+                .fold(draws, usize::min),
+            chains: records
+                .iter_mut()
+                .map(|record| std::mem::take(&mut record.events))
+                .collect(),
+            is_standardised: setup.is_standardised,
+            centrings: self.centrings()?.clone(),
+        };
         let disagreement = ChainDiagnostics::new(records.len(), draws)
             .mixing(&log_densities)
             .r_hat;
@@ -294,7 +320,12 @@ impl<M: Model> Job<'_, M> {
             precision,
             samples: (groups.len() * draws) as u64,
             groups,
-            figures: Figures::Chains { warmup, diverging },
+            figures: Figures::Chains {
+                warmup,
+                diverging,
+                statistics,
+                replays,
+            },
             faults,
             doubts: Vec::new(),
             is_unreliable: false,
@@ -345,11 +376,14 @@ impl<M: Model> Job<'_, M> {
     /// not between the mirror images of a mixture whose parts are reported in order.
     fn about_modes(&self, attempt: &Attempt<M::Summary>) -> Option<Doubt> {
         let modes = &attempt.modes;
-        let distance = |mode: &Visits| {
-            self.model.distance(&attempt.sampled.summary, &mode.keys) - NOISY_DISTANCE
-        };
-        if attempt.has_many_modes && modes.iter().any(|mode| distance(mode) > 0.0) {
-            return Some(Doubt::ManyModes);
+        let distance =
+            |keys: &Keys| self.model.distance(&attempt.sampled.summary, keys) - NOISY_DISTANCE;
+        if attempt.has_many_modes && modes.iter().any(|mode| distance(&mode.keys) > 0.0) {
+            // One of many short chains often strays that far by chance, so longer ones are asked.
+            let longer = self.modes(attempt.setup.is_standardised, FITTING_STEPS);
+            let is_alike = |mode: &Mode| distance(&mode.keys) <= 0.0;
+            return (!longer.is_ok_and(|longer| longer.all.iter().all(is_alike)))
+                .then_some(Doubt::ManyModes);
         }
         let masses = Weights::new(&Vec::from_iter(modes.iter().map(|mode| mode.log_mass)));
         let draws = attempt.sampled.samples as f64;
@@ -358,7 +392,7 @@ impl<M: Model> Job<'_, M> {
         modes.iter().zip(&masses.each).find_map(|(mode, mass)| {
             let share = covered.min(1.0) * mass / masses.total;
             let seen = mode.count as f64 / draws;
-            (seen < NEGLECTED * share && (share - seen) * distance(mode) > error)
+            (seen < NEGLECTED * share && (share - seen) * distance(&mode.keys) > error)
                 .then_some(Doubt::NeglectedMode { share })
         })
     }

@@ -4,6 +4,7 @@
 //! have met, and the highest estimate of the evidence so far is a check on the next answer.
 
 use super::job::{Doubt, Failure, Job, Model};
+use crate::centring::{self, Centrings};
 use crate::exploration::{Exploration, Met};
 use crate::modes::Modes;
 use crate::survey::Survey;
@@ -17,8 +18,18 @@ impl<'a, M: Model> Job<'a, M> {
         if let Some(survey) = self.findings.survey.get() {
             return Ok(survey);
         }
-        let survey = self.with_posterior(false, Survey::new)??;
+        let survey = self.with_centrings(false, &[], Survey::new)??;
         Ok(self.findings.survey.get_or_init(|| survey))
+    }
+
+    pub(super) fn centrings(&self) -> Result<&'a Centrings, Failure> {
+        if let Some(centrings) = self.findings.centrings.get() {
+            return Ok(centrings);
+        }
+        let survey = self.survey()?;
+        let centrings =
+            self.with_centrings(false, &[], |posterior| centring::fit(posterior, survey))??;
+        Ok(self.findings.centrings.get_or_init(|| centrings))
     }
 
     pub(super) fn exploration(&self, is_standardised: bool) -> Result<Arc<Exploration>, Failure> {
@@ -41,6 +52,16 @@ impl<'a, M: Model> Job<'a, M> {
         Ok(lock(&self.findings.explorations)[place]
             .insert(found.into())
             .clone())
+    }
+
+    /// Goes on with the search, as the evidence needs. See [`Exploration::completed`].
+    pub(super) fn complete_exploration(&self, is_standardised: bool) -> Result<(), Failure> {
+        let (exploration, survey) = (self.exploration(is_standardised)?, self.survey()?);
+        let completed = self.with_posterior(is_standardised, |posterior| {
+            exploration.completed(posterior, survey)
+        })??;
+        lock(&self.findings.explorations)[usize::from(is_standardised)] = Some(completed.into());
+        Ok(())
     }
 
     /// Makes the next search start from these runs too.

@@ -168,7 +168,10 @@ impl<M: Model> Job<'_, M> {
             .expect("some kind has been tried");
         best.limit = limit;
         let mut sampled = self.fill(&mut best, wants_draws)?;
-        if best.kind == Kind::FromModes && self.exploration(false)?.has_many_modes() {
+        if let (Kind::FromModes, Some((_, is_standardised))) = (best.kind, &best.plan)
+            && (self.exploration(false)?.has_many_modes()
+                || self.exploration(*is_standardised)?.may_miss_evidence())
+        {
             sampled.doubts.push(Doubt::ManyModes);
         }
         sampled.distrust(best.falls_short().then_some(Doubt::OutOfReach));
@@ -228,9 +231,11 @@ impl<M: Model> Job<'_, M> {
             let modes = match (kind, &mut modes[usize::from(is_standardised)]) {
                 (Kind::FromPrior, _) => Arc::default(),
                 (_, Some(known)) if known.steps == FITTING_STEPS => known.clone(),
-                (_, place) => place
-                    .insert(self.modes(is_standardised, FITTING_STEPS)?)
-                    .clone(),
+                (_, place) => {
+                    self.complete_exploration(is_standardised)?;
+                    let fitted = self.modes(is_standardised, FITTING_STEPS)?;
+                    place.insert(fitted).clone()
+                }
             };
             let branches = if survey.has_coordinates {
                 &survey.branches[..]

@@ -1,13 +1,17 @@
 //! The inputs and outputs of the MCMC and SMC drivers.
 
+use crate::centring::Centrings;
 use crate::diagnostics::Mixing;
 use crate::draws::{Faults, Group, Keys};
 use crate::exploration::{Exploration, Met};
 use crate::kernel::Posterior;
+use crate::nuts::Statistics;
+use crate::pointwise::Replays;
 use crate::runner::Unrolled;
 use crate::survey::Survey;
 use crate::tuning::job::*;
 pub use crate::tuning::job::{ENOUGH_DRAWS, UNRELIABLE_DRAWS};
+use pel_distributions::coordinates::Centring;
 use pel_ir::{Form, Op, TraceOp};
 use pel_runtime::Engine;
 use pel_runtime::particle_set::Halt;
@@ -18,6 +22,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 #[derive(Default)]
 pub struct Findings {
     pub(super) survey: OnceLock<Survey>,
+    pub(super) centrings: OnceLock<Centrings>,
     /// The search in centred coordinates, and that in standardised ones.
     pub(super) explorations: Mutex<[Option<Arc<Exploration>>; 2]>,
     pub(super) met: Mutex<Vec<Met>>,
@@ -120,7 +125,12 @@ pub enum Doubt {
 #[derive(Clone)]
 pub enum Figures {
     /// `diverging` says for each draw, one chain after another, whether its transition diverged.
-    Chains { warmup: u64, diverging: Vec<bool> },
+    Chains {
+        warmup: u64,
+        diverging: Vec<bool>,
+        statistics: Vec<Statistics>,
+        replays: Replays,
+    },
     Islands {
         count: usize,
         log_evidence: f64,
@@ -164,6 +174,15 @@ impl<M: Model> Job<'_, M> {
         is_standardised: bool,
         work: impl FnOnce(&Posterior) -> T,
     ) -> Result<T, Failure> {
+        self.with_centrings(is_standardised, self.centrings()?, work)
+    }
+
+    pub(super) fn with_centrings<T>(
+        &self,
+        is_standardised: bool,
+        centrings: &[Option<Centring>],
+        work: impl FnOnce(&Posterior) -> T,
+    ) -> Result<T, Failure> {
         let values = self.model.engine(Form::Values)?;
         let is_continuous =
             |op| matches!(op, Op::Trace(TraceOp::Event(family)) if family.is_continuous());
@@ -181,6 +200,7 @@ impl<M: Model> Job<'_, M> {
             gradient: gradient.as_deref(),
             unrolled: unrolled.as_deref(),
             is_standardised,
+            centrings,
             may_have_funnel: self.may_have_funnel()?,
             bounds: self.bounds,
             seed: self.settings.seed,

@@ -32,6 +32,11 @@ use rustc_hash::FxHashMap;
 use whole_values::Helper;
 
 pub fn lower(module: &Module, options: Options) -> Program {
+    lower_for(module, options, false)
+}
+
+/// With `replicates`, each `~` also records what was seen, and a draw of it.
+pub fn lower_for(module: &Module, options: Options, replicates: bool) -> Program {
     debug_assert_eq!(module.verify(), Ok(()));
     // A closure that is sent to the solver must hold its collections as the solver does.
     let has_queries = module.asks(Query::Solve);
@@ -41,7 +46,7 @@ pub fn lower(module: &Module, options: Options) -> Program {
     let program = Program {
         functions: Vec::new(),
         main: FunctionId(0),
-        dialect: if is_tuned {
+        dialect: if is_tuned || replicates {
             Dialect::Expanded
         } else {
             Dialect::Abstract
@@ -62,6 +67,7 @@ pub fn lower(module: &Module, options: Options) -> Program {
     let analyse = program.by_name && options.optimise && !options.count_every_call;
     let mut lowerer = Lowerer {
         terms: &module.terms,
+        replicates,
         program,
         bindings: vec![None; module.terms.name_count()],
         eager: if analyse {
@@ -128,6 +134,7 @@ enum Binding {
 
 struct Lowerer<'a> {
     terms: &'a Terms,
+    replicates: bool,
     program: Program,
     bindings: Vec<Option<Binding>>,
     /// For each name, whether it can be bound to a value even though the module is call-by-name.

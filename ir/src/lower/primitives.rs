@@ -2,7 +2,7 @@
 
 use super::Lowerer;
 use super::whole_values::{Copied, Helper};
-use crate::{ArrayOp, Atom, IntOp, Op, RealOp, Repr};
+use crate::{ArrayOp, Atom, IntOp, Op, RealOp, Repr, TraceOp};
 use dashu_ratio::RBig;
 use pel_calculus::builtin::{Comparison, Primitive};
 use pel_calculus::term::{Draw, TermId};
@@ -68,7 +68,9 @@ impl Lowerer<'_> {
                 return self.emit_at(Op::Function(NumberFunction::named("exp")), &[log], span);
             }
             Primitive::Cumulative(function) => Op::Cumulative(function),
-            Primitive::IsPointwise | Primitive::Replicate => return Atom::ZERO,
+            Primitive::IsPointwise => return Atom::Int(self.replicates.into()),
+            Primitive::Replicate if self.replicates => Op::Trace(TraceOp::Replicate(None)),
+            Primitive::Replicate => return Atom::ZERO,
             Primitive::Entry => {
                 let repr = self.types().repr(ty);
                 let entry = self.fetch(self.passed(repr), Op::Index, &args);
@@ -106,7 +108,7 @@ impl Lowerer<'_> {
                 self.emit_at(Op::Observe, &args, span);
                 return Atom::ZERO;
             }
-            Primitive::Score => return self.score(Op::Score, &args, span),
+            Primitive::Score | Primitive::Chance => return self.score(Op::Score, &args, span),
             Primitive::LogScore | Primitive::Likelihood => {
                 return self.score(Op::LogScore, &args, span);
             }
@@ -135,6 +137,9 @@ impl Lowerer<'_> {
         } else {
             let log = self.emit_at(Op::LogDensity(family), args, span);
             self.emit_at(Op::LogScore, &[log], span);
+            if self.replicates {
+                self.emit_at(Op::Trace(TraceOp::Replicate(Some(family))), args, span);
+            }
         }
         Atom::ZERO
     }

@@ -12,6 +12,7 @@ mod activity;
 mod collapse;
 mod events;
 mod gradient;
+mod points;
 mod relevance;
 mod scored;
 
@@ -19,11 +20,13 @@ use super::ir_builder::IrBuilder;
 use super::tables::{cycles_of, outline};
 use super::{Optimiser, check, invariants, logarithms, prune, run_early, thunks};
 use crate::{Dialect, Form, FunctionId, Op, Options, Program, TraceOp};
+use pel_calculus::term::Module;
 use pel_support::limits::{Bounds, Overrun};
 use relevance::Relevance;
 
 pub fn run(
     program: &mut Program,
+    module: &Module,
     form: Form,
     options: Options,
     bounds: &Bounds,
@@ -40,6 +43,9 @@ pub fn run(
         insert_pauses(program);
     } else {
         make_events(program, form, options);
+    }
+    if let Form::Pointwise { .. } = form {
+        points::insert(program, &points::plain_scores(module));
     }
     check(program, "making events");
     if form == Form::Outlined {
@@ -96,7 +102,7 @@ fn make_events(program: &mut Program, form: Form, options: Options) {
         Form::Gradient { is_standardised } => {
             events::for_gradient(program, &relevance, is_standardised)
         }
-        Form::Values | Form::Outlined | Form::Particles => events::for_values(program, &relevance),
+        _ => events::for_values(program, &relevance),
     }
     if form != Form::Outlined {
         outline::undo(program, outlined);

@@ -4,7 +4,8 @@ use super::relevance::{is_evidence, is_indirect};
 
 use crate::optimise::ir_builder::IrBuilder;
 use crate::{
-    Atom, Block, BlockId, Effect, Exit, Function, FunctionId, Inst, Op, Program, RealOp, Repr, tidy,
+    Atom, Block, BlockId, Effect, Exit, Function, FunctionId, Inst, Op, Program, RealOp, Repr,
+    TraceOp, tidy,
 };
 use pel_calculus::builtin::Comparison;
 use pel_support::deep;
@@ -143,6 +144,7 @@ impl Copier {
                         );
                         total = builder.emit(Op::Real(RealOp::Add), &[total, log]);
                     }
+                    Op::Trace(TraceOp::Replicate(_)) => {}
                     Op::Observe => builder.go_on_if(inst.args[0], rejected),
                     op if let Some(&[scored, quiet]) = callees.get(&inst.out) => {
                         let args = [&inst.args[..], &[total]].concat();
