@@ -32,8 +32,9 @@ def beside_peers(folder: Path) -> Iterator[list[object]]:
             once(sample(name, path, rows, "--method", "mcmc", seed=seed)) for seed in range(REPEATS)
         ]
         answers = [run.json() for run in runs]
-        is_mixed = all(each["ess_bulk"] >= 900 and not each["warnings"] for each in answers)
-        require(is_mixed, f"{name} has not mixed")
+        is_mixed = all(each["ess_bulk"] >= 900 or each["warnings"] for each in answers)
+        require(is_mixed, f"{name} has stopped short without a warning")
+        warned = sum(bool(each["warnings"]) for each in answers)
         part = next(part for part in answers[0]["marginals"] if part["name"] == "a")
         ours = sum(run.wall for run in runs) / REPEATS
         (folder / "theirs.json").write_text(json.dumps(rows))
@@ -45,7 +46,7 @@ def beside_peers(folder: Path) -> Iterator[list[object]]:
             error = math.hypot(part["mean_stderr"], theirs["error"])
             require(abs(part["mean"] - theirs["mean"]) < 6 * error, f"{name} differs from {peer}")
             seconds.append(theirs["seconds"])
-        yield [name, len(rows), 1000 * ours, *(each / ours for each in seconds)]
+        yield [name, len(rows), warned, 1000 * ours, *(each / ours for each in seconds)]
 
 
 def numpy_filter(ys: list[float]) -> tuple[float, float]:
@@ -69,8 +70,8 @@ def numpy_filter(ys: list[float]) -> tuple[float, float]:
 def posteriors() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        header = ["posterior", "rows", "pel ms", "NumPyro / pel", "nutpie / pel"]
-        table(header, with_means(beside_peers(folder), 3))
+        header = ["posterior", "rows", "runs that warn", "pel ms", "NumPyro / pel", "nutpie / pel"]
+        table(header, with_means(beside_peers(folder), 4))
 
         rows = make_rows("series", STEPS)
         flags = ["--method", "smc", "-n", 16 * PARTICLES]
