@@ -428,10 +428,8 @@ impl Speller<'_> {
 
     fn tail(&mut self, function: Cumulative, args: &[Id]) -> Id {
         let quick = self.shortcut(|graph| graph.formula(args, |all| function.formula(all)));
-        quick.unwrap_or_else(|| {
-            self.expression
-                .apply(Kind::Word(Op::Cumulative(function)), args)
-        })
+        let kind = Kind::Word(Op::Cumulative(function));
+        quick.unwrap_or_else(|| self.expression.apply_once(kind, args))
     }
 
     fn log_density(&mut self, family: Family, args: &[Id]) -> Id {

@@ -130,6 +130,17 @@ impl Expression {
         )
     }
 
+    /// Applies a costly operation once for all the rows that have equal data, such as times in whole days.
+    pub fn apply_once(&mut self, kind: Kind, args: &[Id]) -> Id {
+        let is_common = |&arg: &Id| self.node(arg).is_shared || self.known(arg).is_some();
+        if !args.iter().all(is_common) {
+            return self.apply(kind, args);
+        }
+        let shared = |&arg: &Id| self.known(arg).map_or(arg, |datum| self.number(datum, true));
+        let args = Vec::from_iter(args.iter().map(shared));
+        self.apply(kind, &args)
+    }
+
     pub fn input(&mut self, index: usize, is_active: bool) -> Id {
         self.add(Form::Input(index as u32), [0; ARITY], true, is_active)
     }

@@ -4,6 +4,7 @@ use crate::matrix::{dot, sum};
 use pel_distributions::random::Random;
 use pel_distributions::strips;
 use pel_distributions::{exp, log};
+use pel_support::vectorised;
 
 pub fn log_add(first: f64, second: f64) -> f64 {
     first.max(second) + log(1.0 + exp(-(first - second).abs()))
@@ -38,10 +39,13 @@ impl Weights {
     pub fn read(&mut self, logs: &[f64]) {
         let top = greatest(logs);
         self.each.resize(logs.len(), 0.0);
-        for (weight, log) in self.each.iter_mut().zip(logs) {
-            // A weight that is too small for `exp` becomes 0.
-            *weight = strips::exp(log - top).max(0.0);
-        }
+        let each = &mut self.each[..];
+        vectorised!(each => {
+            for (weight, log) in each.iter_mut().zip(logs) {
+                // A weight that is too small for `exp` becomes 0.
+                *weight = strips::exp(log - top).max(0.0);
+            }
+        });
         self.total = sum(&self.each);
         self.squares = dot(&self.each, &self.each);
         self.log_unit = top;

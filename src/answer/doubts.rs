@@ -177,7 +177,7 @@ pub fn about_posterior(doubt: Doubt, answer: &Answer, total: u64, groups: usize)
             format!(
                 "{count} of the {total} draws diverged, so the chains may be missing a narrow part of the posterior"
             ),
-            "a scale that the data leaves free to be tiny or huge often does this: give it a narrower prior, write `mean + sd * normal 0 1`, or try `pel sample --method smc`",
+            "a scale that the data leaves free to be tiny or huge often does this: give it a prior that keeps it from 0, such as a `lognormal`, or write `mean + sd * normal 0 1`",
         ),
         Doubt::IslandsDisagree => (
             format!(
