@@ -136,7 +136,10 @@ impl Expression {
         if !args.iter().all(is_common) {
             return self.apply(kind, args);
         }
-        let shared = |&arg: &Id| self.known(arg).map_or(arg, |datum| self.number(datum, true));
+        let shared = |&arg: &Id| {
+            self.known(arg)
+                .map_or(arg, |datum| self.number(datum, true))
+        };
         let args = Vec::from_iter(args.iter().map(shared));
         self.apply(kind, &args)
     }

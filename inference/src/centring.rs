@@ -63,7 +63,7 @@ pub fn fit(posterior: &Posterior, survey: &Survey) -> Result<Centrings, Halt> {
 
 impl MarkovKernel<'_> {
     /// The same run in standardised coordinates, which do not depend on the centrings.
-    fn standardised(&mut self, run: &Run) -> Result<Option<Run>, Halt> {
+    pub(crate) fn standardised(&mut self, run: &Run) -> Result<Option<Run>, Halt> {
         self.runner.switch_centring();
         let found = self.recentred(run);
         self.runner.switch_centring();
@@ -98,7 +98,7 @@ impl MarkovKernel<'_> {
     }
 
     /// The mean of the centrings that suit some standardised runs. It leaves the runner centred.
-    fn mean_centrings(&mut self, runs: &[Run]) -> Result<Option<Centrings>, Halt> {
+    pub(crate) fn mean_centrings(&mut self, runs: &[Run]) -> Result<Option<Centrings>, Halt> {
         self.runner.set_centrings(&[]);
         let mut all = Vec::new();
         for run in runs {

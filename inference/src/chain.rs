@@ -47,6 +47,8 @@ pub(crate) struct Chain {
     modes: Arc<Modes>,
     /// How many jumps between the modes follow each transition.
     pub jumps: usize,
+    /// Whether moves with a refitted centring follow each draw.
+    pub is_refitted: bool,
     /// For the runs of each mode, and then for all other runs.
     adaptations: Vec<Adaptations>,
     settings: StepSettings,
@@ -75,6 +77,7 @@ impl Chain {
             state: climb.state.clone(),
             modes: modes.clone(),
             jumps: modes.all.len().min(MAX_JUMPS),
+            is_refitted: false,
             adaptations: of_modes.chain([&climb.adaptations]).cloned().collect(),
             settings: StepSettings {
                 acceptance,
@@ -180,6 +183,9 @@ impl Chain {
     fn draw(&mut self, kernel: &mut MarkovKernel, posterior: &Posterior) -> Result<(), Halt> {
         kernel.divergences = 0;
         self.step(kernel, self.settings)?;
+        if self.is_refitted {
+            kernel.move_refitted(&mut self.state, posterior.centrings)?;
+        }
         let run = &self.state.run;
         posterior
             .bounds

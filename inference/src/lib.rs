@@ -28,6 +28,7 @@ mod moves;
 mod nuts;
 pub mod pareto;
 pub mod pointwise;
+mod refitting;
 mod runner;
 mod signature;
 mod starts;

@@ -14,6 +14,10 @@ pub mod adaptation {
 }
 
 pub mod centring {
+    /// The moves with a refitted centring after each transition. Each costs about as much as twenty gradients.
+    pub const REFITTED_MOVES: usize = 12;
+    /// The logarithms of their shortest and longest steps, which suit the logarithm of a scale.
+    pub const REFITTED_STEPS: [f64; 2] = [-2.0, 0.7];
     /// The transitions of the pilot between two fits, and the states among them that each fit is averaged over.
     pub const STEPS_PER_ROUND: usize = 12;
     pub const POINTS: usize = 3;

@@ -411,6 +411,50 @@ fn a_state_that_starts_far_from_the_data_is_still_found() {
 }
 
 #[test]
+fn rows_with_equal_intervals_each_count() {
+    let days: Vec<f64> = (0..60).map(|k| f64::from(1 + k * k % 7)).collect();
+    let above = |scale: f64, x: f64| (1.0 + x / scale) * (-x / scale).exp();
+    let (mean, sd, _) = moments(0.5, 5.0, |scale| {
+        let of_row = |&day: &f64| above(scale, day) - above(scale, day + 1.0);
+        normal_pdf(scale / 3.0) * days.iter().map(of_row).product::<f64>()
+    });
+    let source = format!(
+        "let s = half_normal 3 in each (\\d. score (gamma_cdf 2 s (d + 1) - gamma_cdf 2 s d)) {days:?}; s"
+    );
+    assert_mean(&sample(&source, &options(Sampler::Mcmc)), mean, sd, &source);
+}
+
+#[test]
+fn a_series_whose_noise_may_be_nothing_agrees_with_a_kalman_filter() {
+    let shock = |k: u32| (f64::from(k * k % 101) - 50.0) / 29.0;
+    let step = |x: &mut f64, k| {
+        *x = 0.5 * *x + shock(k);
+        Some(*x)
+    };
+    let ys: Vec<f64> = (1..=110).scan(0.0, step).collect();
+    let posterior = |drift: f64, noise: f64| {
+        let (mut mean, mut variance) = (0.0, 0.0);
+        let mut density = normal_pdf(drift) * normal_pdf(noise);
+        for y in &ys {
+            (mean, variance) = (0.5 * mean, 0.25 * variance + drift * drift);
+            let total: f64 = variance + noise * noise;
+            density *= normal_pdf((y - mean) / total.sqrt()) / total.sqrt();
+            mean += variance / total * (y - mean);
+            variance *= noise * noise / total;
+        }
+        density
+    };
+    let marginal = |noise| (1..80).map(|k| posterior(f64::from(k) / 40.0, noise)).sum();
+    let (mean, sd, _) = moments(0.0, 2.0, marginal);
+    let source = format!(
+        "let drift = half_normal 1 in let noise = half_normal 1 in \
+         let _ = fold (\\x y. let x = normal (0.5 * x) drift in y ~ normal x noise; x) 0.0 {ys:?} in noise"
+    );
+    let answer = sample(&source, &options(Sampler::Mcmc).samples(4000));
+    assert_mean(&answer, mean, sd, "the noise");
+}
+
+#[test]
 fn the_evidence_counts_every_mirror_image() {
     let ys: Vec<f64> = (0..400).map(|k| 2.0 + f64::from(k) / 200.0).collect();
     let source = format!(

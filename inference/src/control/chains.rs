@@ -25,6 +25,8 @@ use std::sync::Arc;
 pub struct Setup {
     /// Whether normal draws are taken in their non-centred form.
     pub is_standardised: bool,
+    /// Whether the parameters also move with a centring that is fitted to each of their values.
+    pub is_refitted: bool,
     /// Whether NUTS targets a high acceptance rate, and so takes small steps.
     pub is_careful: bool,
 }
@@ -62,12 +64,12 @@ impl<Summary> Attempt<Summary> {
     }
 
     fn is_slow(&self) -> bool {
-        let total = self.sampled.samples;
-        total > 2 * FIRST_DRAWS && 30.0 * self.effective() < total as f64
+        30.0 * self.effective() < self.sampled.samples as f64
     }
 
     fn is_troubled(&self) -> bool {
-        self.sampled.limit.is_none() && (self.divergences > 0 || self.is_slow())
+        let stays_slow = self.sampled.samples > 2 * FIRST_DRAWS && self.is_slow();
+        self.sampled.limit.is_none() && (self.divergences > 0 || stays_slow)
     }
 
     /// The attempt that came after this one, unless a limit stopped it while it had fewer draws. This one then stands.
@@ -83,7 +85,12 @@ impl<Summary> Attempt<Summary> {
     }
 
     fn merit(&self) -> f64 {
-        self.effective() / (self.draws + 100 * self.divergences) as f64
+        self.effective() / (self.draws + 100 * self.harmful_divergences()) as f64
+    }
+
+    /// Refitted moves take a chain where NUTS diverges and out again, so shorter steps would not help.
+    fn harmful_divergences(&self) -> u64 {
+        self.divergences * u64::from(!self.setup.is_refitted)
     }
 }
 
@@ -156,6 +163,7 @@ impl<M: Model> Job<'_, M> {
                 self.settings.warmup,
                 acceptance,
             );
+            chain.is_refitted = setup.is_refitted;
             chain.record.has_many_modes = exploration.has_many_modes();
             // Among many mirror images, the result is either the same in each or beyond the help of jumps.
             if chain.record.has_many_modes && !exploration.has_side_modes() {
@@ -202,7 +210,8 @@ impl<M: Model> Job<'_, M> {
             && (self.centrings()?.is_empty() || best.is_slow())
         {
             let mut setup = best.setup;
-            setup.is_standardised = true;
+            setup.is_standardised = self.centrings()?.is_empty();
+            setup.is_refitted = !setup.is_standardised;
             if let Some(other) = best.unless_stopped(self.pursue(setup, first, false, supply))? {
                 spent += other.sampled.work;
                 if other.merit() > best.merit() || other.sampled.limit.is_some() {
@@ -210,7 +219,7 @@ impl<M: Model> Job<'_, M> {
                 }
             }
         }
-        let wants_care = best.divergences > 0 && spent < self.budget();
+        let wants_care = best.harmful_divergences() > 0 && spent < self.budget();
         if best.sampled.limit.is_none() && (wants_care || !best.is_finished) {
             let setup = Setup {
                 is_careful: wants_care,
@@ -347,6 +356,7 @@ impl<M: Model> Job<'_, M> {
     fn with_doubts(&self, attempt: Attempt<M::Summary>) -> Sampled<M::Summary> {
         let r_hat = attempt.mixing().r_hat;
         let effective = attempt.effective();
+        let harmful = attempt.harmful_divergences();
         let about_modes = self.about_modes(&attempt);
         let mut sampled = attempt.sampled;
         let disagrees = r_hat > BAD_R_HAT || attempt.disagreement > 2.0 * BAD_R_HAT - 1.0;
@@ -364,9 +374,9 @@ impl<M: Model> Job<'_, M> {
             sampled.doubts.push(Doubt::Diverged(attempt.divergences));
         }
         // One step size may not suit modes of different widths, which SMC samples apart, or both ends of a funnel.
-        let is_narrow = attempt.divergences as f64 > MANY_DIVERGENCES * sampled.samples as f64
+        let is_narrow = harmful as f64 > MANY_DIVERGENCES * sampled.samples as f64
             && self.is_checkable().unwrap_or(false);
-        let strains = is_narrow || (attempt.divergences > 0 && !attempt.modes.is_empty());
+        let strains = is_narrow || (harmful > 0 && !attempt.modes.is_empty());
         sampled.is_unreliable = disagrees || effective < UNRELIABLE_DRAWS || strains;
         sampled.distrust(about_modes.filter(|_| !disagrees));
         sampled
