@@ -103,7 +103,8 @@ def test_arviz_agrees_with_the_leave_one_out_fit_and_can_compare_models():
         sloped.posterior_predictive["y"][:, :, 10] - sloped.posterior["a"] - sloped.posterior["b"]
     )
     assert float((gaps / sloped.posterior["sd"]).std()) == pytest.approx(1, abs=0.07)
-    assert (sloped.sample_stats["energy"] >= -sloped.sample_stats["lp"] - 1e-6).all()
+    kinetic = sloped.sample_stats["energy"] + sloped.sample_stats["lp"]
+    assert float(kinetic.mean()) == pytest.approx(3 / 2, abs=0.15)
 
 
 def test_the_prior_ignores_the_data_and_survives_a_pickle(model):
