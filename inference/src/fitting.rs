@@ -43,7 +43,14 @@ impl Mode {
         keys.push(&state.run.key);
         for index in 1..=steps {
             kernel.step(&mut state, &mut adaptations, settings)?;
-            (0..moves).try_for_each(|_| kernel.move_coordinate(&mut state))?;
+            if moves > 0 {
+                // A redraw may leap over a wall into a heavier mode, which would then be fitted twice.
+                let before = state.clone();
+                (0..moves).try_for_each(|_| kernel.move_coordinate(&mut state))?;
+                if !kernel.is_level_between(&before.run, &state.run)? {
+                    state = before;
+                }
+            }
             kernel.observe(&mut state, &mut adaptations)?;
             if index == steps / 4 || index == steps * 3 / 4 {
                 adaptations.fit();

@@ -89,7 +89,7 @@ pub mod exploration {
     pub const AGREEING_CLIMBS: usize = 3;
     /// Batches are also added up to this many climbs, while they have taken a few milliseconds of work in all.
     pub const CHEAP_CLIMBS: u64 = 48;
-    pub const CHEAP_WORK: u64 = 400_000;
+    pub const CHEAP_WORK: u64 = 2_000_000;
     /// The most climbs from random starts, unless a heavy mode may well have been missed. The search then goes on for
     /// this much work, which is about a second. These end it on posteriors with very many modes.
     pub const MAX_CLIMBS: u64 = 96;
