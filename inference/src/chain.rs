@@ -11,6 +11,7 @@ use crate::pointwise::Events;
 use crate::streams;
 use crate::transition::StepSettings;
 use crate::tuning::chain::*;
+use crate::tuning::chains::ACCEPTANCE;
 use pel_distributions::random::Random;
 use pel_runtime::particle_set::Halt;
 use pel_support::limits::Overrun;
@@ -152,7 +153,7 @@ impl Chain {
         // Even for a standard normal, a trajectory's steps grow as the fourth root of the dimension.
         let usual =
             (SHORT_IN_ONE_DIMENSION * (self.state.run.events.len() as f64).sqrt().sqrt()) as u64;
-        let care = 1 + u64::from(self.settings.acceptance > 0.9);
+        let care = 1 + u64::from(self.settings.acceptance > ACCEPTANCE);
         let is_short = kernel.leapfrogs <= care * SHORT.max(usual) * (steps - ends[2]);
         Ok(is_short && kernel.divergences == 0 && self.settings.moves <= 1)
     }

@@ -51,6 +51,7 @@ impl MarkovKernel<'_> {
         let Some(mut run) = self.recentred(&standardised)? else {
             return Ok(None);
         };
+        let mut has_moved = false;
         for _ in 0..REFITTED_MOVES {
             let mut moved = run.clone();
             let random = self.random();
@@ -66,8 +67,11 @@ impl MarkovKernel<'_> {
                 && self.accepts(self.proposal.log_density() - run.log_density())
             {
                 std::mem::swap(&mut run, &mut self.proposal);
-                centrings = fitted;
+                (centrings, has_moved) = (fitted, true);
             }
+        }
+        if !has_moved {
+            return Ok(None);
         }
         self.runner.set_centrings(&centrings);
         self.standardised(&run)

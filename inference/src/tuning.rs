@@ -179,6 +179,11 @@ pub mod pointwise {
 pub mod chains {
     /// The default number of chains. Fewer weaken R-hat; each extra chain needs its own warm-up.
     pub const CHAINS: usize = 4;
+    /// The target acceptance rate of NUTS. A higher one takes shorter steps, which cost more and diverge less.
+    pub const ACCEPTANCE: f64 = 0.8;
+    /// The same after divergences. A fitted centring leaves no deep funnel, so it needs less care.
+    pub const CAREFUL_ACCEPTANCE: f64 = 0.97;
+    pub const CAREFUL_FITTED_ACCEPTANCE: f64 = 0.93;
     /// The total draws before the first convergence check. Fewer make the check noisy; more slow down easy models.
     pub const FIRST_DRAWS: u64 = 1600;
     /// The most draws in total, unless the user gives a number. It bounds the memory of chains that mix slowly.

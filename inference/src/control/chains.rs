@@ -20,15 +20,34 @@ use serde::{Deserialize, Serialize};
 use std::collections::btree_map::{BTreeMap, Entry};
 use std::sync::Arc;
 
+/// The coordinates in which the chains move the draws of a hierarchy.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+enum Parametrisation {
+    /// With the centring that the pilot has fitted, or else as the program is written.
+    #[default]
+    Usual,
+    /// Every normal draw is non-centred.
+    Standardised,
+    /// As usual, and the parameters also move with a centring that is fitted to each of their values.
+    Refitted,
+}
+
 /// The settings of one attempt.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Setup {
-    /// Whether normal draws are taken in their non-centred form.
-    pub is_standardised: bool,
-    /// Whether the parameters also move with a centring that is fitted to each of their values.
-    pub is_refitted: bool,
+    parametrisation: Parametrisation,
     /// Whether NUTS targets a high acceptance rate, and so takes small steps.
-    pub is_careful: bool,
+    is_careful: bool,
+}
+
+impl Setup {
+    fn is_standardised(self) -> bool {
+        self.parametrisation == Parametrisation::Standardised
+    }
+
+    fn is_refitted(self) -> bool {
+        self.parametrisation == Parametrisation::Refitted
+    }
 }
 
 /// Each chain's record, and the limit that stopped the chains early, if any.
@@ -90,7 +109,7 @@ impl<Summary> Attempt<Summary> {
 
     /// Refitted moves take a chain where NUTS diverges and out again, so shorter steps would not help.
     fn harmful_divergences(&self) -> u64 {
-        self.divergences * u64::from(!self.setup.is_refitted)
+        self.divergences * u64::from(!self.setup.is_refitted())
     }
 }
 
@@ -115,7 +134,7 @@ impl<M: Model> Job<'_, M> {
         self.remember(kept.into_iter().flat_map(|(setup, chains)| {
             chains
                 .into_iter()
-                .map(move |chain| (chain.state.run, setup.is_standardised))
+                .map(move |chain| (chain.state.run, setup.is_standardised()))
         }));
         Ok(sampled)
     }
@@ -131,23 +150,20 @@ impl<M: Model> Job<'_, M> {
     }
 
     fn chains(&self, setup: Setup) -> Result<Vec<Chain>, Failure> {
-        let exploration = self.exploration(setup.is_standardised)?;
+        let exploration = self.exploration(setup.is_standardised())?;
         if exploration.is_empty() {
             return Err(Failure::NoStart);
         }
         let modes = if self.survey()?.has_coordinates && exploration.approximable_modes() > 1 {
-            self.modes(setup.is_standardised, BRIEF_FITTING_STEPS)?
+            self.modes(setup.is_standardised(), BRIEF_FITTING_STEPS)?
         } else {
             Arc::default()
         };
-        // Fitted coordinates leave no deep funnel, so they need less care.
-        let acceptance = match (
-            setup.is_careful,
-            setup.is_standardised || self.centrings()?.is_empty(),
-        ) {
-            (false, _) => 0.8,
-            (true, false) => 0.93,
-            (true, true) => 0.97,
+        let is_fitted = !setup.is_standardised() && !self.centrings()?.is_empty();
+        let acceptance = match (setup.is_careful, is_fitted) {
+            (false, _) => ACCEPTANCE,
+            (true, true) => CAREFUL_FITTED_ACCEPTANCE,
+            (true, false) => CAREFUL_ACCEPTANCE,
         };
         let starts = exploration
             .starts()
@@ -163,7 +179,7 @@ impl<M: Model> Job<'_, M> {
                 self.settings.warmup,
                 acceptance,
             );
-            chain.is_refitted = setup.is_refitted;
+            chain.is_refitted = setup.is_refitted();
             chain.record.has_many_modes = exploration.has_many_modes();
             // Among many mirror images, the result is either the same in each or beyond the help of jumps.
             if chain.record.has_many_modes && !exploration.has_side_modes() {
@@ -179,7 +195,7 @@ impl<M: Model> Job<'_, M> {
         let turns = std::iter::successors(Some(draws.min(128)), |&done| {
             (done < draws).then(|| draws.min(done + done / 2))
         });
-        let end = self.with_posterior(setup.is_standardised, |posterior| {
+        let end = self.with_posterior(setup.is_standardised(), |posterior| {
             turns.into_iter().try_for_each(|draws| {
                 threads::map(&mut *chains, posterior.threads, |chain| {
                     chain.extend(posterior, draws)
@@ -209,9 +225,15 @@ impl<M: Model> Job<'_, M> {
             && self.may_have_funnel()?
             && (self.centrings()?.is_empty() || best.is_slow())
         {
-            let mut setup = best.setup;
-            setup.is_standardised = self.centrings()?.is_empty();
-            setup.is_refitted = !setup.is_standardised;
+            let parametrisation = if self.centrings()?.is_empty() {
+                Parametrisation::Standardised
+            } else {
+                Parametrisation::Refitted
+            };
+            let setup = Setup {
+                parametrisation,
+                ..best.setup
+            };
             if let Some(other) = best.unless_stopped(self.pursue(setup, first, false, supply))? {
                 spent += other.sampled.work;
                 if other.merit() > best.merit() || other.sampled.limit.is_some() {
@@ -291,7 +313,7 @@ impl<M: Model> Job<'_, M> {
                 .iter_mut()
                 .map(|record| std::mem::take(&mut record.events))
                 .collect(),
-            is_standardised: setup.is_standardised,
+            is_standardised: setup.is_standardised(),
             centrings: self.centrings()?.clone(),
         };
         let disagreement = ChainDiagnostics::new(records.len(), draws)
@@ -390,7 +412,7 @@ impl<M: Model> Job<'_, M> {
             |keys: &Keys| self.model.distance(&attempt.sampled.summary, keys) - NOISY_DISTANCE;
         if attempt.has_many_modes && modes.iter().any(|mode| distance(&mode.keys) > 0.0) {
             // One of many short chains often strays that far by chance, so longer ones are asked.
-            let longer = self.modes(attempt.setup.is_standardised, FITTING_STEPS);
+            let longer = self.modes(attempt.setup.is_standardised(), FITTING_STEPS);
             let is_alike = |mode: &Mode| distance(&mode.keys) <= 0.0;
             return (!longer.is_ok_and(|longer| longer.all.iter().all(is_alike)))
                 .then_some(Doubt::ManyModes);
