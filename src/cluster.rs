@@ -18,19 +18,15 @@
 use crate::answer::schema::Answer;
 use crate::error::Error;
 use crate::model::program::Model;
-use crate::options::{Asked, SampleOptions};
+use crate::options::SampleOptions;
+use crate::plan::forecast::Patience;
+use crate::plan::forward::Piece;
 use crate::plan::posterior::Posterior;
-use crate::plan::task::{Subject, Task};
 use pel_inference::control::Failure;
 use pel_inference::control::chains::{Records, Setup};
-use pel_runtime::sample::{blocks_for, sample};
-use pel_runtime::tally::{Numbers, Tally};
 use pel_support::limits::Overrun;
 use serde::{Deserialize, Serialize};
-use std::ops::{ControlFlow, Range};
-
-/// The tally of some blocks of forward runs, and the limit that ended them early, if one did.
-type Shard = (Tally, Option<Overrun>);
+use std::ops::Range;
 
 fn encode(piece: &impl Serialize) -> Vec<u8> {
     postcard::to_stdvec(piece).expect("the lengths in a piece are known")
@@ -40,19 +36,16 @@ fn decode<T: for<'a> Deserialize<'a>>(bytes: &[u8]) -> Result<T, Error> {
     postcard::from_bytes(bytes).map_err(|_| Error::usage("a worker's piece is damaged", ""))
 }
 
-fn task<'a>(model: &'a Model, options: &SampleOptions) -> Task<'a> {
-    Task::new(Subject::Program(model), Asked::Joint, &options.limits)
-}
-
 /// Divides the blocks of forward runs into at most `count` ranges, with about the same number of runs in each.
 pub fn divide(
     model: &Model,
     options: &SampleOptions,
     count: u64,
 ) -> Result<Vec<Range<u64>>, Error> {
-    let (job, _) = task(model, options).prepare(options, false)?;
+    let (job, _) = model.task(options)?.prepare(options, false)?;
     let edge = |part: u64| {
-        blocks_for((u128::from(job.runs) * u128::from(part) / u128::from(count)) as u64)
+        job.division
+            .count_for((u128::from(job.runs) * u128::from(part) / u128::from(count)) as u64)
     };
     let ranges = (0..count).map(|part| edge(part)..edge(part + 1));
     Ok(ranges.filter(|range| !range.is_empty()).collect())
@@ -60,19 +53,19 @@ pub fn divide(
 
 /// Samples the runs in `blocks`, and returns their tally as a piece.
 pub fn run(model: &Model, options: &SampleOptions, blocks: Range<u64>) -> Result<Vec<u8>, Error> {
-    let task = task(model, options);
-    let (mut job, sampler) = match task.prepare(options, false) {
-        Err(Error::Limit { .. }) if let Err(limit) = task.bounds.poll() => {
-            return Ok(encode(&(Tally::default(), Some(limit))));
-        }
-        prepared => prepared?,
+    let task = model.task(options)?;
+    let options = &SampleOptions {
+        precision: None,
+        ..options.clone()
     };
-    let end = blocks.end.min(job.blocks.end);
-    job.blocks = blocks.start.min(end)..end;
-    let shard = sample(&*sampler.engine, &job, &task.bounds, &mut |_, _| {
-        ControlFlow::Continue(())
-    });
-    Ok(encode(&shard.map_err(|fault| model.fault(fault))?))
+    let mut piece = Piece::default();
+    match task.piece(options, blocks, Patience::Full, None) {
+        Err(Error::Limit { .. }) if let Err(limit) = task.bounds.poll() => {
+            piece.limit = Some(limit)
+        }
+        made => piece = made?.0,
+    }
+    Ok(encode(&piece))
 }
 
 /// Merges several pieces into one.
@@ -80,17 +73,12 @@ pub fn merge(pieces: &[Vec<u8>]) -> Result<Vec<u8>, Error> {
     Ok(encode(&merged(pieces)?))
 }
 
-fn merged(pieces: &[Vec<u8>]) -> Result<Shard, Error> {
-    let (mut total, mut limit) = Shard::default();
+fn merged(pieces: &[Vec<u8>]) -> Result<Piece, Error> {
+    let mut total = Piece::default();
     for piece in pieces {
-        let (tally, own): Shard = decode(piece)?;
-        if tally.numbers != Numbers::None {
-            total.numbers = tally.numbers;
-        }
-        total.merge(tally);
-        limit = limit.or(own);
+        total.merge(decode(piece)?);
     }
-    Ok((total, limit))
+    Ok(total)
 }
 
 /// The answer from these pieces. They must cover the whole job, unless `is_late` says that the time ran out.
@@ -100,17 +88,11 @@ pub fn finish(
     pieces: &[Vec<u8>],
     is_late: bool,
 ) -> Result<Answer, Error> {
-    let task = task(model, options);
+    let task = model.task(options)?;
     let (job, sampler) = task.prepare(options, false)?;
-    let (tally, limit) = merged(pieces)?;
-    let options = &options.clone().seed(job.seed);
-    let found = task.estimate(
-        options,
-        &sampler,
-        &tally,
-        is_late.then_some(Overrun::Time).or(limit),
-        true,
-    );
+    let mut total = merged(pieces)?;
+    total.limit = is_late.then_some(Overrun::Time).or(total.limit);
+    let found = task.estimate(&options.clone().seed(job.seed), &sampler, total);
     task.finish(found)
 }
 
@@ -131,7 +113,7 @@ pub fn run_chain(
     order: &[u8],
     number: usize,
 ) -> Result<Vec<u8>, Error> {
-    let task = task(model, options);
+    let task = model.task(options)?;
     let (setup, draws): (Setup, u64) = decode(order)?;
     let run = |posterior: Posterior| {
         posterior
@@ -155,7 +137,7 @@ pub fn next_chains(
     options: &SampleOptions,
     known: &[(Vec<u8>, Vec<Vec<u8>>)],
 ) -> Result<Next, Error> {
-    let task = task(model, options);
+    let task = model.task(options)?;
     let posterior = Posterior::new(&task, options)?;
     let mut interruption = None;
     let sampled = posterior.job().by_records(&mut |setup, draws| {

@@ -34,6 +34,7 @@ pub use answer::checks::Loo;
 pub use answer::mean::Mean;
 pub use answer::policy::{Decision, Move, Play};
 pub use answer::schema::{Answer, Attempt, Chains, Mixing, Outcome, Sampling};
+pub use answer::sensitivity::Share;
 pub use answer::summary::{Bin, Summary};
 pub use answer::value::{Value, View};
 pub use diagnostic::{Cause, Diagnostic, Limit, Location};

@@ -1,5 +1,6 @@
 //! The options that a caller can set. Each type starts from its default, and has a setter for each option.
 
+use crate::answer::extras::Extras;
 use pel_support::limits::{Bounds, Control, Overrun};
 use pel_support::platform::{Instant, memory, threads};
 use rand::TryRng;
@@ -89,13 +90,28 @@ pub enum Sampler {
     Mcmc,
     /// Sequential Monte Carlo, which also finds the evidence.
     Smc,
+    /// Like `Forward`, but the draws come from scrambled Sobol points, which are spread more evenly than independent ones.
+    Sobol,
+    /// Subset simulation, for the chance of a rare outcome. Only [`Model::run`](crate::Model::run) takes it.
+    Splitting,
 }
 
 impl Sampler {
-    pub const ALL: &[Sampler] = &[Sampler::Forward, Sampler::Mcmc, Sampler::Smc];
+    /// The samplers that can be asked for.
+    pub const ALL: &[Sampler] = &[
+        Sampler::Forward,
+        Sampler::Mcmc,
+        Sampler::Smc,
+        Sampler::Sobol,
+    ];
 
     pub fn name(self) -> &'static str {
-        ["forward", "mcmc", "smc"][self as usize]
+        ["forward", "mcmc", "smc", "sobol", "splitting"][self as usize]
+    }
+
+    /// Whether it moves its draws toward the evidence.
+    pub(crate) fn is_for_posteriors(self) -> bool {
+        matches!(self, Sampler::Mcmc | Sampler::Smc)
     }
 }
 
@@ -135,6 +151,11 @@ impl Handle {
     /// About how many runs have been made.
     pub fn runs(&self) -> u64 {
         self.0.progress.load(Relaxed)
+    }
+
+    /// What [`Handle::runs`] is expected to end at, if that is known.
+    pub fn planned_runs(&self) -> Option<u64> {
+        Some(self.0.planned.load(Relaxed)).filter(|&planned| planned > 0)
     }
 }
 
@@ -226,6 +247,28 @@ impl Limits {
     }
 }
 
+/// Declares the setters of the [`Extras`].
+macro_rules! extra_setters {
+    () => {
+        /// More levels for the quantiles of each number, as shares between 0 and 1. Every quantile then has a
+        /// standard error and a tail mean too.
+        #[must_use]
+        pub fn quantiles(mut self, levels: impl IntoIterator<Item = f64>) -> Self {
+            self.extras.levels = levels.into_iter().collect();
+            self.extras.levels.sort_by(f64::total_cmp);
+            self.extras.levels.dedup();
+            self
+        }
+
+        /// Also finds the share of this part's variance that each other part of the result explains.
+        #[must_use]
+        pub fn sensitivity(mut self, part: impl Into<String>) -> Self {
+            self.extras.sensitivity = Some(part.into());
+            self
+        }
+    };
+}
+
 /// How to find an exact answer.
 #[derive(Clone, Debug)]
 pub struct ExactOptions {
@@ -235,6 +278,7 @@ pub struct ExactOptions {
     pub(crate) tolerance: f64,
     pub(crate) effort: f64,
     pub(crate) method: Option<Method>,
+    pub(crate) extras: Extras,
     pub(crate) limits: Limits,
 }
 
@@ -257,7 +301,7 @@ impl Default for ExactOptions {
             tolerance: 1e-12,
             effort: 1.0,
             method: None,
-
+            extras: Extras::default(),
             limits: Limits::default(),
         }
     }
@@ -280,22 +324,27 @@ impl ExactOptions {
         method: Method,
         limits: Limits,
     }
+
+    extra_setters!();
 }
 
 /// How to sample.
 #[derive(Clone, Debug, Default)]
 pub struct SampleOptions {
     pub(crate) samples: Option<u64>,
+    /// The runs that the planner takes in place of the usual number.
+    pub(crate) affordable: Option<u64>,
     pub(crate) seed: Option<u64>,
     pub(crate) threads: Option<usize>,
     pub(crate) precision: Option<f64>,
-    pub(crate) sampler: Sampler,
+    pub(crate) sampler: Option<Sampler>,
     pub(crate) chains: Option<usize>,
     pub(crate) warmup: Option<u64>,
     pub(crate) summary: bool,
     pub(crate) loo: bool,
     pub(crate) brief: bool,
     pub(crate) engine: Engine,
+    pub(crate) extras: Extras,
     pub(crate) limits: Limits,
 }
 
@@ -312,6 +361,7 @@ impl SampleOptions {
         threads: usize,
         /// Sample until each standard error is below this.
         precision: f64,
+        /// Unless it is set, the runs are forward ones. With a precision, they may then be on Sobol points.
         sampler: Sampler,
         /// For MCMC: 4 unless set.
         chains: usize,
@@ -327,6 +377,8 @@ impl SampleOptions {
         engine: Engine,
         limits: Limits,
     }
+
+    extra_setters!();
 
     /// Fixes a random seed if no seed is set, so that several calls can share the seed.
     #[must_use]
@@ -355,8 +407,12 @@ impl SampleOptions {
     pub(crate) fn broken_rule(&self) -> Option<&'static str> {
         let rules = [
             (
-                !self.loo || self.sampler == Sampler::Mcmc,
+                !self.loo || self.sampler == Some(Sampler::Mcmc),
                 "a leave-one-out fit needs the method `mcmc`",
+            ),
+            (
+                self.sampler != Some(Sampler::Splitting),
+                "splitting cannot be asked for; `run` takes it for a rare outcome",
             ),
             (
                 self.engine != Engine::Symbolic,

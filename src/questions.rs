@@ -30,14 +30,14 @@ pub enum Question {
 
 fn ask(subject: Subject, question: &Question) -> Found {
     let exact = |asked, options: &ExactOptions| {
-        let task = Task::new(subject, asked, &options.limits);
+        let task = Task::new(subject, asked, &options.limits).with(&options.extras)?;
         let timeout = options.limits.timeout;
         let effort = timeout.map_or(options.effort, |_| f64::INFINITY);
         let found = task.exact(options, effort);
         task.finish(found)
     };
     let sampled = |asked, options: &SampleOptions, may_choose: bool| {
-        let task = Task::new(subject, asked, &options.limits);
+        let task = Task::new(subject, asked, &options.limits).with(&options.extras)?;
         let found = if may_choose {
             task.run(options)
         } else {
@@ -159,9 +159,25 @@ impl Model {
         options: &SampleOptions,
         mut each: impl FnMut(&Value, f64, Option<usize>) -> ControlFlow<()> + Send,
     ) -> Result<Answer, Error> {
-        let task = Task::new(Subject::Program(self), Asked::Joint, &options.limits);
+        let task = self.task(options)?;
         let found = task.sample(options, Some(&mut each));
         task.finish(found)
+    }
+
+    /// Like [`Model::visit_draws`], by the method that [`Model::run`] takes. An exact answer gives independent draws
+    /// of its outcomes. Sobol points and splitting are not tried.
+    pub fn visit_run_draws(
+        &self,
+        options: &SampleOptions,
+        mut each: impl FnMut(&Value, f64, Option<usize>) -> ControlFlow<()> + Send,
+    ) -> Result<Answer, Error> {
+        let task = self.task(options)?;
+        let found = task.run_with_draws(options, &mut each);
+        task.finish(found)
+    }
+
+    pub(crate) fn task(&self, options: &SampleOptions) -> Result<Task<'_>, Error> {
+        Task::new(Subject::Program(self), Asked::Joint, &options.limits).with(&options.extras)
     }
 
     /// The compiled forms for values and for the gradient, for testing them.
@@ -172,7 +188,7 @@ impl Model {
         is_standardised: bool,
         test: impl FnOnce(&pel_inference::Posterior) -> T,
     ) -> Result<T, Error> {
-        let task = Task::new(Subject::Program(self), Asked::Joint, &options.limits);
+        let task = self.task(options)?;
         let posterior = Posterior::new(&task, options)?;
         posterior
             .job()

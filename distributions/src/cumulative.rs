@@ -217,7 +217,7 @@ impl Family {
     }
 
     /// The least outcome whose lower tail is at least that of `target`.
-    fn quantile(self, given: &Given, target: Tails) -> Result<u64, Fault> {
+    pub(crate) fn quantile(self, given: &Given, target: Tails) -> Result<u64, Fault> {
         let side = if target.below < target.above {
             Side::Below
         } else {

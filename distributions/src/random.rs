@@ -5,7 +5,10 @@
 //! affect the draws, since no byte is ever skipped.
 #![allow(unsafe_code)]
 
+use crate::sobol::{DIMENSIONS, Points};
 use crate::standard::{Batch, Standard};
+use crate::{inverse, strips};
+use pel_support::vectorised;
 use rand::SeedableRng;
 use rand::rand_core::block::Generator;
 use rand_chacha::ChaCha8Core;
@@ -35,6 +38,8 @@ pub struct Random {
     core: ChaCha8Core,
     /// One batch for each kind of [`Standard`] draw.
     pub batches: [Batch; 2],
+    /// While these have dimensions left, they give the draws that are made for many lanes at once.
+    pub points: Option<Points>,
 }
 
 impl Random {
@@ -59,6 +64,7 @@ impl Random {
             bits: 1,
             buffer,
             core,
+            points: None,
         };
         random.refill();
         random
@@ -99,6 +105,10 @@ impl Random {
     /// Fills `out` with numbers of `SIZE` random bytes, which is 1, 2, 4 or 7.
     #[inline(always)]
     pub fn fill_words<const SIZE: usize>(&mut self, mut out: &mut [u64]) {
+        if let Some(points) = self.points_left() {
+            points.fill(out);
+            return out.iter_mut().for_each(|word| *word >>= 64 - 8 * SIZE);
+        }
         while !out.is_empty() {
             self.top_up();
             let bytes = &bytes_of(&self.buffer)[self.position..REFILL_AT + AHEAD];
@@ -138,7 +148,24 @@ impl Random {
     /// Fills `out` with the bits of standard draws.
     #[inline(always)]
     pub fn fill_standards(&mut self, standard: Standard, out: &mut [u64]) {
-        self.batches[standard as usize].fill(out);
+        let Some(points) = self.points_left() else {
+            return self.batches[standard as usize].fill(out);
+        };
+        points.fill_units(out);
+        match standard {
+            Standard::Normal => inverse::to_normal_scores(out),
+            Standard::Exponential => vectorised!(out => for word in out {
+                *word = (-strips::log(1.0 - f64::from_bits(*word))).to_bits();
+            }),
+        }
+    }
+
+    /// The Sobol points, if the next draw for many lanes comes from them.
+    #[inline(always)]
+    pub fn points_left(&mut self) -> Option<&mut Points> {
+        self.points
+            .as_mut()
+            .filter(|points| points.dimension < DIMENSIONS)
     }
 
     /// A family's sampler must not call this, since compiled code keeps the spare bits in a register.

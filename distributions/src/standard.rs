@@ -37,7 +37,7 @@ const COSINE: [f64; 6] = series(2);
 
 /// The middle of one of 2^`bits` equal steps from 0 to 1.
 #[inline(always)]
-fn midpoint(step: u64, bits: u32) -> f64 {
+pub(crate) fn midpoint(step: u64, bits: u32) -> f64 {
     f64::from_bits(1f64.to_bits() | step << (52 - bits)) - (1.0 - 0.5 / (1u64 << bits) as f64)
 }
 

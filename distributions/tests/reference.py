@@ -7,7 +7,7 @@ import math
 from itertools import chain, product
 from pathlib import Path
 
-from mpmath import exp, log, loggamma, mp, mpf, pi
+from mpmath import erfinv, exp, log, loggamma, mp, mpf, pi, sqrt
 
 mp.dps = 700
 SHAPES = [1e-300, 1e-3, 0.7, 1.0, 14.5, 31.0, 1e6, 1e15, 1e30]
@@ -29,6 +29,16 @@ def choose(n, k):
 
 def log_beta(a, b):
     return loggamma(a) + loggamma(b) - loggamma(a + b)
+
+
+def pert(low, mode, high, x):
+    a, b = (1 + 4 * side / (high - low) for side in (mode - low, high - mode))
+    return (a - 1) * log(x - low) + (b - 1) * log(high - x) - 5 * log(high - low) - log_beta(a, b)
+
+
+def between(low, high, x):
+    sd = log(high / low) / (2 * sqrt(2) * erfinv(mpf(9) / 10))
+    return -(((log(x) - log(low * high) / 2) / sd) ** 2) / 2 - log(2 * pi * (sd * x) ** 2) / 2
 
 
 def cases():
@@ -139,6 +149,8 @@ def scale_cases():
             points,
             lambda a, m, b, x: log(2 / (b - a) * min((x - a) / (m - a), (b - x) / (b - m))),
         )
+        yield "pert", [-s, s, 40 * s], points, pert
+        yield "between", [s, 8 * s], [0.1 * s, 3 * s, 1e9 * s], between
     for shape, s in product([1e-300, 1e-3, 0.7, 1.0, 14.5], SCALES):
         yield (
             "weibull",

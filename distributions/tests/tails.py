@@ -11,6 +11,7 @@ from mpmath import (
     binomial,
     erf,
     erfc,
+    erfinv,
     exp,
     expm1,
     fsum,
@@ -84,6 +85,15 @@ def triangular(low, mode, high, x):
     return symmetric(1, (high - x) ** 2 / (high - mode) / (high - low))
 
 
+def pert(low, mode, high, x):
+    a, b = (1 + 4 * side / (high - low) for side in (mode - low, high - mode))
+    return beta(a, b, (x - low) / (high - low), (high - x) / (high - low))
+
+
+def between(low, high, x):
+    return normal(log(x * x / (low * high)) / log(high / low) * sqrt(2) * erfinv(mpf(9) / 10))
+
+
 def beta_binomial(n, a, b, k):
     masses = [binomial(n, j) * rf(a, j) * rf(b, n - j) / rf(a + b, n) for j in range(int(n) + 1)]
     return fsum(masses[: int(k) + 1]), fsum(masses[int(k) + 1 :])
@@ -118,6 +128,8 @@ def closed_forms():
     yield "uniform_real", [0.0, 4.0], inside, lambda a, b, x: (x / b, (b - x) / b)
     for mode in [1e-9, 1.0, 4.0]:
         yield "triangular", [0.0, mode, 4.0], inside, triangular
+        yield "pert", [0.0, mode, 4.0], inside, pert
+    yield "between", [0.5, 40.0], POSITIVE, between
     yield "uniform", [1, 10**12], [1, 7, 10**12 - 1], lambda a, b, k: (k / b, (b - k) / b)
     for p in [1e-12, 0.3]:
         yield "geometric", [p], [0, 5, 10**13], lambda p, k: hazard(-(k + 1) * log1p(-p))

@@ -5,7 +5,7 @@
 //! `starts`, and `modes` approximates each. A `chain` starts where a climb ended, and jumps between the modes. SMC runs
 //! independent replicates, called islands, each of which is a particle `filter` or uses `tempering` in each of the
 //! `strata`. `control` decides how long to sample, and which warnings to give. Every task has its own random stream,
-//! so results do not depend on the number of threads.
+//! so results do not depend on the number of threads. The chance of a `rare` event has a method of its own.
 //!
 //! This crate is internal to pel and has no stable API. Use the `pel` crate.
 
@@ -28,6 +28,7 @@ mod moves;
 mod nuts;
 pub mod pareto;
 pub mod pointwise;
+pub mod rare;
 mod refitting;
 mod runner;
 mod signature;

@@ -9,3 +9,5 @@ pub const MODES: u64 = 6 << 56;
 pub const PILOTS: u64 = 7 << 56;
 pub const CENTRING: u64 = 8 << 56;
 pub const REPLICATES: u64 = 9 << 56;
+pub const RARE: u64 = 10 << 56;
+pub const RARE_ISLANDS: u64 = 11 << 56;

@@ -330,3 +330,74 @@ pub mod tempering {
     /// The NUTS tree depth. Particles start near their target, so long trajectories add little.
     pub const MAX_DEPTH: u32 = 5;
 }
+
+pub mod rare {
+    /// The ordinary runs that show the spread of each margin, and the fewest of them that must make a comparison.
+    pub const ORDINARY_RUNS: u64 = 400;
+    pub const LEAST_SEEN: f64 = 20.0;
+    /// A margin that does not vary is measured in this share of its site's largest spread.
+    pub const FIXED_SPREAD: f64 = 1e-9;
+    /// Runs with more work than this leave too few for splitting.
+    pub const MAX_RUN_WORK: u64 = 200_000;
+    /// A forced or widened run may take this many times the steps of the longest ordinary one, and so many more. A real
+    /// run may take `PATIENCE` times that.
+    pub const STEP_FACTOR: u64 = 10;
+    pub const SPARE_STEPS: u64 = 2000;
+    pub const PATIENCE: u64 = 1000;
+
+    /// The search for ways ends after this many trials without a new one, and so many more for each that it has.
+    pub const FRUITLESS_TRIALS: usize = 200;
+    pub const TRIALS_PER_WAY: usize = 10;
+    pub const SEARCH_WORK: u64 = 100_000_000;
+    pub const MAX_WAYS: usize = 256;
+    /// The most sites that a trial turns, and the fresh runs in which a way must then work without one that is dropped.
+    pub const MAX_TURNS: usize = 128;
+    pub const WITNESSES: usize = 16;
+
+    /// The share of each set that the next has. The variance is flat between a tenth and a third.
+    pub const SHARE: f64 = 0.2;
+    /// The runs in each set of all the pilots together, and of one. Fewer make the sets uneven.
+    pub const PILOT_RUNS: usize = 8000;
+    pub const LEAST_PILOT: usize = 200;
+    pub const MOST_PILOT: usize = 1000;
+    pub const PILOTS_AT_ONCE: usize = 4;
+    /// The work of one pilot, of all of them, and of the islands. A unit is about two nanoseconds.
+    pub const PILOT_WORK: u64 = 800_000_000;
+    pub const PILOTS_WORK: u64 = 2_000_000_000;
+    pub const ISLANDS_WORK: u64 = 3_000_000_000;
+    /// The scores that a ladder keeps of each set, and the runs that it keeps of the last.
+    pub const RUNGS: usize = 32;
+    pub const LATE_RUNS: usize = 200;
+    /// The least log chance that is sought: 1e-50, and for evidence 1e-20, below which Markov chains are quicker.
+    pub const DEEPEST: f64 = -115.0;
+    pub const DEEPEST_EVIDENCE: f64 = -46.0;
+    /// A way whose log chance is this far below the best one's is dropped. It must allow for the pilots' errors.
+    pub const NEGLIGIBLE: f64 = 7.0;
+    /// The widenings that are tried for a start, and the halvings that find a run's least one.
+    pub const WIDENINGS: [f64; 5] = [2.0, 3.0, 5.0, 8.0, 16.0];
+    pub const BISECTIONS: u32 = 6;
+    /// Widening is not needed if at most this share of its late runs are far from every other way. Far means that
+    /// their scores have a log chance higher by the second number.
+    pub const UNCOVERED_SHARE: f64 = 0.03;
+    pub const COVER_SLACK: f64 = 5.0;
+
+    /// The moves of a chain. Longer chains have fewer starts, and so lose ways sooner.
+    pub const CHAIN_LENGTH: usize = 10;
+    pub const CRANK_NICOLSON_SHARE: f64 = 0.75;
+    pub const EXCHANGE_SHARE: f64 = 0.08;
+    /// The first step, the share of moves that it aims to have accepted, and its logarithm's gain for each one more.
+    pub const FIRST_STEP: f64 = 0.8;
+    pub const ACCEPTANCE: f64 = 0.35;
+    pub const ADAPTATION: f64 = 0.03;
+    /// Within the event, one state in this many is kept as a draw.
+    pub const THINNING: usize = 5;
+
+    /// An island's runs in each set, for each set that there is.
+    pub const RUNS_PER_SET: usize = 200;
+    pub const LEAST_ISLANDS: usize = 32;
+    /// The relative error that is aimed at, and the one above which the islands are too skewed to give a fair one.
+    pub const WANTED_ERROR: f64 = 0.05;
+    pub const DOUBTFUL_ERROR: f64 = 0.2;
+    /// The most by which the sets may overhang each other in all, as a logarithm. More biases the chains' starts.
+    pub const DOUBTFUL_OVERHANG: f64 = 0.7;
+}

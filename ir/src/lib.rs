@@ -59,7 +59,7 @@ pub fn compile(
             Some(
                 Form::Values | Form::Outlined | Form::Pointwise { .. } | Form::Gradient { .. },
             ) => Target::Enumerator,
-            Some(Form::Particles) | None => options.target,
+            Some(Form::Particles | Form::Margins) | None => options.target,
         };
         let mut program = lower::lower_for(
             module,
@@ -67,7 +67,7 @@ pub fn compile(
             form == Some(Form::Pointwise { replicates: true }),
         );
         // A forward run makes a draw faster than it could work out the chance of a tail.
-        if options.target != Target::Sampler || form.is_some() {
+        if options.target != Target::Sampler || form.is_some_and(|form| form != Form::Margins) {
             lower::coins::run(&mut program);
         }
         query::resolve(

@@ -4,7 +4,7 @@ use crate::Effect;
 use pel_calculus::types::Repr;
 use pel_distributions::Family;
 
-/// The forms to which a program is compiled for MCMC and SMC.
+/// The forms to which a program is compiled for MCMC, SMC and splitting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
     /// A function from events to the result, the log prior and the log likelihood.
@@ -17,6 +17,8 @@ pub enum Form {
     Gradient { is_standardised: bool },
     /// Runs that pause after each score, or each `observe` if there are no scores. A paused run may be copied.
     Particles,
+    /// A function from normal scores to the result and the margin of each comparison, for rare events.
+    Margins,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -24,6 +26,10 @@ pub enum TraceOp {
     /// A draw whose value the runtime chooses, and whose log density the runtime adds to the log prior. The last
     /// operand is the draw's address.
     Event(Family),
+    /// The draw that has the site's next normal score, or without a family that score. The last operand is the site.
+    Noise(Option<Family>),
+    /// Reports a comparison's outcome, its gap and its site, and gives the outcome that the run is to follow.
+    Margin,
     /// A hash of the calls that have led here.
     Path,
     SetPath,
@@ -60,7 +66,7 @@ impl TraceOp {
         match self {
             Like | Temperature | Boxed | NodeOf | ValueOf => Effect::None,
             Event(_) | Path | SetPath | Coordinate | LogPrior | Pause | Mass | Node | Edge
-            | Accumulate | Point | Replicate(_) => Effect::Any,
+            | Accumulate | Point | Replicate(_) | Noise(_) | Margin => Effect::Any,
         }
     }
 
@@ -80,7 +86,9 @@ impl TraceOp {
     pub fn result(self) -> Option<Repr> {
         use TraceOp::*;
         match self {
-            Event(family) => Repr::of_slot(family.outcome()),
+            Event(family) | Noise(Some(family)) => Repr::of_slot(family.outcome()),
+            Noise(None) => Some(Repr::Real),
+            Margin => Some(Repr::Int),
             Coordinate | Like | Mass | Temperature | Boxed | ValueOf => Some(Repr::Real),
             Path | SetPath | LogPrior | Pause | Node | Edge | Accumulate | NodeOf | Point
             | Replicate(_) => Some(Repr::Int),
@@ -91,13 +99,14 @@ impl TraceOp {
         use Repr::{Int, Real, Reference};
         use TraceOp::*;
         match self {
-            Event(family) => family
+            Event(family) | Noise(Some(family)) => family
                 .slots()
                 .filter_map(Repr::of_slot)
                 .chain([Int])
                 .collect(),
             Path | Coordinate | Pause | Temperature => vec![],
-            SetPath => vec![Int],
+            SetPath | Noise(None) => vec![Int],
+            Margin => vec![Int, Real, Int],
             Replicate(Some(family)) => family
                 .slots()
                 .chain([family.outcome()])

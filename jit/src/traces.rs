@@ -24,6 +24,8 @@ impl Translator<'_> {
         let args: Vec<Value> = inst.args.iter().map(|&arg| self.typed(arg)).collect();
         match op {
             TraceOp::Event(_)
+            | TraceOp::Noise(_)
+            | TraceOp::Margin
             | TraceOp::Mass
             | TraceOp::Pause
             | TraceOp::Like

@@ -10,7 +10,7 @@ from ._errors import CompileError, Error, EvidenceError, FaultError, LimitError,
 from ._model import Model, compile
 from ._native import VERSION as __version__
 from ._network import Network, load
-from ._result import Constructor, Decision, Likeliest, Loo, Mean, Result
+from ._result import Constructor, Decision, Likeliest, Loo, Mean, Result, Share
 from ._sweep import Sweep
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "Network",
     "Reduction",
     "Result",
+    "Share",
     "Sweep",
     "UsageError",
     "__version__",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _native, _params
 from ._errors import CompileError, LimitError, UsageError
-from ._options import Limits, Options
+from ._options import METHODS, Limits, Options
 from ._recipe import Prior, Program, Question, Recipe, build
 from ._result import Decision, Likeliest, Mean, Result
 from ._sweep import Sweep
@@ -111,10 +111,15 @@ class Model:
         engine: str = "auto",
         tolerance: float | None = None,
         policy: bool = False,
+        quantiles: Iterable[float] = (),
+        sensitivity: str | None = None,
         **limits: Unpack[Limits],
     ) -> Result:
-        """The distribution of the result, and with `policy` the decisions that best play reaches."""
-        options = Options(engine, rational, tolerance, policy=policy, **limits)
+        """The distribution of the result, and with `policy` the decisions that best play reaches.
+
+        `quantiles` and `sensitivity` are as in `sample`.
+        """
+        options = Options(engine, rational, tolerance, policy=policy, quantiles=quantiles, sensitivity=sensitivity, **limits)
         return ask(self._program, "exact", options)
 
     def policy(self, **options: Any) -> list[Decision]:
@@ -131,18 +136,23 @@ class Model:
         engine: str = "auto",
         precision: float | None = None,
         client: Any = None,
-        method: str = "forward",
+        method: str | None = None,
         chains: int | None = None,
         warmup: int | None = None,
         summary: bool = False,
         loo: bool = False,
+        quantiles: Iterable[float] = (),
+        sensitivity: str | None = None,
         **limits: Unpack[Limits],
     ) -> Result:
         """An estimate from `n` runs, a million unless given: here, or on a Dask `client`.
 
+        The method is `forward` unless given, or `sobol` where that reaches a `precision` sooner.
         The methods `mcmc` and `smc` go on until they have enough, unless `n` is given.
         With `summary`, a continuous result keeps no single values, however few there are.
         With `loo`, the method `mcmc` also gives the leave-one-out fit.
+        `quantiles` are more levels, as shares; each then has an error and a tail mean.
+        `sensitivity` names a part, whose variance the other parts are to explain.
         """
         options = Options(
             engine,
@@ -155,6 +165,8 @@ class Model:
             warmup=warmup,
             summary=summary,
             loo=loo,
+            quantiles=quantiles,
+            sensitivity=sensitivity,
             **limits,
         )
         if client is None:
@@ -202,11 +214,12 @@ class Model:
         self, params: Mapping[str, Iterable[Any]], method: str = "exact", **options: Any
     ) -> Sweep:
         """A result for each combination of the params' values, by `exact` or another method."""
-        if method in ("forward", "mcmc", "smc"):
+        if method in METHODS:
             options["method"] = method
             method = "sample"
         if method not in ("exact", "sample", "run"):
-            raise UsageError(f"the method must be exact, sample, run, mcmc or smc, not {method!r}")
+            names = "exact, sample, run, sobol, mcmc or smc"
+            raise UsageError(f"the method must be {names}, not {method!r}")
         if isinstance(self._recipe, Question):
             raise UsageError("a network has no params")
         settings = [
@@ -232,10 +245,20 @@ class Model:
         self, n: int, seed: int | None = None, **limits: Unpack[Limits]
     ) -> tuple[NDArray[Any], NDArray[Any]]:
         """The results of the finished runs among `n`, and the logarithms of their weights."""
+        return self._draws(Options(samples=n, seed=seed, **limits), False)
+
+    def run_draws(
+        self, n: int | None = None, seed: int | None = None, **options: Any
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Like `weighted_draws`, by the method that `run` takes."""
+        return self._draws(Options(samples=n, seed=seed, **options), True)
+
+    def _draws(self, options: Options, is_run: bool) -> tuple[NDArray[Any], NDArray[Any]]:
         import numpy
 
-        options = Options(samples=n, seed=seed, **limits)
-        (values, weights), result, is_full = self._program.draws(options)
+        (values, weights), result, is_full = self._program.draws(options, is_run)
+        if is_run:
+            warned(result, 4)
         if is_full:
             message = "the draws reached the memory limit, which `max_memory` sets"
             raise LimitError(message, message, None, "memory", result)

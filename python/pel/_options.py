@@ -1,9 +1,12 @@
 """The options of one call, as the native code reads them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from ._errors import UsageError
+
+METHODS = ("forward", "sobol", "mcmc", "smc")
 
 
 class Limits(TypedDict, total=False):
@@ -26,18 +29,24 @@ class Options:
     max_steps: int | None = None
     max_memory: int | None = None
     timeout: float | None = None
-    method: str = "forward"
+    method: str | None = None
     chains: int | None = None
     warmup: int | None = None
     summary: bool = False
     policy: bool = False
     loo: bool = False
+    quantiles: Iterable[float] = ()
+    sensitivity: str | None = None
 
     def __post_init__(self) -> None:
         if self.engine not in ("auto", "vm", "jit", "symbolic"):
             raise UsageError("the engines are auto, vm, jit and symbolic")
-        if self.method not in ("forward", "mcmc", "smc"):
-            raise UsageError("the methods are forward, mcmc and smc")
+        if self.method not in (None, *METHODS):
+            raise UsageError("the methods are forward, sobol, mcmc and smc")
+        try:
+            object.__setattr__(self, "quantiles", tuple(map(float, self.quantiles)))
+        except (TypeError, ValueError):
+            raise UsageError("quantiles must be a list of shares, such as [0.5, 0.99]") from None
         for name in ("samples", "seed", "threads", "max_steps", "max_memory", "chains", "warmup"):
             given: Any = getattr(self, name)
             if given is not None:

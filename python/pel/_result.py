@@ -10,6 +10,7 @@ from decimal import MIN_EMIN, Context, Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple, cast
 
+from . import _plots
 from ._errors import UsageError
 from ._records import flattened
 
@@ -60,6 +61,19 @@ class Loo(NamedTuple):
     pointwise: list[float]
 
 
+class Share(NamedTuple):
+    """The share of one part's variance that the part with this name explains alone.
+
+    The two means are that one part's least and greatest, as this one goes through its tenths.
+    """
+
+    name: str
+    share: float
+    stderr: float
+    least_mean: float
+    greatest_mean: float
+
+
 class Likeliest(NamedTuple):
     """An outcome and its probability, whose logarithm shows one that is too small for a float."""
 
@@ -71,6 +85,13 @@ class Likeliest(NamedTuple):
     def of(result: "Result") -> "Likeliest":
         ((value, p),) = result.items()
         return Likeliest(value, p, result.log_chances[value])
+
+
+def _interval(low: float, high: float) -> str:
+    """An atom's bin ends at the next float, where the following bin begins."""
+    if high == math.nextafter(low, math.inf):
+        return f"{low:.12g}"
+    return f"(0, {high:.12g})" if low == math.ulp(0) else f"[{low:.12g}, {high:.12g})"
 
 
 def _hashable(key: Any) -> Any:
@@ -85,7 +106,8 @@ class Result(Mapping[Any, float | Fraction]):
     `log_chances` has their logarithms, which show a chance that is too small for a float.
     `unseen` is the chance that an outcome which no run gave could still have.
     `parts` has a result for each part of a sampled value that holds continuous Reals.
-    `method` is `exact`, `forward`, `mcmc` or `smc`, and `reason` says why `run` chose it.
+    `method` is `exact`, `forward`, `sobol`, `splitting`, `mcmc` or `smc`; `reason` says why.
+    `quantile_stderrs`, `tail_means` and `sensitivity` are filled if they were asked for.
     `attempts` has a line for each method that was considered, as `--explain` prints them.
     `policy` has the decisions that best play reaches, if they were asked for or are a network's.
     """
@@ -129,6 +151,13 @@ class Result(Mapping[Any, float | Fraction]):
     policy: list[Decision] | None = None
     expected_utility: float | None = None
     loo: Loo | None = None
+    quantile_stderrs: dict[float, float] = field(default_factory=dict)
+    tail_means: dict[float, float] = field(default_factory=dict)
+    tail_mean_stderrs: dict[float, float] = field(default_factory=dict)
+    sensitivity: list[Share] | None = None
+    _explained: str = ""
+    # The regular bins, the atoms, and whether the bins are logarithmic.
+    _shape: tuple[list[tuple[float, ...]], list[tuple[float, ...]], bool] | None = None
 
     # The answer as Rust has it. It is no field, so a pickle or a copy does without it.
     _written = cast(Any, None)
@@ -257,7 +286,7 @@ class Result(Mapping[Any, float | Fraction]):
 
     def _figures(self) -> dict[str, float | None]:
         sd = None if self.variance is None else math.sqrt(self.variance)
-        quantiles = {f"{level * 100:g}%": value for level, value in self.quantiles.items()}
+        quantiles = {f"{level * 100:.12g}%": value for level, value in self.quantiles.items()}
         mixing = {"r_hat": self.r_hat, "ess_bulk": self.ess_bulk, "ess_tail": self.ess_tail}
         figures = {"mean": self.mean, "stderr": self.stderr, "sd": sd} | quantiles
         return figures | mixing if self.chains else figures
@@ -269,32 +298,10 @@ class Result(Mapping[Any, float | Fraction]):
     def plot(self, ax: Any = None) -> Any:
         """Draws bars with two standard errors on matplotlib axes, and returns those.
 
-        A result that is shown by its parts gets a row for each: its median, and its middle 50% and
-        90%.
+        A result that is shown by its parts gets a chart of its own for each, within those axes: a
+        number's median and middle 50% and 90%, or a fan for an array. Sensitivity is a tornado.
         """
-        import matplotlib.pyplot
-
-        ax = ax or matplotlib.pyplot.subplots()[1]
-        numbers = {name: part for name, part in self._summed_parts().items() if part.quantiles}
-        if numbers:
-            for row, part in enumerate(numbers.values()):
-                ax.hlines(row, part.quantiles[0.05], part.quantiles[0.95])
-                ax.hlines(row, part.quantiles[0.25], part.quantiles[0.75], linewidth=5)
-                ax.plot(part.quantiles[0.5], row, "ko")
-            ax.set_yticks(range(len(numbers)), list(numbers), parse_math=False)
-            ax.invert_yaxis()
-            ax.set(xlabel="value")
-            return ax
-        if self._is_binned():
-            lows, highs, chances = zip(*self.histogram, strict=True)
-            ax.stairs(chances, [*lows, highs[-1]], fill=True)
-        else:
-            rows = self._rows()
-            errors = [2 * (row[2] or 0) for row in rows] if self.samples else None
-            ax.bar(range(len(rows)), [float(row[1]) for row in rows], yerr=errors)
-            ax.set_xticks(range(len(rows)), [row[0] for row in rows], parse_math=False)
-        ax.set(xlabel="value", ylabel="probability")
-        return ax
+        return _plots.result(self, ax)
 
     def _is_binned(self) -> bool:
         return bool(self.histogram) and (self.summarised or len(self) > _MAX_ROWS)
@@ -302,7 +309,7 @@ class Result(Mapping[Any, float | Fraction]):
     def _rows(self) -> list[tuple[str, float | Fraction, float | None]]:
         rows: list[tuple[str, float | Fraction, float | None]]
         if self._is_binned():
-            rows = [(f"[{low:.12g}, {high:.12g})", p, None) for low, high, p in self.histogram]
+            rows = [(_interval(low, high), p, None) for low, high, p in self.histogram]
         elif self.summarised:
             rows = [("(too many distinct values to keep)", 1 - self.unresolved, None)]
         else:
@@ -360,7 +367,10 @@ def result(figures: dict[str, Any], own: dict[str, Any], written: Any) -> Result
     """`figures` are the fields of the answer's JSON, and `own` those that only Python has."""
     figures["method"] = figures.get("sampler", "exact")
     figures["stderr"] = figures.get("mean_stderr")
-    figures["quantiles"] = {float(key): at for key, at in figures.get("quantiles", {}).items()}
+    for name in "quantiles", "quantile_stderrs", "tail_means", "tail_mean_stderrs":
+        figures[name] = {float(level): at for level, at in figures.get(name, {}).items()}
+    if "sensitivity" in figures:
+        figures["sensitivity"] = [Share(**each) for each in figures["sensitivity"]]
     figures["histogram"] = [tuple(row.values()) for row in figures.get("histogram", [])]
     if "loo" in figures:
         figures["loo"] = Loo(**figures["loo"])

@@ -1,15 +1,12 @@
 """One result for each value of some params."""
 
-from collections.abc import Iterator, Sequence
-from numbers import Real
+from collections.abc import Sequence
 from typing import Any, overload
 
+from . import _plots
 from ._result import Result
 
 Point = tuple[dict[str, Any], Result]
-
-# A plot has lines for at most this many of the values of a result that is no number.
-_MAX_LINES = 8
 
 
 class Sweep(Sequence[Point]):
@@ -40,32 +37,8 @@ class Sweep(Sequence[Point]):
         return self._stacked([result.summary().reset_index() for _, result in self])
 
     def plot(self, ax: Any = None) -> Any:
-        """Draws the mean, or the chance of each value, against the first param."""
-        import matplotlib.pyplot
-
-        ax = ax or matplotlib.pyplot.subplots()[1]
-        lines: dict[str, list[tuple[Any, float, float]]] = {}
-        likeliest = self._likeliest()
-        for params, result in self:
-            first, *others = params
-            for name, y, error in _figures(result, likeliest):
-                label = ", ".join([*(f"{other} = {params[other]}" for other in others), name])
-                x = params[first]
-                place = float(x) if isinstance(x, Real) else str(x)
-                lines.setdefault(label, []).append((place, y, 2 * error))
-            ax.set(xlabel=first)
-        for label, marks in lines.items():
-            xs, ys, errors = zip(*marks, strict=True)
-            ax.errorbar(xs, ys, errors if any(errors) else None, marker="o", label=label)
-        ax.legend()
-        return ax
-
-    def _likeliest(self) -> list[Any]:
-        best: dict[Any, float] = {}
-        for _, result in self:
-            for value, p in result.items():
-                best[value] = max(best.get(value, 0.0), float(p))
-        return sorted(best, key=best.__getitem__, reverse=True)[:_MAX_LINES]
+        """Draws each part against the first param: a number's mean and fan, or else its chances."""
+        return _plots.sweep(self._points, ax)
 
     def _stacked(self, frames: list[Any]) -> Any:
         import pandas
@@ -75,13 +48,3 @@ class Sweep(Sequence[Point]):
                 column = f"param.{name}" if name in frame else name
                 frame.insert(place, column, [value] * len(frame))
         return pandas.concat(frames, ignore_index=True)
-
-
-def _figures(result: Result, values: list[Any]) -> Iterator[tuple[str, float, float]]:
-    """The name, height and standard error of each line at one point."""
-    numbers = result.parts or {"mean": result}
-    means = [(name, part) for name, part in numbers.items() if part.mean is not None]
-    for name, part in means:
-        yield name, part.mean or 0.0, part.stderr or 0.0
-    for value in [] if means else values:
-        yield repr(value), float(result.get(value, 0)), result.errors.get(value, 0.0)

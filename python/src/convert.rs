@@ -220,6 +220,18 @@ pub fn result(py: Python<'_>, mut answer: Answer) -> PyResult<Bound<'_, PyAny>> 
         Vec::from_iter(diverging.map(|&flag| u8::from(flag))),
     )?;
     own.set_item("_trace_type", trace_type(&outcomes))?;
+    own.set_item("_explained", &answer.explained)?;
+    let shape = answer.summary.as_ref().map(|summary| {
+        let shape = &summary.shape;
+        let bins = shape.regular.iter().map(|bin| (bin.low, bin.high, bin.p));
+        let atoms = shape.atoms.iter().map(|atom| (atom.number, atom.weight));
+        (
+            Vec::from_iter(bins),
+            Vec::from_iter(atoms),
+            shape.is_logarithmic,
+        )
+    });
+    own.set_item("_shape", shape)?;
     let decisions = policy
         .iter()
         .flatten()

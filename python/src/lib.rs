@@ -91,12 +91,14 @@ impl Program {
         &self,
         py: Python<'py>,
         options: Options,
+        is_run: bool,
     ) -> PyResult<([Bound<'py, PyAny>; 2], Bound<'py, PyAny>, bool)> {
         let max_bytes = options.limits(Default::default()).memory();
         let mut draws = Draws::new(self.columns().is_some(), max_bytes);
         let keep = |value: &pel::Value, log_weight, _| draws.add(value, log_weight);
-        let found = interruptibly(py, |handle| {
-            self.0.visit_draws(&options.sample(handle), keep)
+        let found = interruptibly(py, |handle| match is_run {
+            true => self.0.visit_run_draws(&options.sample(handle), keep),
+            false => self.0.visit_draws(&options.sample(handle), keep),
         })?;
         let is_full = draws.is_full();
         Ok((draws.into_python(py)?, result(py, found)?, is_full))

@@ -19,16 +19,20 @@ pub struct Options {
     max_memory: Option<usize>,
     timeout: Option<f64>,
     #[pyo3(from_py_with = sampler)]
-    method: Sampler,
+    method: Option<Sampler>,
     chains: Option<usize>,
     warmup: Option<u64>,
     summary: bool,
     policy: bool,
     loo: bool,
+    quantiles: Vec<f64>,
+    sensitivity: Option<String>,
 }
 
-fn sampler(name: &Bound<PyAny>) -> PyResult<Sampler> {
-    named(Sampler::ALL, Sampler::name, &name.extract::<String>()?)
+fn sampler(name: &Bound<PyAny>) -> PyResult<Option<Sampler>> {
+    let name: Option<String> = name.extract()?;
+    name.map(|name| named(Sampler::ALL, Sampler::name, &name))
+        .transpose()
 }
 
 fn engine(name: &Bound<PyAny>) -> PyResult<Engine> {
@@ -87,6 +91,8 @@ impl Options {
             .engine(self.engine)
             .rational(self.rational)
             .policy(self.policy)
+            .quantiles(self.quantiles.clone())
+            .set_if(self.sensitivity.clone(), ExactOptions::sensitivity)
             .limits(self.limits(handle))
             .set_if(self.tolerance, ExactOptions::tolerance)
     }
@@ -94,7 +100,9 @@ impl Options {
     pub fn sample(&self, handle: Handle) -> SampleOptions {
         SampleOptions::default()
             .engine(self.engine)
-            .sampler(self.method)
+            .set_if(self.method, SampleOptions::sampler)
+            .quantiles(self.quantiles.clone())
+            .set_if(self.sensitivity.clone(), SampleOptions::sensitivity)
             .summary(self.summary)
             .loo(self.loo)
             .limits(self.limits(handle))

@@ -95,6 +95,7 @@ pub struct Context<'a> {
     pub(crate) zero_score: Option<Span>,
     /// Watches the log densities that the VM asks for, while an error is being explained.
     pub(crate) witness: Option<Box<Witness>>,
+    pub(crate) noise: Option<Box<crate::noise::Noise>>,
     /// The draws that a replayed lane has yet to repeat.
     pub(crate) script: std::vec::IntoIter<u64>,
     /// The addresses that the heap and the stack may reserve.
@@ -183,6 +184,7 @@ impl<'a> Context<'a> {
             max_steps: bounds.max_steps,
             zero_score: None,
             witness: None,
+            noise: None,
             script: Default::default(),
             space,
             spines: Default::default(),

@@ -2,7 +2,8 @@
 //!
 //! A batch stops at a fault, or at a run that is far longer or larger than the pilot's. Those are the very runs that must
 //! not be lost. So the batch is made again while its draws are recorded, and each lane then runs alone on an ordinary
-//! engine. It repeats its recorded draws, and goes on with new ones. The rest of that block runs without lanes.
+//! engine. It repeats its recorded draws, and goes on with new ones. The rest of that block runs without lanes,
+//! unless it is one of Sobol points.
 
 use crate::context::{Context, Mode, WINDOW};
 use crate::sample::{BlockEnd, run_batch};
@@ -11,6 +12,7 @@ use crate::value::read_key;
 use crate::{Engine, Located};
 use pel_distributions::Reals;
 use pel_distributions::random::Random;
+use pel_distributions::sobol::Points;
 use pel_distributions::weight::{Scaled, Weight};
 use pel_ir::Program;
 use pel_support::Span;
@@ -28,8 +30,14 @@ pub struct Lanes {
     program: Arc<Program>,
     is_forced: bool,
     plan: OnceLock<Option<Plan>>,
+    forced: OnceLock<Plan>,
     compiler: Compiler,
     replayer: OnceLock<Arc<dyn Engine>>,
+}
+
+/// A batch that could not be finished, and the most draws that a lane of it made.
+struct Stopped {
+    draws: usize,
 }
 
 impl Lanes {
@@ -39,6 +47,7 @@ impl Lanes {
             program,
             is_forced,
             plan: OnceLock::new(),
+            forced: OnceLock::new(),
             compiler,
             replayer: OnceLock::new(),
         }
@@ -61,6 +70,15 @@ impl Lanes {
         Ok(plan.filter(|plan| plan.bytes() <= bounds.max_memory / MEMORY_SHARE))
     }
 
+    /// A plan even where lanes are slower than machine code, unless memory is short.
+    pub fn any_plan(&self, bounds: &Bounds) -> Result<Option<&Plan>, Overrun> {
+        let forced = || {
+            let plan = self.forced.get_or_init(|| Plan::forced(&self.program));
+            (plan.bytes() <= bounds.max_memory / MEMORY_SHARE).then_some(plan)
+        };
+        Ok(self.plan(u64::MAX, bounds)?.or_else(forced))
+    }
+
     fn replayer(&self, bounds: &Bounds) -> Result<&dyn Engine, Overrun> {
         if self.replayer.get().is_none() {
             _ = self.replayer.set((self.compiler)(&self.program, bounds)?);
@@ -79,45 +97,77 @@ impl Lanes {
     ) -> BlockEnd {
         while context.tally.runs < size && !is_done(context) {
             let width = (size - context.tally.runs).min(plan.width as u64) as usize;
-            let mut machine = plan.machine(width, &mut context.random, context.bounds);
-            let outcome = machine.run();
-            let draws = machine.draws;
-            drop(machine);
-            let Some(results) = outcome
-                .ok()
-                .filter(|_| !(self.is_forced && context.heap.stress))
-            else {
-                return self.replay(plan, context, width, draws, start());
-            };
-            context.record_batch(plan, &results, width)?;
-            context.tally.runs += width as u64;
-            context
-                .bounds
-                .control
-                .progress
-                .fetch_add(width as u64, Relaxed);
-            if let Err(limit) = context.bounds.poll() {
-                return Ok(Some(limit));
+            match self.batch(plan, context, width) {
+                Ok(Ok(None)) => {}
+                Ok(end) => return end,
+                Err(Stopped { draws }) => {
+                    let mut random = start();
+                    for _ in 0..context.tally.runs / plan.width as u64 {
+                        if let Err(limit) = context.bounds.poll() {
+                            return Ok(Some(limit));
+                        }
+                        _ = plan.machine(plan.width, &mut random, context.bounds).run();
+                    }
+                    return self.replay(plan, context, width, draws, random);
+                }
             }
         }
         Ok(None)
     }
 
-    /// Replays the batch after those in the tally, whose lanes made at most this many `draws`.
+    /// Makes `size` runs from consecutive Sobol points. Lanes go on after a replay, since leaving the sequence on
+    /// account of its earlier points would bias the estimate.
+    pub(crate) fn run_on(
+        &self,
+        points: &Points,
+        plan: &Plan,
+        context: &mut Context,
+        size: u64,
+        is_done: impl Fn(&mut Context) -> bool,
+    ) -> BlockEnd {
+        while context.tally.runs < size && !is_done(context) {
+            let width = (size - context.tally.runs).min(plan.width as u64) as usize;
+            context.random.points = Some(points.from(points.first + context.tally.runs as u32));
+            let before = context.random.clone();
+            let batch = self.batch(plan, context, width);
+            context.random.points = None;
+            let end = batch.unwrap_or_else(|Stopped { draws }| {
+                self.replay(plan, context, width, draws, before)
+            });
+            if end != Ok(None) {
+                return end;
+            }
+        }
+        Ok(None)
+    }
+
+    fn batch(&self, plan: &Plan, context: &mut Context, width: usize) -> Result<BlockEnd, Stopped> {
+        let mut machine = plan.machine(width, &mut context.random, context.bounds);
+        let outcome = machine.run();
+        let draws = machine.draws;
+        drop(machine);
+        let is_stressed = self.is_forced && context.heap.stress;
+        let results = outcome.ok().filter(|_| !is_stressed);
+        let recorded = context.record_batch(plan, &results.ok_or(Stopped { draws })?, width);
+        Ok(recorded.map(|()| {
+            context.tally.runs += width as u64;
+            let progress = &context.bounds.control.progress;
+            progress.fetch_add(width as u64, Relaxed);
+            context.bounds.poll().err()
+        }))
+    }
+
+    /// Replays the batch that began with `random`, whose lanes made at most this many `draws`.
     fn replay(
         &self,
         plan: &Plan,
         context: &mut Context,
         width: usize,
         draws: usize,
-        mut random: Random,
+        random: Random,
     ) -> BlockEnd {
         let bounds = context.bounds;
         let alone = self.replayer(bounds).and_then(|engine| {
-            for _ in 0..context.tally.runs / plan.width as u64 {
-                bounds.poll()?;
-                _ = plan.machine(plan.width, &mut random, bounds).run();
-            }
             bounds.poll()?;
             Ok((
                 engine,

@@ -6,6 +6,7 @@
 //! This crate is internal to pel and has no stable API. Use the `pel` crate.
 
 pub mod arrays;
+pub mod blocks;
 pub mod context;
 pub mod enumerate;
 pub mod heap;
@@ -16,11 +17,13 @@ mod lists;
 mod tuning;
 
 pub mod moments;
+pub mod noise;
 pub mod prepared;
 
 pub mod particle_set;
 mod query;
 mod region;
+pub mod replicates;
 pub mod sample;
 mod serve;
 pub mod sketch;

@@ -4,12 +4,15 @@
 //! and the blocks' tallies are merged in order. A result therefore depends on the seed, but not on the engine or the
 //! number of threads.
 
+use crate::blocks::Blocks;
 use crate::context::{Context, Mode, Stop, reservable_space};
 use crate::lanes::Lanes;
 use crate::tally::{Draws, Tally};
 use crate::tuning::sample::*;
 use crate::{Engine, Located};
+use pel_distributions::inverse::Inverses;
 use pel_distributions::random::Random;
+use pel_distributions::sobol::Points;
 use pel_support::limits::{Bounds, Overrun};
 use pel_support::platform::{Instant, threads};
 use pel_vector::Plan;
@@ -19,32 +22,13 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
-/// The number of the first run of `block`.
-pub fn first_run(block: u64) -> u64 {
-    let doublings = (block / BLOCKS_PER_SIZE).min(DOUBLINGS);
-    let earlier = BLOCKS_PER_SIZE * FIRST_SIZE * ((1 << doublings) - 1);
-    earlier.saturating_add(
-        (block - doublings * BLOCKS_PER_SIZE).saturating_mul(FIRST_SIZE << doublings),
-    )
-}
-
-/// How many blocks hold the first `runs` runs.
-pub fn blocks_for(runs: u64) -> u64 {
-    let last_small = BLOCKS_PER_SIZE * DOUBLINGS;
-    let small = (0..last_small).find(|&block| first_run(block) >= runs);
-    small.unwrap_or_else(|| {
-        last_small
-            + runs
-                .saturating_sub(first_run(last_small))
-                .div_ceil(FIRST_SIZE << DOUBLINGS)
-    })
-}
-
 pub struct Job {
     pub seed: u64,
     /// The number of runs in the whole job. This call makes only the runs in `blocks`.
     pub runs: u64,
     pub blocks: Range<u64>,
+    /// Sobol points need `lanes`.
+    pub division: Blocks,
     pub threads: usize,
     /// The mode that the engine was compiled for.
     pub mode: Mode,
@@ -63,12 +47,19 @@ pub struct Job {
 impl Job {
     /// The plan, if the job runs in lanes. If a limit interrupts the pilot, the first block meets that limit too.
     fn plan(&self, bounds: &Bounds) -> Option<&Plan> {
-        self.lanes.as_ref()?.plan(self.runs, bounds).ok()?
+        let lanes = self.lanes.as_ref()?;
+        match self.division {
+            Blocks::Independent => lanes.plan(self.runs, bounds).ok()?,
+            Blocks::Sobol { .. } => lanes.any_plan(bounds).ok()?,
+        }
     }
 
-    /// The runs that a block makes. Of the small blocks that together fill a batch of lanes, the first makes them all.
+    /// The runs that a block makes. Of the small independent blocks that together fill a batch of lanes, the first makes
+    /// them all.
     fn size(&self, block: u64, plan: Option<&Plan>) -> u64 {
+        let first_run = |block| self.division.first_run(block);
         let own = first_run(block + 1) - first_run(block);
+        let plan = plan.filter(|_| self.division == Blocks::Independent);
         let together = plan.map_or(1, |plan| (plan.width as u64 / own).max(1));
         match block % together {
             0 => first_run(block + together).min(self.runs) - first_run(block),
@@ -104,6 +95,7 @@ pub fn sample(
         merger: Mutex::new(merger),
         room: Condvar::new(),
         done: AtomicBool::new(false),
+        inverses: Arc::default(),
     };
     let space = reservable_space();
     let threads = job
@@ -158,6 +150,7 @@ struct Shared<'a, 'w> {
     room: Condvar,
     done: AtomicBool,
     plan: Option<&'a Plan>,
+    inverses: Arc<Inverses>,
 }
 
 impl Shared<'_, '_> {
@@ -212,6 +205,9 @@ impl Shared<'_, '_> {
             if self.job.watches_outcomes {
                 merger.total.settle();
             }
+            if let Some(replicate) = self.job.division.replicate(merger.merged) {
+                merger.total.close_block(replicate);
+            }
             merger.merged += 1;
             let enough = (merger.watcher)(Some(&merger.total), &draws).is_break();
             self.done.store(enough || end != Ok(None), Relaxed);
@@ -229,9 +225,15 @@ impl Shared<'_, '_> {
         context.window_is_placed = false;
         if let (Some(lanes), Some(plan)) = (&self.job.lanes, plan) {
             let start = || Random::new(self.job.seed, block);
-            let end = lanes.run(plan, context, size, start, |context| {
-                self.is_done(context, block)
-            });
+            let is_done = |context: &mut Context| self.is_done(context, block);
+            let end = match self.job.division.points(block) {
+                Some((scrambling, first)) => {
+                    let mut random = Random::new(self.job.seed, !scrambling);
+                    let points = Points::scrambled(&mut random, self.inverses.clone());
+                    lanes.run_on(&points.from(first), plan, context, size, is_done)
+                }
+                None => lanes.run(plan, context, size, start, is_done),
+            };
             if end != Ok(None) {
                 return end;
             }
@@ -305,30 +307,4 @@ fn make_runs(engine: &dyn Engine, context: &mut Context) -> BlockEnd {
         }
     }
     Ok(None)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_blocks_just_cover_the_runs() {
-        for runs in [
-            1,
-            64,
-            65,
-            1024,
-            1025,
-            100_000,
-            4_193_280,
-            4_193_281,
-            10u64.pow(15),
-        ] {
-            let blocks = blocks_for(runs);
-            assert!(
-                first_run(blocks - 1) < runs && runs <= first_run(blocks),
-                "{runs}"
-            );
-        }
-    }
 }

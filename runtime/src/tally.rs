@@ -2,6 +2,7 @@
 
 use crate::heaviest::Heaviest;
 use crate::moments::Moments;
+use crate::replicates::Replicates;
 use crate::sketch::{Point, Sketch};
 use crate::tuning::tally::PROBE;
 pub use crate::tuning::tally::{MAX_OUTCOMES, MAX_WORDS};
@@ -116,6 +117,8 @@ pub struct Tally {
     pub sketch: Sketch,
     /// Whether new Reals are left uncounted in that way.
     pub defers: bool,
+    /// For Sobol points: the shares of the independent scramblings.
+    pub replicates: Replicates,
     /// Each run's key and weight in order, if they are wanted.
     #[serde(skip)]
     pub draws: Option<Draws>,
@@ -244,6 +247,8 @@ impl Tally {
         };
         self.rescale(exponent);
         other.rescale(exponent);
+        self.replicates
+            .merge(std::mem::take(&mut other.replicates), exponent);
         self.finished.add(other.finished);
         self.unresolved.add(other.unresolved);
         for &size in &other.heaviest.sizes {

@@ -258,6 +258,7 @@ impl Context<'_> {
                 return Err(Interruption::Stop(Stop::Paused));
             }
             TraceOp::Event(family) => return self.event(family, operands),
+            TraceOp::Noise(_) | TraceOp::Margin => return self.noisy(op, operands),
             TraceOp::Mass => return self.mass(operands),
             TraceOp::Point => trace.observations.log_likelihoods.push(real(0)),
             TraceOp::Replicate(family) => self.replicate(family, operands),

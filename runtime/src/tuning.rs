@@ -7,6 +7,17 @@ pub mod arrays {
     pub const LEAST_ALLOWANCE: u64 = 256;
 }
 
+pub mod blocks {
+    /// The runs in each of the first blocks. It is small, so that a few slow runs are still spread over the threads.
+    pub const FIRST_SIZE: u64 = 64;
+    /// The block size doubles after this many blocks. More spend longer on merging; fewer leave threads idle.
+    pub const BLOCKS_PER_SIZE: u64 = 16;
+    /// The most doublings. Fewer make quick runs pay for merging; more make a block hold more results at once.
+    pub const DOUBLINGS: u64 = 12;
+    /// The independent scramblings of Sobol points. Fewer make the error rough; more leave each with fewer points.
+    pub const REPLICATES: u64 = 32;
+}
+
 pub mod context {
     /// The steps a run may take between polls of the limits. More delay timeouts and interrupts; fewer add overhead.
     pub const FUEL: u64 = 1 << 20;
@@ -70,13 +81,31 @@ pub mod particle_set {
     pub const TURN_WORK: u64 = 3;
 }
 
+pub mod noise {
+    /// The work of a run, of a draw or a comparison in it, of a coin with a new chance, and of a quantile, in steps.
+    pub const RUN_WORK: u64 = 30;
+    pub const DRAW_WORK: u64 = 6;
+    pub const COIN_WORK: u64 = 30;
+    pub const SEARCH_WORK: u64 = 300;
+    /// A widened score is cut off here, where its tail is still a normal float.
+    pub const MAX_SCORE: f64 = 37.0;
+    /// The most comparisons of one run that are kept.
+    pub const MAX_MARGINS: usize = 1 << 20;
+    /// A law gets a table once it has come this often, and this many laws are counted at a time.
+    pub const OFTEN: u32 = 32;
+    pub const MAX_LAWS: usize = 1 << 14;
+}
+
+pub mod replicates {
+    /// The most outcomes whose errors come from replicates. More have the errors of independent runs, which are larger.
+    pub const MAX_FOLLOWED: usize = 256;
+    /// The fewest replicates whose spread is used.
+    pub const LEAST_COUNT: f64 = 16.0;
+    /// An error is at least the weight of this many runs.
+    pub const LEAST_RUNS: f64 = 2.0;
+}
+
 pub mod sample {
-    /// The runs in each of the first blocks. It is small, so that a few slow runs are still spread over the threads.
-    pub const FIRST_SIZE: u64 = 64;
-    /// The block size doubles after this many blocks. More spend longer on merging; fewer leave threads idle.
-    pub const BLOCKS_PER_SIZE: u64 = 16;
-    /// The most doublings. Fewer make quick runs pay for merging; more make a block hold more results at once.
-    pub const DOUBLINGS: u64 = 12;
     /// A block's draws go to the watcher early once they take this many words. Fewer make threads wait for each other.
     pub const MAX_WAITING_WORDS: usize = 1 << 21;
     /// The least address space per thread, where it is limited. Less cramps stacks and heaps; more runs fewer threads.

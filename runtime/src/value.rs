@@ -14,6 +14,7 @@ use pel_ir::shape::{Shape, ShapeId};
 use pel_ir::{Cause, Program};
 use pel_support::deep;
 use pel_support::to_float;
+use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 use std::cmp::Ordering;
 use std::fmt::Write;
@@ -88,14 +89,13 @@ pub fn read_part_key<O: Objects>(
 }
 
 /// Values of one type compare as their lists of tokens do.
-#[derive(Clone, Debug, PartialEq, PartialOrd)]
+#[derive(Clone, Debug, PartialEq, PartialOrd, Serialize, Deserialize)]
 pub enum Token {
     /// Closes a tuple, a list or a constructor.
     End,
     Bool(bool),
     Int(i64),
     Real(f64),
-    Fraction(Box<RBig>),
     Text(Arc<str>),
     Tuple,
     List,
@@ -106,6 +106,9 @@ pub enum Token {
     Constructor(u32, Arc<str>),
     /// The state of a variable in a network, by its place in the declaration.
     State(u32, Arc<str>),
+    /// Only sampled values pass between processes, and those have no fractions.
+    #[serde(skip)]
+    Fraction(Box<RBig>),
 }
 
 impl Token {

@@ -1,8 +1,8 @@
 //! Summarises correlated draws, from MCMC chains or SMC islands, and estimates their effective sample size.
 
 use super::columns::Column;
-use super::estimate::points_of;
 use super::layout::{Cut, Layout};
+use super::sensitivity::Rows;
 use super::tails::heavy_tail;
 use crate::answer::schema::{Answer, Mixing, Outcome, Sampling};
 use crate::answer::tuning::describe::*;
@@ -82,19 +82,48 @@ pub struct Provenance<'a> {
 }
 
 impl Provenance<'_> {
-    /// Summarises the draws. There must be at least one, and all chains must have the same length.
-    pub fn describe(&self, groups: &[Group], sampler: Sampler, cut: Cut) -> Answer {
-        let program = self.program;
+    /// The draws as a table, and the names of its columns. If they are too many, evenly spaced ones are taken.
+    pub fn rows(&self, groups: &[Group]) -> (Vec<String>, Rows) {
+        let draws = || {
+            let weighted = groups.iter().map(|group| {
+                let keys = group.keys.iter();
+                keys.map(|key| (key, group.log_weight))
+            });
+            weighted.flatten()
+        };
+        let mut rows = Rows::default();
+        let Some(layout) = self.layout(groups, Cut::Everything).0 else {
+            return (Vec::new(), rows);
+        };
+        let step = draws().count().div_ceil(Rows::capacity(layout.size()));
+        let mut value = Value(Vec::new());
+        for (key, log_weight) in draws().step_by(step) {
+            read_tokens(self.program, &Reals::Float, key, &mut value.0);
+            rows.add(&layout, &value, log_weight);
+        }
+        (layout.names(), rows)
+    }
+
+    /// The layout that fits all the draws, and whether they hold Reals.
+    fn layout(&self, groups: &[Group], cut: Cut) -> (Option<Layout>, bool) {
         let mut value = Value(Vec::new());
         let mut layout: Option<Layout> = None;
         let mut has_reals = false;
         for key in groups.iter().flat_map(|group| group.keys.iter()) {
-            read_tokens(program, &Reals::Float, key, &mut value.0);
+            read_tokens(self.program, &Reals::Float, key, &mut value.0);
             layout
                 .get_or_insert_with(|| Layout::for_samples(&value, cut, self.is_continuous))
                 .narrow(&value);
             has_reals |= value.0.iter().any(|token| matches!(token, Token::Real(_)));
         }
+        (layout, has_reals)
+    }
+
+    /// Summarises the draws. There must be at least one, and all chains must have the same length.
+    pub fn describe(&self, groups: &[Group], sampler: Sampler, cut: Cut) -> Answer {
+        let program = self.program;
+        let mut value = Value(Vec::new());
+        let (layout, has_reals) = self.layout(groups, cut);
         let layout = layout.filter(|layout| !matches!(layout, Layout::Whole(_)));
         let names = layout.as_ref().map_or(Vec::new(), Layout::names);
         let lists_whole = layout.is_none() || !(has_reals && self.is_continuous);
@@ -258,8 +287,7 @@ impl Errors {
             summary.stderr = Some((summary.variance / effective).sqrt());
             // Correlated draws have less of a tail to go by than their number suggests.
             if summary.heavy_tail.is_some() {
-                summary.heavy_tail =
-                    heavy_tail(&points_of(&column.tally, &answer.outcomes), effective);
+                summary.heavy_tail = heavy_tail(&summary.points, effective);
             }
             judge_mixing(&|judge| judge.mixing(numbers));
         }

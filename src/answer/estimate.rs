@@ -12,11 +12,6 @@ use pel_distributions::weight::Scaled;
 use pel_runtime::sketch::Point;
 use pel_runtime::tally::{Numbers, Tally};
 
-fn stderr_of_mean(tally: &Tally) -> f64 {
-    let squares = tally.moments[1].squares_about(tally.moments[0].mean());
-    squares.sqrt() / tally.moments[0].weight
-}
-
 pub fn has_precision(tally: &Tally, wanted: f64) -> bool {
     // With fewer runs than this, an outcome as likely as `wanted` might not have been seen at all.
     let mut least = (3.0 / wanted).max(1000.0);
@@ -27,16 +22,25 @@ pub fn has_precision(tally: &Tally, wanted: f64) -> bool {
     effective(tally.total()) >= least
         && (tally.numbers == Numbers::None
             || tally.finished.count == 0
-            || stderr_of_mean(tally) < wanted)
-        && tally
-            .outcomes
-            .values()
-            .chain([&tally.unresolved])
-            .all(|sums| sums.share_of(&tally.total()).1 < wanted)
+            || tally.mean_error() < wanted)
+        && tally.unresolved.share_of(&tally.total()).1 < wanted
+        && (tally.outcomes.iter()).all(|(key, sums)| tally.share(key, sums).1 < wanted)
+}
+
+/// About how many runs would bring the error of the mean, or else of every chance, down to `wanted`.
+pub fn runs_for_precision(tally: &Tally, wanted: f64) -> u64 {
+    let chances = || tally.outcomes.iter().take(MAX_FORECAST);
+    let error = match tally.numbers {
+        Numbers::None => {
+            chances().fold(0.0, |most, (key, sums)| tally.share(key, sums).1.max(most))
+        }
+        _ => tally.mean_error(),
+    };
+    (tally.runs as f64 * (error / wanted).powi(2)).max(3.0 / wanted) as u64
 }
 
 /// The numbers of a tally that has these outcomes, in ascending order, with their chances.
-pub fn points_of(tally: &Tally, outcomes: &[Outcome]) -> Vec<Point> {
+fn points_of(tally: &Tally, outcomes: &[Outcome]) -> Vec<Point> {
     let share = |point: Point| Point {
         weight: point.weight / tally.total().weight,
         ..point
@@ -53,7 +57,7 @@ pub fn estimate(
 ) -> Answer {
     let total = tally.total();
     let outcome = |(key, sums): (&[u64], &pel_runtime::tally::Sums)| {
-        let (p, stderr) = sums.share_of(&total);
+        let (p, stderr) = tally.share(key, sums);
         Outcome {
             value: value(key),
             p,
@@ -81,14 +85,19 @@ pub fn estimate(
     let effective = effective(total);
     let summary = (tally.numbers != Numbers::None && tally.finished.count > 0).then(|| {
         let points = points_of(tally, &outcomes);
-        let summary = Summary::new(tally.moments[0], &points, tally.numbers == Numbers::Ints);
+        let summary = Summary::new(
+            tally.moments[0],
+            points,
+            tally.numbers == Numbers::Ints,
+            effective,
+        );
         Summary {
             stderr: Some(if summary.variance == 0.0 {
                 0.0
             } else {
-                stderr_of_mean(tally)
+                tally.mean_error()
             }),
-            heavy_tail: heavy_tail(&points, effective),
+            heavy_tail: heavy_tail(&summary.points, effective),
             ..summary
         }
     });

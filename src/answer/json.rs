@@ -23,8 +23,9 @@ pub fn write(item: &impl Serialize, has_lines: bool, out: impl Write) -> Result<
 }
 
 /// The fields whose arrays have a line for each item.
-const LISTS: [&str; 6] = [
+const LISTS: [&str; 7] = [
     "outcomes",
+    "sensitivity",
     "policy",
     "histogram",
     "marginals",

@@ -4,6 +4,7 @@
 //! Python's `Result`, so a new field is written here and nowhere else.
 
 use super::checks::{Loo, Posterior};
+use super::sensitivity::{Rows, Share};
 use super::summary::Tails;
 use crate::answer::policy::Play;
 use crate::answer::summary::Summary;
@@ -49,6 +50,16 @@ pub struct Answer {
     /// The leave-one-out fit, if it was asked for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub loo: Option<Loo>,
+    /// If it was asked for: the share of one part's variance that each other part explains, largest first.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sensitivity: Option<Vec<Share>>,
+    /// The name of that one part.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub explained: String,
+    /// The sampled runs that the shares are to be found from, and the names of their parts.
+    #[serde(skip)]
+    pub(crate) rows: Option<(Vec<String>, Rows)>,
     /// For the likeliest state of a network: the names of its variables.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub variables: Vec<String>,
@@ -76,7 +87,7 @@ pub struct Answer {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Attempt {
-    /// `enumeration`, `chains`, `elimination`, `forward`, `mcmc` or `smc`.
+    /// `enumeration`, `chains`, `elimination`, `forward`, `sobol`, `splitting`, `mcmc` or `smc`.
     pub method: &'static str,
     /// The method's work, in the planner's units. For `forward` this is the number of runs.
     pub work: u64,
@@ -296,7 +307,7 @@ impl Answer {
             .first()
             .is_some_and(|outcome| outcome.value.is_int());
         let summary =
-            points(&outcomes).map(|points| Summary::of_outcomes(&outcomes, &points, is_whole));
+            points(&outcomes).map(|points| Summary::of_outcomes(&outcomes, points, is_whole));
         let log_evidence = if is_one {
             0.0
         } else {
@@ -325,6 +336,9 @@ impl Answer {
             summary: None,
             play: Play::default(),
             loo: None,
+            sensitivity: None,
+            explained: String::new(),
+            rows: None,
             variables: Vec::new(),
             parts: Vec::new(),
             warnings: Vec::new(),

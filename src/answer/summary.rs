@@ -1,13 +1,13 @@
 //! The mean, quantiles and histogram of a numeric result.
 
+use crate::answer::histogram::{Shape, histogram};
 use crate::answer::schema::Outcome;
 use crate::answer::tuning::mean::ACCURACY;
-use crate::answer::tuning::summary::*;
 use pel_runtime::moments::Moments;
 use pel_runtime::sketch::Point;
 use serde::{Serialize, Serializer};
 
-const LEVELS: [f64; 7] = [0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975];
+pub const LEVELS: [f64; 7] = [0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975];
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -18,10 +18,27 @@ pub struct Summary {
     /// If sampled: the standard error of the mean.
     #[serde(rename = "mean_stderr", skip_serializing_if = "Option::is_none")]
     pub stderr: Option<f64>,
-    /// Pairs of a level and its quantile, for 2.5, 5, 25, 50, 75, 95 and 97.5 per cent.
+    /// Pairs of a level and its quantile, for 2.5, 5, 25, 50, 75, 95 and 97.5 per cent, and for any that were asked
+    /// for. They are in ascending order.
     #[serde(serialize_with = "by_level")]
     pub quantiles: Vec<(f64, f64)>,
+    /// If any quantiles were asked for: the standard error of each of `quantiles`.
+    #[serde(serialize_with = "by_level", skip_serializing_if = "Vec::is_empty")]
+    pub quantile_stderrs: Vec<(f64, f64)>,
+    /// Likewise, the mean of the share beyond each: above it from a half on, and else below.
+    #[serde(serialize_with = "by_level", skip_serializing_if = "Vec::is_empty")]
+    pub tail_means: Vec<(f64, f64)>,
+    #[serde(serialize_with = "by_level", skip_serializing_if = "Vec::is_empty")]
+    pub tail_mean_stderrs: Vec<(f64, f64)>,
     pub histogram: Vec<Bin>,
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub shape: Shape,
+    #[serde(skip)]
+    pub(crate) asked_levels: Vec<f64>,
+    /// The ascending numbers, until the quantiles that were asked for have been found.
+    #[serde(skip)]
+    pub(crate) points: Vec<Point>,
     /// If sampled: the shape of a tail that is too heavy for `stderr` to be trusted.
     #[serde(skip)]
     pub(crate) heavy_tail: Option<f64>,
@@ -58,6 +75,12 @@ fn by_level<S: Serializer>(quantiles: &[(f64, f64)], out: S) -> Result<S::Ok, S:
     out.collect_map(entries)
 }
 
+/// The figure for a level, or NaN if there is none.
+pub fn at_level(figures: &[(f64, f64)], level: f64) -> f64 {
+    let found = figures.iter().find(|pair| pair.0 == level);
+    found.map_or(f64::NAN, |pair| pair.1)
+}
+
 /// For each bin, its cumulative probabilities `[at_least, at_most]`.
 pub fn bin_tails(bins: &[Bin]) -> Vec<[f64; 2]> {
     let total = |bins: &[Bin]| bins.iter().map(|bin| bin.p).sum::<f64>().min(1.0);
@@ -67,8 +90,13 @@ pub fn bin_tails(bins: &[Bin]) -> Vec<[f64; 2]> {
 }
 
 impl Summary {
+    /// The quantile at one of the levels in `quantiles`, and else NaN.
+    pub fn quantile(&self, level: f64) -> f64 {
+        at_level(&self.quantiles, level)
+    }
+
     /// The summary of exact outcomes, which are also given as points.
-    pub(crate) fn of_outcomes(outcomes: &[Outcome], points: &[Point], is_whole: bool) -> Summary {
+    pub(crate) fn of_outcomes(outcomes: &[Outcome], points: Vec<Point>, is_whole: bool) -> Summary {
         let ordinary = || points.iter().filter(|point| point.weight.is_normal());
         let add = |mut moments: Moments, point: &Point| {
             moments.add(point.number, point.weight);
@@ -85,7 +113,7 @@ impl Summary {
         // A chance that is too small for a float may still belong to a number that is large enough to count.
         for (outcome, point) in outcomes
             .iter()
-            .zip(points)
+            .zip(&points)
             .filter(|pair| !pair.1.weight.is_normal())
         {
             let offset = (point.number - moments.origin).clamp(f64::MIN, f64::MAX);
@@ -101,11 +129,16 @@ impl Summary {
             moments.first += offset.signum() * or_infinite(first, moments.origin);
             moments.second += or_infinite(second, moments.second);
         }
-        Summary::new(moments, points, is_whole)
+        Summary::new(moments, points, is_whole, f64::INFINITY)
     }
 
-    /// `points` are in ascending order, and there is at least one.
-    pub(crate) fn new(moments: Moments, points: &[Point], is_whole: bool) -> Summary {
+    /// `points` are in ascending order, and there is at least one. They are worth `effective` independent samples.
+    pub(crate) fn new(
+        moments: Moments,
+        points: Vec<Point>,
+        is_whole: bool,
+        effective: f64,
+    ) -> Summary {
         let ends = [points[0], points[points.len() - 1]];
         let infinite = ends
             .iter()
@@ -119,23 +152,29 @@ impl Summary {
             false if points.len() == 1 => 0.0,
             false => f64::INFINITY,
         };
-        let levels = Vec::from_iter([TAIL].into_iter().chain(LEVELS).chain([1.0 - TAIL]));
-        let found = quantiles(points, &levels);
-        let range = (found[0], found[found.len() - 1]);
-        let quantiles = LEVELS.into_iter().zip(found[1..].iter().copied()).collect();
+        let (histogram, shape) = histogram(&points, is_whole, effective);
         Summary {
             mean,
             variance,
             stderr: None,
-            quantiles,
-            histogram: histogram(points, range, is_whole),
+            quantiles: LEVELS
+                .into_iter()
+                .zip(quantiles(&points, &LEVELS))
+                .collect(),
+            quantile_stderrs: Vec::new(),
+            tail_means: Vec::new(),
+            tail_mean_stderrs: Vec::new(),
+            histogram,
+            shape,
+            asked_levels: Vec::new(),
+            points,
             heavy_tail: None,
         }
     }
 }
 
 /// For each of the ascending `levels`, the smallest number whose cumulative probability reaches it.
-fn quantiles(points: &[Point], levels: &[f64]) -> Vec<f64> {
+pub fn quantiles(points: &[Point], levels: &[f64]) -> Vec<f64> {
     let total: f64 = points.iter().map(|point| point.weight).sum();
     let (mut index, mut reached) = (0, points[0].weight);
     let quantile = |level: &f64| {
@@ -147,63 +186,4 @@ fn quantiles(points: &[Point], levels: &[f64]) -> Vec<f64> {
         points[index].number
     };
     levels.iter().map(quantile).collect()
-}
-
-/// `range` holds all but the tails.
-fn histogram(points: &[Point], range: (f64, f64), is_whole: bool) -> Vec<Bin> {
-    let least = points[0].number;
-    let most = points[points.len() - 1].number;
-    let (low, high) = match range {
-        // One value has nearly all the weight, so the width must come from the others.
-        (low, high) if low == high => (least, most),
-        middle => middle,
-    };
-    // A bin is wide enough that floats can tell its edges apart.
-    let size = low.abs().max(high.abs());
-    let finest = if is_whole || size == 0.0 {
-        (1e-15 * size).max(1.0)
-    } else {
-        1e-9 * size.max(1e-290)
-    };
-    let rough = ((high - low) / BINS).max(finest);
-    if !(rough.is_finite() && least.abs().max(most.abs()) < 1e307) {
-        return Vec::new();
-    }
-    // The width is 1, 2 or 5 times a power of ten. The edges are parsed from decimal text, so that they are round.
-    let exponent = libm::log10(rough).floor() as i32;
-    let step = [1, 2, 5]
-        .into_iter()
-        .find(|&step| step as f64 * 10f64.powi(exponent) >= rough)
-        .unwrap_or(10);
-    let edge = |index: i64| {
-        format!("{}e{exponent}", index * step)
-            .parse::<f64>()
-            .unwrap_or(0.0)
-    };
-    let index = |number: f64| (number / edge(1)).floor() as i64;
-    let mut edges: Vec<f64> = (index(low)..=index(high) + 1).map(edge).collect();
-    if least < edges[0] {
-        let first = index(least).min(index(low) - 1).max(i64::MIN / 16);
-        edges.insert(0, edge(first).min(least));
-    }
-    if most >= edges[edges.len() - 1] {
-        let last = index(most).max(index(high) + 1).min(i64::MAX / 16);
-        edges.push(edge(last + 1).max(most.next_up()));
-    }
-    let mut bins: Vec<Bin> = edges
-        .windows(2)
-        .map(|pair| Bin {
-            low: pair[0],
-            high: pair[1],
-            p: 0.0,
-            tails: None,
-        })
-        .collect();
-    let mut rest = points;
-    for bin in &mut bins {
-        let own;
-        (own, rest) = rest.split_at(rest.partition_point(|point| point.number < bin.high));
-        bin.p = own.iter().fold(0.0, |total, point| total + point.weight);
-    }
-    bins
 }

@@ -40,6 +40,26 @@ pub mod estimate {
     /// Caps the extra runs that a precision requires of a number that has not varied. Higher is slow for a constant;
     /// lower misses rare values.
     pub const MONOTONOUS: f64 = 1e6;
+    /// The most outcomes that are looked at to foresee how many runs a precision takes.
+    pub const MAX_FORECAST: usize = 256;
+}
+
+pub mod histogram {
+    /// The rough maximum of regular bins. More make the table long and noisy; fewer hide the shape.
+    pub const BINS: f64 = 25.0;
+    /// The probability at each end that goes in one wide bin. Lower lets outliers stretch the bins; higher hides tails.
+    pub const TAIL: f64 = 0.001;
+    /// Bins are logarithmic if they span this many times their lower half's width. The ratio is 10 for an exponential
+    /// number, and 23 for `lognormal 0 1`.
+    pub const SKEW: f64 = 15.0;
+    /// An atom is this many times as likely as most of the values near it, of which each side has so many.
+    pub const PROMINENCE: f64 = 8.0;
+    pub const NEIGHBOURS: usize = 4;
+    /// The least chance of an atom. Exact outcomes are often ragged, so more is asked of them.
+    pub const LEAST_SAMPLED_ATOM: f64 = 0.001;
+    pub const LEAST_EXACT_ATOM: f64 = 0.02;
+    /// Each atom adds up to two rows to a table.
+    pub const MAX_ATOMS: usize = 6;
 }
 
 pub mod layout {
@@ -57,11 +77,25 @@ pub mod mean {
     pub const REACH: f64 = 30.0;
 }
 
-pub mod summary {
-    /// The rough maximum of equal-width bins in a histogram. More make the table long and noisy; fewer hide the shape.
-    pub const BINS: f64 = 25.0;
-    /// The probability at each end that goes in one wide bin. Lower lets outliers stretch the bins; higher hides tails.
-    pub const TAIL: f64 = 0.001;
+pub mod quantiles {
+    /// A quantile with fewer independent samples beyond it gets a warning.
+    pub const FEW_BEYOND: f64 = 10.0;
+    /// So does one whose tail may have more than this share of its weight unresolved.
+    pub const UNRESOLVED_SHARE: f64 = 1e-3;
+    /// The standard error in a level that a sketch adds, in weights of the group there.
+    pub const GROUP_ERROR: f64 = 0.3;
+}
+
+pub mod sensitivity {
+    /// The most runs that are kept, and the most numbers in them. More are slow to sort; these give errors of 0.002.
+    pub const MAX_ROWS: usize = 1 << 18;
+    pub const MAX_CELLS: usize = 1 << 24;
+    /// The groups of the jackknife. Fewer make the error rough; more leave a chain's neighbouring draws in other groups.
+    pub const GROUPS: usize = 20;
+    /// The fewest runs that a bin has on average. With fewer, the fit in it is mostly noise.
+    pub const ROWS_PER_VALUE: f64 = 32.0;
+    /// A difference of sums below this share of them is only rounding.
+    pub const ROUNDING: f64 = 1e-11;
 }
 
 pub mod tails {

@@ -7,6 +7,7 @@ use serde::ser::{Serialize, SerializeMap, SerializeSeq, Serializer};
 use std::cell::Cell;
 use std::cmp::Ordering;
 use std::fmt;
+use std::hash::{DefaultHasher, Hasher};
 
 /// A value that a program gave. It displays in source syntax, and values of one type are in the
 /// order of pel's `<`.
@@ -92,6 +93,13 @@ impl Value {
     /// The text, safe to show on a terminal.
     pub(crate) fn label(&self) -> String {
         crate::diagnostic::harmless(&self.to_string())
+    }
+
+    /// A hash that is the same in every process of one build.
+    pub(crate) fn hash(&self) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        hasher.write(self.to_string().as_bytes());
+        hasher.finish()
     }
 
     pub(crate) fn is_int(&self) -> bool {

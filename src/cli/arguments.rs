@@ -38,7 +38,7 @@ pub struct ExactFlags {
     #[arg(long)]
     rational: bool,
     /// Give only the mean and the variance, which may be found where the outcomes are too many to list
-    #[arg(long, conflicts_with_all = ["all", "cumulative", "marginals", "most_likely", "plot"])]
+    #[arg(long, conflicts_with_all = ["all", "cumulative", "marginals", "most_likely", "plot", "quantiles", "sensitivity"])]
     pub mean: bool,
     /// The share that may be cut from an endless or huge tree of runs
     #[arg(long, default_value = "1e-12")]
@@ -107,12 +107,19 @@ impl SamplingFlags {
 pub struct DrawFlags {
     #[command(flatten)]
     pub sampling: SamplingFlags,
-    /// How the samples come to heed the evidence
-    #[arg(long, default_value = "forward", value_parser = named(Sampler::ALL, Sampler::name))]
-    pub method: Sampler,
     /// Write every sample and its weight: as JSON Lines if the name ends in .jsonl, else as CSV
     #[arg(long, value_name = "FILE", conflicts_with = "marginals")]
     pub draws: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[group(skip)]
+pub struct MethodFlags {
+    #[command(flatten)]
+    pub draws: DrawFlags,
+    /// How the samples are made [default: forward, and with `--precision` sobol where that pays]
+    #[arg(long, value_parser = named(Sampler::ALL, Sampler::name))]
+    pub method: Option<Sampler>,
 }
 
 #[derive(Args)]
@@ -176,8 +183,14 @@ pub struct OutputFlags {
     /// Give the distribution of each part of a tuple, a record or an array
     #[arg(long)]
     pub marginals: bool,
+    /// Also give these quantiles, in per cent, each with its error and the mean of the tail beyond it
+    #[arg(long, value_name = "1,50,99", value_delimiter = ',', value_parser = level)]
+    quantiles: Vec<f64>,
+    /// Also give the share of this part's variance that each other part explains
+    #[arg(long, value_name = "PART")]
+    sensitivity: Option<String>,
     /// Give only the likeliest outcome, which may be found where the outcomes are too many to list
-    #[arg(long, conflicts_with_all = ["cumulative", "marginals"])]
+    #[arg(long, conflicts_with_all = ["cumulative", "marginals", "quantiles", "sensitivity"])]
     pub most_likely: bool,
     /// Also list the decisions that best play reaches, with the mean of each move
     #[arg(long)]
@@ -199,8 +212,23 @@ pub enum Format {
 }
 
 impl OutputFlags {
+    /// Adds what is asked for here to the options of a sampled answer.
+    pub fn for_samples(&self, options: SampleOptions) -> SampleOptions {
+        options
+            .brief(self.is_brief())
+            .quantiles(self.quantiles.clone())
+            .set_if(self.sensitivity.clone(), SampleOptions::sensitivity)
+    }
+
+    pub fn for_exact(&self, options: ExactOptions) -> ExactOptions {
+        options
+            .policy(self.policy)
+            .quantiles(self.quantiles.clone())
+            .set_if(self.sensitivity.clone(), ExactOptions::sensitivity)
+    }
+
     /// Whether the only output is a table that leaves out the outcomes, if they are many.
-    pub fn is_brief(&self) -> bool {
+    fn is_brief(&self) -> bool {
         self.format == Format::Table && !self.all && self.plot.is_none()
     }
 }
@@ -237,6 +265,15 @@ fn count(text: &str) -> Result<u64, &'static str> {
         .ok()
         .or(float.map(|number| number as u64))
         .ok_or("write a whole number, such as 1000 or 1e6")
+}
+
+/// Reads a level in per cent. The share is parsed from decimal text too, so that 99.9 gives just 0.999.
+fn level(text: &str) -> Result<f64, &'static str> {
+    let per_cent: Option<f64> = text.trim().trim_end_matches('%').parse().ok();
+    per_cent
+        .filter(|&per_cent| 0.0 < per_cent && per_cent < 100.0)
+        .and_then(|per_cent| format!("{per_cent}e-2").parse().ok())
+        .ok_or("write levels in per cent, above 0 and below 100, such as 1,50,99.9")
 }
 
 fn size(text: &str) -> Result<usize, &'static str> {

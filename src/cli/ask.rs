@@ -154,7 +154,8 @@ impl Asker<'_> {
     fn ask_model(&self, model: &Model) -> Result<Answer, Error> {
         self.ask(self.output.marginals, |question| {
             match (&question, self.draws) {
-                (Question::Sample(options), Some(path)) => write_draws(model, options, path),
+                (Question::Sample(options), Some(path)) => write_draws(model, options, false, path),
+                (Question::Run(options), Some(path)) => write_draws(model, options, true, path),
                 _ => model.ask(&question),
             }
         })
@@ -279,14 +280,20 @@ impl Asker<'_> {
 }
 
 /// Samples, and writes each finished run. If sampling fails or is stopped, the file is left as it was.
-fn write_draws(model: &Model, options: &SampleOptions, path: &Path) -> Result<Answer, Error> {
+fn write_draws(
+    model: &Model,
+    options: &SampleOptions,
+    is_run: bool,
+    path: &Path,
+) -> Result<Answer, Error> {
     let is_pipe = path.metadata().is_ok_and(|found| !found.is_file());
     let is_json = has_ending(path, &["jsonl", "ndjson", "json"]);
-    let mut writer = if is_json {
+    let writer = if is_json {
         DrawWriter::json_lines()
     } else {
         DrawWriter::csv(!is_pipe)
     };
+    let mut writer = writer.by_run(is_run);
     loop {
         let mut sampled = None;
         let written = files::replace(path, |file| {

@@ -1,6 +1,8 @@
 //! The commands, and which flags each takes.
 
-use crate::arguments::{DrawFlags, ExactFlags, Format, LimitFlags, SamplingFlags, Stage};
+use crate::arguments::{
+    DrawFlags, ExactFlags, Format, LimitFlags, MethodFlags, SamplingFlags, Stage,
+};
 use crate::ask::QuestionFlags;
 use crate::input::InputFlags;
 use clap::{Parser, Subcommand};
@@ -22,13 +24,13 @@ pub struct Arguments {
 pub enum Command {
     /// Give the exact answer if it comes quickly, and else sample by the method that suits the program
     #[command(after_help = "Example:\n  pel run -e 'max (uniform 1 20) (uniform 1 20)'")]
-    Run(QuestionFlags<SamplingFlags>),
+    Run(QuestionFlags<DrawFlags>),
     /// Find the distribution of the result
     #[command(after_help = "Example:\n  pel exact --rational -e 'uniform 1 6 + uniform 1 6'")]
     Exact(QuestionFlags<ExactFlags>),
     /// Estimate the distribution, with standard errors
     #[command(after_help = "Example:\n  pel sample -n 1e5 --seed 1 -e 'uniform_real 0 1 < 0.3'")]
-    Sample(QuestionFlags<DrawFlags>),
+    Sample(QuestionFlags<MethodFlags>),
     /// Show a program under the three strategies, side by side
     #[command(after_help = "Example:\n  pel compare -e '(\\x. x == x) (true <+> false)'")]
     Compare {

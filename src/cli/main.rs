@@ -11,11 +11,11 @@ mod reduce;
 mod repl;
 mod terminal;
 
-use arguments::{Format, Stage};
+use arguments::{Format, SetIf, Stage};
 use clap::{CommandFactory, Parser};
 use commands::{Arguments, Command};
-use pel::Question;
 use pel::report::{to_csv, to_json};
+use pel::{ExactOptions, Question, SampleOptions};
 
 use input::Subject;
 use std::process::ExitCode;
@@ -45,13 +45,15 @@ fn run(command: Command) -> Result<(), Failure> {
             limits,
         } => return reduce.run(&program, &limits),
         Command::Run(flags) => {
-            let options = flags.own.options().brief(flags.output.is_brief()).seeded();
-            let exact = |limits| {
-                pel::ExactOptions::default()
-                    .policy(flags.output.policy)
-                    .limits(limits)
-            };
-            flags.run(None, |limits, marginals| match marginals {
+            let options = flags.output.for_samples(flags.own.sampling.options());
+            let options = options.seeded();
+            let exact = |limits| (flags.output).for_exact(ExactOptions::default().limits(limits));
+            let draws = flags.own.draws.as_deref();
+            arguments::require(
+                draws.is_none() || !(flags.output.most_likely || flags.output.policy),
+                "`--draws` does not go with `--most-likely` or `--policy`",
+            )?;
+            flags.run(draws, |limits, marginals| match marginals {
                 _ if flags.output.most_likely => Question::MostLikely(exact(limits)),
                 true if flags.output.policy => Question::ExactMarginals(exact(limits)),
                 false if flags.output.policy => Question::Exact(exact(limits)),
@@ -60,7 +62,7 @@ fn run(command: Command) -> Result<(), Failure> {
             })
         }
         Command::Exact(flags) => flags.run(None, |limits, marginals| {
-            let options = flags.own.options(limits).policy(flags.output.policy);
+            let options = flags.output.for_exact(flags.own.options(limits));
             match marginals {
                 _ if flags.own.mean => Question::Mean(options),
                 _ if flags.output.most_likely => Question::MostLikely(options),
@@ -77,9 +79,9 @@ fn run(command: Command) -> Result<(), Failure> {
                 !flags.output.policy,
                 "`--policy` is exact, so it is for `pel exact` and `pel run`; `pel sample` plays by it",
             )?;
-            let own = &flags.own;
-            let options = own.sampling.options().sampler(own.method);
-            let options = options.brief(flags.output.is_brief()).seeded();
+            let own = &flags.own.draws;
+            let options = flags.output.for_samples(own.sampling.options()).seeded();
+            let options = options.set_if(flags.own.method, SampleOptions::sampler);
             flags.run(own.draws.as_deref(), |limits, marginals| match marginals {
                 true => Question::SampleMarginals(options.clone().limits(limits)),
                 false => Question::Sample(options.clone().limits(limits)),

@@ -1,6 +1,6 @@
 //! Standard output, standard error, the exit status, progress and Ctrl-C.
 
-use indicatif::{HumanCount, ProgressBar};
+use indicatif::{HumanCount, HumanDuration, ProgressBar};
 use pel::{Diagnostic, Error, Handle};
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
@@ -94,6 +94,15 @@ pub fn has_colour(stream: &impl IsTerminal) -> bool {
         && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
 }
 
+/// The time that the planned runs will yet take, at the pace since `first`, which is when they were first seen.
+fn time_left(handle: &Handle, first: &mut Option<(Instant, u64)>) -> Option<Duration> {
+    let (runs, planned) = (handle.runs(), handle.planned_runs());
+    let (since, before) = first.take().unwrap_or((Instant::now(), runs));
+    *first = planned.map(|_| (since, before));
+    let ratio = planned?.checked_sub(runs)? as f64 / (runs - before) as f64;
+    Duration::try_from_secs_f64(ratio * since.elapsed().as_secs_f64()).ok()
+}
+
 /// While this lives, Ctrl-C interrupts the work that has its handle, and a terminal shows progress.
 pub struct Watch {
     /// When the timeout began.
@@ -117,6 +126,7 @@ impl Watch {
 
             let thread = std::thread::spawn(move || {
                 let bar = ProgressBar::new_spinner();
+                let mut first = None;
                 while receiver.recv_timeout(Duration::from_millis(400))
                     == Err(RecvTimeoutError::Timeout)
                 {
@@ -125,8 +135,11 @@ impl Watch {
                         runs => format!("{} runs", HumanCount(runs)),
                     };
                     let seconds = started.elapsed().as_secs();
+                    let left = time_left(&handle, &mut first).map_or(String::new(), |left| {
+                        format!(", about {} left", HumanDuration(left))
+                    });
                     bar.set_message(format!(
-                        "{runs}, {seconds} s; Ctrl-C prints what is known so far"
+                        "{runs}, {seconds} s{left}; Ctrl-C prints what is known so far"
                     ));
                     bar.tick();
                 }

@@ -20,6 +20,8 @@ pub enum Patience {
     UntilHopeless,
     /// Also once it has cost as much as MCMC would, or when it will clearly do worse for that cost.
     BesideChains,
+    /// After a pilot on Sobol points, unless that shows a gain.
+    WhileSobolPays,
 }
 
 /// The runs that forward sampling gets, where chains could take over.
@@ -34,7 +36,7 @@ struct Allowance {
 pub struct Forecast<'a> {
     task: &'a Task<'a>,
     options: &'a SampleOptions,
-    patience: Patience,
+    pub patience: Patience,
     /// Computed on first use. `None` means that the survey failed.
     survey: OnceLock<Option<Survey>>,
 }

@@ -1,29 +1,56 @@
-//! Forward sampling (rejection and likelihood weighting): estimates from independent runs.
+//! Forward sampling (rejection and likelihood weighting): estimates from independent runs, or from Sobol points.
 
 use super::forecast::{Forecast, Patience};
 use super::posterior::{IMPRECISE, Sink};
+use super::sobol::{Trial, without_lanes};
 use super::task::{Decline, Task};
-use crate::answer::columns::Columns;
-use crate::answer::estimate::{estimate, has_precision};
+use crate::answer::columns::{Columns, Parts};
+use crate::answer::estimate::{estimate, has_precision, runs_for_precision};
 use crate::answer::layout::Cut;
 use crate::answer::schema::Answer;
+use crate::answer::sensitivity::Rows;
 use crate::answer::value::Value;
 use crate::error::{Error, Found, conclude, known_of};
 use crate::model::compiled::{Code, Compiled};
 use crate::options::{Asked, Method, SampleOptions, Sampler};
 use crate::plan::tuning::forward::*;
 use pel_distributions::Reals;
-use pel_runtime::sample::{Job, blocks_for, sample};
+use pel_runtime::blocks::Blocks;
+use pel_runtime::sample::{Job, sample};
 use pel_runtime::tally::{Draws, MAX_WORDS, Numbers, Tally};
 use pel_runtime::value::read_tokens;
 use pel_support::limits::Overrun;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// What some blocks of runs have given, and the limit that ended them early, if one did.
+#[derive(Default, serde::Serialize, serde::Deserialize)]
+pub struct Piece {
+    pub tally: Tally,
+    pub parts: Parts,
+    pub limit: Option<Overrun>,
+    /// Why the runs were stopped in favour of another method.
+    #[serde(skip)]
+    pub given_up: Option<Decline>,
+}
+
+impl Piece {
+    /// Adds later runs.
+    pub fn merge(&mut self, other: Piece) {
+        if other.tally.numbers != Numbers::None {
+            self.tally.numbers = other.tally.numbers;
+        }
+        self.tally.merge(other.tally);
+        self.parts.merge(other.parts);
+        self.limit = self.limit.or(other.limit);
+    }
+}
 
 impl Task<'_> {
     /// `pel sample`: the sampler that the options name.
     pub fn sample(&self, options: &SampleOptions, sink: Option<&mut Sink>) -> Found {
-        if options.sampler != Sampler::Mcmc
+        if options.sampler != Some(Sampler::Mcmc)
             && (options.chains.is_some() || options.warmup.is_some())
         {
             return Err(Error::usage(
@@ -31,16 +58,19 @@ impl Task<'_> {
                 "add `--method mcmc`",
             ));
         }
-        if options.sampler != Sampler::Forward {
-            return self.sample_posterior(options, sink);
+        if let Some(sampler) = options.sampler.filter(|each| each.is_for_posteriors()) {
+            return self.sample_posterior(sampler, options, sink);
+        }
+        let options = &options.clone().seeded();
+        if options.precision.is_some()
+            && sink.is_none()
+            && let Some(found) = self.try_sobol(options)
+        {
+            return found;
         }
         let (mut found, _) = self.forward(options, Patience::Full, sink);
-        self.note(
-            Method::Sampling(Sampler::Forward),
-            runs_of(&mut found),
-            true,
-            "it was asked for",
-        );
+        let method = Method::Sampling(options.sampler.unwrap_or_default());
+        self.note(method, runs_of(&mut found), true, "it was asked for");
         found
     }
 
@@ -84,54 +114,86 @@ impl Task<'_> {
         (found, shortfall)
     }
 
-    /// A result that holds continuous Reals has too many values to list, so its parts are tallied too, even if they
-    /// are not asked for.
-    ///
-    /// If a sequence turns out to vary in length, sampling restarts without splitting that sequence. With a `sink`,
-    /// which has already received runs, it cannot restart, and the answer has no parts.
-    fn forward(
+    /// `options` has a seed.
+    pub fn forward(
         &self,
         options: &SampleOptions,
         patience: Patience,
-        mut sink: Option<&mut Sink>,
+        sink: Option<&mut Sink>,
     ) -> (Found, Option<Decline>) {
-        let model = self.model();
-        let cut = match self.asked {
-            Asked::Parts => Some(Cut::Arrays),
-            _ => (model.result().has_real_parts() && model.is_continuous())
-                .then_some(Cut::Everything),
-        };
-        let mut columns = cut.map(|cut| {
-            Columns::new(
-                cut,
-                model.is_continuous(),
-                !self.is_summary(options),
-                self.bounds.max_memory / 2,
-            )
-        });
-        let options = &options.clone().seeded();
-        loop {
-            let mut given_up = None;
-            let forecast = Forecast::new(self, options, patience);
-            let mut found = self.tally(
-                options,
-                &forecast,
-                &mut given_up,
-                columns.as_mut(),
-                sink.as_deref_mut(),
-            );
-            if sink.is_none()
-                && columns
-                    .as_mut()
-                    .is_some_and(|columns| std::mem::take(&mut columns.is_spoilt))
-            {
-                continue;
+        match self.piece(options, 0..u64::MAX, patience, sink) {
+            Ok((piece, sampler)) => {
+                let given_up = piece.given_up;
+                (self.estimate(options, &sampler, piece), given_up)
             }
-            if let (Some(answer), Some(columns)) = (known_of(&mut found), columns) {
-                answer.parts = columns.answers(answer);
-            }
-            return (found, given_up);
+            Err(error) => (Err(error), None),
         }
+    }
+
+    /// Makes the runs of these blocks.
+    ///
+    /// If a sequence turns out to vary in length, sampling restarts without splitting that sequence. With a `sink`,
+    /// which has already received runs, it cannot restart, and the answer has no parts.
+    pub fn piece(
+        &self,
+        options: &SampleOptions,
+        blocks: Range<u64>,
+        patience: Patience,
+        mut sink: Option<&mut Sink>,
+    ) -> Result<(Piece, Arc<Compiled>), Error> {
+        let mut columns = self.columns(options);
+        let (mut job, sampler) = self.prepare(options, sink.is_some())?;
+        let end = blocks.end.min(job.blocks.end);
+        job.blocks = blocks.start.min(end)..end;
+        // Only the first runs of the whole job are kept, and evidence may reject any number before those.
+        let is_early = job.division.first_run(job.blocks.start) < Rows::capacity(1) as u64;
+        if let Some(columns) = &mut columns
+            && self.extras.sensitivity.is_some()
+            && (is_early || self.model().has_evidence())
+        {
+            columns.rows = Some(Rows::default());
+        }
+        loop {
+            let forecast = Forecast::new(self, options, patience);
+            let watcher = Watcher {
+                task: self,
+                options,
+                job: &job,
+                sampler: &sampler,
+                forecast,
+                columns: columns.as_mut(),
+                sink: sink.as_deref_mut(),
+                value: Value(Vec::new()),
+                is_precise: false,
+                given_up: None,
+            };
+            let mut piece = watcher.run()?;
+            let is_spoilt = |columns: &mut Columns| std::mem::take(&mut columns.is_spoilt);
+            if sink.is_some() || !columns.as_mut().is_some_and(is_spoilt) {
+                piece.parts = columns.map(Columns::into_parts).unwrap_or_default();
+                return Ok((piece, sampler));
+            }
+        }
+    }
+
+    /// A result that holds continuous Reals has too many values to list, so its parts are tallied too, even if they
+    /// are not asked for.
+    fn cut(&self) -> Option<Cut> {
+        let model = self.model();
+        let has_many = model.result().has_real_parts() && model.is_continuous();
+        match self.asked {
+            Asked::Parts => Some(Cut::Arrays),
+            _ => (has_many || self.extras.wants_parts(&model.result())).then_some(Cut::Everything),
+        }
+    }
+
+    fn columns(&self, options: &SampleOptions) -> Option<Columns> {
+        Some(Columns::new(
+            self.cut()?,
+            self.model().is_continuous(),
+            !self.is_summary(options),
+            self.bounds.max_memory / 2,
+        ))
     }
 
     /// Whether the result is continuous, and only its summaries are wanted.
@@ -139,102 +201,48 @@ impl Task<'_> {
         options.summary && self.model().is_continuous() && self.model().result().has_reals()
     }
 
-    fn tally(
-        &self,
-        options: &SampleOptions,
-        forecast: &Forecast,
-        given_up: &mut Option<Decline>,
-        mut columns: Option<&mut Columns>,
-        mut sink: Option<&mut Sink>,
-    ) -> Found {
-        let (job, sampler) = self.prepare(options, columns.is_some() || sink.is_some())?;
-        let mut is_precise = false;
-        let mut value = Value(Vec::new());
-        let mut watcher = |tally: Option<&Tally>, draws: &Draws| {
-            for (key, weight) in draws.iter() {
-                read_tokens(sampler.engine.program(), &Reals::Float, key, &mut value.0);
-                columns
-                    .iter_mut()
-                    .for_each(|columns| columns.add(&value, weight));
-                match &mut sink {
-                    Some(sink) => sink(&value, weight.ln(), None)?,
-                    None if columns.as_ref().is_some_and(|columns| columns.is_spoilt) => {
-                        return ControlFlow::Break(());
-                    }
-                    None => {}
-                }
+    /// The answer from all the runs. A search for modes gives a second opinion. `options` has a seed.
+    pub fn estimate(&self, options: &SampleOptions, sampler: &Compiled, piece: Piece) -> Found {
+        let Piece { tally, limit, .. } = piece;
+        let seed = options.seed_or_random();
+        let mut answer = estimate(|key| sampler.value(key), &tally, seed, sampler.choice);
+        if options.sampler == Some(Sampler::Sobol) {
+            match self.takes_points(sampler) {
+                true => answer.sampling_mut().sampler = Sampler::Sobol,
+                false => answer.warnings.extend(without_lanes(self.model())),
             }
-            let Some(tally) = tally else {
-                return ControlFlow::Continue(());
-            };
-            let has = |wanted| {
-                has_precision(tally, wanted)
-                    && columns.iter().all(|columns| columns.have_precision(wanted))
-            };
-            is_precise = options.precision.is_some_and(has);
-            let is_hopeless = options.samples.is_none()
-                && tally.runs >= HOPELESS_RUNS
-                && tally.total().count == 0;
-            if is_precise || is_hopeless || columns.iter().any(|columns| columns.is_full) {
-                return ControlFlow::Break(());
-            }
-            let verdict = forecast.verdict(tally, job.runs.min(HOPELESS_RUNS));
-            verdict.map_break(|why| *given_up = why)
-        };
-        let (tally, limit) = sample(&*sampler.engine, &job, &self.bounds, &mut watcher)
-            .map_err(|fault| self.model().fault(fault))?;
-        let is_imprecise = options.precision.is_some()
-            && !is_precise
-            && given_up.is_none()
-            && tally.total().count > 0;
-        let is_full = columns.is_some_and(|columns| columns.is_full);
-        let limit = limit
-            .or(is_full.then_some(Overrun::Memory))
-            .or(is_imprecise.then_some(IMPRECISE));
-        self.estimate(options, &sampler, &tally, limit, given_up.is_none())
-    }
-
-    /// The answer from a tally. With `wants_check`, a search for modes gives a second opinion. `options` has a seed.
-    pub fn estimate(
-        &self,
-        options: &SampleOptions,
-        sampler: &Compiled,
-        tally: &Tally,
-        limit: Option<Overrun>,
-        wants_check: bool,
-    ) -> Found {
-        let mut answer = estimate(
-            |key| sampler.value(key),
-            tally,
-            options.seed_or_random(),
-            sampler.choice,
-        );
-        if wants_check
+        }
+        if piece.given_up.is_none()
             && limit.is_none()
-            && let Some(warning) = self.missed_by_forward_runs(options, tally, &answer)
+            && let Some(warning) = self.missed_by_forward_runs(options, &tally, &answer)
         {
             answer.warnings.push(warning);
             answer.sampling_mut().is_unreliable = true;
         }
         answer.warn_of_mean();
-        conclude(answer, limit, self.bounds.max_steps)
+        let mut found = conclude(answer, limit, self.bounds.max_steps);
+        if let Some(answer) = known_of(&mut found) {
+            piece.parts.complete(answer);
+        }
+        found
     }
 
-    /// Checks the options, and compiles for them.
+    /// Checks the options, and compiles for them. With `has_sink`, each run is kept even if the result has no parts.
     pub fn prepare(
         &self,
         options: &SampleOptions,
-        keeps_draws: bool,
+        has_sink: bool,
     ) -> Result<(Job, Arc<Compiled>), Error> {
         options
             .broken_rule()
             .map_or(Ok(()), |rule| Err(Error::usage(rule, "")))?;
-        let runs = options.samples.unwrap_or(if options.precision.is_some() {
-            100_000_000_000
-        } else {
-            1_000_000
-        });
+        let usual = match options.precision {
+            Some(_) => MOST_PRECISE_RUNS,
+            None => options.affordable.unwrap_or(USUAL_RUNS),
+        };
+        let runs = options.samples.unwrap_or(usual);
         let seed = options.seed_or_random();
+        let keeps_draws = has_sink || self.cut().is_some();
         let code = Code {
             keeps_draws,
             ..Code::for_sampling(options)
@@ -258,10 +266,15 @@ impl Task<'_> {
                 error
             })?;
         self.sampled.get_or_init(|| sampler.clone());
+        let division = match options.sampler {
+            Some(Sampler::Sobol) if self.takes_points(&sampler) => Blocks::sobol(runs),
+            _ => Blocks::Independent,
+        };
         let job = Job {
             seed,
             runs,
-            blocks: 0..blocks_for(runs),
+            blocks: 0..division.count_for(runs),
+            division,
             threads: options.thread_count(),
             mode: sampler.mode,
             keep_draws: keeps_draws,
@@ -280,7 +293,112 @@ impl Task<'_> {
     }
 }
 
-fn runs_of(found: &mut Found) -> u64 {
+/// Follows the runs of a job as they come, and says when there are enough.
+struct Watcher<'a, 's> {
+    task: &'a Task<'a>,
+    options: &'a SampleOptions,
+    job: &'a Job,
+    sampler: &'a Compiled,
+    forecast: Forecast<'a>,
+    columns: Option<&'a mut Columns>,
+    sink: Option<&'a mut Sink<'s>>,
+    /// A reusable buffer.
+    value: Value,
+    is_precise: bool,
+    given_up: Option<Decline>,
+}
+
+impl Watcher<'_, '_> {
+    fn run(mut self) -> Result<Piece, Error> {
+        let (task, job, engine) = (self.task, self.job, &*self.sampler.engine);
+        self.plan(Some(job.runs).filter(|_| self.options.precision.is_none()));
+        let mut watch = |tally: Option<&Tally>, draws: &Draws| {
+            self.take(draws)?;
+            tally.map_or(ControlFlow::Continue(()), |tally| self.judge(tally))
+        };
+        let sampled = sample(engine, job, &task.bounds, &mut watch);
+        self.plan(None);
+        let (tally, limit) = sampled.map_err(|fault| task.model().fault(fault))?;
+        let is_imprecise = self.options.precision.is_some()
+            && !self.is_precise
+            && self.given_up.is_none()
+            && tally.total().count > 0;
+        let is_full = self.columns.is_some_and(|columns| columns.is_full);
+        Ok(Piece {
+            tally,
+            parts: Parts::default(),
+            limit: limit
+                .or(is_full.then_some(Overrun::Memory))
+                .or(is_imprecise.then_some(IMPRECISE)),
+            given_up: self.given_up,
+        })
+    }
+
+    /// Says how many more runs are expected, for a display of progress.
+    fn plan(&self, more: Option<u64>) {
+        let control = &self.task.bounds.control;
+        let planned = more.map(|more| control.progress.load(Relaxed).saturating_add(more));
+        control.planned.store(planned.unwrap_or(0), Relaxed);
+    }
+
+    fn take(&mut self, draws: &Draws) -> ControlFlow<()> {
+        let program = self.sampler.engine.program();
+        for (key, weight) in draws.iter() {
+            read_tokens(program, &Reals::Float, key, &mut self.value.0);
+            if let Some(columns) = &mut self.columns {
+                columns.add(&self.value, weight);
+            }
+            match &mut self.sink {
+                Some(sink) => sink(&self.value, weight.ln(), None)?,
+                None if self.columns.iter().any(|columns| columns.is_spoilt) => {
+                    return ControlFlow::Break(());
+                }
+                None => {}
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    /// Whether to go on after a block.
+    fn judge(&mut self, tally: &Tally) -> ControlFlow<()> {
+        let is_sobol = self.job.division != Blocks::Independent;
+        if let Some(columns) = self.columns.as_mut().filter(|_| is_sobol) {
+            columns.close_block(tally.replicates.latest);
+        }
+        let columns = self.columns.as_deref();
+        let mut expected = self.job.runs;
+        // Stopping at the first of many looks at a noisy error would favour errors that are too small.
+        let is_due = !is_sobol || tally.replicates.latest % LOOK_EVERY == LOOK_EVERY - 1;
+        if let Some(wanted) = self
+            .options
+            .precision
+            .filter(|_| is_due || tally.runs == expected)
+        {
+            self.is_precise = has_precision(tally, wanted)
+                && columns.is_none_or(|columns| columns.have_precision(wanted));
+            expected = expected.min(runs_for_precision(tally, wanted));
+            self.plan(expected.checked_sub(tally.runs));
+        }
+        let is_hopeless = self.options.samples.is_none()
+            && tally.runs >= HOPELESS_RUNS
+            && tally.total().count == 0;
+        if self.is_precise || is_hopeless || columns.is_some_and(|columns| columns.is_full) {
+            return ControlFlow::Break(());
+        }
+        let trial = Trial {
+            tally,
+            columns,
+            expected,
+        };
+        let verdict = match self.forecast.patience {
+            Patience::WhileSobolPays => trial.verdict(),
+            _ => (self.forecast).verdict(tally, self.job.runs.min(HOPELESS_RUNS)),
+        };
+        verdict.map_break(|why| self.given_up = why)
+    }
+}
+
+pub fn runs_of(found: &mut Found) -> u64 {
     known_of(found)
         .and_then(|answer| answer.sampling.as_ref())
         .map_or(0, |sampling| sampling.samples)

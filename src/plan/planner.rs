@@ -1,5 +1,6 @@
 //! The plan: which methods are tried, in which order, and what is tried next when a method fails.
 
+use super::budget::own_up;
 use super::engines::{Search, is_too_large, limit_of};
 use super::forecast::{Forecast, Patience};
 use super::offers::{MEAN_EFFORT, QUICK_EFFORT};
@@ -16,11 +17,10 @@ impl Task<'_> {
     pub fn run(&self, options: &SampleOptions) -> Found {
         // Only the draws of Markov chains are kept for a leave-one-out fit.
         if options.loo {
-            let sampler = if options.sampler == Sampler::Smc {
-                Sampler::Smc
-            } else {
-                Sampler::Mcmc
-            };
+            let sampler = options
+                .sampler
+                .filter(|&sampler| sampler != Sampler::Forward);
+            let sampler = sampler.unwrap_or(Sampler::Mcmc);
             return self.sample(&options.clone().sampler(sampler), None);
         }
         // Try for an exact answer with a small budget, and then with as much work as sampling would take.
@@ -37,7 +37,10 @@ impl Task<'_> {
                 return found;
             }
         }
-        if options.sampler != Sampler::Forward {
+        if options
+            .sampler
+            .is_some_and(|sampler| sampler != Sampler::Forward)
+        {
             return self.sample(options, None);
         }
         let options = &options.clone().seeded();
@@ -52,6 +55,19 @@ impl Task<'_> {
                 return found;
             }
         }
+        let options = &SampleOptions {
+            affordable: self.affordable_runs(options),
+            ..options.clone()
+        };
+        let mut found = self
+            .try_sobol(options)
+            .unwrap_or_else(|| self.forward_or_posterior(options, effort));
+        own_up(&mut found, options.affordable);
+        self.sharpen(found?, options)
+    }
+
+    /// `effort` is what the exact methods have had.
+    fn forward_or_posterior(&self, options: &SampleOptions, effort: f64) -> Found {
         let (forward, shortfall) = self.try_forward(options, Patience::BesideChains);
         let Some(shortfall) = shortfall else {
             return forward;
@@ -60,6 +76,11 @@ impl Task<'_> {
         if shortfall == Decline::NoRunMeetsEvidence
             && effort < 1.0
             && let Some(found) = self.exact_within(options, 1.0)
+        {
+            return found;
+        }
+        if shortfall != Decline::RunsFault
+            && let Some(found) = self.by_rare_evidence(options, shortfall)
         {
             return found;
         }

@@ -1,5 +1,6 @@
 //! Answers by MCMC and by SMC.
 
+use super::draws::Kept;
 use super::offers::samplers_for;
 use super::review::rounded_score;
 use super::task::{Decline, Task};
@@ -19,6 +20,7 @@ use pel_inference::draws::{Faults, Group, Keys};
 use pel_inference::{Halt, Unrolled, diagnostics};
 use pel_ir::Form;
 use pel_support::limits::Overrun;
+use pel_support::platform::threads::lock;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
@@ -40,16 +42,38 @@ pub struct Posterior<'a> {
 }
 
 impl Task<'_> {
-    pub fn sample_posterior(&self, options: &SampleOptions, sink: Option<&mut Sink>) -> Found {
+    pub fn sample_posterior(
+        &self,
+        sampler: Sampler,
+        options: &SampleOptions,
+        sink: Option<&mut Sink>,
+    ) -> Found {
         let posterior = Posterior::new(self, options)?;
-        let sampled = posterior.by(options.sampler, false)?;
+        let sampled = posterior.by(sampler, false)?;
         self.note(
-            Method::Sampling(options.sampler),
+            Method::Sampling(sampler),
             sampled.work,
             true,
             "it was asked for",
         );
         posterior.conclude(sampled, sink)
+    }
+
+    pub fn fault_warning(&self, faults: &Faults) -> Option<Diagnostic> {
+        let mut first = faults.first.clone()?;
+        first.fault.message = format!(
+            "{} of the runs that were tried ended in a fault, and were given no weight: {}",
+            faults.count, first.fault.message
+        );
+        first.fault.hint =
+            "if such runs are not meant to count, rule them out with `observe` or a narrower prior";
+        Some(
+            self.model()
+                .fault(first)
+                .diagnostic()
+                .clone()
+                .into_warning(),
+        )
     }
 
     /// Tries MCMC or SMC in place of forward sampling, which may have ended in a `failure`. Returns `None` if they do no better.
@@ -200,7 +224,7 @@ impl<'a> Posterior<'a> {
         let sampled = is_impossible().and_then(|is_impossible| match sampler {
             _ if is_impossible => Err(Failure::NoStart),
             Sampler::Smc => job.by_islands(wants_draws),
-            Sampler::Mcmc | Sampler::Forward => job.by_chains(),
+            _ => job.by_chains(),
         });
         sampled.map_err(|failure| self.error(failure))
     }
@@ -267,15 +291,18 @@ impl<'a> Posterior<'a> {
     }
 
     fn describe(&self, groups: &[Group], sampler: Sampler, cut: Cut) -> Answer {
-        let provenance = Provenance {
+        self.provenance().describe(groups, sampler, cut)
+    }
+
+    fn provenance(&self) -> Provenance<'_> {
+        Provenance {
             program: self.values.engine.program(),
             engine: self.values.choice,
             is_continuous: self.task.model().is_continuous(),
             is_summary: self.is_summary,
             seed: self.settings.seed,
             threads: self.settings.threads,
-        };
-        provenance.describe(groups, sampler, cut)
+        }
     }
 
     /// Why a form of the program could not be compiled.
@@ -306,24 +333,6 @@ impl<'a> Posterior<'a> {
             ).wanting_exact()),
             Failure::NoParticle(count) => Error::unmet_evidence(count, "particles"),
         }
-    }
-
-    fn fault_warning(&self, faults: &Faults) -> Option<Diagnostic> {
-        let mut first = faults.first.clone()?;
-        first.fault.message = format!(
-            "{} of the runs that were tried ended in a fault, and were given no weight: {}",
-            faults.count, first.fault.message
-        );
-        first.fault.hint =
-            "if such runs are not meant to count, rule them out with `observe` or a narrower prior";
-        Some(
-            self.task
-                .model()
-                .fault(first)
-                .diagnostic()
-                .clone()
-                .into_warning(),
-        )
     }
 
     fn rounding_warning(&self, faults: &Faults, draws: u64) -> Option<Diagnostic> {
@@ -391,7 +400,7 @@ impl<'a> Posterior<'a> {
             .doubts
             .iter()
             .map(|&doubt| about_posterior(doubt, &answer, sampled.samples, sources));
-        let of_faults = self.fault_warning(&sampled.faults);
+        let of_faults = self.task.fault_warning(&sampled.faults);
         let of_rounding = self.rounding_warning(&sampled.faults, sampled.samples);
         let warnings: Vec<Diagnostic> = doubts.chain(of_faults).chain(of_rounding).collect();
         answer.warnings.splice(0..0, warnings);
@@ -409,15 +418,16 @@ impl<'a> Posterior<'a> {
             answer.parts = self.describe(&groups, sampler, Cut::Arrays).parts;
         }
         share_with_parts(&mut answer);
-        if let Some(sink) = sink {
-            _ = groups.iter().enumerate().try_for_each(|(number, group)| {
-                let chain = (sampler == Sampler::Mcmc).then_some(number);
-                group
-                    .keys
-                    .iter()
-                    .try_for_each(|key| sink(&self.values.value(key), group.log_weight, chain))
-            });
+        if self.task.extras.sensitivity.is_some() {
+            answer.rows = Some(self.provenance().rows(&groups));
         }
+        let kept = Kept {
+            values: self.values.clone(),
+            groups,
+            are_chains: sampler == Sampler::Mcmc,
+        };
+        sink.into_iter().for_each(|sink| kept.give(sink));
+        *lock(&self.task.kept) = Some(kept);
         let is_imprecise = self.job().lack_of_precision(sampled.precision) > 1.0;
         match sampled.limit.or(is_imprecise.then_some(IMPRECISE)) {
             Some(limit) => Err(Error::cut_short(answer, limit, self.task.bounds.max_steps)),

@@ -1,5 +1,7 @@
 //! One question about a program or a network, and the record of what was tried for it.
 
+use super::draws::Kept;
+use crate::answer::extras::Extras;
 use crate::answer::schema::Attempt;
 use crate::error::{Error, Found, known_of};
 use crate::model::compiled::Compiled;
@@ -21,7 +23,10 @@ pub enum Subject<'a> {
 
 pub struct Task<'a> {
     pub subject: Subject<'a>,
+    /// What the engines must find, and what the caller wants, which may be less.
     pub asked: Asked,
+    wanted: Asked,
+    pub extras: Extras,
     pub bounds: Bounds,
     /// A network's program, once a method has needed it.
     network_model: OnceLock<Model>,
@@ -31,6 +36,7 @@ pub struct Task<'a> {
     /// The code that was sampled first.
     pub sampled: OnceLock<Arc<Compiled>>,
     pub datum: OnceLock<Option<Datum>>,
+    pub kept: Mutex<Option<Kept>>,
 }
 
 impl<'a> Task<'a> {
@@ -39,6 +45,9 @@ impl<'a> Task<'a> {
         Task {
             subject,
             asked,
+            wanted: asked,
+            extras: Extras::default(),
+            kept: Mutex::default(),
             bounds: limits.start(),
             network_model: OnceLock::new(),
             attempts: Mutex::default(),
@@ -46,6 +55,31 @@ impl<'a> Task<'a> {
             sampled: OnceLock::new(),
             datum: OnceLock::new(),
         }
+    }
+
+    /// Asks for more figures, if the result can have them.
+    pub fn with(mut self, extras: &Extras) -> Result<Self, Error> {
+        if extras.is_empty() {
+            return Ok(self);
+        }
+        let Subject::Program(model) = self.subject else {
+            return Err(Error::usage(
+                "a network's states have no quantiles and no variance",
+                "",
+            ));
+        };
+        if matches!(self.asked, Asked::Likeliest | Asked::Mean) {
+            return Err(Error::usage(
+                "quantiles and sensitivity need the whole distribution",
+                "",
+            ));
+        }
+        extras.check(&model.result())?;
+        if extras.sensitivity.is_some() {
+            self.asked = Asked::Joint;
+        }
+        self.extras = extras.clone();
+        Ok(self)
     }
 
     /// The program to run. For a network, the program returns the index of each state.
@@ -94,14 +128,20 @@ impl<'a> Task<'a> {
         };
         let model = self.program().or(self.network_model.get());
         let failure = model.and_then(|model| model.optimiser_failure.get());
-        match self.asked {
+        self.extras.add_shares(answer)?;
+        let has_parts = model.is_some_and(|model| self.extras.wants_parts(&model.result()));
+        match self.wanted {
             Asked::Parts => answer.split_into_parts(),
             Asked::Likeliest => answer.keep_likeliest(),
+            Asked::Joint if has_parts && answer.sampling.is_none() => {
+                answer.parts = answer.marginals()
+            }
             Asked::Joint | Asked::Mean => {}
         }
-        if self.asked != Asked::Parts {
-            answer.asked = self.asked;
+        if self.wanted != Asked::Parts {
+            answer.asked = self.wanted;
         }
+        self.extras.add_quantiles(answer);
         if let Subject::Network(network) = self.subject {
             if answer.sampling.is_some() {
                 network.name_answer(answer, &network.asked());
@@ -159,6 +199,8 @@ pub enum Decline {
     RunsFault,
     ChainsDidNotMix,
     UnreliableParticles,
+    NoGain,
+    NoWay,
 }
 
 impl std::fmt::Display for Decline {
@@ -178,6 +220,8 @@ impl std::fmt::Display for Decline {
             Decline::RunsFault => "forward runs end in a fault",
             Decline::ChainsDidNotMix => "Markov chains did not mix well",
             Decline::UnreliableParticles => "SMC was unreliable",
+            Decline::NoWay => "the margins lead to no reliable estimate",
+            Decline::NoGain => "a pilot gained too little over independent runs",
         })
     }
 }

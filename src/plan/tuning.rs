@@ -1,5 +1,15 @@
 //! The tuning numbers of the planner, by the file that uses them.
 
+pub mod budget {
+    /// A million runs of more steps than this take from a quarter of an hour upward.
+    pub const LONG_RUN: u64 = 1 << 17;
+    /// The pilot looks no further than this. Longer runs are taken to be this long, which leaves about a hundred.
+    pub const LONGEST_RUN: u64 = 1 << 26;
+    pub const PILOT_RUNS: u64 = 2;
+    /// The steps that all the runs then take, which is some tens of seconds.
+    pub const WORK: u64 = 10_000_000_000;
+}
+
 pub mod forecast {
     /// The runs needed before a forecast. Fewer make it noisy; more delay the switch to MCMC or SMC.
     pub const LEAST_RUNS: u64 = 1024;
@@ -30,6 +40,11 @@ pub mod forecast {
 }
 
 pub mod forward {
+    /// The runs of a job unless their number is set, and the most that a precision may take.
+    pub const USUAL_RUNS: u64 = 1_000_000;
+    pub const MOST_PRECISE_RUNS: u64 = 100_000_000_000;
+    /// On Sobol points, the precision is checked after this many blocks. More overshoot it; fewer bias the error.
+    pub const LOOK_EVERY: usize = 16;
     /// Unless a sample count is set, sampling stops after this many runs if all are rejected. Forecasts also look no
     /// further. Higher spends long on impossible evidence; lower gives up on rare evidence.
     pub const HOPELESS_RUNS: u64 = 100_000_000;
@@ -105,6 +120,17 @@ pub mod race {
     };
 }
 
+pub mod rare {
+    /// An outcome that fewer forward runs gave has an error above a tenth of its chance, and is sought by splitting.
+    pub const FEW_HITS: u64 = 100;
+    /// The most Bools of one result that are.
+    pub const MAX_PARTS: usize = 4;
+    /// Splitting is dropped if the forward count is this many standard errors from what it implies.
+    pub const AGREEMENT: f64 = 5.0;
+    /// For evidence it must give this many times the effective draws that need no warning.
+    pub const ENOUGH: f64 = 3.0;
+}
+
 pub mod review {
     /// About how many runs' work a search for modes takes. It checks forward sampling only if that has made as many
     /// runs, or if the search takes at most the second number of steps, which is a small part of a second.
@@ -121,4 +147,14 @@ pub mod settle {
     pub const CERTAIN: f64 = 1e-48;
     /// The smallest tolerance that is tried. Much lower underflows a float; higher misses huge values in rare runs.
     pub const FINEST: f64 = 1e-300;
+}
+
+pub mod sobol {
+    /// The runs after which the gain is judged. It must be the end of a round of blocks.
+    pub const PILOT_RUNS: u64 = 8192;
+    /// The least factor by which the points must cut the pilot's variance. It grows with the runs, and a run on points
+    /// costs up to this much more.
+    pub const LEAST_GAIN: f64 = 2.0;
+    /// A job of fewer pilots than this stays on the points.
+    pub const SHORT_JOB: u64 = 5;
 }

@@ -1,6 +1,7 @@
 //! The answers under several strategies, side by side.
 
 use super::table::{self, MAX_ROWS};
+use crate::answer::quantiles::per_cent;
 use crate::answer::schema::Answer;
 use crate::answer::summary::Summary;
 use crate::answer::value::Value;
@@ -41,9 +42,9 @@ pub fn side_by_side(answers: &[Named]) -> String {
     };
     // If there are too many numeric outcomes to list, show their quantiles.
     if let Some(summary) = summary.filter(|_| all().any(is_long)) {
-        for (index, (level, _)) in summary.quantiles.iter().enumerate() {
-            let label = format!("({}% quantile)", level * 100.0);
-            lines.push(line(&label, figures(&|summary| summary.quantiles[index].1)));
+        for &(level, _) in &summary.quantiles {
+            let label = format!("({}% quantile)", per_cent(level));
+            lines.push(line(&label, figures(&|summary| summary.quantile(level))));
         }
     } else {
         for (label, chances) in likeliest(answers) {

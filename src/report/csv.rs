@@ -3,7 +3,7 @@
 use super::table;
 use crate::answer::layout::{Cut, Layout};
 use crate::answer::schema::{Answer, Outcome};
-use crate::answer::summary::bin_tails;
+use crate::answer::summary::{LEVELS, bin_tails};
 use crate::answer::value::{Value, View};
 use crate::diagnostic::harmless;
 use std::borrow::Cow;
@@ -122,7 +122,7 @@ pub fn rows(answer: &Answer, cumulative: bool) -> Rows {
     rows
 }
 
-fn float(number: f64) -> String {
+pub fn float(number: f64) -> String {
     format!("{number:?}")
 }
 
@@ -198,7 +198,7 @@ fn summaries(parts: &[Answer]) -> Rows {
         if let Some(summary) = &part.summary {
             let stderr = summary.stderr.unwrap_or(0.0);
             row.extend([summary.mean, stderr, summary.variance.sqrt()].map(float));
-            row.extend(summary.quantiles.iter().map(|quantile| float(quantile.1)));
+            row.extend(LEVELS.map(|level| float(summary.quantile(level))));
         } else if let Some((p, stderr)) = truth(part) {
             row.extend([p, stderr, (p * (1.0 - p)).max(0.0).sqrt()].map(float));
         }

@@ -18,6 +18,7 @@ pub struct DrawWriter {
     cut: Option<Cut>,
     layout: Option<Layout>,
     must_restart: bool,
+    is_run: bool,
 }
 
 #[derive(serde::Serialize)]
@@ -35,6 +36,7 @@ impl DrawWriter {
             cut: None,
             layout: None,
             must_restart: false,
+            is_run: false,
         }
     }
 
@@ -48,6 +50,12 @@ impl DrawWriter {
             }),
             ..DrawWriter::json_lines()
         }
+    }
+
+    /// Whether the method is the one that [`Model::run`] takes. Else it is that of [`Model::sample`].
+    #[must_use]
+    pub fn by_run(self, is_run: bool) -> Self {
+        DrawWriter { is_run, ..self }
     }
 
     /// Whether the last `write` stopped because an array changed length. If so, the next `write` needs an empty output.
@@ -64,8 +72,9 @@ impl DrawWriter {
     ) -> (Result<Answer, Error>, io::Result<()>) {
         self.must_restart = false;
         let mut status = Ok(());
+        let is_run = self.is_run;
         let mut sample = |add: &mut (dyn FnMut(Line) -> io::Result<()> + Send)| {
-            model.visit_draws(options, |value, log_weight, chain| {
+            let each = |value: &Value, log_weight, chain: Option<usize>| {
                 status = add(Line {
                     value,
                     weight: exp(log_weight),
@@ -77,7 +86,11 @@ impl DrawWriter {
                 } else {
                     ControlFlow::Break(())
                 }
-            })
+            };
+            match is_run {
+                true => model.visit_run_draws(options, each),
+                false => model.visit_draws(options, each),
+            }
         };
         let (found, flushed) = match self.cut {
             None => {

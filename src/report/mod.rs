@@ -12,6 +12,7 @@ mod chart;
 mod comparison;
 mod csv;
 mod draws;
+mod extras;
 mod loo;
 mod mean;
 mod overview;

@@ -50,7 +50,8 @@ pub fn chances(labels: &[String], rows: &[Labelled], values: &[&Value]) -> Strin
     aligned(labels, header.collect(), rows, cells)
 }
 
-/// The mean, spread and quantiles of each number, and the likeliest value of anything else, with the error of its chance.
+/// The mean, spread and quantiles of each number, with its likeliest atom. Anything else has its likeliest value, and the
+/// error of that chance.
 pub fn summaries(labels: &[String], rows: &[Labelled]) -> String {
     let names = header("mean error sd 5% 25% 50% 75% 95% likeliest unresolved R-hat bulk tail");
     let cells = |answer: &Answer| {
@@ -62,8 +63,12 @@ pub fn summaries(labels: &[String], rows: &[Labelled]) -> String {
                 cells[1] = number(error, 2);
             }
             cells[2] = number(summary.variance.sqrt(), 4);
-            for (cell, (_, quantile)) in cells[3..8].iter_mut().zip(&summary.quantiles[1..]) {
-                *cell = located(*quantile, 4, summary);
+            for (cell, level) in cells[3..8].iter_mut().zip(table::SHOWN_LEVELS) {
+                *cell = located(summary.quantile(level), 4, summary);
+            }
+            let atoms = summary.shape.atoms.iter();
+            if let Some(atom) = atoms.max_by(|a, b| a.weight.total_cmp(&b.weight)) {
+                cells[8] = format!("{} ({})", number(atom.number, 12), chance(atom.weight));
             }
         } else {
             let best = answer.outcomes.iter().max_by(|a, b| a.p.total_cmp(&b.p));

@@ -175,18 +175,14 @@ impl<'a> Report<'a> {
         }
     }
 
-    /// A chart in SVG: bars for a distribution, traces for Markov chains, and lines for a sweep.
+    /// A chart in SVG: bars for a distribution, traces for Markov chains, a fan for an array or a sweep, and a tornado
+    /// for sensitivity.
     pub fn svg(&self) -> std::io::Result<String> {
         match self.content {
-            Content::Single(answer) => chart::svg(single::pieces(answer), self.wanted.cumulative),
-            Content::Sweep(points) => chart::sweep(points, self.wanted.cumulative),
+            Content::Single(answer) => chart::of_answer(answer, self.wanted.cumulative),
+            Content::Sweep(points) => chart::of_sweep(points, self.wanted.cumulative),
             Content::Comparison(results) => {
-                let named = |(name, answer): (&str, &Answer)| Answer {
-                    name: name.into(),
-                    ..answer.clone()
-                };
-                let answers = Vec::from_iter(comparison::known(results).into_iter().map(named));
-                chart::svg(&answers, self.wanted.cumulative)
+                chart::of_comparison(&comparison::known(results), self.wanted.cumulative)
             }
         }
     }

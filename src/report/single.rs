@@ -1,6 +1,6 @@
 //! One answer, in the form that its question asked for.
 
-use super::{csv, overview, table};
+use super::{csv, extras, overview, table};
 use crate::answer::mean::Mean;
 use crate::answer::schema::{Answer, Outcome};
 use crate::answer::value::{Value, View};
@@ -41,6 +41,8 @@ pub enum Body<'a> {
         play: &'a crate::Play,
         #[serde(skip_serializing_if = "Option::is_none")]
         loo: Option<&'a crate::Loo>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        sensitivity: Option<&'a [crate::Share]>,
     },
     Mean(Mean),
 }
@@ -61,6 +63,7 @@ impl<'a> Document<'a> {
                 marginals: answer.parts.iter().map(written).collect(),
                 play: &answer.play,
                 loo: answer.loo.as_ref(),
+                sensitivity: answer.sensitivity.as_deref(),
             },
             _ => Body::Whole(written(answer).into()),
         };
@@ -86,9 +89,11 @@ pub fn pieces(answer: &Answer) -> &[Answer] {
 }
 
 pub fn warnings(answer: &Answer) -> impl Iterator<Item = &Diagnostic> {
+    let has_levels = |part: &&Answer| part.summary.iter().any(|all| !all.asked_levels.is_empty());
     shown(answer)
         .iter()
         .chain(pieces(answer))
+        .chain(answer.parts.iter().filter(has_levels))
         .flat_map(|piece| &piece.warnings)
 }
 
@@ -102,6 +107,19 @@ pub fn distinct<'a>(warnings: impl Iterator<Item = &'a Diagnostic>) -> Vec<Diagn
 
 /// The tables, without the line that says how they were found.
 pub fn tables(answer: &Answer, wanted: table::Wanted) -> String {
+    let text = distributions(answer, wanted);
+    match asked_tables(answer, wanted) {
+        more if more.is_empty() => text,
+        more => format!("{}\n\n{more}", text.trim_end()),
+    }
+}
+
+/// The tables of the quantiles and the shares that were asked for.
+pub fn asked_tables(answer: &Answer, wanted: table::Wanted) -> String {
+    extras::quantiles(answer.pieces()) + &extras::shares(answer, wanted.all)
+}
+
+fn distributions(answer: &Answer, wanted: table::Wanted) -> String {
     let named =
         |part: &Answer| format!("{}\n{}\n", harmless(&part.name), table::body(part, wanted));
     match (answer.asked, &answer.outcomes[..]) {
@@ -147,8 +165,10 @@ pub fn rows(answer: &Answer, cumulative: bool) -> Vec<csv::Rows> {
         let columns = [("variable".to_string(), part.name.clone())];
         csv::prefixed(&columns, csv::rows(part, cumulative))
     };
-    match answer.asked {
+    let mut tables = match answer.asked {
         Asked::Parts => answer.parts.iter().map(named).collect(),
         _ => vec![csv::rows(answer, cumulative)],
-    }
+    };
+    tables.extend(extras::rows(answer, answer.pieces()));
+    tables
 }

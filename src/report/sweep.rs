@@ -64,7 +64,11 @@ pub fn tables(points: &[Point], wanted: table::Wanted) -> String {
         Some(values) => overview::chances(&labels, &rows, &values),
         None => overview::summaries(&labels, &rows),
     };
-    table + "\n"
+    let asked = |(setting, answer): &Point| match single::asked_tables(answer, wanted) {
+        tables if tables.is_empty() => tables,
+        tables => format!("{setting}\n{tables}"),
+    };
+    table + "\n" + &String::from_iter(points.iter().map(asked))
 }
 
 /// How the answers were found: once if that was the same for all.

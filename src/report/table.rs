@@ -3,11 +3,13 @@
 use crate::answer::mean::is_whole;
 use crate::answer::schema::{Answer, Mixing, Outcome, Sampling};
 use crate::answer::summary::{Bin, Summary, bin_tails};
+use crate::options::Sampler;
 use unicode_width::UnicodeWidthStr;
 
 /// With more outcomes than this, the table has a histogram, or else only the likeliest.
 pub const MAX_ROWS: usize = 50;
 const LIKELIEST_ROWS: usize = 25;
+pub const SHOWN_LEVELS: [f64; 5] = [0.05, 0.25, 0.5, 0.75, 0.95];
 const BAR_WIDTH: f64 = 30.0;
 /// A cell longer than this does not widen its column, and is shortened unless `all` is set.
 pub const MAX_CELL: usize = 60;
@@ -177,6 +179,9 @@ fn interval(bin: &Bin, is_whole: bool) -> String {
     match is_whole {
         true if bin.high - bin.low == 1.0 => bin.low.to_string(),
         true => format!("{} to {}", bin.low, bin.high - 1.0),
+        false if bin.high == bin.low.next_up() => number(bin.low, 12),
+        // The bin after an atom begins at the next float.
+        false if bin.low == 0f64.next_up() => format!("0 to {}", number(bin.high, 12)),
         false => format!("{} to {}", number(bin.low, 12), number(bin.high, 12)),
     }
 }
@@ -191,9 +196,15 @@ fn numbers(summary: &Summary, unresolved: f64) -> String {
     } else {
         ""
     };
-    let quantiles: Vec<String> = summary.quantiles[1..6]
+    let quantiles: Vec<String> = SHOWN_LEVELS
         .iter()
-        .map(|(level, value)| format!("{}% {}", level * 100.0, located(*value, 6, summary)))
+        .map(|&level| {
+            format!(
+                "{}% {}",
+                level * 100.0,
+                located(summary.quantile(level), 6, summary)
+            )
+        })
         .collect();
     format!(
         "mean {}{error}, sd {}{scope}\nquantiles {}\n",
@@ -231,8 +242,16 @@ fn samples(sampling: &Sampling) -> String {
     if let Some(chains) = sampling.chains {
         let (chains, divergences) = (chains.count, chains.divergences);
         format!("MCMC, {chains} chains, {count} draws {effective}, {divergences} divergences")
+    } else if let (Sampler::Splitting, Some(islands)) = (sampling.sampler, sampling.islands) {
+        format!("splitting, {islands} islands, {count} runs")
     } else if let Some(islands) = sampling.islands {
         format!("SMC, {islands} islands, {count} particles {effective}")
+    } else if sampling.sampler == Sampler::Sobol
+        && sampling.effective_samples.round() < count as f64
+    {
+        format!("{count} Sobol samples {effective}")
+    } else if sampling.sampler == Sampler::Sobol {
+        format!("{count} Sobol samples")
     } else if sampling.effective_samples.round() < count as f64 {
         format!("{count} samples {effective}")
     } else {
@@ -315,10 +334,13 @@ pub fn tiny_chance(outcome: &Outcome, decimals: usize) -> Option<String> {
 /// Formats a location, such as a mean or a quantile, with at least `digits` significant digits, and with enough digits
 /// to resolve the spread of the quantiles to three significant digits.
 pub fn located(value: f64, digits: usize, summary: &Summary) -> String {
-    let quantiles = &summary.quantiles;
-    let gaps = quantiles.windows(2).map(|pair| pair[1].1 - pair[0].1);
-    let middle = quantiles[4].1 - quantiles[2].1;
-    let spread = if middle > 0.0 { middle } else { gaps.sum() };
+    let width = |low, high| summary.quantile(high) - summary.quantile(low);
+    let middle = width(0.25, 0.75);
+    let spread = if middle > 0.0 {
+        middle
+    } else {
+        width(0.025, 0.975)
+    };
     let place = |number: f64| libm::log10(number.abs()).floor();
     let needed = place(value) - place(spread) + 3.0;
     if needed.is_finite() {
@@ -340,7 +362,7 @@ pub fn number(value: f64, digits: usize) -> String {
     }
 }
 
-fn bar(share: f64) -> String {
+pub fn bar(share: f64) -> String {
     let eighths = (share * BAR_WIDTH * 8.0).round() as usize;
     "█".repeat(eighths / 8) + ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"][eighths % 8]
 }

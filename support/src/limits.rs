@@ -23,6 +23,8 @@ pub struct Control {
     pub interrupted: AtomicBool,
     /// The runs made so far.
     pub progress: AtomicU64,
+    /// What `progress` is expected to end at, or 0 if that is not known.
+    pub planned: AtomicU64,
 }
 
 #[derive(Debug)]

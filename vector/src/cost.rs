@@ -149,7 +149,8 @@ pub fn of_sort(count: usize, keys: usize) -> [u64; 2] {
 pub fn of_draw(family: Family, parameters: usize, is_shared: bool) -> [u64; 2] {
     let [each, scalar] = match family {
         Family::Gamma => [4500, 9000],
-        Family::Beta | Family::StudentT => [8500, 17_000],
+        Family::Beta | Family::StudentT | Family::Pert => [8500, 17_000],
+        Family::Between if is_shared => [4000, 10_000],
         Family::Categorical => [
             900 + 200 * parameters as u64,
             4000 + 1000 * parameters as u64,

@@ -7,9 +7,9 @@ use crate::kernels::Operand;
 use crate::machine::{Machine, Stop};
 use crate::mask::{GROUP, Mask};
 use crate::value::Value;
-use pel_distributions::Family;
 use pel_distributions::many::{self, Many};
 use pel_distributions::random::{MEDIUM, NARROW, Random, THRESHOLD_BITS};
+use pel_distributions::{Family, Standard};
 use pel_ir::Op;
 use pel_support::vectorised;
 use smallvec::SmallVec;
@@ -18,6 +18,9 @@ impl Machine<'_> {
     /// A draw that takes a list, a threshold, a width or nothing.
     pub(crate) fn draw(&mut self, op: Op, parameter: &Value, lanes: &Mask) -> Result<Value, Stop> {
         let outcome = match op {
+            Op::Bit if self.random.points_left().is_some() => {
+                self.coin(Value::Word(1 << (THRESHOLD_BITS - 1)), lanes)
+            }
             Op::Bit => {
                 let mut bits = Mask::NONE;
                 bits.0[..self.width / GROUP].fill_with(|| self.random.word());
@@ -98,19 +101,26 @@ impl Machine<'_> {
         })
     }
 
-    /// One byte decides a coin, unless it equals the top byte of the threshold.
     fn coin(&mut self, threshold: Value, lanes: &Mask) -> Value {
-        const REST: u32 = THRESHOLD_BITS - 8;
+        match self.random.points_left() {
+            Some(_) => self.coin_by::<4>(threshold, lanes),
+            None => self.coin_by::<1>(threshold, lanes),
+        }
+    }
+
+    /// `SIZE` bytes decide a coin, unless they equal the top of the threshold.
+    fn coin_by<const SIZE: u32>(&mut self, threshold: Value, lanes: &Mask) -> Value {
+        let rest = || THRESHOLD_BITS - 8 * SIZE;
         let threshold = self.widened(threshold);
-        let bytes = self.words(1, lanes);
+        let bytes = self.words(SIZE as usize, lanes);
         let (width, byte, limit) = (self.width, bytes.operand(), threshold.operand());
         self.work.add(3 * cost::SIMPLE);
         let mut heads = kernels::test(width, byte, limit, |byte, limit| {
-            (byte as i64) < (limit >> REST) as i64
+            (byte as i64) < (limit >> rest()) as i64
         });
-        let ties = kernels::test(width, byte, limit, |byte, limit| byte == limit >> REST);
+        let ties = kernels::test(width, byte, limit, |byte, limit| byte == limit >> rest());
         for lane in (ties & *lanes).lanes() {
-            if self.random.word() >> (64 - REST) < limit.at(lane) & ((1 << REST) - 1) {
+            if self.random.word() >> (64 - rest()) < limit.at(lane) & ((1 << rest()) - 1) {
                 heads.flip(lane);
             }
         }
@@ -121,6 +131,8 @@ impl Machine<'_> {
     pub(crate) fn below(&mut self, width: Value, lanes: &Mask) -> Value {
         let widths = self.widened(width);
         let size = match widths {
+            // A lane that is rejected loses its Sobol point.
+            _ if self.random.points_left().is_some() => 4,
             Value::Word(width @ 1..=256) if 256 % width <= cost::MAX_BYTE_REJECTIONS => 1,
             _ if (kernels::test_one(self.width, widths.operand(), |width| width > NARROW)
                 & *lanes)
@@ -177,6 +189,8 @@ impl Machine<'_> {
             .iter()
             .filter(|parameter| !matches!(parameter, Value::Word(_)))
             .count();
+        let word = |index: usize| parameters.get(index).map_or(0, |parameter| parameter.at(0));
+        let law = (varying == 0).then(|| (family, std::array::from_fn(word)));
         let (active, width) = (lanes.count(), self.width);
         let [price, scalar] = cost::of_draw(family, parameters.len(), varying == 0);
         let packs =
@@ -202,21 +216,15 @@ impl Machine<'_> {
             };
         }
         let mut column = Column::new();
-        for (part, out) in column.words_mut()[..count]
-            .chunks_mut(many::LANES)
-            .enumerate()
-        {
-            let columns = parameters.iter().filter_map(|parameter| match parameter {
-                Value::Column(column) => Some(&column.words().as_chunks().0[part]),
-                _ => None,
-            });
-            let given = Many {
-                columns: &SmallVec::<[_; 8]>::from_iter(columns),
-                is_shared: varying == 0,
-            };
-            if !family.sample_many(given, out, self.random) {
-                return Err(Stop);
+        let out = &mut column.words_mut()[..count];
+        match law.and_then(|law| self.random.points_left()?.inverse(law)) {
+            Some(inverse) => {
+                self.random.fill_standards(Standard::Normal, out);
+                for word in out {
+                    *word = inverse.at(f64::from_bits(*word)).map_err(|_| Stop)?;
+                }
             }
+            None => sample_in_parts(family, parameters, varying == 0, out, self.random)?,
         }
         let price = price + cost::of_search(family, column.words()[0]);
         self.work.add_for(price, count);
@@ -228,4 +236,38 @@ impl Machine<'_> {
             Value::Column(column)
         })
     }
+}
+
+/// Calls a family's vector sampler, which takes fewer lanes than a batch has. The parameters are columns.
+fn sample_in_parts(
+    family: Family,
+    parameters: &[Value],
+    is_shared: bool,
+    out: &mut [u64],
+    random: &mut Random,
+) -> Result<(), Stop> {
+    // Each part takes the same dimensions of any Sobol points.
+    let start = random
+        .points
+        .as_ref()
+        .map(|points| (points.dimension, points.first));
+    let mut used = 0;
+    for (part, out) in out.chunks_mut(many::LANES).enumerate() {
+        if let Some((points, (dimension, first))) = random.points.as_mut().zip(start) {
+            used = points.dimension.max(used);
+            (points.dimension, points.first) = (dimension, first + (part * many::LANES) as u32);
+        }
+        let columns = parameters.iter().filter_map(|parameter| match parameter {
+            Value::Column(column) => Some(&column.words().as_chunks().0[part]),
+            _ => None,
+        });
+        let columns = &SmallVec::<[_; 8]>::from_iter(columns);
+        if !family.sample_many(Many { columns, is_shared }, out, random) {
+            return Err(Stop);
+        }
+    }
+    if let Some((points, (_, first))) = random.points.as_mut().zip(start) {
+        (points.dimension, points.first) = (points.dimension.max(used), first);
+    }
+    Ok(())
 }

@@ -54,7 +54,7 @@ impl Plan {
         })
     }
 
-    /// A plan that uses lanes even where they are slower, to test them.
+    /// A plan that uses lanes even where they are slower, for Sobol points and for tests.
     pub fn forced(program: &Program) -> Plan {
         Plan {
             code: translate(program),

@@ -64,6 +64,8 @@ families! {
     inverse_gamma::InverseGamma,
     binomial_logit::BinomialLogit,
     beta_binomial::BetaBinomial,
+    between::Between,
+    pert::Pert,
 }
 
 /// The imports and constants that the families' modules share.

@@ -27,7 +27,7 @@ pub const OVERFLOWING: [&str; 3] = ["sum", "product", "_dot"];
 /// In a term that the rewriter is given, these are ordinary free variables. It has no rules for the queries, and a name
 /// that was free in a released version must stay free.
 const FREE_IN_TERMS: &str = "memo infer expect best worst steady_state \
-    logistic gumbel inverse_gamma binomial_logit beta_binomial ordered_logit multi_normal lkj truncated inf ode";
+    logistic gumbel inverse_gamma binomial_logit beta_binomial ordered_logit multi_normal lkj truncated inf ode between pert";
 
 /// In an open term, only these names and qualified names are predefined, so a free variable such as `last` or `pi`
 /// stays free however the library grows. A draw's `_log_pdf` or `_log_pmf` function is included with the draw.

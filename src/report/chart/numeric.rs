@@ -1,31 +1,37 @@
-//! Vertical bars on a number line: one for each outcome, or else for each bin of the histogram.
+//! Vertical bars on a number line: one for each outcome, or else for each bin and each atom of the histogram.
 
-use super::style::{Area, Drawn, FILL, FONT, spread};
+use super::axis::{Axis, Numbers, frame, short};
+use super::style::{ACCENT, Area, Drawn, FILL, INK, spread};
 use crate::answer::mean::is_whole;
 use crate::answer::schema::{Answer, Outcome};
-use crate::answer::summary::Bin;
 use crate::report::table;
 use plotters::prelude::*;
+use std::ops::Range;
 
-pub const HEIGHT: u32 = 420;
 /// Each outcome gets its own bar if the outcomes span at most this many times the smallest gap between them.
 const MAX_PLACES: f64 = 120.0;
 /// Outcomes at either end are omitted if they are less likely than this share of the likeliest, as they would not show.
 const FAINT: f64 = 1e-3;
-
-/// The share of a bin's width that is left empty on each side of its bar.
-const GAP: f64 = 0.02;
+/// The share of a bin's width that is left empty on each side of its bar, and the share that an atom's bar takes.
+const GAP: f64 = 0.03;
+const ATOM_WIDTH: f64 = 0.5;
+/// An atom that is beyond the bins stands this share of their span from the end, or from the atom before it.
+const ATOM_SPACING: f64 = 0.1;
 
 struct Bar {
-    low: f64,
-    high: f64,
+    /// Its place on the axis.
+    middle: f64,
+    width: f64,
+    /// The least value that it stands for.
+    value: f64,
     p: f64,
     stderr: Option<f64>,
 }
 
 pub struct Bars {
     bars: Vec<Bar>,
-    is_whole: bool,
+    atoms: Vec<Bar>,
+    numbers: Numbers,
     /// The axis label, which also gives any probability that is off the chart or unresolved.
     caption: String,
 }
@@ -33,96 +39,170 @@ pub struct Bars {
 impl Bars {
     /// Returns `None` unless the result is a number that such a chart suits.
     pub fn new(answer: &Answer, cumulative: bool) -> Option<Bars> {
-        let is_whole = is_whole(answer);
         let is_long = !(1..=table::MAX_ROWS).contains(&answer.outcomes.len());
-        let singles = singles(answer);
-        let is_binned = singles.is_none();
-        let mut bars = singles.or_else(|| bins(answer, is_whole).filter(|_| is_long))?;
-        let unseen = 1.0 - answer.unresolved - bars.iter().map(|bar| bar.p).sum::<f64>();
-        let mut caption = String::from("value");
+        let mut chart = Bars {
+            bars: singles(answer).unwrap_or_default(),
+            atoms: Vec::new(),
+            numbers: if is_whole(answer) {
+                Numbers::Whole
+            } else {
+                Numbers::Real
+            },
+            caption: "value".into(),
+        };
+        if chart.bars.is_empty() {
+            is_long.then(|| chart.add_bins(answer, cumulative))??;
+        }
+        let shown: f64 = chart.all().map(|bar| bar.p).sum();
+        let unseen = 1.0 - answer.unresolved - shown;
         for (p, what) in [
             (unseen, "lies outside"),
             (answer.unresolved, "is unresolved"),
         ] {
             if p > 1e-11 {
-                caption += &format!("; {} {what}", table::number(p, 2));
+                chart.caption += &format!("; {} {what}", table::number(p, 2));
             }
         }
-        if cumulative {
-            let last = bars.last()?.high;
-            let beyond = answer
-                .outcomes
-                .iter()
-                .filter(|outcome| outcome.value.number() > Some(last))
-                .map(|outcome| outcome.p);
-            let later_bins = answer.bins().iter().filter(|bin| bin.low > last);
-            let mut tail: f64 = if answer.outcomes.is_empty() {
-                later_bins.map(|bin| bin.p).sum()
+        for bar in chart
+            .bars
+            .iter_mut()
+            .chain(&mut chart.atoms)
+            .filter(|_| cumulative)
+        {
+            bar.p = at_least(answer, bar.value);
+            bar.stderr = answer.pooled_error(bar.p);
+        }
+        let span = span(&chart.bars);
+        let size = span.start.abs().max(span.end.abs());
+        ((1e-100..1e15).contains(&size) && chart.bars[0].width > 1e-9 * size).then_some(chart)
+    }
+
+    /// The wider bins at the ends are omitted, since their heights would mislead.
+    fn add_bins(&mut self, answer: &Answer, cumulative: bool) -> Option<()> {
+        let shape = &answer.summary.as_ref()?.shape;
+        let (first, last) = (shape.regular.first()?, shape.regular.last()?);
+        let shift = f64::from(self.numbers == Numbers::Whole) / 2.0;
+        let place = |number: f64| {
+            if shape.is_logarithmic {
+                libm::log10(number)
             } else {
-                beyond.sum()
-            };
-            for bar in bars.iter_mut().rev() {
-                tail += bar.p;
-                bar.p = tail;
-                bar.stderr = answer.pooled_error(tail);
-                // A bin's tail is the chance of at least its lowest value, so its bar is centred there.
-                if is_binned {
-                    let width = (bar.high - bar.low) / (1.0 - 2.0 * GAP);
-                    let shift = 0.5 * (width - f64::from(is_whole));
-                    (bar.low, bar.high) = (bar.low - shift, bar.high - shift);
-                }
+                number
             }
+        };
+        let edge = |number: f64| {
+            if shape.is_logarithmic {
+                place(number)
+            } else {
+                number - shift
+            }
+        };
+        let bar = |middle, width, value, p| Bar {
+            middle,
+            width,
+            value,
+            p,
+            stderr: answer.pooled_error(p),
+        };
+        for bin in &shape.regular {
+            let (low, high) = (edge(bin.low), edge(bin.high));
+            // A bin's tail is the chance of at least its lowest value, so its bar is centred there.
+            let middle = if cumulative {
+                place(bin.low)
+            } else {
+                low.midpoint(high)
+            };
+            self.bars.push(bar(
+                middle,
+                (high - low) * (1.0 - 2.0 * GAP),
+                bin.low,
+                bin.p,
+            ));
         }
-        let size = bars[0].low.abs().max(bars.last()?.high.abs());
-        let is_legible = (1e-100..1e15).contains(&size) && bars[0].high - bars[0].low > 1e-9 * size;
-        is_legible.then_some(Bars {
-            bars,
-            is_whole,
-            caption,
-        })
+        let Range { start, end } = span(&self.bars);
+        let (spacing, width) = (
+            ATOM_SPACING * (end - start),
+            ATOM_WIDTH * self.bars[0].width,
+        );
+        let below = shape.atoms.partition_point(|atom| atom.number < first.low);
+        let within = shape.atoms.partition_point(|atom| atom.number <= last.high);
+        for (index, atom) in shape.atoms.iter().enumerate() {
+            let middle = match index {
+                _ if index < below => start - spacing * (below - index) as f64,
+                _ if index < within => place(atom.number),
+                _ => end + spacing * (index + 1 - within) as f64,
+            };
+            self.atoms
+                .push(bar(middle, width, atom.number, atom.weight));
+        }
+        if shape.is_logarithmic {
+            self.numbers = Numbers::Exponents;
+            self.caption = "value, on a log scale".into();
+        }
+        Some(())
+    }
+
+    fn all(&self) -> impl Iterator<Item = &Bar> {
+        self.bars.iter().chain(&self.atoms)
     }
 
     pub fn draw(&self, area: &Area, axis: &str) -> Drawn {
-        let first = &self.bars[0];
-        let last = &self.bars[self.bars.len() - 1];
-        let room = 0.02 * (last.high - first.low);
+        let whole = span(self.all());
+        let room = 0.02 * (whole.end - whole.start);
+        let own = span(&self.bars);
+        let name = |atom: &Bar| {
+            let rounded = table::number(atom.value, 4).parse().unwrap_or(atom.value);
+            (atom.middle, format!("exactly {}", short(rounded)))
+        };
+        let across = Axis::of_numbers(
+            own.start - room..own.end + room,
+            self.numbers,
+            &self.caption,
+        )
+        .extended(
+            whole.start - room..whole.end + room,
+            self.atoms.iter().map(name).collect(),
+        );
         let most = self
-            .bars
-            .iter()
+            .all()
             .map(|bar| spread(bar.p, bar.stderr).1)
             .fold(1e-9, f64::max);
-        let mut chart = ChartBuilder::on(area)
-            .x_label_area_size(48)
-            .y_label_area_size(72)
-            .build_cartesian_2d(first.low - room..last.high + room, 0.0..1.05 * most)?;
-        let widest = table::number(last.high, 12).len().max(4);
-        let whole = (last.high - first.low).ceil() as usize + 1;
-        let tick = |x: &f64| match table::number(*x, 12) {
-            _ if self.is_whole && (x - x.round()).abs() > 1e-6 => String::new(),
-            _ if x.abs() < 1e-6 * room => "0".into(),
-            text => text,
-        };
-        chart
-            .configure_mesh()
-            .disable_x_mesh()
-            .max_light_lines(0)
-            .x_labels((64 / widest).min(if self.is_whole { whole } else { usize::MAX }))
-            .x_label_formatter(&tick)
-            .y_label_formatter(&|p| table::number(*p, 3))
-            .x_desc(&self.caption)
-            .y_desc(axis)
-            .label_style(FONT)
-            .draw()?;
-        for bar in &self.bars {
-            let middle = bar.low.midpoint(bar.high);
+        let up = Axis::of_numbers(0.0..1.05 * most, Numbers::Real, axis);
+        let mut chart = frame(area, across, up)?;
+        for (index, bar) in self.all().enumerate() {
+            let colour = if index < self.bars.len() {
+                FILL
+            } else {
+                ACCENT
+            };
+            let Range { start, end } = span([bar]);
+            chart.draw_series([Rectangle::new(
+                [(start, 0.0), (end, bar.p)],
+                colour.filled(),
+            )])?;
             let (low, high) = spread(bar.p, bar.stderr);
-            let corners = [(bar.low, 0.0), (bar.high, bar.p)];
-            chart.draw_series([Rectangle::new(corners, FILL.filled())])?;
-            let error = ErrorBar::new_vertical(middle, low, bar.p, high, BLACK, 5);
-            chart.draw_series(bar.stderr.map(|_| error))?;
+            // An error bar that is too short to read would only be a dot.
+            let error = ErrorBar::new_vertical(bar.middle, low, bar.p, high, INK, 4);
+            chart.draw_series((high - low > 0.02 * most).then_some(error))?;
         }
         Ok(())
     }
+}
+
+fn span<'a>(bars: impl IntoIterator<Item = &'a Bar>) -> Range<f64> {
+    bars.into_iter().fold(f64::MAX..f64::MIN, |all, bar| {
+        all.start.min(bar.middle - bar.width / 2.0)..all.end.max(bar.middle + bar.width / 2.0)
+    })
+}
+
+/// The chance of at least an outcome, or the edge of a bin.
+fn at_least(answer: &Answer, value: f64) -> f64 {
+    if answer.outcomes.is_empty() {
+        let bins = answer.bins().iter().filter(|bin| bin.low >= value);
+        return bins.map(|bin| bin.p).sum();
+    }
+    let outcomes = answer.outcomes.iter().rev();
+    let greater = outcomes.take_while(|outcome| outcome.value.number() >= Some(value));
+    greater.map(|outcome| outcome.p).sum()
 }
 
 fn singles(answer: &Answer) -> Option<Vec<Bar>> {
@@ -138,27 +218,13 @@ fn singles(answer: &Answer) -> Option<Vec<Bar>> {
         .windows(2)
         .map(|pair| pair[1] - pair[0])
         .reduce(f64::min)?;
-    let bar = |(outcome, place): (&Outcome, &f64)| Bar {
-        low: place - 0.42 * gap,
-        high: place + 0.42 * gap,
+    let bar = |(outcome, &place): (&Outcome, &f64)| Bar {
+        middle: place,
+        width: 0.84 * gap,
+        value: place,
         p: outcome.p,
         stderr: outcome.stderr,
     };
     let fits = places[places.len() - 1] - places[0] <= MAX_PLACES * gap;
     fits.then(|| shown.iter().zip(&places).map(bar).collect())
-}
-
-/// Bars for the bins of the regular width. The wider tail bins are omitted, since their heights would mislead.
-fn bins(answer: &Answer, is_whole: bool) -> Option<Vec<Bar>> {
-    let bins = answer.bins();
-    let width = bins.iter().map(|bin| bin.high - bin.low).reduce(f64::min)?;
-    let shift = if is_whole { 0.5 } else { 0.0 };
-    let bar = |bin: &Bin| Bar {
-        low: bin.low - shift + GAP * width,
-        high: bin.high - shift - GAP * width,
-        p: bin.p,
-        stderr: answer.pooled_error(bin.p),
-    };
-    let usual = bins.iter().filter(|bin| bin.high - bin.low < 1.5 * width);
-    Some(usual.map(bar).collect())
 }

@@ -1,12 +1,11 @@
 //! The MCMC draws of a number: each chain's kernel density estimate on the left, and its trace plot on the right.
 
-use super::style::{Area, Drawn, FONT};
+use super::axis::{Axis, Numbers, frame};
+use super::style::{Area, Drawn, colour};
 use crate::answer::schema::Answer;
-use crate::report::table;
 use plotters::prelude::*;
 use std::ops::Range;
 
-pub const HEIGHT: u32 = 280;
 /// How many points a line has, at most.
 const POINTS: usize = 400;
 const GRID: usize = 120;
@@ -21,13 +20,15 @@ impl<'a> Traces<'a> {
     /// Returns `None` unless the answer is from MCMC, and is a number that varies.
     pub fn new(answer: &'a Answer) -> Option<Self> {
         let sampling = answer.sampling.as_ref()?;
-        let quantiles = &answer.summary.as_ref()?.quantiles;
+        let summary = answer.summary.as_ref()?;
         let length = (sampling.trace.len() / sampling.chains?.count).max(1);
         let low = sampling.trace.iter().copied().reduce(f64::min)?;
         let high = sampling.trace.iter().copied().reduce(f64::max)?;
         // Silverman's rule of thumb for the bandwidth.
-        let bandwidth = (0.67 * (quantiles[4].1 - quantiles[2].1) * libm::pow(length as f64, -0.2))
-            .max((high - low) / GRID as f64);
+        let bandwidth = (0.67
+            * (summary.quantile(0.75) - summary.quantile(0.25))
+            * libm::pow(length as f64, -0.2))
+        .max((high - low) / GRID as f64);
         let is_legible = high - low > 1e-9 * high.abs().max(low.abs())
             && (1e-100..1e100).contains(&(high - low));
         is_legible.then(|| Traces {
@@ -42,7 +43,12 @@ impl<'a> Traces<'a> {
         let densities = Vec::from_iter(self.chains.iter().map(|chain| self.density(chain)));
         let heights = densities.iter().flatten().map(|point| point.1);
         let ranges = [self.range.clone(), 0.0..1.05 * heights.fold(0.0, f64::max)];
-        lines(&left, ranges, ["value", "density"], densities)?;
+        lines(
+            &left.margin(0, 0, 0, 24),
+            ranges,
+            ["value", "density"],
+            densities,
+        )?;
         let length = self.chains[0].len();
         let trace = |chain: &&[f64]| {
             (1..)
@@ -84,24 +90,10 @@ fn lines(
     names: [&str; 2],
     paths: Vec<Vec<(f64, f64)>>,
 ) -> Drawn {
-    let mut chart = ChartBuilder::on(area)
-        .x_label_area_size(44)
-        .y_label_area_size(72)
-        .build_cartesian_2d(across, up)?;
-    let tick = |number: &f64| table::number(*number, 6);
-    chart
-        .configure_mesh()
-        .disable_mesh()
-        .x_labels(4)
-        .y_labels(5)
-        .x_label_formatter(&tick)
-        .y_label_formatter(&tick)
-        .x_desc(names[0])
-        .y_desc(names[1])
-        .label_style(FONT)
-        .draw()?;
+    let axis = |range, name| Axis::of_numbers(range, Numbers::Real, name);
+    let mut chart = frame(area, axis(across, names[0]), axis(up, names[1]))?;
     for (index, path) in paths.into_iter().enumerate() {
-        chart.draw_series([PathElement::new(path, Palette99::pick(index).mix(0.7))])?;
+        chart.draw_series([PathElement::new(path, colour(index).mix(0.7))])?;
     }
     Ok(())
 }

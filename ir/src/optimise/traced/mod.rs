@@ -3,6 +3,7 @@
 //! - `collapse` sums out each finite draw that only the evidence of its own data row depends on.
 //! - `relevance` finds the draws on which evidence depends. Only these draws become `events`. The other draws are
 //!   made afresh in each run, and the gradient form omits everything that depends on them.
+//! - `margins` makes the form for rare events, which needs none of the other steps.
 //! - `gradient` differentiates the variables of the optimised program that `activity` finds active.
 //!
 //! The value form and the gradient form are built by the same steps, and the optimiser keeps events in order. Both
@@ -12,6 +13,7 @@ mod activity;
 mod collapse;
 mod events;
 mod gradient;
+mod margins;
 mod points;
 mod relevance;
 mod scored;
@@ -36,6 +38,18 @@ pub fn run(
     }
     prune::run(program);
     program.dialect = Dialect::Expanded;
+    if form == Form::Margins {
+        margins::insert(program);
+        return super::run(
+            program,
+            Options {
+                tabulate: false,
+                lanes: false,
+                ..options
+            },
+            bounds,
+        );
+    }
     if options.optimise && (form != Form::Particles || logarithms::may_apply(program)) {
         run_early(program, options, bounds);
     }

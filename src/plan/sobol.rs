@@ -1,0 +1,86 @@
+//! When forward runs take Sobol points. The job begins on them, and its first runs are the pilot that shows their gain.
+
+use super::forecast::Patience;
+use super::forward::runs_of;
+use super::task::{Decline, Task};
+use crate::answer::columns::Columns;
+use crate::diagnostic::Diagnostic;
+use crate::error::Found;
+use crate::model::compiled::Compiled;
+use crate::model::program::Model;
+use crate::options::{Method, SampleOptions, Sampler};
+use crate::plan::tuning::sobol::*;
+use pel_runtime::tally::Tally;
+use std::ops::ControlFlow;
+
+impl Task<'_> {
+    /// The estimate from Sobol points, unless a sampler was named or they do not pay. `options` has a seed.
+    ///
+    /// They are tried where they are nearly free: for continuous draws that run in lanes anyway. Evidence leaves a few
+    /// scattered runs, which even spacing does not help.
+    pub fn try_sobol(&self, options: &SampleOptions) -> Option<Found> {
+        let model = self.program()?;
+        if options.sampler.is_some() || model.has_evidence() || !model.is_continuous() {
+            return None;
+        }
+        let (job, sampler) = self.prepare(options, false).ok()?;
+        let lanes = sampler
+            .lanes
+            .as_ref()
+            .filter(|_| job.runs >= 2 * PILOT_RUNS)?;
+        lanes.plan(job.runs, &self.bounds).ok()??;
+        let options = &options.clone().sampler(Sampler::Sobol);
+        let (mut found, declined) = self.forward(options, Patience::WhileSobolPays, None);
+        let method = Method::Sampling(Sampler::Sobol);
+        if let Some(why) = declined {
+            self.note(method, PILOT_RUNS, false, why);
+            return None;
+        }
+        let why = "a draw is continuous, and evenly spread draws take fewer runs";
+        self.note(method, runs_of(&mut found), true, why);
+        if let Ok(answer) = &mut found {
+            answer.with_each(|piece| piece.sampling_mut().reason = Some(why.into()));
+        }
+        Some(found)
+    }
+
+    /// Whether a sampler can take Sobol points, which only lanes do.
+    pub fn takes_points(&self, sampler: &Compiled) -> bool {
+        let plan = sampler.lanes.as_ref().map(|all| all.any_plan(&self.bounds));
+        matches!(plan, Some(Ok(Some(_))))
+    }
+}
+
+/// The warning that Sobol points were asked for, and could not be used.
+pub fn without_lanes(model: &Model) -> Option<Diagnostic> {
+    model.is_random().then(|| {
+        Diagnostic::warning(
+            "this program cannot run in lanes, so its draws are independent ones and not Sobol points",
+            "lanes are ruled out by `--max-steps`, `--strategy cbn`, a query, a very large program, or little memory",
+        )
+    })
+}
+
+/// A job on Sobol points so far.
+pub struct Trial<'a> {
+    pub tally: &'a Tally,
+    pub columns: Option<&'a Columns>,
+    /// The runs that it is likely to end with.
+    pub expected: u64,
+}
+
+impl Trial<'_> {
+    /// Gives way to independent runs at the end of the pilot, unless the points gain or starting again would cost more.
+    pub fn verdict(&self) -> ControlFlow<Option<Decline>> {
+        if self.tally.runs != PILOT_RUNS || self.expected < SHORT_JOB * PILOT_RUNS {
+            return ControlFlow::Continue(());
+        }
+        let gain = self
+            .columns
+            .map_or_else(|| self.tally.gain(), Columns::gain);
+        match gain.is_some_and(|gain| gain >= LEAST_GAIN) {
+            true => ControlFlow::Continue(()),
+            false => ControlFlow::Break(Some(Decline::NoGain)),
+        }
+    }
+}
