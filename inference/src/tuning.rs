@@ -194,6 +194,9 @@ pub mod chains {
     pub const BAD_R_HAT: f64 = 1.05;
     /// Fewer effective draws than this get a warning, because the diagnostics are then themselves uncertain.
     pub const FEW_DRAWS: f64 = 400.0;
+    /// Where there may be a funnel, the log density needs this many effective draws. It mixes as slowly as a scale
+    /// that the result leaves out, and shorter chains may never come near the neck.
+    pub const FUNNEL_DRAWS: f64 = 500.0;
     /// Above this share of divergences, SMC is tried too where that is cheap. A few divergences seldom hide much.
     pub const MANY_DIVERGENCES: f64 = 0.002;
     /// A mode is neglected if it has less than this share of the draws that its mass calls for. The mass is rough, so
@@ -394,9 +397,11 @@ pub mod rare {
 
     /// An island's runs in each set, for each set that there is.
     pub const RUNS_PER_SET: usize = 200;
-    pub const LEAST_ISLANDS: usize = 32;
+    pub const LEAST_ISLANDS: usize = 36;
+    /// The islands' spread is multiplied by this. They are skewed, and stop once it is small, so it tends to be too small.
+    pub const CAUTION: f64 = 1.1;
     /// The relative error that is aimed at, and the one above which the islands are too skewed to give a fair one.
-    pub const WANTED_ERROR: f64 = 0.05;
+    pub const WANTED_ERROR: f64 = 0.055;
     pub const DOUBTFUL_ERROR: f64 = 0.2;
     /// The most by which the sets may overhang each other in all, as a logarithm. More biases the chains' starts.
     pub const DOUBTFUL_OVERHANG: f64 = 0.7;

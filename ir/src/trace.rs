@@ -2,7 +2,7 @@
 
 use crate::Effect;
 use pel_calculus::types::Repr;
-use pel_distributions::Family;
+use pel_distributions::{Family, Standard};
 
 /// The forms to which a program is compiled for MCMC, SMC and splitting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,8 +26,10 @@ pub enum TraceOp {
     /// A draw whose value the runtime chooses, and whose log density the runtime adds to the log prior. The last
     /// operand is the draw's address.
     Event(Family),
-    /// The draw that has the site's next normal score, or without a family that score. The last operand is the site.
-    Noise(Option<Family>),
+    /// The draw that has the next normal score of a site, which is the last operand.
+    Noise(Family),
+    /// The same for a standard draw, or without one for a uniform Real from 0 to 1. These are worked out before the run.
+    Source(Option<Standard>),
     /// Reports a comparison's outcome, its gap and its site, and gives the outcome that the run is to follow.
     Margin,
     /// A hash of the calls that have led here.
@@ -66,7 +68,7 @@ impl TraceOp {
         match self {
             Like | Temperature | Boxed | NodeOf | ValueOf => Effect::None,
             Event(_) | Path | SetPath | Coordinate | LogPrior | Pause | Mass | Node | Edge
-            | Accumulate | Point | Replicate(_) | Noise(_) | Margin => Effect::Any,
+            | Accumulate | Point | Replicate(_) | Noise(_) | Source(_) | Margin => Effect::Any,
         }
     }
 
@@ -86,8 +88,8 @@ impl TraceOp {
     pub fn result(self) -> Option<Repr> {
         use TraceOp::*;
         match self {
-            Event(family) | Noise(Some(family)) => Repr::of_slot(family.outcome()),
-            Noise(None) => Some(Repr::Real),
+            Event(family) | Noise(family) => Repr::of_slot(family.outcome()),
+            Source(_) => Some(Repr::Real),
             Margin => Some(Repr::Int),
             Coordinate | Like | Mass | Temperature | Boxed | ValueOf => Some(Repr::Real),
             Path | SetPath | LogPrior | Pause | Node | Edge | Accumulate | NodeOf | Point
@@ -99,13 +101,13 @@ impl TraceOp {
         use Repr::{Int, Real, Reference};
         use TraceOp::*;
         match self {
-            Event(family) | Noise(Some(family)) => family
+            Event(family) | Noise(family) => family
                 .slots()
                 .filter_map(Repr::of_slot)
                 .chain([Int])
                 .collect(),
             Path | Coordinate | Pause | Temperature => vec![],
-            SetPath | Noise(None) => vec![Int],
+            SetPath | Source(_) => vec![Int],
             Margin => vec![Int, Real, Int],
             Replicate(Some(family)) => family
                 .slots()

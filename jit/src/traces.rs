@@ -6,6 +6,7 @@ use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use pel_ir::{Inst, TraceOp};
 use pel_runtime::Context;
+use pel_runtime::noise::{Margin, Stream};
 use pel_runtime::tape::{BOX, Buffer, Edge, Node};
 use std::mem::offset_of;
 
@@ -15,6 +16,15 @@ const ADJOINT: i32 = offset_of!(Node, adjoint) as i32;
 const NODE: i32 = offset_of!(Edge, node) as i32;
 const PARENT: i32 = offset_of!(Edge, parent) as i32;
 const SLOPE: i32 = offset_of!(Edge, slope) as i32;
+const MARGINS: usize = offset_of!(Context, trace.margins);
+const SITE: i32 = offset_of!(Margin, site) as i32;
+const HOLDS: i32 = offset_of!(Margin, holds) as i32;
+const GAP: i32 = offset_of!(Margin, gap) as i32;
+const NEXT: i32 = offset_of!(Stream, next) as i32;
+const READY: i32 = offset_of!(Stream, ready) as i32;
+const START: i32 = offset_of!(Stream, start) as i32;
+const OUTCOMES: i32 = offset_of!(Stream, outcomes) as i32;
+const _: () = assert!(size_of::<Margin>() == 16);
 const _: () =
     assert!(size_of::<Node>() == 16 && size_of::<Edge>() == 16 && offset_of!(Node, value) == 0);
 
@@ -25,13 +35,36 @@ impl Translator<'_> {
         match op {
             TraceOp::Event(_)
             | TraceOp::Noise(_)
-            | TraceOp::Margin
             | TraceOp::Mass
             | TraceOp::Pause
             | TraceOp::Like
             | TraceOp::Point
             | TraceOp::Replicate(_) => {
                 return Some(self.delegate(inst));
+            }
+            TraceOp::Source(_) => {
+                let stream = self.stream(args[0]);
+                let [next, ready, start] =
+                    [NEXT, READY, START].map(|at| self.ins().load(I64, flags, stream, at));
+                let is_spent = self.ins().icmp(IntCC::Equal, next, ready);
+                return Some(self.or_delegate(is_spent, inst, F64, |this| {
+                    let later = this.ins().iadd_imm_s(next, 1);
+                    this.ins().store(flags, later, stream, NEXT);
+                    let offset = this.ins().ishl_imm_u(next, 3);
+                    let place = this.ins().iadd(start, offset);
+                    this.ins().load(F64, flags, place, 0)
+                }));
+            }
+            TraceOp::Margin => {
+                let [holds, site] = [0, 2].map(|index| self.word(inst.args[index]));
+                self.append(MARGINS, inst, |this, place| {
+                    this.ins().istore32(flags, site, place, SITE);
+                    this.ins().istore8(flags, holds, place, HOLDS);
+                    this.ins().store(flags, args[1], place, GAP);
+                });
+                let stream = self.stream(site);
+                let place = self.ins().iadd(stream, holds);
+                return Some(self.ins().uload8(I64, flags, place, OUTCOMES));
             }
             TraceOp::Path => return Some(self.load(I64, offset_of!(Context, trace.path))),
             TraceOp::SetPath => self.store(offset_of!(Context, trace.path), args[0]),
@@ -94,6 +127,13 @@ impl Translator<'_> {
             }
         }
         None
+    }
+
+    /// The address of a site's stream.
+    fn stream(&mut self, site: Value) -> Value {
+        let first = self.load(I64, offset_of!(Context, trace.streams));
+        let offset = self.ins().imul_imm_s(site, size_of::<Stream>() as i64);
+        self.ins().iadd(first, offset)
     }
 
     /// The address of an item in the buffer at this offset of the context.

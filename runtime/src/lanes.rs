@@ -58,6 +58,11 @@ impl Lanes {
         if runs < LEAST_RUNS && !self.is_forced {
             return Ok(None);
         }
+        Ok(self.piloted(bounds)?.filter(|plan| plan.slowdown < 1.0))
+    }
+
+    /// The plan that a pilot has made, whether or not lanes are quicker than machine code.
+    pub fn piloted(&self, bounds: &Bounds) -> Result<Option<&Plan>, Overrun> {
         if self.plan.get().is_none() {
             let plan = match self.is_forced {
                 true => Some(Plan::forced(&self.program)),
@@ -70,13 +75,13 @@ impl Lanes {
         Ok(plan.filter(|plan| plan.bytes() <= bounds.max_memory / MEMORY_SHARE))
     }
 
-    /// A plan even where lanes are slower than machine code, unless memory is short.
+    /// A plan even where the pilot has stopped, unless memory is short.
     pub fn any_plan(&self, bounds: &Bounds) -> Result<Option<&Plan>, Overrun> {
         let forced = || {
             let plan = self.forced.get_or_init(|| Plan::forced(&self.program));
             (plan.bytes() <= bounds.max_memory / MEMORY_SHARE).then_some(plan)
         };
-        Ok(self.plan(u64::MAX, bounds)?.or_else(forced))
+        Ok(self.piloted(bounds)?.or_else(forced))
     }
 
     fn replayer(&self, bounds: &Bounds) -> Result<&dyn Engine, Overrun> {

@@ -8,30 +8,66 @@ use crate::tuning::noise::*;
 use crate::{Engine, Located};
 use pel_distributions::inverse::{Inverse, Inverses, Law};
 use pel_distributions::random::Random;
-use pel_distributions::{MAX_PARAMETERS, Parameters, Reals, Slot, Tails};
+use pel_distributions::{Family, Parameters, Reals, Slot, Standard, Tails};
 use pel_ir::{Atom, Op, TraceOp};
 use pel_support::limits::{Bounds, Overrun};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
 /// One comparison or coin of a run.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C)]
 pub struct Margin {
     pub site: u32,
     pub holds: bool,
-    /// How far it is from turning: above 0 where it holds, and below where it does not.
+    /// How far it is from turning: above 0 where it holds, and below where it does not. It may be NaN.
     pub gap: f64,
 }
 
-/// The scores that one site has, and how many of them have been read.
-#[derive(Clone, Default)]
+/// The state of one site. Compiled code reads the first four fields in place.
+#[derive(Default)]
+#[repr(C)]
 pub struct Stream {
+    /// How many scores the run has read.
+    pub next: usize,
+    /// The length and the address of `draws`.
+    pub ready: usize,
+    pub start: usize,
+    /// What a comparison gives if it fails and if it holds.
+    pub outcomes: [bool; 2],
     pub scores: Vec<f64>,
-    next: usize,
     /// The most that any run has read since this was last set to 0.
     pub used: usize,
+    /// The widened scores, or if the site has a `source` its draws.
+    draws: Vec<f64>,
+    source: Option<Arc<Inverse>>,
     /// The law of the site's last draw, and how to invert it.
     last: Option<(Law, Inversion)>,
+}
+
+impl Stream {
+    pub fn force(&mut self, outcome: Option<bool>) {
+        self.outcomes = outcome.map_or([false, true], |outcome| [outcome; 2]);
+    }
+
+    pub fn is_forced(&self) -> bool {
+        self.outcomes[0] == self.outcomes[1]
+    }
+
+    /// Works out the draws of the scores that have none yet.
+    #[inline]
+    fn prepare(&mut self, widening: f64) {
+        let scores = self.scores[self.draws.len()..].iter();
+        let scores = scores.map(|score| (widening * score).clamp(-MAX_SCORE, MAX_SCORE));
+        match &self.source {
+            None => self.draws.extend(scores),
+            Some(source) => {
+                let draw = |score| source.at(score).map_or(f64::NAN, f64::from_bits);
+                self.draws.extend(scores.map(draw));
+            }
+        }
+        (self.ready, self.start) = (self.draws.len(), self.draws.as_ptr() as usize);
+    }
 }
 
 #[derive(Clone)]
@@ -42,11 +78,8 @@ enum Inversion {
 }
 
 pub struct Noise {
-    pub streams: Vec<Stream>,
-    /// For each site, the outcome that its comparisons are forced to have.
-    pub forced: Vec<Option<bool>>,
-    /// Those of the last run, in order.
-    pub margins: Vec<Margin>,
+    /// Their number never changes, since compiled code has their address.
+    pub streams: Box<[Stream]>,
     /// It extends a stream that has run out.
     pub random: Random,
     /// Each score is multiplied by this as it is read.
@@ -59,33 +92,14 @@ pub struct Noise {
 
 impl Noise {
     #[inline]
-    fn score(&mut self, site: usize) -> f64 {
+    fn draw(&mut self, site: usize) -> f64 {
         let stream = &mut self.streams[site];
-        if stream.next == stream.scores.len() {
+        if stream.next == stream.ready {
             stream.scores.push(self.random.normal());
+            stream.prepare(self.widening);
         }
         stream.next += 1;
-        self.work += DRAW_WORK;
-        (self.widening * stream.scores[stream.next - 1]).clamp(-MAX_SCORE, MAX_SCORE)
-    }
-
-    #[inline]
-    fn report(&mut self, site: usize, holds: bool, gap: f64) -> u64 {
-        self.work += DRAW_WORK;
-        if self.margins.len() < MAX_MARGINS {
-            let (site, gap) = (site as u32, if gap.is_nan() { 0.0 } else { gap });
-            self.margins.push(Margin { site, holds, gap });
-        }
-        self.forced[site].unwrap_or(holds).into()
-    }
-
-    #[inline]
-    fn invert(&mut self, site: usize, score: f64) -> Result<u64, Interruption> {
-        match self.streams[site].last.as_ref().map(|last| &last.1) {
-            Some(Inversion::Table(inverse)) => Ok(inverse.at(score)?),
-            Some(&Inversion::Coin(least)) => Ok(self.report(site, score > least, score - least)),
-            None => unreachable!("the site's law has been looked up"),
-        }
+        stream.draws[stream.next - 1]
     }
 
     /// How to invert a valid law quickly. Only a law that has come often gets a table, since that takes long to make.
@@ -112,37 +126,50 @@ impl Context<'_> {
     #[inline]
     pub(crate) fn noisy(&mut self, op: TraceOp, operands: Operands) -> Result<u64, Interruption> {
         let noise = self.noise.as_mut().expect("a prober runs this form");
-        let family = match op {
-            TraceOp::Noise(Some(family)) => family,
-            TraceOp::Noise(None) => return Ok(noise.score(operands[0] as usize).to_bits()),
-            _ => {
-                let gap = f64::from_bits(operands[1]);
-                return Ok(noise.report(operands[2] as usize, operands[0] != 0, gap));
+        let (site, holds, gap) = match op {
+            TraceOp::Source(_) => return Ok(noise.draw(operands[0] as usize).to_bits()),
+            TraceOp::Noise(family) => {
+                let arity = family.arity();
+                let site = operands[arity] as usize;
+                let score = noise.draw(site);
+                let word = |index: usize| if index < arity { operands[index] } else { 0 };
+                let law: Law = (family, std::array::from_fn(word));
+                noise.work += CALL_WORK;
+                if noise.streams[site].last.iter().all(|last| last.0 != law) {
+                    let parameters = &mut self.slots.list;
+                    parameters.family = family;
+                    parameters.fill(family.parameters(), &operands, &Live(()));
+                    parameters.validate(&Reals::Float)?;
+                    let inversion =
+                        (!family.takes_list()).then(|| noise.inversion(law, parameters));
+                    noise.streams[site].last = inversion.flatten().map(|known| (law, known));
+                }
+                match noise.streams[site].last.as_ref().map(|last| &last.1) {
+                    Some(Inversion::Table(inverse)) => return Ok(inverse.at(score)?),
+                    Some(&Inversion::Coin(least)) => (site, score > least, score - least),
+                    None => {
+                        noise.work += SEARCH_WORK;
+                        let parameters = &self.slots.list;
+                        let outcome = family.at_score(&parameters.given(&Reals::Float), score)?;
+                        return Ok(match family.gives_item() {
+                            true => parameters.values[outcome as usize],
+                            false => outcome,
+                        });
+                    }
+                }
             }
+            _ => (
+                operands[2] as usize,
+                operands[0] != 0,
+                f64::from_bits(operands[1]),
+            ),
         };
-        let arity = family.arity();
-        let site = operands[arity] as usize;
-        let score = noise.score(site);
-        let word = |index: usize| if index < arity { operands[index] } else { 0 };
-        let law: Law = (family, std::array::from_fn::<_, MAX_PARAMETERS, _>(word));
-        if noise.streams[site].last.iter().any(|last| last.0 == law) {
-            return noise.invert(site, score);
-        }
-        let parameters = &mut self.slots.list;
-        parameters.family = family;
-        parameters.fill(family.parameters(), &operands, &Live(()));
-        parameters.validate(&Reals::Float)?;
-        let inversion = (!family.takes_list()).then(|| noise.inversion(law, parameters));
-        if let Some(inversion) = inversion.flatten() {
-            noise.streams[site].last = Some((law, inversion));
-            return noise.invert(site, score);
-        }
-        noise.work += SEARCH_WORK;
-        let outcome = family.at_score(&parameters.given(&Reals::Float), score)?;
-        Ok(match family.gives_item() {
-            true => parameters.values[outcome as usize],
-            false => outcome,
-        })
+        let outcome = noise.streams[site].outcomes[usize::from(holds)];
+        let site = site as u32;
+        self.trace
+            .margins
+            .push(Margin { site, holds, gap }, self.bounds)?;
+        Ok(outcome.into())
     }
 }
 
@@ -173,11 +200,10 @@ impl<'a> Prober<'a> {
     ) -> Result<Self, Overrun> {
         let space = crate::context::reservable_space() / count;
         let mut context = Context::new(engine, Mode::Stepwise, bounds, space, false)?;
-        let sites = count_sites(engine);
+        let streams = streams_for(engine, &inverses);
+        context.trace.streams = streams.as_ptr() as usize;
         context.noise = Some(Box::new(Noise {
-            streams: vec![Stream::default(); sites],
-            forced: vec![None; sites],
-            margins: Vec::new(),
+            streams,
             random,
             widening: 1.0,
             laws: FxHashMap::default(),
@@ -204,6 +230,11 @@ impl<'a> Prober<'a> {
         self.noise().work
     }
 
+    /// The comparisons and coins of the last run, in order.
+    pub fn margins(&self) -> &[Margin] {
+        self.context.trace.margins.as_slice()
+    }
+
     /// The steps of the last run.
     pub fn steps(&self) -> u64 {
         self.context.steps()
@@ -217,16 +248,21 @@ impl<'a> Prober<'a> {
         }
         let noise = self.noise();
         noise.widening = widening;
-        noise.margins.clear();
+        for stream in &mut noise.streams {
+            stream.draws.clear();
+            stream.prepare(widening);
+        }
         let context = &mut *self.context;
+        context.trace.margins.length = 0;
         context.limit_steps(steps);
         context.runs_left = 1;
         self.engine.start(context);
         let stop = context.outcome(self.engine, std::iter::empty);
-        let steps = context.steps();
+        let steps = context.steps() + MARGIN_WORK * context.trace.margins.length as u64;
         let noise = self.noise();
-        noise.work += RUN_WORK + steps + noise.streams.len() as u64;
+        noise.work += RUN_WORK + steps;
         for stream in &mut noise.streams {
+            noise.work += 1 + DRAW_WORK * stream.ready as u64;
             stream.used = stream.used.max(std::mem::take(&mut stream.next));
         }
         let context = &mut *self.context;
@@ -243,15 +279,42 @@ impl<'a> Prober<'a> {
     }
 }
 
-/// A site's number is the last operand of its operations.
-fn count_sites(engine: &dyn Engine) -> usize {
-    let functions = engine.program().functions.iter();
-    let site = |inst: &pel_ir::Inst| match (inst.op, inst.args.last()) {
-        (Op::Trace(_), Some(&Atom::Int(site))) => Some(site as usize),
-        _ => None,
+impl Drop for Prober<'_> {
+    fn drop(&mut self) {
+        let bytes = self.context.trace.margins.capacity * size_of::<Margin>();
+        self.context.bounds.release(bytes);
+    }
+}
+
+/// A stream for each site, whose number is the last operand of its operations.
+fn streams_for(engine: &dyn Engine, inverses: &Inverses) -> Box<[Stream]> {
+    let mut streams: Vec<Stream> = Vec::new();
+    let one = 1f64.to_bits();
+    let law = |family, words: [u64; 2]| {
+        (
+            family,
+            std::array::from_fn(|at| words.get(at).map_or(0, |&word| word)),
+        )
     };
-    let sites = functions
+    for inst in engine
+        .program()
+        .functions
+        .iter()
         .flat_map(|function| function.insts())
-        .filter_map(site);
-    sites.max().map_or(0, |last| last + 1)
+    {
+        let Op::Trace(op) = inst.op else { continue };
+        let Some(&Atom::Int(site)) = inst.args.last() else {
+            unreachable!("no pass merges operations that have effects");
+        };
+        streams.resize_with(streams.len().max(site as usize + 1), Stream::default);
+        streams[site as usize].source = match op {
+            TraceOp::Source(None) => inverses.of(law(Family::UniformReal, [0, one])),
+            TraceOp::Source(Some(Standard::Exponential)) => {
+                inverses.of(law(Family::Exponential, [one, 0]))
+            }
+            _ => None,
+        };
+    }
+    streams.iter_mut().for_each(|stream| stream.force(None));
+    streams.into()
 }

@@ -137,10 +137,8 @@ fn grouped(points: &[Point], groups: f64) -> Vec<Point> {
     let mut rest = points;
     let mut below = 0.0;
     // A Weyl sequence picks each group's representative, so that neither end of a group is favoured.
-    let mut phase = total.to_bits()
-        ^ points
-            .get(points.len() / 2)
-            .map_or(0, |point| point.number.to_bits());
+    let middle = points.get(points.len() / 2).map(|point| point.number);
+    let mut phase = pel_ir::eval::mix(total.to_bits(), middle.map_or(0, f64::to_bits));
     while let Some(first) = rest.first() {
         let most = allowed(f64::min(below, total - below), total, groups);
         let mut weight = first.weight;

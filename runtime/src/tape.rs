@@ -33,7 +33,11 @@ pub struct Buffer<T> {
 }
 
 impl<T: Copy + Default> Buffer<T> {
-    fn push(&mut self, item: T, bounds: &Bounds) -> Result<u64, Overrun> {
+    pub fn as_slice(&self) -> &[T] {
+        &self.items[..self.length]
+    }
+
+    pub(crate) fn push(&mut self, item: T, bounds: &Bounds) -> Result<u64, Overrun> {
         if self.length == self.capacity {
             let capacity = (2 * self.capacity).max(1024);
             if capacity > u32::MAX as usize {

@@ -2,8 +2,9 @@
 
 use crate::context::{Context, Operands, Stop};
 use crate::heap::Live;
+use crate::noise::Margin;
 use crate::serve::Interruption;
-use crate::tape::{Tape, boxed, node_of};
+use crate::tape::{Buffer, Tape, boxed, node_of};
 use crate::tuning::trace::*;
 use pel_distributions::coordinates::Centring;
 use pel_distributions::formula::Direct;
@@ -92,6 +93,9 @@ pub struct Trace {
     pub taken: u64,
     pub dimension: u64,
     pub tape: Tape,
+    /// In the form for margins: the address of the sites' [streams](crate::noise::Stream), and the run's margins.
+    pub streams: usize,
+    pub margins: Buffer<Margin>,
     pub(crate) is_standardised: bool,
     /// For each event in order, the fitted coordinates that it has unless the run is standardised.
     pub(crate) centrings: Vec<Option<Centring>>,
@@ -258,7 +262,9 @@ impl Context<'_> {
                 return Err(Interruption::Stop(Stop::Paused));
             }
             TraceOp::Event(family) => return self.event(family, operands),
-            TraceOp::Noise(_) | TraceOp::Margin => return self.noisy(op, operands),
+            TraceOp::Noise(_) | TraceOp::Source(_) | TraceOp::Margin => {
+                return self.noisy(op, operands);
+            }
             TraceOp::Mass => return self.mass(operands),
             TraceOp::Point => trace.observations.log_likelihoods.push(real(0)),
             TraceOp::Replicate(family) => self.replicate(family, operands),

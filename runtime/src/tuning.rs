@@ -82,15 +82,16 @@ pub mod particle_set {
 }
 
 pub mod noise {
-    /// The work of a run, of a draw or a comparison in it, of a coin with a new chance, and of a quantile, in steps.
+    /// The work of a run, of a draw, of a comparison, of a call of the runtime, of a coin with a new chance, and of a
+    /// quantile, in steps.
     pub const RUN_WORK: u64 = 30;
-    pub const DRAW_WORK: u64 = 6;
+    pub const DRAW_WORK: u64 = 4;
+    pub const MARGIN_WORK: u64 = 3;
+    pub const CALL_WORK: u64 = 8;
     pub const COIN_WORK: u64 = 30;
     pub const SEARCH_WORK: u64 = 300;
     /// A widened score is cut off here, where its tail is still a normal float.
     pub const MAX_SCORE: f64 = 37.0;
-    /// The most comparisons of one run that are kept.
-    pub const MAX_MARGINS: usize = 1 << 20;
     /// A law gets a table once it has come this often, and this many laws are counted at a time.
     pub const OFTEN: u32 = 32;
     pub const MAX_LAWS: usize = 1 << 14;

@@ -59,7 +59,7 @@ impl Column {
                 let key = self.seen.get(&sought).copied();
                 let new = || match part[0] {
                     Token::Bool(truth) => truth.into(),
-                    _ => sought.hash(),
+                    _ => sought.digest(),
                 };
                 let key =
                     key.unwrap_or_else(|| *self.seen.entry(sought.clone()).or_insert_with(new));

@@ -23,7 +23,6 @@ impl Answer {
         let tails = self.mixing().map_or(f64::INFINITY, |mixing| mixing.tail);
         let effective = self.sampling.as_ref().map(|all| all.effective_samples);
         let effective = effective.map_or(f64::INFINITY, |effective| effective.min(tails));
-        let is_sketch = self.is_summarised();
         let Some(summary) = &mut self.summary else {
             return;
         };
@@ -35,7 +34,6 @@ impl Answer {
             total: points.iter().map(|point| point.weight).sum(),
             points: &points,
             effective,
-            is_sketch,
         };
         summary.add(&sample, levels);
         let doubts = [
@@ -72,14 +70,12 @@ struct Sample<'a> {
     points: &'a [Point],
     total: f64,
     effective: f64,
-    /// Whether a point may stand for a group of numbers.
-    is_sketch: bool,
 }
 
 impl Sample<'_> {
     /// A quarter of the width of Woodruff's interval, which goes two standard errors of the level to each side.
     fn stderr(&self, level: f64) -> f64 {
-        let variance = level * (1.0 - level) / self.effective + self.resolution(level).powi(2);
+        let variance = level * (1.0 - level) / self.effective;
         if variance == 0.0 {
             return 0.0;
         }
@@ -89,17 +85,6 @@ impl Sample<'_> {
             [first, second] if first < second => (second - first) / (high - low) * variance.sqrt(),
             _ => 0.0,
         }
-    }
-
-    /// The error in a level that comes from the sketch's groups. An atom is no group, so its lighter neighbour counts.
-    fn resolution(&self, level: f64) -> f64 {
-        if !self.is_sketch {
-            return 0.0;
-        }
-        let quantile = quantiles(self.points, &[level])[0];
-        let index = self.points.partition_point(|point| point.number < quantile);
-        let near = self.points[index.saturating_sub(1)..].iter().take(3);
-        GROUP_ERROR * near.map(|point| point.weight).fold(1.0, f64::min) / self.total
     }
 
     /// The mean of exactly the share beyond a quantile, and its standard error. A value that straddles the level counts

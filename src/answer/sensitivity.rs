@@ -68,7 +68,7 @@ impl Rows {
                 self.columns.push(Cells::default());
             }
             let cells = &mut self.columns[index];
-            let class = || (Value(part.to_vec()).hash() >> 11) as f64;
+            let class = || (Value(part.to_vec()).digest() >> 11) as f64;
             cells.numbers.push(number.unwrap_or_else(class));
             cells.is_numeric = number.is_some();
             index += 1;
@@ -128,6 +128,11 @@ impl Rows {
         };
         let others = names.iter().zip(&self.columns).enumerate();
         let others = others.filter(|entry| entry.0 != place).map(|entry| entry.1);
+        // A map whose entries are parts has nothing to add to them.
+        let others = others.filter(|(name, cells)| {
+            let entry = format!("{name}[");
+            cells.is_numeric || !names.iter().any(|other| other.starts_with(&entry))
+        });
         let explain = |(name, cells): (&String, &Cells)| target.explained_by(name, cells);
         let mut shares = threads::map(others, threads, explain);
         shares.sort_by(|a, b| b.share.total_cmp(&a.share));

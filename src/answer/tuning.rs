@@ -11,6 +11,13 @@ pub mod columns {
     pub const CHECK_INTERVAL: u64 = 32;
 }
 
+pub mod cumulative {
+    /// A sketch's groups add as much variance to the chance of a bin as this much more chance would. They shrink within
+    /// the second share of either end.
+    pub const SKETCH_NOISE: f64 = 0.005;
+    pub const SKETCH_TAIL: f64 = 1.0 / 32.0;
+}
+
 pub mod describe {
     /// How many of the likeliest outcomes get their own effective sample size. Each costs a pass over the draws; the
     /// rest share one size, so their errors are rougher. A part may also always list this many distinct Reals.
@@ -82,8 +89,6 @@ pub mod quantiles {
     pub const FEW_BEYOND: f64 = 10.0;
     /// So does one whose tail may have more than this share of its weight unresolved.
     pub const UNRESOLVED_SHARE: f64 = 1e-3;
-    /// The standard error in a level that a sketch adds, in weights of the group there.
-    pub const GROUP_ERROR: f64 = 0.3;
 }
 
 pub mod sensitivity {

@@ -7,7 +7,7 @@ use serde::ser::{Serialize, SerializeMap, SerializeSeq, Serializer};
 use std::cell::Cell;
 use std::cmp::Ordering;
 use std::fmt;
-use std::hash::{DefaultHasher, Hasher};
+use std::hash::{DefaultHasher, Hash, Hasher};
 
 /// A value that a program gave. It displays in source syntax, and values of one type are in the
 /// order of pel's `<`.
@@ -95,10 +95,26 @@ impl Value {
         crate::diagnostic::harmless(&self.to_string())
     }
 
-    /// A hash that is the same in every process of one build.
-    pub(crate) fn hash(&self) -> u64 {
+    /// A hash that tells the values of one type apart, and is the same in every process of one build.
+    pub(crate) fn digest(&self) -> u64 {
         let mut hasher = DefaultHasher::new();
-        hasher.write(self.to_string().as_bytes());
+        for token in &self.0 {
+            std::mem::discriminant(token).hash(&mut hasher);
+            match token {
+                Token::Bool(truth) => truth.hash(&mut hasher),
+                Token::Int(number) => number.hash(&mut hasher),
+                Token::Real(number) => number.to_bits().hash(&mut hasher),
+                Token::Fraction(number) => number.hash(&mut hasher),
+                Token::Text(text) | Token::State(_, text) | Token::Constructor(_, text) => {
+                    text.hash(&mut hasher)
+                }
+                Token::End
+                | Token::Tuple
+                | Token::List
+                | Token::Record(_)
+                | Token::Collection(_) => {}
+            }
+        }
         hasher.finish()
     }
 

@@ -1,8 +1,9 @@
 //! Fewer runs than usual, where the usual number would take hours.
 
 use super::task::Task;
+use crate::answer::schema::Sampling;
 use crate::diagnostic::Diagnostic;
-use crate::error::Found;
+use crate::error::{Found, known_of};
 use crate::options::SampleOptions;
 use crate::plan::tuning::budget::*;
 use pel_runtime::blocks::Blocks;
@@ -46,11 +47,13 @@ impl Task<'_> {
 
 /// Says so if an estimate has taken only the affordable runs.
 pub fn own_up(found: &mut Found, affordable: Option<u64>) {
-    if let (Ok(answer), Some(runs)) = (found, affordable)
-        && (answer.sampling.as_ref()).is_some_and(|sampling| sampling.samples == runs)
+    let is_cut =
+        |all: &Sampling| !all.sampler.is_for_posteriors() && Some(all.samples) <= affordable;
+    if let (Some(answer), Some(runs)) = (known_of(found), affordable)
+        && answer.sampling.as_ref().is_some_and(is_cut)
     {
         let message =
-            format!("each run is so long that {runs} samples were taken, in place of a million");
+            format!("each run is so long that {runs} samples are taken, in place of a million");
         let warning = Diagnostic::warning(message, "`-n` or `--precision` asks for more");
         answer.with_each(|piece| piece.warnings.push(warning.clone()));
     }

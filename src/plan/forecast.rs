@@ -12,7 +12,7 @@ use std::ops::ControlFlow;
 use std::sync::OnceLock;
 
 /// When forward sampling stops before it has made all its runs.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Patience {
     /// It never does.
     Full,
@@ -20,8 +20,8 @@ pub enum Patience {
     UntilHopeless,
     /// Also once it has cost as much as MCMC would, or when it will clearly do worse for that cost.
     BesideChains,
-    /// After a pilot on Sobol points, unless that shows a gain.
-    WhileSobolPays,
+    /// After a pilot on Sobol points, unless they have cut the variance by this factor.
+    WhileGaining(f64),
 }
 
 /// The runs that forward sampling gets, where chains could take over.

@@ -391,7 +391,7 @@ impl Watcher<'_, '_> {
             expected,
         };
         let verdict = match self.forecast.patience {
-            Patience::WhileSobolPays => trial.verdict(),
+            Patience::WhileGaining(least) => trial.verdict(least),
             _ => (self.forecast).verdict(tally, self.job.runs.min(HOPELESS_RUNS)),
         };
         verdict.map_break(|why| self.given_up = why)

@@ -33,8 +33,8 @@ impl Task<'_> {
             ..Code::for_sampling(options)
         };
         let is_continuous = |op| match op {
-            Op::Trace(TraceOp::Noise(family)) => family.is_none_or(|family| family.is_continuous()),
-            _ => false,
+            Op::Trace(TraceOp::Noise(family)) => family.is_continuous(),
+            _ => matches!(op, Op::Trace(TraceOp::Source(_))),
         };
         let compiled = model.sampler(code, &self.bounds).ok()?;
         compiled

@@ -16,7 +16,7 @@ use std::ops::ControlFlow;
 impl Task<'_> {
     /// The estimate from Sobol points, unless a sampler was named or they do not pay. `options` has a seed.
     ///
-    /// They are tried where they are nearly free: for continuous draws that run in lanes anyway. Evidence leaves a few
+    /// They are tried where they are nearly free: for continuous draws that run well in lanes. Evidence leaves a few
     /// scattered runs, which even spacing does not help.
     pub fn try_sobol(&self, options: &SampleOptions) -> Option<Found> {
         let model = self.program()?;
@@ -28,9 +28,13 @@ impl Task<'_> {
             .lanes
             .as_ref()
             .filter(|_| job.runs >= 2 * PILOT_RUNS)?;
-        lanes.plan(job.runs, &self.bounds).ok()??;
+        let slowdown = lanes.piloted(&self.bounds).ok()??.slowdown.max(1.0);
+        if slowdown > MAX_SLOWDOWN {
+            return None;
+        }
+        let patience = Patience::WhileGaining(LEAST_GAIN * slowdown);
         let options = &options.clone().sampler(Sampler::Sobol);
-        let (mut found, declined) = self.forward(options, Patience::WhileSobolPays, None);
+        let (mut found, declined) = self.forward(options, patience, None);
         let method = Method::Sampling(Sampler::Sobol);
         if let Some(why) = declined {
             self.note(method, PILOT_RUNS, false, why);
@@ -71,14 +75,14 @@ pub struct Trial<'a> {
 
 impl Trial<'_> {
     /// Gives way to independent runs at the end of the pilot, unless the points gain or starting again would cost more.
-    pub fn verdict(&self) -> ControlFlow<Option<Decline>> {
+    pub fn verdict(&self, least_gain: f64) -> ControlFlow<Option<Decline>> {
         if self.tally.runs != PILOT_RUNS || self.expected < SHORT_JOB * PILOT_RUNS {
             return ControlFlow::Continue(());
         }
         let gain = self
             .columns
             .map_or_else(|| self.tally.gain(), Columns::gain);
-        match gain.is_some_and(|gain| gain >= LEAST_GAIN) {
+        match gain.is_some_and(|gain| gain >= least_gain) {
             true => ControlFlow::Continue(()),
             false => ControlFlow::Break(Some(Decline::NoGain)),
         }

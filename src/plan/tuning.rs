@@ -155,6 +155,8 @@ pub mod sobol {
     /// The least factor by which the points must cut the pilot's variance. It grows with the runs, and a run on points
     /// costs up to this much more.
     pub const LEAST_GAIN: f64 = 2.0;
+    /// Where lanes are slower than machine code, the gain must make up for that, and they may be at most so much slower.
+    pub const MAX_SLOWDOWN: f64 = 2.0;
     /// A job of fewer pilots than this stays on the points.
     pub const SHORT_JOB: u64 = 5;
 }

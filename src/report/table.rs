@@ -154,8 +154,11 @@ pub fn rows(answer: &Answer, all: bool) -> Vec<Row> {
         fraction: None,
     };
     let mut rows: Vec<Row> = if let Some(bins) = shown_bins(answer, all) {
-        let row = |bin: &Bin| several(interval(bin, is_whole(answer)), bin.p);
-        bins.iter().map(row).collect()
+        let row = |(bin, tails): (&Bin, _)| Row {
+            stderr: answer.bin_error(bin.p, tails),
+            ..several(interval(bin, is_whole(answer)), bin.p)
+        };
+        bins.iter().zip(bin_tails(bins)).map(row).collect()
     } else if answer.is_summarised() {
         let label = "(too many distinct values to list)";
         vec![several(label.into(), 1.0 - answer.unresolved)]

@@ -34,6 +34,7 @@ mod planner;
 mod posteriors;
 mod queries;
 mod random_network;
+mod risk;
 mod shortcuts;
 mod sizes;
 mod support;

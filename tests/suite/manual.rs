@@ -136,8 +136,8 @@ fn each_example_gives_its_known_answer() {
                 .extension()
                 .is_some_and(|ending| ending == "pel"))
             .count(),
-        known.len() + 1,
-        "only `schools` has a test of its own"
+        known.len() + 3,
+        "`budget`, `dam` and `schools` have tests of their own"
     );
     for (name, what, value, slack) in known {
         let command = if slack > 1e-9 { "sample" } else { "run" };
@@ -199,4 +199,49 @@ fn the_schools_example_finds_the_least_squares_slope() {
         .unwrap();
     // The posterior's deviation is about 0.25.
     assert!((slope["mean"].as_f64().unwrap() - products / squares).abs() < 0.08);
+}
+
+#[test]
+fn the_budget_example_has_the_mean_of_its_ranges() {
+    let rows = include_str!("../../examples/data/costs.csv")
+        .lines()
+        .skip(1);
+    let pert = |row: &str| {
+        let cells = row.split(',').skip(1).zip([1.0, 4.0, 1.0]);
+        cells
+            .map(|(cell, weight)| weight * cell.parse::<f64>().unwrap() / 6.0)
+            .sum::<f64>()
+    };
+    let between = |low: f64, high: f64| {
+        (low * high).sqrt() * (((high / low).ln() / 3.289_707).powi(2) / 2.0).exp()
+    };
+    let mean = between(0.95, 1.15) * rows.map(pert).sum::<f64>() + 0.05 * between(20.0, 150.0);
+    let command = "run examples/budget.pel --data items=examples/data/costs.csv -n 1e5 --seed 1 --summary --format json";
+    let result = pel(&words(command)).json();
+    let parts = result["marginals"].as_array().unwrap();
+    let total = parts.iter().find(|part| part["name"] == "total").unwrap();
+    let miss = total["mean"].as_f64().unwrap() - mean;
+    assert!(miss.abs() < 5.0 * total["mean_stderr"].as_f64().unwrap());
+}
+
+/// The chance that the water is above the lower of its two limits, by the trapezium rule over the three normal draws.
+#[test]
+fn the_dam_example_has_the_chance_that_quadrature_gives() {
+    let grid = || {
+        (-32..=32)
+            .map(|step| f64::from(step) / 4.0)
+            .map(|z| (z, (-z * z / 2.0).exp() / 4.0 / std::f64::consts::TAU.sqrt()))
+    };
+    let mut chance = 0.0;
+    for ((crest, first), (friction, second)) in grid().flat_map(|a| grid().map(move |b| (a, b))) {
+        for (weight, third) in grid() {
+            let holds = (0.7 * (0.08 * friction).exp() * (9000.0 + 300.0 * weight) / 4.9).sqrt();
+            let limit = holds.min(33.0 + 0.2 * crest);
+            chance -= first * second * third * (-(-(limit - 20.0) / 0.6).exp()).exp_m1();
+        }
+    }
+    let found = &pel(&words("run examples/dam.pel --seed 1 --format json")).json()["outcomes"][1];
+    assert!(
+        (found["p"].as_f64().unwrap() - chance).abs() < 4.5 * found["stderr"].as_f64().unwrap()
+    );
 }

@@ -17,11 +17,13 @@ pub struct Plan {
     pub(crate) code: Code,
     /// The runs in a full batch.
     pub width: usize,
+    /// About how many times as long a run takes in lanes as in machine code.
+    pub slowdown: f64,
     budget: Budget,
 }
 
 impl Plan {
-    /// The plan for a program's form for lanes, unless machine code would be quicker or a limit is reached.
+    /// The plan for a program's form for lanes, unless its pilot stops or a limit is reached.
     pub fn new(program: &Program, bounds: &Bounds) -> Option<Plan> {
         let code = translate(program);
         let budget = Budget {
@@ -46,19 +48,20 @@ impl Plan {
             bytes: (MARGIN * bytes).min(2 * pilot::MAX_BYTES) + SPARE_BYTES,
             is_pilot: false,
         };
-        let pays = in_lanes / 100 < work.scalar + RUN_WORK * PRICED as u64;
-        pays.then_some(Plan {
+        Some(Plan {
+            slowdown: (in_lanes / 100) as f64 / (work.scalar + RUN_WORK * PRICED as u64) as f64,
             code,
             width,
             budget,
         })
     }
 
-    /// A plan that uses lanes even where they are slower, for Sobol points and for tests.
+    /// A plan that needs no pilot, for tests and for Sobol points that are asked for.
     pub fn forced(program: &Program) -> Plan {
         Plan {
             code: translate(program),
             width: LANES,
+            slowdown: 0.0,
             budget: Budget {
                 work: pilot::MAX_WORK,
                 bytes: 2 * pilot::MAX_BYTES,

@@ -61,8 +61,9 @@ struct Attempt<Summary> {
     draws: u64,
     sampled: Sampled<Summary>,
     divergences: u64,
-    /// The R-hat of the log density.
+    /// The R-hat of the log density, and its effective draws.
     disagreement: f64,
+    effective_densities: f64,
     /// The modes, with the visits of all the chains.
     modes: Vec<Visits>,
     has_many_modes: bool,
@@ -270,7 +271,9 @@ impl<M: Model> Job<'_, M> {
                 .mixing()
                 .r_hat
                 .max(attempt.disagreement - (BAD_R_HAT - GOOD_R_HAT));
+            let wanted_densities = FUNNEL_DRAWS * f64::from(self.may_have_funnel()?);
             let lack = (ENOUGH_DRAWS / attempt.effective())
+                .max(wanted_densities / attempt.effective_densities)
                 .max((r_hat - 1.0) / (GOOD_R_HAT - 1.0))
                 .max(self.lack_of_precision(attempt.sampled.precision));
             let affordable = (draws as f64 * self.budget() as f64 / attempt.sampled.work as f64)
@@ -316,9 +319,7 @@ impl<M: Model> Job<'_, M> {
             is_standardised: setup.is_standardised(),
             centrings: self.centrings()?.clone(),
         };
-        let disagreement = ChainDiagnostics::new(records.len(), draws)
-            .mixing(&log_densities)
-            .r_hat;
+        let of_density = ChainDiagnostics::new(records.len(), draws).mixing(&log_densities);
         let faults = Faults::total(records.iter().map(|record| &record.faults));
         let mut diverging = vec![false; records.len() * draws];
         for (own, record) in diverging.chunks_mut(draws).zip(&records) {
@@ -368,7 +369,8 @@ impl<M: Model> Job<'_, M> {
             draws: draws as u64,
             sampled,
             divergences,
-            disagreement,
+            disagreement: of_density.r_hat,
+            effective_densities: of_density.bulk,
             modes,
             has_many_modes,
             is_finished: false,

@@ -222,9 +222,8 @@ impl Island {
             .iter()
             .map(|each| (each / mean - 1.0).powi(2))
             .sum();
-        let error = (squares / (count * (count - 1.0))).sqrt();
+        let error = CAUTION * (squares / (count * (count - 1.0))).sqrt();
         let overhang = islands.iter().map(|each| each.log_overhang).sum::<f64>() / count;
-        let faulty = || islands.iter().map(|island| &island.faults);
         Some(Estimate {
             log_chance: logs.iter().copied().fold(f64::MIN, f64::max) + libm::log(mean),
             error,
@@ -232,11 +231,7 @@ impl Island {
             runs: islands.iter().map(|island| island.runs).sum(),
             work: islands.iter().map(|island| island.work).sum(),
             is_unreliable: error > DOUBTFUL_ERROR || overhang > DOUBTFUL_OVERHANG,
-            faults: Faults {
-                count: faulty().map(|faults| faults.count).sum(),
-                first: faulty().find_map(|faults| faults.first.clone()),
-                ..Faults::default()
-            },
+            faults: Faults::total(islands.iter().map(|island| &island.faults)),
             groups: Vec::new(),
         })
     }

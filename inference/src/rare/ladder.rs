@@ -185,7 +185,7 @@ impl Climber<'_, '_> {
 impl Walker<'_> {
     pub(super) fn read_margins(&mut self, scorer: &mut Scorer) {
         if let Some(habits) = self.habits {
-            scorer.read(&self.prober.noise().margins, habits);
+            scorer.read(self.prober.margins(), habits);
         }
     }
 }

@@ -54,9 +54,13 @@ impl Habits {
                 return Ok(None);
             }
             steps = walker.prober.steps().max(steps);
-            let noise = walker.prober.noise();
             let mut seen = vec![0; sites];
-            for margin in noise.margins.iter().filter(|margin| margin.gap.is_finite()) {
+            for margin in walker
+                .prober
+                .margins()
+                .iter()
+                .filter(|margin| margin.gap.is_finite())
+            {
                 let (own, count) = (
                     &mut gaps[margin.site as usize],
                     &mut seen[margin.site as usize],
@@ -65,7 +69,7 @@ impl Habits {
                 own.resize(own.len().max(*count), Moments::default());
                 own[*count - 1].add(margin.gap, 1.0);
             }
-            for (length, stream) in lengths.iter_mut().zip(&noise.streams) {
+            for (length, stream) in lengths.iter_mut().zip(&walker.prober.noise().streams) {
                 *length = stream.used.max(*length);
             }
         }
@@ -155,10 +159,10 @@ pub fn find(walker: &mut Walker, habits: &Habits) -> Result<Vec<Way>, Overrun> {
 }
 
 fn force(walker: &mut Walker, turns: &[Turn]) {
-    let forced = &mut walker.prober.noise().forced;
-    forced.fill(None);
+    let streams = &mut walker.prober.noise().streams;
+    streams.iter_mut().for_each(|stream| stream.force(None));
     for &(site, outcome) in turns {
-        forced[site as usize] = Some(outcome);
+        streams[site as usize].force(Some(outcome));
     }
 }
 
@@ -173,15 +177,14 @@ fn trial(walker: &mut Walker, habits: &Habits) -> Result<Option<Vec<Turn>>, Over
         if walker.would_happen(1.0)? {
             return Ok(Some(turns));
         }
-        let noise = walker.prober.noise();
         // Each open site, and the place and outcome of its last comparison.
+        let margins = walker.prober.margins().iter().enumerate();
         let mut open = BTreeMap::new();
-        for (place, margin) in noise.margins.iter().enumerate() {
-            let site = margin.site as usize;
-            if noise.forced[site].is_none() && !habits.is_fixed[site] {
-                open.insert(margin.site, (place, margin.holds));
-            }
-        }
+        margins.for_each(|(place, margin)| _ = open.insert(margin.site, (place, margin.holds)));
+        let noise = walker.prober.noise();
+        open.retain(|&site, _| {
+            !noise.streams[site as usize].is_forced() && !habits.is_fixed[site as usize]
+        });
         if open.is_empty() || turns.len() == MAX_TURNS {
             return Ok(None);
         }

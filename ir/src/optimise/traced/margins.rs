@@ -8,7 +8,7 @@ use crate::tidy::Replacements;
 use crate::{Atom, Inst, Op, Program, RealOp, Repr, TraceOp};
 use pel_calculus::builtin::Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
 use pel_calculus::origin::Origin;
-use pel_distributions::{Family, Recipe, Standard};
+use pel_distributions::{Family, Recipe};
 
 pub fn insert(program: &mut Program) {
     let mut sites = 0;
@@ -63,26 +63,18 @@ fn ordered_sides(inst: &Inst) -> Option<[Atom; 2]> {
 impl IrBuilder<'_> {
     /// Where a family is a formula of a standard draw, the runtime need only invert that one law.
     fn by_score(&mut self, family: Family, draw: &Inst, site: Atom) -> Atom {
-        let [zero, one] = [0.0_f64, 1.0].map(|number| Atom::Real(number.to_bits()));
-        let (source, parameters, formula) = match family.recipe() {
-            Recipe::Between(formula) => (Some(Family::UniformReal), vec![zero, one], formula),
+        let (source, formula) = match family.recipe() {
+            Recipe::Between(formula) => (None, formula),
             Recipe::Through {
                 standard, formula, ..
-            } => match standard {
-                Standard::Normal => (None, Vec::new(), formula),
-                Standard::Exponential => (Some(Family::Exponential), vec![one], formula),
-            },
+            } => (Some(standard), formula),
             _ => {
                 let args = [&draw.args[..], &[site]].concat();
-                return self.emit_as(
-                    draw.out.repr,
-                    Op::Trace(TraceOp::Noise(Some(family))),
-                    &args,
-                );
+                return self.emit_as(draw.out.repr, Op::Trace(TraceOp::Noise(family)), &args);
             }
         };
         self.emit(Op::Validate(family), &draw.args);
-        let drawn = self.trace(TraceOp::Noise(source), &[parameters, vec![site]].concat());
+        let drawn = self.trace(TraceOp::Source(source), &[site]);
         self.total_formula(&[&draw.args[..], &[drawn]].concat(), |operands| {
             formula(operands, operands[draw.args.len()])
         })
