@@ -8,6 +8,7 @@ import decisions
 import exact
 import posteriors
 import questions
+import risk
 import sampling
 import simulations
 import stories
@@ -17,6 +18,8 @@ import calculus
 SECTIONS = {
     "rust": sampling.rust,
     "simulations": simulations.simulations,
+    "precision": risk.precision,
+    "rare": risk.rare,
     "peers": sampling.peers,
     "scaling": sampling.scaling,
     "posteriors": posteriors.posteriors,

@@ -28,13 +28,17 @@ def sample(name: str, runs: int, *flags: str) -> Command:
     return pel("sample", path, "-n", runs, "--seed", 1, "--threads", 1, "--summary", *flags)
 
 
-def check(ours: Run, peer: Run) -> None:
-    """Fails unless the means are within six standard errors of their difference."""
+def estimate(ours: Run) -> tuple[float, float]:
+    """The mean or the chance of true, and its standard error."""
     answer = ours.json()
     if "mean" in answer:
-        mean, error = answer["mean"], answer["mean_stderr"]
-    else:
-        mean, error = next((o["p"], o["stderr"]) for o in answer["outcomes"] if o["value"] is True)
+        return answer["mean"], answer["mean_stderr"]
+    return next((o["p"], o["stderr"]) for o in answer["outcomes"] if o["value"] is True)
+
+
+def check(ours: Run, peer: Run) -> None:
+    """Fails unless the means are within six standard errors of their difference."""
+    mean, error = estimate(ours)
     theirs = float(peer.output.split()[0])
     require(abs(mean - theirs) < 6 * 2**0.5 * error, f"{peer.command}: {theirs}, not {mean}")
 
@@ -58,9 +62,13 @@ def means(label: str, found: Iterable[Measured]) -> list[object]:
     return [label, len(columns[0]), *map(geometric_mean, columns), max(columns[0])]
 
 
-def simulations() -> None:
+def listed() -> list[dict[str, str]]:
     with (ROOT / "bench/workloads/simulations.csv").open() as file:
-        found = [measure(row) for row in csv.DictReader(file)]
+        return list(csv.DictReader(file))
+
+
+def simulations() -> None:
+    found = [measure(row) for row in listed()]
     columns = ["pel / Rust", "without lanes", "without tables"]
     summary = [means("all", found)]
     for shape in ("fixed", "varied"):

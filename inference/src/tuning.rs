@@ -368,6 +368,8 @@ pub mod rare {
     pub const PILOT_WORK: u64 = 800_000_000;
     pub const PILOTS_WORK: u64 = 2_000_000_000;
     pub const ISLANDS_WORK: u64 = 3_000_000_000;
+    /// How many times more the islands may do if a timeout is set.
+    pub const TIMEOUT_FACTOR: u64 = 64;
     /// The scores that a ladder keeps of each set, and the runs that it keeps of the last.
     pub const RUNGS: usize = 32;
     pub const LATE_RUNS: usize = 200;

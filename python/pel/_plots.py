@@ -77,7 +77,7 @@ def _tornado(ax: Any, target: str, centre: float | None, shares: Sequence[Share]
     ax.axvline(centre, color="black", linewidth=1)
     ax.set_yticks(rows, [f"{each.name} ({each.share:.1%})" for each in shares], parse_math=False)
     ax.invert_yaxis()
-    ax.set_xlabel(f"mean of {target}, as the part goes through its tenths", parse_math=False)
+    ax.set_xlabel(f"least and greatest mean of {target}, given the part", parse_math=False)
     ax.set_ylabel("part (share of the variance)")
     return ax
 

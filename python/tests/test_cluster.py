@@ -31,6 +31,16 @@ def test_a_cluster_gives_the_local_counts(client):
         pel.compile("1 // uniform 0 9").sample(1000, seed=1, client=client)
 
 
+def test_a_cluster_gives_sobol_points_parts_tails_and_shares(client):
+    model = pel.compile("let a = normal 0 1 in {y = a + exponential 1, a, kind = 1d3}")
+    options = {"seed": 3, "method": "sobol", "quantiles": [0.99], "sensitivity": "y"}
+    here, there = model.sample(50_000, **options), model.sample(50_000, client=client, **options)
+    assert there.method == "sobol" and there.sensitivity == here.sensitivity
+    assert there.parts["kind"].counts == here.parts["kind"].counts
+    assert there.parts["y"].stderr == pytest.approx(here.parts["y"].stderr)
+    assert there.parts["y"].tail_means == pytest.approx(here.parts["y"].tail_means, rel=1e-3)
+
+
 def test_a_worker_can_die_in_mid_run(client):
     model, n = pel.compile(WALK), 20_000_000
     address, pid = next(iter(client.run(os.getpid).items()))

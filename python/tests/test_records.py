@@ -95,3 +95,43 @@ def test_times_are_refused_in_every_unit(unit):
 def test_a_sweep_over_numpy_ints_has_a_numeric_axis():
     sweep = pel.compile("param n = 1  def main = sum (dice n 6)").sweep({"n": numpy.array([1, 9])})
     assert sweep.plot().lines[0].get_xydata()[:, 0].tolist() == [1, 9]
+
+
+RISK = """let a = normal 0 1 in let kind = pick ["x", "y"] in
+{cost = 3 * a + (if kind == "x" then 0.0 else 2.0), a, kind}"""
+
+
+def test_tails_and_shares():
+    die = pel.compile("1d6").exact(quantiles=[0.75, 0.9])
+    assert (die.quantiles[0.9], die.quantile_stderrs[0.9]) == (6, 0)
+    assert die.tail_means[0.75] == pytest.approx(17 / 3)
+    result = pel.compile(RISK).run(10**5, seed=1, quantiles=[0.99], sensitivity="cost")
+    assert [each.name for each in result.sensitivity] == ["a", "kind"]
+    assert result.sensitivity[0].share == pytest.approx(0.9, abs=0.01)
+    assert result.parts["a"].tail_means[0.99] == pytest.approx(2.665, abs=0.08)
+    assert [label.get_text().split()[0] for label in result.plot().get_yticklabels()] == ["a", "kind"]
+    with pytest.raises(pel.UsageError, match="shares"):
+        pel.compile("1d6").exact(quantiles=[99])
+
+
+def test_sobol_points_rare_events_and_the_draws_of_run():
+    smooth = pel.compile("exp (normal 0 0.3)").sample(2**16, seed=1, method="sobol")
+    assert smooth.method == "sobol" and abs(smooth.mean - 1.046028) < 5 * smooth.stderr < 1e-3
+    rare = pel.compile("normal 0 0.6 + normal 0 0.8 > 6").run(seed=1)
+    assert rare.method == "splitting" and abs(rare[True] - 9.866e-10) < 4.5 * rare.errors[True]
+    values, log_weights = pel.compile("1d2").run_draws(100, seed=1)
+    assert set(values) == {1, 2} and not log_weights.any()
+
+
+def test_unlike_parts_have_their_own_axes_and_a_path_has_a_fan():
+    source = "param n = 1  def main = {cost = normal 1e6 1e5, days = normal (real n) 1}"
+    for drawn in (
+        pel.compile(source).sample(1000, seed=1).plot(),
+        pel.compile(source).sweep({"n": [1, 2]}, "sample", n=1000, seed=1).plot(),
+    ):
+        cost, days = drawn.child_axes
+        assert max(map(abs, cost.viewLim.extents)) > 1e5 > max(map(abs, days.viewLim.extents))
+    path = pel.compile("repeat 8 (\\(). normal 0 1)").sample(1000, seed=1).plot()
+    assert len(path.collections) == 2 and not path.child_axes
+    loss = pel.compile("if flip 0.3 then 0.0 else lognormal 5 2").sample(10**4, seed=1)
+    assert loss.plot().get_xscale() == "log" and "{0: 0." in repr(loss)

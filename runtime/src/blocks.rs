@@ -17,7 +17,7 @@ pub enum Blocks {
 impl Blocks {
     /// Blocks of Sobol points, so small that a job of this many runs has every replicate.
     pub fn sobol(runs: u64) -> Blocks {
-        let first_size = 1 << (runs / REPLICATES).clamp(1, FIRST_SIZE).ilog2();
+        let first_size = 1 << (runs / REPLICATES).clamp(1, FIRST_POINTS).ilog2();
         Blocks::Sobol { first_size }
     }
 

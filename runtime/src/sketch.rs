@@ -3,7 +3,8 @@
 //! A full level is sorted and cut into groups of at most 2^-14 of its weight, and one member of each group moves up a level
 //! with the weight of the group. Every number kept is therefore an input. Only the group around a number can change that
 //! number's rank, and each weight passes through a level once, so each level in use adds at most 2^-14 to the error of any
-//! rank. Groups are smaller near the ends, which keeps tail quantiles accurate.
+//! rank. Groups are smaller near the ends, which keeps tail quantiles accurate, and beside a number that has much of the
+//! weight, since a histogram treats the others as a distribution of their own.
 //!
 //! New numbers wait below the levels. They are many, so they are [thinned](Unsorted::thinned) and not sorted, and their
 //! groups have up to 2^-12 of their weight.
@@ -124,6 +125,36 @@ impl Sketch {
     }
 }
 
+/// Where the ends of some ascending points are, and the two sides of the heaviest if that stands out, by weight below.
+pub(crate) struct Ends {
+    pub total: f64,
+    heaviest: [f64; 2],
+}
+
+impl Ends {
+    pub fn of(points: &[Point]) -> Ends {
+        let (mut total, mut heaviest) = (0.0, [0.0; 2]);
+        for point in points {
+            if point.weight > heaviest[1] - heaviest[0] {
+                heaviest = [total, total + point.weight];
+            }
+            total += point.weight;
+        }
+        let stands_out = heaviest[1] - heaviest[0] > TAIL * total;
+        Ends {
+            total,
+            heaviest: if stands_out { heaviest } else { [0.0; 2] },
+        }
+    }
+
+    /// The weight between a place and the nearest end.
+    #[inline]
+    pub fn distance(&self, below: f64) -> f64 {
+        let [low, high] = self.heaviest.map(|side| (below - side).abs());
+        below.min(self.total - below).min(low.min(high))
+    }
+}
+
 /// The most weight of a group, with this much between it and the nearer end.
 #[inline]
 fn allowed(distance: f64, total: f64, groups: f64) -> f64 {
@@ -132,7 +163,8 @@ fn allowed(distance: f64, total: f64, groups: f64) -> f64 {
 
 /// Cuts ascending points into groups, and gives one point for each.
 fn grouped(points: &[Point], groups: f64) -> Vec<Point> {
-    let total: f64 = points.iter().map(|point| point.weight).sum();
+    let ends = Ends::of(points);
+    let total = ends.total;
     let mut kept = Vec::new();
     let mut rest = points;
     let mut below = 0.0;
@@ -140,7 +172,7 @@ fn grouped(points: &[Point], groups: f64) -> Vec<Point> {
     let middle = points.get(points.len() / 2).map(|point| point.number);
     let mut phase = pel_ir::eval::mix(total.to_bits(), middle.map_or(0, f64::to_bits));
     while let Some(first) = rest.first() {
-        let most = allowed(f64::min(below, total - below), total, groups);
+        let most = allowed(ends.distance(below), total, groups);
         let mut weight = first.weight;
         let mut size = 1;
         while let Some(next) = rest.get(size).filter(|next| weight + next.weight <= most) {

@@ -16,6 +16,8 @@ pub mod blocks {
     pub const DOUBLINGS: u64 = 12;
     /// The independent scramblings of Sobol points. Fewer make the error rough; more leave each with fewer points.
     pub const REPLICATES: u64 = 32;
+    /// The points of each in the first round. Fewer make narrow batches of lanes, which are slow.
+    pub const FIRST_POINTS: u64 = 256;
 }
 
 pub mod context {

@@ -4,7 +4,7 @@
 //! enough becomes one point. Only the numbers of the other buckets are sorted, so a poor choice of edges costs time and no
 //! accuracy.
 
-use crate::sketch::{Point, sort};
+use crate::sketch::{Ends, Point, sort};
 use crate::tuning::unsorted::*;
 use pel_support::vectorised;
 
@@ -113,12 +113,14 @@ impl Unsorted {
                 weight: bucket.weight + weight,
             };
         }
-        let total: f64 = buckets.iter().map(|bucket| bucket.weight).sum();
+        let ends = Ends::of(&buckets);
         let mut below = 0.0;
         let mut is_heavy = [false; BUCKETS];
         for (bucket, is_heavy) in buckets.iter().zip(&mut is_heavy) {
-            *is_heavy =
-                bucket.weight > allowed(f64::min(below, total - below - bucket.weight), total);
+            let distance = ends
+                .distance(below)
+                .min(ends.distance(below + bucket.weight));
+            *is_heavy = bucket.weight > allowed(distance, ends.total);
             below += bucket.weight;
         }
         let heavy = places

@@ -88,7 +88,7 @@ impl Answer {
     /// The standard error of the chance of a bin, with what the sketch adds to it. `tails` are the bin's.
     pub(crate) fn bin_error(&self, p: f64, tails: [f64; 2]) -> Option<f64> {
         let depth = (tails[0].min(tails[1]) / SKETCH_TAIL).min(1.0);
-        let is_blurred = self.is_summarised() && p > 0.0;
+        let is_blurred = self.is_summarised();
         let noise = self.pooled_error(f64::from(is_blurred) * SKETCH_NOISE * depth * depth)?;
         Some(libm::hypot(self.pooled_error(p)?, noise))
     }

@@ -1,6 +1,7 @@
 //! Self-normalised importance sampling: the estimate from a tally of independent weighted runs.
 
 use super::doubts::{about_weights, effective};
+use super::histogram::least_sampled_atom;
 use super::schema::points;
 use super::tails::heavy_tail;
 use crate::answer::schema::{Answer, Outcome, Sampling};
@@ -89,7 +90,7 @@ pub fn estimate(
             tally.moments[0],
             points,
             tally.numbers == Numbers::Ints,
-            effective,
+            least_sampled_atom(total.count, effective),
         );
         Summary {
             stderr: Some(if summary.variance == 0.0 {

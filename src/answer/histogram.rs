@@ -15,9 +15,9 @@ pub struct Shape {
     pub is_logarithmic: bool,
 }
 
-/// The bins, which cover all the ascending `points`. These are worth `effective` independent samples.
-pub fn histogram(points: &[Point], is_whole: bool, effective: f64) -> (Vec<Bin>, Shape) {
-    let atoms = atoms(points, effective);
+/// The bins, which cover all the ascending `points`. An atom has a chance of at least `least_atom`.
+pub fn histogram(points: &[Point], is_whole: bool, least_atom: f64) -> (Vec<Bin>, Shape) {
+    let atoms = atoms(points, least_atom);
     let rest = Vec::from_iter(points.iter().copied().filter(|each| !atoms.contains(each)));
     let (least, most) = (rest[0].number, rest[rest.len() - 1].number);
     let size = |point: &Point| point.number.abs();
@@ -60,19 +60,26 @@ pub fn histogram(points: &[Point], is_whole: bool, effective: f64) -> (Vec<Bin>,
     (bins, shape)
 }
 
+/// The least chance of an atom among exact outcomes, which are often ragged.
+pub const LEAST_EXACT_ATOM: f64 = 0.02;
+
+/// The least chance of an atom among `count` samples that are worth `effective` ones of equal weight.
+pub fn least_sampled_atom(count: u64, effective: f64) -> f64 {
+    // No single sample, however heavy, has more weight than one over the root of the effective size.
+    let least = 2.0 / effective.sqrt();
+    match effective > 0.999 * count as f64 {
+        true => least.min(ATOM_RUNS / effective).max(LEAST_SAMPLED_ATOM),
+        false => least,
+    }
+}
+
 /// The next value after a number.
 fn successor(number: f64, is_whole: bool) -> f64 {
     (number + f64::from(is_whole)).max(number.next_up())
 }
 
 /// The heaviest points that stand far out from those around them, in ascending order.
-fn atoms(points: &[Point], effective: f64) -> Vec<Point> {
-    // No single sample, however heavy, has more weight than one over the root of the effective size.
-    let least = if effective.is_finite() {
-        LEAST_SAMPLED_ATOM.max(2.0 / effective.sqrt())
-    } else {
-        LEAST_EXACT_ATOM
-    };
+fn atoms(points: &[Point], least: f64) -> Vec<Point> {
     let stands_out = |&(index, point): &(usize, &Point)| {
         point.weight >= least && points.len() > 2 * NEIGHBOURS && {
             let first = index

@@ -122,7 +122,7 @@ fn too_few(levels: &[f64], effective: f64) -> Option<Diagnostic> {
             "fewer than {FEW_BEYOND} independent samples lie beyond the {}% quantile, so it, its tail mean and their errors are unreliable",
             per_cent(level)
         );
-        let wanted = 10.0 * FEW_BEYOND / share;
+        let wanted = 4.0 * FEW_BEYOND / share;
         Diagnostic::warning(message, &format!("take about {wanted:.0e} samples, with `-n`"))
     })
 }

@@ -1,6 +1,6 @@
 //! The mean, quantiles and histogram of a numeric result.
 
-use crate::answer::histogram::{Shape, histogram};
+use crate::answer::histogram::{LEAST_EXACT_ATOM, Shape, histogram};
 use crate::answer::schema::Outcome;
 use crate::answer::tuning::mean::ACCURACY;
 use pel_runtime::moments::Moments;
@@ -129,15 +129,15 @@ impl Summary {
             moments.first += offset.signum() * or_infinite(first, moments.origin);
             moments.second += or_infinite(second, moments.second);
         }
-        Summary::new(moments, points, is_whole, f64::INFINITY)
+        Summary::new(moments, points, is_whole, LEAST_EXACT_ATOM)
     }
 
-    /// `points` are in ascending order, and there is at least one. They are worth `effective` independent samples.
+    /// `points` are in ascending order, and there is at least one.
     pub(crate) fn new(
         moments: Moments,
         points: Vec<Point>,
         is_whole: bool,
-        effective: f64,
+        least_atom: f64,
     ) -> Summary {
         let ends = [points[0], points[points.len() - 1]];
         let infinite = ends
@@ -152,7 +152,7 @@ impl Summary {
             false if points.len() == 1 => 0.0,
             false => f64::INFINITY,
         };
-        let (histogram, shape) = histogram(&points, is_whole, effective);
+        let (histogram, shape) = histogram(&points, is_whole, least_atom);
         Summary {
             mean,
             variance,

@@ -62,9 +62,9 @@ pub mod histogram {
     /// An atom is this many times as likely as most of the values near it, of which each side has so many.
     pub const PROMINENCE: f64 = 8.0;
     pub const NEIGHBOURS: usize = 4;
-    /// The least chance of an atom. Exact outcomes are often ragged, so more is asked of them.
-    pub const LEAST_SAMPLED_ATOM: f64 = 0.001;
-    pub const LEAST_EXACT_ATOM: f64 = 0.02;
+    /// The least chance of a sampled atom, and a number of runs that is enough to show one.
+    pub const LEAST_SAMPLED_ATOM: f64 = 1e-4;
+    pub const ATOM_RUNS: f64 = 100.0;
     /// Each atom adds up to two rows to a table.
     pub const MAX_ATOMS: usize = 6;
 }
@@ -86,7 +86,7 @@ pub mod mean {
 
 pub mod quantiles {
     /// A quantile with fewer independent samples beyond it gets a warning.
-    pub const FEW_BEYOND: f64 = 10.0;
+    pub const FEW_BEYOND: f64 = 25.0;
     /// So does one whose tail may have more than this share of its weight unresolved.
     pub const UNRESOLVED_SHARE: f64 = 1e-3;
 }

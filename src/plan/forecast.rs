@@ -20,6 +20,8 @@ pub enum Patience {
     UntilHopeless,
     /// Also once it has cost as much as MCMC would, or when it will clearly do worse for that cost.
     BesideChains,
+    /// Once a precision is seen to need many runs.
+    WhileShort,
     /// After a pilot on Sobol points, unless they have cut the variance by this factor.
     WhileGaining(f64),
 }

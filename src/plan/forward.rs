@@ -391,7 +391,8 @@ impl Watcher<'_, '_> {
             expected,
         };
         let verdict = match self.forecast.patience {
-            Patience::WhileGaining(least) => trial.verdict(least),
+            Patience::WhileGaining(least) => trial.gain(least),
+            Patience::WhileShort => trial.length(),
             _ => (self.forecast).verdict(tally, self.job.runs.min(HOPELESS_RUNS)),
         };
         verdict.map_break(|why| self.given_up = why)

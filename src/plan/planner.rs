@@ -59,8 +59,9 @@ impl Task<'_> {
             affordable: self.affordable_runs(options),
             ..options.clone()
         };
-        let mut found = self
-            .try_sobol(options)
+        let mut found = (!self.model().has_evidence())
+            .then(|| self.try_sobol(options))
+            .flatten()
             .unwrap_or_else(|| self.forward_or_posterior(options, effort));
         own_up(&mut found, options.affordable);
         self.sharpen(found?, options)

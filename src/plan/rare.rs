@@ -168,7 +168,7 @@ impl Task<'_> {
             self.note(METHOD, estimate.work, false, Decline::NoWay);
             return None;
         }
-        let why = "the evidence rests on comparisons of Reals";
+        let why = "comparisons show the way to the rare evidence";
         self.note(METHOD, estimate.work, true, why);
         answer.log_evidence = estimate.log_chance;
         answer.evidence = libm::exp(estimate.log_chance);

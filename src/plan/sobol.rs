@@ -16,24 +16,32 @@ use std::ops::ControlFlow;
 impl Task<'_> {
     /// The estimate from Sobol points, unless a sampler was named or they do not pay. `options` has a seed.
     ///
-    /// They are tried where they are nearly free: for continuous draws that run well in lanes. Evidence leaves a few
-    /// scattered runs, which even spacing does not help.
+    /// They are tried where the pilot is a small part of the job, and the draws are continuous and run well in lanes. How
+    /// long the job for a precision is shows only in its first runs, so those are independent, and may give the answer.
     pub fn try_sobol(&self, options: &SampleOptions) -> Option<Found> {
-        let model = self.program()?;
-        if options.sampler.is_some() || model.has_evidence() || !model.is_continuous() {
+        if options.sampler.is_some() || !self.program()?.is_continuous() {
             return None;
         }
         let (job, sampler) = self.prepare(options, false).ok()?;
-        let lanes = sampler
-            .lanes
-            .as_ref()
-            .filter(|_| job.runs >= 2 * PILOT_RUNS)?;
+        let lanes = sampler.lanes.as_ref().filter(|_| job.runs >= LONG_JOB)?;
         let slowdown = lanes.piloted(&self.bounds).ok()??.slowdown.max(1.0);
         if slowdown > MAX_SLOWDOWN {
             return None;
         }
-        let patience = Patience::WhileGaining(LEAST_GAIN * slowdown);
+        if options.precision.is_some()
+            && let (mut found, None) = self.forward(options, Patience::WhileShort, None)
+        {
+            let method = Method::Sampling(Sampler::Forward);
+            self.note(
+                method,
+                runs_of(&mut found),
+                true,
+                "few runs give the precision",
+            );
+            return Some(found);
+        }
         let options = &options.clone().sampler(Sampler::Sobol);
+        let patience = Patience::WhileGaining(LEAST_GAIN * slowdown);
         let (mut found, declined) = self.forward(options, patience, None);
         let method = Method::Sampling(Sampler::Sobol);
         if let Some(why) = declined {
@@ -65,7 +73,7 @@ pub fn without_lanes(model: &Model) -> Option<Diagnostic> {
     })
 }
 
-/// A job on Sobol points so far.
+/// A job so far.
 pub struct Trial<'a> {
     pub tally: &'a Tally,
     pub columns: Option<&'a Columns>,
@@ -74,9 +82,17 @@ pub struct Trial<'a> {
 }
 
 impl Trial<'_> {
-    /// Gives way to independent runs at the end of the pilot, unless the points gain or starting again would cost more.
-    pub fn verdict(&self, least_gain: f64) -> ControlFlow<Option<Decline>> {
-        if self.tally.runs != PILOT_RUNS || self.expected < SHORT_JOB * PILOT_RUNS {
+    /// Gives way to Sobol points once independent runs have shown that the job is long.
+    pub fn length(&self) -> ControlFlow<Option<Decline>> {
+        match (FIRST_RUNS..PILOT_RUNS).contains(&self.tally.runs) && self.expected >= LONG_JOB {
+            true => ControlFlow::Break(Some(Decline::Beaten)),
+            false => ControlFlow::Continue(()),
+        }
+    }
+
+    /// Gives way to independent runs at the end of the pilot, unless the points have gained.
+    pub fn gain(&self, least_gain: f64) -> ControlFlow<Option<Decline>> {
+        if self.tally.runs != PILOT_RUNS {
             return ControlFlow::Continue(());
         }
         let gain = self

@@ -156,7 +156,8 @@ pub mod sobol {
     /// costs up to this much more.
     pub const LEAST_GAIN: f64 = 2.0;
     /// Where lanes are slower than machine code, the gain must make up for that, and they may be at most so much slower.
-    pub const MAX_SLOWDOWN: f64 = 2.0;
-    /// A job of fewer pilots than this stays on the points.
-    pub const SHORT_JOB: u64 = 5;
+    pub const MAX_SLOWDOWN: f64 = 1.3;
+    /// A job of fewer runs is not worth a pilot. This many independent runs show how many a precision needs.
+    pub const LONG_JOB: u64 = 8 * PILOT_RUNS;
+    pub const FIRST_RUNS: u64 = 1024;
 }

@@ -219,7 +219,7 @@ fn summaries(parts: &[Answer]) -> Rows {
 }
 
 /// For a Bool: its mean, which is the chance of `true` among the finished runs, and the standard error of that.
-fn truth(part: &Answer) -> Option<(f64, f64)> {
+pub fn truth(part: &Answer) -> Option<(f64, f64)> {
     let last = part.outcomes.last()?;
     let View::Bool(is_true) = last.value.view() else {
         return None;

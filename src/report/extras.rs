@@ -1,7 +1,7 @@
 //! The tables of the quantiles and the shares that were asked for.
 
 use super::csv::{Rows, float, header};
-use super::table::{self, located, number};
+use super::table::{self, number};
 use crate::answer::quantiles::per_cent;
 use crate::answer::schema::Answer;
 use crate::answer::summary::at_level;
@@ -28,11 +28,9 @@ pub fn quantiles(pieces: &[Answer]) -> String {
     let has_names = pieces.len() > 1;
     let mut lines = vec![["part", "level", "quantile", "tail mean"].map(String::from)];
     for (piece, level, [quantile, error, mean, mean_error]) in figures(pieces) {
-        let cell = |value: f64, error: f64| match &piece.summary {
-            Some(summary) if error > 0.0 => {
-                format!("{} ± {}", located(value, 6, summary), number(error, 2))
-            }
-            _ => number(value, 10),
+        let cell = |value: f64, error: f64| match error > 0.0 {
+            true => table::with_error(value, error),
+            false => number(value, 10),
         };
         let side = if level >= 0.5 { "above" } else { "below" };
         lines.push([

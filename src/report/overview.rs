@@ -1,6 +1,6 @@
 //! A table with one row for each of several answers: the parts of a result, or the points of a sweep.
 
-use super::csv::header;
+use super::csv::{header, truth};
 use super::table::{self, chance, chance_of, located, number};
 use crate::answer::schema::{Answer, Outcome};
 use crate::answer::value::{Value, View};
@@ -51,7 +51,7 @@ pub fn chances(labels: &[String], rows: &[Labelled], values: &[&Value]) -> Strin
 }
 
 /// The mean, spread and quantiles of each number, with its likeliest atom. Anything else has its likeliest value, and the
-/// error of that chance.
+/// error of that chance. A Bool's mean is the chance of `true`.
 pub fn summaries(labels: &[String], rows: &[Labelled]) -> String {
     let names = header("mean error sd 5% 25% 50% 75% 95% likeliest unresolved R-hat bulk tail");
     let cells = |answer: &Answer| {
@@ -76,6 +76,9 @@ pub fn summaries(labels: &[String], rows: &[Labelled]) -> String {
                 cells[1] = number(error, 2);
             }
             cells[8] = likeliest(answer, best);
+            if let Some((p, _)) = truth(answer) {
+                cells[0] = number(p, 4);
+            }
         }
         cells.push(unresolved(answer).unwrap_or_default());
         cells.extend(answer.mixing().map(table::mixing).unwrap_or_default());

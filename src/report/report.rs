@@ -101,7 +101,9 @@ impl<'a> Report<'a> {
     pub fn method(&self) -> String {
         match self.content {
             Content::Single(answer) => {
-                table::footer(&single::shown(answer)[0]) + &super::loo::single(answer.loo.as_ref())
+                table::footer(single::for_footer(answer))
+                    + &table::own_methods(answer)
+                    + &super::loo::single(answer.loo.as_ref())
             }
             Content::Sweep(points) => sweep::methods(points) + &super::loo::sweep(points),
             Content::Comparison(results) => comparison::methods(&comparison::known(results)),

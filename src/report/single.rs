@@ -83,6 +83,17 @@ pub fn shown(answer: &Answer) -> &[Answer] {
     }
 }
 
+/// The answer whose method stands for all. Marginals share theirs, unless splitting has gone on for some.
+pub fn for_footer(answer: &Answer) -> &Answer {
+    let is_usual = |piece: &&Answer| {
+        piece
+            .sampling
+            .iter()
+            .all(|all| all.sampler != crate::Sampler::Splitting)
+    };
+    shown(answer).iter().find(is_usual).unwrap_or(answer)
+}
+
 /// The answers to plot or summarise: the parts, if the whole result has too many outcomes.
 pub fn pieces(answer: &Answer) -> &[Answer] {
     table::summed_parts(answer).unwrap_or(shown(answer))

@@ -227,7 +227,13 @@ pub fn method(answer: &Answer) -> String {
         None => "exact".into(),
     }];
     parts.push(format!("engine {}", answer.engine.name()));
-    if let Some(error) = sampling.and_then(|sampling| sampling.log_evidence_stderr) {
+    let of_evidence = sampling.and_then(|all| Some((all.sampler, all.log_evidence_stderr?)));
+    if let Some((Sampler::Splitting, error)) = of_evidence {
+        parts.push(format!(
+            "evidence {}",
+            with_error(answer.evidence, error * answer.evidence)
+        ));
+    } else if let Some((_, error)) = of_evidence {
         let error = number(error, 2);
         parts.push(format!("log evidence {:.3} ± {error}", answer.log_evidence));
     } else if answer.log_evidence.abs() > 700.0 {
@@ -269,6 +275,23 @@ pub fn footer(answer: &Answer) -> String {
         Some(reason) => format!("{}\nchosen because {reason}", method(answer)),
         None => method(answer),
     }
+}
+
+/// A line for each part that has had a sampler of its own.
+pub fn own_methods(answer: &Answer) -> String {
+    let sampler = |answer: &Answer| answer.sampling.as_ref().map(|all| all.sampler);
+    let line = |part: &Answer| {
+        let own = part
+            .sampling
+            .as_ref()
+            .filter(|_| sampler(part) != sampler(answer))?;
+        let (name, why) = (
+            crate::diagnostic::harmless(&part.name),
+            own.reason.as_ref()?,
+        );
+        Some(format!("\n{name}: {}, because {why}", samples(own)))
+    };
+    answer.parts.iter().filter_map(line).collect()
 }
 
 /// R-hat, and the bulk and the tail effective sizes.
@@ -351,6 +374,13 @@ pub fn located(value: f64, digits: usize, summary: &Summary) -> String {
     } else {
         number(value, digits)
     }
+}
+
+/// An estimate and its standard error, both to the second digit of the error.
+pub fn with_error(value: f64, error: f64) -> String {
+    let place = |number: f64| libm::log10(number.abs()).floor();
+    let digits = (place(value) - place(error) + 2.0).clamp(1.0, 17.0) as usize;
+    format!("{} ± {}", number(value, digits.max(1)), number(error, 2))
 }
 
 /// A number to this many significant digits.

@@ -123,22 +123,31 @@ impl Job<'_> {
                 Walker::new(self, streams::RARE_ISLANDS + number as u64, Some(habits))?;
             Island::run(&mut walker, nest, size, number)
         };
+        let work = ISLANDS_WORK * self.bounds.deadline.map_or(1, |_| TIMEOUT_FACTOR);
         let mut islands: Vec<Island> = Vec::new();
         let mut count = LEAST_ISLANDS;
         loop {
-            for found in threads::map(islands.len()..count, self.threads, island) {
-                islands.push(found?);
-            }
+            let more = threads::map(islands.len()..count, self.threads, island);
+            let is_late = match more.into_iter().collect::<Result<Vec<_>, _>>() {
+                Err(Overrun::Time) if !islands.is_empty() => true,
+                more => {
+                    islands.extend(more?);
+                    false
+                }
+            };
             let Some(mut estimate) = Island::combine(&islands) else {
                 return Ok(None);
             };
             let wanted = (1.1 * count as f64 * (estimate.error / WANTED_ERROR).powi(2)) as usize;
-            let affordable = (count as u64 * ISLANDS_WORK / estimate.work) as usize;
-            if estimate.error <= WANTED_ERROR || affordable < count + LEAST_ISLANDS / 4 {
+            let affordable = (count as u64 * work / estimate.work) as usize;
+            if is_late || estimate.error <= WANTED_ERROR || affordable < count + LEAST_ISLANDS / 4 {
                 estimate.groups = islands.into_iter().filter_map(|each| each.group).collect();
                 return Ok(Some(estimate));
             }
-            count = wanted.max(count + LEAST_ISLANDS / 4).min(affordable);
+            count = wanted
+                .max(count + LEAST_ISLANDS / 4)
+                .min(affordable)
+                .min(4 * count);
         }
     }
 }

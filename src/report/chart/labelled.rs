@@ -45,7 +45,7 @@ pub fn bars(area: &Area, axis: &str, rows: &[Row]) -> Drawn {
         let (low, high) = spread(row.p, row.stderr);
         let corners = [(0.0, middle - 0.4), (row.p, middle + 0.4)];
         chart.draw_series([Rectangle::new(corners, FILL.filled())])?;
-        let error = ErrorBar::new_horizontal(middle, low, row.p, high, INK, 6);
+        let error = PathElement::new([(low, middle), (high, middle)], INK);
         chart.draw_series(row.stderr.map(|_| error))?;
     }
     Ok(())
@@ -81,7 +81,7 @@ pub fn tornado(area: &Area, target: &str, centre: f64, shares: &[Share]) -> Draw
         .flat_map(|each| [each.least_mean, each.greatest_mean]);
     let range = padded(ends.chain([centre]).filter(|&end| is_tame(end)));
     let axis = format!(
-        "mean of {}, as the part goes through its tenths",
+        "least and greatest mean of {}, given the part",
         label(target)
     );
     let up = Axis::of_rows(shares.iter().map(|each| label(&each.name)), "");

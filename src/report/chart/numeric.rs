@@ -16,7 +16,9 @@ const FAINT: f64 = 1e-3;
 const GAP: f64 = 0.03;
 const ATOM_WIDTH: f64 = 0.5;
 /// An atom that is beyond the bins stands this share of their span from the end, or from the atom before it.
-const ATOM_SPACING: f64 = 0.1;
+const ATOM_SPACING: f64 = 0.12;
+/// An atom's bar is broken off at this many times the tallest bin's, which it would otherwise flatten.
+const TALLEST_ATOM: f64 = 2.5;
 
 struct Bar {
     /// Its place on the axis.
@@ -151,7 +153,8 @@ impl Bars {
         let own = span(&self.bars);
         let name = |atom: &Bar| {
             let rounded = table::number(atom.value, 4).parse().unwrap_or(atom.value);
-            (atom.middle, format!("exactly {}", short(rounded)))
+            let share = table::number(100.0 * atom.p, 3);
+            (atom.middle, format!("{}: {share}%", short(rounded)))
         };
         let across = Axis::of_numbers(
             own.start - room..own.end + room,
@@ -162,10 +165,13 @@ impl Bars {
             whole.start - room..whole.end + room,
             self.atoms.iter().map(name).collect(),
         );
-        let most = self
-            .all()
-            .map(|bar| spread(bar.p, bar.stderr).1)
-            .fold(1e-9, f64::max);
+        let tallest = |bars: &[Bar]| {
+            bars.iter()
+                .map(|bar| spread(bar.p, bar.stderr).1)
+                .fold(1e-9, f64::max)
+        };
+        let most =
+            tallest(&self.atoms).clamp(tallest(&self.bars), TALLEST_ATOM * tallest(&self.bars));
         let up = Axis::of_numbers(0.0..1.05 * most, Numbers::Real, axis);
         let mut chart = frame(area, across, up)?;
         for (index, bar) in self.all().enumerate() {
@@ -180,9 +186,15 @@ impl Bars {
                 colour.filled(),
             )])?;
             let (low, high) = spread(bar.p, bar.stderr);
-            // An error bar that is too short to read would only be a dot.
-            let error = ErrorBar::new_vertical(bar.middle, low, bar.p, high, INK, 4);
-            chart.draw_series((high - low > 0.02 * most).then_some(error))?;
+            if bar.p > most {
+                let gap = [(start, 0.88 * most), (end, 0.91 * most)];
+                chart.draw_series([Rectangle::new(gap, WHITE.filled())])?;
+            } else if high > low {
+                chart.draw_series([PathElement::new(
+                    [(bar.middle, low), (bar.middle, high)],
+                    INK,
+                )])?;
+            }
         }
         Ok(())
     }

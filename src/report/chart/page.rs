@@ -16,7 +16,7 @@ const LEFT: u32 = 12;
 const RIGHT: u32 = 28;
 
 pub fn of_answer(answer: &Answer, cumulative: bool) -> std::io::Result<String> {
-    let method = table::method(&single::shown(answer)[0]);
+    let method = table::method(single::for_footer(answer));
     page(
         &panels::of_answer(answer, cumulative),
         method,
@@ -68,11 +68,7 @@ fn page(panels: &[Panel], method: String, is_sampled: bool) -> std::io::Result<S
         height += own;
     }
     let mut notes = vec![method];
-    notes.extend(
-        is_sampled.then(|| {
-            "error bars are two standard errors, where they are long enough to see".into()
-        }),
-    );
+    notes.extend(is_sampled.then(|| "any error bars are two standard errors".into()));
     notes.extend(rest.first().map(|next| {
         format!(
             "{} more charts are left out, from {} on",

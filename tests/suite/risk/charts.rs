@@ -114,7 +114,7 @@ fn each_kind_of_result_has_its_chart() {
     let fan = plot(PATH, &[]);
     assert!(fan.matches("<polygon").count() == 2 && attribute(&fan, "height") < 600.0);
     let loss = plot("if flip 0.3 then 0.0 else lognormal 12 2", &[]);
-    assert!(loss.contains("exactly 0") && loss.contains("log scale"));
+    assert!(loss.contains("\n0: ") && loss.contains("log scale"));
     let source =
         "param n = 1  def main = let x = normal 0 1 in {cost = 1e6 * x + real n, days = x}";
     assert_eq!(

@@ -138,3 +138,20 @@ fn an_atom_has_its_own_bin_and_a_skewed_number_has_logarithmic_ones() {
     let first = &counts.unwrap().summary.unwrap().histogram[0];
     assert!((first.low, first.high) == (0.0, 1.0) && (first.p - 0.4).abs() < 1e-12);
 }
+
+#[test]
+fn the_bins_beside_an_atom_are_sharp_and_a_light_cap_is_an_atom_too() {
+    let layer = model("min 400 (max 0 ((if flip 0.3 then pareto 10 1.5 else 0.0) - 20))");
+    let answer = layer.sample(&seeded(1).summary(true)).unwrap();
+    let bins = answer.summary.unwrap().histogram;
+    let above = |x: f64| 0.3 * (10.0 / (x + 20.0)).powf(1.5);
+    for bin in bins[1..].iter().take_while(|bin| bin.high < 1.0) {
+        let p = above(bin.low) - above(bin.high);
+        assert!(
+            (bin.p - p).abs() < 6.0 * (p / 1e6).sqrt(),
+            "{bin:?}, not {p}"
+        );
+    }
+    let cap = &bins[bins.len() - 1];
+    assert!(cap.high == 400f64.next_up() && (cap.p / above(400.0) - 1.0).abs() < 0.15);
+}

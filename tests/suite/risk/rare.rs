@@ -89,6 +89,18 @@ fn a_field_of_a_record_and_evidence_that_is_not_rare_are_served() {
     let source = "let x = normal 0 1 in observe (x > 0); {x, fails = x + x > 11}";
     let answer = model(source).run(&seeded(1)).unwrap();
     assert!(miss(&answer.parts[0], 2.0 * normal_tail(5.5)).abs() < 4.5);
+    let table = pel::report::Report::new(&answer).table();
+    let chance = table
+        .lines()
+        .nth(1)
+        .unwrap()
+        .split_whitespace()
+        .nth(1)
+        .unwrap();
+    assert!(
+        chance.ends_with("e-8") && table.contains("fails: splitting"),
+        "{table}"
+    );
 }
 
 #[test]
