@@ -334,6 +334,8 @@ pub struct SampleOptions {
     pub(crate) samples: Option<u64>,
     /// The runs that the planner takes in place of the usual number.
     pub(crate) affordable: Option<u64>,
+    /// Whether the single draws behind the answer are wanted, so that forward runs must be plain ones.
+    pub(crate) is_for_draws: bool,
     pub(crate) seed: Option<u64>,
     pub(crate) threads: Option<usize>,
     pub(crate) precision: Option<f64>,

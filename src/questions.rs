@@ -165,7 +165,7 @@ impl Model {
     }
 
     /// Like [`Model::visit_draws`], by the method that [`Model::run`] takes. An exact answer gives independent draws
-    /// of its outcomes. Sobol points and splitting are not tried.
+    /// of its outcomes. Sobol points are not tried, and splitting only for evidence.
     pub fn visit_run_draws(
         &self,
         options: &SampleOptions,

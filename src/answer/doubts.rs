@@ -3,7 +3,7 @@
 use crate::answer::schema::{Answer, Mixing};
 pub use crate::answer::tuning::doubts::FEW_SAMPLES;
 use crate::answer::tuning::doubts::*;
-use crate::answer::value::Value;
+use crate::answer::value::{Value, View};
 use crate::diagnostic::Diagnostic;
 use pel_inference::control::Doubt;
 use pel_inference::pareto::{heavy_shape, tail_length};
@@ -45,8 +45,12 @@ fn per_cent(share: f64) -> String {
 }
 
 /// The warning for an estimate whose runs all gave one value, or one value for some parts. `may_vary` says whether the
-/// program leaves room for a part to be random.
-pub fn monotony(answer: &Answer, may_vary: impl Fn(&Answer) -> bool) -> Option<Diagnostic> {
+/// program leaves room for a part to be random, and `could_split` whether splitting is untried and may serve.
+pub fn monotony(
+    answer: &Answer,
+    could_split: bool,
+    may_vary: impl Fn(&Answer) -> bool,
+) -> Option<Diagnostic> {
     let unseen = answer.sampling.as_ref()?.unseen;
     let is_single = |piece: &&Answer| piece.outcomes.len() == 1;
     let (subject, pieces): (String, Vec<&Answer>) = if is_single(&answer) {
@@ -69,7 +73,14 @@ pub fn monotony(answer: &Answer, may_vary: impl Fn(&Answer) -> bool) -> Option<D
     let message = format!(
         "every finished run gave the same value{subject}, so no error can be estimated: a rare outcome that was never seen could still have a chance of {unseen:.1e}{effect}"
     );
-    Some(Diagnostic::warning(message, "take more samples").wanting_exact())
+    let is_bool = |piece: &&Answer| matches!(piece.outcomes[0].value.view(), View::Bool(_));
+    let hint = match could_split && pieces.iter().any(is_bool) {
+        true => {
+            "`pel run` seeks the rare outcome of a Bool, if it has no `-n`, `--precision`, `--method` or `--draws`"
+        }
+        false => "take more samples",
+    };
+    Some(Diagnostic::warning(message, hint).wanting_exact())
 }
 
 /// The warning for the reported numbers that have a heavy tail.

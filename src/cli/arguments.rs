@@ -106,20 +106,20 @@ impl SamplingFlags {
 #[group(skip)]
 pub struct DrawFlags {
     #[command(flatten)]
-    pub sampling: SamplingFlags,
+    sampling: SamplingFlags,
     /// Write every sample and its weight: as JSON Lines if the name ends in .jsonl, else as CSV
     #[arg(long, value_name = "FILE", conflicts_with = "marginals")]
     pub draws: Option<PathBuf>,
+    /// How the samples are made [default: `run` chooses; `sample` takes forward, or with `--precision` sobol if that pays]
+    #[arg(long, value_parser = named(Sampler::ALL, Sampler::name))]
+    method: Option<Sampler>,
 }
 
-#[derive(Args)]
-#[group(skip)]
-pub struct MethodFlags {
-    #[command(flatten)]
-    pub draws: DrawFlags,
-    /// How the samples are made [default: forward, and with `--precision` sobol where that pays]
-    #[arg(long, value_parser = named(Sampler::ALL, Sampler::name))]
-    pub method: Option<Sampler>,
+impl DrawFlags {
+    pub fn options(&self) -> SampleOptions {
+        let options = self.sampling.options().seeded();
+        options.set_if(self.method, SampleOptions::sampler)
+    }
 }
 
 #[derive(Args)]
@@ -225,6 +225,12 @@ impl OutputFlags {
             .policy(self.policy)
             .quantiles(self.quantiles.clone())
             .set_if(self.sensitivity.clone(), ExactOptions::sensitivity)
+    }
+
+    /// Whether the levels look like shares, such as 0.95, and not like per cent.
+    pub fn has_shares_for_levels(&self) -> bool {
+        let greatest = self.quantiles.iter().copied().fold(0.0, f64::max);
+        0.005 < greatest && greatest < 0.01
     }
 
     /// Whether the only output is a table that leaves out the outcomes, if they are many.

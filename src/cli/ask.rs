@@ -103,6 +103,11 @@ impl Asker<'_> {
         plot.into_iter()
             .chain(self.draws)
             .try_for_each(|path| files::check(path, program))?;
+        if self.output.has_shares_for_levels() {
+            note(
+                "`--quantiles` takes per cent, so these levels are all below 1%. For 95%, write 95.",
+            );
+        }
         catch_interrupts();
         let input = program.clone();
         let is_sweep = !sweeps.is_empty();

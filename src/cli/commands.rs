@@ -1,8 +1,6 @@
 //! The commands, and which flags each takes.
 
-use crate::arguments::{
-    DrawFlags, ExactFlags, Format, LimitFlags, MethodFlags, SamplingFlags, Stage,
-};
+use crate::arguments::{DrawFlags, ExactFlags, Format, LimitFlags, SamplingFlags, Stage};
 use crate::ask::QuestionFlags;
 use crate::input::InputFlags;
 use clap::{Parser, Subcommand};
@@ -30,7 +28,7 @@ pub enum Command {
     Exact(QuestionFlags<ExactFlags>),
     /// Estimate the distribution, with standard errors
     #[command(after_help = "Example:\n  pel sample -n 1e5 --seed 1 -e 'uniform_real 0 1 < 0.3'")]
-    Sample(QuestionFlags<MethodFlags>),
+    Sample(QuestionFlags<DrawFlags>),
     /// Show a program under the three strategies, side by side
     #[command(after_help = "Example:\n  pel compare -e '(\\x. x == x) (true <+> false)'")]
     Compare {

@@ -11,11 +11,11 @@ mod reduce;
 mod repl;
 mod terminal;
 
-use arguments::{Format, SetIf, Stage};
+use arguments::{Format, Stage};
 use clap::{CommandFactory, Parser};
 use commands::{Arguments, Command};
 use pel::report::{to_csv, to_json};
-use pel::{ExactOptions, Question, SampleOptions};
+use pel::{ExactOptions, Question};
 
 use input::Subject;
 use std::process::ExitCode;
@@ -45,8 +45,7 @@ fn run(command: Command) -> Result<(), Failure> {
             limits,
         } => return reduce.run(&program, &limits),
         Command::Run(flags) => {
-            let options = flags.output.for_samples(flags.own.sampling.options());
-            let options = options.seeded();
+            let options = flags.output.for_samples(flags.own.options());
             let exact = |limits| (flags.output).for_exact(ExactOptions::default().limits(limits));
             let draws = flags.own.draws.as_deref();
             arguments::require(
@@ -79,13 +78,14 @@ fn run(command: Command) -> Result<(), Failure> {
                 !flags.output.policy,
                 "`--policy` is exact, so it is for `pel exact` and `pel run`; `pel sample` plays by it",
             )?;
-            let own = &flags.own.draws;
-            let options = flags.output.for_samples(own.sampling.options()).seeded();
-            let options = options.set_if(flags.own.method, SampleOptions::sampler);
-            flags.run(own.draws.as_deref(), |limits, marginals| match marginals {
-                true => Question::SampleMarginals(options.clone().limits(limits)),
-                false => Question::Sample(options.clone().limits(limits)),
-            })
+            let options = flags.output.for_samples(flags.own.options());
+            flags.run(
+                flags.own.draws.as_deref(),
+                |limits, marginals| match marginals {
+                    true => Question::SampleMarginals(options.clone().limits(limits)),
+                    false => Question::Sample(options.clone().limits(limits)),
+                },
+            )
         }
         Command::Compare {
             program,

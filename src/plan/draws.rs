@@ -34,8 +34,10 @@ impl Kept {
 impl Task<'_> {
     /// Forward runs are made again for the sink, since the planner may drop them after any number.
     pub fn run_with_draws(&self, options: &SampleOptions, sink: &mut Sink) -> Found {
-        let sampler = options.sampler.unwrap_or(Sampler::Forward);
-        let options = options.clone().seeded().sampler(sampler);
+        let options = SampleOptions {
+            is_for_draws: true,
+            ..options.clone().seeded()
+        };
         let answer = self.run(&options)?;
         match &answer.sampling {
             None => {
@@ -43,7 +45,7 @@ impl Task<'_> {
                     return crate::error::conclude(answer, Some(limit), self.bounds.max_steps);
                 }
             }
-            Some(sampling) if sampling.sampler.is_for_posteriors() => {
+            Some(sampling) if !matches!(sampling.sampler, Sampler::Forward | Sampler::Sobol) => {
                 lock(&self.kept).iter().for_each(|kept| kept.give(sink));
             }
             Some(sampling) => {

@@ -70,7 +70,10 @@ impl Task<'_> {
     pub fn sharpen(&self, mut answer: Answer, options: &SampleOptions) -> Found {
         let is_forward =
             |all: &crate::Sampling| matches!(all.sampler, Sampler::Forward | Sampler::Sobol);
-        if !answer.sampling.as_ref().is_some_and(is_forward) || answer.unresolved > 0.0 {
+        if !answer.sampling.as_ref().is_some_and(is_forward)
+            || answer.unresolved > 0.0
+            || options.is_for_draws
+        {
             return Ok(answer);
         }
         let mut places = Vec::from_iter((0..answer.pieces().len()).filter(|&place| {
@@ -128,10 +131,13 @@ impl Task<'_> {
             self.note(METHOD, estimate.work, false, Decline::Beaten);
             return Ok(());
         }
-        let why = match hits {
+        let mut why = match hits {
             0 => format!("no forward run gave `{wanted}`"),
             _ => format!("only {hits} forward runs gave `{wanted}`"),
         };
+        if estimate.error > ROUGH_ERROR && self.bounds.deadline.is_none() {
+            why += "; the usual work has left a large error, and a `--timeout` allows more";
+        }
         self.note(METHOD, estimate.work, true, &why);
         let of_evidence = (1.0 - piece.evidence).max(0.0) / accepted;
         let error = (estimate.error.powi(2) + of_evidence).sqrt();

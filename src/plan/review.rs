@@ -7,7 +7,7 @@ use crate::answer::schema::Answer;
 use crate::diagnostic::Diagnostic;
 use crate::error::Error;
 use crate::model::types::TypeView;
-use crate::options::SampleOptions;
+use crate::options::{SampleOptions, Sampler};
 use crate::plan::tuning::review::*;
 use pel_distributions::{Family, Slot};
 use pel_inference::draws::Faults;
@@ -23,7 +23,11 @@ impl Task<'_> {
             return;
         }
         let is_random = self.program().is_none_or(|model| model.is_random());
-        let of_values = monotony(answer, |part| self.may_vary(part)).filter(|_| is_random);
+        let could_split = !self.is_discrete()
+            && !self.model().has_scores()
+            && !self.has_tried(Sampler::Splitting);
+        let of_values =
+            monotony(answer, could_split, |part| self.may_vary(part)).filter(|_| is_random);
         let warnings: Vec<Diagnostic> = of_values.into_iter().chain(about_tails(answer)).collect();
         let is_discrete = self.is_discrete();
         answer.with_each(|piece| {

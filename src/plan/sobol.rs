@@ -19,7 +19,7 @@ impl Task<'_> {
     /// They are tried where the pilot is a small part of the job, and the draws are continuous and run well in lanes. How
     /// long the job for a precision is shows only in its first runs, so those are independent, and may give the answer.
     pub fn try_sobol(&self, options: &SampleOptions) -> Option<Found> {
-        if options.sampler.is_some() || !self.program()?.is_continuous() {
+        if options.sampler.is_some() || options.is_for_draws || !self.program()?.is_continuous() {
             return None;
         }
         let (job, sampler) = self.prepare(options, false).ok()?;

@@ -7,7 +7,7 @@ use crate::error::{Error, Found, known_of};
 use crate::model::compiled::Compiled;
 use crate::model::program::Model;
 use crate::network::network::Network;
-use crate::options::{Asked, Limits, Method};
+use crate::options::{Asked, Limits, Method, Sampler};
 use pel_inference::control::Findings;
 use pel_runtime::witness::Datum;
 use pel_support::limits::Bounds;
@@ -119,6 +119,11 @@ impl<'a> Task<'a> {
                 reason,
             });
         }
+    }
+
+    pub fn has_tried(&self, sampler: Sampler) -> bool {
+        let attempts = lock(&self.attempts);
+        attempts.iter().any(|each| each.method == sampler.name())
     }
 
     /// Puts an answer, or what is known of one, in the form that was asked for.

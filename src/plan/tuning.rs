@@ -123,7 +123,9 @@ pub mod race {
 pub mod rare {
     /// An outcome that fewer forward runs gave has an error above a tenth of its chance, and is sought by splitting.
     pub const FEW_HITS: u64 = 100;
-    /// The most Bools of one result that are.
+    /// Above this relative error, the answer says how to get a smaller one.
+    pub const ROUGH_ERROR: f64 = 0.08;
+    /// The most Bools of one result that are sought.
     pub const MAX_PARTS: usize = 4;
     /// Splitting is dropped if the forward count is this many standard errors from what it implies.
     pub const AGREEMENT: f64 = 5.0;

@@ -23,7 +23,9 @@ fn each_kind_of_program_gets_its_method() {
             "fold (\\wet _. flip (if wet then 0.7 else 0.2)) true [1..200]",
             "elimination",
         ),
-        ("normal 0 1", "forward"),
+        ("normal 0 1", "sobol"),
+        ("let x = normal 0 1 in observe (x * x > 1); x", "forward"),
+        ("normal 0 1 + normal 0 1 > 8", "splitting"),
         ("let x = normal 0 100 in 3.0 ~ normal x 0.001; x", "mcmc"),
     ];
     for (source, method) in kinds {

@@ -119,6 +119,11 @@ fn where_splitting_cannot_help_the_bound_stays() {
     let impossible = model("uniform_real 0 1 + uniform_real 0 1 > 2.5").run(&seeded(1));
     let counted = model("normal 0 1 + normal 0 1 > 9").run(&seeded(1).samples(1000));
     for answer in [impossible.unwrap(), counted.unwrap()] {
+        let is_untried = answer.sampling.as_ref().unwrap().samples == 1000;
+        assert_eq!(
+            answer.warnings[0].hint().unwrap().contains("pel run"),
+            is_untried
+        );
         assert!(answer.p("false") == 1.0 && has_warning(&answer, "never seen"));
     }
 }

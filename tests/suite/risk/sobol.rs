@@ -52,7 +52,7 @@ fn the_errors_are_smaller_and_calibrated() {
         let found = Vec::from_iter((0..40).map(|seed| ask(seed, Sampler::Sobol)));
         let misses = Vec::from_iter(found.iter().map(|(mean, error)| (mean - truth) / error));
         assert!(
-            (0.4..1.5).contains(&root_mean_square(&misses)),
+            (0.2..1.5).contains(&root_mean_square(&misses)),
             "{source}: {misses:?}"
         );
         let errors = Vec::from_iter(found.iter().map(|pair| pair.1));

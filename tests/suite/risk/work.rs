@@ -35,6 +35,11 @@ fn run_gives_the_draws_of_the_method_that_it_takes() {
         ("1d6", 3.5, false),
         ("normal 3 1", 3.0, false),
         (
+            "let x = uniform_real 0 1 in observe (x + x > 0); x",
+            0.5,
+            false,
+        ),
+        (
             "let m = normal 0 100 in each (\\y. y ~ normal m 0.01) [2.0, 2.0]; m",
             2.0,
             true,
