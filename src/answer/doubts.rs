@@ -104,7 +104,7 @@ pub fn about_tails(answer: &Answer) -> Option<Diagnostic> {
         "there is a heavy tail in {} (Pareto's k is {largest:.1}), so {effect}",
         names(&heavy)?
     );
-    let hint = "the quantiles are not affected; a cap on the number, with `min`, gives it a mean that can be estimated";
+    let hint = "the quantiles are not affected, though their tail means are; a cap on the number, with `min`, gives it a mean that can be estimated";
     Some(Diagnostic::warning(message, hint))
 }
 

@@ -12,7 +12,7 @@ use crate::error::{Error, Found};
 use crate::model::compiled::{Code, Compiled};
 use crate::options::{Asked, Method, SampleOptions, Sampler};
 use crate::plan::tuning::rare::*;
-use pel_inference::rare::{Estimate, Job};
+use pel_inference::rare::{Estimate, Job, Test};
 use pel_ir::{Form, Op, TraceOp};
 use pel_runtime::value::Token;
 use pel_support::limits::Overrun;
@@ -48,7 +48,7 @@ impl Task<'_> {
         &self,
         form: &Compiled,
         options: &SampleOptions,
-        is_event: Option<&(dyn Fn(&[u64]) -> bool + Sync)>,
+        is_event: Option<&Test>,
     ) -> Result<Option<Estimate>, Overrun> {
         let job = Job {
             engine: &*form.engine,
@@ -90,8 +90,13 @@ impl Task<'_> {
                 true => &mut answer,
                 false => &mut answer.parts[place],
             };
-            if let Err(limit) = self.sharpen_piece(piece, &form, options) {
-                return Err(Error::cut_short(answer, limit, self.bounds.max_steps));
+            // The forward answer is whole, so it stands if time or memory runs out.
+            match self.sharpen_piece(piece, &form, options) {
+                Ok(()) => {}
+                Err(limit @ Overrun::Interrupt) => {
+                    return Err(Error::cut_short(answer, limit, self.bounds.max_steps));
+                }
+                Err(_) => self.note(METHOD, 0, false, Decline::TooLarge),
             }
         }
         Ok(answer)

@@ -31,11 +31,13 @@ use std::sync::Arc;
 use walker::Walker;
 use ways::{Habits, Way};
 
+/// Whether a finished run with this result is in the event.
+pub type Test<'a> = dyn Fn(&[u64]) -> bool + Sync + 'a;
+
 pub struct Job<'a> {
     /// The program's form for margins.
     pub engine: &'a dyn Engine,
-    /// Whether a finished run with this result is in the event.
-    pub is_event: &'a (dyn Fn(&[u64]) -> bool + Sync),
+    pub is_event: &'a Test<'a>,
     /// Whether runs from within the event are wanted too.
     pub wants_draws: bool,
     pub seed: u64,
