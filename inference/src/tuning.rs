@@ -197,6 +197,8 @@ pub mod chains {
     /// Where there may be a funnel, the log density needs this many effective draws. It mixes as slowly as a scale
     /// that the result leaves out, and shorter chains may never come near the neck.
     pub const FUNNEL_DRAWS: f64 = 500.0;
+    /// Divergences are strays if there are this many draws for each. Fewer give warnings that shorter steps would avoid.
+    pub const DRAWS_PER_STRAY: u64 = 3000;
     /// Above this share of divergences, SMC is tried too where that is cheap. A few divergences seldom hide much.
     pub const MANY_DIVERGENCES: f64 = 0.002;
     /// A mode is neglected if it has less than this share of the draws that its mass calls for. The mass is rough, so

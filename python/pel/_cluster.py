@@ -34,7 +34,9 @@ def sample(client: Any, recipe: Recipe, program: _native.Program, options: Optio
     if options.method == "mcmc":
         return _sample_chains(client, recipe, program, options)
     if options.method == "smc" or options.chains is not None or options.warmup is not None:
-        raise UsageError('a cluster runs forward or Sobol samples, or with `method="mcmc"` Markov chains')
+        raise UsageError(
+            'a cluster runs forward or Sobol samples, or with `method="mcmc"` Markov chains'
+        )
     if options.precision is not None:
         raise UsageError("on a cluster, give the number of samples and not a precision")
     left = _countdown(options.timeout)

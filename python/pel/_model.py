@@ -119,7 +119,15 @@ class Model:
 
         `quantiles` and `sensitivity` are as in `sample`.
         """
-        options = Options(engine, rational, tolerance, policy=policy, quantiles=quantiles, sensitivity=sensitivity, **limits)
+        options = Options(
+            engine,
+            rational,
+            tolerance,
+            policy=policy,
+            quantiles=quantiles,
+            sensitivity=sensitivity,
+            **limits,
+        )
         return ask(self._program, "exact", options)
 
     def policy(self, **options: Any) -> list[Decision]:

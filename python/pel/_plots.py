@@ -136,7 +136,7 @@ def _ranges(ax: Any, parts: dict[str, Result]) -> None:
         ax.hlines(row, part.quantiles[0.25], part.quantiles[0.75], linewidth=5)
         ax.plot(part.quantiles[0.5], row, "ko")
     ax.set_yticks(range(len(parts)), list(parts), parse_math=False)
-    ax.invert_yaxis()
+    ax.set_ylim(len(parts) - 0.5, -0.5)
 
 
 def _fan(ax: Any, places: Sequence[Any], parts: Sequence[Result], colour: str) -> None:

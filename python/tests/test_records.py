@@ -109,7 +109,10 @@ def test_tails_and_shares():
     assert [each.name for each in result.sensitivity] == ["a", "kind"]
     assert result.sensitivity[0].share == pytest.approx(0.9, abs=0.01)
     assert result.parts["a"].tail_means[0.99] == pytest.approx(2.665, abs=0.08)
-    assert [label.get_text().split()[0] for label in result.plot().get_yticklabels()] == ["a", "kind"]
+    assert [label.get_text().split()[0] for label in result.plot().get_yticklabels()] == [
+        "a",
+        "kind",
+    ]
     with pytest.raises(pel.UsageError, match="shares"):
         pel.compile("1d6").exact(quantiles=[99])
 

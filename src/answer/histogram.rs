@@ -151,12 +151,13 @@ impl Scale {
         const SERIES: [&[f64]; 3] = [
             &[1.0, 1.25, 1.6, 2.0, 2.5, 3.2, 4.0, 5.0, 6.3, 8.0],
             &[1.0, 1.6, 2.5, 4.0, 6.3],
-            &[1.0, 2.0, 5.0],
+            &[1.0, 2.2, 4.6],
         ];
+        const WHOLE: [&[f64]; 1] = [&[1.0, 2.0, 5.0]];
         let low = low.max(1e-290);
         let high = high.max(low);
         let decades = libm::log10(high) - libm::log10(low);
-        let usable = &SERIES[if is_whole { 2 } else { 0 }..];
+        let usable = if is_whole { &WHOLE[..] } else { &SERIES };
         let fits = |digits: &&&[f64]| digits.len() as f64 * decades <= BINS;
         let spacing = Spacing::Logarithmic {
             digits: usable.iter().find(fits).unwrap_or(&&[1.0][..]),

@@ -87,9 +87,14 @@ impl<Summary> Attempt<Summary> {
         30.0 * self.effective() < self.sampled.samples as f64
     }
 
+    /// Long chains with a stray divergence only get a warning, since starting again would take several times as long.
+    fn diverges_often(&self) -> bool {
+        self.divergences * DRAWS_PER_STRAY > self.sampled.samples
+    }
+
     fn is_troubled(&self) -> bool {
         let stays_slow = self.sampled.samples > 2 * FIRST_DRAWS && self.is_slow();
-        self.sampled.limit.is_none() && (self.divergences > 0 || stays_slow)
+        self.sampled.limit.is_none() && (self.diverges_often() || stays_slow)
     }
 
     /// The attempt that came after this one, unless a limit stopped it while it had fewer draws. This one then stands.
@@ -242,7 +247,8 @@ impl<M: Model> Job<'_, M> {
                 }
             }
         }
-        let wants_care = best.harmful_divergences() > 0 && spent < self.budget();
+        let wants_care =
+            best.harmful_divergences() > 0 && best.diverges_often() && spent < self.budget();
         if best.sampled.limit.is_none() && (wants_care || !best.is_finished) {
             let setup = Setup {
                 is_careful: wants_care,
