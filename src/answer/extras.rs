@@ -4,7 +4,7 @@ use super::schema::Answer;
 use super::sensitivity::{Rows, check_target};
 use crate::diagnostic::Diagnostic;
 use crate::error::Error;
-use crate::model::types::{Type, TypeView};
+use crate::model::types::Type;
 use pel_support::platform::threads;
 
 #[derive(Clone, Debug, Default)]
@@ -34,11 +34,7 @@ impl Extras {
 
     /// Whether the figures are those of a result's parts.
     pub fn wants_parts(&self, result: &Type) -> bool {
-        let has_parts = matches!(
-            result.view(),
-            TypeView::Tuple(_) | TypeView::Record(_) | TypeView::List(_) | TypeView::Array(_)
-        );
-        has_parts && !self.is_empty()
+        !self.is_empty() && result.has_parts()
     }
 
     /// Adds the shares, while the answer still has the outcomes of the whole result.
@@ -57,8 +53,7 @@ impl Extras {
             let message = format!(
                 "`{target}` has no finite variance above 0 in these runs, so nothing explains it"
             );
-            let warning = Diagnostic::warning(message, "");
-            answer.with_each(|piece| piece.warnings.push(warning.clone()));
+            answer.warn_each(&Diagnostic::warning(message, ""));
         }
         answer.sensitivity = Some(shares.unwrap_or_default());
         answer.explained.clone_from(target);
@@ -72,8 +67,7 @@ impl Extras {
         if !self.levels.is_empty() && is_known && !has_numbers {
             let message =
                 "only numbers have quantiles, and neither the result nor a part of it is one";
-            let warning = Diagnostic::warning(message, "");
-            answer.with_each(|piece| piece.warnings.push(warning.clone()));
+            answer.warn_each(&Diagnostic::warning(message, ""));
         }
     }
 }

@@ -384,6 +384,11 @@ impl Answer {
         change(self);
     }
 
+    /// Gives the answer and each of its parts a warning.
+    pub(crate) fn warn_each(&mut self, warning: &Diagnostic) {
+        self.with_each(|piece| piece.warnings.push(warning.clone()));
+    }
+
     /// The parts, or else the answer itself.
     pub(crate) fn pieces(&self) -> &[Answer] {
         if self.parts.is_empty() {

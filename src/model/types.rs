@@ -74,13 +74,16 @@ impl Type {
         }
     }
 
-    /// Whether it is a tuple, a record, a list or an array, with `Real` somewhere among its arguments.
-    pub(crate) fn has_real_parts(&self) -> bool {
-        let has_parts = matches!(
+    /// Whether it is a tuple, a record, a list or an array.
+    pub(crate) fn has_parts(&self) -> bool {
+        matches!(
             self.view(),
             TypeView::Tuple(_) | TypeView::Record(_) | TypeView::List(_) | TypeView::Array(_)
-        );
-        has_parts && self.has_reals()
+        )
+    }
+
+    pub(crate) fn has_real_parts(&self) -> bool {
+        self.has_parts() && self.has_reals()
     }
 
     /// Whether it is Real, or has Real among its arguments.

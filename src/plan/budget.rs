@@ -46,7 +46,7 @@ impl Task<'_> {
 }
 
 /// Says so if an estimate has taken only the affordable runs.
-pub fn own_up(found: &mut Found, affordable: Option<u64>) {
+pub fn warn_of_fewer_runs(found: &mut Found, affordable: Option<u64>) {
     let is_cut =
         |all: &Sampling| !all.sampler.is_for_posteriors() && Some(all.samples) <= affordable;
     if let (Some(answer), Some(runs)) = (known_of(found), affordable)
@@ -55,6 +55,6 @@ pub fn own_up(found: &mut Found, affordable: Option<u64>) {
         let message =
             format!("each run is so long that {runs} samples are taken, in place of a million");
         let warning = Diagnostic::warning(message, "`-n` or `--precision` asks for more");
-        answer.with_each(|piece| piece.warnings.push(warning.clone()));
+        answer.warn_each(&warning);
     }
 }

@@ -1,6 +1,6 @@
 //! The plan: which methods are tried, in which order, and what is tried next when a method fails.
 
-use super::budget::own_up;
+use super::budget::warn_of_fewer_runs;
 use super::engines::{Search, is_too_large, limit_of};
 use super::forecast::{Forecast, Patience};
 use super::offers::{MEAN_EFFORT, QUICK_EFFORT};
@@ -63,7 +63,7 @@ impl Task<'_> {
             .then(|| self.try_sobol(options))
             .flatten()
             .unwrap_or_else(|| self.forward_or_posterior(options, effort));
-        own_up(&mut found, options.affordable);
+        warn_of_fewer_runs(&mut found, options.affordable);
         self.sharpen(found?, options)
     }
 

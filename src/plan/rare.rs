@@ -160,9 +160,10 @@ impl Task<'_> {
 
     /// The answer from runs that splitting has led to the evidence, unless it cannot or is in doubt.
     pub fn by_rare_evidence(&self, options: &SampleOptions, shortfall: Decline) -> Option<Found> {
-        let form = self
-            .margins(options)
-            .filter(|_| self.model().is_continuous())?;
+        if !self.model().is_continuous() {
+            return None;
+        }
+        let form = self.margins(options)?;
         let estimate = self.split(&form, options, None).ok()??;
         let provenance = Provenance {
             program: form.engine.program(),
